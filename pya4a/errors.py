@@ -1,0 +1,52 @@
+"""Every exception and warning that pya4a raises."""
+
+import sys
+import warnings
+from pathlib import Path
+
+
+class Error(Exception):
+    """Bad input. The message names the cause and says what to do."""
+
+
+class DataError(Error, ValueError):
+    """Data or settings that cannot be used as they are."""
+
+
+class FormulaError(Error, ValueError):
+    """A formula that cannot be read or evaluated."""
+
+
+class FileFormatError(Error, ValueError):
+    """A file that cannot be read or written."""
+
+
+class LimitError(Error, ValueError):
+    """Input past one of the documented limits."""
+
+
+class FormulaLimitError(FormulaError, LimitError):
+    """A formula past a limit, so that a handler of either kind catches it."""
+
+
+class FormulaListError(FormulaError, DataError):
+    """Formulas that do not match the fleets, which may be a fault of either."""
+
+
+class FitWarning(UserWarning):
+    """A fit failed, or converged to something that should not be trusted."""
+
+
+class DataWarning(UserWarning):
+    """Some of the input was left out or read in a way that the user should know of."""
+
+
+_PACKAGE = Path(__file__).parent
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,171 @@
+"""From a formula and rows of data to a design matrix of independent, named columns."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeGuard
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pya4a.arrays import Floats, Integers
+from pya4a.formula.evaluator import SMOOTHS, Evaluator
+from pya4a.formula.smooths import (
+    check_width,
+    indicators,
+    row_products,
+    smooth_columns,
+    smooth_label,
+)
+from pya4a.formula.syntax import Call, Formula, Node
+from pya4a.formula.terms import Terms, expand
+from pya4a.formula.values import Categories, Columns
+
+# A column is redundant when this share of its length is all that the earlier ones lack, as in R.
+_DEPENDENT = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`matrix` is (rows, columns), and `triangle` is the R of its QR decomposition."""
+
+    formula: Formula
+    matrix: Floats
+    names: tuple[str, ...]
+    triangle: Floats
+    notes: tuple[str, ...]
+    _kept: Integers
+    _memory: list[Any]
+
+    def evaluate(self, rows: Mapping[str, Floats]) -> Floats:
+        """The same columns on other rows, with the knots, levels and centring of the first."""
+        matrix, _ = _all_columns(self.formula, Evaluator(rows, self._memory))
+        return matrix[:, self._kept]
+
+
+def build_design(formula: Formula, rows: Mapping[str, Floats]) -> Design:
+    """The design of `formula` on `rows`, less each column that earlier ones span."""
+    evaluator = Evaluator(rows)
+    matrix, names = _all_columns(formula, evaluator)
+    kept, triangle = _independent(matrix)
+    if len(kept) < len(names):
+        matrix, names = matrix[:, kept], [names[column] for column in kept]
+    notes = tuple(evaluator.notes)
+    return Design(formula, matrix, _distinct(names), triangle, notes, kept, evaluator.memory)
+
+
+def _all_columns(formula: Formula, evaluator: Evaluator) -> tuple[Floats, list[str]]:
+    with np.errstate(all="ignore"):
+        terms = expand(formula.right, evaluator)
+        evaluated: dict[str, Categories | Columns] = {}
+        width = 0
+        for label in dict.fromkeys(label for term in terms.terms for label in term):
+            node = terms.factors[label]
+            value = smooth_columns(node, evaluator) if _is_smooth(node) else evaluator.column(node)
+            evaluated[label] = value
+            width += len(value.suffixes) if isinstance(value, Columns) else 0
+            check_width(node, width)
+
+        coded = _coded(terms, evaluated)
+        blocks = [np.ones((evaluator.row_count, int(terms.intercept)))]
+        names = ["(Intercept)"] * terms.intercept
+        for term in sorted(coded, key=lambda term: any(_is_smooth(part[0]) for part in term)):
+            sizes = [len(_suffixes(value)) - dropped for _, value, dropped in term]
+            check_width(term[0][0], len(names) + math.prod(sizes))
+            block, block_names = _term_columns(term)
+            if not np.abs(block).max(initial=0) < 1e150:
+                raise term[0][0].error("This term is undefined, or too large to compute with.")
+            blocks.append(block)
+            names += block_names
+    return np.concatenate(blocks, axis=1), names
+
+
+# A factor of a term: its expression, its value, and how many of its first columns are left out.
+_Part = tuple[Node, Categories | Columns, int]
+
+
+def _is_smooth(node: Node) -> TypeGuard[Call]:
+    return isinstance(node, Call) and node.function in SMOOTHS
+
+
+def _suffixes(value: Categories | Columns) -> tuple[str, ...]:
+    return value.levels if isinstance(value, Categories) else value.suffixes
+
+
+def _coded(terms: Terms, evaluated: Mapping[str, Categories | Columns]) -> list[list[_Part]]:
+    """Treatment contrasts by R's rule, which differs from formulaic's for `x:z + z:f`.
+
+    A factor loses its first level where an earlier term holds the rest of its own term.
+    Without an intercept, the first factor of all keeps every level.
+    """
+    coded = []
+    earlier: list[set[str]] = [set()]
+    needs_constant = not terms.intercept
+    for term in terms.terms:
+        parts: list[_Part] = []
+        for label in term:
+            value, contrasts = evaluated[label], False
+            if isinstance(value, Categories):
+                rest = set(term) - {label}
+                contrasts = not needs_constant and any(rest <= other for other in earlier)
+                needs_constant = False
+            parts.append((terms.factors[label], value, int(contrasts)))
+        coded.append(parts)
+        earlier.append(set(term))
+    return coded
+
+
+def _term_columns(term: list[_Part]) -> tuple[Floats, list[str]]:
+    """The product of a term's factors, the first varying fastest."""
+    (node, value, dropped), *others = term
+    label = smooth_label(node) if _is_smooth(node) else str(node)
+    matrix = (indicators(value) if isinstance(value, Categories) else value.matrix)[:, dropped:]
+    names = [label + suffix for suffix in _suffixes(value)[dropped:]]
+    for part in others:
+        slow, slow_names = _term_columns([part])
+        matrix = row_products(slow, matrix)
+        names = [f"{name}:{slow_name}" for slow_name in slow_names for name in names]
+    return matrix, names
+
+
+def _triangle(matrix: Floats) -> Floats:
+    if not matrix.size:
+        return np.zeros((0, matrix.shape[1]))
+    packed = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
+    return np.triu(packed[: matrix.shape[1]])
+
+
+def _independent(matrix: Floats) -> tuple[Integers, Floats]:
+    """The columns that earlier ones do not span, and the R of their QR decomposition."""
+    triangle = _triangle(matrix)
+    floors = _DEPENDENT * np.sqrt(np.einsum("ij,ij->j", triangle, triangle))
+    sound = np.abs(np.diagonal(triangle)) > floors[: len(triangle)]
+    first = len(sound) if sound.all() else int(np.argmin(sound))
+    kept = list(range(first))
+    if first == matrix.shape[1]:
+        return np.array(kept, np.intp), triangle
+    # R's diagonal means nothing past the first redundant column, so go on by Gram-Schmidt.
+    rest = triangle[first:]
+    found = np.zeros((len(rest), len(rest)))
+    for column in range(first, matrix.shape[1]):
+        known, vector = found[: len(kept) - first], rest[:, column]
+        for _ in range(2):
+            vector = vector - (known @ vector) @ known
+        if (length := math.sqrt(vector @ vector)) > floors[column]:
+            found[len(known)] = vector / length
+            kept.append(column)
+    reduced = np.concatenate([triangle[:first, kept], found[: len(kept) - first] @ rest[:, kept]])
+    return np.array(kept, np.intp), np.triu(reduced)
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    """Two smooths of one variable share a label: number the repeats."""
+    if len(set(names)) == len(names):
+        return tuple(names)
+    seen: Counter[str] = Counter()
+    result = []
+    for name in names:
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name}[{seen[name]}]")
+    return tuple(result)

@@ -1,0 +1,184 @@
+"""The terms s(), te() and ti(), as mgcv builds them."""
+
+import math
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from pya4a import limits
+from pya4a.arrays import Floats, Integers
+from pya4a.formula import bases, values
+from pya4a.formula.evaluator import Evaluator, blaming
+from pya4a.formula.syntax import Call, Name, Node
+from pya4a.formula.values import BadValueError, Categories, Columns
+
+T = TypeVar("T")
+_TENSOR_K = 5
+_THIN_PLATE_K = {1: 10, 2: 30}
+
+
+class _Margin(NamedTuple):
+    """One basis of a smooth: the distinct points, and which of them each row is."""
+
+    label: str
+    points: Floats
+    rows: Integers
+    kind: str
+
+
+def smooth_label(call: Call) -> str:
+    """mgcv's name for the term: 'te(age,year)'."""
+    variables = ",".join(str(value) for name, value in call.arguments if name is None)
+    return f"{call.function}({variables})"
+
+
+def smooth_columns(call: Call, evaluator: Evaluator) -> Columns:
+    variables, options = call.bind(("...", "k", "bs", "by", "fx"), required=1)
+    margins = _margins(call, variables, options.get("bs"), evaluator)
+    sizes = evaluator.remember(lambda: _sizes(call, margins, options.get("k"), evaluator))
+    if "fx" in options:
+        with blaming(options["fx"]):
+            values.logicals(evaluator.value(options["fx"]))
+    by = evaluator.column(options["by"]) if "by" in options else None
+    copies = len(by.levels) if isinstance(by, Categories) else 1
+    check_width(call, math.prod(sizes) * copies)
+
+    parts = [_basis_columns(*pair, evaluator) for pair in zip(margins, sizes, strict=True)]
+    if call.function == "ti":
+        parts = [_centred(part, evaluator) for part in parts]
+    matrix = parts[0]
+    for part in parts[1:]:
+        matrix = row_products(matrix, part)
+
+    if isinstance(by, Columns) and by.matrix.shape[1] != 1:
+        raise options["by"].error("'by' must be a factor or one number a row.")
+    varying = isinstance(by, Columns) and evaluator.remember(lambda: bool(np.ptp(by.matrix)))
+    if call.function != "ti" and not varying:
+        matrix = _centred(matrix, evaluator)
+    numbers = [f".{number}" for number in range(1, matrix.shape[1] + 1)]
+    if by is None:
+        return Columns(matrix, tuple(numbers))
+    levels = by.levels if isinstance(by, Categories) else ("",)
+    multipliers = indicators(by) if isinstance(by, Categories) else by.matrix
+    suffixes = tuple(f":{options['by']}{level}{number}" for level in levels for number in numbers)
+    return Columns(row_products(multipliers, matrix), suffixes)
+
+
+def row_products(slow: Floats, fast: Floats) -> Floats:
+    """Each column of `slow` times each column of `fast`."""
+    width = slow.shape[1] * fast.shape[1]
+    return (slow[:, :, None] * fast[:, None, :]).reshape(len(slow), width)
+
+
+def indicators(factor: Categories) -> Floats:
+    matrix = np.zeros((len(factor.codes), len(factor.levels)))
+    matrix[np.arange(len(matrix)), factor.codes] = 1
+    return matrix
+
+
+def check_width(node: Node, columns: int) -> None:
+    if columns > limits.PARAMETERS:
+        raise node.limit_error(
+            f"This needs {columns:,} parameters, and the limit is {limits.PARAMETERS:,}."
+        )
+
+
+def _margins(
+    call: Call, variables: list[Node], bs: Node | None, evaluator: Evaluator
+) -> list[_Margin]:
+    columns = []
+    for variable in variables:
+        column = evaluator.column(variable) if _has_variable(variable) else None
+        if not isinstance(column, Columns) or column.matrix.shape[1] != 1:
+            hint = "Name the size, as in k=4." if column is None else "For a factor, use by=."
+            raise variable.error(f"A smooth needs one number for each row here. {hint}")
+        if np.abs(column.matrix).max() > 1e30:
+            raise variable.error("These values are too large to smooth over.")
+        columns.append(column.matrix[:, 0])
+    labels = [str(variable) for variable in variables]
+    if len(set(labels)) < len(labels):
+        raise call.error("A smooth cannot take the same variable twice.")
+
+    joint = call.function == "s"
+    kinds = ["tp" if joint else "cr"]
+    if bs is not None:
+        with blaming(bs):
+            kinds = values.texts(evaluator.value(bs)).tolist()
+        if not set(kinds) <= set(bases.KINDS):
+            raise bs.error('\'bs\' must be "tp", "cr" or "ps".')
+    kinds = _one_a_margin(kinds, 1 if joint else len(columns), bs or call, "bs")
+    if joint and len(columns) > 1:
+        if len(columns) > 2 or kinds != ["tp"]:
+            raise call.error('s() takes one variable, or two with bs="tp". Use te() for others.')
+        pairs, rows = np.unique(columns[0] + 1j * columns[1], return_inverse=True)
+        return [
+            _Margin(" and ".join(labels), np.column_stack([pairs.real, pairs.imag]), rows, "tp")
+        ]
+    distinct = [np.unique(column, return_inverse=True) for column in columns]
+    return [
+        _Margin(label, points[:, None], rows, kind)
+        for label, (points, rows), kind in zip(labels, distinct, kinds, strict=True)
+    ]
+
+
+def _has_variable(node: Node) -> bool:
+    return any(isinstance(part, Name) for part in node.walk())
+
+
+def _one_a_margin(given: list[T], count: int, node: Node, name: str) -> list[T]:
+    if len(given) not in (1, count):
+        raise node.error(f"'{name}' must have one value" + (f" or {count}." if count > 1 else "."))
+    return given * count if len(given) == 1 else given
+
+
+def _sizes(call: Call, margins: list[_Margin], k: Node | None, evaluator: Evaluator) -> list[int]:
+    """Each margin's k. One that is too small is treated as mgcv treats it, with a note."""
+    given: list[int | None] = [None] * len(margins)
+    if k is not None:
+        with blaming(k):
+            sizes = [round(size) for size in values.finite(values.numbers(evaluator.value(k)))]
+        given = list(_one_a_margin(sizes, len(margins), k, "k"))
+        if call.function == "s" and sizes[0] < 0:
+            given = [None]
+        elif call.function != "s" and min(sizes) < 3:
+            given = [None] * len(margins)
+            evaluator.notes.append(f"{call} has a k under 3, so as in R every k is the default.")
+    with blaming(k or call):
+        return [_size(call, *pair, evaluator.notes) for pair in zip(margins, given, strict=True)]
+
+
+def _size(call: Call, margin: _Margin, k: int | None, notes: list[str]) -> int:
+    count, dimensions = margin.points.shape
+    smallest = bases.smallest_k(margin.kind, dimensions)
+    if dimensions > 1 and (count < smallest or not np.ptp(margin.points, axis=0).all()):
+        raise BadValueError(f"{margin.label} have too few different values for a surface.")
+    if k is None:
+        return min(count, _THIN_PLATE_K[dimensions] if call.function == "s" else _TENSOR_K)
+    if k > count:
+        raise BadValueError(
+            f"k={k} is too large: {margin.label} has {count} different values here, "
+            f"so the largest allowed is k={count}."
+        )
+    if k < smallest <= count:
+        notes.append(f"{call} uses k={smallest}, the smallest that its basis can have.")
+    return max(k, min(smallest, count))
+
+
+def _basis_columns(margin: _Margin, k: int, evaluator: Evaluator) -> Floats:
+    basis = evaluator.remember(lambda: bases.learn(margin.kind, margin.points, k))
+    return basis(margin.points)[margin.rows]
+
+
+def _centred(matrix: Floats, evaluator: Evaluator) -> Floats:
+    """The combinations of columns that sum to zero over the rows: one column fewer.
+
+    A Householder reflection sends the column sums to the last column, which is dropped.
+    """
+
+    def reflector() -> Floats:
+        vector: Floats = np.ones(len(matrix)) @ matrix
+        vector[-1] += math.copysign(math.sqrt(vector @ vector), vector[-1])
+        return vector * math.sqrt(2 / (vector @ vector))
+
+    vector = evaluator.remember(reflector)
+    return matrix[:, :-1] - (matrix @ vector)[:, None] * vector[:-1]

@@ -1,0 +1,1 @@
+"""What all models share: objectives, the optimiser, fits and their uncertainty. Knows no fish."""

@@ -1,0 +1,305 @@
+"""A fit of any model: its verdict, its likelihood, its parameters and their uncertainty."""
+
+from __future__ import annotations
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError, FitWarning, warn
+from pya4a.inference.model import Model
+from pya4a.inference.optimum import GRADIENT_TOLERANCE, Optimum
+from pya4a.inference.summary import Summary, summarise
+from pya4a.inference.threads import one_thread
+from pya4a.wording import listing
+
+M = TypeVar("M", bound=Model)
+RESIDUAL_KINDS = ("standardized", "pearson", "deviances")
+_SAME_OPTIMUM = 1e-4  # in nlogl
+
+
+class Parameters(NamedTuple):
+    """Parameters as users see them.
+
+    `jacobian` is (coordinates, parameters). `scales` make changes in different parameters
+    comparable. A value is NaN where no observation bears on it.
+    """
+
+    names: Sequence[str]
+    values: Floats
+    jacobian: Floats
+    scales: Floats
+
+
+class Trajectory(NamedTuple):
+    """A positive quantity by year. `jacobian` is of its log, and is (coordinates, years)."""
+
+    years: Sequence[int]
+    estimate: Floats
+    jacobian: Floats
+
+
+class Fit(ABC, Generic[M]):
+    """The result of fitting a model. Tables and intervals are computed when first asked for."""
+
+    # The quantities of `table()` that a summary shows, with their headings.
+    _HEADLINES: dict[str, str]
+
+    def __init__(self, model: M, optimum: Optimum) -> None:
+        self.model = model
+        self._optimum = optimum
+        self._rivals: list[tuple[Optimum, int]] = [(optimum, 1)]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in ("model", "_optimum", "_rivals")}
+
+    # What each family supplies.
+
+    @property
+    @abstractmethod
+    def nopar(self) -> int:
+        """The number of estimated parameters."""
+
+    @property
+    @abstractmethod
+    def nobs(self) -> int:
+        """The number of observations used."""
+
+    @property
+    @abstractmethod
+    def notes(self) -> list[str]:
+        """What was left out of the data or assumed, short of a problem."""
+
+    @abstractmethod
+    def _components(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def _parameters(self) -> Parameters: ...
+
+    @abstractmethod
+    def _trajectories(self) -> dict[str, Trajectory]: ...
+
+    @abstractmethod
+    def _observations(self) -> pd.DataFrame:
+        """A row an observation: source, age, year, observed, fitted and the sd of its log."""
+
+    @abstractmethod
+    def _description(self) -> tuple[list[str], dict[str, str]]:
+        """The summary's opening lines, and the settings that it lists."""
+
+    def _unidentified(self) -> list[str]:
+        """What was known before fitting to be beyond the data."""
+        return []
+
+    def _degeneracies(self) -> list[str]:
+        """Estimates that are not to be believed, even at an optimum."""
+        return []
+
+    def _meaning(self, directions: Floats) -> str:
+        """What moves along (coordinates, directions), in the user's words."""
+        parameters = self._parameters()
+        moves = np.linalg.norm(directions.T @ parameters.jacobian, axis=0) * parameters.scales
+        order = np.argsort(-moves, kind="stable")
+        return listing(parameters.names[i] for i in order if moves[i] > 0.1 * moves.max())
+
+    def _on_bound(self) -> list[str]:
+        resting = np.eye(len(self._optimum.x))[:, ~self._optimum.free]
+        return [f"{self._meaning(resting)} rests on its bound"]
+
+    # The verdict.
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the gradient is under 1e-3 and the Hessian is positive definite."""
+        optimum = self._optimum
+        return optimum.is_stationary and optimum.is_positive_definite and not self._unidentified()
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the fit failed or should be doubted. Empty for a sound fit."""
+        return list(self._problems)
+
+    @cached_property
+    def _problems(self) -> list[str]:
+        optimum, found = self._optimum, self._unidentified()
+        if not math.isfinite(optimum.value + optimum.maxgrad):
+            return [*found, "the likelihood cannot be computed: try other starting values"]
+        if not optimum.is_stationary:
+            found.append(
+                f"the search stopped short of an optimum, at a gradient of {optimum.maxgrad:.2g} "
+                f"(it must be under {GRADIENT_TOLERANCE:g})"
+            )
+        if not optimum.is_positive_definite:
+            with one_thread():
+                directions = optimum.flat_directions()
+            what = self._meaning(directions) if directions.size else "the parameters"
+            found.append(f"the data cannot identify {what}: the Hessian is not positive definite")
+        if not optimum.free.all():
+            found += self._on_bound()
+        return found + self._degeneracies()
+
+    def _warn(self) -> None:
+        for note in self.notes:
+            warn(note)
+        if self._problems:
+            verdict = "converged, but" if self.converged else "did not converge:"
+            warn(f"The fit {verdict} {'; '.join(self._problems)}.", FitWarning)
+
+    @classmethod
+    def _best_of(cls, model: M, optima: Sequence[Optimum]) -> Self:
+        """The lowest sound optimum; failing that, the first that converged; or else the first."""
+        fits = [cls(model, optimum) for optimum in optima]
+        groups: list[list[Self]] = []
+        for fit in (fit for fit in fits if fit.converged):
+            same = [group for group in groups if abs(group[0].nlogl - fit.nlogl) < _SAME_OPTIMUM]
+            if same:
+                same[0].append(fit)
+            else:
+                groups.append([fit])
+        if len(fits) == 1 or not groups:
+            return fits[0]
+        ranked = sorted(groups, key=lambda group: group[0].nlogl)
+        best = next((group[0] for group in ranked if not group[0]._degeneracies()), groups[0][0])
+        best._rivals = [(group[0]._optimum, len(group)) for group in ranked]
+        return best
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        """A row for each distinct optimum that the starts reached, lowest first.
+
+        `starts` counts those that reached it, `chosen` marks this fit's, and `fit` holds its fit.
+        """
+        rows = []
+        for optimum, count in self._rivals:
+            fit = self if optimum is self._optimum else type(self)(self.model, optimum)
+            last = fit._trajectories()
+            rows.append(
+                {"nlogl": fit.nlogl, "converged": fit.converged, "starts": count}
+                | {"chosen": fit is self}
+                | {name: last[name].estimate[-1] for name in self._HEADLINES}
+                | {"problems": "; ".join(fit.problems), "fit": fit}
+            )
+        return pd.DataFrame(rows)
+
+    # The likelihood.
+
+    @property
+    def nlogl(self) -> float:
+        """The negative log-likelihood."""
+        return self._optimum.value
+
+    @property
+    def maxgrad(self) -> float:
+        """The largest gradient, in the optimiser's scaled coordinates."""
+        return self._optimum.maxgrad
+
+    @property
+    def nlogl_components(self) -> pd.Series:
+        return pd.Series(self._components(), name="nlogl")
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.nlogl + 2 * self.nopar
+
+    @property
+    def bic(self) -> float:
+        return 2 * self.nlogl + math.log(self.nobs) * self.nopar
+
+    # Estimates and their uncertainty, which is NaN unless the fit converged.
+
+    def _covariance_root(self, jacobian: Floats) -> Floats:
+        if not self.converged:
+            return np.full((1, jacobian.shape[1]), np.nan)
+        with one_thread():
+            return self._optimum.covariance_root(jacobian)
+
+    def _parameter_root(self) -> tuple[Sequence[str], Floats]:
+        names, _, jacobian, _ = self._parameters()
+        root = self._covariance_root(jacobian)
+        root[:, ~root.any(axis=0)] = np.nan  # on a bound
+        return names, root
+
+    @property
+    def params(self) -> pd.Series:
+        names, values, *_ = self._parameters()
+        return pd.Series(values, names, name="estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        names, root = self._parameter_root()
+        return pd.Series(np.linalg.norm(root, axis=0), names, name="se")
+
+    def cov_params(self) -> pd.DataFrame:
+        names, root = self._parameter_root()
+        return pd.DataFrame(root.T @ root, names, names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal intervals for `params`, 95% by default."""
+        estimate, half = self.params, _normal_quantile(alpha) * self.bse
+        return pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each quantity by year, with the standard error of its log and a 95% interval."""
+        quantile, found = _normal_quantile(alpha), self._trajectories()
+        estimate = np.concatenate([each.estimate for each in found.values()])
+        jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
+        se = np.linalg.norm(self._covariance_root(jacobian), axis=0)
+        with np.errstate(all="ignore"):
+            factor = np.exp(quantile * se)
+            return pd.DataFrame(
+                {
+                    "quantity": [name for name, each in found.items() for _ in each.years],
+                    "year": [year for each in found.values() for year in each.years],
+                    "estimate": estimate,
+                    "se_log": se,
+                    "lower": estimate / factor,
+                    "upper": estimate * factor,
+                }
+            )
+
+    def residuals(self, kind: str = "standardized") -> pd.DataFrame:
+        """A row for each observation used, from r = log observed − log fitted.
+
+        "deviances" is r, "pearson" is r over the model's sd, and "standardized" is r over its
+        own sample sd across the years, by source and age.
+        """
+        if kind not in RESIDUAL_KINDS:
+            raise DataError(f"The kinds of residual are {listing(RESIDUAL_KINDS)}, not {kind!r}.")
+        frame = self._observations()
+        sd = frame.pop("sd")
+        with np.errstate(all="ignore"):
+            deviances = np.log(frame["observed"] / frame["fitted"])
+        if kind == "standardized":
+            sd = deviances.groupby([frame["source"], frame["age"]], dropna=False).transform("std")
+        return frame.assign(residual=deviances if kind == "deviances" else deviances / sd)
+
+    def update(self, **settings: Any) -> Any:
+        """Fit a copy of the model with other settings or data."""
+        return self.model.update(**settings).fit()
+
+    def summary(self, years: int = 5) -> Summary:
+        """The model, the verdict, the likelihood and the last `years` of estimates, as text."""
+        return summarise(self, years)
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "NOT converged"
+        doubts = ", with problems" if self.converged and self._problems else ""
+        return f"<{type(self).__name__}: {verdict}{doubts}, nlogl {self.nlogl:.3f}, nopar {self.nopar}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
+
+
+def _normal_quantile(alpha: float) -> float:
+    if not 0 < alpha < 1:
+        raise DataError(f"alpha must be between 0 and 1, as 0.05 is for 95%, not {alpha!r}.")
+    return NormalDist().inv_cdf(1 - alpha / 2)

@@ -1,0 +1,64 @@
+"""Where the optimiser stopped, whether that is an optimum, and the uncertainty there."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh, lapack
+
+from pya4a.arrays import Flags, Floats
+from pya4a.inference.objective import Objective, Point
+from pya4a.inference.optimiser import cholesky, resting
+
+GRADIENT_TOLERANCE = 1e-3
+# Less curvature than this is a standard error of thousands on the log scale, or rounding.
+_FLAT = 1e-7
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`hessian` and `maxgrad` are over the `free` coordinates: those not resting on a bound."""
+
+    x: Floats
+    value: float
+    free: Flags
+    maxgrad: float
+    hessian: Floats
+
+    @classmethod
+    def at(cls, objective: Objective, point: Point) -> "Optimum":
+        free = ~resting(objective, point)
+        hessian = point.hessian() if free.all() else point.hessian()[np.ix_(free, free)]
+        maxgrad = float(np.abs(point.gradient()[free]).max(initial=0))
+        return cls(point.x, float(point.value), free, maxgrad, hessian)
+
+    @property
+    def is_stationary(self) -> bool:
+        return math.isfinite(self.value) and self.maxgrad < GRADIENT_TOLERANCE
+
+    @property
+    def _flatness(self) -> float:
+        return max(_FLAT, _ROUNDING * float(np.diagonal(self.hessian).max(initial=0)))
+
+    @cached_property
+    def is_positive_definite(self) -> bool:
+        return cholesky(self.hessian, -self._flatness) is not None
+
+    def flat_directions(self) -> Floats:
+        """(coordinates, directions): those along which the objective does not curve upwards."""
+        if not np.isfinite(self.hessian).all():
+            return np.zeros((len(self.x), 0))
+        curvatures, vectors = eigh(self.hessian)
+        count = max(1, int(np.sum(curvatures <= self._flatness)))
+        directions = np.zeros((len(self.x), count))
+        directions[self.free] = vectors[:, :count]
+        return directions
+
+    def covariance_root(self, jacobian: Floats) -> Floats:
+        """The delta method: B with BᵀB = Jᵀ H⁻¹ J, for J of (coordinates, quantities)."""
+        factor = cholesky(self.hessian)
+        if factor is None:
+            return np.full(jacobian.shape, np.nan)
+        return np.asarray(lapack.dtrtrs(factor, jacobian[self.free], lower=True)[0])

@@ -1,0 +1,33 @@
+"""Opening and replacing files, with errors that name them."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from pya4a.errors import Error, FileFormatError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextmanager
+def naming(path: PathLike, action: str = "read") -> Iterator[None]:
+    """Put the file's name before the message of any error inside."""
+    try:
+        yield
+    except Error as error:
+        raise type(error)(f"{path}: {error}") from None
+    except OSError as error:
+        raise FileFormatError(f"Cannot {action} {path}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` once it is whole."""
+    target = Path(path)
+    with naming(path, "write"), tempfile.TemporaryDirectory(".tmp", ".", target.parent) as folder:
+        draft = Path(folder) / target.name
+        yield draft
+        draft.replace(target)

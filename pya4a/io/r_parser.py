@@ -1,0 +1,302 @@
+"""R's serialised bytes -> a tree of plain nodes, on rdata's parser.
+
+rdata stops on some things that workspaces hold (raw vectors, package environments, long lists)
+and trusts the sizes in a file. The subclass here covers those.
+"""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import struct
+import warnings
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
+from rdata.parser._ascii import ParserASCII
+from rdata.parser._binary import ParserBinary
+from rdata.parser._parser import Parser, parse_r_object_info
+from rdata.parser._xdr import ParserXDR
+
+from pya4a import limits
+from pya4a.errors import Error, FileFormatError, LimitError
+
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+_WORKSPACE_MARKS = (b"RDX", b"RDA", b"RDB")
+_CHUNK = 1 << 24
+# Codes of R's serialisation that rdata has no case for.
+_WEAK_REFERENCE, _RAW, _ATTRIBUTED_LIST = 23, 24, 239
+_BASE_NAMESPACE, _PERSISTENT, _PACKAGE, _UNBOUND = 247, 248, 250, 252
+_ATOMIC = {RObjectType.LGL: "logical", RObjectType.INT: "integer", RObjectType.REAL: "double"}
+
+
+@dataclass(frozen=True)
+class RNode:
+    """An R object. `data` depends on `type`, which is R's typeof():
+
+    logical, integer, double: a float array, with NaN for NA. character: a list of str or None.
+    list: a list of nodes. symbol: its name. language: a list of (name or None, node).
+    NULL, S4 and whatever is not data: None.
+    """
+
+    type: str
+    data: Any = None
+    attributes: dict[str, RNode] = field(default_factory=dict)
+    is_s4: bool = False
+
+    def strings(self, attribute: str) -> list[str | None]:
+        node = self.attributes.get(attribute)
+        return list(node.data) if node and node.type == "character" else []
+
+    @property
+    def class_name(self) -> str:
+        return next((name for name in self.strings("class") if name), self.type)
+
+
+def unpack(file: io.BufferedIOBase) -> bytes:
+    """The file's bytes, uncompressed. A large one is measured before any of it is kept."""
+    try:
+        stream = _unpacking(file)
+        data: bytes = stream.read(_CHUNK)
+        size = len(data)
+        while chunk := stream.read(_CHUNK):
+            size += len(chunk)
+            if size > limits.UNPACKED_BYTES:
+                raise LimitError(
+                    f"It unpacks to more than the limit of {limits.UNPACKED_BYTES / 2**30:g} GiB. "
+                    "Save only the stock and its indices."
+                )
+        if size > len(data):
+            stream.seek(0)
+            data = stream.read(size)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise FileFormatError(f"It is truncated or damaged ({error}). Save it again.") from None
+    return data
+
+
+def parse(data: bytes) -> RNode | dict[str, RNode]:
+    """The object of an .rds file, or those of a workspace by name."""
+    is_workspace, parser_class, start = _split_header(data)
+    if parser_class is None:
+        what = "It is not" if data else "It is empty, and so not"
+        raise FileFormatError(f"{what} a file that R's save() or saveRDS() wrote.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            parser = parser_class(memoryview(data)[start:])
+            parsed = parser.parse_all()
+            parser.check_complete()
+        converter = _Converter(parsed.extra.encoding)
+        if is_workspace:
+            return {str(name): node for name, node in converter.pairs(parsed.object)}
+        return converter.node(parsed.object)
+    except Error:
+        raise
+    except Exception as error:  # rdata reports damage by whatever exception it runs into
+        cause = "it ends too soon" if isinstance(error, EOFError) else f"{error!r:.100}"
+        raise FileFormatError(f"It is truncated or damaged ({cause}). Save it again.") from None
+
+
+def _unpacking(file: Any) -> Any:
+    head = file.read(6)
+    file.seek(0)
+    return next(
+        (opener(file) for mark, opener in _UNPACKERS.items() if head.startswith(mark)), file
+    )
+
+
+def _split_header(data: bytes) -> tuple[bool, type[_Tolerant] | None, int]:
+    is_workspace = data.startswith(_WORKSPACE_MARKS)
+    start = data.find(b"\n", 0, 6) + 1 if is_workspace else 0
+    for mark, parser_class in _PARSERS.items():
+        if data.startswith(mark, start):
+            return is_workspace, parser_class, start + len(mark)
+    return is_workspace, None, 0
+
+
+def _placeholder(kind: RObjectType = RObjectType.ANY) -> RObject:
+    return RObject(RObjectInfo(kind, False, False, False, 0, 0), None, None)
+
+
+class _Tolerant(Parser):
+    def __init__(self, data: memoryview) -> None:
+        options = {"expand_altrep": True, "altrep_constructor_dict": DEFAULT_ALTREP_MAP}
+        super().__init__(data, **options)  # type: ignore[arg-type, misc]
+        self.size = len(data)
+        self.expanded = 0.0
+        self.unread: int | None = None
+
+    def read_int(self) -> int:
+        return super().parse_int()
+
+    def parse_int(self) -> int:
+        value, self.unread = self.unread, None
+        return self.read_int() if value is None else value
+
+    def _parse_array(self, dtype: Any) -> Any:
+        length = self.parse_int()
+        if not 0 <= length <= self.size:
+            raise EOFError
+        array = self._parse_array_values(dtype, length)
+        if len(array) != length:
+            raise EOFError
+        return array
+
+    def skip_raw(self, length: int) -> None:
+        self.parse_string(length)
+
+    def expand_altrep_to_object(self, info: RObject, state: RObject) -> tuple[RObjectInfo, Any]:
+        if isinstance(state.value, np.ndarray) and len(state.value) == 3:  # a compact sequence
+            self.expanded += 8 * abs(state.value[0])
+            limits.check(self.expanded, limits.UNPACKED_BYTES, "bytes of sequences", "It")
+            count, first, step = state.value
+            return _placeholder(_sequence_type(info)).info, first + step * np.arange(int(count))
+        try:
+            return super().expand_altrep_to_object(info, state)
+        except KeyError:  # a package's own kind of vector
+            return _placeholder().info, None
+
+    def parse_R_object(  # noqa: N802
+        self,
+        reference_list: list[RObject] | None = None,
+        bytecode_rep_list: list[RObject | None] | None = None,
+        info_int: int | None = None,
+    ) -> RObject:
+        references = [] if reference_list is None else reference_list
+
+        def child(code: int | None = None) -> RObject:
+            return self.parse_R_object(references, bytecode_rep_list, code)
+
+        if info_int == _ATTRIBUTED_LIST:
+            info_int = RObjectType.ATTRLANG.value  # laid out alike, and only ever in byte code
+        if info_int is not None and info_int in _BYTE_CODE_PARTS:
+            return super().parse_R_object(references, bytecode_rep_list, info_int)
+        flags = self.parse_int()
+        code = flags & 0xFF
+        if code == RObjectType.LIST.value:
+            return self._pair_list(flags, child)
+        if code in (_BASE_NAMESPACE, _UNBOUND):
+            return _placeholder()
+        if code not in (_PERSISTENT, _PACKAGE, _WEAK_REFERENCE, _RAW):
+            self.unread = flags
+            return super().parse_R_object(references, bytecode_rep_list)
+        if code == _RAW:
+            self.skip_raw(self.parse_int())
+        else:
+            references.append(_placeholder())
+        if code in (_PERSISTENT, _PACKAGE):
+            self.parse_int()
+            self._parse_vector_value(references, bytecode_rep_list)
+        elif flags & 1 << 9:
+            child()  # its attributes
+        return _placeholder()
+
+    def _pair_list(self, flags: int, child: Callable[[], RObject]) -> RObject:
+        """In a loop, since a workspace is one such list and may be long."""
+        cells = []
+        while flags & 0xFF == RObjectType.LIST.value:
+            info = parse_r_object_info(flags)
+            attributes = child() if info.attributes else None
+            tag = child() if info.tag else None
+            cells.append(RObject(info, child(), attributes, tag))
+            flags = self.parse_int()
+        self.unread = flags
+        rest = child()
+        for cell in reversed(cells):
+            cell.value, rest = (cell.value, rest), cell
+        return rest
+
+
+_BYTE_CODE_PARTS = {
+    RObjectType[name].value
+    for name in ("BCODE", "BCREPREF", "BCREPDEF", "LANG", "LIST", "ATTRLANG")
+}
+
+
+def _sequence_type(info: RObject) -> RObjectType:
+    symbol = info.value[0].referenced_object or info.value[0]
+    return RObjectType.INT if symbol.value.value == b"compact_intseq" else RObjectType.REAL
+
+
+class _Xdr(_Tolerant, ParserXDR):
+    def read_int(self) -> int:
+        word = self.file.read(4)
+        if len(word) < 4:
+            raise EOFError
+        return int(struct.unpack(">i", word)[0])
+
+
+class _Ascii(_Tolerant, ParserASCII):
+    def skip_raw(self, length: int) -> None:
+        for _ in range(min(length, self.size)):
+            self._readline()
+
+
+class _Binary(_Tolerant, ParserBinary):
+    pass
+
+
+_PARSERS: dict[bytes, type[_Tolerant]] = {
+    b"X\n": _Xdr,
+    b"A\n": _Ascii,
+    b"A\r\n": _Ascii,
+    b"B\n": _Binary,
+}
+_NOT_DATA = {RObjectType.CLO: "function", RObjectType.ENV: "environment"}
+_S4_FLAG = 1 << 4
+
+
+class _Converter:
+    def __init__(self, encoding: str | None) -> None:
+        self.encoding = encoding or "utf-8"
+
+    def text(self, item: RObject) -> str | None:
+        if item.value is None:
+            return None
+        flags = item.info.gp
+        native = "utf-8" if flags & CharFlags.UTF8 else self.encoding
+        # Unmarked text in old files is UTF-8 from Linux or Windows-1252 from Windows.
+        for encoding in ([] if flags & CharFlags.LATIN1 else [native, "utf-8"]) + ["cp1252"]:
+            try:
+                return str(item.value.decode(encoding))
+            except (UnicodeDecodeError, LookupError):
+                continue
+        return str(item.value.decode("latin-1"))
+
+    def pairs(self, cell: RObject | None) -> list[tuple[str | None, RNode]]:
+        pairs = []
+        while cell is not None and cell.info.type in (RObjectType.LIST, RObjectType.LANG):
+            pairs.append((self.node(cell.tag).data if cell.tag else None, self.node(cell.value[0])))
+            cell = cell.value[1]
+        return pairs
+
+    def node(self, item: RObject) -> RNode:
+        item = item.referenced_object or item
+        kind, data = item.info.type, None
+        if kind in _ATOMIC:
+            name, data = _ATOMIC[kind], np.ma.filled(item.value.astype(float, copy=False), np.nan)
+        elif kind is RObjectType.STR:
+            name, data = "character", [self.text(element) for element in item.value]
+        elif kind is RObjectType.VEC:
+            name, data = "list", [self.node(element) for element in item.value]
+        elif kind is RObjectType.SYM:
+            name, data = "symbol", self.text(item.value)
+        elif kind is RObjectType.LANG:
+            name, data = "language", self.pairs(item)
+        elif kind is RObjectType.S4:
+            name = "S4"
+        else:
+            null = kind in (RObjectType.NIL, RObjectType.NILVALUE)
+            return RNode("NULL" if null else _NOT_DATA.get(kind, "other"))
+        attributes = {str(key): value for key, value in self.pairs(item.attributes)}
+        return RNode(name, data, attributes, bool(item.info.gp & _S4_FLAG))

@@ -1,0 +1,17 @@
+"""The sizes past which input is refused, before any memory is taken for it."""
+
+from pya4a.errors import LimitError
+
+AGES = 200
+YEARS = 500
+INDICES = 100
+PARAMETERS = 5_000
+FORMULA_CHARACTERS = 4_000
+FORMULA_NESTING = 50
+UNPACKED_BYTES = 2 * 1024**3
+
+
+def check(count: float, limit: int, what: str, owner: str) -> None:
+    """Refuse `count` of `what` where it is past `limit`."""
+    if count > limit:
+        raise LimitError(f"{owner} has {count:,.0f} {what}, and the limit is {limit:,}.")

@@ -1,0 +1,120 @@
+"""The stock-recruit curves that `srmodel` may name: their arguments, units, bounds and starts."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.formula import Formula, parse
+from pya4a.formula.evaluator import Evaluator
+from pya4a.formula.syntax import Call, Group, Prefix
+from pya4a.population import recruitment
+from pya4a.population.recruitment import LogRecruits
+
+_ARGUMENTS = {
+    "bevholt": ("CV", "a", "b"),
+    "ricker": ("CV", "a", "b"),
+    "hockey": ("CV", "a", "b"),
+    "geomean": ("CV", "a"),
+    "bevholtSV": ("CV", "SPR0", "a", "b"),
+}
+# The power of the unit of numbers in each parameter.
+_UNIT_POWERS = {
+    "bevholt": (1, 1),
+    "ricker": (0, -1),
+    "hockey": (0, 1),
+    "geomean": (1, 0),
+    "bevholtSV": (0, 1),
+}
+_HOCKEY_ROUNDING = 0.0025
+# How far a curve's shape may go on the log scale. By then it is its limit, a line or a constant.
+_REACH = 12.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A curve for numbers that are divided by the catch's geometric mean."""
+
+    name: str
+    cv: float
+    spr0: float
+    formulas: dict[str, Formula]
+
+    @property
+    def variance(self) -> float:
+        return math.log1p(self.cv**2)
+
+    @property
+    def uses_ssb(self) -> bool:
+        return self.name != "geomean"
+
+    @property
+    def log_recruits(self) -> Callable[[Floats, Floats, Floats], LogRecruits]:
+        if self.name == "hockey":
+            return functools.partial(recruitment.smooth_hockey, rounding=_HOCKEY_ROUNDING)
+        if self.name == "bevholtSV":
+            return functools.partial(recruitment.beverton_holt_by_steepness, spr0=self.spr0)
+        if self.name == "bevholt":
+            return recruitment.beverton_holt
+        return recruitment.ricker if self.name == "ricker" else recruitment.geometric_mean
+
+    def unit_power(self, parameter: str) -> int:
+        return _UNIT_POWERS[self.name]["ab".index(parameter)]
+
+    def bounds(self, parameter: str, typical_log_ssb: float) -> tuple[float, float] | None:
+        """Only the parameter that sets the shape is bounded."""
+        if parameter != ("a" if self.name == "bevholtSV" else "b"):
+            return None
+        middle = self.unit_power(parameter) * typical_log_ssb
+        return middle - _REACH, middle + _REACH
+
+    def best_constants(self, log_ssb: Floats, log_recruits: Floats) -> tuple[float, float]:
+        """The (α, β) that best fit these pairs, over a grid of shapes."""
+        if not self.uses_ssb:
+            return float(log_recruits.mean()), 0.0
+        if self.name == "hockey":
+            betas = np.linspace(log_ssb.min(), log_ssb.max(), 60)
+        else:
+            betas = self.unit_power("b") * log_ssb.mean() + np.linspace(-4, 3, 15)
+        by_steepness = self.name == "bevholtSV"
+        shape = recruitment.beverton_holt if by_steepness else self.log_recruits
+        misses = log_recruits - shape(np.zeros(1), betas[:, None], log_ssb).value
+        best = np.argmin(misses.var(axis=1))
+        alpha, beta = float(misses[best].mean()), float(betas[best])
+        if not by_steepness:
+            return alpha, beta
+        a, b = np.exp([alpha, beta])
+        virgin = max(a * self.spr0 - b, 0.1 * a * self.spr0)
+        return float(np.log(0.2 * virgin / b)), float(np.log(virgin))
+
+
+def find_curve(srmodel: Formula) -> Curve | None:
+    """The curve that `srmodel` names, or None where it is a plain formula."""
+    calls = [n for n in srmodel.right.walk() if isinstance(n, Call) and n.function in _ARGUMENTS]
+    if not calls:
+        return None
+    call, whole = calls[0], srmodel.right
+    while isinstance(whole, Group):
+        whole = whole.inner
+    if call is not whole or len(calls) > 1:
+        raise calls[-1].error(
+            "A stock-recruit curve must be the whole formula. Covariates go inside it, "
+            "as in ~ricker(a=~temperature)."
+        )
+    _, given = call.bind(_ARGUMENTS[call.function])
+    constants = {"CV": 0.5, "SPR0": 1.0}
+    for name in constants.keys() & given.keys():
+        with np.errstate(all="ignore"):
+            constants[name] = Evaluator({}).number(given[name], name)
+        if not 1e-100 < constants[name] < 1e100:
+            raise given[name].error(f"{name} must be above zero.")
+    formulas = {name: parse("~1") for name in "ab" if name in _ARGUMENTS[call.function]}
+    for name in formulas.keys() & given.keys():
+        node = given[name]
+        if not isinstance(node, Prefix) or node.operator != "~":
+            raise node.error(f"'{name}' must be a formula, such as {name}=~1.")
+        formulas[name] = Formula(srmodel.text, None, node.operand)
+    return Curve(call.function, constants["CV"], constants["SPR0"], formulas)

@@ -1,0 +1,221 @@
+"""The result of one a4a fit, with labels and in the data's units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.inference.fit import Fit, Parameters, Trajectory
+from pya4a.models.a4a import problems, quantities
+from pya4a.models.a4a.data import CATCH, Data, Fleet
+from pya4a.models.a4a.likelihood import Evaluation, Likelihood
+from pya4a.objects import Stock
+from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant
+from pya4a.objects.units import biomass_units
+from pya4a.wording import spans
+
+if TYPE_CHECKING:
+    from pya4a.models.a4a.model import A4aModel  # noqa: F401
+
+
+class A4aFit(Fit["A4aModel"]):
+    """A fitted a4a model. The observed data stay in `model`."""
+
+    _HEADLINES = {"ssb": "SSB", "fbar": "Fbar", "recruitment": "Recruitment"}  # noqa: RUF012
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return self.model._likelihood
+
+    @property
+    def _data(self) -> Data:
+        return self._likelihood.data
+
+    @cached_property
+    def _point(self) -> Evaluation:
+        with np.errstate(all="ignore"):
+            return self._likelihood.at(self._optimum.x)
+
+    @property
+    def nopar(self) -> int:
+        return sum(len(submodel.names) for submodel in self._likelihood.submodels.all())
+
+    @property
+    def nobs(self) -> int:
+        return sum(int(fleet.seen.sum()) for fleet in self._data.fleets)
+
+    @property
+    def notes(self) -> list[str]:
+        return self.model._notes
+
+    def _components(self) -> dict[str, float]:
+        return {name: term.value for name, term in self._point.terms.items()}
+
+    def _parameters(self) -> Parameters:
+        return quantities.parameters(self._likelihood.submodels, self._optimum.x)
+
+    def _trajectories(self) -> dict[str, Trajectory]:
+        return quantities.trajectories(self._data, self._point)
+
+    def _unidentified(self) -> list[str]:
+        return problems.without_data(self._likelihood.submodels)
+
+    def _degeneracies(self) -> list[str]:
+        return problems.degeneracies(self._likelihood, self._point)
+
+    def _meaning(self, directions: Floats) -> str:
+        moved = problems.what_moves(self._likelihood.submodels, directions)
+        return f"{moved} ({super()._meaning(directions)})"
+
+    def _on_bound(self) -> list[str]:
+        return problems.on_bound(self._likelihood.submodels, self._optimum.free)
+
+    # Estimates by age and year.
+
+    def _by_age(self, name: str, values: Floats, units: str) -> xr.DataArray:
+        years = self._data.years[: values.shape[YEAR]]
+        return Quant.on_grid(values, self._data.ages, years, units).to_xarray(name)
+
+    def _by_year(self, name: str, values: Floats, units: str) -> xr.DataArray:
+        return Quant.on_grid(values, ALL_AGES, self._data.years[: len(values)], units).to_xarray(
+            name
+        )
+
+    @property
+    def _number_units(self) -> str:
+        return self._data.stock._main.units
+
+    @property
+    def _biomass_units(self) -> str:
+        return biomass_units(self._number_units, self._data.stock._quants["stock_wt"].units)
+
+    @cached_property
+    def _estimates(self) -> quantities.Estimates:
+        return quantities.estimates(self._data, self._point)
+
+    @property
+    def harvest(self) -> xr.DataArray:
+        """Fishing mortality."""
+        return self._by_age("harvest", self._estimates.harvest, "f")
+
+    @property
+    def stock_n(self) -> xr.DataArray:
+        """Numbers at the start of the year."""
+        return self._by_age("stock_n", self._estimates.stock_n, self._number_units)
+
+    @property
+    def catch_n(self) -> xr.DataArray:
+        """The fitted catch."""
+        return self._by_age("catch_n", self._estimates.catch_n, self._number_units)
+
+    @property
+    def ssb(self) -> xr.DataArray:
+        return self._by_year("ssb", self._estimates.ssb, self._biomass_units)
+
+    @property
+    def fbar(self) -> xr.DataArray:
+        return self._by_year(
+            "fbar", self._estimates.harvest[self._data.fbar_rows].mean(axis=AGE), "f"
+        )
+
+    @property
+    def recruitment(self) -> xr.DataArray:
+        return self._by_year("recruitment", self._estimates.stock_n[0], self._number_units)
+
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock with the estimated numbers, F and catch: FLa4a's `stock + fit`."""
+        harvest, stock_n, catch_n, _ = self._estimates
+        with np.errstate(all="ignore"):
+            return self._data.stock._with_estimates(
+                stock_n[:, : harvest.shape[YEAR]], harvest, catch_n
+            )
+
+    # Estimates by fleet.
+
+    def _for_fleet(self, name: str, fleet: Fleet, logs: Floats, units: str = "") -> xr.DataArray:
+        """exp(logs) on the fleet's own ages and years."""
+        ages = self._data.ages[fleet.block[AGE]]
+        labels: Sequence[int | str] = ages if fleet.by_age or len(logs) > 1 else ALL_AGES
+        with np.errstate(all="ignore"):
+            quant = Quant.on_grid(np.exp(logs), labels, self._data.years[fleet.block[YEAR]], units)
+        if fleet.kind != CATCH:
+            own = self.model.indices[fleet.name]._main.labels
+            for dimension in (AGE, YEAR) if fleet.by_age else (YEAR,):
+                kept = [label for label in quant.labels[dimension] if label in own[dimension]]
+                quant = quant.select(dimension, kept)
+        return quant.to_xarray(name)
+
+    def _log_q(self, fleet: Fleet) -> Floats:
+        return quantities.on_fleet(self._likelihood.submodels.q[fleet.name], fleet, self._optimum.x)
+
+    def _log_fitted(self, fleet: Fleet) -> Floats:
+        logs = self._point.fleets[fleet.name].prediction.value + fleet.centre
+        if fleet.kind == CATCH:
+            return logs
+        unknown = np.isnan(self._log_q(fleet))
+        return np.where(unknown if fleet.by_age else unknown.any(axis=AGE), np.nan, logs)
+
+    @property
+    def index(self) -> dict[str, xr.DataArray]:
+        """Each fitted index."""
+        units = {name: index._main.units for name, index in self.model.indices.items()}
+        return {
+            fleet.name: self._for_fleet("index", fleet, self._log_fitted(fleet), units[fleet.name])
+            for fleet in self._data.fleets[1:]
+        }
+
+    @property
+    def catchability(self) -> dict[str, xr.DataArray]:
+        """Each index's q, over the ages that it covers."""
+        indices = self._data.fleets[1:]
+        return {f.name: self._for_fleet("catchability", f, self._log_q(f)) for f in indices}
+
+    @property
+    def sd(self) -> dict[str, xr.DataArray]:
+        """The standard deviation of the log observations, for the catch and each index."""
+        found = {}
+        for fleet in self._data.fleets:
+            v = self._likelihood.submodels.v.get(fleet.name)
+            fixed = self._point.fleets[fleet.name].log_sd
+            logs = quantities.on_fleet(v, fleet, self._optimum.x) if v else fixed
+            found[fleet.name] = self._for_fleet("sd", fleet, logs)
+        return found
+
+    def _observations(self) -> pd.DataFrame:
+        frames = []
+        for fleet in self._data.fleets:
+            rows, columns = np.nonzero(fleet.seen)
+            ages = np.array(self._data.ages[fleet.block[AGE]])[rows]
+            with np.errstate(all="ignore"):
+                frame = {
+                    "source": fleet.name,
+                    "age": pd.array(ages if fleet.by_age else [None] * len(rows), "Int64"),
+                    "year": np.array(self._data.years[fleet.block[YEAR]])[columns],
+                    "observed": fleet.observed[fleet.seen],
+                    "fitted": np.exp(self._log_fitted(fleet)[fleet.seen]),
+                    "sd": np.exp(self._point.fleets[fleet.name].log_sd[fleet.seen]),
+                }
+            frames.append(pd.DataFrame(frame))
+        return pd.concat(frames, ignore_index=True)
+
+    def _description(self) -> tuple[list[str], dict[str, str]]:
+        data = self._data
+        plus = f"{data.ages[-1]} is a plus group" if data.plusgroup else "no plus group"
+        name = " ".join(data.stock.name.split())
+        opening = [
+            f"a4a assessment of {name}" if name else "a4a assessment",
+            f"Years {spans(data.catch_years)}, ages {spans(data.ages)} ({plus}), "
+            f"Fbar over ages {spans(data.ages[data.fbar_rows])}",
+        ]
+        units = {"SSB": self._biomass_units, "recruitment": self._number_units}
+        if known := [f"{what} {unit}" for what, unit in units.items() if unit not in ("NA", "")]:
+            opening.append(f"Units: {', '.join(known)}")
+        fixed = {f"sd[{name}]": f"fixed at {sd:g}" for name, sd in self.model._formulas.sd.items()}
+        return opening, self.model.formulas | fixed

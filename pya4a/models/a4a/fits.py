@@ -1,0 +1,237 @@
+"""The fits of data with several iterations, units or areas."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.errors import Error, FitWarning, warn
+from pya4a.inference.model import Model
+from pya4a.inference.summary import Summary, aligned, bullets, last_years, page
+from pya4a.models.a4a.fit import A4aFit
+from pya4a.objects import Stock
+from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.quant import LATER_DIMENSIONS, YEAR, Labels, Quant, stack
+
+_MOST_SHOWN = 10
+
+
+class RefusedFit:
+    """Stands in `Fits` for a part whose data could not be fitted. `problems` says why."""
+
+    converged = False
+    nlogl = maxgrad = aic = bic = nopar = nobs = math.nan
+
+    def __init__(self, error: Error) -> None:
+        self.problems = [str(error)]
+
+    def summary(self) -> Summary:
+        return Summary(f"NOT FITTED: {self.problems[0]}")
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"There is no {name}, as this part was not fitted: see its problems.")
+
+    def __repr__(self) -> str:
+        return f"<RefusedFit: {self.problems[0]}>"
+
+
+class Fits(Sequence[A4aFit | RefusedFit]):
+    """A sequence of fits, which also stacks their results along `iter`, `unit` and `area`.
+
+    A fit that did not converge is NaN in the stacked arrays and in `stock`, so that it cannot
+    slip into a mean. Its own numbers are still in its place in the sequence.
+    """
+
+    def __init__(
+        self, model: Model, labels: Mapping[int, Labels], results: Sequence[A4aFit | Error]
+    ) -> None:
+        if isinstance(results[0], Error) and all(isinstance(each, Error) for each in results):
+            raise results[0]
+        self.model, self._labels = model, dict(labels)
+        self._fits = [RefusedFit(each) if isinstance(each, Error) else each for each in results]
+
+    @overload
+    def __getitem__(self, place: int) -> A4aFit | RefusedFit: ...
+    @overload
+    def __getitem__(self, place: slice) -> Sequence[A4aFit | RefusedFit]: ...
+    def __getitem__(self, place: int | slice) -> Any:
+        return self._fits[place]
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @cached_property
+    def _keys(self) -> pd.Index:
+        names = [LATER_DIMENSIONS[dimension - 1] for dimension in self._labels]
+        keys = pd.MultiIndex.from_tuples(
+            list(itertools.product(*self._labels.values())), names=names
+        )
+        return keys if len(names) > 1 else keys.get_level_values(0)
+
+    def _title(self, place: int) -> str:
+        key = self._keys[place]
+        labels = key if isinstance(key, tuple) else (key,)
+        return ", ".join(f"{n} {label}" for n, label in zip(self._keys.names, labels, strict=True))
+
+    @property
+    def _fitted(self) -> dict[int, A4aFit]:
+        return {place: fit for place, fit in enumerate(self) if isinstance(fit, A4aFit)}
+
+    # The verdicts and the likelihoods.
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged. `overview()` shows which did."""
+        return all(fit.converged for fit in self)
+
+    @property
+    def problems(self) -> list[str]:
+        return [f"{self._title(i)}: {text}" for i, fit in enumerate(self) for text in fit.problems]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for fit in self._fitted.values() for note in fit.notes))
+
+    def _each(self, name: str) -> pd.Series:
+        return pd.Series([getattr(fit, name) for fit in self], self._keys, name=name)
+
+    nlogl = property(lambda self: self._each("nlogl"))
+    maxgrad = property(lambda self: self._each("maxgrad"))
+    nopar = property(lambda self: self._each("nopar"))
+    nobs = property(lambda self: self._each("nobs"))
+    aic = property(lambda self: self._each("aic"))
+    bic = property(lambda self: self._each("bic"))
+
+    def overview(self) -> pd.DataFrame:
+        """A row a fit: its verdict and its likelihood."""
+        names = ("converged", "nlogl", "nopar", "nobs", "aic", "bic", "maxgrad")
+        table = pd.concat([self._each(name) for name in names], axis=1)
+        return table.assign(problems=["; ".join(fit.problems) for fit in self])
+
+    def _rows(self, name: str) -> pd.DataFrame:
+        rows = {place: getattr(fit, name) for place, fit in self._fitted.items()}
+        return (
+            pd.DataFrame(list(rows.values()), list(rows))
+            .reindex(range(len(self)))
+            .set_axis(self._keys)
+        )
+
+    nlogl_components = property(lambda self: self._rows("nlogl_components"))
+    params = property(lambda self: self._rows("params"))
+    bse = property(lambda self: self._rows("bse"))
+
+    # Tables, with a column for the iteration.
+
+    def _joined(self, table: Callable[[A4aFit], pd.DataFrame]) -> pd.DataFrame:
+        tables = {place: table(fit) for place, fit in self._fitted.items()}
+        places = np.repeat(list(tables), [len(each) for each in tables.values()])
+        keys = self._keys.to_frame(index=False).assign(converged=[fit.converged for fit in self])
+        joined = pd.concat(tables.values(), ignore_index=True)
+        return pd.concat([joined, keys.iloc[places].reset_index(drop=True)], axis=1)
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        return self._joined(lambda fit: fit.table(alpha))
+
+    def residuals(self, kind: str = "standardized") -> pd.DataFrame:
+        return self._joined(lambda fit: fit.residuals(kind))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        return self._joined(lambda fit: fit.conf_int(alpha).rename_axis("parameter").reset_index())
+
+    # Stacked arrays.
+
+    def _stack(self, quants: Mapping[int, Quant], hide_failed: bool = True) -> Quant:
+        years = sorted({year for quant in quants.values() for year in quant.labels[YEAR]})
+        padded = {place: quant.select(YEAR, years) for place, quant in quants.items()}
+        first = next(iter(padded.values()))
+        blank = first.changed(values=np.full(first.values.shape, np.nan))
+        shown = [
+            padded.get(place, blank) if fit.converged or not hide_failed else blank
+            for place, fit in enumerate(self)
+        ]
+        return stack(shown, self._labels)
+
+    def _stack_arrays(self, arrays: Mapping[int, xr.DataArray], name: str) -> xr.DataArray:
+        quants = {place: labelled_quant(array, name) for place, array in arrays.items()}
+        return self._stack(quants).to_xarray(name)
+
+    def _array(self, name: str) -> xr.DataArray:
+        return self._stack_arrays({i: getattr(fit, name) for i, fit in self._fitted.items()}, name)
+
+    def _arrays(self, name: str) -> dict[str, xr.DataArray]:
+        found = {place: getattr(fit, name) for place, fit in self._fitted.items()}
+        return {
+            fleet: self._stack_arrays({place: each[fleet] for place, each in found.items()}, name)
+            for fleet in next(iter(found.values()))
+        }
+
+    harvest = property(lambda self: self._array("harvest"))
+    stock_n = property(lambda self: self._array("stock_n"))
+    catch_n = property(lambda self: self._array("catch_n"))
+    ssb = property(lambda self: self._array("ssb"))
+    fbar = property(lambda self: self._array("fbar"))
+    recruitment = property(lambda self: self._array("recruitment"))
+    index = property(lambda self: self._arrays("index"))  # type: ignore[assignment]
+    catchability = property(lambda self: self._arrays("catchability"))
+    sd = property(lambda self: self._arrays("sd"))
+
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock with every fit's estimates."""
+        stocks = {place: fit.stock for place, fit in self._fitted.items()}
+        longest = max(stocks.values(), key=lambda stock: len(stock.years))
+        quants = {
+            slot: self._stack(
+                {place: stock._quants[slot] for place, stock in stocks.items()},
+                hide_failed=not slot.endswith(("_wt", "_spwn")) and slot not in ("m", "mat"),
+            )
+            for slot in Stock._SLOTS
+        }
+        return longest._copy(quants, {})
+
+    def update(self, **settings: Any) -> Any:
+        """Fit a copy of the model with other settings or data."""
+        return self.model.update(**settings).fit()
+
+    def _tally(self) -> str:
+        return f"{sum(fit.converged for fit in self)} of {len(self)} fits converged"
+
+    def _warn(self) -> None:
+        for note in self.notes[:_MOST_SHOWN]:
+            warn(note)
+        if problems := self.problems:
+            more = f"; and {len(problems) - 3} more in problems" * (len(problems) > 3)
+            warn(f"{self._tally()}. {'; '.join(problems[:3])}{more}.", FitWarning)
+
+    def summary(self, years: int = 5) -> Summary:
+        """The model, how many fits converged, and the spread of the last years' estimates."""
+        opening, settings = next(iter(self._fitted.values()))._description()
+        table = self.table().query("converged")
+        sections = [
+            opening,
+            aligned(settings),
+            [self._tally() if self.converged else f"NOT ALL CONVERGED: {self._tally()}"],
+            bullets("Problems", self.problems[:_MOST_SHOWN]),
+            bullets("Notes", self.notes[:_MOST_SHOWN]),
+            [self.overview().drop(columns="problems").to_string(max_rows=_MOST_SHOWN)],
+        ]
+        apart = [name for name in self._keys.names if name != "iter"]
+        for key, part in table.groupby(apart) if apart else [((), table)] * (not table.empty):
+            spread = part.groupby(["quantity", "year"])["estimate"].quantile([0.5, 0.025, 0.975])
+            shown = spread.unstack().set_axis(["estimate", "lower", "upper"], axis=1).reset_index()
+            title = "Median (2.5% - 97.5%) over the iterations that converged"
+            if "iter" not in self._keys.names:
+                shown, title = part, "Estimates (95% intervals)"
+            title += "".join(f", {name} {label}" for name, label in zip(apart, key, strict=True))
+            sections.append(last_years(title, shown, A4aFit._HEADLINES, years))
+        return page(sections)
+
+    def __repr__(self) -> str:
+        return f"<Fits: {self._tally()}>"

@@ -1,0 +1,278 @@
+"""The a4a model: its data and settings, and `sca`, which fits it in one call."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from pya4a import limits
+from pya4a.errors import DataError, Error
+from pya4a.inference.batch import Executor, run_all
+from pya4a.inference.model import Model
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.threads import one_thread
+from pya4a.models.a4a import search
+from pya4a.models.a4a.covariates import read_covariates
+from pya4a.models.a4a.data import CATCH, prepare
+from pya4a.models.a4a.fit import A4aFit
+from pya4a.models.a4a.fits import Fits
+from pya4a.models.a4a.formulas import (
+    FixedSd,
+    FleetFormulas,
+    Formulas,
+    by_fleet,
+    is_positive_number,
+    read_formulas,
+)
+from pya4a.models.a4a.likelihood import Likelihood
+from pya4a.models.a4a.replicates import replicate_labels
+from pya4a.models.a4a.starts import read_start, start_grid
+from pya4a.models.a4a.submodels import build_submodels
+from pya4a.objects import Index, Stock
+from pya4a.objects.index import named_indices
+from pya4a.objects.quant import Labels, Quant
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class A4aModel(Model):
+    """The data and settings of an a4a assessment, checked when it is built. See `sca`."""
+
+    stock: Stock
+    indices: Mapping[str, Index]
+    _: KW_ONLY
+    fmodel: str | None = None
+    qmodel: FleetFormulas = None
+    srmodel: str | None = None
+    n1model: str | None = None
+    vmodel: FleetFormulas = None
+    covar: Any = None
+    sd: FixedSd = None
+    zeros: str | float = "missing"
+    extra_year: bool = False
+    start: Any = None
+    starts: int = 0
+    seed: int | None = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.stock, Stock):
+            raise DataError(
+                f"The stock must be a Stock, not {type(self.stock).__name__}. See read_stock()."
+            )
+        # Copies, so that the caller's later changes do not reach the model.
+        copies = {name: _copied(getattr(self, name)) for name in ("qmodel", "vmodel", "sd")}
+        copies["indices"] = named_indices(self.indices)
+        if self.covar is not None:
+            copies["covar"] = {name: q.to_xarray(name) for name, q in self._covariates.items()}
+        if self.start is not None:
+            copies["start"] = {slot: q.to_xarray(slot) for slot, q in self._start.items()}
+        self.__dict__.update(copies)
+        self._check_settings()
+        if not self._replicates:
+            self._likelihood  # noqa: B018  (building it checks the data against the formulas)
+
+    def _check_settings(self) -> None:
+        limits.check(len(self.indices), limits.INDICES, "indices", "The model")
+        if CATCH in self.indices:
+            raise DataError("'catch' names the stock's catch: give that index another name.")
+        if self.zeros not in ("missing", "error") and not is_positive_number(self.zeros):
+            raise DataError(
+                f'zeros must be "missing", "error" or a number above zero, not {self.zeros!r}.'
+            )
+        if not isinstance(self.extra_year, bool | np.bool_):
+            raise DataError(f"extra_year must be True or False, not {self.extra_year!r}.")
+        for name, value in (("starts", self.starts), ("seed", self.seed)):
+            if value is not None and not (isinstance(value, int | np.integer) and value >= 0):
+                raise DataError(f"{name} must be a whole number, zero or more, not {value!r}.")
+
+    @cached_property
+    def _formulas(self) -> Formulas:
+        return read_formulas(self.settings, list(self.indices))
+
+    @cached_property
+    def _covariates(self) -> dict[str, Quant]:
+        return {} if self.covar is None else read_covariates(self.covar)
+
+    @cached_property
+    def _start(self) -> dict[str, Quant]:
+        return {} if self.start is None else read_start(self.start, self.stock._main)
+
+    @cached_property
+    def _replicates(self) -> dict[int, Labels]:
+        """The units, areas and iterations to fit one by one. Empty for a single fit."""
+        used = self._formulas.variables()
+        others = {f"the covariate {n}": q for n, q in self._covariates.items() if n in used}
+        others |= {f"the start's {slot}": quant for slot, quant in self._start.items()}
+        return replicate_labels(self.stock, self.indices, others)
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        with one_thread(), np.errstate(all="ignore"):
+            data = prepare(self.stock, self.indices, self.zeros, bool(self.extra_year))
+            submodels = build_submodels(data, self._formulas, self._covariates)
+            return Likelihood(data, submodels, self._formulas.curve, self._formulas.sd)
+
+    @property
+    def _notes(self) -> list[str]:
+        data = self._likelihood.data
+        notes = list(data.notes)
+        if data.extra_year and not data.last_recruits_observed:
+            notes.append(
+                f"No index sees the recruits of {data.years[-1]}, so they are the geometric mean "
+                "of the earlier years."
+            )
+        submodels = self._likelihood.submodels.all()
+        return notes + [f"{s.label}: {note}" for s in submodels for note in s.design.notes]
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Each submodel's formula, defaults included, by labels such as 'qmodel[BTS]'."""
+        if self._replicates:
+            return self._part(dict.fromkeys(self._replicates, 0)).formulas
+        found = self._likelihood.submodels
+        shown = [found.f, *found.q.values(), found.r, found.n1, *found.v.values()]
+        return {s.label: str(self._formulas.given.get(s.label, s.design.formula)) for s in shown}
+
+    def update(self, **settings: Any) -> Self:
+        """A copy with other settings or data. Indices that stay keep their formulas and sds."""
+        if "indices" in settings:
+            kept = list(named_indices(settings["indices"]))
+            if set(kept) <= set(self.indices):
+                for name, first in (("qmodel", []), ("vmodel", [CATCH]), ("sd", [CATCH])):
+                    if isinstance(old := getattr(self, name), Mapping | list | tuple):
+                        assigned = by_fleet(old, [*first, *self.indices], name)
+                        settings.setdefault(name, {n: assigned.get(n) for n in [*first, *kept]})
+        return super().update(**settings)
+
+    def fit(self, *, executor: Executor | None = None) -> A4aFit | Fits:
+        """Fit the model: once, or for each iteration, unit and area of the data.
+
+        `executor` runs those fits, or the extra `starts`, in parallel.
+        """
+        result = self._fit_replicates(executor) if self._replicates else self._fit_one(executor)
+        result._warn()
+        return result
+
+    def _fit_one(self, executor: Executor | None = None) -> A4aFit:
+        first = None if self._start else search.usual_guess(self._likelihood)
+        others = search.dispersed_guesses(self._likelihood, self.starts or 0, self.seed)
+        return A4aFit._best_of(self, run_all(self._search, [first, *others], executor))
+
+    def _search(self, guess: search.Guess | None) -> Optimum:
+        likelihood = self._likelihood
+        with one_thread(), np.errstate(all="ignore"):
+            if guess:
+                return search.search(likelihood, guess)
+            grids = [
+                start_grid(slot, quant, likelihood.data) for slot, quant in self._start.items()
+            ]
+            return search.search_from(likelihood, *grids)
+
+    def _part_settings(self, places: Mapping[int, int]) -> dict[str, Any]:
+        def part(quant: Quant) -> Quant:
+            return quant.part(places)
+
+        used = self._formulas.variables()
+        first = dict.fromkeys(places, 0)
+        return self.settings | {
+            "stock": self.stock._map(part, {}),
+            "indices": {name: index._map(part, {}) for name, index in self.indices.items()},
+            "covar": {
+                n: q.part(places if n in used else first) for n, q in self._covariates.items()
+            }
+            or None,
+            "start": {slot: part(quant) for slot, quant in self._start.items()} or None,
+        }
+
+    def _part(self, places: Mapping[int, int]) -> Self:
+        return type(self)(**self._part_settings(places))
+
+    def _fit_replicates(self, executor: Executor | None) -> Fits:
+        labels = self._replicates
+        every = itertools.product(*(range(len(each)) for each in labels.values()))
+        parts = [self._part_settings(dict(zip(labels, places, strict=True))) for places in every]
+        return Fits(self, labels, run_all(_fit_part, parts, executor))
+
+    def __repr__(self) -> str:
+        lines = [f"  {label}  {formula}" for label, formula in self.formulas.items()]
+        return "\n".join([f"A4aModel of {self.stock._heading()[0]}", *lines])
+
+
+def _copied(setting: Any) -> Any:
+    if isinstance(setting, Mapping):
+        return dict(setting)
+    return list(setting) if isinstance(setting, list) else setting
+
+
+def _fit_part(settings: Mapping[str, Any]) -> A4aFit | Error:
+    """Bad data in one iteration must not lose the others."""
+    try:
+        return A4aModel(**settings)._fit_one()
+    except Error as error:
+        return error
+
+
+def sca(
+    stock: Stock,
+    indices: Mapping[str, Index] | Sequence[Index] | Index,
+    *,
+    fmodel: str | None = None,
+    qmodel: FleetFormulas = None,
+    srmodel: str | None = None,
+    n1model: str | None = None,
+    vmodel: FleetFormulas = None,
+    covar: Any = None,
+    sd: FixedSd = None,
+    zeros: str | float = "missing",
+    extra_year: bool = False,
+    start: Any = None,
+    starts: int = 0,
+    seed: int | None = 0,
+    executor: Executor | None = None,
+) -> A4aFit | Fits:
+    """Fit the a4a statistical catch-at-age model. A formula that is not given is FLa4a's default.
+
+    Args:
+        stock: The catch at age and the biology.
+        indices: The indices of abundance, by name.
+        fmodel: The formula for log F, such as "~s(age, k=4) + s(year, k=20)".
+        qmodel: For log catchability: one formula for all indices, a list, or a dict by name.
+        srmodel: For log recruitment, or a curve such as "~bevholt(CV=0.3)".
+        n1model: For the log numbers of the first year.
+        vmodel: For the log sd of the observations. As `qmodel`, with "catch" first.
+        covar: Covariates by name, each by year or by age and year.
+        sd: Fixes the sd of the log observations: one number, or a dict by fleet.
+        zeros: "missing" leaves zero observations out, "error" refuses them, and a number
+            replaces them.
+        extra_year: Use the indices' observations of the year after the last catch.
+        start: An earlier fit, or a dict with "harvest" and "stock_n", to start from.
+        starts: How many dispersed starts to add. The best sound optimum is returned, and
+            `fit.optima` lists them all.
+        seed: Seeds those starts.
+        executor: Runs iterations or starts in parallel.
+
+    Returns:
+        A fit, or `Fits` where the data have several iterations, units or areas. A fit that
+        fails is still returned, with `converged` false and a `FitWarning`.
+    """
+    model = A4aModel(
+        stock,
+        named_indices(indices),
+        fmodel=fmodel,
+        qmodel=qmodel,
+        srmodel=srmodel,
+        n1model=n1model,
+        vmodel=vmodel,
+        covar=covar,
+        sd=sd,
+        zeros=zeros,
+        extra_year=extra_year,
+        start=start,
+        starts=starts,
+        seed=seed,
+    )
+    return model.fit(executor=executor)

@@ -1,0 +1,91 @@
+"""What is wrong with a fit, in an assessor's words."""
+
+import itertools
+
+import numpy as np
+
+from pya4a.arrays import Flags, Floats
+from pya4a.models.a4a.data import CATCH, where
+from pya4a.models.a4a.likelihood import Evaluation, Likelihood
+from pya4a.models.a4a.submodels import Submodel, Submodels
+from pya4a.objects.quant import AGE, YEAR
+from pya4a.wording import listing, spans
+
+_LEAST_SD = 0.01
+_MOST_F = 10.0
+
+
+def without_data(submodels: Submodels) -> list[str]:
+    return [
+        f"{submodel.meaning}{_place(submodel, submodel.unseen_cells())} has no data "
+        f"({_names(submodel, submodel.unseen_coefficients())})"
+        for submodel in submodels.all()
+        if submodel.unseen.size
+    ]
+
+
+def what_moves(submodels: Submodels, directions: Floats) -> str:
+    """The submodels, ages and years that change most along (coordinates, directions)."""
+    moves = [
+        (submodel, np.linalg.norm(directions[submodel.place].T @ submodel.flat, axis=0))
+        for submodel in submodels.all()
+    ]
+    moves = [
+        (submodel, move.reshape(submodel.used.shape) * submodel.used) for submodel, move in moves
+    ]
+    threshold = 0.2 * max(move.max(initial=0) for _, move in moves)
+    return " and ".join(
+        submodel.meaning + _place(submodel, move > threshold)
+        for submodel, move in moves
+        if (move > threshold).any()
+    )
+
+
+def on_bound(submodels: Submodels, free: Flags) -> list[str]:
+    return [
+        f"{submodel.meaning} ({submodel.label}) rests on its bound: the data prefer constant "
+        "recruitment, or recruitment in proportion to SSB, to any curve between"
+        for submodel in submodels.curve.values()
+        if not free[submodel.place].all()
+    ]
+
+
+def degeneracies(likelihood: Likelihood, point: Evaluation) -> list[str]:
+    data, found = likelihood.data, []
+    for fleet in data.fleets:
+        log_sd = point.fleets[fleet.name].log_sd
+        if (
+            fleet.name in likelihood.submodels.v
+            and (low := fleet.seen & (log_sd < np.log(_LEAST_SD))).any()
+        ):
+            ages = data.ages[fleet.block[AGE]] if fleet.by_age else None
+            found.append(
+                f"the sd of {'the catch' if fleet.kind == CATCH else fleet.name} is under {_LEAST_SD} "
+                f"(down to {np.exp(log_sd[low].min()):.2g}) {'at' if ages else 'in'} "
+                f"{where(low, ages, data.years[fleet.block[YEAR]])}, so those data are fitted "
+                "almost exactly"
+            )
+    f = point.population.f[:, : len(data.catch_years)]
+    if (high := f > _MOST_F).any():
+        place = where(high, data.ages, data.catch_years)
+        found.append(f"F is over {_MOST_F:g} (up to {f[high].max():.3g}) at {place}")
+    return found
+
+
+def _place(submodel: Submodel, cells: Flags) -> str:
+    """' at age 7', ' in 1990-1995', both or neither, for the part of the grid that `cells` touch."""
+    ages, years = cells.any(axis=YEAR), cells.any(axis=AGE)
+    text = ""
+    if ages.any() and not ages.all():
+        text += (
+            f" at age{'s' * (int(ages.sum()) > 1)} {spans(itertools.compress(submodel.ages, ages))}"
+        )
+    if years.any() and (submodel.used.any(axis=AGE) & ~years).any():
+        text += f" in {spans(itertools.compress(submodel.years, years))}"
+    return text
+
+
+def _names(submodel: Submodel, chosen: Flags) -> str:
+    return listing(
+        f"{submodel.label}:{name}" for name in itertools.compress(submodel.names, chosen)
+    )

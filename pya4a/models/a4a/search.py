@@ -1,0 +1,144 @@
+"""The path to the optimum.
+
+Flexible models have several optima, so the path matters, and it is the same every time:
+
+1. From F = 0.3, Gauss-Newton steps with each sd held. Free from the start, one tends to collapse.
+2. Each sd is reset to its fleet's residuals, and Fisher scoring goes on with them free.
+3. Newton steps on the exact Hessian.
+
+A start from earlier estimates skips to the last stage, and so stays in their basin.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.inference.objective import Point
+from pya4a.inference.optimiser import approach, polish
+from pya4a.inference.optimum import Optimum
+from pya4a.models.a4a.data import CATCH
+from pya4a.models.a4a.dynamics import along_cohorts
+from pya4a.models.a4a.likelihood import Evaluation, Likelihood
+from pya4a.population.mortality import baranov_catch
+
+_FIRST_F = 0.3
+_HELD_CATCH_SD, _HELD_INDEX_SD = 0.1, 0.3
+_LEAST_FIRST_SD = 1e-3
+
+
+class Guess(NamedTuple):
+    """Where a search begins: one F for all cells, and the sds to hold at first."""
+
+    f: float
+    sd: Mapping[str, float]
+
+
+def usual_guess(likelihood: Likelihood) -> Guess:
+    names = [fleet.name for fleet in likelihood.data.fleets]
+    return Guess(_FIRST_F, dict.fromkeys(names, _HELD_INDEX_SD) | {CATCH: _HELD_CATCH_SD})
+
+
+def dispersed_guesses(likelihood: Likelihood, count: int, seed: int | None) -> list[Guess]:
+    """Which basin is reached turns mostly on the weight that each fleet has at first."""
+    random = np.random.default_rng(seed)
+    names = sorted(fleet.name for fleet in likelihood.data.fleets)
+
+    def log_uniform(low: float, high: float) -> float:
+        return math.exp(random.uniform(math.log(low), math.log(high)))
+
+    return [
+        Guess(log_uniform(0.05, 1.2), {name: log_uniform(0.05, 1.0) for name in names})
+        for _ in range(count)
+    ]
+
+
+def search(likelihood: Likelihood, guess: Guess) -> Optimum:
+    held = likelihood.with_sd(guess.sd)
+    x = _from_estimates(held, *_catch_curve(likelihood, guess.f))
+    settled = cast(Evaluation, approach(held, held.at(x), gain=GAIN1, steps=40))
+    x = _with_sds(likelihood, settled)
+    _restart_curve(likelihood, x, settled)
+    return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=GAIN2, steps=STEPS2))
+
+
+GAIN1, GAIN2, STEPS2 = 1.0, 1.0, 30
+
+
+def search_from(likelihood: Likelihood, harvest: Floats, stock_n: Floats) -> Optimum:
+    """From F and numbers on the model's grid, in the data's units."""
+    held = likelihood.with_sd(usual_guess(likelihood).sd)
+    log_n = np.log(stock_n) - likelihood.data.fleets[0].centre
+    starts = np.concatenate([log_n[0], log_n[1:, 0]])
+    x = _with_sds(likelihood, held.at(_from_estimates(held, np.log(harvest), starts)))
+    free = np.arange(len(x)) >= likelihood.dynamics.size
+    return _finish(
+        likelihood, approach(likelihood, likelihood.at(x), gain=1e-3, steps=30, free=free)
+    )
+
+
+def _finish(likelihood: Likelihood, point: Point) -> Optimum:
+    best = cast(Evaluation, polish(likelihood, point))
+    if likelihood.curve and likelihood.curve.curve.name == "hockey":
+        # The likelihood has a kink wherever the breakpoint passes a year's SSB.
+        x = best.x.copy()
+        _restart_curve(likelihood, x, best)
+        if (moved := likelihood.at(x)).value < best.value:
+            best = cast(Evaluation, polish(likelihood, moved))
+    return Optimum.at(likelihood, best)
+
+
+def _catch_curve(likelihood: Likelihood, f: float) -> tuple[Floats, Floats]:
+    """log F, and the log numbers at which each cohort must start to give its catches at that F."""
+    dynamics, catch = likelihood.dynamics, likelihood.fleets[0]
+    m, cohorts = dynamics.m, dynamics.cohorts
+    block, seen = catch.fleet.block, catch.fleet.seen
+    harvest = np.full(m.shape, f)
+    per_recruit = np.log(baranov_catch(np.ones(1), harvest, m)) - along_cohorts(harvest + m)
+    implied, which = (catch.log_observed - per_recruit[block])[seen], cohorts[block][seen]
+    counts = np.bincount(which, minlength=cohorts.max() + 1)
+    sums = np.bincount(which, implied, len(counts))
+    return np.log(harvest), np.where(counts > 0, sums / np.maximum(counts, 1), implied.mean())
+
+
+def _from_estimates(held: Likelihood, log_f: Floats, starts: Floats) -> Floats:
+    """Project the population onto its designs, then fit q and the curve to it."""
+    submodels, years = held.submodels, log_f.shape[1]
+    x = np.zeros(len(held.lower))
+    x[submodels.f.place] = submodels.f.project(log_f)
+    x[submodels.r.place] = submodels.r.project(starts[None, :years])
+    x[submodels.n1.place] = submodels.n1.project(starts[years:, None])
+    point = held.at(x.copy())
+    for name, q in submodels.q.items():
+        fleet = point.fleets[name]
+        if fleet.term.fleet.by_age:
+            x[q.place] = fleet.term.q.matrix @ fleet.residuals.ravel()
+        else:
+            x[q.place] = q.project(fleet.residuals.sum() / fleet.term.fleet.seen.sum())
+    _restart_curve(held, x, point)
+    return x
+
+
+def _with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
+    """The held point's coordinates, and those of each sd at its fleet's residuals."""
+    x = np.zeros(len(likelihood.lower))
+    x[: len(held.x)] = held.x
+    for name, v in likelihood.submodels.v.items():
+        residuals, weight = held.fleets[name].residuals, held.fleets[name].term.weight
+        sd = np.sqrt(np.vdot(weight * residuals, residuals) / weight.sum())
+        x[v.place] = v.project(np.log(max(sd, _LEAST_FIRST_SD)))
+    return x
+
+
+def _restart_curve(likelihood: Likelihood, x: Floats, point: Evaluation) -> None:
+    """Set the curve's coordinates in `x` to the best fit to the population at `point`."""
+    if term := likelihood.curve:
+        log_ssb = term.ssb(point.population, len(x)).value[0]
+        constants = term.curve.best_constants(log_ssb, point.population.log_n[0, term.years])
+        for submodel, constant in zip(term.submodels.values(), constants, strict=False):
+            place = submodel.place
+            x[place] = submodel.project(constant).clip(
+                likelihood.lower[place], likelihood.upper[place]
+            )

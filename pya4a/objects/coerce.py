@@ -1,0 +1,225 @@
+"""From what a user passes (tables, series, arrays, numbers) to a Quant."""
+
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.objects.quant import (
+    AGE,
+    ALL_AGES,
+    DEFAULT_LABELS,
+    LATER_DIMENSIONS,
+    YEAR,
+    Label,
+    Labels,
+    Quant,
+    check_size,
+)
+from pya4a.wording import listing, spans
+
+# A DataFrame, Series, DataArray, array, list or number.
+Table: TypeAlias = Any
+
+_NUMBER_LABEL = re.compile(r"(?:x|age[ _]?)?(-?\d+(?:\.\d+)?)\+?", re.IGNORECASE)
+_FIRST_YEAR = 1000  # unnamed labels from here up are years, and the rest are ages
+
+
+def is_labelled(value: Table) -> bool:
+    return isinstance(value, Quant | xr.DataArray | pd.DataFrame | pd.Series)
+
+
+def labelled_quant(value: Table, name: str) -> Quant:
+    """A table with labels of its own. A dimension that it lacks is labelled as FLR would."""
+    if isinstance(value, Quant):
+        return value
+    if isinstance(value, pd.DataFrame):
+        value = _frame_array(value, name)
+    elif isinstance(value, pd.Series):
+        value = _series_array(value, name)
+    if not isinstance(value, xr.DataArray):
+        raise DataError(
+            f"{name} needs ages and years: give a DataFrame or a DataArray, "
+            f"not {type(value).__name__}."
+        )
+    return _from_xarray(value, name)
+
+
+def conformed(value: Table, name: str, model: Quant, by_age: bool) -> Quant:
+    """`value` on the ages and years of `model`, repeated over those that it does not vary by."""
+    ages = model.labels[AGE] if by_age else ALL_AGES
+    labels = (ages, *model.labels[YEAR:-1], DEFAULT_LABELS[-1])
+    if not is_labelled(value):
+        plain = _unlabelled(value, name, len(ages), len(labels[YEAR]))
+        return Quant(_spread(plain, labels), labels, axis=model.axis)
+
+    quant = labelled_quant(value, name)
+    for dimension, wanted in enumerate(labels[:-1]):
+        found = quant.labels[dimension]
+        if found == wanted:
+            continue
+        if found == DEFAULT_LABELS[dimension] or (dimension > YEAR and len(found) == 1):
+            size = len(wanted)
+            quant = quant.along(dimension, wanted, _repeater(size, dimension))
+        elif set(found) == set(wanted):
+            quant = quant.select(dimension, wanted)
+        else:
+            kind = model.dimensions[dimension]
+            raise DataError(
+                f"The {kind}s do not match: {name} has {describe(found)}, "
+                f"where {describe(wanted)} are needed. Give every table the same {kind}s."
+            )
+    return quant if quant.axis == model.axis else quant.changed(axis=model.axis)
+
+
+def describe(labels: Iterable[Label]) -> str:
+    labels = list(labels)
+    numbers = [label for label in labels if not isinstance(label, str)]
+    return spans(numbers) if len(numbers) == len(labels) else listing(labels)
+
+
+def _repeater(size: int, dimension: int) -> Any:
+    return lambda values: values.repeat(size, axis=dimension)
+
+
+def _floats(value: Any, name: str) -> Floats:
+    try:
+        array = np.asarray(value)
+        if array.dtype == object:
+            array = np.where(pd.isna(array), np.nan, array)
+        return np.array(array, float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must hold only numbers: {error}.") from None
+
+
+def _unlabelled(value: Table, name: str, ages: int, years: int) -> Floats:
+    array = _floats(value, name)
+    if array.ndim == 0 or array.shape == (ages, years):
+        return array.reshape(array.shape or (1, 1))
+    if array.shape == (ages,):
+        return array[:, None]
+    if array.shape == (years,) and ages == 1:
+        return array[None, :]
+    raise DataError(
+        f"{name} has the shape {array.shape}, which does not match {ages} ages and {years} years. "
+        "Give one number, one an age, a table of ages by years, or a Series by year."
+    )
+
+
+def _spread(grid: Floats, labels: tuple[Labels, ...]) -> Floats:
+    return np.broadcast_to(
+        grid[:, :, None, None, None, None], [len(each) for each in labels]
+    ).copy()
+
+
+def _label(label: Any) -> Label:
+    if isinstance(label, str):
+        number = _NUMBER_LABEL.fullmatch(label.strip())
+        if not number:
+            return label
+        label = float(number[1])
+    if isinstance(label, int | float | np.number):
+        return int(label) if float(label).is_integer() else float(label)
+    return str(label)
+
+
+def _labels(labels: Any, dimension: str, name: str) -> Labels:
+    found = tuple(_label(label) for label in labels)
+    if not found:
+        raise DataError(f"{name} has no {dimension}s.")
+    if len(set(found)) < len(found):
+        twice = next(label for label in found if found.count(label) > 1)
+        raise DataError(f"{name} has the {dimension} {twice} more than once.")
+    return found
+
+
+def _dimension(index: pd.Index) -> str | None:
+    """Whether an index of a table holds ages or years, where that can be told."""
+    title = str(index.name).lower().removesuffix("s")
+    if title in ("age", "len", *LATER_DIMENSIONS):
+        return title
+    labels = [_label(label) for label in index]
+    if all(not isinstance(label, str) and label >= _FIRST_YEAR for label in labels):
+        return "year"
+    return None
+
+
+def _series_array(series: pd.Series, name: str) -> xr.DataArray:
+    if not series.index.is_unique:
+        twice = series.index[series.index.duplicated()][0]
+        raise DataError(f"{name} has more than one value for {twice}.")
+    if isinstance(series.index, pd.MultiIndex):
+        sizes = dict(zip(series.index.names, series.index.levshape, strict=True))
+        check_size(sizes.get("age", 1), sizes.get("year", 1), name)
+        return xr.DataArray.from_series(series)
+    dimension = _dimension(series.index) or "age"
+    return xr.DataArray(_floats(series, name), {dimension: list(series.index)}, dimension)
+
+
+def _frame_array(frame: pd.DataFrame, name: str) -> xr.DataArray:
+    titles: dict[Hashable, str] = {column: str(column).strip().lower() for column in frame.columns}
+    keys = [title for title in titles.values() if title in ("age", "len", *LATER_DIMENSIONS)]
+    if keys:
+        frame = frame.rename(columns=titles).set_index(keys)
+    if isinstance(frame.index, pd.MultiIndex) or (
+        frame.shape[1] == 1 and isinstance(_label(frame.columns[0]), str)
+    ):
+        measured = [column for column in frame.columns if column in ("value", "data")]
+        if frame.shape[1] > 1 and len(measured) != 1:
+            raise DataError(f"{name} is a long table, so it needs one column named 'value'.")
+        return _series_array(frame[measured[0] if measured else frame.columns[0]], name)
+    rows, columns = _dimension(frame.index), _dimension(frame.columns)
+    if rows == "year" or (rows is None and columns in ("age", "len")):
+        frame, rows, columns = frame.T, columns, rows
+    if rows == "year":
+        raise DataError(f"{name} has years on both sides. It must be ages by years.")
+    coords = {rows or "age": list(frame.index), "year": list(frame.columns)}
+    return xr.DataArray(_floats(frame, name), coords, list(coords))
+
+
+def _from_xarray(array: xr.DataArray, name: str) -> Quant:
+    firsts = [str(dim) for dim in array.dims if dim not in LATER_DIMENSIONS]
+    if len(firsts) > 1:
+        raise DataError(
+            f"{name} has the dimensions {listing(array.dims)}. "
+            f"It may have age, {listing(LATER_DIMENSIONS)}."
+        )
+    axis = firsts[0] if firsts else array.encoding.get("axis", "age")
+    dimensions = (axis, *LATER_DIMENSIONS)
+    if bare := [dim for dim in array.dims if dim not in array.coords]:
+        raise DataError(f"{name} has no labels along {listing(bare)}. Give it coordinates.")
+    check_size(array.sizes.get("age", 1), array.sizes.get("year", 1), name)
+    hidden = array.encoding.get("hidden", {})
+    labels = tuple(
+        _labels(array[dim].values.tolist(), dim, name)
+        if dim in array.dims
+        else hidden.get(place, DEFAULT_LABELS[place])
+        for place, dim in enumerate(dimensions)
+    )
+
+    def six(variable: xr.Variable) -> Floats:
+        sizes = {dim: len(each) for dim, each in zip(dimensions, labels, strict=True)}
+        return _floats(variable.set_dims(sizes).values, name)
+
+    variance = None
+    if "variance" in array.coords:
+        spread = array.coords["variance"]
+        variance = Quant(six(spread.variable), labels, spread.attrs.get("units", "NA"), axis)
+    quant = Quant(
+        six(array.variable),
+        labels,
+        str(array.attrs.get("units", "NA")),
+        axis,
+        variance,
+        array.attrs.get("distribution", "lnorm"),
+        array.encoding.get("origin", {}),
+    )
+    for dimension in (AGE, YEAR):
+        if not any(isinstance(label, str) for label in labels[dimension]):
+            quant = quant.select(dimension, sorted(labels[dimension]))
+    return quant

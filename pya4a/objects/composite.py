@@ -1,0 +1,292 @@
+"""What Stock and Index share: named slots on one grid, a range, and ways to copy them."""
+
+from __future__ import annotations
+
+import copy
+import html
+import math
+from collections.abc import Callable, Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, ClassVar, Self, overload
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.objects.coerce import Table, conformed, describe, is_labelled
+from pya4a.objects.quant import AGE, ITER, UNIT, YEAR, Label, Labels, Quant, check_size
+from pya4a.wording import listing, suggestion
+
+
+class Slot:
+    """A table of a Stock or an Index, shown as a read-only DataArray."""
+
+    def __init__(self, *, by_age: bool = True) -> None:
+        self.by_age = by_age
+
+    def __set_name__(self, owner: type[Composite], name: str) -> None:
+        self.name = name
+        owner._SLOTS = {**owner._SLOTS, name: self}
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, instance: Composite, owner: type) -> xr.DataArray: ...
+    def __get__(self, instance: Composite | None, owner: type) -> Self | xr.DataArray:
+        return self if instance is None else instance._quants[self.name].to_xarray(self.name)
+
+
+class Composite:
+    """Immutable. The underscored members are for the rest of pya4a, not for users."""
+
+    _SLOTS: ClassVar[dict[str, Slot]] = {}
+    _MAIN: ClassVar[str]  # the slot whose ages and years the others follow
+
+    name: str
+    desc: str
+    _quants: dict[str, Quant]
+    _range: dict[str, float]
+    _origin: Mapping[str, Any]  # what the file that it came from needs to get it back unchanged
+
+    @classmethod
+    def _assemble(cls, quants: dict[str, Quant], limits: dict[str, float], **fields: Any) -> Self:
+        """Build from finished parts. Slots that are not given are empty."""
+        new = cls.__new__(cls)
+        new._set(quants, limits, **fields)
+        return new
+
+    def _set(self, quants: dict[str, Quant], limits: dict[str, float], **fields: Any) -> None:
+        main = quants[self._MAIN]
+        main.check_limits(f"The {type(self).__name__.lower()}")
+        whole = {
+            name: quants.get(name) or conformed(np.nan, name, main, slot.by_age)
+            for name, slot in self._SLOTS.items()
+        }
+        self.__dict__.update({"_origin": {}, **fields, "_quants": whole, "_range": limits})
+        counts = {len(quant.labels[ITER]): name for name, quant in whole.items()}
+        counts.pop(1, None)
+        if len(counts) > 1:
+            found = listing(f"{name} has {count}" for count, name in counts.items())
+            raise DataError(f"Each slot must have one iteration or the same number, but {found}.")
+
+    def _copy(self, quants: dict[str, Quant], limits: Mapping[str, float], **fields: Any) -> Self:
+        new = copy.copy(self)
+        new._set(
+            {**self._quants, **quants}, {**self._range, **limits}, _origin=self._origin, **fields
+        )
+        return new
+
+    def _map(self, change: Callable[[Quant], Quant], limits: Mapping[str, float]) -> Self:
+        return self._copy({name: change(quant) for name, quant in self._quants.items()}, limits)
+
+    @classmethod
+    def _coerce(
+        cls, tables: Mapping[str, Table], main: Quant, units: Mapping[str, str]
+    ) -> dict[str, Quant]:
+        """Users' tables on the grid of `main`. `units` serve for those that state none."""
+        cls._check_slots([*tables, *units])
+        quants = {}
+        for name, table in tables.items():
+            quant = conformed(
+                np.nan if table is None else table, name, main, cls._SLOTS[name].by_age
+            )
+            stated = is_labelled(table) and quant.units != "NA"
+            quants[name] = quant if stated else quant.changed(units=units.get(name, "NA"))
+        return quants
+
+    @classmethod
+    def _check_slots(cls, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in cls._SLOTS:
+                hint = suggestion(name, cls._SLOTS)
+                raise DataError(f"{cls.__name__} has no slot '{name}'. {hint}")
+
+    @classmethod
+    def _with_units(cls, quants: Mapping[str, Quant], units: Mapping[str, str]) -> dict[str, Quant]:
+        cls._check_slots(units)
+        return {name: quants[name].changed(units=str(text)) for name, text in units.items()}
+
+    def _replacements(self, tables: Mapping[str, Table]) -> dict[str, Quant]:
+        units = {name: quant.units for name, quant in self._quants.items()}
+        return self._coerce(tables, self._main, units)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            f"A {type(self).__name__} cannot be changed. Use replace({name}=...) for a copy."
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        return self._facts() == other._facts() and all(
+            quant.same(other._quants[name]) for name, quant in self._quants.items()
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def _facts(self) -> tuple[object, ...]:
+        known = {name: value for name, value in self._range.items() if not math.isnan(value)}
+        return self.name, self.desc, known
+
+    @property
+    def _main(self) -> Quant:
+        return self._quants[self._MAIN]
+
+    def _labels(self, dimension: int) -> Labels:
+        """The labels of the slot that has the most along `dimension`."""
+        return max((quant.labels[dimension] for quant in self._quants.values()), key=len)
+
+    def _limit(self, name: str) -> int | None:
+        value = self._range.get(name, math.nan)
+        return int(value) if math.isfinite(value) else None
+
+    @property
+    def range(self) -> Mapping[str, float]:
+        """FLR's range, with NaN for NA."""
+        return MappingProxyType(self._range)
+
+    @property
+    def ages(self) -> list[Label]:
+        return list(self._main.labels[AGE])
+
+    @property
+    def years(self) -> list[Label]:
+        return list(self._main.labels[YEAR])
+
+    @property
+    def plusgroup(self) -> int | None:
+        """The age of the plus group, or None."""
+        return self._limit("plusgroup")
+
+    @property
+    def iterations(self) -> int:
+        return len(self._labels(ITER))
+
+    def window(self, start: int | None = None, end: int | None = None) -> Self:
+        """The years `start` to `end`, both included. Years that are added are empty."""
+        years = whole_numbers(self.years, "years")
+        first, last = whole_numbers(
+            [years[0] if start is None else start, years[-1] if end is None else end], "years"
+        )
+        if first > last or first > years[-1] or last < years[0]:
+            raise DataError(f"The window {first}-{last} holds none of the years {describe(years)}.")
+        check_size(1, last - first + 1, "The window")
+        kept = range(first, last + 1)
+        return self._map(
+            lambda quant: quant.select(YEAR, kept), {"minyear": first, "maxyear": last}
+        )
+
+    def _trimmed(self, ages: Iterable[int] | slice) -> Self:
+        known = whole_numbers(self.ages, "ages")
+        if isinstance(ages, slice):
+            ages = [known[0] if ages.start is None else ages.start, ages.stop or known[-1]]
+        wanted = sorted(whole_numbers(ages if isinstance(ages, Iterable) else [ages], "ages"))
+        kept = [age for age in known if wanted and wanted[0] <= age <= wanted[-1]]
+        if not kept or not set(wanted) <= set(known) or (len(wanted) > 2 and wanted != kept):
+            raise DataError(
+                f"The ages {describe(wanted)} are not a run of the ages {describe(known)}. "
+                "Give each of them, or the youngest and the oldest."
+            )
+        limits: dict[str, float] = {"min": kept[0], "max": kept[-1]}
+        if kept[-1] != known[-1]:
+            limits["plusgroup"] = math.nan
+        return self._map(lambda quant: quant.select(AGE, kept) if quant.by_age else quant, limits)
+
+    def _pooled(self, age: int, sums: Iterable[str], weights: Mapping[str, str]) -> Self:
+        """Ages from `age` up as one: summed, averaged by another slot, or else taken at `age`."""
+        known = whole_numbers(self.ages, "ages")
+        if age not in known:
+            raise DataError(f"The plus group {age} is not among the ages {describe(known)}.")
+        cut = known.index(age)
+        pooled = {}
+        for name, quant in self._quants.items():
+            if not quant.by_age or age == known[-1]:
+                continue
+            old = quant.values[cut:]
+            if name in sums:
+                top = old.sum(axis=AGE, keepdims=True)
+            elif name in weights:
+                top = weighted_mean(old, self._quants[weights[name]].values[cut:], AGE)
+            else:
+                top = old[:1]
+            young = np.broadcast_to(quant.values[:cut], (cut, *top.shape[YEAR:]))
+            kept = quant.select(AGE, known[: cut + 1])
+            joined = kept.like(np.concatenate([young, top]), *self._quants.values())
+            pooled[name] = kept.changed(values=joined.values, labels=joined.labels)
+        return self._copy(pooled, {"max": age, "plusgroup": age})
+
+    def to_frame(self) -> pd.DataFrame:
+        """A long table: slot, age, year, any other dimension that varies, value and units."""
+        shown = [AGE, YEAR, *(d for d in range(UNIT, 6) if len(self._labels(d)) > 1)]
+        frames = []
+        for name, quant in self._quants.items():
+            levels = [
+                [None] if d == AGE and not quant.by_age else list(quant.labels[d]) for d in shown
+            ]
+            names = [self._main.dimensions[d] for d in shown]
+            frame = pd.MultiIndex.from_product(levels, names=names).to_frame(index=False)
+            frame.insert(0, "slot", name)
+            frames.append(frame.assign(value=quant.values.ravel(), units=quant.units))
+        table = pd.concat(frames, ignore_index=True)
+        first = self._main.axis
+        return table.assign(**{first: table[first].infer_objects().convert_dtypes()})
+
+    def _heading(self) -> list[str]:
+        raise NotImplementedError
+
+    def _overview(self) -> tuple[list[str], pd.DataFrame]:
+        lines = self._heading()
+        for d in range(UNIT, 6):
+            if len(labels := self._labels(d)) > 1:
+                lines.append(f"{self._main.dimensions[d]}: {describe(labels)}")
+        if self.desc.strip():
+            lines.append(" ".join(self.desc.split())[:200])
+        rows = {}
+        for name, quant in self._quants.items():
+            known = quant.values[~np.isnan(quant.values)]
+            if known.size:
+                missing = quant.values.size - known.size
+                rows[name] = (quant.units, f"{known.min():.4g}", f"{known.max():.4g}", missing)
+        if empty := [name for name in self._quants if name not in rows]:
+            lines.append(f"empty: {', '.join(empty)}")
+        columns = ["units", "min", "max", "missing"]
+        return lines, pd.DataFrame(list(rows.values()), list(rows), columns)
+
+    def __repr__(self) -> str:
+        lines, table = self._overview()
+        return "\n".join([*lines, table.to_string()] if len(table) else lines)
+
+    def _repr_html_(self) -> str:
+        (title, *lines), table = self._overview()
+        text = "<br>".join([f"<b>{html.escape(title)}</b>", *map(html.escape, lines)])
+        return f"<p>{text}</p>{table.to_html(escape=True)}"
+
+
+def whole_numbers(labels: Iterable[Any], what: str) -> list[int]:
+    labels = list(labels)
+    for label in labels:
+        if not isinstance(label, int | float | np.number) or not float(label).is_integer():
+            raise DataError(f"The {what} must be whole numbers, and {label!r} is not.")
+    return [int(label) for label in labels]
+
+
+def grid_limits(main: Quant) -> dict[str, float]:
+    """The part of FLR's range that the ages and years give."""
+    ages, years = ([x for x in main.labels[d] if not isinstance(x, str)] for d in (AGE, YEAR))
+    return {
+        "min": min(ages, default=math.nan),
+        "max": max(ages, default=math.nan),
+        "plusgroup": math.nan,
+        "minyear": min(years, default=math.nan),
+        "maxyear": max(years, default=math.nan),
+    }
+
+
+def weighted_mean(values: Floats, weights: Floats, axis: int) -> Floats:
+    """The mean by `weights`, or the plain mean where they are all zero or missing."""
+    values, weights = np.broadcast_arrays(values, np.nan_to_num(weights))
+    weights = np.where(weights.sum(axis, keepdims=True) > 0, weights, 1.0)
+    terms = np.where(weights > 0, values * weights, 0.0)
+    return np.asarray(terms.sum(axis, keepdims=True) / weights.sum(axis, keepdims=True))

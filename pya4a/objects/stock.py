@@ -1,0 +1,303 @@
+"""A fish stock: FLR's FLStock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError, warn
+from pya4a.objects.coerce import Table, describe, labelled_quant
+from pya4a.objects.composite import Composite, Slot, grid_limits, weighted_mean, whole_numbers
+from pya4a.objects.quant import AGE, DEFAULT_LABELS, SEASON, UNIT, Quant
+from pya4a.objects.units import biomass_units
+from pya4a.population.mortality import survival_to_spawning
+
+_TOTALS = ("catch", "landings", "discards", "stock")
+_CATCHES = _TOTALS[:3]
+_RATES = ("m", "mat", "harvest", "harvest_spwn", "m_spwn")
+_FIXED_UNITS = {"m": "m", "mat": "", "harvest": "f", "harvest_spwn": "", "m_spwn": ""}
+
+
+class Stock(Composite):
+    """Catch, biology and any estimates of a stock, under FLR's slot names.
+
+    Each slot is given as a table of ages by years (a wide or long DataFrame, or a DataArray), a
+    Series by age or by year, one value an age, or one number. `catch_n` or `landings_n` must be
+    a table, and sets the ages and years. Totals that are not given are computed, the landings
+    are the catch where it is not split, and spawning is at the start of the year unless
+    `harvest_spwn` and `m_spwn` say otherwise.
+
+    `plusgroup` says whether the oldest age holds all older fish. `minfbar` and `maxfbar` are the
+    ages that Fbar averages. `units` maps slots to their units. `catch_n_var` gives the variance
+    of each log catch, which weights the fit.
+    """
+
+    _MAIN = "catch_n"
+
+    catch = Slot(by_age=False)
+    catch_n = Slot()
+    catch_wt = Slot()
+    discards = Slot(by_age=False)
+    discards_n = Slot()
+    discards_wt = Slot()
+    landings = Slot(by_age=False)
+    landings_n = Slot()
+    landings_wt = Slot()
+    stock = Slot(by_age=False)
+    stock_n = Slot()
+    stock_wt = Slot()
+    m = Slot()
+    mat = Slot()
+    harvest = Slot()
+    harvest_spwn = Slot()
+    m_spwn = Slot()
+
+    def __init__(
+        self,
+        catch_n: Table = None,
+        *,
+        name: str = "",
+        desc: str = "",
+        plusgroup: bool | int | None = True,
+        minfbar: int | None = None,
+        maxfbar: int | None = None,
+        units: Mapping[str, str] | None = None,
+        catch_n_var: Table = None,
+        **slots: Table,
+    ) -> None:
+        given = {"harvest_spwn": 0, "m_spwn": 0, "catch_n": catch_n, **slots}
+        tables = {slot: table for slot, table in given.items() if table is not None}
+        first = next(
+            (slot for slot in ("catch_n", "landings_n", "stock_n") if slot in tables), None
+        )
+        if first is None:
+            raise DataError("A Stock needs catch_n or landings_n, as a table of ages by years.")
+        main = tables[first] = labelled_quant(tables[first], first)
+        units = {**_FIXED_UNITS, **(units or {})}
+        quants = self._coerce({**dict.fromkeys(self._SLOTS), **tables}, main, units)
+        _fill_catches(quants, set(tables))
+        quants.update(_totals(quants, [total for total in _TOTALS if total not in tables]))
+        if catch_n_var is not None:
+            quants["catch_n"] = self._with_variance(quants["catch_n"], catch_n_var)
+        limits = {**grid_limits(main), "minfbar": math.nan, "maxfbar": math.nan}
+        settings = {"plusgroup": plusgroup, "minfbar": minfbar, "maxfbar": maxfbar}
+        self._set(quants, _with_settings(limits, settings), name=str(name), desc=str(desc))
+
+    @classmethod
+    def _with_variance(cls, catch_n: Quant, variance: Table) -> Quant:
+        if variance is None:
+            return catch_n.changed(variance=None)
+        return catch_n.changed(variance=cls._coerce({"catch_n": variance}, catch_n, {})["catch_n"])
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other slots or settings, given as to `Stock`. Totals are not recomputed."""
+        fields = {key: str(changes.pop(key)) for key in ("name", "desc") if key in changes}
+        keys = ("plusgroup", "minfbar", "maxfbar")
+        settings = {key: changes.pop(key) for key in keys if key in changes}
+        variances = [changes.pop("catch_n_var")] if "catch_n_var" in changes else []
+        units = changes.pop("units", {})
+        quants = self._replacements(changes)
+        for variance in variances:
+            quants["catch_n"] = self._with_variance(quants.get("catch_n", self._main), variance)
+        quants.update(self._with_units({**self._quants, **quants}, units))
+        return self._copy(quants, _with_settings(self._range, settings), **fields)
+
+    def trim(self, *, ages: Iterable[int] | slice) -> Self:
+        """Only these ages, or (youngest, oldest). Without its oldest age it has no plus group."""
+        trimmed = self._trimmed(ages)
+        young, old = int(trimmed._range["min"]), int(trimmed._range["max"])
+        return trimmed._copy(_totals(trimmed._quants, _TOTALS), self._fbar_within(young, old))
+
+    def with_plusgroup(self, age: int) -> Self:
+        """Pool the ages from `age` up, as FLCore's setPlusGroup does."""
+        weights = {f"{total}_wt": f"{total}_n" for total in _CATCHES}
+        if np.nansum(self._quants["stock_n"].values) > 0:
+            weights.update(dict.fromkeys(("stock_wt", *_RATES), "stock_n"))
+        else:
+            weights["stock_wt"] = "catch_n"
+        pooled = self._pooled(age, [f"{total}_n" for total in _TOTALS], weights)
+        if age == self.ages[-1]:
+            return pooled
+        young = int(self._range["min"])
+        return pooled._copy({}, self._fbar_within(young, max(age - 1, young)))
+
+    def _fbar_within(self, young: int, old: int) -> dict[str, float]:
+        before = {end: self._range.get(end, math.nan) for end in ("minfbar", "maxfbar")}
+        after = {end: float(np.clip(age, young, old)) for end, age in before.items()}
+        if any(after[end] != age for end, age in before.items() if not math.isnan(age)):
+            warn("Fbar is now over the ages {minfbar:g}-{maxfbar:g}.".format(**after))
+        return after
+
+    @property
+    def catch_n_var(self) -> xr.DataArray | None:
+        """The variances of a catch that is an FLQuantDistr in R."""
+        variance = self._main.variance
+        return None if variance is None else variance.to_xarray("catch_n_var")
+
+    @property
+    def minfbar(self) -> int | None:
+        return self._limit("minfbar")
+
+    @property
+    def maxfbar(self) -> int | None:
+        return self._limit("maxfbar")
+
+    def _fbar_rows(self) -> slice:
+        """Fbar's ages, as places. An end that is not set is the stock's own."""
+        ages = self.ages
+        young = ages[0] if self.minfbar is None else self.minfbar
+        old = ages[-1] if self.maxfbar is None else self.maxfbar
+        if young not in ages or old not in ages or ages.index(young) > ages.index(old):
+            raise DataError(
+                f"The Fbar ages {young}-{old} are not among the stock's ages {describe(ages)}. "
+                "Set them with stock.replace(minfbar=..., maxfbar=...)."
+            )
+        return slice(ages.index(young), ages.index(old) + 1)
+
+    @property
+    def ssb(self) -> xr.DataArray:
+        """Spawning stock biomass by year, summed over units. Missing if a mature age is."""
+        quants = self._quants
+        n, wt, m, mat, f, f_spawn, m_spawn = (
+            quants[slot].values for slot in ("stock_n", "stock_wt", *_RATES)
+        )
+        if quants["harvest"].units == "hr":
+            survival = np.where(f_spawn == 0, 1, 1 - f * f_spawn) * np.exp(-m * m_spawn)
+        else:
+            survival = survival_to_spawning(f, m, f_spawn, m_spawn)
+        by_age = np.where(mat == 0, 0, n * survival * wt * mat).sum(axis=UNIT, keepdims=True)
+        by_age = np.where(np.isnan(n).all(axis=(AGE, UNIT), keepdims=True), np.nan, by_age)
+        units = biomass_units(quants["stock_n"].units, quants["stock_wt"].units)
+        return quants["stock_n"].total(by_age, *quants.values(), units=units).to_xarray("ssb")
+
+    @property
+    def fbar(self) -> xr.DataArray:
+        """Mean fishing mortality over the ages `minfbar` to `maxfbar`, by year."""
+        harvest = self._quants["harvest"]
+        chosen = harvest.values[self._fbar_rows()]
+        return harvest.total(chosen / len(chosen)).to_xarray("fbar")
+
+    @property
+    def recruitment(self) -> xr.DataArray:
+        """Numbers at the youngest age, by year."""
+        numbers = self._quants["stock_n"]
+        return numbers.total(numbers.values[:1]).to_xarray("recruitment")
+
+    def _annual(self) -> Self:
+        """Seasons as one: catch and mortality summed, biology averaged, the first's numbers."""
+        quants = self._quants
+
+        def collapse(slot: str, values: Floats) -> Floats:
+            if slot in ("m", "harvest"):
+                return values.sum(axis=SEASON, keepdims=True)
+            if slot in ("stock", "stock_n"):
+                return values[:, :, :, :1]
+            if slot.removesuffix("_n") in _CATCHES:
+                unknown = np.isnan(values).all(axis=SEASON, keepdims=True)
+                return np.where(unknown, np.nan, np.nansum(values, axis=SEASON, keepdims=True))
+            if (total := slot.removesuffix("_wt")) in _CATCHES:
+                return weighted_mean(values, quants[f"{total}_n"].values, SEASON)
+            return np.asarray(values.mean(axis=SEASON, keepdims=True))
+
+        annual = {}
+        for slot, quant in quants.items():
+            values = collapse(slot, quant.values)
+            labels = quant.like(values, *quants.values()).labels
+            labels = (*labels[:SEASON], DEFAULT_LABELS[SEASON], *labels[SEASON + 1 :])
+            annual[slot] = Quant(values, labels, quant.units, quant.axis)
+        return self._copy(annual, {})
+
+    def _with_estimates(self, stock_n: Floats, harvest: Floats, catch_n: Floats) -> Self:
+        """FLa4a's `stock + fit`: landings and discards keep their shares of the fitted catch."""
+        quants, observed = self._quants, self._main
+        shape = observed.values.shape
+        fitted = catch_n.reshape(shape)
+        new = {
+            "stock_n": observed.like(stock_n.reshape(shape).copy()),
+            "harvest": observed.like(harvest.reshape(shape).copy(), units="f"),
+            "catch_n": observed.like(fitted.copy()),
+        }
+        known = observed.values > 0
+        # Where nothing was observed the split is unknown, unless there are never any discards.
+        undivided = known.any() and not np.nan_to_num(quants["discards_n"].values).any()
+        for slot, fallback in (("landings_n", 1.0), ("discards_n", 0.0)):
+            old = quants[slot]
+            share = old.values / np.where(known, observed.values, np.nan)
+            if undivided and not np.isnan(old.values).all():
+                share = np.where(known, share, fallback)
+            new[slot] = old.like(share * fitted)
+        return self._copy({**new, **_totals({**quants, **new}, _TOTALS)}, {})
+
+    def _heading(self) -> list[str]:
+        plus = "" if self.plusgroup is None else "+"
+        fbar = "all ages" if self.minfbar is None else f"{self.minfbar}-{self.maxfbar}"
+        return [
+            f"Stock {self.name.strip()}".strip(),
+            f"{self._main.axis}s {describe(self.ages)}{plus}, years {describe(self.years)}, "
+            f"Fbar over {fbar}",
+        ]
+
+
+def _with_settings(limits: Mapping[str, float], settings: Mapping[str, Any]) -> dict[str, float]:
+    """FLR's range with another plus group or other Fbar ages."""
+    new = dict(limits)
+    for key, value in settings.items():
+        if value is None or value is False:
+            new[key] = math.nan
+        else:
+            new[key] = limits["max"] if value is True else whole_numbers([value], "ages")[0]
+    if "plusgroup" in settings and not (
+        math.isnan(new["plusgroup"]) or new["plusgroup"] == new["max"]
+    ):
+        raise DataError(
+            f"The plus group must be the oldest age, {new['max']:g}. "
+            "To pool older ages, use with_plusgroup()."
+        )
+    ends = [new.get(key, math.nan) for key in ("min", "minfbar", "maxfbar", "max")]
+    known = [end for end in ends if not math.isnan(end)]
+    if settings.keys() & {"minfbar", "maxfbar"} and known != sorted(known):
+        raise DataError(
+            "The Fbar ages {1:g}-{2:g} are not among the ages {0:g}-{3:g}.".format(*ends)
+        )
+    return new
+
+
+def _fill_catches(quants: dict[str, Quant], given: set[str]) -> None:
+    """Complete catch = landings + discards from the parts that were given."""
+    catch, landings, discards = (quants[f"{total}_n"] for total in _CATCHES)
+    if not given & {"catch_n", "landings_n"}:
+        return
+    if "discards_n" not in given:
+        split = {"catch_n", "landings_n"} <= given
+        values = catch.values - landings.values if split else np.zeros(discards.values.shape)
+        main = catch if "catch_n" in given else landings
+        discards = quants["discards_n"] = main.like(values, landings)
+    if "catch_n" not in given:
+        quants["catch_n"] = landings.like(landings.values + discards.values, discards)
+    elif "landings_n" not in given:
+        quants["landings_n"] = catch.like(catch.values - discards.values, discards)
+    if "catch_wt" not in given and "landings_wt" in given:
+        parts = [
+            quants[slot] for slot in ("landings_wt", "discards_wt", "landings_n", "discards_n")
+        ]
+        stacked = np.stack(np.broadcast_arrays(*(part.values for part in parts)))
+        # With no catch at all, the landings' weight stands.
+        stacked[2] = np.where(np.nansum(stacked[2:], axis=0) > 0, stacked[2], 1.0)
+        quants["catch_wt"] = parts[0].like(weighted_mean(stacked[:2], stacked[2:], 0)[0], *parts)
+    elif "landings_wt" not in given and "discards_wt" not in given:
+        quants["landings_wt"] = quants["discards_wt"] = quants["catch_wt"]
+
+
+def _totals(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Quant]:
+    """Numbers times weight, summed over ages. Where there are no fish, no weight is needed."""
+    totals = {}
+    for total in which:
+        n, wt = quants[f"{total}_n"], quants[f"{total}_wt"]
+        by_age = np.where(n.values == 0, 0, n.values * wt.values)
+        totals[total] = n.total(by_age, wt, units=biomass_units(n.units, wt.units))
+    return totals

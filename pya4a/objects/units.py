@@ -1,0 +1,18 @@
+"""Units of measurement, as FLR writes them."""
+
+_NUMBERS = {
+    **dict.fromkeys(("1", ""), 0),
+    **dict.fromkeys(("1000", "10^3", "1e3", "1e+03", "thousands"), 3),
+    **dict.fromkeys(("1000000", "10^6", "1e6", "1e+06", "millions"), 6),
+    **dict.fromkeys(("10^9", "1e9", "1e+09", "billions"), 9),
+}
+_WEIGHTS = {"g": 0, "kg": 3, "t": 6, "tonnes": 6}
+_BIOMASS = {0: "g", 3: "kg", 6: "t", 9: "1000 t", 12: "1e6 t", 15: "1e9 t"}
+
+
+def biomass_units(numbers: str, weight: str) -> str:
+    """The units of numbers times weight: thousands of kg are t."""
+    if "NA" in (numbers, weight):
+        return "NA"
+    count, mass = _NUMBERS.get(numbers.lower()), _WEIGHTS.get(weight.lower())
+    return f"{numbers} * {weight}" if count is None or mass is None else _BIOMASS[count + mass]

@@ -1,0 +1,1 @@
+"""The biology that all models share, on plain arrays with age first."""
