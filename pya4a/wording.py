@@ -29,11 +29,12 @@ def counted(number: int, noun: str) -> str:
 
 def suggestion(name: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them where none is near."""
-    by_case = {candidate.lower(): candidate for candidate in known}
+    known = list(known)
+    by_case = {candidate.lower(): candidate for candidate in reversed(known)}
     near = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.5)
     if near:
         return f"Did you mean '{by_case[near[0]]}'?"
-    return f"Known names: {listing(by_case.values(), most=30) or 'none'}."
+    return f"Known names: {listing(known, most=30) or 'none'}."
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:

@@ -1,10 +1,9 @@
 """From a formula and rows of data to a design matrix of independent, named columns."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeGuard
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,15 +14,21 @@ from pya4a.formula.smooths import (
     check_width,
     indicators,
     row_products,
-    smooth_columns,
+    Smooth,
     smooth_label,
 )
 from pya4a.formula.syntax import Call, Formula, Node
 from pya4a.formula.terms import Terms, expand
 from pya4a.formula.values import Categories, Columns
+from pya4a.wording import distinct_names
 
 # A column is redundant when this share of its length is all that the earlier ones lack, as in R.
 _DEPENDENT = 1e-7
+
+
+_Evaluated: TypeAlias = Categories | Columns | Smooth
+# A factor of a term: its expression, its value, and how many of its first columns are left out.
+_Part: TypeAlias = tuple[Node, _Evaluated, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,60 +45,62 @@ class Design:
 
     def evaluate(self, rows: Mapping[str, Floats]) -> Floats:
         """The same columns on other rows, with the knots, levels and centring of the first."""
-        matrix, _ = _all_columns(self.formula, Evaluator(rows, self._memory))
-        return matrix[:, self._kept]
+        with np.errstate(all="ignore"):
+            return Draft(self.formula, rows, self._memory)._columns()[0][:, self._kept]
 
 
-def build_design(formula: Formula, rows: Mapping[str, Floats]) -> Design:
-    """The design of `formula` on `rows`, less each column that earlier ones span."""
-    evaluator = Evaluator(rows)
-    matrix, names = _all_columns(formula, evaluator)
-    kept, triangle = _independent(matrix)
-    if len(kept) < len(names):
-        matrix, names = matrix[:, kept], [names[column] for column in kept]
-    notes = tuple(evaluator.notes)
-    return Design(formula, matrix, _distinct(names), triangle, notes, kept, evaluator.memory)
+class Draft:
+    """A formula checked against its rows. `width` counts its columns, none of which is built."""
 
-
-def _all_columns(formula: Formula, evaluator: Evaluator) -> tuple[Floats, list[str]]:
-    with np.errstate(all="ignore"):
-        terms = expand(formula.right, evaluator)
-        evaluated: dict[str, Categories | Columns] = {}
-        width = 0
+    @np.errstate(all="ignore")
+    def __init__(
+        self, formula: Formula, rows: Mapping[str, Floats], memory: list[Any] | None = None
+    ) -> None:
+        self._formula, self._evaluator = formula, Evaluator(rows, memory)
+        terms = expand(formula.right, self._evaluator)
+        evaluated: dict[str, _Evaluated] = {}
         for label in dict.fromkeys(label for term in terms.terms for label in term):
             node = terms.factors[label]
-            value = smooth_columns(node, evaluator) if _is_smooth(node) else evaluator.column(node)
-            evaluated[label] = value
-            width += len(value.suffixes) if isinstance(value, Columns) else 0
-            check_width(node, width)
+            smooth = Smooth(node, self._evaluator) if _is_smooth(node) else None
+            evaluated[label] = smooth or self._evaluator.column(node)
+        # As in mgcv, smooths come last.
+        self._terms = sorted(_coded(terms, evaluated), key=lambda term: any(_is_smooth(part[0]) for part in term))
+        self._intercept = self.width = int(terms.intercept)
+        for term in self._terms:
+            self.width += math.prod(len(_suffixes(value)) - dropped for _, value, dropped in term)
+            check_width(term[0][0], self.width)
 
-        coded = _coded(terms, evaluated)
-        blocks = [np.ones((evaluator.row_count, int(terms.intercept)))]
-        names = ["(Intercept)"] * terms.intercept
-        for term in sorted(coded, key=lambda term: any(_is_smooth(part[0]) for part in term)):
-            sizes = [len(_suffixes(value)) - dropped for _, value, dropped in term]
-            check_width(term[0][0], len(names) + math.prod(sizes))
+    @np.errstate(all="ignore")
+    def finish(self) -> Design:
+        """The design, less each column that earlier ones span."""
+        matrix, names = self._columns()
+        kept, triangle = _independent(matrix)
+        if len(kept) < len(names):
+            matrix, names = matrix[:, kept], [names[column] for column in kept]
+        notes, memory = tuple(self._evaluator.notes), self._evaluator.memory
+        return Design(self._formula, matrix, tuple(distinct_names(names)), triangle, notes, kept, memory)
+
+    def _columns(self) -> tuple[Floats, list[str]]:
+        blocks = [np.ones((self._evaluator.row_count, self._intercept))]
+        names = ["(Intercept)"] * self._intercept
+        for term in self._terms:
             block, block_names = _term_columns(term)
             if not np.abs(block).max(initial=0) < 1e150:
                 raise term[0][0].error("This term is undefined, or too large to compute with.")
             blocks.append(block)
             names += block_names
-    return np.concatenate(blocks, axis=1), names
-
-
-# A factor of a term: its expression, its value, and how many of its first columns are left out.
-_Part = tuple[Node, Categories | Columns, int]
+        return np.concatenate(blocks, axis=1), names
 
 
 def _is_smooth(node: Node) -> TypeGuard[Call]:
     return isinstance(node, Call) and node.function in SMOOTHS
 
 
-def _suffixes(value: Categories | Columns) -> tuple[str, ...]:
+def _suffixes(value: _Evaluated) -> tuple[str, ...]:
     return value.levels if isinstance(value, Categories) else value.suffixes
 
 
-def _coded(terms: Terms, evaluated: Mapping[str, Categories | Columns]) -> list[list[_Part]]:
+def _coded(terms: Terms, evaluated: Mapping[str, _Evaluated]) -> list[list[_Part]]:
     """Treatment contrasts by R's rule, which differs from formulaic's for `x:z + z:f`.
 
     A factor loses its first level where an earlier term holds the rest of its own term.
@@ -157,15 +164,3 @@ def _independent(matrix: Floats) -> tuple[Integers, Floats]:
             kept.append(column)
     reduced = np.concatenate([triangle[:first, kept], found[: len(kept) - first] @ rest[:, kept]])
     return np.array(kept, np.intp), np.triu(reduced)
-
-
-def _distinct(names: list[str]) -> tuple[str, ...]:
-    """Two smooths of one variable share a label: number the repeats."""
-    if len(set(names)) == len(names):
-        return tuple(names)
-    seen: Counter[str] = Counter()
-    result = []
-    for name in names:
-        seen[name] += 1
-        result.append(name if seen[name] == 1 else f"{name}[{seen[name]}]")
-    return tuple(result)

@@ -1,6 +1,7 @@
 """The terms s(), te() and ti(), as mgcv builds them."""
 
 import math
+from functools import cached_property, reduce
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -32,36 +33,41 @@ def smooth_label(call: Call) -> str:
     return f"{call.function}({variables})"
 
 
-def smooth_columns(call: Call, evaluator: Evaluator) -> Columns:
-    variables, options = call.bind(("...", "k", "bs", "by", "fx"), required=1)
-    margins = _margins(call, variables, options.get("bs"), evaluator)
-    sizes = evaluator.remember(lambda: _sizes(call, margins, options.get("k"), evaluator))
-    if "fx" in options:
-        with blaming(options["fx"]):
-            values.logicals(evaluator.value(options["fx"]))
-    by = evaluator.column(options["by"]) if "by" in options else None
-    copies = len(by.levels) if isinstance(by, Categories) else 1
-    check_width(call, math.prod(sizes) * copies)
+class Smooth:
+    """A smooth whose size is known, and whose columns are built only when asked for."""
 
-    parts = [_basis_columns(*pair, evaluator) for pair in zip(margins, sizes, strict=True)]
-    if call.function == "ti":
-        parts = [_centred(part, evaluator) for part in parts]
-    matrix = parts[0]
-    for part in parts[1:]:
-        matrix = row_products(matrix, part)
+    def __init__(self, call: Call, evaluator: Evaluator) -> None:
+        variables, options = call.bind(("...", "k", "bs", "by", "fx"), required=1)
+        self.function, self.evaluator = call.function, evaluator
+        self.margins = margins = _margins(call, variables, options.get("bs"), evaluator)
+        self.sizes = evaluator.remember(lambda: _sizes(call, margins, options.get("k"), evaluator))
+        if "fx" in options:
+            with blaming(options["fx"]):
+                values.logicals(evaluator.value(options["fx"]))
+        self.by = by = evaluator.column(options["by"]) if "by" in options else None
+        if isinstance(by, Columns) and by.matrix.shape[1] != 1:
+            raise options["by"].error("'by' must be a factor or one number a row.")
+        varying = isinstance(by, Columns) and evaluator.remember(lambda: bool(np.ptp(by.matrix)))
+        self.centred = call.function != "ti" and not varying
 
-    if isinstance(by, Columns) and by.matrix.shape[1] != 1:
-        raise options["by"].error("'by' must be a factor or one number a row.")
-    varying = isinstance(by, Columns) and evaluator.remember(lambda: bool(np.ptp(by.matrix)))
-    if call.function != "ti" and not varying:
-        matrix = _centred(matrix, evaluator)
-    numbers = [f".{number}" for number in range(1, matrix.shape[1] + 1)]
-    if by is None:
-        return Columns(matrix, tuple(numbers))
-    levels = by.levels if isinstance(by, Categories) else ("",)
-    multipliers = indicators(by) if isinstance(by, Categories) else by.matrix
-    suffixes = tuple(f":{options['by']}{level}{number}" for level in levels for number in numbers)
-    return Columns(row_products(multipliers, matrix), suffixes)
+        count = math.prod(k - (call.function == "ti") for k in self.sizes) - self.centred
+        levels = by.levels if isinstance(by, Categories) else ("",)
+        check_width(call, count * len(levels))
+        prefix = f":{options['by']}" if by else ""
+        self.suffixes = tuple(f"{prefix}{level}.{i + 1}" for level in levels for i in range(count))
+
+    @cached_property
+    def matrix(self) -> Floats:
+        evaluator, by = self.evaluator, self.by
+        parts = [_basis_columns(*pair, evaluator) for pair in zip(self.margins, self.sizes, strict=True)]
+        if self.function == "ti":
+            parts = [_centred(part, evaluator) for part in parts]
+        matrix = reduce(row_products, parts)
+        if self.centred:
+            matrix = _centred(matrix, evaluator)
+        if by is None:
+            return matrix
+        return row_products(indicators(by) if isinstance(by, Categories) else by.matrix, matrix)
 
 
 def row_products(slow: Floats, fast: Floats) -> Floats:

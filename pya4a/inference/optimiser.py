@@ -76,6 +76,7 @@ class _Stepper:
             gradient, hessian = gradient[free], hessian[np.ix_(free, free)]
         if not gradient.size or not math.isfinite(gradient.sum()):
             return None
+        tried_undamped = self.damping < 1e-6
         while self.damping < _MOST_DAMPING:
             factor = cholesky(hessian, self.damping + _LEAST_DAMPING)
             if factor is None:
@@ -84,9 +85,9 @@ class _Stepper:
             step = -lapack.dpotrs(factor, gradient, lower=True)[0]
             expected = (self.damping * (step @ step) - gradient @ step) / 2
             if expected < _FINAL_GAIN and np.abs(gradient).max() < _FINAL_GRADIENT:
-                if self.damping < 1e-6 or cholesky(hessian, _LEAST_DAMPING) is None:
+                if tried_undamped:
                     return None
-                self.damping = 0.0  # damping may be hiding a long, gentle slope
+                self.damping, tried_undamped = 0.0, True  # damping may be hiding a long, gentle slope
                 continue
             trial = self.objective.at(self._moved(point.x, step, free))
             gained = point.value - trial.value

@@ -1,6 +1,6 @@
 """R's serialised bytes -> a tree of plain nodes, on rdata's parser.
 
-rdata stops on some things that workspaces hold (raw vectors, package environments, long lists)
+rdata stops on some things that workspaces hold (raw vectors, nested byte code, long lists)
 and trusts the sizes in a file. The subclass here covers those.
 """
 
@@ -34,8 +34,9 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
 }
 _WORKSPACE_MARKS = (b"RDX", b"RDA", b"RDB")
 _CHUNK = 1 << 24
-# Codes of R's serialisation that rdata has no case for.
-_WEAK_REFERENCE, _RAW, _ATTRIBUTED_LIST = 23, 24, 239
+# Codes of R's serialisation that rdata has no case for, or misreads.
+_BYTE_CODE, _WEAK_REFERENCE, _RAW = 21, 23, 24
+_CALLS, _CALLS_WITH_ATTRIBUTES, _SHARED_CALL_AGAIN, _SHARED_CALL = (2, 6), (239, 240), 243, 244
 _BASE_NAMESPACE, _PERSISTENT, _PACKAGE, _UNBOUND = 247, 248, 250, 252
 _ATOMIC = {RObjectType.LGL: "logical", RObjectType.INT: "integer", RObjectType.REAL: "double"}
 
@@ -174,32 +175,50 @@ class _Tolerant(Parser):
     ) -> RObject:
         references = [] if reference_list is None else reference_list
 
-        def child(code: int | None = None) -> RObject:
-            return self.parse_R_object(references, bytecode_rep_list, code)
+        def child() -> RObject:
+            return self.parse_R_object(references)
 
-        if info_int == _ATTRIBUTED_LIST:
-            info_int = RObjectType.ATTRLANG.value  # laid out alike, and only ever in byte code
-        if info_int is not None and info_int in _BYTE_CODE_PARTS:
-            return super().parse_R_object(references, bytecode_rep_list, info_int)
         flags = self.parse_int()
         code = flags & 0xFF
         if code == RObjectType.LIST.value:
             return self._pair_list(flags, child)
         if code in (_BASE_NAMESPACE, _UNBOUND):
             return _placeholder()
-        if code not in (_PERSISTENT, _PACKAGE, _WEAK_REFERENCE, _RAW):
+        if code not in (_PERSISTENT, _PACKAGE, _WEAK_REFERENCE, _RAW, _BYTE_CODE):
             self.unread = flags
-            return super().parse_R_object(references, bytecode_rep_list)
+            return super().parse_R_object(references)
         if code == _RAW:
             self.skip_raw(self.parse_int())
+        elif code == _BYTE_CODE:
+            self.parse_int()  # how many calls are shared
+            self._skip_byte_code(child)
         else:
             references.append(_placeholder())
         if code in (_PERSISTENT, _PACKAGE):
             self.parse_int()
-            self._parse_vector_value(references, bytecode_rep_list)
+            self._parse_vector_value(references)
         elif flags & 1 << 9:
             child()  # its attributes
         return _placeholder()
+
+    def _skip_byte_code(self, child: Callable[[], RObject]) -> None:
+        child()  # the instructions
+        pending = self.parse_int()  # the constants, and then the parts of those that are calls
+        while pending > 0:
+            pending -= 1
+            code = self.parse_int()
+            if code in (_SHARED_CALL, _SHARED_CALL_AGAIN):
+                self.parse_int()  # its number
+                if code == _SHARED_CALL_AGAIN:
+                    continue
+                code = self.parse_int()
+            if code == _BYTE_CODE:
+                self._skip_byte_code(child)
+                continue
+            if code in _CALLS_WITH_ATTRIBUTES:
+                child()
+            child()  # a constant, or a call's tag
+            pending += 2 * (code in _CALLS + _CALLS_WITH_ATTRIBUTES)
 
     def _pair_list(self, flags: int, child: Callable[[], RObject]) -> RObject:
         """In a loop, since a workspace is one such list and may be long."""
@@ -215,12 +234,6 @@ class _Tolerant(Parser):
         for cell in reversed(cells):
             cell.value, rest = (cell.value, rest), cell
         return rest
-
-
-_BYTE_CODE_PARTS = {
-    RObjectType[name].value
-    for name in ("BCODE", "BCREPREF", "BCREPDEF", "LANG", "LIST", "ATTRLANG")
-}
 
 
 def _sequence_type(info: RObject) -> RObjectType:

@@ -1,5 +1,6 @@
 """The stock-recruit curves that `srmodel` may name: their arguments, units, bounds and starts."""
 
+import difflib
 import functools
 import math
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from pya4a.formula.evaluator import Evaluator
 from pya4a.formula.syntax import Call, Group, Prefix
 from pya4a.population import recruitment
 from pya4a.population.recruitment import LogRecruits
+from pya4a.wording import suggestion
 
 _ARGUMENTS = {
     "bevholt": ("CV", "a", "b"),
@@ -95,6 +97,9 @@ def find_curve(srmodel: Formula) -> Curve | None:
     """The curve that `srmodel` names, or None where it is a plain formula."""
     calls = [n for n in srmodel.right.walk() if isinstance(n, Call) and n.function in _ARGUMENTS]
     if not calls:
+        top = srmodel.right
+        if isinstance(top, Call) and difflib.get_close_matches(top.function, _ARGUMENTS, cutoff=0.7):
+            raise top.error(f"Unknown curve '{top.function}'. {suggestion(top.function, _ARGUMENTS)}")
         return None
     call, whole = calls[0], srmodel.right
     while isinstance(whole, Group):

@@ -42,6 +42,12 @@ class RefusedFit:
         return f"<RefusedFit: {self.problems[0]}>"
 
 
+def verdict(fit: A4aFit | RefusedFit) -> dict[str, Any]:
+    """One fit as a row of a table."""
+    names = ("converged", "nlogl", "nopar", "nobs", "aic", "bic", "maxgrad")
+    return {name: getattr(fit, name) for name in names} | {"problems": "; ".join(fit.problems)}
+
+
 class Fits(Sequence[A4aFit | RefusedFit]):
     """A sequence of fits, which also stacks their results along `iter`, `unit` and `area`.
 
@@ -111,9 +117,7 @@ class Fits(Sequence[A4aFit | RefusedFit]):
 
     def overview(self) -> pd.DataFrame:
         """A row a fit: its verdict and its likelihood."""
-        names = ("converged", "nlogl", "nopar", "nobs", "aic", "bic", "maxgrad")
-        table = pd.concat([self._each(name) for name in names], axis=1)
-        return table.assign(problems=["; ".join(fit.problems) for fit in self])
+        return pd.DataFrame([verdict(fit) for fit in self], self._keys)
 
     def _rows(self, name: str) -> pd.DataFrame:
         rows = {place: getattr(fit, name) for place, fit in self._fitted.items()}

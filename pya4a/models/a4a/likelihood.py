@@ -17,8 +17,9 @@ from pya4a.models.a4a.curves import Curve
 from pya4a.models.a4a.data import CATCH, Data, Fleet, where
 from pya4a.models.a4a.derivatives import Columns, Gradient, Hessian
 from pya4a.models.a4a.dynamics import Dynamics, Population
+from pya4a.models.a4a.plans import curve_years
 from pya4a.models.a4a.predictions import AtAge, Caught, Summed, Surviving
-from pya4a.models.a4a.submodels import Submodel, Submodels, curve_years
+from pya4a.models.a4a.submodels import Submodel, Submodels
 from pya4a.objects.quant import YEAR
 from pya4a.population.recruitment import LOG_SSB
 

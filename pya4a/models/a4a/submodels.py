@@ -4,7 +4,7 @@ The model works on numbers divided by the catch's geometric mean, and on each in
 its own. A submodel's `offset` takes its predictor back to the data's units.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +12,12 @@ from scipy.linalg import lapack, svd
 
 from pya4a import limits
 from pya4a.arrays import Flags, Floats
-from pya4a.errors import DataError
-from pya4a.formula import Design, Formula, build_design, parse
-from pya4a.formula.evaluator import SMOOTHS
-from pya4a.formula.syntax import Call
-from pya4a.models.a4a import defaults
+from pya4a.formula import Design, Draft
 from pya4a.models.a4a.covariates import covariate_grid
-from pya4a.models.a4a.curves import Curve, find_curve
-from pya4a.models.a4a.data import CATCH, Data, Fleet
-from pya4a.models.a4a.formulas import Formulas, fleet_label, within
-from pya4a.objects.quant import AGE, YEAR, Quant
+from pya4a.models.a4a.data import Data, Fleet
+from pya4a.models.a4a.formulas import Formulas, within
+from pya4a.models.a4a.plans import Plan, Plans
+from pya4a.objects.quant import Quant
 
 # A combination of columns with less than this share of its length on observed rows has no data.
 _UNSEEN = 1e-9
@@ -97,171 +93,83 @@ class Submodels:
 
 
 def build_submodels(data: Data, formulas: Formulas, covar: Mapping[str, Quant]) -> Submodels:
-    builder = _Builder(data, formulas, covar)
-    catch, *indices = data.fleets
-    f, r, n1 = builder.fishing(), builder.recruitment(), builder.first_year()
-    q = {fleet.name: builder.catchability(fleet, catch) for fleet in indices}
-    curve = builder.curve(formulas.curve) if formulas.curve else {}
-    v = {fleet.name: builder.sd(fleet) for fleet in data.fleets if fleet.name not in formulas.sd}
-    return Submodels(f, r, n1, q, curve, v)
+    plans = Plans(data, formulas)
+    drafts = {plan.label: _draft(plan, covar) for plan in plans.all()}
+    limits.check(sum(draft.width for draft in drafts.values()), limits.PARAMETERS, "parameters", "The model")
+    taken = 0
 
-
-def curve_years(data: Data, curve: Curve) -> slice:
-    """The years whose recruitment the curve bears on, as places."""
-    first = data.ages[0] if curve.uses_ssb else 1
-    return slice(first, len(data.years) - (data.extra_year and not data.last_recruits_observed))
-
-
-class _Builder:
-    """Gives each submodel the next coordinates."""
-
-    def __init__(self, data: Data, formulas: Formulas, covar: Mapping[str, Quant]) -> None:
-        self.data, self.given, self.covar = data, formulas.given, covar
-        self.centre = data.fleets[0].centre
-        self.coordinates = self.parameters = 0
-
-    def fishing(self) -> Submodel:
-        ages, years = self.data.ages, self.data.catch_years
-        default = defaults.fishing_mortality(len(ages), len(years))
-        f = self.build("fmodel", "fishing mortality", default, ages, years)
-        if not self.data.extra_year:
-            return f
-        return self._with_extra_year(f, f.columns[:, :, -1:])
-
-    def recruitment(self) -> Submodel:
-        data = self.data
-        srmodel = self.given.get("srmodel")
-        formula = srmodel if srmodel and not find_curve(srmodel) else parse(defaults.RECRUITMENT)
-        r = self.build(
-            "srmodel", "recruitment", formula, data.ages[:1], data.catch_years, self.centre
-        )
-        if not data.extra_year:
-            return r
-        if not data.last_recruits_observed:
-            return self._with_extra_year(r, r.columns.mean(axis=2, keepdims=True))
-        # One more coordinate, which is the extra year's log recruitment itself.
-        r = self._with_extra_year(r, np.zeros_like(r.columns[:, :, :1]))
-        columns = np.concatenate([r.columns, np.zeros_like(r.columns[:1])])
-        transform = np.pad(r.transform, (0, 1))
-        columns[-1, 0, -1] = transform[-1, -1] = 1
-        self.coordinates, self.parameters = self.coordinates + 1, self.parameters + 1
-        return replace(
-            r,
-            names=(*r.names, f"extra_year{data.years[-1]}"),
-            columns=columns,
-            used=np.ones_like(r.used),
+    def build(plan: Plan, extend: Callable[[Submodel, Data], Submodel] | None = None) -> Submodel:
+        nonlocal taken
+        with within(plan.title):
+            design = drafts.pop(plan.label).finish()
+        columns, transform, unseen = _orthonormal(design, plan.used.ravel())
+        submodel = Submodel(
+            label=plan.label,
+            meaning=plan.meaning,
+            design=design,
+            names=design.names,
+            ages=plan.ages,
+            years=plan.years,
+            columns=columns.reshape(len(columns), *plan.used.shape),
+            used=plan.used,
             transform=transform,
-            place=slice(r.place.start, self.coordinates),
+            unseen=unseen,
+            offset=plan.offset,
+            place=slice(taken, taken + len(columns)),
         )
+        if extend and data.extra_year:
+            submodel = extend(submodel, data)
+        taken = submodel.place.stop
+        return submodel
 
-    def _with_extra_year(self, submodel: Submodel, last: Floats) -> Submodel:
-        columns = np.concatenate([submodel.columns, last], axis=2)
-        used = np.pad(submodel.used, ((0, 0), (0, 1)))
-        return replace(submodel, years=self.data.years, columns=columns, used=used)
+    return Submodels(
+        build(plans.f, _repeat_last_year),
+        build(plans.r, _add_recruits),
+        build(plans.n1),
+        *({name: build(plan) for name, plan in group.items()} for group in (plans.q, plans.curve, plans.v)),
+    )
 
-    def first_year(self) -> Submodel:
-        ages = self.data.ages
-        formula: str | Formula = defaults.gently_by_age(len(ages)) if len(ages) > 1 else parse("~0")
-        meaning = "the first year's numbers"
-        return self.build("n1model", meaning, formula, ages[1:], self.data.years[:1], self.centre)
 
-    def catchability(self, fleet: Fleet, catch: Fleet) -> Submodel:
-        ages = self.data.ages[fleet.block[AGE]]
-        label = fleet_label("qmodel", fleet.name)
-        default = defaults.catchability(len(ages) if fleet.by_age else 1)
-        used = self._used(fleet, len(ages))
-        meaning, offset = f"the catchability of {fleet.name}", fleet.centre - catch.centre
-        if not fleet.by_age and len(ages) < len(self.data.ages) and _smooths(self.given.get(label)):
-            # FLa4a lays a biomass index's smooths over all of the stock's ages.
-            ages, own = self.data.ages, used
-            used = np.zeros((len(ages), own.shape[1]), bool)
-            used[fleet.block[AGE]] = own
-        return self.build(label, meaning, default, ages, self.data.years, offset, used)
-
-    def sd(self, fleet: Fleet) -> Submodel:
-        ages = self.data.ages[fleet.block[AGE]] if fleet.by_age else self.data.ages[:1]
-        is_catch = fleet.kind == CATCH
-        default = defaults.gently_by_age(len(ages)) if is_catch else defaults.CONSTANT
-        years = self.data.catch_years if is_catch else self.data.years
-        used = self._used(fleet, len(ages))[:, : len(years)]
-        meaning = f"the sd of {'the catch' if is_catch else fleet.name}"
-        return self.build(
-            fleet_label("vmodel", fleet.name), meaning, default, ages, years, 0.0, used
-        )
-
-    def curve(self, curve: Curve) -> dict[str, Submodel]:
-        data = self.data
-        used = np.zeros((1, len(data.years)), bool)
-        used[:, curve_years(data, curve)] = True
-        if data.ages[0] < 0 or used.sum() < len(curve.formulas):
-            raise DataError(
-                f"srmodel: with recruits at age {data.ages[0]} and {len(data.years)} years, "
-                "there are too few pairs of SSB and recruitment for a curve."
-            )
-        return {
-            name: self.build(
-                f"srmodel.{name}",
-                f"{name} of the {curve.name} curve",
-                formula,
-                data.ages[:1],
-                data.years,
-                curve.unit_power(name) * self.centre,
-                used,
-            )
-            for name, formula in curve.formulas.items()
-        }
-
-    def _used(self, fleet: Fleet, ages: int) -> Flags:
-        used = np.zeros((ages, len(self.data.years)), bool)
-        used[:, fleet.block[YEAR]] = fleet.seen
-        return used
-
-    def build(
-        self,
-        label: str,
-        meaning: str,
-        formula: str | Formula,
-        ages: Sequence[int],
-        years: Sequence[int],
-        offset: float = 0.0,
-        used: Flags | None = None,
-    ) -> Submodel:
-        """A `formula` that is text is the default, for where the user gave none."""
-        defaulted = isinstance(formula, str) and label not in self.given
-        if isinstance(formula, str):
-            formula = self.given.get(label) or parse(formula)
-        used = np.ones((len(ages), len(years)), bool) if used is None else used
-        with within(f"{label} (the default)" if defaulted else label):
-            design = build_design(formula, self._rows(formula, ages, years, used))
-        self.parameters += len(design.names)
-        limits.check(self.parameters, limits.PARAMETERS, "parameters or more", "The model")
-        columns, transform, unseen = _orthonormal(design, used.ravel())
-        place = slice(self.coordinates, self.coordinates + len(columns))
-        self.coordinates = place.stop
-        columns = columns.reshape(len(columns), *used.shape)
-        return Submodel(
-            label, meaning, design, design.names, ages, years, columns, used, transform, unseen,
-            offset, place,
-        )  # fmt: skip
-
-    def _rows(
-        self, formula: Formula, ages: Sequence[int], years: Sequence[int], used: Flags
-    ) -> dict[str, Floats]:
-        rows = {
-            "age": np.array(ages, float).repeat(len(years)),
-            "year": np.array(years, float)[None].repeat(len(ages), axis=0).ravel(),
-        }
-        wanted = formula.variables() if self.covar else set()
-        for name, quant in self.covar.items():
+def _draft(plan: Plan, covar: Mapping[str, Quant]) -> Draft:
+    ages, years = plan.ages, plan.years
+    rows = {
+        "age": np.array(ages, float).repeat(len(years)),
+        "year": np.array(years, float)[None].repeat(len(ages), axis=0).ravel(),
+    }
+    wanted = plan.formula.variables() if covar else set()
+    with within(plan.title):
+        for name, quant in covar.items():
             # One that is not in the formula is only there to be suggested for a misspelt name.
-            grid = covariate_grid(name, quant, ages, years, used) if name in wanted else np.zeros(0)
+            grid = covariate_grid(name, quant, ages, years, plan.used) if name in wanted else np.zeros(0)
             rows[name] = grid.ravel()
-        return rows
+        return Draft(plan.formula, rows)
 
 
-def _smooths(formula: Formula | None) -> bool:
-    nodes = formula.right.walk() if formula else ()
-    return any(isinstance(node, Call) and node.function in SMOOTHS for node in nodes)
+def _with_extra_year(submodel: Submodel, data: Data, last: Floats) -> Submodel:
+    columns = np.concatenate([submodel.columns, last], axis=2)
+    used = np.pad(submodel.used, ((0, 0), (0, 1)))
+    return replace(submodel, years=data.years, columns=columns, used=used)
+
+
+def _repeat_last_year(f: Submodel, data: Data) -> Submodel:
+    return _with_extra_year(f, data, f.columns[:, :, -1:])
+
+
+def _add_recruits(r: Submodel, data: Data) -> Submodel:
+    """The extra year's log recruitment: a coordinate of its own if observed, or else the mean."""
+    if not data.last_recruits_observed:
+        return _with_extra_year(r, data, r.columns.mean(axis=2, keepdims=True))
+    columns, transform = np.pad(r.columns, ((0, 1), (0, 0), (0, 1))), np.pad(r.transform, (0, 1))
+    columns[-1, 0, -1] = transform[-1, -1] = 1
+    return replace(
+        r,
+        names=(*r.names, f"extra_year{data.years[-1]}"),
+        years=data.years,
+        columns=columns,
+        used=np.ones(columns.shape[1:], bool),
+        transform=transform,
+        place=slice(r.place.start, r.place.stop + 1),
+    )
 
 
 def _orthonormal(design: Design, used: Flags) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,3 @@
+from pya4a.cli import main
+
+main()
