@@ -1,8 +1,9 @@
 """From a formula and rows of data to a design matrix of independent, named columns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from threading import Lock
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
@@ -24,6 +25,7 @@ from pya4a.wording import distinct_names
 
 # A column is redundant when this share of its length is all that the earlier ones lack, as in R.
 _DEPENDENT = 1e-7
+_MOST_KEPT, _MOST_KEPT_CELLS = 64, 150_000
 
 
 _Evaluated: TypeAlias = Categories | Columns | Smooth
@@ -40,6 +42,7 @@ class Design:
     names: tuple[str, ...]
     triangle: Floats
     notes: tuple[str, ...]
+    width: int  # before redundant columns were dropped
     _kept: Integers
     _memory: list[Any]
 
@@ -64,7 +67,9 @@ class Draft:
             smooth = Smooth(node, self._evaluator) if _is_smooth(node) else None
             evaluated[label] = smooth or self._evaluator.column(node)
         # As in mgcv, smooths come last.
-        self._terms = sorted(_coded(terms, evaluated), key=lambda term: any(_is_smooth(part[0]) for part in term))
+        self._terms = sorted(
+            _coded(terms, evaluated), key=lambda term: any(_is_smooth(part[0]) for part in term)
+        )
         self._intercept = self.width = int(terms.intercept)
         for term in self._terms:
             self.width += math.prod(len(_suffixes(value)) - dropped for _, value, dropped in term)
@@ -78,7 +83,16 @@ class Draft:
         if len(kept) < len(names):
             matrix, names = matrix[:, kept], [names[column] for column in kept]
         notes, memory = tuple(self._evaluator.notes), self._evaluator.memory
-        return Design(self._formula, matrix, tuple(distinct_names(names)), triangle, notes, kept, memory)
+        return Design(
+            self._formula,
+            matrix,
+            tuple(distinct_names(names)),
+            triangle,
+            notes,
+            self.width,
+            kept,
+            memory,
+        )
 
     def _columns(self) -> tuple[Floats, list[str]]:
         blocks = [np.ones((self._evaluator.row_count, self._intercept))]
@@ -90,6 +104,32 @@ class Draft:
             blocks.append(block)
             names += block_names
         return np.concatenate(blocks, axis=1), names
+
+
+_recent: dict[Hashable, Design] = {}
+_recent_lock = Lock()
+
+
+def draft_design(formula: Formula, rows: Mapping[str, Floats]) -> tuple[int, Callable[[], Design]]:
+    """How many columns a design has at most, and a function that builds it.
+
+    Small designs are kept, since refits and searches repeat most of their formulas.
+    """
+    key = (formula, *((name, column.tobytes()) for name, column in rows.items()))
+    if known := _recent.get(key):
+        return known.width, lambda: known
+    draft = Draft(formula, rows)
+
+    def finish() -> Design:
+        design = draft.finish()
+        if design.matrix.size <= _MOST_KEPT_CELLS:
+            with _recent_lock:
+                _recent[key] = design
+                if len(_recent) > _MOST_KEPT:
+                    del _recent[next(iter(_recent))]
+        return design
+
+    return draft.width, finish
 
 
 def _is_smooth(node: Node) -> TypeGuard[Call]:

@@ -59,7 +59,9 @@ class Smooth:
     @cached_property
     def matrix(self) -> Floats:
         evaluator, by = self.evaluator, self.by
-        parts = [_basis_columns(*pair, evaluator) for pair in zip(self.margins, self.sizes, strict=True)]
+        parts = [
+            _basis_columns(*pair, evaluator) for pair in zip(self.margins, self.sizes, strict=True)
+        ]
         if self.function == "ti":
             parts = [_centred(part, evaluator) for part in parts]
         matrix = reduce(row_products, parts)

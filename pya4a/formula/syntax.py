@@ -149,6 +149,9 @@ class Formula:
     response: str | None
     right: Node
 
+    def __hash__(self) -> int:
+        return hash(self.text)  # far cheaper than the tree's
+
     def __str__(self) -> str:
         return f"~{self.right}"
 

@@ -32,10 +32,16 @@ def resting(objective: Objective, point: Point) -> Flags:
 
 
 def approach(
-    objective: Objective, point: Point, *, gain: float, steps: int, free: Flags | None = None
+    objective: Objective,
+    point: Point,
+    *,
+    gain: float,
+    damping: float = 1.0,
+    steps: int = 60,
+    free: Flags | None = None,
 ) -> Point:
     """Step on the inexact Hessian, which always leads downhill, until a step gains under `gain`."""
-    stepper = _Stepper(objective, free, damping=1.0)
+    stepper = _Stepper(objective, free, damping)
     for _ in range(steps):
         better = stepper.step(point, exact=False)
         if better is None:
@@ -87,9 +93,13 @@ class _Stepper:
             if expected < _FINAL_GAIN and np.abs(gradient).max() < _FINAL_GRADIENT:
                 if tried_undamped:
                     return None
-                self.damping, tried_undamped = 0.0, True  # damping may be hiding a long, gentle slope
+                self.damping, tried_undamped = (
+                    0.0,
+                    True,
+                )  # damping may be hiding a long, gentle slope
                 continue
-            trial = self.objective.at(self._moved(point.x, step, free))
+            moved, share = self._moved(point.x, step, free)
+            trial, expected = self.objective.at(moved), expected * share
             gained = point.value - trial.value
             rounding = 1e-13 * (1000 + abs(point.value))
             if expected < rounding and gained > -rounding:
@@ -111,7 +121,14 @@ class _Stepper:
         free = self._movable(point)
         return float(np.abs(point.gradient() if free is None else point.gradient()[free]).max())
 
-    def _moved(self, x: Floats, step: Floats, free: Flags | None) -> Floats:
-        moved = x.copy()
-        moved[slice(None) if free is None else free] += step
-        return moved.clip(self.objective.lower, self.objective.upper) if self.bounded else moved
+    def _moved(self, x: Floats, step: Floats, free: Flags | None) -> tuple[Floats, float]:
+        """Where the step leads, and what share of it comes before the first bound that it meets."""
+        whole = np.zeros(len(x))
+        whole[slice(None) if free is None else free] = step
+        if not self.bounded:
+            return x + whole, 1.0
+        lower, upper = self.objective.lower, self.objective.upper
+        room = np.where(whole > 0, upper - x, x - lower)
+        blocked = (room > 0) & (room < np.abs(whole))
+        share = float((room[blocked] / np.abs(whole[blocked])).min(initial=1))
+        return (x + min(share * (1 + 1e-9), 1) * whole).clip(lower, upper), share

@@ -73,22 +73,30 @@ class Curve:
         middle = self.unit_power(parameter) * typical_log_ssb
         return middle - _REACH, middle + _REACH
 
-    def best_constants(self, log_ssb: Floats, log_recruits: Floats) -> tuple[float, float]:
-        """The (α, β) that best fit these pairs, over a grid of shapes."""
+    def good_constants(self, log_ssb: Floats, log_recruits: Floats) -> list[tuple[float, float]]:
+        """Over a grid of shapes, each (α, β) that fits these pairs better than its neighbours.
+
+        The best comes first, and those that are far worse are left out.
+        """
         if not self.uses_ssb:
-            return float(log_recruits.mean()), 0.0
+            return [(float(log_recruits.mean()), 0.0)]
         if self.name == "hockey":
-            betas = np.linspace(log_ssb.min(), log_ssb.max(), 60)
+            betas = np.linspace(log_ssb.min(), log_ssb.max(), 80)
         else:
             betas = self.unit_power("b") * log_ssb.mean() + np.linspace(-4, 3, 15)
         by_steepness = self.name == "bevholtSV"
         shape = recruitment.beverton_holt if by_steepness else self.log_recruits
         misses = log_recruits - shape(np.zeros(1), betas[:, None], log_ssb).value
-        best = np.argmin(misses.var(axis=1))
-        alpha, beta = float(misses[best].mean()), float(betas[best])
-        if not by_steepness:
-            return alpha, beta
-        a, b = np.exp([alpha, beta])
+        nlogl = misses.var(axis=1) * len(log_ssb) / (2 * self.variance)
+        beside = np.pad(nlogl, 1, constant_values=np.inf)
+        good = (nlogl <= np.minimum(beside[:-2], beside[2:])) & (nlogl < nlogl.min() + 3)
+        best, *others = np.argsort(nlogl)
+        chosen = [best, *(place for place in others if good[place])]
+        found = [(float(misses[place].mean()), float(betas[place])) for place in chosen]
+        return [self._by_steepness(*pair) for pair in found] if by_steepness else found
+
+    def _by_steepness(self, log_a: float, log_b: float) -> tuple[float, float]:
+        a, b = np.exp([log_a, log_b])
         virgin = max(a * self.spr0 - b, 0.1 * a * self.spr0)
         return float(np.log(0.2 * virgin / b)), float(np.log(virgin))
 
@@ -98,8 +106,12 @@ def find_curve(srmodel: Formula) -> Curve | None:
     calls = [n for n in srmodel.right.walk() if isinstance(n, Call) and n.function in _ARGUMENTS]
     if not calls:
         top = srmodel.right
-        if isinstance(top, Call) and difflib.get_close_matches(top.function, _ARGUMENTS, cutoff=0.7):
-            raise top.error(f"Unknown curve '{top.function}'. {suggestion(top.function, _ARGUMENTS)}")
+        if isinstance(top, Call) and difflib.get_close_matches(
+            top.function, _ARGUMENTS, cutoff=0.7
+        ):
+            raise top.error(
+                f"Unknown curve '{top.function}'. {suggestion(top.function, _ARGUMENTS)}"
+            )
         return None
     call, whole = calls[0], srmodel.right
     while isinstance(whole, Group):

@@ -33,7 +33,7 @@ class Dynamics:
         self.start_columns[len(r.columns) :, years:] = n1.columns[:, :, 0]
         born = np.arange(years) - np.arange(ages)[:, None]
         self.cohorts = np.where(born >= 0, born, years - 1 - born)
-        self.entrant_columns = self.start_columns[:, self.cohorts[-1]]
+        self.entrant_columns = self.start_columns.take(self.cohorts[-1], axis=1)
         # The ages whose cells hold one cohort each.
         self.single = slice(0, ages - self.plusgroup)
         self.later = np.triu(np.full((years, years), -np.inf), 1)  # masks j > y in (y, j)

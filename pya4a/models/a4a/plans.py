@@ -45,10 +45,14 @@ class Plans:
         n1model = defaults.gently_by_age(len(ages))
         self.f = self._plan("fmodel", "fishing mortality", fmodel, ages, years)
         self.r = self._plan("srmodel", "recruitment", defaults.RECRUITMENT, ages[:1], years, centre)
-        self.n1 = self._plan("n1model", "the first year's numbers", n1model, ages[1:], years[:1], centre)
+        self.n1 = self._plan(
+            "n1model", "the first year's numbers", n1model, ages[1:], years[:1], centre
+        )
         self.q = {fleet.name: self._catchability(fleet, centre) for fleet in indices}
         self.curve = self._curve(formulas.curve, centre) if formulas.curve else {}
-        self.v = {fleet.name: self._sd(fleet) for fleet in data.fleets if fleet.name not in formulas.sd}
+        self.v = {
+            fleet.name: self._sd(fleet) for fleet in data.fleets if fleet.name not in formulas.sd
+        }
 
     def all(self) -> list[Plan]:
         return [self.f, self.r, self.n1, *self.q.values(), *self.curve.values(), *self.v.values()]

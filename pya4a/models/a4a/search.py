@@ -6,6 +6,9 @@ Flexible models have several optima, so the path matters, and it is the same eve
 2. Each sd is reset to its fleet's residuals, and Fisher scoring goes on with them free.
 3. Newton steps on the exact Hessian.
 
+The first two stages only pick the basin, so they are cut short. Where that ends in no optimum, the
+search runs again with them taken to their ends.
+
 A start from earlier estimates skips to the last stage, and so stays in their basin.
 """
 
@@ -27,6 +30,9 @@ from pya4a.population.mortality import baranov_catch
 _FIRST_F = 0.3
 _HELD_CATCH_SD, _HELD_INDEX_SD = 0.1, 0.3
 _LEAST_FIRST_SD = 1e-3
+# The first two stages end when a step gains less than this in nlogl.
+_QUICK, _CAREFUL = (20.0, 10.0), (0.01, 0.01)
+_BREAKPOINT_TRIES = 3
 
 
 class Guess(NamedTuple):
@@ -56,15 +62,22 @@ def dispersed_guesses(likelihood: Likelihood, count: int, seed: int | None) -> l
 
 
 def search(likelihood: Likelihood, guess: Guess) -> Optimum:
+    quick = _three_stages(likelihood, guess, *_QUICK)
+    if quick.is_stationary and quick.is_positive_definite:
+        return quick
+    careful = _three_stages(likelihood, guess, *_CAREFUL)
+    return careful if careful.is_stationary and careful.is_positive_definite else quick
+
+
+def _three_stages(
+    likelihood: Likelihood, guess: Guess, held_gain: float, free_gain: float
+) -> Optimum:
     held = likelihood.with_sd(guess.sd)
     x = _from_estimates(held, *_catch_curve(likelihood, guess.f))
-    settled = cast(Evaluation, approach(held, held.at(x), gain=GAIN1, steps=40))
-    x = _with_sds(likelihood, settled)
-    _restart_curve(likelihood, x, settled)
-    return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=GAIN2, steps=STEPS2))
-
-
-GAIN1, GAIN2, STEPS2 = 1.0, 1.0, 30
+    # At one F for all cells the level of F is barely determined, so the first step is well damped.
+    settled = cast(Evaluation, approach(held, held.at(x), gain=held_gain, damping=100))
+    x = _curve_starts(likelihood, _with_sds(likelihood, settled), settled)[0]
+    return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=free_gain))
 
 
 def search_from(likelihood: Likelihood, harvest: Floats, stock_n: Floats) -> Optimum:
@@ -74,19 +87,19 @@ def search_from(likelihood: Likelihood, harvest: Floats, stock_n: Floats) -> Opt
     starts = np.concatenate([log_n[0], log_n[1:, 0]])
     x = _with_sds(likelihood, held.at(_from_estimates(held, np.log(harvest), starts)))
     free = np.arange(len(x)) >= likelihood.dynamics.size
-    return _finish(
-        likelihood, approach(likelihood, likelihood.at(x), gain=1e-3, steps=30, free=free)
-    )
+    return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=1e-3, free=free))
 
 
 def _finish(likelihood: Likelihood, point: Point) -> Optimum:
     best = cast(Evaluation, polish(likelihood, point))
     if likelihood.curve and likelihood.curve.curve.name == "hockey":
-        # The likelihood has a kink wherever the breakpoint passes a year's SSB.
-        x = best.x.copy()
-        _restart_curve(likelihood, x, best)
-        if (moved := likelihood.at(x)).value < best.value:
-            best = cast(Evaluation, polish(likelihood, moved))
+        # The likelihood has a kink, and may have an optimum, at each year's SSB.
+        for x in _curve_starts(likelihood, best.x, best)[:_BREAKPOINT_TRIES]:
+            place = likelihood.submodels.curve["b"].place
+            if abs(x[place] - best.x[place]).max(initial=0) < 0.2:
+                continue
+            other = cast(Evaluation, polish(likelihood, likelihood.at(x)))
+            best = other if other.value < best.value - 1e-6 else best
     return Optimum.at(likelihood, best)
 
 
@@ -117,8 +130,7 @@ def _from_estimates(held: Likelihood, log_f: Floats, starts: Floats) -> Floats:
             x[q.place] = fleet.term.q.matrix @ fleet.residuals.ravel()
         else:
             x[q.place] = q.project(fleet.residuals.sum() / fleet.term.fleet.seen.sum())
-    _restart_curve(held, x, point)
-    return x
+    return _curve_starts(held, x, point)[0]
 
 
 def _with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
@@ -132,13 +144,16 @@ def _with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
     return x
 
 
-def _restart_curve(likelihood: Likelihood, x: Floats, point: Evaluation) -> None:
-    """Set the curve's coordinates in `x` to the best fit to the population at `point`."""
-    if term := likelihood.curve:
-        log_ssb = term.ssb(point.population, len(x)).value[0]
-        constants = term.curve.best_constants(log_ssb, point.population.log_n[0, term.years])
+def _curve_starts(likelihood: Likelihood, x: Floats, point: Evaluation) -> list[Floats]:
+    """`x` with its curve set to each good fit to the population at `point`, the best first."""
+    term = likelihood.curve
+    if term is None:
+        return [x]
+    log_ssb = term.ssb(point.population, len(x)).value[0]
+    starts = []
+    for constants in term.curve.good_constants(log_ssb, point.population.log_n[0, term.years]):
+        start = x.copy()
         for submodel, constant in zip(term.submodels.values(), constants, strict=False):
-            place = submodel.place
-            x[place] = submodel.project(constant).clip(
-                likelihood.lower[place], likelihood.upper[place]
-            )
+            start[submodel.place] = submodel.project(constant)
+        starts.append(start.clip(likelihood.lower, likelihood.upper))
+    return starts

@@ -12,7 +12,7 @@ from scipy.linalg import lapack, svd
 
 from pya4a import limits
 from pya4a.arrays import Flags, Floats
-from pya4a.formula import Design, Draft
+from pya4a.formula import Design, draft_design
 from pya4a.models.a4a.covariates import covariate_grid
 from pya4a.models.a4a.data import Data, Fleet
 from pya4a.models.a4a.formulas import Formulas, within
@@ -95,13 +95,15 @@ class Submodels:
 def build_submodels(data: Data, formulas: Formulas, covar: Mapping[str, Quant]) -> Submodels:
     plans = Plans(data, formulas)
     drafts = {plan.label: _draft(plan, covar) for plan in plans.all()}
-    limits.check(sum(draft.width for draft in drafts.values()), limits.PARAMETERS, "parameters", "The model")
+    limits.check(
+        sum(width for width, _ in drafts.values()), limits.PARAMETERS, "parameters", "The model"
+    )
     taken = 0
 
     def build(plan: Plan, extend: Callable[[Submodel, Data], Submodel] | None = None) -> Submodel:
         nonlocal taken
         with within(plan.title):
-            design = drafts.pop(plan.label).finish()
+            design = drafts.pop(plan.label)[1]()
         columns, transform, unseen = _orthonormal(design, plan.used.ravel())
         submodel = Submodel(
             label=plan.label,
@@ -126,11 +128,14 @@ def build_submodels(data: Data, formulas: Formulas, covar: Mapping[str, Quant]) 
         build(plans.f, _repeat_last_year),
         build(plans.r, _add_recruits),
         build(plans.n1),
-        *({name: build(plan) for name, plan in group.items()} for group in (plans.q, plans.curve, plans.v)),
+        *(
+            {name: build(plan) for name, plan in group.items()}
+            for group in (plans.q, plans.curve, plans.v)
+        ),
     )
 
 
-def _draft(plan: Plan, covar: Mapping[str, Quant]) -> Draft:
+def _draft(plan: Plan, covar: Mapping[str, Quant]) -> tuple[int, Callable[[], Design]]:
     ages, years = plan.ages, plan.years
     rows = {
         "age": np.array(ages, float).repeat(len(years)),
@@ -140,9 +145,13 @@ def _draft(plan: Plan, covar: Mapping[str, Quant]) -> Draft:
     with within(plan.title):
         for name, quant in covar.items():
             # One that is not in the formula is only there to be suggested for a misspelt name.
-            grid = covariate_grid(name, quant, ages, years, plan.used) if name in wanted else np.zeros(0)
+            grid = (
+                covariate_grid(name, quant, ages, years, plan.used)
+                if name in wanted
+                else np.zeros(0)
+            )
             rows[name] = grid.ravel()
-        return Draft(plan.formula, rows)
+        return draft_design(plan.formula, rows)
 
 
 def _with_extra_year(submodel: Submodel, data: Data, last: Floats) -> Submodel:
