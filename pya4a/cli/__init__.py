@@ -2,11 +2,11 @@
 
 import io
 import sys
+from importlib.metadata import version as installed_version
 from typing import Annotated
 
 import typer
 
-from importlib.metadata import version as installed_version
 from pya4a.cli.fit import fit
 from pya4a.errors import Error
 

@@ -12,10 +12,10 @@ from scipy.linalg import lapack
 from pya4a.arrays import Floats, Integers
 from pya4a.formula.evaluator import SMOOTHS, Evaluator
 from pya4a.formula.smooths import (
+    Smooth,
     check_width,
     indicators,
     row_products,
-    Smooth,
     smooth_label,
 )
 from pya4a.formula.syntax import Call, Formula, Node
@@ -180,7 +180,7 @@ def _triangle(matrix: Floats) -> Floats:
     if not matrix.size:
         return np.zeros((0, matrix.shape[1]))
     packed = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
-    return np.triu(packed[: matrix.shape[1]])
+    return np.asarray(np.triu(packed[: matrix.shape[1]]))
 
 
 def _independent(matrix: Floats) -> tuple[Integers, Floats]:

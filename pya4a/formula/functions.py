@@ -53,7 +53,8 @@ def operate(operator: str, left: Value, right: Value) -> Vector:
     if operator == ":":
         return _seq(left, right)
     if operator == "%in%":
-        return np.isin(*values.alike(left, right)[:2])
+        items, among = values.alike(left, right)
+        return np.isin(items, among)
     if operator in _ARITHMETIC:
         function, operands = _ARITHMETIC[operator], [numbers(left), numbers(right)]
     elif operator in ("==", "!="):

@@ -293,7 +293,8 @@ class Fit(ABC, Generic[M]):
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
         doubts = ", with problems" if self.converged and self._problems else ""
-        return f"<{type(self).__name__}: {verdict}{doubts}, nlogl {self.nlogl:.3f}, nopar {self.nopar}>"
+        size = f"nlogl {self.nlogl:.3f}, nopar {self.nopar}"
+        return f"<{type(self).__name__}: {verdict}{doubts}, {size}>"
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"

@@ -1,6 +1,5 @@
 """One BLAS thread is fastest at these sizes, and gives the same result on any machine."""
 
-import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
@@ -9,14 +8,10 @@ from typing import Any
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
+_controller = ThreadpoolController()
 _lock = Lock()
 _users = 0
 _limiter: Any = None
-
-
-@functools.cache
-def _controller() -> Any:
-    return ThreadpoolController()
 
 
 @contextmanager
@@ -25,7 +20,7 @@ def one_thread() -> Iterator[None]:
     global _users, _limiter
     with _lock:
         if not _users:
-            _limiter = _controller().limit(limits=1, user_api="blas")
+            _limiter = _controller.limit(limits=1, user_api="blas")
         _users += 1
     try:
         yield

@@ -132,7 +132,7 @@ def _placeholder(kind: RObjectType = RObjectType.ANY) -> RObject:
 class _Tolerant(Parser):
     def __init__(self, data: memoryview) -> None:
         options = {"expand_altrep": True, "altrep_constructor_dict": DEFAULT_ALTREP_MAP}
-        super().__init__(data, **options)  # type: ignore[arg-type, misc]
+        super().__init__(data, **options)  # type: ignore[arg-type, call-arg]
         self.size = len(data)
         self.expanded = 0.0
         self.unread: int | None = None
@@ -295,7 +295,8 @@ class _Converter:
 
     def node(self, item: RObject) -> RNode:
         item = item.referenced_object or item
-        kind, data = item.info.type, None
+        kind = item.info.type
+        data: Any = None
         if kind in _ATOMIC:
             name, data = _ATOMIC[kind], np.ma.filled(item.value.astype(float, copy=False), np.nan)
         elif kind is RObjectType.STR:

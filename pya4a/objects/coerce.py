@@ -202,7 +202,7 @@ def _from_xarray(array: xr.DataArray, name: str) -> Quant:
         for place, dim in enumerate(dimensions)
     )
 
-    def six(variable: xr.Variable) -> Floats:
+    def six(variable: Any) -> Floats:
         sizes = {dim: len(each) for dim, each in zip(dimensions, labels, strict=True)}
         return _floats(variable.set_dims(sizes).values, name)
 

@@ -56,9 +56,9 @@ class Index(Composite):
         limits = {**grid_limits(main), "startf": math.nan, "endf": math.nan}
         if kind != "numbers" and len(main.labels[AGE]) == 1 and main.by_age:
             main = main.along(AGE, ALL_AGES, lambda values: values)
-        settings = {"startf": startf, "endf": startf if endf is None else endf}
+        settings: dict[str, Any] = {"startf": startf, "endf": startf if endf is None else endf}
         if ages is not None:
-            settings["ages"] = ages  # type: ignore[assignment]
+            settings["ages"] = ages
         tables = {**dict.fromkeys(self._SLOTS), **slots, "index": main}
         self._set(
             self._coerce(tables, main, units or {}),
@@ -72,7 +72,9 @@ class Index(Composite):
         """A copy with other slots or settings, given as to `Index`."""
         fields = {key: str(changes.pop(key)) for key in ("name", "desc") if key in changes}
         kind = _checked_kind(changes.pop("kind", self.kind), self._main)
-        settings = {key: changes.pop(key) for key in ("startf", "endf", "ages") if key in changes}
+        settings: dict[str, Any] = {
+            key: changes.pop(key) for key in ("startf", "endf", "ages") if key in changes
+        }
         units = changes.pop("units", {})
         quants = self._replacements(changes)
         quants.update(self._with_units({**self._quants, **quants}, units))

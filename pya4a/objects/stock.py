@@ -194,7 +194,7 @@ class Stock(Composite):
 
         def collapse(slot: str, values: Floats) -> Floats:
             if slot in ("m", "harvest"):
-                return values.sum(axis=SEASON, keepdims=True)
+                return np.asarray(values.sum(axis=SEASON, keepdims=True))
             if slot in ("stock", "stock_n"):
                 return values[:, :, :, :1]
             if slot.removesuffix("_n") in _CATCHES:

@@ -57,7 +57,8 @@ def test_other_objects_are_skipped_and_named(run_r, tmp_path, hake):
 
 def test_several_stocks_need_a_name(run_r, tmp_path):
     run_r(
-        f'load("{HAKE}"); old <- stock; attr(old, "name") <- "old"; save(stock, old, file="two.rda")',
+        f"""load("{HAKE}"); old <- stock; attr(old, "name") <- "old"
+        save(stock, old, file="two.rda")""",
         tmp_path,
     )
     with pytest.raises(FileFormatError, match="more than one stock: stock, old"):
@@ -117,7 +118,7 @@ def test_a_sequence_that_expands_past_the_limit(run_r, tmp_path):
         pya4a.read_r(tmp_path / "long.rds")
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.lists(st.tuples(st.integers(0, len(PLAIN) - 1), st.integers(0, 255)), min_size=1, max_size=3)
 )

@@ -64,7 +64,7 @@ def test_a_stock_cannot_be_changed():
     source = CATCH.copy()
     stock = pickle.loads(pickle.dumps(Stock(source)))
     source.iloc[0, 0] = -1
-    with pytest.raises(ValueError, match="read-only|is a view"):
+    with pytest.raises(ValueError, match=r"read-only|is a view"):
         stock.catch_n[0, 0] = 5
     with pytest.raises(AttributeError, match="replace"):
         stock.m = 0.3
@@ -97,7 +97,8 @@ def test_derived_quantities_match_flcore(reference, run_r):
         printed = run_r(
             f"""load("{path}"); x <- {name}; x@harvest.spwn[] <- 0.3; x@m.spwn[] <- 0.4
             y <- setPlusGroup(x, 8)
-            cat(format(c(ssb(x), fbar(x), rec(x), y@catch.n, y@catch.wt, y@harvest, y@stock.wt), digits=15))""",
+            pooled <- c(y@catch.n, y@catch.wt, y@harvest, y@stock.wt)
+            cat(format(c(ssb(x), fbar(x), rec(x), pooled), digits=15))""",
             needs=["FLCore"],
         )
         stock = pya4a.read_stock(path).replace(harvest_spwn=0.3, m_spwn=0.4)

@@ -125,7 +125,7 @@ def prepare(
 def where(flags: Flags, ages: Sequence[object] | None, years: Sequence[int]) -> str:
     """The flagged cells of a grid: 'age 3 in 1990-1992; age 5 in 2001'."""
     if ages is None:
-        return spans(itertools.compress(years, flags.any(axis=0)))
+        return spans(years[place] for place in np.nonzero(flags)[YEAR])
     by_years: dict[str, list[object]] = {}
     for age, row in zip(ages, flags, strict=True):
         if row.any():
@@ -267,7 +267,7 @@ class _Source:
                 f"and the catch {spans(years)}."
             )
         if len(common) < len(labels):
-            filled = itertools.compress(labels, ~np.isnan(self.values.grid).all(axis=0))
+            filled = {labels[place] for place in np.nonzero(~np.isnan(self.values.grid))[YEAR]}
             if outside := [year for year in filled if not years[0] <= year <= years[-1]]:
                 usable = years[-1] + 1 in outside and len(outside) == 1
                 notes.append(

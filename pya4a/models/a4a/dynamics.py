@@ -58,7 +58,7 @@ class Population:
     @cached_property
     def shares(self) -> Floats:
         """(y, j): the share of the plus group of year y that entered it in year j."""
-        return np.exp(self._entered - self._pooled[:, None] + self.dynamics.later)
+        return np.asarray(np.exp(self._entered - self._pooled[:, None] + self.dynamics.later))
 
     @cached_property
     def _by_f(self) -> tuple[Floats, Floats]:
@@ -80,7 +80,7 @@ class Population:
     @cached_property
     def plus_by_start(self) -> Floats:
         """(start coordinates, year): the derivatives of the plus group's log N."""
-        return self.dynamics.entrant_columns @ self.shares.T
+        return np.asarray(self.dynamics.entrant_columns @ self.shares.T)
 
     def pull_back(self, on_log_n: Floats) -> tuple[Floats, Floats]:
         """The chain rule in reverse: from derivatives by log N to those by log F and by the start

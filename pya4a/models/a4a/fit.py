@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -142,7 +141,7 @@ class A4aFit(Fit["A4aModel"]):
     def _for_fleet(self, name: str, fleet: Fleet, logs: Floats, units: str = "") -> xr.DataArray:
         """exp(logs) on the fleet's own ages and years."""
         ages = self._data.ages[fleet.block[AGE]]
-        labels: Sequence[int | str] = ages if fleet.by_age or len(logs) > 1 else ALL_AGES
+        labels = ages if fleet.by_age or len(logs) > 1 else ALL_AGES
         with np.errstate(all="ignore"):
             quant = Quant.on_grid(np.exp(logs), labels, self._data.years[fleet.block[YEAR]], units)
         if fleet.kind != CATCH:

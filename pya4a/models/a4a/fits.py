@@ -182,7 +182,7 @@ class Fits(Sequence[A4aFit | RefusedFit]):
     ssb = property(lambda self: self._array("ssb"))
     fbar = property(lambda self: self._array("fbar"))
     recruitment = property(lambda self: self._array("recruitment"))
-    index = property(lambda self: self._arrays("index"))  # type: ignore[assignment]
+    index = property(lambda self: self._arrays("index"))
     catchability = property(lambda self: self._arrays("catchability"))
     sd = property(lambda self: self._arrays("sd"))
 

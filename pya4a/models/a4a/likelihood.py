@@ -173,7 +173,7 @@ class CurveTerm:
         self.recruits = Columns(submodels.r.place, submodels.r.columns[:, 0, years])
         self.spawners = slice(0, len(data.ages)), slice(0, years.stop - years.start)
         weights = data.spawning_wt[self.spawners]
-        if curve.uses_ssb and (barren := ~weights.any(axis=0, keepdims=True)).any():
+        if curve.uses_ssb and (barren := np.asarray(~weights.any(axis=0, keepdims=True))).any():
             raise DataError(
                 f"srmodel: the stock has no SSB in {where(barren, None, data.years)}, "
                 "where mat or stock_wt is zero at every age."

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
-from pya4a.models.a4a.data import CATCH, where
+from pya4a.models.a4a.data import where
 from pya4a.models.a4a.likelihood import Evaluation, Likelihood
 from pya4a.models.a4a.submodels import Submodel, Submodels
 from pya4a.objects.quant import AGE, YEAR
@@ -34,7 +34,7 @@ def what_moves(submodels: Submodels, directions: Floats) -> str:
         (submodel, move.reshape(submodel.used.shape) * submodel.used) for submodel, move in moves
     ]
     threshold = 0.2 * max(move.max(initial=0) for _, move in moves)
-    return " and ".join(
+    return ", ".join(
         submodel.meaning + _place(submodel, move > threshold)
         for submodel, move in moves
         if (move > threshold).any()
@@ -53,17 +53,13 @@ def on_bound(submodels: Submodels, free: Flags) -> list[str]:
 def degeneracies(likelihood: Likelihood, point: Evaluation) -> list[str]:
     data, found = likelihood.data, []
     for fleet in data.fleets:
-        log_sd = point.fleets[fleet.name].log_sd
-        if (
-            fleet.name in likelihood.submodels.v
-            and (low := fleet.seen & (log_sd < np.log(_LEAST_SD))).any()
-        ):
+        v, log_sd = likelihood.submodels.v.get(fleet.name), point.fleets[fleet.name].log_sd
+        if v and (low := fleet.seen & (log_sd < np.log(_LEAST_SD))).any():
             ages = data.ages[fleet.block[AGE]] if fleet.by_age else None
             found.append(
-                f"the sd of {'the catch' if fleet.kind == CATCH else fleet.name} is under {_LEAST_SD} "
-                f"(down to {np.exp(log_sd[low].min()):.2g}) {'at' if ages else 'in'} "
-                f"{where(low, ages, data.years[fleet.block[YEAR]])}, so those data are fitted "
-                "almost exactly"
+                f"{v.meaning} is under {_LEAST_SD} (down to {np.exp(log_sd[low].min()):.2g}) "
+                f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
+                "so those data are fitted almost exactly"
             )
     f = point.population.f[:, : len(data.catch_years)]
     if (high := f > _MOST_F).any():
@@ -73,15 +69,15 @@ def degeneracies(likelihood: Likelihood, point: Evaluation) -> list[str]:
 
 
 def _place(submodel: Submodel, cells: Flags) -> str:
-    """' at age 7', ' in 1990-1995', both or neither, for the part of the grid that `cells` touch."""
-    ages, years = cells.any(axis=YEAR), cells.any(axis=AGE)
+    """' at age 7', ' in 1990-1995', both or neither: the part of the grid that `cells` touch."""
+    rows, columns = np.nonzero(cells)
+    ages, years = {submodel.ages[i] for i in rows}, {submodel.years[i] for i in columns}
+    used_years = {submodel.years[i] for i in np.nonzero(submodel.used)[YEAR]}
     text = ""
-    if ages.any() and not ages.all():
-        text += (
-            f" at age{'s' * (int(ages.sum()) > 1)} {spans(itertools.compress(submodel.ages, ages))}"
-        )
-    if years.any() and (submodel.used.any(axis=AGE) & ~years).any():
-        text += f" in {spans(itertools.compress(submodel.years, years))}"
+    if 0 < len(ages) < len(submodel.ages):
+        text += f" at {'age' if len(ages) == 1 else 'ages'} {spans(ages)}"
+    if years and not years >= used_years:
+        text += f" in {spans(years)}"
     return text
 
 

@@ -69,7 +69,7 @@ class Submodel:
 
     def unseen_cells(self) -> Flags:
         change = np.abs(self.design.matrix @ self.unseen).max(axis=1, initial=0)
-        return np.asarray(change > 1e-6).reshape(self.used.shape) & ~self.used
+        return np.asarray((change > 1e-6).reshape(self.used.shape) & ~self.used)
 
     def unseen_coefficients(self) -> Flags:
         if not self.unseen.size:

@@ -122,7 +122,7 @@ def test_jacobians_of_the_reported_quantities(case):
 
 def test_weighted_likelihood_is_the_sum_of_normal_densities():
     stock = STOCK.replace(catch_n_var=UNEVEN)
-    fit = A4aModel(stock, SIM.indices, fmodel="~age + year").fit()
+    fit = A4aModel(stock, SIM.indices, fmodel="~age + year", vmodel="~1").fit()
     mean_variance = (UNEVEN.sum() + SURVEY.index.size) / (UNEVEN.size + SURVEY.index.size)
     catch = norm.logpdf(np.log(stock.catch_n), np.log(fit.catch_n), fit.sd["catch"])
     survey = norm.logpdf(np.log(SURVEY.index), np.log(fit.index["survey"]), fit.sd["survey"])

@@ -46,7 +46,7 @@ def test_diagnostics_match_fla4as(reference):
         np.testing.assert_allclose(fit.sd[name][:, 0], sd, rtol=0.002)
     for kind, by_source in expected["residuals"].items():
         for name, theirs in by_source.items():
-            ours = fit.residuals(kind).query("source == @name")
+            ours = fit.residuals(kind).set_index("source").loc[name]
             np.testing.assert_allclose(ours.residual, np.ravel(theirs), atol=0.005)
 
 
@@ -191,10 +191,14 @@ def test_steepness_reaches_bevholts_likelihood_on_cod(reference):
     assert fit.nlogl == pytest.approx(108.691, abs=1e-3)
 
 
-def test_a_curve_at_its_limit_rests_on_a_bound(hake_fit):
+def test_a_curve_at_its_limit_rests_on_a_bound():
+    # Maturity that falls where recruitment is high leaves a rising curve nothing to explain.
+    maturity = np.append(SIM.stock_n[0].min() / SIM.stock_n[0, 1:], 1) ** 3
+    stock = SIM.stock.replace(mat=SIM.stock.mat * maturity)
     with pytest.warns(FitWarning, match=r"srmodel.b\) rests on its bound"):
-        fit = hake_fit.update(srmodel="~bevholt(CV=0.5)")
+        fit = fit_of(stock, srmodel="~bevholt()")
     assert fit.converged
+    assert fit.nlogl == pytest.approx(fit_of(stock, srmodel="~geomean()").nlogl, abs=1e-3)
     assert list(fit.bse.index[fit.bse.isna()]) == ["srmodel.b:(Intercept)"]
 
 

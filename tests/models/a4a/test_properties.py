@@ -23,6 +23,7 @@ def assert_same(first, second, scale=1.0):
     np.testing.assert_allclose(second.table().se_log, first.table().se_log, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*rests on its bound")
 @settings(max_examples=25)
 @given(SEEDS, FACTORS, FACTORS, st.sampled_from(CURVES), st.sampled_from(["~age", "~age - 1"]))
 def test_units_only_rescale(seed, of_catch, of_index, srmodel, qmodel):
