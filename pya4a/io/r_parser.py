@@ -37,7 +37,7 @@ _CHUNK = 1 << 24
 # Codes of R's serialisation that rdata has no case for, or misreads.
 _BYTE_CODE, _WEAK_REFERENCE, _RAW = 21, 23, 24
 _CALLS, _CALLS_WITH_ATTRIBUTES, _SHARED_CALL_AGAIN, _SHARED_CALL = (2, 6), (239, 240), 243, 244
-_BASE_NAMESPACE, _PERSISTENT, _PACKAGE, _UNBOUND = 247, 248, 250, 252
+_PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 247, 248, 250, 252
 _ATOMIC = {RObjectType.LGL: "logical", RObjectType.INT: "integer", RObjectType.REAL: "double"}
 
 

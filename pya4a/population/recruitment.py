@@ -69,13 +69,8 @@ def smooth_hockey(alpha: Floats, beta: Floats, s: Floats, rounding: float) -> Lo
     return result
 
 
-def steepness(alpha: Floats) -> Floats:
-    """h = 0.2 + 0.8/(1 + e^(−α))."""
-    return 0.2 + 0.8 / (1 + np.exp(-alpha))
-
-
 def beverton_holt_by_steepness(alpha: Floats, beta: Floats, s: Floats, spr0: float) -> LogRecruits:
-    """Beverton-Holt by `steepness` and the virgin SSB S₀ = e^β.
+    """Beverton-Holt by the steepness h = 0.2 + 0.8/(1 + e^(−α)) and the virgin SSB S₀ = e^β.
 
     With c = 0.2·e^(−α), this is a = S₀(1 + c)/SPR₀ and b = c·S₀.
     """

@@ -125,7 +125,7 @@ def prepare(
 def where(flags: Flags, ages: Sequence[object] | None, years: Sequence[int]) -> str:
     """The flagged cells of a grid: 'age 3 in 1990-1992; age 5 in 2001'."""
     if ages is None:
-        return spans(years[place] for place in np.nonzero(flags)[YEAR])
+        return spans(years[place] for place in np.nonzero(flags)[YEAR].tolist())
     by_years: dict[str, list[object]] = {}
     for age, row in zip(ages, flags, strict=True):
         if row.any():

@@ -70,9 +70,9 @@ def degeneracies(likelihood: Likelihood, point: Evaluation) -> list[str]:
 
 def _place(submodel: Submodel, cells: Flags) -> str:
     """' at age 7', ' in 1990-1995', both or neither: the part of the grid that `cells` touch."""
-    rows, columns = np.nonzero(cells)
+    rows, columns = (places.tolist() for places in np.nonzero(cells))
     ages, years = {submodel.ages[i] for i in rows}, {submodel.years[i] for i in columns}
-    used_years = {submodel.years[i] for i in np.nonzero(submodel.used)[YEAR]}
+    used_years = {submodel.years[i] for i in np.nonzero(submodel.used)[YEAR].tolist()}
     text = ""
     if 0 < len(ages) < len(submodel.ages):
         text += f" at {'age' if len(ages) == 1 else 'ages'} {spans(ages)}"
@@ -82,6 +82,5 @@ def _place(submodel: Submodel, cells: Flags) -> str:
 
 
 def _names(submodel: Submodel, chosen: Flags) -> str:
-    return listing(
-        f"{submodel.label}:{name}" for name in itertools.compress(submodel.names, chosen)
-    )
+    names = itertools.compress(submodel.names, chosen)
+    return listing(f"{submodel.label}:{name}" for name in names)
