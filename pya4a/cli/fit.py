@@ -34,7 +34,7 @@ def fit(
         list[str] | None, Option(help="Fix the sd: a number, or NAME=NUMBER for each fleet to fix.")
     ] = None,
     covar: Annotated[
-        str | None, Option(help="The name of a list of covariates in the data files.")
+        str | None, Option(help="The name of a covariate, or of a list of them, in the data files.")
     ] = None,
     zeros: Annotated[
         str, Option(help="'missing', 'error', or a number to replace them.")
@@ -63,7 +63,7 @@ def fit(
         n1model=n1model,
         vmodel=_by_fleet(vmodel, "--vmodel"),
         sd=_by_fleet(sd, "--sd", _number_or_word),
-        covar=None if covar is None else objects[covar],
+        covar=None if covar is None else _named(covar, objects[covar]),
         zeros=_number_or_word(zeros),
         extra_year=extra_year,
         starts=starts,
@@ -81,6 +81,10 @@ def fit(
         print(f"\nThe results are in {out}")
     if not result.converged:
         raise typer.Exit(1)
+
+
+def _named(name: str, covariates: Any) -> Any:
+    return covariates if isinstance(covariates, dict) else {name: covariates}
 
 
 def _number_or_word(text: str) -> str | float:

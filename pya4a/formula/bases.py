@@ -134,6 +134,9 @@ KINDS: dict[str, Callable[[Floats, int], Basis]] = {
     "tp": _thin_plate,
     "cr": _natural_cubic,
     "ps": _even_b_splines,
+    # mgcv's shrinkage smooths differ from tp and cr only in their penalty.
+    "ts": _thin_plate,
+    "cs": _natural_cubic,
 }
 
 

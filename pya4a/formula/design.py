@@ -21,7 +21,7 @@ from pya4a.formula.smooths import (
 from pya4a.formula.syntax import Call, Formula, Node
 from pya4a.formula.terms import Terms, expand
 from pya4a.formula.values import Categories, Columns
-from pya4a.wording import distinct_names
+from pya4a.wording import distinct_names, listing
 
 # A column is redundant when this share of its length is all that the earlier ones lack, as in R.
 _DEPENDENT = 1e-7
@@ -79,7 +79,12 @@ class Draft:
     def finish(self) -> Design:
         """The design, less each column that earlier ones span."""
         matrix, names = self._columns()
-        kept, triangle = _independent(matrix)
+        kept, triangle, marginal = _independent(matrix)
+        if marginal:
+            self._evaluator.notes.append(
+                f"{listing(names[column] for column in marginal)} is dropped, as too close to the "
+                "other terms to compute with. Use poly(), or subtract a typical value first."
+            )
         if len(kept) < len(names):
             matrix, names = matrix[:, kept], [names[column] for column in kept]
         notes, memory = tuple(self._evaluator.notes), self._evaluator.memory
@@ -183,17 +188,18 @@ def _triangle(matrix: Floats) -> Floats:
     return np.asarray(np.triu(packed[: matrix.shape[1]]))
 
 
-def _independent(matrix: Floats) -> tuple[Integers, Floats]:
-    """The columns that earlier ones do not span, and the R of their QR decomposition."""
+def _independent(matrix: Floats) -> tuple[Integers, Floats, list[int]]:
+    """The columns that earlier ones do not span, the R of their QR decomposition, and the
+    dropped columns that earlier ones only nearly span."""
     triangle = _triangle(matrix)
     floors = _DEPENDENT * np.sqrt(np.einsum("ij,ij->j", triangle, triangle))
     sound = np.abs(np.diagonal(triangle)) > floors[: len(triangle)]
     first = len(sound) if sound.all() else int(np.argmin(sound))
     kept = list(range(first))
     if first == matrix.shape[1]:
-        return np.array(kept, np.intp), triangle
+        return np.array(kept, np.intp), triangle, []
     # R's diagonal means nothing past the first redundant column, so go on by Gram-Schmidt.
-    rest = triangle[first:]
+    rest, marginal = triangle[first:], []
     found = np.zeros((len(rest), len(rest)))
     for column in range(first, matrix.shape[1]):
         known, vector = found[: len(kept) - first], rest[:, column]
@@ -202,5 +208,7 @@ def _independent(matrix: Floats) -> tuple[Integers, Floats]:
         if (length := math.sqrt(vector @ vector)) > floors[column]:
             found[len(known)] = vector / length
             kept.append(column)
+        elif length > 1e-3 * floors[column]:
+            marginal.append(column)
     reduced = np.concatenate([triangle[:first, kept], found[: len(kept) - first] @ rest[:, kept]])
-    return np.array(kept, np.intp), np.triu(reduced)
+    return np.array(kept, np.intp), np.triu(reduced), marginal

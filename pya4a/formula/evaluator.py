@@ -104,6 +104,8 @@ class Evaluator:
     def _call(self, call: Call) -> Value:
         if call.function in (*SMOOTHS, "trawl"):
             raise call.error(f"{call.function}() must be a term of its own.")
+        if call.function == "list":
+            raise call.error('Give several formulas as a Python list, such as ["~1", "~age"].')
         if call.function not in FUNCTIONS:
             hint = suggestion(call.function, [*FUNCTIONS, *SMOOTHS, "trawl"])
             raise call.error(f"Unknown function '{call.function}'. {hint}")

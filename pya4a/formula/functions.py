@@ -152,9 +152,9 @@ def _parallel(function: np.ufunc) -> Function:
     return Function(compute, ("...", "na.rm"))
 
 
-def _extreme(function: Callable[[Floats], Any]) -> Function:
+def _statistic(function: Callable[[Floats], Any]) -> Function:
     def compute(remember: Remember, *items: Value, **_: Value) -> Vector:
-        return remember(lambda: np.array([function(numbers(_concatenate(*items)))]))
+        return remember(lambda: np.array([function(numbers(_concatenate(*items)))], float))
 
     return Function(compute, ("...", "na.rm"), remembers=True)
 
@@ -269,8 +269,12 @@ FUNCTIONS = {
     "ifelse": Function(_ifelse, ("test", "yes", "no"), 3),
     "pmin": _parallel(np.minimum),
     "pmax": _parallel(np.maximum),
-    "min": _extreme(np.min),
-    "max": _extreme(np.max),
+    "min": _statistic(np.min),
+    "max": _statistic(np.max),
+    "mean": _statistic(np.mean),
+    "median": _statistic(np.median),
+    "length": _statistic(np.size),
+    "unique": Function(lambda x: np.array(list(dict.fromkeys(values.plain(x).tolist())))),
     "log": Function(_log, ("x", "base")),
     "exp": _elementwise(np.exp),
     "sqrt": _elementwise(np.sqrt),

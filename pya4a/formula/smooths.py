@@ -10,7 +10,7 @@ from pya4a import limits
 from pya4a.arrays import Floats, Integers
 from pya4a.formula import bases, values
 from pya4a.formula.evaluator import Evaluator, blaming
-from pya4a.formula.syntax import Call, Name, Node
+from pya4a.formula.syntax import Call, Chain, Name, Node
 from pya4a.formula.values import BadValueError, Categories, Columns
 
 T = TypeVar("T")
@@ -102,6 +102,11 @@ def _margins(
             raise variable.error(f"A smooth needs one number for each row here. {hint}")
         if np.abs(column.matrix).max() > 1e30:
             raise variable.error("These values are too large to smooth over.")
+        if isinstance(variable, Chain):
+            evaluator.notes.append(
+                f"{smooth_label(call)} smooths over {variable}. R does that only for "
+                f"I({variable}), and otherwise takes its first variable alone."
+            )
         columns.append(column.matrix[:, 0])
     labels = [str(variable) for variable in variables]
     if len(set(labels)) < len(labels):
@@ -113,7 +118,7 @@ def _margins(
         with blaming(bs):
             kinds = values.texts(evaluator.value(bs)).tolist()
         if not set(kinds) <= set(bases.KINDS):
-            raise bs.error('\'bs\' must be "tp", "cr" or "ps".')
+            raise bs.error('\'bs\' must be "tp", "cr", "ps", "ts" or "cs".')
     kinds = _one_a_margin(kinds, 1 if joint else len(columns), bs or call, "bs")
     if joint and len(columns) > 1:
         if len(columns) > 2 or kinds != ["tp"]:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, FitWarning, warn
+from pya4a.inference.batch import Executor
 from pya4a.inference.model import Model
 from pya4a.inference.optimum import GRADIENT_TOLERANCE, Optimum
 from pya4a.inference.summary import Summary, summarise
@@ -73,10 +74,8 @@ class Fit(ABC, Generic[M]):
     def nobs(self) -> int:
         """The number of observations used."""
 
-    @property
     @abstractmethod
-    def notes(self) -> list[str]:
-        """What was left out of the data or assumed, short of a problem."""
+    def _model_notes(self) -> list[str]: ...
 
     @abstractmethod
     def _components(self) -> dict[str, float]: ...
@@ -110,6 +109,10 @@ class Fit(ABC, Generic[M]):
         order = np.argsort(-moves, kind="stable")
         return listing(parameters.names[i] for i in order if moves[i] > 0.1 * moves.max())
 
+    def _flat_directions(self) -> Floats:
+        """(coordinates, directions): what the data leave open."""
+        return self._optimum.flat_directions()
+
     def _on_bound(self) -> list[str]:
         resting = np.eye(len(self._optimum.x))[:, ~self._optimum.free]
         return [f"{self._meaning(resting)} rests on its bound"]
@@ -137,14 +140,27 @@ class Fit(ABC, Generic[M]):
                 f"the search stopped short of an optimum, at a gradient of {optimum.maxgrad:.2g} "
                 f"(it must be under {GRADIENT_TOLERANCE:g})"
             )
+        found += self._degeneracies()
         if not optimum.is_positive_definite:
             with one_thread():
-                directions = optimum.flat_directions()
-            what = self._meaning(directions) if directions.size else "the parameters"
-            found.append(f"the data cannot identify {what}: the Hessian is not positive definite")
-        if not optimum.free.all():
-            found += self._on_bound()
-        return found + self._degeneracies()
+                directions = self._flat_directions()
+            cause = (
+                f"the data cannot identify {self._meaning(directions)}: " if directions.size else ""
+            )
+            found.append(f"{cause}the Hessian is not positive definite")
+        return found if optimum.free.all() else found + self._on_bound()
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out of the data or assumed, and any rival optima."""
+        if len(self._rivals) == 1:
+            return self._model_notes()
+        optima, (name, heading) = self.optima, next(iter(self._HEADLINES.items()))
+        return [
+            *self._model_notes(),
+            f"The starts reached {len(optima)} different optima, with a last {heading} from "
+            f"{optima[name].min():.4g} to {optima[name].max():.4g}. See fit.optima.",
+        ]
 
     def _warn(self) -> None:
         for note in self.notes:
@@ -282,9 +298,9 @@ class Fit(ABC, Generic[M]):
             sd = deviances.groupby([frame["source"], frame["age"]], dropna=False).transform("std")
         return frame.assign(residual=deviances if kind == "deviances" else deviances / sd)
 
-    def update(self, **settings: Any) -> Any:
+    def update(self, *, executor: Executor | None = None, **settings: Any) -> Any:
         """Fit a copy of the model with other settings or data."""
-        return self.model.update(**settings).fit()
+        return self.model.update(**settings).fit(executor=executor)
 
     def summary(self, years: int = 5) -> Summary:
         """The model, the verdict, the likelihood and the last `years` of estimates, as text."""

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 from pya4a.errors import DataError
+from pya4a.inference.batch import Executor
 from pya4a.wording import suggestion
 
 
@@ -13,7 +14,7 @@ class Model(ABC):
     """Subclasses are frozen dataclasses, whose fields are their data and settings."""
 
     @abstractmethod
-    def fit(self) -> Any:
+    def fit(self, *, executor: Executor | None = None) -> Any:
         """Estimate the parameters. A fit that fails is a result, with a FitWarning."""
 
     @property

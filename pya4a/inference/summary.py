@@ -25,13 +25,12 @@ def summarise(fit: Any, years: int) -> Summary:
     verdict = "Converged" if fit.converged else "NOT CONVERGED: do not use these estimates"
     components = {**fit.nlogl_components, "total": fit.nlogl}
     width = max(len(f"{value:.3f}") for value in components.values())
-    optima = [f"The starts reached {len(fit._rivals)} different optima: see fit.optima."]
     sections = [
         opening,
         aligned(settings),
         [f"{verdict} (largest gradient {fit.maxgrad:.1e})"],
         bullets("Problems", fit.problems),
-        bullets("Notes", fit.notes + optima * (len(fit._rivals) > 1)),
+        bullets("Notes", fit.notes),
         [
             "Negative log-likelihood",
             *aligned({name: f"{value:{width}.3f}" for name, value in components.items()}),

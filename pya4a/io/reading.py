@@ -58,7 +58,8 @@ class Contents:
             raise FileFormatError(f"{self.path} holds no {what}. It holds {others}.")
         if name is None and len(found) > 1:
             raise FileFormatError(
-                f"{self.path} holds more than one {what}: {listing(found)}. Choose one by its name."
+                f"{self.path} holds more than one {what}: {listing(found)}. Choose one with "
+                f"name= in Python, or with --{what.split()[-1]}-name in the command."
             )
         if name is not None and name not in found:
             raise FileFormatError(

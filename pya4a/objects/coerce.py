@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.errors import DataError
+from pya4a.errors import DataError, warn
 from pya4a.objects.quant import (
     AGE,
     ALL_AGES,
@@ -150,6 +150,8 @@ def _dimension(index: pd.Index) -> str | None:
 
 
 def _series_array(series: pd.Series, name: str) -> xr.DataArray:
+    if isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex):
+        series = series.set_axis(series.index.year.rename("year"))
     if not series.index.is_unique:
         twice = series.index[series.index.duplicated()][0]
         raise DataError(f"{name} has more than one value for {twice}.")
@@ -173,6 +175,12 @@ def _frame_array(frame: pd.DataFrame, name: str) -> xr.DataArray:
         if frame.shape[1] > 1 and len(measured) != 1:
             raise DataError(f"{name} is a long table, so it needs one column named 'value'.")
         return _series_array(frame[measured[0] if measured else frame.columns[0]], name)
+    for side, labels in (("rows", frame.index), ("columns", frame.columns)):
+        if isinstance(labels, pd.RangeIndex) and labels.start == 0 and labels.name is None:
+            warn(
+                f"The {side} of {name} have pandas' default labels 0-{len(labels) - 1}, which are "
+                "taken as they stand. Label them, or if they are right, name them 'age' or 'year'."
+            )
     rows, columns = _dimension(frame.index), _dimension(frame.columns)
     if rows == "year" or (rows is None and columns in ("age", "len")):
         frame, rows, columns = frame.T, columns, rows

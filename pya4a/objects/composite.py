@@ -16,7 +16,17 @@ import xarray as xr
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects.coerce import Table, conformed, describe, is_labelled
-from pya4a.objects.quant import AGE, ITER, UNIT, YEAR, Label, Labels, Quant, check_size
+from pya4a.objects.quant import (
+    AGE,
+    ITER,
+    LATER_DIMENSIONS,
+    UNIT,
+    YEAR,
+    Label,
+    Labels,
+    Quant,
+    check_size,
+)
 from pya4a.wording import listing, suggestion
 
 
@@ -93,7 +103,7 @@ class Composite:
                 np.nan if table is None else table, name, main, cls._SLOTS[name].by_age
             )
             stated = is_labelled(table) and quant.units != "NA"
-            quants[name] = quant if stated else quant.changed(units=units.get(name, "NA"))
+            quants[name] = quant if stated else quant.changed(units=str(units.get(name, "NA")))
         return quants
 
     @classmethod
@@ -177,6 +187,21 @@ class Composite:
         return self._map(
             lambda quant: quant.select(YEAR, kept), {"minyear": first, "maxyear": last}
         )
+
+    def sel(self, **labels: Label) -> Self:
+        """One iteration, unit, season or area, by its label: `stock.sel(iter=1)`."""
+        places = {}
+        for name, label in labels.items():
+            if name not in LATER_DIMENSIONS[1:]:
+                raise DataError(
+                    f"sel() takes iter, unit, season or area, not {name}. "
+                    "For years use window(), and for ages trim()."
+                )
+            dimension = LATER_DIMENSIONS.index(name) + 1
+            if label not in (known := self._labels(dimension)):
+                raise DataError(f"There is no {name} {label!r}, only {describe(known)}.")
+            places[dimension] = known.index(label)
+        return self._map(lambda quant: quant.part(places), {})
 
     def _trimmed(self, ages: Iterable[int] | slice) -> Self:
         known = whole_numbers(self.ages, "ages")

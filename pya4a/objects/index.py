@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from pya4a.errors import DataError
 from pya4a.objects.coerce import Table, describe, labelled_quant
@@ -24,7 +25,7 @@ class Index(Composite):
     and "ssb". Other slots are given as to `Stock`. `index_var` holds the variance of each log
     observation, which weights the fit. `startf` and `endf` are the index's season, as fractions
     of the year. `ages`, as (youngest, oldest), are those that a biomass index covers; by default,
-    all of the stock's.
+    all of the stock's. A Series is of biomass unless it is given kind="numbers" and one age.
     """
 
     _MAIN = "index"
@@ -45,13 +46,20 @@ class Index(Composite):
         kind: str | None = None,
         startf: float | None = None,
         endf: float | None = None,
-        ages: Iterable[int] | None = None,
+        ages: Iterable[int] | int | None = None,
         name: str = "",
         desc: str = "",
         units: Mapping[str, str] | None = None,
         **slots: Table,
     ) -> None:
+        if isinstance(index, xr.DataArray) and "age" in index.coords and "age" not in index.dims:
+            index = index.expand_dims("age")  # one age, taken from a table of several
         main = labelled_quant(index, "index")
+        if kind == "numbers" and not main.by_age:
+            one = _ages(ages)
+            if len(set(one)) != 1:
+                raise DataError("Numbers by year alone must be of one age: give it as ages=.")
+            main, ages = main.along(AGE, (one[0],), lambda values: values), None
         kind = kind or ("numbers" if main.by_age else "biomass")
         limits = {**grid_limits(main), "startf": math.nan, "endf": math.nan}
         if kind != "numbers" and len(main.labels[AGE]) == 1 and main.by_age:
@@ -137,6 +145,14 @@ def named_indices(indices: Any) -> dict[str, Index]:
     return dict(zip(distinct_names(names), items, strict=True))
 
 
+def _ages(ages: Iterable[int] | int | None) -> list[int]:
+    return (
+        []
+        if ages is None
+        else whole_numbers(ages if isinstance(ages, Iterable) else [ages], "ages")
+    )
+
+
 def _checked_kind(kind: str, main: Quant) -> str:
     if kind not in KINDS:
         raise DataError(f"An index's kind is 'numbers', 'biomass' or 'ssb', not {kind!r}.")
@@ -158,6 +174,6 @@ def _with_settings(
     if "ages" in settings:
         if kind == "numbers":
             raise DataError("'ages' is for an index of biomass. To drop ages, use trim().")
-        ages = whole_numbers([] if settings["ages"] is None else settings["ages"], "ages")
+        ages = _ages(settings["ages"])
         new.update(min=min(ages, default=math.nan), max=max(ages, default=math.nan))
     return new

@@ -108,7 +108,7 @@ class Stock(Composite):
         return self._copy(quants, _with_settings(self._range, settings), **fields)
 
     def trim(self, *, ages: Iterable[int] | slice) -> Self:
-        """Only these ages, or (youngest, oldest). Without its oldest age it has no plus group."""
+        """Only these ages, or (youngest, oldest), with the totals recomputed."""
         trimmed = self._trimmed(ages)
         young, old = int(trimmed._range["min"]), int(trimmed._range["max"])
         return trimmed._copy(_totals(trimmed._quants, _TOTALS), self._fbar_within(young, old))
@@ -210,6 +210,14 @@ class Stock(Composite):
             labels = quant.like(values, *quants.values()).labels
             labels = (*labels[:SEASON], DEFAULT_LABELS[SEASON], *labels[SEASON + 1 :])
             annual[slot] = Quant(values, labels, quant.units, quant.axis)
+        if variance := self._main.variance:
+            # The variance of the log of a sum, for independent seasons.
+            total = annual["catch_n"]
+            shares = np.nan_to_num(self._main.values / total.values)
+            terms = np.where(shares > 0, shares**2 * variance.values, 0)
+            pooled = total.like(terms.sum(axis=SEASON, keepdims=True), variance)
+            unknown = np.isnan(variance.values).all()
+            annual["catch_n"] = total.changed(variance=None if unknown else pooled)
         return self._copy(annual, {})
 
     def _with_estimates(self, stock_n: Floats, harvest: Floats, catch_n: Floats) -> Self:
@@ -223,6 +231,9 @@ class Stock(Composite):
             "catch_n": observed.like(fitted.copy()),
         }
         known = observed.values > 0
+        parts = quants["landings_n"].values + quants["discards_n"].values
+        if (abs(parts / observed.values - 1) > 0.01)[known].any():
+            warn("landings_n and discards_n do not sum to catch_n, so nor do the fitted ones.")
         # Where nothing was observed the split is unknown, unless there are never any discards.
         undivided = known.any() and not np.nan_to_num(quants["discards_n"].values).any()
         for slot, fallback in (("landings_n", 1.0), ("discards_n", 0.0)):

@@ -56,6 +56,19 @@ def test_names_follow_r():
     assert len(set(repeated)) == len(repeated)
 
 
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("s(year - age)", "R does that only for I(year - age)"),
+        ("year + I(year^2) + I(year^3)", "I(year^3) is dropped"),
+        ("s(age, k=2)", "uses k=3"),
+    ],
+)
+def test_surprises_are_noted(text, note):
+    assert note in " ".join(design(text).notes)
+    assert design("te(age, year) + s(age) + factor(year) + s(I(year - age))").notes == ()
+
+
 def test_a_long_series_keeps_every_column():
     rows = {"year": np.arange(1500.0, 2000)}
     assert design("s(year, k=400)", rows).matrix.shape == (500, 400)
@@ -81,7 +94,7 @@ def test_extremes_and_levels_are_remembered_for_other_rows():
         ("~s(age, kk=4)", "no argument 'kk'"),
         ("~s(age, 4)", "k=4"),
         ("~s(factor(age))", "use by="),
-        ("~s(age, bs='cc')", '"tp", "cr" or "ps"'),
+        ("~s(age, bs='cc')", '"tp", "cr", "ps"'),
         ("~te(age, year, k=c(3, 4, 5))", "one value or 2"),
         ("~log(age - 1)", "infinite or undefined"),
         ("~I(age == c(1, 2))", "%in%"),

@@ -125,6 +125,27 @@ def test_frames_and_printing():
     assert "&lt;b&gt;cod" in named._repr_html_()
 
 
+def test_one_age_stays_an_index_of_numbers():
+    expected = Index(CATCH.loc[[2]])
+    assert expected.kind == "numbers"
+    assert (
+        Index(STOCK.catch_n.sel(age=2)) == Index(CATCH.loc[2], kind="numbers", ages=2) == expected
+    )
+
+
+def test_default_labels_are_pointed_out():
+    with pytest.warns(DataWarning, match="default labels 0-2"):
+        Stock(CATCH.reset_index(drop=True), units={"catch_n": 1000, "catch_wt": "kg"})
+
+
+def test_sel():
+    factors = xr.DataArray([1, 2], {"iter": [1, 2]})
+    several = STOCK.replace(m=STOCK.m * factors)
+    assert several.sel(iter=2) == STOCK.replace(m=0.4)
+    with pytest.raises(DataError, match="no iter 3, only 1-2"):
+        several.sel(iter=3)
+
+
 def test_index_kinds():
     at_age, total = Index(CATCH, startf=0.5), Index(CATCH.sum(), startf=0, endf=1, ages=(2, 3))
     assert (at_age.kind, at_age.endf, total.kind, total.index.dims) == (

@@ -113,6 +113,10 @@ def prepare(
             f"The stock has no Fbar ages, so Fbar is over {spans(ages[stock._fbar_rows()])}. "
             "Set them with stock.replace(minfbar=..., maxfbar=...)."
         )
+    if biology["mat"].max() > 1:
+        notes.append(
+            f"The stock's mat goes up to {biology['mat'].max():g}. It should be a share, up to 1."
+        )
     if not indices:
         notes.append("There is no index, so only the formulas determine the last years' F.")
     plusgroup = stock.plusgroup is not None and len(ages) > 1
@@ -306,7 +310,7 @@ def _index_source(name: str, index: Index, ages: list[int]) -> _Source:
         raise DataError(f'{title} is not by age. If it is of biomass, use replace(kind="biomass").')
     else:
         own = whole_numbers(index.ages, f"ages of {name}")
-        remedy = "Use index.trim(ages=...) or index.with_plusgroup(...)."
+        remedy = f"Use index.trim(ages=...), or for older ages index.with_plusgroup({ages[-1]})."
     if not ages[0] <= min(own) <= max(own) <= ages[-1] or own != sorted(own):
         raise DataError(
             f"The ages do not match: the index {name} has {own[0]}-{own[-1]}, "

@@ -11,9 +11,11 @@ import xarray as xr
 
 from pya4a.arrays import Floats
 from pya4a.inference.fit import Fit, Parameters, Trajectory
+from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a import problems, quantities
 from pya4a.models.a4a.data import CATCH, Data, Fleet
 from pya4a.models.a4a.likelihood import Evaluation, Likelihood
+from pya4a.models.a4a.search import usual_guess
 from pya4a.objects import Stock
 from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant
 from pya4a.objects.units import biomass_units
@@ -49,8 +51,7 @@ class A4aFit(Fit["A4aModel"]):
     def nobs(self) -> int:
         return sum(int(fleet.seen.sum()) for fleet in self._data.fleets)
 
-    @property
-    def notes(self) -> list[str]:
+    def _model_notes(self) -> list[str]:
         return self.model._notes
 
     def _components(self) -> dict[str, float]:
@@ -67,6 +68,19 @@ class A4aFit(Fit["A4aModel"]):
 
     def _degeneracies(self) -> list[str]:
         return problems.degeneracies(self._likelihood, self._point)
+
+    def _flat_directions(self) -> Floats:
+        if self._optimum.is_stationary or not self._degeneracies():
+            return super()._flat_directions()
+        # A collapsing sd swamps the Hessian, so look at the model with ordinary sds.
+        held = self._likelihood.with_sd(usual_guess(self._likelihood).sd)
+        size = len(held.lower)
+        with np.errstate(all="ignore"):
+            information = held.at(self._optimum.x[:size]).hessian(exact=False)
+        flat = Optimum(
+            self._optimum.x[:size], 0, np.ones(size, bool), 0, information
+        ).flat_directions()
+        return np.pad(flat, ((0, len(self._optimum.x) - size), (0, 0)))
 
     def _meaning(self, directions: Floats) -> str:
         moved = problems.what_moves(self._likelihood.submodels, directions)
@@ -212,6 +226,11 @@ class A4aFit(Fit["A4aModel"]):
             f"a4a assessment of {name}" if name else "a4a assessment",
             f"Years {spans(data.catch_years)}, ages {spans(data.ages)} ({plus}), "
             f"Fbar over ages {spans(data.ages[data.fbar_rows])}",
+        ]
+        opening += [
+            f"Index {fleet.name}: {fleet.kind}, ages {spans(data.ages[fleet.block[AGE]])}, "
+            f"{spans(data.years[fleet.block[YEAR]])}, timing {fleet.timing:.2f}"
+            for fleet in data.fleets[1:]
         ]
         units = {"SSB": self._biomass_units, "recruitment": self._number_units}
         if known := [f"{what} {unit}" for what, unit in units.items() if unit not in ("NA", "")]:

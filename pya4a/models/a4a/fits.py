@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.errors import Error, FitWarning, warn
+from pya4a.inference.batch import Executor
 from pya4a.inference.model import Model
 from pya4a.inference.summary import Summary, aligned, bullets, last_years, page
 from pya4a.models.a4a.fit import A4aFit
@@ -149,6 +150,13 @@ class Fits(Sequence[A4aFit | RefusedFit]):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         return self._joined(lambda fit: fit.conf_int(alpha).rename_axis("parameter").reset_index())
 
+    def cov_params(self) -> pd.DataFrame:
+        return self._joined(lambda fit: fit.cov_params().rename_axis("parameter").reset_index())
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        return self._joined(lambda fit: fit.optima.drop(columns="converged"))
+
     # Stacked arrays.
 
     def _stack(self, quants: Mapping[int, Quant], hide_failed: bool = True) -> Quant:
@@ -200,9 +208,9 @@ class Fits(Sequence[A4aFit | RefusedFit]):
         }
         return longest._copy(quants, {})
 
-    def update(self, **settings: Any) -> Any:
+    def update(self, *, executor: Executor | None = None, **settings: Any) -> Any:
         """Fit a copy of the model with other settings or data."""
-        return self.model.update(**settings).fit()
+        return self.model.update(**settings).fit(executor=executor)
 
     def _tally(self) -> str:
         return f"{sum(fit.converged for fit in self)} of {len(self)} fits converged"

@@ -79,7 +79,7 @@ class A4aModel(Model):
         limits.check(len(self.indices), limits.INDICES, "indices", "The model")
         if CATCH in self.indices:
             raise DataError("'catch' names the stock's catch: give that index another name.")
-        if self.zeros not in ("missing", "error") and not is_positive_number(self.zeros):
+        if str(self.zeros) not in ("missing", "error") and not is_positive_number(self.zeros):
             raise DataError(
                 f'zeros must be "missing", "error" or a number above zero, not {self.zeros!r}.'
             )

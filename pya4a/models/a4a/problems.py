@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
-from pya4a.models.a4a.data import where
+from pya4a.models.a4a.data import CATCH, Fleet, where
+from pya4a.models.a4a.formulas import fleet_label
 from pya4a.models.a4a.likelihood import Evaluation, Likelihood
 from pya4a.models.a4a.submodels import Submodel, Submodels
 from pya4a.objects.quant import AGE, YEAR
@@ -13,6 +14,7 @@ from pya4a.wording import listing, spans
 
 _LEAST_SD = 0.01
 _MOST_F = 10.0
+_LEAST_FBAR = 0.02
 
 
 def without_data(submodels: Submodels) -> list[str]:
@@ -59,13 +61,22 @@ def degeneracies(likelihood: Likelihood, point: Evaluation) -> list[str]:
             found.append(
                 f"{v.meaning} is under {_LEAST_SD} (down to {np.exp(log_sd[low].min()):.2g}) "
                 f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
-                "so those data are fitted almost exactly"
+                f"so those data are fitted almost exactly: simplify {v.label} or {_mean_of(fleet)}"
             )
     f = point.population.f[:, : len(data.catch_years)]
     if (high := f > _MOST_F).any():
         place = where(high, data.ages, data.catch_years)
         found.append(f"F is over {_MOST_F:g} (up to {f[high].max():.3g}) at {place}")
+    if (usual := float(np.median(f[data.fbar_rows].mean(axis=AGE)))) < _LEAST_FBAR:
+        found.append(
+            f"Fbar is under {_LEAST_FBAR} in most years (its median is {usual:.2g}), so the "
+            "catches say little of the stock's size, which may be far too large"
+        )
     return found
+
+
+def _mean_of(fleet: Fleet) -> str:
+    return "fmodel" if fleet.kind == CATCH else fleet_label("qmodel", fleet.name)
 
 
 def _place(submodel: Submodel, cells: Flags) -> str:

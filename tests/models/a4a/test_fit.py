@@ -272,6 +272,10 @@ def test_seasons_are_collapsed():
     with pytest.warns(DataWarning, match="seasons"):
         fit = fit_of(seasonal)
     np.testing.assert_allclose(fit.stock.ssb, fit_of().ssb, rtol=1e-6)
+    variances = np.linspace(0.1, 1, 6)
+    annual = SIM.stock.replace(catch_n_var=variances * float((shares**2).sum()))
+    weighted = fit_of(seasonal.replace(catch_n_var=variances), sd=0.1)
+    assert weighted.nlogl == pytest.approx(fit_of(annual, sd=0.1).nlogl)
 
 
 def test_a_covariate_is_needed_only_where_there_are_observations():
@@ -331,6 +335,19 @@ def test_a_saturated_model_is_not_converged(sd):
         )
     assert not fit.converged
     assert "fmodel:" in " ".join(fit.problems)
+
+
+def test_a_lone_observation_is_blamed_on_its_own_sd():
+    lone = pya4a.Index(SURVEY.index.sel(age=[1], year=[2000]), startf=0.5)
+    with pytest.warns(FitWarning, match=r"simplify vmodel\[lone\]"):
+        fit = fit_of(indices={**SIM.indices, "lone": lone})
+    assert not fit.converged
+    assert "fmodel" not in " ".join(fit.problems)
+
+
+def test_a_stock_that_seems_unfished_is_a_problem():
+    with pytest.warns(FitWarning, match="Fbar is under 0.02"):
+        fit_of(SIM.stock.replace(m=SIM.stock.m + 0.999 * SIM.harvest), sd=0.1)
 
 
 def test_a_collapsed_sd_and_a_huge_f_are_problems():
