@@ -3,7 +3,7 @@
 The names here are the public interface. Every other module is internal.
 """
 
-from pya4a import datasets
+from pya4a import datasets, r
 from pya4a.errors import (
     DataError,
     DataWarning,
@@ -15,7 +15,17 @@ from pya4a.errors import (
 )
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model
-from pya4a.io import read_indices, read_r, read_stock
+from pya4a.io import (
+    FLa4aFit,
+    load,
+    read_indices,
+    read_r,
+    read_stock,
+    save,
+    write_indices,
+    write_r,
+    write_stock,
+)
 from pya4a.models.a4a import A4aFit, A4aModel, Fits, sca
 from pya4a.objects import Index, Stock
 
@@ -27,6 +37,7 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Error",
+    "FLa4aFit",
     "FileFormatError",
     "Fit",
     "FitWarning",
@@ -37,8 +48,14 @@ __all__ = [
     "Model",
     "Stock",
     "datasets",
+    "load",
+    "r",
     "read_indices",
     "read_r",
     "read_stock",
+    "save",
     "sca",
+    "write_indices",
+    "write_r",
+    "write_stock",
 ]

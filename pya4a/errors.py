@@ -25,6 +25,10 @@ class LimitError(Error, ValueError):
     """Input past one of the documented limits."""
 
 
+class MissingExtraError(Error, ImportError):
+    """Something optional is not installed. The message says what to install."""
+
+
 class FormulaLimitError(FormulaError, LimitError):
     """A formula past a limit, so that a handler of either kind catches it."""
 

@@ -2,11 +2,13 @@
 
 import io
 import sys
+import warnings
 from importlib.metadata import version as installed_version
 from typing import Annotated
 
 import typer
 
+from pya4a.cli.convert import convert
 from pya4a.cli.fit import fit
 from pya4a.errors import Error
 
@@ -17,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit)
+app.command()(convert)
 
 
 def _show_version(asked: bool) -> None:
@@ -40,6 +43,7 @@ def main() -> None:
         sys.stdout.reconfigure(
             errors="replace"
         )  # a stock's name may not fit the terminal's encoding
+    warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
     try:
         app(prog_name="pya4a")
     except Error as error:

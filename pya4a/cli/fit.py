@@ -1,20 +1,21 @@
 """`pya4a fit`."""
 
-import re
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+from pya4a.cli import data
 from pya4a.errors import DataError, DataWarning, FitWarning
 from pya4a.io.reading import read_contents
-from pya4a.io.results import prepare_folder, write_results
+from pya4a.io.results import prepare_results, write_results
 from pya4a.models.a4a import A4aModel
 from pya4a.wording import suggestion
 
+# A formula's own '=' comes after its '~', or inside a call.
+NAMED_FORMULA = r"([^~]+?)=\s*((?:log\s*\(?\s*\w+\s*\)?\s*)?~.*)"
 _BY_FLEET = "Give one for all, or repeat it: in order, or as NAME=FORMULA."
 
 
@@ -44,33 +45,49 @@ def fit(
     ] = False,
     starts: Annotated[int, Option(min=0, help="Add this many dispersed starts.")] = 0,
     seed: Annotated[int, Option(min=0, help="Seed for those starts.")] = 0,
-    stock_name: Annotated[str | None, Option(help="The stock to take, of several.")] = None,
-    indices_name: Annotated[str | None, Option(help="The indices to take, of several.")] = None,
-    out: Annotated[Path | None, Option(help="Write the results as CSV to this folder.")] = None,
+    minfbar: data.MinFbar = None,
+    maxfbar: data.MaxFbar = None,
+    plusgroup: data.PlusGroup = None,
+    m: data.Mortality = None,
+    startf: data.StartF = None,
+    endf: data.EndF = None,
+    kind: data.Kind = None,
+    ages: data.Ages = None,
+    decimal: data.Decimal = None,
+    stock_name: data.StockName = None,
+    indices_name: data.IndicesName = None,
+    out: Annotated[
+        Path | None,
+        Option(help="Write the results: a folder for CSV, or .RData, .rds, .nc or .xlsx."),
+    ] = None,
 ) -> None:
     """Fit the a4a model and print its summary. A formula that is not given is FLa4a's default."""
-    first = read_contents(stock)
-    second = first if indices is None else read_contents(indices)
+    options = data.DataOptions(
+        minfbar, maxfbar, plusgroup, m, startf, endf, kind, ages, stock_name, indices_name
+    )
+    first = read_contents(stock, "stock" if indices else "both", decimal)
+    second = read_contents(indices, "indices", decimal) if indices else first
     objects = {**second.objects, **first.objects}
     if covar is not None and covar not in objects:
         raise DataError(f"The data files hold no '{covar}'. {suggestion(covar, objects)}")
     model = A4aModel(
-        first.stock(stock_name),
-        second.indices(indices_name),
+        options.stock(first),
+        options.indices(second),
         fmodel=fmodel,
-        qmodel=_by_fleet(qmodel, "--qmodel"),
+        qmodel=data.by_name(qmodel, "--qmodel", pattern=NAMED_FORMULA),
         srmodel=srmodel,
         n1model=n1model,
-        vmodel=_by_fleet(vmodel, "--vmodel"),
-        sd=_by_fleet(sd, "--sd", _number_or_word),
+        vmodel=data.by_name(vmodel, "--vmodel", pattern=NAMED_FORMULA),
+        sd=data.by_name(sd, "--sd", data.number_or_word),
         covar=None if covar is None else _named(covar, objects[covar]),
-        zeros=_number_or_word(zeros),
+        zeros=data.number_or_word(zeros),
         extra_year=extra_year,
         starts=starts,
         seed=seed,
     )
     if out is not None:
-        prepare_folder(out)
+        data.refuse_overwriting(out, stock, indices)
+        prepare_results(out)
     with warnings.catch_warnings():
         for category in (DataWarning, FitWarning):  # the summary lists them
             warnings.simplefilter("ignore", category)
@@ -85,25 +102,3 @@ def fit(
 
 def _named(name: str, covariates: Any) -> Any:
     return covariates if isinstance(covariates, dict) else {name: covariates}
-
-
-def _number_or_word(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _by_fleet(texts: list[str] | None, flag: str, convert: Callable[[str], Any] = str) -> Any:
-    """One value, a list, or a dict where each is NAME=VALUE."""
-    if not texts:
-        return None
-    # A formula's own '=' comes after its '~', or inside a call.
-    pattern = r"(.+)=(.+)" if flag == "--sd" else r"([^~]+?)=\s*((?:log\s*\(?\s*\w+\s*\)?\s*)?~.*)"
-    named = [match for text in texts if (match := re.fullmatch(pattern, text, re.DOTALL))]
-    if not named:
-        return convert(texts[0]) if len(texts) == 1 else [convert(text) for text in texts]
-    by_name = {match[1].strip(): convert(match[2]) for match in named}
-    if len(by_name) < len(texts):
-        raise DataError(f"Give every {flag} a different name, or give none a name.")
-    return by_name

@@ -31,3 +31,18 @@ def replacing(path: PathLike) -> Iterator[Path]:
         draft = Path(folder) / target.name
         yield draft
         draft.replace(target)
+
+
+@contextmanager
+def replacing_in(folder: Path) -> Iterator[Path]:
+    """A temporary folder, whose files go into `folder` once all are whole."""
+    prepare_folder(folder)
+    with naming(folder, "write"), tempfile.TemporaryDirectory(".tmp", ".", folder) as drafts:
+        yield Path(drafts)
+        for draft in Path(drafts).iterdir():
+            draft.replace(folder / draft.name)
+
+
+def prepare_folder(folder: Path) -> None:
+    with naming(folder, "make the folder"):
+        folder.mkdir(parents=True, exist_ok=True)

@@ -1,117 +1,267 @@
-"""Find the stock and the indices in a file or a folder."""
+"""Read a stock or indices from a file or a folder of any format, which its content decides."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import contextlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pya4a.errors import FileFormatError
+from pya4a import limits
+from pya4a.errors import DataError, Error, FileFormatError, warn
+from pya4a.io import lowestoft, netcdf
+from pya4a.io.contents import Contents
 from pya4a.io.files import PathLike, naming
-from pya4a.io.r_files import read_objects
+from pya4a.io.lines import Lines
+from pya4a.io.parts import Parts, build_index, build_stock
+from pya4a.io.r import files as r_files
+from pya4a.io.r.parser import is_r_file
+from pya4a.io.tables import sheets, workbooks
+from pya4a.io.tables.reading import SETTINGS, Collection, read_settings
+from pya4a.io.vpa2box import is_vpa2box, read_vpa2box
 from pya4a.objects import Index, Stock
-from pya4a.wording import distinct_names, listing, suggestion
+from pya4a.wording import listing, suggestion
 
-_R_SUFFIXES = (".rdata", ".rda", ".rds")
-
-
-@dataclass
-class Contents:
-    """The objects of a file or a folder, by name."""
-
-    path: PathLike
-    objects: dict[str, Any] = field(default_factory=dict)
-    skipped: list[str] = field(default_factory=list)
-
-    def stock(self, name: str | None = None) -> Stock:
-        stocks = {key: item for key, item in self._all() if isinstance(item, Stock)}
-        stock: Stock = self._choose(stocks, name, "stock")
-        return stock
-
-    def indices(self, name: str | None = None) -> dict[str, Index]:
-        """The one list of indices, or else all the single ones."""
-        lists = {key: item for key, item in self._all() if _is_index_list(item)}
-        singles = {key: item for key, item in self.objects.items() if isinstance(item, Index)}
-        if name is None and singles and not lists:
-            chosen: Any = singles
-        elif name in singles:
-            chosen = {name: singles[name]}
-        else:
-            listed = [index for item in lists.values() for _, index in _items(item)]
-            apart = {key: item for key, item in singles.items() if item not in listed}
-            chosen = self._choose({**lists, **apart}, name, "set of indices")
-            if isinstance(chosen, dict):
-                return chosen
-        pairs = list(_items(chosen))
-        names = distinct_names(index.name.strip() or key for key, index in pairs)
-        return dict(zip(names, (index for _, index in pairs), strict=True))
-
-    def _all(self) -> Iterator[tuple[str, Any]]:
-        pending = list(self.objects.items())[::-1]
-        while pending:
-            yield (pair := pending.pop())
-            pending += [(f"{pair[0]}${key}", item) for key, item in _items(pair[1])][::-1]
-
-    def _choose(self, found: dict[str, Any], name: str | None, what: str) -> Any:
-        if not found:
-            held = [f"{key} ({type(item).__name__})" for key, item in self.objects.items()]
-            others = listing([*held, *self.skipped]) or "nothing"
-            raise FileFormatError(f"{self.path} holds no {what}. It holds {others}.")
-        if name is None and len(found) > 1:
-            raise FileFormatError(
-                f"{self.path} holds more than one {what}: {listing(found)}. Choose one with "
-                f"name= in Python, or with --{what.split()[-1]}-name in the command."
-            )
-        if name is not None and name not in found:
-            raise FileFormatError(
-                f"{self.path} holds no {what} '{name}'. {suggestion(name, found)}"
-            )
-        return found[name] if name is not None else next(iter(found.values()))
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_LINE_SUFFIXES = (".txt", ".dat", ".idx", ".ind", ".low", ".d1", ".d01")
 
 
-def _items(item: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(item, dict):
-        yield from item.items()
-    elif isinstance(item, list):
-        yield from ((str(place), element) for place, element in enumerate(item, 1))
+def read_stock(
+    path: PathLike, *, name: str | None = None, decimal: str | None = None, **settings: Any
+) -> Stock:
+    """Read a stock from R's files, Lowestoft or SAM files, CSV, Excel, VPA-2BOX or netCDF.
+
+    Args:
+        path: A file or a folder.
+        name: The R object to take, where there are several.
+        decimal: "." or ",", where a text file's numbers leave that open.
+        **settings: What the files lack or should not decide, as for `Stock.replace`:
+            `minfbar`, `maxfbar`, `plusgroup`, `m` or any other slot.
+    """
+    return with_stock_settings(read_contents(path, "stock", decimal).stock(name), path, settings)
 
 
-def _is_index_list(item: Any) -> bool:
-    elements = [element for _, element in _items(item)]
-    return bool(elements) and all(isinstance(element, Index) for element in elements)
+def read_indices(
+    path: PathLike, *, name: str | None = None, decimal: str | None = None, **settings: Any
+) -> dict[str, Index]:
+    """Read indices, by name and in order, from any format that `read_stock` reads.
+
+    `settings` are what the files lack, as for `Index.replace`: `startf`, `endf`, `kind` or `ages`.
+    Each is one value for all the indices, or a dict by name.
+    """
+    return with_index_settings(read_contents(path, "indices", decimal).indices(name), settings)
 
 
-def _is_r_file(file: Path) -> bool:
-    """Hidden files are R's saved session, or a file system's notes."""
-    return file.suffix.lower() in _R_SUFFIXES and not file.name.startswith(".")
+def with_stock_settings(stock: Stock, path: PathLike, settings: Mapping[str, Any]) -> Stock:
+    if settings:
+        empty = [slot for slot, quant in stock._quants.items() if quant.empty]
+        stock = stock.replace(**settings)
+        if stock._SLOTS.keys() & settings.keys():  # new weights may complete the totals
+            stock = stock._with_totals(empty)
+    if stock.minfbar is None or stock.maxfbar is None:
+        warn(f"{path} gives no Fbar ages, so Fbar is over all ages. Give minfbar and maxfbar.")
+    return stock
 
 
-def read_contents(path: PathLike) -> Contents:
-    contents = Contents(path)
-    files = [Path(path)]
+def with_index_settings(indices: dict[str, Index], settings: Mapping[str, Any]) -> dict[str, Index]:
+    changes: dict[str, dict[str, Any]] = {name: {} for name in indices}
+    for key, setting in settings.items():
+        by_name = (
+            setting
+            if isinstance(setting, Mapping) and key != "units"
+            else dict.fromkeys(indices, setting)
+        )
+        for name, value in by_name.items():
+            if name not in indices:
+                raise DataError(
+                    f"{key} names '{name}', which is not here. {suggestion(name, indices)}"
+                )
+            changes[name][key] = value
+    for name, own in changes.items():
+        if "startf" in own and "endf" not in own:
+            own["endf"] = own["startf"]
+        if own:
+            indices[name] = indices[name].replace(**own)
+    return indices
+
+
+def read_contents(path: PathLike, wanted: str = "both", decimal: str | None = None) -> Contents:
+    """`wanted` is "stock", "indices" or "both". Files that hold only the other are not read."""
+    if decimal not in (None, ".", ","):
+        raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
+    reader = _Reader(Path(path), wanted, decimal)
     if Path(path).is_dir():
-        with naming(path):
-            files = sorted(file for file in Path(path).iterdir() if _is_r_file(file))
-        if not files:
-            raise FileFormatError(f"The folder {path} holds no .RData or .rds file.")
-    for file in files:
-        objects, is_workspace, skipped = read_objects(file)
-        for name, item in (objects if is_workspace else {file.stem: objects}).items():
-            contents.objects[f"{file.name}:{name}" if name in contents.objects else name] = item
-        contents.skipped += skipped
-    return contents
+        reader.folder()
+    else:
+        reader.file(Path(path))
+    return reader.contents
 
 
-def read_stock(path: PathLike, *, name: str | None = None) -> Stock:
-    """Read the stock in one of R's files, or in a folder of them.
+class _Reader:
+    def __init__(self, path: Path, wanted: str, decimal: str | None) -> None:
+        self.path, self.wanted, self.decimal = path, wanted, decimal
+        self.contents = Contents(path)
 
-    `name` is the R object to take, where there are several.
-    """
-    return read_contents(path).stock(name)
+    def _add_stock(self, parts: Parts | None) -> None:
+        if parts and self.wanted != "indices":
+            self.contents.objects["stock"] = build_stock(parts, str(self.path))
 
+    def _add_indices(self, parts: Mapping[str, Parts]) -> None:
+        if parts and self.wanted != "stock":
+            limits.check(len(parts), limits.INDICES, "indices", str(self.path))
+            built = {name: build_index(each, name, str(self.path)) for name, each in parts.items()}
+            self.contents.objects["indices"] = built
 
-def read_indices(path: PathLike, *, name: str | None = None) -> dict[str, Index]:
-    """Read the indices in one of R's files, or in a folder of them, by name and in order.
+    def _kind(self, file: Path) -> str:
+        with naming(file):
+            with file.open("rb") as raw:
+                head = raw.read(8)
+            if head.startswith(_OLD_EXCEL):
+                raise FileFormatError(
+                    "It is in Excel's old format, or has a password. Save it as .xlsx."
+                )
+            if head.startswith((netcdf.MAGIC, b"PK")):
+                return "workbook" if head.startswith(b"PK") else "netcdf"
+            if is_r_file(head) or head.startswith((b"A\n2\n", b"A\n3\n")):
+                return "r"
+            if is_vpa2box(Lines(file, None, titled=False)):
+                return "vpa2box"
+            if kind := lowestoft.kind_of_file(Lines(file, None)):
+                return kind
+            return (
+                "r"
+                if file.suffix.lower() in r_files.SUFFIXES and head[:1] in (b"", b"%", b"<")
+                else "csv"
+            )
 
-    `name` is the R object to take, where there are several.
-    """
-    return read_contents(path).indices(name)
+    def file(self, file: Path) -> None:
+        kind = self._kind(file)
+        if kind == "r":
+            objects, is_workspace, skipped = r_files.read_objects(file)
+            self.contents.add(objects if is_workspace else {file.stem: objects}, file.name)
+            self.contents.skipped += skipped
+        elif kind == "netcdf":
+            self.contents.add_saved(netcdf.load(file))
+        elif kind == "vpa2box":
+            stock, indices = read_vpa2box(file, self.decimal)
+            self._add_stock(stock)
+            self._add_indices(indices)
+        elif kind == "index":
+            self._index_file(file)
+        elif kind == "survey":
+            self._surveys([file])
+        elif kind == "table":
+            raise FileFormatError(
+                f"{file} is one Lowestoft table. Give the index file that names it, or its folder."
+            )
+        else:
+            with naming(file):
+                found = (
+                    workbooks.read_workbook(file, self.decimal)
+                    if kind == "workbook"
+                    else [sheets.read_csv(file, self.decimal)]
+                )
+            self._tables(found)
+
+    def folder(self) -> None:
+        with naming(self.path):
+            # Hidden files are R's saved image or a file system's notes. ~$ marks Excel's locks.
+            files = sorted(
+                f for f in self.path.iterdir() if f.is_file() and not f.name.startswith((".", "~$"))
+            )
+
+        def having(suffixes: tuple[str, ...]) -> list[Path]:
+            return [file for file in files if file.suffix.lower() in suffixes]
+
+        kinds = {}
+        for file in having(_LINE_SUFFIXES):
+            with contextlib.suppress(Error):  # whatever else lies in the folder
+                kinds[file] = self._kind(file)
+        stocks, surveys = (
+            [f for f in kinds if kinds[f] in each] for each in (("index", "vpa2box"), ("survey",))
+        )
+        if lowestoft.find_file(self.path, "cn.dat"):
+            if self.wanted != "indices":
+                self._add_stock(
+                    self._with_settings(
+                        lowestoft.stock_from_sam(self.path, self.decimal), self.path
+                    )
+                )
+            named = lowestoft.find_file(self.path, "survey.dat")
+            self._surveys([named] if named else surveys)
+        elif len(stocks) > 1:
+            raise FileFormatError(
+                f"{self.path} holds several stocks: give one of {listing(f.name for f in stocks)}."
+            )
+        elif stocks or (surveys and not having((".csv",))):
+            for file in stocks:
+                self.file(file)
+            if "indices" not in self.contents.objects:
+                self._surveys(surveys)
+        elif not self._whole_files(having(r_files.SUFFIXES)):
+            tables = []
+            for file in (
+                f
+                for f in having(sheets.SUFFIXES)
+                if (kinds.get(f, "csv") == "csv" and f.suffix.lower() != ".txt")
+                or kinds.get(f) == "csv"
+            ):
+                with naming(file):
+                    tables.append(sheets.read_csv(file, self.decimal))
+            self._tables(tables)
+            if "indices" not in self.contents.objects:
+                self._surveys(surveys)
+            if (
+                not self.contents.objects
+                and len(books := having((*workbooks.SUFFIXES, netcdf.SUFFIX))) == 1
+            ):
+                self.file(books[0])
+            if not self.contents.objects:
+                self.contents.skipped += [file.name for file in files]
+
+    def _whole_files(self, files: list[Path]) -> bool:
+        for file in files:
+            self.file(file)
+        return bool(self.contents.objects)
+
+    def _sidecar(self, folder: Path, stem: str) -> sheets.Sheet | None:
+        file = lowestoft.find_file(folder, f"{stem}.csv")
+        if file is None:
+            return None
+        with naming(file):
+            return sheets.read_csv(file, None)
+
+    def _with_settings(self, parts: Parts, folder: Path, prefix: str = "") -> Parts:
+        if sheet := self._sidecar(folder, prefix + SETTINGS):
+            parts.settings |= read_settings(sheet)
+        return parts
+
+    def _index_file(self, file: Path) -> None:
+        title, files = lowestoft.listed_files(file)
+        surveys = [each for each in files if self._kind(each) == "survey"]
+        if self.wanted != "indices":
+            parts = lowestoft.stock_from_tables(
+                title, [f for f in files if f not in surveys], self.decimal
+            )
+            self._add_stock(
+                self._with_settings(parts, file.parent, lowestoft.table_prefix(file.name))
+            )
+        self._surveys(surveys)
+
+    def _surveys(self, files: list[Path]) -> None:
+        if self.wanted == "stock":
+            return
+        fleets: dict[str, Parts] = {}
+        for file in files:
+            for name, parts in lowestoft.read_survey(file, self.decimal).items():
+                if fleets.setdefault(name, parts) is not parts:
+                    raise FileFormatError(
+                        f"{file} and another file in {self.path} both hold {name}. Give one of "
+                        "them."
+                    )
+        self._add_indices(fleets)
+
+    def _tables(self, found: list[sheets.Sheet]) -> None:
+        collection = Collection(found)
+        if self.wanted != "indices":
+            self._add_stock(collection.stock(surely=self.wanted == "stock"))
+        if self.wanted != "stock":
+            self._add_indices(collection.indices(surely="stock" not in self.contents.objects))

@@ -1,28 +1,50 @@
-"""A fit's results as a folder of CSV files."""
+"""A fit's results: as a folder of CSV files, a workbook, R's objects or a saved fit."""
 
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from pya4a.io.files import naming, replacing
+from pya4a.io import netcdf
+from pya4a.io.files import prepare_folder, replacing, replacing_in
+from pya4a.io.r import files as r_files
+from pya4a.io.tables.sheets import write_csv
+from pya4a.io.tables.workbooks import write_workbook
+from pya4a.io.tables.writing import Rows
 from pya4a.models.a4a import A4aFit, Fits
 from pya4a.models.a4a.fits import verdict
 
-# A spreadsheet would run a cell that starts with one of these as a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+def _file_suffix(path: Path) -> str | None:
+    suffix = path.suffix.lower()
+    return suffix if suffix in (*r_files.SUFFIXES, netcdf.SUFFIX, ".xlsx") else None
 
 
-def prepare_folder(folder: Path) -> None:
-    with naming(folder, "make the folder"):
-        folder.mkdir(parents=True, exist_ok=True)
+def prepare_results(path: Path) -> None:
+    """Fail now, and not after a long fit, if there is nowhere to write."""
+    prepare_folder(path.parent if _file_suffix(path) else path)
 
 
-def write_results(result: A4aFit | Fits, folder: Path) -> None:
-    """Replace the result files in `folder`, and leave any others there alone."""
-    prepare_folder(folder)
-    with replacing(folder / "summary.txt") as draft:
-        draft.write_text(f"{result.summary()}\n", encoding="utf-8")
+def write_results(result: A4aFit | Fits, path: Path) -> None:
+    """In a folder, files of the same names are replaced and any others left alone."""
+    suffix = _file_suffix(path)
+    if suffix == netcdf.SUFFIX:
+        netcdf.save(result, path)
+    elif suffix in r_files.SUFFIXES:
+        objects = {"stock": result.stock, "indices": dict(result.model.indices), "fit": result}
+        r_files.write_r(result.stock if suffix == ".rds" else objects, path)
+    elif suffix:
+        summary: Rows = [[line] for line in result.summary().splitlines()]
+        with replacing(path) as draft:
+            write_workbook({"summary": summary, **_tables(result)}, draft)
+    else:
+        with replacing_in(path) as drafts:
+            (drafts / "summary.txt").write_text(f"{result.summary()}\n", encoding="utf-8")
+            for name, rows in _tables(result).items():
+                write_csv(rows, drafts / f"{name}.csv")
+
+
+def _tables(result: A4aFit | Fits) -> dict[str, Rows]:
     tables = {
         "fit": _overview(result),
         "estimates": result.table(),
@@ -31,19 +53,12 @@ def write_results(result: A4aFit | Fits, folder: Path) -> None:
         **{name: _long(getattr(result, name)) for name in ("harvest", "stock_n", "catch_n")},
         **{name: _by_source(getattr(result, name)) for name in ("index", "catchability", "sd")},
     }
-    for name, table in tables.items():
-        with replacing(folder / f"{name}.csv") as draft:
-            as_text(table).to_csv(draft, index=False, encoding="utf-8", lineterminator="\n")
+    return {name: _rows(table) for name, table in tables.items()}
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """With an apostrophe before each text that a spreadsheet would take for a formula."""
-
-    def guarded(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-
-    words = table.select_dtypes(exclude=["number", "bool"])
-    return table.assign(**{name: column.map(guarded) for name, column in words.items()})
+def _rows(table: pd.DataFrame) -> Rows:
+    words = table.astype(dict.fromkeys(table.select_dtypes("bool"), str)).astype(object)
+    return [list(table.columns), *words.where(table.notna(), None).to_numpy().tolist()]
 
 
 def _overview(result: A4aFit | Fits) -> pd.DataFrame:

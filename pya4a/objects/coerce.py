@@ -59,6 +59,8 @@ def conformed(value: Table, name: str, model: Quant, by_age: bool) -> Quant:
         return Quant(_spread(plain, labels), labels, axis=model.axis)
 
     quant = labelled_quant(value, name)
+    if by_age and not model.by_age and name in ("catch_n", "catch_wt", "sel_pattern"):
+        labels = (quant.labels[AGE], *labels[YEAR:])  # an index of all ages may have these by age
     for dimension, wanted in enumerate(labels[:-1]):
         found = quant.labels[dimension]
         if found == wanted:
@@ -217,7 +219,13 @@ def _from_xarray(array: xr.DataArray, name: str) -> Quant:
     variance = None
     if "variance" in array.coords:
         spread = array.coords["variance"]
-        variance = Quant(six(spread.variable), labels, spread.attrs.get("units", "NA"), axis)
+        variance = Quant(
+            six(spread.variable),
+            labels,
+            spread.attrs.get("units", "NA"),
+            axis,
+            origin=array.encoding.get("variance_origin", b""),
+        )
     quant = Quant(
         six(array.variable),
         labels,
@@ -225,7 +233,7 @@ def _from_xarray(array: xr.DataArray, name: str) -> Quant:
         axis,
         variance,
         array.attrs.get("distribution", "lnorm"),
-        array.encoding.get("origin", {}),
+        array.encoding.get("origin", b""),
     )
     for dimension in (AGE, YEAR):
         if not any(isinstance(label, str) for label in labels[dimension]):

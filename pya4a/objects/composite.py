@@ -58,7 +58,7 @@ class Composite:
     desc: str
     _quants: dict[str, Quant]
     _range: dict[str, float]
-    _origin: Mapping[str, Any]  # what the file that it came from needs to get it back unchanged
+    _origin: bytes  # what R needs to get its own object back unchanged
 
     @classmethod
     def _assemble(cls, quants: dict[str, Quant], limits: dict[str, float], **fields: Any) -> Self:
@@ -74,7 +74,7 @@ class Composite:
             name: quants.get(name) or conformed(np.nan, name, main, slot.by_age)
             for name, slot in self._SLOTS.items()
         }
-        self.__dict__.update({"_origin": {}, **fields, "_quants": whole, "_range": limits})
+        self.__dict__.update({"_origin": b"", **fields, "_quants": whole, "_range": limits})
         counts = {len(quant.labels[ITER]): name for name, quant in whole.items()}
         counts.pop(1, None)
         if len(counts) > 1:

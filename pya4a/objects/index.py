@@ -25,7 +25,7 @@ class Index(Composite):
     and "ssb". Other slots are given as to `Stock`. `index_var` holds the variance of each log
     observation, which weights the fit. `startf` and `endf` are the index's season, as fractions
     of the year. `ages`, as (youngest, oldest), are those that a biomass index covers; by default,
-    all of the stock's. A Series is of biomass unless it is given kind="numbers" and one age.
+    all of the stock's. A Series is of biomass unless kind="numbers", which needs `ages`.
     """
 
     _MAIN = "index"
@@ -56,10 +56,11 @@ class Index(Composite):
             index = index.expand_dims("age")  # one age, taken from a table of several
         main = labelled_quant(index, "index")
         if kind == "numbers" and not main.by_age:
-            one = _ages(ages)
-            if len(set(one)) != 1:
-                raise DataError("Numbers by year alone must be of one age: give it as ages=.")
-            main, ages = main.along(AGE, (one[0],), lambda values: values), None
+            covered = _ages(ages)
+            if not covered:
+                raise DataError("Numbers by year alone need ages=: one, or (youngest, oldest).")
+            if len(set(covered)) == 1:
+                main, ages = main.along(AGE, (covered[0],), lambda values: values), None
         kind = kind or ("numbers" if main.by_age else "biomass")
         limits = {**grid_limits(main), "startf": math.nan, "endf": math.nan}
         if kind != "numbers" and len(main.labels[AGE]) == 1 and main.by_age:
@@ -70,10 +71,10 @@ class Index(Composite):
         tables = {**dict.fromkeys(self._SLOTS), **slots, "index": main}
         self._set(
             self._coerce(tables, main, units or {}),
-            _with_settings(limits, settings, _checked_kind(kind, main)),
+            _with_settings(limits, settings, main),
             name=str(name),
             desc=str(desc),
-            kind=kind,
+            kind=_checked_kind(kind, main),
         )
 
     def replace(self, **changes: Any) -> Self:
@@ -86,7 +87,9 @@ class Index(Composite):
         units = changes.pop("units", {})
         quants = self._replacements(changes)
         quants.update(self._with_units({**self._quants, **quants}, units))
-        return self._copy(quants, _with_settings(self._range, settings, kind), kind=kind, **fields)
+        return self._copy(
+            quants, _with_settings(self._range, settings, self._main), kind=kind, **fields
+        )
 
     def trim(self, *, ages: Iterable[int] | slice) -> Self:
         """Only these ages, or (youngest, oldest)."""
@@ -162,7 +165,7 @@ def _checked_kind(kind: str, main: Quant) -> str:
 
 
 def _with_settings(
-    limits: Mapping[str, float], settings: Mapping[str, Any], kind: str
+    limits: Mapping[str, float], settings: Mapping[str, Any], main: Quant
 ) -> dict[str, float]:
     """FLR's range with another season or other ages."""
     new = dict(limits)
@@ -172,8 +175,8 @@ def _with_settings(
             raise DataError(f"{key} is a fraction of the year, from 0 to 1, not {value!r}.")
         new[key] = float(value)
     if "ages" in settings:
-        if kind == "numbers":
-            raise DataError("'ages' is for an index of biomass. To drop ages, use trim().")
+        if main.by_age:
+            raise DataError("'ages' is for an index that is not by age. To drop ages, use trim().")
         ages = _ages(settings["ages"])
         new.update(min=min(ages, default=math.nan), max=max(ages, default=math.nan))
     return new

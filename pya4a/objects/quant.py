@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,7 +37,7 @@ class Quant:
     """Read-only `values` over (age, year, unit, season, area, iter), with labels for each.
 
     `axis` names the first dimension. With a `variance` this is FLR's FLQuantDistr.
-    `origin` is what the file that it came from needs to get it back unchanged.
+    `origin` is what R needs to get its own object back unchanged.
     """
 
     values: Floats
@@ -46,7 +46,7 @@ class Quant:
     axis: str = "age"
     variance: Quant | None = None
     distribution: str = "lnorm"
-    origin: Mapping[str, Any] = field(default_factory=dict)
+    origin: bytes = b""
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
@@ -75,6 +75,10 @@ class Quant:
     def by_age(self) -> bool:
         return self.labels[AGE] != ALL_AGES
 
+    @property
+    def empty(self) -> bool:
+        return bool(np.isnan(self.values).all())
+
     def check_limits(self, owner: str) -> None:
         check_size(
             len(self.labels[AGE]) if self.axis == "age" else 1, len(self.labels[YEAR]), owner
@@ -93,6 +97,12 @@ class Quant:
             for d, size in enumerate(values.shape)
         )
         return Quant(values, labels, self.units if units is None else units, self.axis)
+
+    def spread_like(self, other: Quant) -> Quant:
+        """Repeated along each dimension of one in which `other` has more."""
+        shape = np.broadcast_shapes(self.values.shape, other.values.shape)
+        wide = self.like(np.broadcast_to(self.values, shape), other)
+        return self.changed(values=wide.values, labels=wide.labels)
 
     def total(self, values: Floats, *others: Quant, units: str | None = None) -> Quant:
         """The sum over ages of `values`. A missing age makes the total missing."""
@@ -151,6 +161,8 @@ class Quant:
         array = xr.DataArray(self.values.reshape(shape), coords, dims, name, attrs)
         hidden = {d: self.labels[d] for d in range(6) if d not in shown}
         array.encoding = {"axis": self.axis, "hidden": hidden, "origin": self.origin}
+        if self.variance:
+            array.encoding["variance_origin"] = self.variance.origin
         return array
 
     def same(self, other: Quant | None) -> bool:

@@ -20,7 +20,7 @@ from pya4a.population.mortality import survival_to_spawning
 _TOTALS = ("catch", "landings", "discards", "stock")
 _CATCHES = _TOTALS[:3]
 _RATES = ("m", "mat", "harvest", "harvest_spwn", "m_spwn")
-_FIXED_UNITS = {"m": "m", "mat": "", "harvest": "f", "harvest_spwn": "", "m_spwn": ""}
+USUAL_UNITS = {"m": "m", "mat": "", "harvest": "f", "harvest_spwn": "", "m_spwn": ""}
 
 
 class Stock(Composite):
@@ -78,7 +78,7 @@ class Stock(Composite):
         if first is None:
             raise DataError("A Stock needs catch_n or landings_n, as a table of ages by years.")
         main = tables[first] = labelled_quant(tables[first], first)
-        units = {**_FIXED_UNITS, **(units or {})}
+        units = {**USUAL_UNITS, **(units or {})}
         quants = self._coerce({**dict.fromkeys(self._SLOTS), **tables}, main, units)
         _fill_catches(quants, set(tables))
         quants.update(_totals(quants, [total for total in _TOTALS if total not in tables]))
@@ -125,6 +125,10 @@ class Stock(Composite):
             return pooled
         young = int(self._range["min"])
         return pooled._copy({}, self._fbar_within(young, max(age - 1, young)))
+
+    def _with_totals(self, slots: Iterable[str]) -> Self:
+        """With those of `slots` that are totals computed."""
+        return self._copy(_totals(self._quants, [slot for slot in slots if slot in _TOTALS]), {})
 
     def _fbar_within(self, young: int, old: int) -> dict[str, float]:
         before = {end: self._range.get(end, math.nan) for end in ("minfbar", "maxfbar")}
@@ -216,7 +220,7 @@ class Stock(Composite):
             shares = np.nan_to_num(self._main.values / total.values)
             terms = np.where(shares > 0, shares**2 * variance.values, 0)
             pooled = total.like(terms.sum(axis=SEASON, keepdims=True), variance)
-            unknown = np.isnan(variance.values).all()
+            unknown = variance.empty
             annual["catch_n"] = total.changed(variance=None if unknown else pooled)
         return self._copy(annual, {})
 
@@ -239,7 +243,7 @@ class Stock(Composite):
         for slot, fallback in (("landings_n", 1.0), ("discards_n", 0.0)):
             old = quants[slot]
             share = old.values / np.where(known, observed.values, np.nan)
-            if undivided and not np.isnan(old.values).all():
+            if undivided and not old.empty:
                 share = np.where(known, share, fallback)
             new[slot] = old.like(share * fitted)
         return self._copy({**new, **_totals({**quants, **new}, _TOTALS)}, {})

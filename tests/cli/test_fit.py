@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from pya4a import sca
-from pya4a.cli.fit import _by_fleet
+from pya4a.cli.data import by_name
+from pya4a.cli.fit import NAMED_FORMULA
 from pya4a.io.results import write_results
 from tests.simulation import simulate
 
@@ -60,9 +61,14 @@ def test_bad_input_exits_2_with_no_traceback(arguments, message):
 
 
 def test_formulas_by_fleet():
-    assert _by_fleet(["s(age, k=3)"], "--qmodel") == "s(age, k=3)"
-    assert _by_fleet(["~1", "~s(age, k=3)"], "--qmodel") == ["~1", "~s(age, k=3)"]
-    assert _by_fleet(["BTS (all)=~s(age, k=3)"], "--qmodel") == {"BTS (all)": "~s(age, k=3)"}
+    assert by_name(["s(age, k=3)"], "--qmodel", pattern=NAMED_FORMULA) == "s(age, k=3)"
+    assert by_name(["~1", "~s(age, k=3)"], "--qmodel", pattern=NAMED_FORMULA) == [
+        "~1",
+        "~s(age, k=3)",
+    ]
+    assert by_name(["BTS (all)=~s(age, k=3)"], "--qmodel", pattern=NAMED_FORMULA) == {
+        "BTS (all)": "~s(age, k=3)"
+    }
 
 
 def test_a_name_stays_text_in_a_spreadsheet(tmp_path):

@@ -23,6 +23,7 @@ _ARGUMENTS = {
     "geomean": ("CV", "a"),
     "bevholtSV": ("CV", "SPR0", "a", "b"),
 }
+CURVE_NAMES = tuple(_ARGUMENTS)
 # The power of the unit of numbers in each parameter.
 _UNIT_POWERS = {
     "bevholt": (1, 1),

@@ -17,6 +17,8 @@ from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.wording import counted, listing, spans
 
 CATCH = "catch"
+TOTAL_NUMBERS = "total numbers"  # a fleet's kind, beside those of an index
+_BY_AGE = (CATCH, "numbers")
 _BIOLOGY = {"m": math.inf, "stock_wt": math.inf, "mat": math.inf, "harvest_spwn": 1, "m_spwn": 1}
 
 
@@ -24,7 +26,7 @@ _BIOLOGY = {"m": math.inf, "stock_wt": math.inf, "mat": math.inf, "harvest_spwn"
 class Fleet:
     """The catch, or one index. It sees the `block` of the model's ages and years.
 
-    `observed` and `weight` cover that block, as one row for an index of biomass, and are NaN and 0
+    `observed` and `weight` cover that block, as one row for an index of all ages, and are NaN and 0
     where nothing was observed. `centre` is the mean log observation.
     """
 
@@ -38,7 +40,7 @@ class Fleet:
 
     @property
     def by_age(self) -> bool:
-        return self.kind in (CATCH, "numbers")
+        return self.kind in _BY_AGE
 
     @cached_property
     def seen(self) -> Flags:
@@ -168,7 +170,7 @@ def _grid(stock: Stock) -> tuple[list[int], list[int]]:
 def _years_with_catch(stock: Stock, years: list[int], notes: list[str]) -> list[int]:
     catch = stock._main.grid
     if np.isnan(catch).all():
-        landed = not np.isnan(stock._quants["landings_n"].values).all()
+        landed = not stock._quants["landings_n"].empty
         hint = (
             "It has landings_n: use stock.replace(catch_n=stock.landings_n + "
             "stock.discards_n.fillna(0)), and set catch_wt too."
@@ -236,7 +238,7 @@ class _Source:
         """A fleet whose `weight` holds, for now, each observation's variance."""
         own = self._own_years(years, notes)
         observed = np.array(self.values.select(YEAR, own).grid, order="C")
-        ages = self.values.labels[AGE] if self.kind in (CATCH, "numbers") else None
+        ages = self.values.labels[AGE] if self.kind in _BY_AGE else None
         at = "in" if ages is None else "at"
         for fault, cells in (("negative", observed < 0), ("infinite", np.isinf(observed))):
             if cells.any():
@@ -281,7 +283,7 @@ class _Source:
         return list(range(min(common), max(common) + 1))
 
     def _variances(self, years: list[int], seen: Flags, notes: list[str]) -> Floats | float:
-        if self.variance is None or np.isnan(self.variance.values).all():
+        if self.variance is None or self.variance.empty:
             return 1.0
         variance = self.variance.select(YEAR, years).grid
         if variance.shape == seen.shape and (np.isfinite(variance) & (variance > 0))[seen].all():
@@ -302,12 +304,17 @@ def _index_source(name: str, index: Index, ages: list[int]) -> _Source:
             f"{title} has no timing within the year: its startf is {index.startf:g} and its endf "
             f"{index.endf:g}. Set them as fractions, with index.replace(startf=..., endf=...)."
         )
-    if index.kind != "numbers":
+    kind = index.kind
+    if kind == "numbers" and not main.by_age and index._limit("min") is not None:
+        kind = TOTAL_NUMBERS
+    if kind != "numbers":
         young, old = index._limit("min"), index._limit("max")
         own = [ages[0] if young is None else young, ages[-1] if old is None else old]
         remedy = "Set those it covers with index.replace(ages=...)."
     elif main.axis == "len" or not main.by_age:
-        raise DataError(f'{title} is not by age. If it is of biomass, use replace(kind="biomass").')
+        raise DataError(
+            f'{title} is not by age. Use replace(kind="biomass"), or for numbers replace(ages=...).'
+        )
     else:
         own = whole_numbers(index.ages, f"ages of {name}")
         remedy = f"Use index.trim(ages=...), or for older ages index.with_plusgroup({ages[-1]})."
@@ -317,10 +324,10 @@ def _index_source(name: str, index: Index, ages: list[int]) -> _Source:
             f"and the stock {spans(ages)}. {remedy}"
         )
     variance = index._quants["index_var"]
-    if index.kind == "numbers":
+    if kind == "numbers":
         main, variance = (q.select(AGE, range(own[0], own[-1] + 1)) for q in (main, variance))
     rows = slice(own[0] - ages[0], own[-1] - ages[0] + 1)
-    return _Source(name, index.kind, rows, timing, main, variance)
+    return _Source(name, kind, rows, timing, main, variance)
 
 
 def _weighted(fleets: list[Fleet]) -> list[Fleet]:

@@ -146,9 +146,12 @@ class A4aFit(Fit["A4aModel"]):
         """The stock with the estimated numbers, F and catch: FLa4a's `stock + fit`."""
         harvest, stock_n, catch_n, _ = self._estimates
         with np.errstate(all="ignore"):
-            return self._data.stock._with_estimates(
+            stock = self._data.stock._with_estimates(
                 stock_n[:, : harvest.shape[YEAR]], harvest, catch_n
             )
+        return (
+            stock if self.converged else stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip())
+        )
 
     # Estimates by fleet.
 

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ import xarray as xr
 
 from pya4a.errors import Error, FitWarning, warn
 from pya4a.inference.batch import Executor
-from pya4a.inference.model import Model
 from pya4a.inference.summary import Summary, aligned, bullets, last_years, page
 from pya4a.models.a4a.fit import A4aFit
 from pya4a.objects import Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import LATER_DIMENSIONS, YEAR, Labels, Quant, stack
+
+if TYPE_CHECKING:
+    from pya4a.models.a4a.model import A4aModel
 
 _MOST_SHOWN = 10
 
@@ -57,7 +59,7 @@ class Fits(Sequence[A4aFit | RefusedFit]):
     """
 
     def __init__(
-        self, model: Model, labels: Mapping[int, Labels], results: Sequence[A4aFit | Error]
+        self, model: A4aModel, labels: Mapping[int, Labels], results: Sequence[A4aFit | Error]
     ) -> None:
         if isinstance(results[0], Error) and all(isinstance(each, Error) for each in results):
             raise results[0]
@@ -206,7 +208,10 @@ class Fits(Sequence[A4aFit | RefusedFit]):
             )
             for slot in Stock._SLOTS
         }
-        return longest._copy(quants, {})
+        desc = self.model.stock.desc
+        return longest._copy(
+            quants, {}, desc=desc if self.converged else f"NOT ALL CONVERGED. {desc}".strip()
+        )
 
     def update(self, *, executor: Executor | None = None, **settings: Any) -> Any:
         """Fit a copy of the model with other settings or data."""

@@ -110,7 +110,7 @@ class FleetTerm:
             return
         self.q = on_block(submodels.q[fleet.name], fleet)
         self.fixed = -fleet.timing * data.m[fleet.block]
-        if not fleet.by_age:
+        if fleet.kind in ("biomass", "ssb"):
             weights = (data.stock_wt * (data.mat if fleet.kind == "ssb" else 1))[fleet.block]
             if (empty := fleet.seen & ~weights.any(axis=0)).any():
                 years = where(empty, None, data.years[fleet.block[YEAR]])

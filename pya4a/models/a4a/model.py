@@ -191,11 +191,14 @@ class A4aModel(Model):
     def _part(self, places: Mapping[int, int]) -> Self:
         return type(self)(**self._part_settings(places))
 
-    def _fit_replicates(self, executor: Executor | None) -> Fits:
+    def _parts(self) -> list[dict[str, Any]]:
+        """The settings of each unit, area and iteration."""
         labels = self._replicates
         every = itertools.product(*(range(len(each)) for each in labels.values()))
-        parts = [self._part_settings(dict(zip(labels, places, strict=True))) for places in every]
-        return Fits(self, labels, run_all(_fit_part, parts, executor))
+        return [self._part_settings(dict(zip(labels, places, strict=True))) for places in every]
+
+    def _fit_replicates(self, executor: Executor | None) -> Fits:
+        return Fits(self, self._replicates, run_all(_fit_part, self._parts(), executor))
 
     def __repr__(self) -> str:
         lines = [f"  {label}  {formula}" for label, formula in self.formulas.items()]

@@ -22,7 +22,8 @@ def read_start(start: Any, model: Quant) -> dict[str, Quant]:
         tables = {slot: getattr(start, slot, None) for slot in _SLOTS}
     if any(table is None for table in tables.values()):
         raise DataError(
-            'start must be a fit, a stock with estimates, or a dict with "harvest" and "stock_n".'
+            'start must be a fit, a stock with estimates, or a dict with "harvest" and "stock_n". '
+            "For a fit in a running R, pass pya4a.r.from_r(fit)."
         )
     return {
         slot: labelled_quant(table, f"The start's {slot}")

@@ -14,7 +14,6 @@ import struct
 import warnings
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from rdata.parser._xdr import ParserXDR
 
 from pya4a import limits
 from pya4a.errors import Error, FileFormatError, LimitError
+from pya4a.io.r.nodes import NA, RNode, is_na
 
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -33,43 +33,24 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
 }
 _WORKSPACE_MARKS = (b"RDX", b"RDA", b"RDB")
-_CHUNK = 1 << 24
+_CHUNK, _KEPT_AT_FIRST = 4 << 20, 96 << 20
 # Codes of R's serialisation that rdata has no case for, or misreads.
-_BYTE_CODE, _WEAK_REFERENCE, _RAW = 21, 23, 24
+_STRING, _BYTE_CODE, _WEAK_REFERENCE, _RAW = 9, 21, 23, 24
 _CALLS, _CALLS_WITH_ATTRIBUTES, _SHARED_CALL_AGAIN, _SHARED_CALL = (2, 6), (239, 240), 243, 244
 _PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 247, 248, 250, 252
 _ATOMIC = {RObjectType.LGL: "logical", RObjectType.INT: "integer", RObjectType.REAL: "double"}
 
 
-@dataclass(frozen=True)
-class RNode:
-    """An R object. `data` depends on `type`, which is R's typeof():
-
-    logical, integer, double: a float array, with NaN for NA. character: a list of str or None.
-    list: a list of nodes. symbol: its name. language: a list of (name or None, node).
-    NULL, S4 and whatever is not data: None.
-    """
-
-    type: str
-    data: Any = None
-    attributes: dict[str, RNode] = field(default_factory=dict)
-    is_s4: bool = False
-
-    def strings(self, attribute: str) -> list[str | None]:
-        node = self.attributes.get(attribute)
-        return list(node.data) if node and node.type == "character" else []
-
-    @property
-    def class_name(self) -> str:
-        return next((name for name in self.strings("class") if name), self.type)
+def is_r_file(head: bytes) -> bool:
+    """Whether a file that starts so is compressed, or one of R's."""
+    return head.startswith((*_UNPACKERS, *_WORKSPACE_MARKS, b"X\n\0", b"B\n\2", b"B\n\3"))
 
 
 def unpack(file: io.BufferedIOBase) -> bytes:
-    """The file's bytes, uncompressed. A large one is measured before any of it is kept."""
+    """The file's bytes, uncompressed. A large one is measured before it is all kept."""
     try:
         stream = _unpacking(file)
-        data: bytes = stream.read(_CHUNK)
-        size = len(data)
+        chunks, size = [], 0
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
             if size > limits.UNPACKED_BYTES:
@@ -77,12 +58,14 @@ def unpack(file: io.BufferedIOBase) -> bytes:
                     f"It unpacks to more than the limit of {limits.UNPACKED_BYTES / 2**30:g} GiB. "
                     "Save only the stock and its indices."
                 )
-        if size > len(data):
+            if size <= _KEPT_AT_FIRST:
+                chunks.append(chunk)
+        if size > _KEPT_AT_FIRST:
             stream.seek(0)
-            data = stream.read(size)
+            chunks = [stream.read(size)]
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise FileFormatError(f"It is truncated or damaged ({error}). Save it again.") from None
-    return data
+    return b"".join(chunks)
 
 
 def parse(data: bytes) -> RNode | dict[str, RNode]:
@@ -180,6 +163,10 @@ class _Tolerant(Parser):
 
         flags = self.parse_int()
         code = flags & 0xFF
+        if code == _STRING:  # by far the most common, and so worth a short cut
+            length = self.parse_int()
+            info = RObjectInfo(RObjectType.CHAR, False, False, False, flags >> 12, 0)
+            return RObject(info, None if length < 0 else self.parse_string(length), None)
         if code == RObjectType.LIST.value:
             return self._pair_list(flags, child)
         if code in (_BASE_NAMESPACE, _UNBOUND):
@@ -265,7 +252,10 @@ _PARSERS: dict[bytes, type[_Tolerant]] = {
     b"A\r\n": _Ascii,
     b"B\n": _Binary,
 }
-_NOT_DATA = {RObjectType.CLO: "function", RObjectType.ENV: "environment"}
+_NOT_DATA = {
+    RObjectType.CLO: "function",
+    **dict.fromkeys((RObjectType.ENV, RObjectType.GLOBALENV), "environment"),
+}
 _S4_FLAG = 1 << 4
 
 
@@ -276,6 +266,8 @@ class _Converter:
     def text(self, item: RObject) -> str | None:
         if item.value is None:
             return None
+        if item.value.isascii():
+            return str(item.value.decode())
         flags = item.info.gp
         native = "utf-8" if flags & CharFlags.UTF8 else self.encoding
         # Unmarked text in old files is UTF-8 from Linux or Windows-1252 from Windows.
@@ -298,7 +290,12 @@ class _Converter:
         kind = item.info.type
         data: Any = None
         if kind in _ATOMIC:
-            name, data = _ATOMIC[kind], np.ma.filled(item.value.astype(float, copy=False), np.nan)
+            name, data = (
+                _ATOMIC[kind],
+                np.ma.filled(item.value.astype(float, copy=False), float(NA)),
+            )
+            if (missing := np.isnan(data)).any():
+                data[missing] = np.where(is_na(data[missing]), NA, np.nan)
         elif kind is RObjectType.STR:
             name, data = "character", [self.text(element) for element in item.value]
         elif kind is RObjectType.VEC:

@@ -1,0 +1,64 @@
+"""`pya4a convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pya4a.cli import data
+from pya4a.errors import warn
+from pya4a.io import netcdf
+from pya4a.io.contents import holds_data
+from pya4a.io.r.files import warn_of_skipped, write_r
+from pya4a.io.reading import read_contents
+from pya4a.io.writing import format_of, write_data
+from pya4a.objects import Index, Stock
+from pya4a.wording import listing
+
+
+def convert(
+    source: Annotated[Path, Argument(metavar="IN", help="A file or folder, in any format.")],
+    target: Annotated[
+        Path, Argument(metavar="OUT", help=".RData, .rds, .nc, .xlsx, .csv, .txt, or a folder.")
+    ],
+    indices: Annotated[Path | None, Option(help="Indices to add, from another file.")] = None,
+    format: Annotated[str | None, Option(help="What a folder gets: csv, lowestoft or sam.")] = None,
+    layout: Annotated[str, Option(help="wide or long, for a workbook or a folder.")] = "wide",
+    minfbar: data.MinFbar = None,
+    maxfbar: data.MaxFbar = None,
+    plusgroup: data.PlusGroup = None,
+    m: data.Mortality = None,
+    startf: data.StartF = None,
+    endf: data.EndF = None,
+    kind: data.Kind = None,
+    ages: data.Ages = None,
+    decimal: data.Decimal = None,
+    stock_name: data.StockName = None,
+    indices_name: data.IndicesName = None,
+) -> None:
+    """Convert a stock, its indices or both from one format to another."""
+    options = data.DataOptions(
+        minfbar, maxfbar, plusgroup, m, startf, endf, kind, ages, stock_name, indices_name
+    )
+    data.refuse_overwriting(target, source, indices)
+    format = format_of(target, format)
+    first = read_contents(source, "stock" if indices else "both", decimal)
+    second = read_contents(indices, "indices", decimal) if indices else first
+    warn_of_skipped(source, first.skipped if first.objects else [])
+    objects = first.objects
+    if format in ("r", "netcdf") and objects and not (indices or options.any_given):
+        # These formats hold everything, under its own name.
+        lone = next(iter(objects.values())) if len(objects) == 1 else objects
+        if format == "netcdf":
+            netcdf.save(objects["fit"] if first.is_saved_fit else lone, target)
+        else:
+            write_r(lone if target.suffix.lower() == ".rds" else objects, target)
+        print(f"Wrote {listing(objects)} to {target}")
+        return
+    found = options.indices(second) if indices or second.has(Index) else {}
+    stock = options.stock(first) if first.has(Stock) or not found else None
+    if others := [name for name, item in objects.items() if not holds_data(item)]:
+        warn(f"Only the stock and the indices are converted, and not {listing(others)}.")
+    write_data(stock, found, target, format, layout)
+    written = ["the stock"] * (stock is not None) + [f"the indices {listing(found)}"] * bool(found)
+    print(f"Wrote {' and '.join(written)} to {target}")

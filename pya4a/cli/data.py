@@ -1,0 +1,120 @@
+"""The options that say how to read data, which the commands share."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from pya4a.errors import DataError
+from pya4a.io.contents import Contents
+from pya4a.io.reading import with_index_settings, with_stock_settings
+from pya4a.objects import Index, Stock
+
+_FOR_INDICES = "One for all, or repeat it as NAME=VALUE."
+
+MinFbar = Annotated[int | None, Option(help="The youngest age in Fbar.")]
+MaxFbar = Annotated[int | None, Option(help="The oldest age in Fbar.")]
+PlusGroup = Annotated[
+    bool | None,
+    Option(
+        "--plusgroup/--no-plusgroup",
+        help="Whether the oldest age is a plus group.",
+        show_default=False,
+    ),
+]
+Mortality = Annotated[
+    str | None,
+    Option("--m", help="Natural mortality: one number, or one an age, as in 0.8,0.4,0.2."),
+]
+StartF = Annotated[
+    list[str] | None, Option(help=f"When an index's season starts, from 0 to 1. {_FOR_INDICES}")
+]
+EndF = Annotated[list[str] | None, Option(help=f"When it ends. {_FOR_INDICES}")]
+Kind = Annotated[list[str] | None, Option(help=f"numbers, biomass or ssb. {_FOR_INDICES}")]
+Ages = Annotated[
+    list[str] | None,
+    Option(help=f"The ages that an index by year covers, as in 2-5. {_FOR_INDICES}"),
+]
+Decimal = Annotated[str | None, Option(help="'.' or ',', where a file's numbers leave that open.")]
+StockName = Annotated[str | None, Option(help="The stock to take, of several.")]
+IndicesName = Annotated[str | None, Option(help="The indices to take, of several.")]
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    minfbar: int | None
+    maxfbar: int | None
+    plusgroup: bool | None
+    m: str | None
+    startf: list[str] | None
+    endf: list[str] | None
+    kind: list[str] | None
+    ages: list[str] | None
+    stock_name: str | None
+    indices_name: str | None
+
+    @property
+    def any_given(self) -> bool:
+        return any(value is not None for value in vars(self).values())
+
+    def stock(self, contents: Contents) -> Stock:
+        m = None if self.m is None else _numbers(self.m, "--m", ",")
+        settings = {"minfbar": self.minfbar, "maxfbar": self.maxfbar, "plusgroup": self.plusgroup}
+        given = _given({**settings, "m": m[0] if m and len(m) == 1 else m})
+        return with_stock_settings(contents.stock(self.stock_name), contents.path, given)
+
+    def indices(self, contents: Contents) -> dict[str, Index]:
+        settings = {
+            "startf": by_name(self.startf, "--startf", number_or_word),
+            "endf": by_name(self.endf, "--endf", number_or_word),
+            "kind": by_name(self.kind, "--kind"),
+            "ages": by_name(self.ages, "--ages", lambda text: _numbers(text, "--ages", "-")),
+        }
+        return with_index_settings(contents.indices(self.indices_name), _given(settings))
+
+
+def _given(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def _numbers(text: str, flag: str, separator: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(separator)]
+    except ValueError:
+        raise DataError(f"{flag} takes numbers with '{separator}' between, not {text!r}.") from None
+
+
+def number_or_word(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def by_name(
+    texts: list[str] | None,
+    flag: str,
+    convert: Callable[[str], Any] = str,
+    pattern: str = r"(.+)=(.+)",
+) -> Any:
+    """One value, a list, or a dict where each is NAME=VALUE."""
+    if not texts:
+        return None
+    named = [match for text in texts if (match := re.fullmatch(pattern, text, re.DOTALL))]
+    if not named:
+        return convert(texts[0]) if len(texts) == 1 else [convert(text) for text in texts]
+    values = {match[1].strip(): convert(match[2]) for match in named}
+    if len(values) < len(texts):
+        raise DataError(f"Give every {flag} a different name, or give none a name.")
+    return values
+
+
+def refuse_overwriting(output: Path, *inputs: Path | None) -> None:
+    for source in inputs:
+        if source is not None and output.exists() and source.exists() and output.samefile(source):
+            raise DataError(
+                f"{output} is the input. Write to another path, so that it is not lost."
+            )

@@ -1,0 +1,101 @@
+"""The objects of a file or a folder, and the choice of a stock and indices among them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pya4a.errors import FileFormatError
+from pya4a.io.files import PathLike
+from pya4a.models.a4a import A4aFit, A4aModel, Fits
+from pya4a.objects import Index, Stock
+from pya4a.wording import distinct_names, listing, suggestion
+
+
+@dataclass
+class Contents:
+    """The objects of a file or a folder, by name."""
+
+    path: PathLike
+    objects: dict[str, Any] = field(default_factory=dict)
+    skipped: list[str] = field(default_factory=list)
+    is_saved_fit: bool = False
+
+    def add(self, objects: Mapping[str, Any], file_name: str) -> None:
+        for name, item in objects.items():
+            self.objects[f"{file_name}:{name}" if name in self.objects else name] = item
+
+    def add_saved(self, saved: Any) -> None:
+        """A fit or a model gives the data that it was fitted to."""
+        if isinstance(saved, A4aFit | Fits):
+            self.objects["fit"], self.is_saved_fit, saved = saved, True, saved.model
+        if isinstance(saved, A4aModel):
+            saved = {"stock": saved.stock, "indices": saved.indices}
+        elif not isinstance(saved, dict) or _is_index_list(saved):
+            saved = {"stock" if isinstance(saved, Stock) else "indices": saved}
+        self.objects |= saved
+
+    def has(self, kind: type) -> bool:
+        return any(isinstance(item, kind) for _, item in self._all())
+
+    def stock(self, name: str | None = None) -> Stock:
+        stocks = {key: item for key, item in self._all() if isinstance(item, Stock)}
+        stock: Stock = self._choose(stocks, name, "stock")
+        return stock
+
+    def indices(self, name: str | None = None) -> dict[str, Index]:
+        """The one list of indices, or else all the single ones."""
+        lists = {key: item for key, item in self._all() if _is_index_list(item)}
+        singles = {key: item for key, item in self.objects.items() if isinstance(item, Index)}
+        if name is None and singles and not lists:
+            chosen: Any = singles
+        elif name in singles:
+            chosen = {name: singles[name]}
+        else:
+            listed = [index for item in lists.values() for _, index in _items(item)]
+            apart = {key: item for key, item in singles.items() if item not in listed}
+            chosen = self._choose({**lists, **apart}, name, "set of indices")
+            if isinstance(chosen, dict):
+                return chosen
+        pairs = list(_items(chosen))
+        names = distinct_names(index.name.strip() or key for key, index in pairs)
+        return dict(zip(names, (index for _, index in pairs), strict=True))
+
+    def _all(self) -> Iterator[tuple[str, Any]]:
+        pending = list(self.objects.items())[::-1]
+        while pending:
+            yield (pair := pending.pop())
+            pending += [(f"{pair[0]}${key}", item) for key, item in _items(pair[1])][::-1]
+
+    def _choose(self, found: dict[str, Any], name: str | None, what: str) -> Any:
+        if not found:
+            held = [f"{key} ({type(item).__name__})" for key, item in self.objects.items()]
+            others = listing([*held, *self.skipped])
+            raise FileFormatError(
+                f"{self.path} holds no {what}." + f" It holds {others}." * bool(others)
+            )
+        if name is None and len(found) > 1:
+            raise FileFormatError(
+                f"{self.path} holds more than one {what}: {listing(found)}. Choose one with "
+                f"name= in Python, or with --{what.split()[-1]}-name in the command."
+            )
+        if name is not None and name not in found:
+            raise FileFormatError(
+                f"{self.path} holds no {what} '{name}'. {suggestion(name, found)}"
+            )
+        return found[name] if name is not None else next(iter(found.values()))
+
+
+def _items(item: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(item, dict):
+        yield from item.items()
+    elif isinstance(item, list):
+        yield from ((str(place), element) for place, element in enumerate(item, 1))
+
+
+def holds_data(item: Any) -> bool:
+    return isinstance(item, Stock | Index) or any(holds_data(each) for _, each in _items(item))
+
+
+def _is_index_list(item: Any) -> bool:
+    elements = [element for _, element in _items(item)]
+    return bool(elements) and all(isinstance(element, Index) for element in elements)

@@ -1,0 +1,343 @@
+"""The Lowestoft format of ICES: a file a table, named by an index file or by SAM's names."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import FileFormatError, warn
+from pya4a.io.files import naming
+from pya4a.io.lines import Lines, are_integers
+from pya4a.io.parts import Parts, require_plain
+from pya4a.io.text import is_number, number_text
+from pya4a.objects import Index, Stock
+from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant, check_size
+from pya4a.wording import distinct_names, listing, spans
+
+# The second code in a table's header says what it holds. The first eight are also the order of
+# an index file.
+CODES = {
+    **{1: "landings", 2: "landings_n", 3: "landings_wt", 4: "stock_wt", 5: "m", 6: "mat"},
+    **{7: "harvest_spwn", 8: "m_spwn", 21: "discards", 22: "discards_n", 23: "discards_wt"},
+    **{24: "catch", 25: "catch_n", 26: "catch_wt", 27: "harvest", 28: "stock_n"},
+}
+_READ_CODES = {**CODES, 11: "harvest", 12: "stock_n"}
+LANDED = "landed fraction"
+SAM_NAMES = {
+    **{"cn": "catch_n", "cw": "catch_wt", "sw": "stock_wt", "mo": "mat", "nm": "m"},
+    **{
+        "pf": "harvest_spwn",
+        "pm": "m_spwn",
+        "lw": "landings_wt",
+        "dw": "discards_wt",
+        "lf": LANDED,
+    },
+}
+_BY_YEAR_AND_AGE, _BY_AGE, _ONE_NUMBER, _BY_YEAR = 1, 2, 3, 5
+_SSB_AGES = range(-1, 0)
+
+
+def kind_of_file(lines: Lines) -> str | None:
+    """'table', 'survey' or 'index', by the first lines."""
+    first, second, third = (lines.peek(ahead) for ahead in range(3))
+    if are_integers(first, 1) and not (len(first) > 1 and is_number(first[1])):
+        if are_integers(third, 2) and len(lines.peek(3)) >= 4:
+            return "survey"
+        if second and not is_number(second[0]):
+            return "index"
+    header = all(
+        are_integers(words, 2) and not any(map(is_number, words[2:3]))
+        for words in (first, second, third)
+    )
+    layout = lines.peek(3)
+    return (
+        "table"
+        if header and are_integers(layout, 1) and not any(map(is_number, layout[1:2]))
+        else None
+    )
+
+
+def _rows(lines: Lines, count: int, width: int, what: Sequence[object], source: object) -> Floats:
+    """A negative number is missing. A row may hold more than `width`, or go on over lines."""
+    rows, long_rows = [], []
+    for label in what[:count]:
+        line = lines.take(f"the row of {label}")
+        # Only lines that complete the row exactly are its continuation.
+        words, ahead = list(line.words), 0
+        while len(words) < width and 0 < len(lines.peek(ahead)) <= len(line.words):
+            words, ahead = words + lines.peek(ahead), ahead + 1
+        if len(words) == width:
+            del lines.pending[len(lines.pending) - ahead :]
+            line = line._replace(words=words)
+        rows.append(lines.numbers(line, width, f"the row of {label}"))
+        if any(map(is_number, line.words[width : width + 1])):
+            long_rows.append(line.number)
+    if long_rows:
+        warn(
+            f"{source}: lines {spans(long_rows)} hold more numbers than the header says. The rest "
+            "are left out."
+        )
+    values = np.array(rows)
+    return np.where(values < 0, np.nan, values)
+
+
+def read_table(path: Path, decimal: str | None) -> tuple[int, Quant]:
+    """The table's code, and its numbers."""
+    with naming(path):
+        lines = Lines(path, decimal)
+        code = lines.integers(2, "the two codes")[1]
+        years, ages = lines.span("year"), lines.span("age")
+        check_size(len(ages), len(years), "Its header")
+        layout_line = lines.pending[-1].number if lines else lines.last
+        layout = lines.integers(1, "the layout")[0]
+        if layout not in (_BY_YEAR_AND_AGE, _BY_AGE, _ONE_NUMBER, _BY_YEAR):
+            raise FileFormatError(
+                f"line {layout_line}: the layout must be 1, 2, 3 or 5, not {layout}."
+            )
+        yearly, by_age = (
+            layout in (_BY_YEAR_AND_AGE, _BY_YEAR),
+            layout in (_BY_YEAR_AND_AGE, _BY_AGE),
+        )
+        if layout == _BY_YEAR:  # the numbers may share lines
+            lines.pending = (
+                [line._replace(words=[word]) for line in lines.pending for word in line.words[::-1]]
+                if len(lines.pending) < len(years)
+                else lines.pending
+            )
+        values = _rows(
+            lines, len(years) if yearly else 1, len(ages) if by_age else 1, years, path
+        ).T
+        if lines and is_number(lines.peek()[0] if lines.peek() else ""):
+            warn(
+                f"{path}: the rows from line {lines.pending[-1].number} are more than the header "
+                "says, and are left out."
+            )
+    labels = ALL_AGES if layout == _BY_YEAR else ages
+    units = re.search(r"\(units\s*:\s*(.*?)\s*\)", lines.title)
+    return code, Quant.on_grid(
+        np.broadcast_to(values, (len(labels), len(years))),
+        labels,
+        years,
+        units[1] if units else "NA",
+    )
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    """A file of the folder, whatever its letter case or the folder that the name gives."""
+    wanted = re.split(r"[\\/]", name.strip().strip("\"'"))[-1]
+    files = sorted(file for file in folder.iterdir() if file.name.lower() == wanted.lower())
+    return next((file for file in files if file.name == wanted), files[0] if files else None)
+
+
+def listed_files(path: Path) -> tuple[str, list[Path]]:
+    """An index file's title, and the files that it names."""
+    with naming(path):
+        lines = Lines(path, None)
+        lines.take("the names of the tables")
+        files = []
+        for line in reversed(lines.pending):
+            file = find_file(path.parent, line.text.strip(",;")) or find_file(
+                path.parent, "".join(line.words[:1])
+            )
+            if file:
+                files.append(file)
+            elif len(files) < 8:
+                raise FileFormatError(
+                    f"line {line.number}: there is no file {line.text!r:.80} beside it."
+                )
+            elif re.search(r"\w", line.text):
+                warn(f"{path}: line {line.number}: there is no file {line.text!r:.80} beside it.")
+    return lines.title, files
+
+
+def stock_from_tables(title: str, files: Sequence[Path], decimal: str | None) -> Parts:
+    tables = [(file, *read_table(file, decimal)) for file in files]
+    codes = [code for _, code, _ in tables]
+    if len(set(codes)) < len(codes) or not set(codes[:8]) <= _READ_CODES.keys():
+        warn(
+            f"The codes in the tables' headers are {listing(codes)}, so the tables are taken in "
+            "the usual order."
+        )
+        codes = list(range(1, 9)) + [0] * len(codes)
+    parts = Parts(settings={"name": title})
+    for code, (file, _, quant) in zip(codes, tables, strict=False):
+        if code in _READ_CODES:
+            slot = _READ_CODES[code]
+            parts.add(
+                slot,
+                _as_total(quant, file) if slot in ("landings", "discards", "catch") else quant,
+                str(file),
+            )
+        else:
+            warn(f"{file} is not read, as its code does not say what it holds.")
+    if "landings" in parts.tables and not parts.tables.keys() & {
+        "catch",
+        "catch_n",
+        "discards",
+        "discards_n",
+    }:
+        parts.add("catch", parts.tables["landings"], parts.sources["landings"])
+    return parts
+
+
+def _as_total(quant: Quant, file: Path) -> Quant:
+    if (quant.values != quant.values[:1])[~np.isnan(quant.values)].any():
+        raise FileFormatError(f"{file} should hold a total for each year, but is by age.")
+    return quant.along(AGE, ALL_AGES, lambda values: values[:1])
+
+
+def stock_from_sam(folder: Path, decimal: str | None) -> Parts:
+    parts = Parts()
+    for stem, slot in SAM_NAMES.items():
+        if file := find_file(folder, f"{stem}.dat"):
+            parts.add(slot, read_table(file, decimal)[1], str(file))
+    if landed := parts.tables.pop(LANDED, None):
+        catch = parts.tables["catch_n"]
+        shares = landed.select(YEAR, catch.labels[YEAR])
+        if landed.labels[AGE] != catch.labels[AGE] or (shares.values > 1).any():
+            raise FileFormatError(
+                f"{parts.sources[LANDED]} must hold a share from 0 to 1 for each age of the catch."
+            )
+        parts.add("landings_n", catch.like(catch.values * shares.values), parts.sources[LANDED])
+    return parts
+
+
+def read_survey(path: Path, decimal: str | None) -> dict[str, Parts]:
+    names, fleets = [], []
+    with naming(path):
+        lines = Lines(path, decimal)
+        stated = lines.integers(1, "the number of fleets")[0] - 100
+        while lines:
+            line = lines.take("a fleet's name")
+            if not lines and not any(map(is_number, line.words)):
+                break  # a closing remark
+            if len(line.words) > 1 and all(map(is_number, line.words)):
+                raise FileFormatError(
+                    f"line {line.number}: a fleet's name should be here. "
+                    "Does the fleet before have more rows than years?"
+                )
+            names.append(" ".join(line.text.split()).strip(",;"))
+            fleets.append(_read_fleet(lines, names[-1], path))
+    if 0 < stated < 100 and stated != len(fleets):
+        warn(f"{path} says that it has {stated} fleets, and has {len(fleets)}.")
+    for parts in fleets:
+        parts.settings["desc"] = lines.title
+    return dict(zip(distinct_names(names), fleets, strict=True))
+
+
+def _read_fleet(lines: Lines, name: str, path: Path) -> Parts:
+    years = lines.span(f"year of {name}")
+    *_, start, end = lines.numbers(lines.take(f"the season of {name}"), 4, f"the season of {name}")
+    ages = lines.span(f"age of {name}")
+    check_size(len(ages), len(years), f"The header of {name}")
+    rows = _rows(lines, len(years), 1 + len(ages), [f"{name} in {year}" for year in years], path).T
+    effort, catch = np.where(rows[:1] > 0, rows[:1], np.nan), rows[1:]
+    labels = ALL_AGES if ages == _SSB_AGES else ages
+    settings = {"name": name, "startf": number_text(start), "endf": number_text(end)}
+    parts = Parts(
+        settings=settings | ({"kind": "ssb"} if ages == _SSB_AGES else {"plusgroup": "yes"})
+    )
+    with np.errstate(all="ignore"):
+        parts.add("index", Quant.on_grid(catch / effort, labels, years), str(path))
+    parts.add("catch_n", Quant.on_grid(catch, labels, years), str(path))
+    parts.add("effort", Quant.on_grid(effort, ALL_AGES, years), str(path))
+    return parts
+
+
+def _line(numbers: Iterable[float]) -> str:
+    return "\t".join("-1" if np.isnan(number) else number_text(number) for number in numbers)
+
+
+def _title(text: str, otherwise: str) -> str:
+    """One line, which cannot be taken for a comment or a row of numbers."""
+    title = " ".join(text.replace("\0", "").split()).lstrip("#").strip(" ,;")
+    return title if re.search(r"[^\W\d]", title) else f"{otherwise} {title}".strip()
+
+
+def _refuse_negatives(values: Floats, what: str) -> None:
+    if (values < 0).any():
+        raise FileFormatError(
+            f"{what} has negative values, which the Lowestoft format takes as missing."
+        )
+
+
+def table_text(stock: Stock, slot: str, quant: Quant) -> str:
+    _refuse_negatives(quant.values, f"The stock's {slot}")
+    code = next((code for code, name in CODES.items() if name == slot), 1)
+    header = [
+        f"{_title(stock.name, 'Stock')}: {slot} (units: {' '.join(quant.units.split())})",
+        f"1\t{code}",
+        f"{stock.years[0]}\t{stock.years[-1]}",
+        f"{stock.ages[0]}\t{stock.ages[-1]}",
+        str(_BY_YEAR_AND_AGE if quant.by_age else _BY_YEAR),
+    ]
+    return "\n".join([*header, *map(_line, quant.grid.T), ""])
+
+
+def table_prefix(index_name: str) -> str:
+    """What starts the names of an index file's own tables, so that stocks can share a folder."""
+    stem = Path(index_name).stem
+    return "" if stem.lower() == "index" else f"{stem}_"
+
+
+def index_file_texts(stock: Stock, index_name: str, survey_name: str | None) -> dict[str, str]:
+    """The index file and its tables, by file name."""
+    require_plain(stock, "the Lowestoft format", "The stock")
+    prefix = table_prefix(index_name)
+    texts = {
+        f"{prefix}{slot}.txt": table_text(stock, slot, stock._quants[slot])
+        for slot in CODES.values()
+    }
+    names = [*texts, *([survey_name] if survey_name else [])]
+    return {**texts, index_name: "\n".join([_title(stock.name, "Stock"), "1", *names, ""])}
+
+
+def sam_texts(stock: Stock) -> dict[str, str]:
+    require_plain(stock, "SAM's format", "The stock")
+    catch, landings = stock._main, stock._quants["landings_n"]
+    with np.errstate(all="ignore"):
+        shares = np.where(catch.values == 0, 1, np.minimum(landings.values / catch.values, 1))
+    unsplit = landings.empty
+    quants = {
+        **stock._quants,
+        LANDED: catch.like(np.ones_like(shares) if unsplit else shares, units=""),
+    }
+    return {
+        f"{stem}.dat": table_text(stock, slot, quants[slot]) for stem, slot in SAM_NAMES.items()
+    }
+
+
+def survey_text(indices: Mapping[str, Index]) -> str:
+    lines = [
+        _title(next((index.desc for index in indices.values()), ""), "Surveys"),
+        str(100 + len(indices)),
+    ]
+    for name, index in indices.items():
+        require_plain(index, "a survey file", f"The index {name}")
+        if (
+            not index._main.by_age and (index.kind != "ssb" or index._limit("min") is not None)
+        ) or (index._main.by_age and index.kind != "numbers"):
+            raise FileFormatError(
+                f"A survey file holds only numbers at age, or the SSB of all ages, and {name} is "
+                "neither. Write CSV, Excel, netCDF or R's files."
+            )
+        if not index._quants["index_var"].empty:
+            warn(f"A survey file cannot hold the variances of {name}, which weight a fit.")
+        values, catch, effort = (
+            index._quants[slot].grid for slot in ("index", "catch_n", "effort")
+        )
+        _refuse_negatives(values, f"The index {name}")
+        with np.errstate(all="ignore"):
+            if not (effort > 0).all() or not np.array_equal(catch / effort, values, equal_nan=True):
+                catch, effort = values, np.ones_like(effort)
+        ages = index.ages if index._main.by_age else _SSB_AGES
+        lines += [
+            _title(name, "Fleet"),
+            f"{index.years[0]}\t{index.years[-1]}",
+            f"1\t1\t{number_text(index.startf)}\t{number_text(index.endf)}",
+            f"{ages[0]}\t{ages[-1]}",
+            *map(_line, np.vstack([effort, catch]).T),
+        ]
+    return "\n".join([*lines, ""])

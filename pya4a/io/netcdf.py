@@ -1,0 +1,210 @@
+"""pya4a's own files: netCDF with a format version. docs/formats/netcdf.md describes the layout."""
+
+import base64
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pya4a import limits
+from pya4a.errors import DataError, FileFormatError, LimitError
+from pya4a.io.files import PathLike, naming, replacing
+from pya4a.io.r.convert import RList
+from pya4a.models.a4a import A4aFit, A4aModel, Fits, storage
+from pya4a.objects import Index, Stock
+from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.quant import Quant
+
+FORMAT_VERSION = 1
+SUFFIX = ".nc"
+MAGIC = b"\x89HDF"
+_COMPOSITES: dict[str, type[Stock] | type[Index]] = {"Stock": Stock, "Index": Index}
+
+
+def save(obj: Any, path: PathLike) -> None:
+    """Save a stock, an index, a model, a fit, or a dict of these, so that `load` gives it back."""
+    import h5netcdf
+
+    with replacing(path) as draft, h5netcdf.File(draft, "w") as file:
+        file.attrs["format"], file.attrs["format_version"] = "pya4a", FORMAT_VERSION
+        contents = json.dumps(_Writer(file).describe(obj, "object"))
+        _put(file, "contents", np.frombuffer(contents.encode(), np.uint8), ["bytes"])
+
+
+def load(path: PathLike) -> Any:
+    """Load what `save` wrote. A fit comes with its model, and can be refitted with `update`."""
+    import h5py
+
+    with naming(path):
+        with Path(path).open("rb") as raw:
+            if raw.read(len(MAGIC)) != MAGIC:
+                raise FileFormatError("It is not a file that pya4a.save wrote.")
+        try:
+            with h5py.File(path, "r") as file:
+                _check_version(file.attrs)
+                reader = _Reader(file)
+                return reader.build(json.loads(reader.array("contents").tobytes()))
+        except (FileFormatError, LimitError):
+            raise
+        except Exception as error:  # HDF5 reports damage by whatever exception it runs into
+            raise FileFormatError(f"It is truncated or damaged ({error!r:.150}).") from None
+
+
+def _check_version(attributes: Mapping[str, Any]) -> None:
+    if "format_version" not in attributes or "pya4a" not in str(attributes.get("format")):
+        raise FileFormatError("It is netCDF, but not a file that pya4a.save wrote.")
+    version = int(np.ravel(attributes["format_version"])[0])
+    if version > FORMAT_VERSION:
+        raise FileFormatError(
+            f"It is in format version {version}, from a newer pya4a. This one reads up to version "
+            f"{FORMAT_VERSION}: upgrade it to open the file."
+        )
+
+
+def _put(group: Any, name: str, values: np.ndarray, dimensions: list[str]) -> Any:
+    for dimension, size in zip(dimensions, values.shape, strict=True):
+        if dimension not in group.dimensions:
+            group.dimensions[dimension] = size
+    return group.create_variable(name, dimensions, data=values, fletcher32=True)
+
+
+class _Writer:
+    """Describes an object as JSON, and puts its arrays in groups of the file."""
+
+    def __init__(self, file: Any) -> None:
+        self.file = file
+        self.groups: set[str] = set()
+
+    def _group(self, path: str) -> Any:
+        name = "".join(c if c.isascii() and (c.isalnum() or c in "_.") else "-" for c in path)[
+            -200:
+        ]
+        name = f"{name}.{len(self.groups)}" if name in self.groups else name
+        self.groups.add(name)
+        return self.file.create_group(name)
+
+    def describe(self, item: Any, path: str) -> Any:
+        def parts(kind: str, items: Mapping[str, Any], **more: Any) -> dict[str, Any]:
+            described = {
+                str(key): self.describe(each, f"{path}.{key}") for key, each in items.items()
+            }
+            return {"type": kind, "items": described, **more}
+
+        match item:
+            case None | bool() | int() | float() | str():
+                return item
+            case np.generic():
+                return item.item()
+            case list() | tuple():
+                return [self.describe(each, f"{path}.{place}") for place, each in enumerate(item)]
+            case Mapping():
+                return parts("dict", item, origin=_text(getattr(item, "origin", b"")))
+            case Stock() | Index():
+                fields = {
+                    key: getattr(item, key)
+                    for key in ("name", "desc", "kind")
+                    if hasattr(item, key)
+                }
+                kind = "Stock" if isinstance(item, Stock) else "Index"
+                return parts(
+                    kind, item._quants, fields=fields, range=item._range, origin=_text(item._origin)
+                )
+            case A4aModel():
+                return parts("A4aModel", item.settings)
+            case A4aFit() | Fits():
+                return parts(
+                    "A4aFit", {"model": item.model, "estimates": storage.estimates_of(item)}
+                )
+            case Quant():
+                return self._quant(item, path)
+            case xr.DataArray():
+                return {
+                    **self._quant(labelled_quant(item, path), path),
+                    "type": "DataArray",
+                    "name": item.name,
+                }
+            case np.ndarray() if item.dtype == float and item.ndim == 1:
+                if not item.size:
+                    return {"type": "array"}
+                return {
+                    "type": "array",
+                    "variable": _put(self._group(path), "values", item, ["n"]).name,
+                }
+        raise DataError(
+            f"A {type(item).__name__} cannot be saved. Stocks, indices, models and fits can."
+        )
+
+    def _quant(self, quant: Quant, path: str) -> dict[str, Any]:
+        group = self._group(path)
+        dimensions = ["age" if quant.axis == "age" else "quant", *quant.dimensions[1:]]
+        variable = _put(group, "values", np.ascontiguousarray(quant.values), dimensions)
+        for dimension, labels in zip(dimensions, quant.labels, strict=True):
+            if not any(isinstance(label, str) for label in labels) and dimension in dimensions[:2]:
+                group.create_variable(dimension, [dimension], data=np.array(labels))
+        fields = {
+            name: getattr(quant, name) for name in ("labels", "units", "axis", "distribution")
+        }
+        variance = quant.variance and self._quant(quant.variance, f"{path}.variance")
+        return {
+            "type": "Quant",
+            "variable": variable.name,
+            **fields,
+            "variance": variance,
+            "origin": _text(quant.origin),
+        }
+
+
+def _text(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+class _Reader:
+    def __init__(self, file: Any) -> None:
+        self.file, self.size = file, 0
+
+    def array(self, name: str) -> np.ndarray:
+        variable = self.file[name]
+        self.size += math.prod(variable.shape) * variable.dtype.itemsize
+        limits.check(self.size, limits.UNPACKED_BYTES, "bytes or more when unpacked", "It")
+        if variable.file != self.file or variable.is_virtual or variable.external:
+            raise FileFormatError("It refers to another file, which pya4a.save never does.")
+        return np.asarray(variable[...])
+
+    def build(self, item: Any) -> Any:
+        if isinstance(item, list):
+            return [self.build(each) for each in item]
+        if not isinstance(item, dict):
+            return item
+        kind, origin = item["type"], base64.b64decode(item.get("origin", ""))
+        items = {key: self.build(each) for key, each in item.get("items", {}).items()}
+        if kind == "dict":
+            if origin:
+                items = RList(items)
+                items.origin = origin
+            return items
+        if kind in _COMPOSITES:
+            return _COMPOSITES[kind]._assemble(
+                items, item["range"], _origin=origin, **item["fields"]
+            )
+        if kind == "A4aModel":
+            return A4aModel(**items)
+        if kind == "A4aFit":
+            return storage.fit_from(items["model"], items["estimates"])
+        values = self.array(item["variable"]).astype(float) if "variable" in item else np.zeros(0)
+        if kind == "array":
+            return values
+        labels = tuple(map(tuple, item["labels"]))
+        quant = Quant(
+            values.reshape([len(each) for each in labels]),
+            labels,
+            item["units"],
+            item["axis"],
+            self.build(item["variance"]),
+            item["distribution"],
+            origin,
+        )
+        return quant.to_xarray(item["name"]) if kind == "DataArray" else quant

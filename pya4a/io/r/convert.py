@@ -1,0 +1,163 @@
+"""Any R object that has a Python form, and back."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pya4a.errors import DataError, Error, FileFormatError, FormulaError
+from pya4a.io.r import fits, flr, nodes, quirks
+from pya4a.io.r.formulas import FormulaText, formula_node, formula_text
+from pya4a.io.r.nodes import NULL, NUMERIC, RNode
+from pya4a.models.a4a import A4aFit, Fits
+from pya4a.objects import Index, Stock
+from pya4a.objects.coerce import labelled_quant
+from pya4a.wording import distinct_names
+
+_LIST_CLASSES = {Index: "FLIndices", Stock: "FLStocks", xr.DataArray: "FLQuants"}
+
+
+class UnknownObjectError(FileFormatError):
+    """An R object that has no counterpart here."""
+
+
+class RList(dict[str, Any]):
+    """A dict that remembers what kind of list it was in R."""
+
+    origin = b""
+
+
+def from_parsed(parsed: RNode | Mapping[str, RNode]) -> tuple[Any, list[str]]:
+    """The Python form of an object or a workspace, and the names of what has none."""
+    skipped: list[str] = []
+    try:
+        if isinstance(parsed, RNode):
+            return _from_node(parsed, "object", skipped), skipped
+        return _named_objects(parsed.items(), "", skipped), skipped
+    except Error:
+        raise
+    except (
+        AttributeError,
+        LookupError,
+        OverflowError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise FileFormatError(f"An object in it is damaged ({error!r:.100}).") from None
+
+
+def _from_node(node: RNode, path: str, skipped: list[str]) -> Any:
+    slots = node.attributes.keys()
+    if flr.is_array(node) and "units" in slots:
+        return flr.read_quant(node, path).to_xarray()
+    if kind_of := flr.composite_class(node):
+        return flr.read_composite(kind_of, node, path)
+    if slots >= fits.FIT_SLOTS:
+        return fits.read_fit(node, path)
+    if node.type == "list" and ("class" not in slots or "lock" in slots):
+        return _list(node, path, skipped)
+    if node.type in (*NUMERIC, "character") and "class" not in slots:
+        return _vector(node)
+    if node.type == "language" and node.class_name == "formula":
+        try:
+            return formula_text(node)
+        except FormulaError as error:
+            raise UnknownObjectError(f"It is a formula that pya4a cannot use. {error}") from None
+    raise UnknownObjectError(
+        f"It holds an object of class {node.class_name}, which pya4a cannot read."
+    )
+
+
+def _named_objects(
+    items: Iterable[tuple[str, RNode]], prefix: str, skipped: list[str]
+) -> dict[str, Any]:
+    objects = {}
+    for name, node in items:
+        try:
+            objects[name] = _from_node(node, prefix + name, skipped)
+        except UnknownObjectError:
+            skipped.append(f"{prefix}{name} ({node.class_name})")
+    return objects
+
+
+def _list(node: RNode, path: str, skipped: list[str]) -> Any:
+    """A dict by name, as all of FLR's lists are, or a list where R's has no names."""
+    given = node.strings("names")
+    names = [
+        (given[place] if place < len(given) else None) or item.text("name") or str(place + 1)
+        for place, item in enumerate(node.data)
+    ]
+    within: list[str] = []
+    pairs = zip(distinct_names(names), node.data, strict=True)
+    items = RList(_named_objects(pairs, f"{path}$", within))
+    if node.data and not items:
+        raise UnknownObjectError(f"It holds only what pya4a cannot read: {within[0]}.")
+    skipped += within
+    if not given and "lock" not in node.attributes:
+        return list(items.values())
+    if len(items) == len(node.data):
+        items.origin = quirks.find(node, _list_node(items, dict.fromkeys(items, NULL)))
+    return items
+
+
+def _list_node(items: Mapping[str, Any], converted: Mapping[str, RNode]) -> RNode:
+    for kind, name in _LIST_CLASSES.items():
+        if items and all(isinstance(item, kind) for item in items.values()):
+            return flr.list_node(name, converted)
+    return nodes.named_list(converted)
+
+
+def _vector(node: RNode) -> Any:
+    data = node.data
+    if node.type == "character":
+        return data[0] if len(data) == 1 else data
+    if node.type != "double" and not np.isnan(data).any():
+        data = data.astype(bool if node.type == "logical" else int)
+    if "dim" in node.attributes:
+        return data.reshape([int(size) for size in node.attributes["dim"].data], order="F")
+    return data.item() if len(data) == 1 else data
+
+
+def to_node(item: Any, path: str = "The object") -> RNode:
+    """Text stays text, unless it came from R as a formula."""
+    match item:
+        case Stock() | Index():
+            return flr.composite_node(item)
+        case xr.DataArray():
+            return flr.quant_node(labelled_quant(item, path))
+        case A4aFit() | Fits():
+            return fits.fit_node(item)
+        case fits.FLa4aFit():
+            return fits.flr_fit_node(item)
+        case FormulaText():
+            return formula_node(str(item))
+        case str():
+            return nodes.character(item)
+        case None:
+            return NULL
+        case Mapping():
+            converted = {str(name): to_node(each, f"{path}${name}") for name, each in item.items()}
+            return quirks.restore(_list_node(item, converted), getattr(item, "origin", b""))
+        case list() | tuple() if item and all(type(each) is str or each is None for each in item):
+            return nodes.character(*item)
+        case list() | tuple() if not item or not all(
+            isinstance(each, int | float) for each in item
+        ):
+            return RNode("list", [to_node(each, f"An item of {path}") for each in item])
+        case list() | tuple() | bool() | int() | float() | np.generic() | np.ndarray():
+            values = np.asarray(item)
+            if values.dtype.kind in "biuf":
+                whole = values.dtype.kind != "f" and bool((abs(values.astype(float)) < 2**31).all())
+                kind = "logical" if values.dtype == bool else "integer" if whole else "double"
+                node = nodes.numeric(values, kind)
+                return (
+                    node.having(dim=nodes.numeric(values.shape, "integer"))
+                    if values.ndim > 1
+                    else node
+                )
+    raise DataError(
+        f"{path} is a {type(item).__name__}, which has no form in R here. Stocks, indices, fits, "
+        "DataArrays, numbers, text, and dicts and lists of them have."
+    )

@@ -1,0 +1,138 @@
+"""FLa4a's fits: ours as an a4aFit, and the estimates of theirs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.errors import FitWarning, warn
+from pya4a.io.r import flr, nodes
+from pya4a.io.r.formulas import formula_node
+from pya4a.io.r.nodes import RNode, character
+from pya4a.models.a4a import A4aFit, Fits
+from pya4a.objects import Index
+from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.quant import AGE, YEAR, Quant
+
+FIT_SLOTS = {"fitSumm", "harvest", "stock.n", "catch.n", "index"}
+_ARRAYS = ("stock_n", "harvest", "catch_n")
+_CLOCK = ("Pre-processing", "Running a4a", "Post-processing", "Total")
+
+
+@dataclass(frozen=True, eq=False)
+class FLa4aFit:
+    """The estimates of an a4aFit or a4aFitSA from R. It can be the `start=` of `sca`.
+
+    `fit_summary` is FLa4a's fitSumm, with a row an iteration.
+    """
+
+    name: str
+    desc: str
+    range: dict[str, float]
+    harvest: xr.DataArray
+    stock_n: xr.DataArray
+    catch_n: xr.DataArray
+    index: dict[str, xr.DataArray]
+    fit_summary: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"FLa4aFit {self.name}\n{self.fit_summary.to_string(max_rows=10)}"
+
+
+def read_fit(node: RNode, path: str) -> FLa4aFit:
+    def read(slot: RNode, name: str) -> xr.DataArray:
+        return flr.read_quant(slot, f"{path}@{name}").to_xarray(name)
+
+    arrays = {slot: read(node.attributes[flr.r_name(slot)], slot) for slot in _ARRAYS}
+    indices, summary = node.attributes["index"], node.attributes["fitSumm"]
+    names = indices.strings("names") or map(str, range(1, len(indices.data) + 1))
+    index = {str(name): read(item, "index") for name, item in zip(names, indices.data, strict=True)}
+    table = pd.DataFrame()
+    if dimnames := summary.attributes.get("dimnames"):
+        columns = dimnames.data[0].data
+        table = pd.DataFrame(summary.data.reshape(-1, len(columns)), columns=columns)
+        table.index = pd.RangeIndex(1, len(table) + 1, name="iter")
+    return FLa4aFit(
+        node.text("name"),
+        node.text("desc"),
+        flr.read_range(node),
+        **arrays,
+        index=index,
+        fit_summary=table,
+    )
+
+
+def flr_fit_node(fit: FLa4aFit) -> RNode:
+    arrays = {slot: labelled_quant(getattr(fit, slot), slot) for slot in _ARRAYS}
+    index = {name: flr.quant_node(labelled_quant(each, name)) for name, each in fit.index.items()}
+    return _a4a_fit(fit.name, fit.desc, fit.range, arrays, index, fit.fit_summary, [])
+
+
+def fit_node(fit: A4aFit | Fits) -> RNode:
+    """A plain a4aFit, on the years of `fit.stock`."""
+    stock, each = fit.stock, list(fit) if isinstance(fit, Fits) else [fit]
+    if not fit.converged:
+        warn(
+            "The fit that goes to R did not converge. Its desc and its fitSumm say so.", FitWarning
+        )
+    names = ("nopar", "nlogl", "maxgrad", "nobs")
+    summary = pd.DataFrame([{name: getattr(one, name) for name in names} for one in each])
+    summary = summary.assign(
+        gcv=math.nan, convergence=[not one.converged for one in each], accrate=math.nan
+    )
+    indices = fit.model.indices
+    index = {name: _index_node(fitted, indices[name]) for name, fitted in fit.index.items()}
+    arrays = {slot: stock._quants[slot] for slot in _ARRAYS}
+    return _a4a_fit(stock.name, stock.desc, stock._range, arrays, index, summary, _arguments(fit))
+
+
+def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:
+    """On the observed index's own grid, as FLa4a's residuals and plots need."""
+    quant, own = labelled_quant(fitted, "index"), observed._main
+    quant = quant.select(YEAR, own.labels[YEAR])
+    labels = tuple(
+        own.labels[d] if d == AGE or len(own.labels[d]) == size else quant.labels[d]
+        for d, size in enumerate(quant.values.shape)
+    )
+    biomass = nodes.numeric(not own.by_age, "logical")
+    node = flr.quant_node(quant.changed(labels=labels))
+    return node.having(FLIndexBiomass=biomass, range=nodes.named_numbers(observed._range))
+
+
+def _arguments(fit: A4aFit | Fits) -> list[tuple[str | None, RNode]]:
+    """The formulas, as the arguments of the call that would fit them in FLa4a."""
+    model = fit._fitted[min(fit._fitted)].model if isinstance(fit, Fits) else fit.model
+    grouped: dict[str, list[tuple[str | None, RNode]]] = {}
+    for label, text in model.formulas.items():
+        grouped.setdefault(label.partition("[")[0], []).append((None, formula_node(text)))
+    return [
+        (name, nodes.call("list", items) if name in ("qmodel", "vmodel") else items[0][1])
+        for name, items in grouped.items()
+    ]
+
+
+def _a4a_fit(
+    name: str,
+    desc: str,
+    limits: dict[str, float],
+    arrays: dict[str, Quant],
+    index: dict[str, RNode],
+    summary: pd.DataFrame,
+    arguments: list[tuple[str | None, RNode]],
+) -> RNode:
+    labels: dict[str, Any] = {"": summary.columns, "iters": range(1, len(summary) + 1)}
+    data = [(None, RNode("symbol", each)) for each in ("stock", "indices")]
+    slots = {
+        "call": nodes.call("sca", [*data, *arguments]),
+        "clock": nodes.named_numbers(dict.fromkeys(_CLOCK, math.nan)),
+        "fitSumm": nodes.array(np.array(summary, float).T, labels),
+        **{flr.r_name(slot): flr.quant_node(quant) for slot, quant in arrays.items()},
+        "index": flr.list_node("FLQuants", index),
+        "name": character(name),
+        "desc": character(desc),
+        "range": nodes.named_numbers(limits),
+    }
+    return nodes.s4("a4aFit", slots, package="FLa4a")

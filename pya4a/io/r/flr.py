@@ -1,0 +1,147 @@
+"""FLCore's classes, from R's nodes and to them. The files and the live bridge both use this."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pya4a.errors import FileFormatError
+from pya4a.io.r import nodes, quirks
+from pya4a.io.r.nodes import NULL, NUMERIC, RNode, character
+from pya4a.objects import Index, Stock
+from pya4a.objects.composite import Composite
+from pya4a.objects.quant import DEFAULT_LABELS, ITER, Quant, as_label
+
+SSB_MARK = "SSB index"
+# Subclasses from other packages are known by their slots.
+_TELLING_SLOTS: dict[type[Composite], set[str]] = {
+    Stock: {"range", "catch.n", "stock.wt", "m", "mat"},
+    Index: {"range", "index", "index.var"},
+}
+
+
+def r_name(slot: str) -> str:
+    return slot.replace("_", ".")
+
+
+# FLQuant and FLQuantDistr.
+
+
+def is_array(node: RNode) -> bool:
+    dim = node.attributes.get("dim", NULL)
+    return node.type in NUMERIC and dim.type in NUMERIC and len(dim.data) == 6
+
+
+def read_quant(node: RNode, path: str) -> Quant:
+    if not is_array(node):
+        raise FileFormatError(f"{path} should be an FLQuant, but is {node.class_name}.")
+    shape = [int(size) for size in node.attributes["dim"].data]
+    dimnames = node.attributes.get("dimnames", RNode("list", [NULL] * 6))
+    if min(shape) < 1 or math.prod(shape) != len(node.data):
+        raise FileFormatError(f"{path} has {len(node.data)} values for the dimensions {shape}.")
+    labels = []
+    for dimension, (size, names) in enumerate(zip(shape, dimnames.data, strict=True)):
+        if names.type == "character" and len(names.data) == size:
+            labels.append(tuple(as_label("NA" if name is None else name) for name in names.data))
+        else:
+            labels.append(DEFAULT_LABELS[dimension] if size == 1 else tuple(range(1, size + 1)))
+    variance = node.attributes.get("var")
+    quant = Quant(
+        node.data.reshape(shape, order="F"),
+        tuple(labels),
+        node.text("units", "NA"),
+        dimnames.text("names") or "quant",
+        read_quant(variance, f"{path}@var") if variance else None,
+        node.text("distr", "lnorm"),
+    )
+    quant.check_limits(path)
+    if quant.variance and quant.variance.values.shape[:ITER] != quant.values.shape[:ITER]:
+        raise FileFormatError(f"{path} and its variances have different dimensions.")
+    return quant.changed(origin=quirks.find(node, _quant_shell(quant), apart={"var"}))
+
+
+def _quant_shell(quant: Quant) -> RNode:
+    """An FLQuant without its numbers."""
+    labels = {
+        name: character(*map(str, each))
+        for name, each in zip(quant.dimensions, quant.labels, strict=True)
+    }
+    slots = {
+        "dim": nodes.numeric(quant.values.shape, "integer"),
+        "dimnames": nodes.named_list(labels),
+        "units": character(quant.units),
+    }
+    if quant.variance:
+        slots["distr"] = character(quant.distribution)
+    return nodes.s4("FLQuantDistr" if quant.variance else "FLQuant", slots, RNode("double"))
+
+
+def quant_node(quant: Quant) -> RNode:
+    slots = {}
+    if variance := quant.variance:  # R needs it in the same shape as the values
+        quant = quant.spread_like(variance)
+        slots["var"] = quant_node(variance.spread_like(quant))
+    attributes = {**_quant_shell(quant).attributes, **slots}
+    node = RNode("double", nodes.numeric(quant.values).data, attributes, is_s4=True)
+    return quirks.restore(node, quant.origin)
+
+
+# FLStock, FLIndex and FLIndexBiomass.
+
+
+def composite_class(node: RNode) -> type[Composite] | None:
+    return next(
+        (kind for kind, slots in _TELLING_SLOTS.items() if node.attributes.keys() >= slots), None
+    )
+
+
+def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composite:
+    present = [slot for slot in kind_of._SLOTS if r_name(slot) in node.attributes]
+    quants = {s: read_quant(node.attributes[r_name(s)], f"{path}@{r_name(s)}") for s in present}
+    fields: dict[str, Any] = {"name": node.text("name"), "desc": node.text("desc")}
+    if kind_of is Index:
+        fields["kind"] = "biomass" if node.class_name == "FLIndexBiomass" else "numbers"
+        if fields["kind"] == "biomass" and fields["desc"].startswith(SSB_MARK):
+            bare = (
+                "" if fields["desc"] == SSB_MARK else fields["desc"].removeprefix(f"{SSB_MARK}. ")
+            )
+            fields.update(kind="ssb", desc=bare)
+    found = kind_of._assemble(quants, read_range(node), **fields)
+    absent = {slot: quant for slot, quant in found._quants.items() if slot not in present}
+    origin = quirks.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
+    return kind_of._assemble(found._quants, found._range, _origin=origin, **fields)
+
+
+def read_range(node: RNode) -> dict[str, float]:
+    ends = node.attributes["range"]
+    values = np.where(np.isnan(ends.data), np.nan, ends.data).tolist()
+    return {str(name): value for name, value in zip(ends.strings("names"), values, strict=False)}
+
+
+def composite_node(composite: Composite) -> RNode:
+    return quirks.restore(_composite_node(composite, composite._quants), composite._origin)
+
+
+def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
+    slots = {r_name(slot): quant_node(quant) for slot, quant in quants.items()}
+    name, desc = "FLStock", composite.desc
+    if isinstance(composite, Index):
+        name = "FLIndex" if composite.kind == "numbers" else "FLIndexBiomass"
+        slots["distribution"] = character()
+        if composite.kind == "numbers":
+            slots["type"] = character("numbers")
+        elif composite.kind == "ssb" and not desc.startswith(SSB_MARK):
+            desc = f"{SSB_MARK}. {desc}" if desc else SSB_MARK
+        elif composite.kind == "biomass" and desc.startswith(SSB_MARK):
+            desc = f"Biomass, not {desc}"
+    slots.update(name=character(composite.name), desc=character(desc))
+    return nodes.s4(name, {**slots, "range": nodes.named_numbers(composite._range)})
+
+
+# FLIndices, FLStocks and FLQuants.
+
+
+def list_node(name: str, items: Mapping[str, RNode]) -> RNode:
+    slots = {"desc": character(), "lock": nodes.numeric(False, "logical")}
+    return nodes.s4(name, slots, nodes.named_list(items))

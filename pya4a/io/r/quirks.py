@@ -1,0 +1,64 @@
+"""What sets an R object apart from the one that we would write for the same content.
+
+Real objects vary in ways that mean nothing here: an empty `desc` of length zero, NA stored as
+logical, slots of a subclass, slots that old versions lack. Each such attribute is kept beside the
+form that we would give it. If we would still give it that form when it is written, the content
+has not changed, and the original goes back in its place.
+"""
+
+from collections.abc import Container
+
+import numpy as np
+
+from pya4a.io.r import nodes, parser, writer
+from pya4a.io.r.nodes import NULL, NUMERIC, RNode
+
+
+def find(original: RNode, ours: RNode, apart: Container[str] = ()) -> bytes:
+    """The differences, packed, or nothing. Attributes in `apart` keep quirks of their own."""
+    changes = {}
+    for name in {**ours.attributes, **original.attributes}:
+        theirs, usual = original.attributes.get(name, NULL), ours.attributes.get(name, NULL)
+        if (theirs is NULL or name not in apart) and theirs != usual:
+            changes[name] = RNode("list", [usual, theirs])
+    nan = np.zeros(0, np.intp)
+    if original.type == "double" and (missing := np.isnan(original.data)).any():
+        nan = np.flatnonzero(missing & ~nodes.is_na(original.data))
+    if not changes and not nan.size and (original.type, original.is_s4) == (ours.type, ours.is_s4):
+        return b""
+    form = [nodes.character(ours.type, original.type), nodes.numeric(original.is_s4, "logical")]
+    size = len(original.data) if nan.size else 0
+    return writer.serialise(
+        RNode("list", [*form, nodes.numeric([size, *nan]), nodes.named_list(changes)])
+    )
+
+
+def restore(ours: RNode, packed: bytes) -> RNode:
+    if not packed:
+        return ours
+    quirks = parser.parse(packed)
+    assert isinstance(quirks, RNode)
+    types, is_s4, nan, changes = quirks.data
+    attributes = dict(ours.attributes)
+    for name, pair in zip(changes.strings("names"), changes.data, strict=True):
+        usual, theirs = pair.data
+        if attributes.get(name or "", NULL) == usual:
+            attributes[name or ""] = theirs
+    attributes = {name: node for name, node in attributes.items() if node != NULL}
+    kind, data = types.data[1], ours.data
+    if ours.type != types.data[0] or (kind in NUMERIC and not _fits(data, kind)):
+        kind = ours.type
+    if kind == "list" and data is None:  # how R once stored S4 objects
+        data = []
+    if kind == "double" and len(data) == nan.data[0]:
+        places = nan.data[1:].astype(np.intp)
+        data[places[np.isnan(data[places])]] = np.nan
+    return RNode(kind, data, attributes, bool(is_s4.data[0]) and "class" in attributes)
+
+
+def _fits(values: np.ndarray, kind: str) -> bool:
+    if kind == "double":
+        return True
+    known = values[~np.isnan(values)]
+    lowest, highest = (0, 1) if kind == "logical" else (1 - 2**31, 2**31 - 1)
+    return bool(((known == known.round()) & (known >= lowest) & (known <= highest)).all())

@@ -1,0 +1,86 @@
+"""A tree of nodes -> R's serialised bytes (XDR, version 2, which every R since 1.4 reads).
+
+rdata's writer has no S4 objects and no environments, and takes a tree of its own types.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from pya4a.errors import DataError
+from pya4a.io.r.nodes import NUMERIC, RNode
+
+_CODES = {
+    "symbol": 1,
+    "language": 6,
+    "logical": 10,
+    "integer": 13,
+    "double": 14,
+    "character": 16,
+    "list": 19,
+    "S4": 25,
+}
+_PAIR, _STRING, _GLOBAL_ENVIRONMENT, _NULL = 2, 9, 253, 254
+_IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG = 1 << 8, 1 << 9, 1 << 10
+_UTF8, _S4, _ASCII = 1 << 15, 1 << 16, 1 << 18
+_HEADER = b"X\n" + struct.pack(">3i", 2, 0x040000, 0x020300)
+
+
+def serialise(content: RNode | Mapping[str, RNode]) -> bytes:
+    """One object as saveRDS() writes it, or several by name as save() does."""
+    if isinstance(content, RNode):
+        return b"".join([_HEADER, *_node(content)])
+    return b"".join([b"RDX2\n", _HEADER, *_pairs(content.items())])
+
+
+def _ints(*numbers: int) -> bytes:
+    return struct.pack(f">{len(numbers)}i", *numbers)
+
+
+def _string(text: str | None) -> bytes:
+    if text is None:
+        return _ints(_STRING, -1)
+    if "\0" in text:
+        raise DataError(f"R's text cannot hold a NUL character, and {text!r:.60} does.")
+    encoded = text.encode("utf-8", "replace")
+    return _ints(_STRING | (_ASCII if encoded.isascii() else _UTF8), len(encoded)) + encoded
+
+
+def _symbol(name: str) -> bytes:
+    return _ints(_CODES["symbol"]) + _string(name)
+
+
+def _pairs(pairs: Iterable[tuple[str | None, RNode]]) -> Iterator[bytes]:
+    for name, node in pairs:
+        yield _ints(_PAIR | _HAS_TAG) + _symbol(name) if name else _ints(_PAIR)
+        yield from _node(node)
+    yield _ints(_NULL)
+
+
+def _node(node: RNode) -> Iterator[bytes]:
+    if node.type == "symbol":
+        yield _symbol(node.data)
+        return
+    if node.type not in _CODES:  # functions and the like were not kept
+        yield _ints(_GLOBAL_ENVIRONMENT if node.type == "environment" else _NULL)
+        return
+    flags = _CODES[node.type] | _S4 * node.is_s4 | _IS_OBJECT * ("class" in node.attributes)
+    yield _ints(flags | _HAS_ATTRIBUTES * bool(node.attributes))
+    if node.type in NUMERIC:
+        yield _ints(len(node.data))
+        if node.type == "double":
+            yield node.data.astype(">f8").tobytes()
+        else:
+            yield np.where(np.isnan(node.data), -(2**31), node.data).astype(">i4").tobytes()
+    elif node.type == "character":
+        yield _ints(len(node.data)) + b"".join(map(_string, node.data))
+    elif node.type == "list":
+        yield _ints(len(node.data))
+        for element in node.data:
+            yield from _node(element)
+    if node.attributes:
+        yield from _pairs(node.attributes.items())
+    if node.type == "language":  # a call's attributes come before its parts
+        yield from _node(node.data[0][1])
+        yield from _pairs(node.data[1:])

@@ -1,0 +1,88 @@
+"""A CSV file as rows of cells, read and written."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from pya4a.errors import FileFormatError
+from pya4a.io.text import number_text, numbered_lines, read_text
+
+Cell: TypeAlias = str | float | None
+SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
+# A spreadsheet would run text that starts with one of these as a formula.
+_RISKY = re.compile(r"'*[=+\-@\t\r]")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` are those that are not empty. `source` names the sheet in messages."""
+
+    name: str
+    source: str
+    rows: list[Row]
+    decimal: str | None
+    doubt_points: bool = False
+
+
+def read_csv(path: Path, decimal: str | None) -> Sheet:
+    text = read_text(path).replace("\r\r\n", "\n")
+    declared = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    delimiter = declared[1] if declared else _delimiter(text)
+    if delimiter == " ":
+        text = "\n".join(line.strip().replace("\t", " ") for _, line in numbered_lines(text))
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
+                rows.append(Row(reader.line_num, [_unguarded(cell) for cell in cells]))
+    except csv.Error as error:
+        raise FileFormatError(f"line {reader.line_num}: {error}. Is a quote not closed?") from None
+    return Sheet(path.stem, str(path), rows, decimal, doubt_points=delimiter == ";")
+
+
+def _delimiter(text: str) -> str:
+    """A comma may be a decimal mark, so it counts only where the others do not part the lines."""
+    unquoted = re.sub(r'"[^"]*"', "x", text[:200_000])
+    lines = [
+        line for _, line in numbered_lines(unquoted) if line.strip() and not line.startswith("#")
+    ]
+    counts = {mark: sum(mark in line.strip(" ") for line in lines) for mark in ";\t|,"}
+    most = max(counts.values())
+    return (
+        next(mark for mark, count in counts.items() if count > 0.7 * most)
+        if most > len(lines) / 3
+        else " "
+    )
+
+
+def _unguarded(cell: str) -> str:
+    return (
+        cell[1:]
+        if cell.startswith("'") and (_RISKY.match(cell) or cell[1:].lstrip("'")[:1] in (" ", "#"))
+        else cell
+    )
+
+
+def write_csv(rows: Iterable[Sequence[Cell]], path: Path) -> None:
+    """An apostrophe guards text that a spreadsheet would run, or that reading would change."""
+
+    def text(cell: Cell) -> str:
+        if not isinstance(cell, str):
+            return "" if cell is None else number_text(cell)
+        guarded = f"'{cell}" if _RISKY.match(cell) or cell.lstrip("'")[:1] in (" ", "#") else cell
+        quoted = any(mark in guarded for mark in ',;|\t"\r\n')
+        return '"' + guarded.replace('"', '""') + '"' if quoted else guarded
+
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        file.writelines(",".join(map(text, row)) + "\n" for row in rows)

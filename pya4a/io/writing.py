@@ -1,0 +1,163 @@
+"""Write a stock or indices in the format that the path's ending, or `format`, names."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from pya4a.errors import DataError, FileFormatError, warn
+from pya4a.io import lowestoft, netcdf
+from pya4a.io.files import PathLike, replacing, replacing_in
+from pya4a.io.parts import VARIANCE, parts_of
+from pya4a.io.r import files as r_files
+from pya4a.io.tables import sheets, workbooks
+from pya4a.io.tables import writing as tables
+from pya4a.io.tables.reading import SETTINGS, stock_slot
+from pya4a.objects import Index, Stock
+from pya4a.objects.index import named_indices
+from pya4a.wording import listing
+
+_BY_SUFFIX = {
+    **dict.fromkeys(r_files.SUFFIXES, "r"),
+    **{netcdf.SUFFIX: "netcdf", ".xlsx": "excel", ".csv": "csv", "": "csv"},
+    **dict.fromkeys((".txt", ".dat", ".idx"), "lowestoft"),
+}
+FORMATS = ("r", "netcdf", "excel", "csv", "lowestoft", "sam")
+
+
+def write_stock(
+    stock: Stock, path: PathLike, *, format: str | None = None, layout: str = "wide"
+) -> None:
+    """Write a stock. `read_stock(path)` reads it back.
+
+    Args:
+        stock: The stock.
+        path: Its ending picks the format: .RData, .rda or .rds for R; .nc; .xlsx; .csv for one
+            long table; .txt for a Lowestoft index file with its tables beside it; or none for a
+            folder of CSV files.
+        format: "lowestoft" or "sam" fills a folder with those files instead.
+        layout: "wide" or "long", for the tables of a workbook or a folder.
+    """
+    if not isinstance(stock, Stock):
+        raise DataError(f"write_stock takes a Stock, not a {type(stock).__name__}.")
+    write_data(stock, {}, path, format, layout)
+
+
+def write_indices(
+    indices: Mapping[str, Index] | Sequence[Index] | Index,
+    path: PathLike,
+    *,
+    format: str | None = None,
+    layout: str = "wide",
+) -> None:
+    """Write indices, as `write_stock` writes a stock. A .txt or .dat file is a survey file.
+
+    A folder may hold both a stock and its indices.
+    """
+    named = named_indices(indices)
+    if not named:
+        raise DataError("There are no indices to write.")
+    write_data(None, indices if isinstance(indices, dict) else named, path, format, layout)
+
+
+def format_of(path: PathLike, format: str | None) -> str:
+    suffix = "" if Path(path).is_dir() else Path(path).suffix.lower()
+    if format is None and suffix not in _BY_SUFFIX:
+        raise FileFormatError(
+            f"{path}: its ending names no format that pya4a writes. Use .RData, .rds, .nc, .xlsx, "
+            '.csv or .txt, or for a folder no ending or format="csv".'
+        )
+    if format is not None and format not in FORMATS:
+        raise DataError(f"format must be one of {listing(FORMATS)}, not {format!r}.")
+    return format or _BY_SUFFIX[suffix]
+
+
+def write_data(
+    stock: Stock | None,
+    indices: Mapping[str, Index],
+    path: PathLike,
+    format: str | None,
+    layout: str,
+) -> None:
+    if layout not in ("wide", "long"):
+        raise DataError(f'layout must be "wide" or "long", not {layout!r}.')
+    format, path = format_of(path, format), Path(path)
+    is_file = (
+        bool(path.suffix) and _BY_SUFFIX.get(path.suffix.lower()) == format and not path.is_dir()
+    )
+    objects = {name: item for name, item in (("stock", stock), ("indices", indices)) if item}
+    lone = next(iter(objects.values())) if len(objects) == 1 else objects
+    if format == "r":
+        r_files.write_r(lone if path.suffix.lower() == ".rds" else objects, path)
+    elif format == "netcdf":
+        netcdf.save(lone, path)
+    elif format in ("lowestoft", "sam"):
+        _write_lowestoft(stock, indices, path, is_file, format == "sam")
+    elif format == "csv" and is_file:
+        with replacing(path) as draft:
+            sheets.write_csv(tables.one_table(stock, indices), draft)
+    else:
+        found = tables.stock_sheets(stock, layout) if stock else {}
+        found |= tables.index_sheets(indices, layout) if indices else {}
+        if format == "excel":
+            with replacing(path) as draft:
+                workbooks.write_workbook(found, draft)
+        else:
+            _refuse_leftovers(path, found, stock is not None)
+            with replacing_in(path) as drafts:
+                for name, rows in found.items():
+                    sheets.write_csv(rows, drafts / f"{name}.csv")
+
+
+def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bool) -> None:
+    """An earlier table that is not replaced would be read back as part of the new data."""
+    extras = {
+        f"{name}_{slot}".lower()
+        for name in written
+        if name.startswith("index_")
+        for slot in Index._SLOTS
+    }
+    old = [file for file in folder.glob("*") if file.suffix.lower() in sheets.SUFFIXES]
+    leftovers = sorted(
+        file.name
+        for file in old
+        if not (file.suffix == ".csv" and file.stem in written)
+        and ((has_stock and stock_slot(file.stem)) or file.stem.lower() in extras)
+    )
+    if leftovers:
+        raise FileFormatError(
+            f"{folder} already holds {listing(leftovers)}, which would be read as part of these "
+            "data. Remove them, or write to another folder."
+        )
+
+
+def _write_lowestoft(
+    stock: Stock | None, indices: Mapping[str, Index], path: Path, is_file: bool, sam: bool
+) -> None:
+    folder = path.parent if is_file else path
+    index_name = path.name if is_file else "index.txt"
+    prefix = lowestoft.table_prefix(index_name)
+    survey_name = (
+        "survey.dat" if sam else path.name if is_file and not stock else f"{prefix}survey.txt"
+    )
+    texts = {survey_name: lowestoft.survey_text(indices)} if indices else {}
+    if stock:
+        texts |= (
+            lowestoft.sam_texts(stock)
+            if sam
+            else lowestoft.index_file_texts(stock, index_name, survey_name if indices else None)
+        )
+        held = set(lowestoft.SAM_NAMES.values() if sam else lowestoft.CODES.values())
+        tables_of = parts_of(stock).tables
+        lost = [
+            s
+            for s in ("stock_n", "harvest", VARIANCE)
+            if s in tables_of and s not in held and not tables_of[s].empty
+        ]
+        if lost:
+            warn(f"{path} cannot hold the stock's {listing(lost)}.")
+    with replacing_in(folder) as drafts:
+        for name, text in texts.items():
+            (drafts / name).write_text(text, "utf-8", "replace")
+        if stock:
+            sheets.write_csv(
+                tables.settings_rows(parts_of(stock)), drafts / f"{prefix}{SETTINGS}.csv"
+            )

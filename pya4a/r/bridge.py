@@ -1,0 +1,110 @@
+"""Conversions to and from a running R."""
+
+import functools
+import os
+import re
+import shutil
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from pya4a.errors import DataError, MissingExtraError
+from pya4a.io.r import convert, parser, writer
+from pya4a.io.r.files import warn_of_skipped
+from pya4a.io.r.fits import FLa4aFit
+from pya4a.io.r.formulas import FormulaText
+from pya4a.models.a4a import A4aFit, Fits
+from pya4a.objects import Index, Stock
+
+_OURS = (Stock, Index, xr.DataArray, A4aFit, Fits, FLa4aFit, FormulaText)
+_FORMULA = re.compile(r"\s*(log\W*\w+\W*)?~")
+_R_CLASSES = {
+    *("FLQuant", "FLQuantDistr", "FLQuants", "FLStock", "FLStockLen", "FLStocks", "FLIndex"),
+    *("FLIndexBiomass", "FLIndices", "a4aFit", "a4aFitSA", "a4aFitMCMC", "formula"),
+}
+
+
+@functools.cache
+def _rinterface() -> Any:
+    if sys.platform != "win32" and not (os.environ.get("R_HOME") or shutil.which("R")):
+        raise MissingExtraError(
+            'R was not found. Install R, or set R_HOME, and then run: pip install "pya4a[r]"'
+        )
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:  # rpy2 fails in many ways where it does not suit the R that it finds
+        if isinstance(error, ModuleNotFoundError):
+            raise MissingExtraError('Live R needs rpy2: pip install "pya4a[r]"') from None
+        raise MissingExtraError(
+            f"rpy2 could not start R ({error!s:.200}). "
+            'With an R older than 4.5, run: pip install "rpy2==3.5.17"'
+        ) from None
+    return rinterface
+
+
+def to_r(obj: Any) -> Any:
+    """The R form of a stock, an index, a DataArray, a fit, a formula, or a dict or list of them.
+
+    Text that starts as a formula does, with '~' or 'log F ~', becomes an R formula.
+    """
+    rinterface = _rinterface()
+    data = writer.serialise(convert.to_node(_with_formulas(obj)))
+    return rinterface.baseenv["unserialize"](
+        rinterface.ByteSexpVector.from_memoryview(memoryview(data))
+    )
+
+
+def _with_formulas(obj: Any) -> Any:
+    if isinstance(obj, str) and _FORMULA.match(obj):
+        return FormulaText(obj)
+    if isinstance(obj, list | tuple):
+        return [_with_formulas(item) for item in obj]
+    return {key: _with_formulas(item) for key, item in obj.items()} if type(obj) is dict else obj
+
+
+def from_r(obj: Any) -> Any:
+    """The Python form of an rpy2 object, as `read_r` would give it."""
+    rinterface = _rinterface()
+    if not isinstance(obj, rinterface.Sexp):
+        raise DataError(f"from_r takes an object of rpy2's, not a {type(obj).__name__}.")
+    base = rinterface.baseenv
+    # A formula drags its environment along, and none is needed.
+    unwanted = rinterface.rternalize(lambda _: rinterface.StrSexpVector(["skipped"]))
+    data = base["serialize"](obj, rinterface.NULL, refhook=unwanted)
+    found, skipped = convert.from_parsed(parser.parse(data.memoryview().tobytes()))
+    warn_of_skipped("from_r", skipped)
+    return found
+
+
+@functools.cache
+def make_converter() -> Any:
+    """rpy2's default rules, and ours for FLR's classes and formulas."""
+    rinterface = _rinterface()
+    from rpy2.robjects import conversion, default_converter
+
+    converter = conversion.Converter("pya4a", template=default_converter)
+    for kind in _OURS:
+        converter.py2rpy.register(kind, to_r)
+
+    def dict_to_r(items: Mapping[str, Any]) -> Any:
+        ours = items and all(isinstance(item, _OURS) for item in items.values())
+        return to_r(items) if ours else default_converter.py2rpy(items)
+
+    def to_python(obj: Any) -> Any:
+        return from_r(obj) if _R_CLASSES & set(obj.rclass) else default_converter.rpy2py(obj)
+
+    converter.py2rpy.register(dict, dict_to_r)
+    for name in (
+        "SexpS4",
+        "FloatSexpVector",
+        "IntSexpVector",
+        "BoolSexpVector",
+        "ListSexpVector",
+        "LangSexpVector",
+    ):
+        converter.rpy2py.register(getattr(rinterface, name), to_python)
+    return converter
