@@ -33,6 +33,10 @@ class FormulaLimitError(FormulaError, LimitError):
     """A formula past a limit, so that a handler of either kind catches it."""
 
 
+class FileLimitError(FileFormatError, LimitError):
+    """A file past a limit, which is also how damage to a header shows."""
+
+
 class FormulaListError(FormulaError, DataError):
     """Formulas that do not match the fleets, which may be a fault of either."""
 

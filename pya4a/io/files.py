@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from pya4a.errors import Error, FileFormatError
+from pya4a.errors import Error, FileFormatError, FileLimitError, LimitError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -18,7 +18,8 @@ def naming(path: PathLike, action: str = "read") -> Iterator[None]:
     try:
         yield
     except Error as error:
-        raise type(error)(f"{path}: {error}") from None
+        kind = FileLimitError if type(error) is LimitError else type(error)
+        raise kind(f"{path}: {error}") from None
     except OSError as error:
         raise FileFormatError(f"Cannot {action} {path}: {error.strerror or error}.") from None
 

@@ -1,6 +1,7 @@
 """pya4a's own files: netCDF with a format version. docs/formats/netcdf.md describes the layout."""
 
 import base64
+import io
 import json
 import math
 from collections.abc import Mapping
@@ -29,10 +30,14 @@ def save(obj: Any, path: PathLike) -> None:
     """Save a stock, an index, a model, a fit, or a dict of these, so that `load` gives it back."""
     import h5netcdf
 
-    with replacing(path) as draft, h5netcdf.File(draft, "w") as file:
-        file.attrs["format"], file.attrs["format_version"] = "pya4a", FORMAT_VERSION
+    # Built in memory, since HDF5 can crash the process when a disk fills.
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w", libver="v108") as file:
+        file.attrs["format"], file.attrs["format_version"] = np.bytes_("pya4a"), FORMAT_VERSION
         contents = json.dumps(_Writer(file).describe(obj, "object"))
         _put(file, "contents", np.frombuffer(contents.encode(), np.uint8), ["bytes"])
+    with replacing(path) as draft:
+        draft.write_bytes(buffer.getbuffer())
 
 
 def load(path: PathLike) -> Any:

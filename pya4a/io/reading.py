@@ -7,10 +7,12 @@ from typing import Any
 
 from pya4a import limits
 from pya4a.errors import DataError, Error, FileFormatError, warn
-from pya4a.io import lowestoft, netcdf
+from pya4a.io import netcdf
 from pya4a.io.contents import Contents
 from pya4a.io.files import PathLike, naming
 from pya4a.io.lines import Lines
+from pya4a.io.lowestoft import reading as lowestoft
+from pya4a.io.lowestoft.names import table_prefix
 from pya4a.io.parts import Parts, build_index, build_stock
 from pya4a.io.r import files as r_files
 from pya4a.io.r.parser import is_r_file
@@ -152,86 +154,64 @@ class _Reader:
             raise FileFormatError(
                 f"{file} is one Lowestoft table. Give the index file that names it, or its folder."
             )
-        else:
+        elif kind == "workbook":
             with naming(file):
-                found = (
-                    workbooks.read_workbook(file, self.decimal)
-                    if kind == "workbook"
-                    else [sheets.read_csv(file, self.decimal)]
-                )
+                found = workbooks.read_workbook(file, self.decimal)
             self._tables(found)
+        else:
+            self._tables([self._csv(file, self.decimal)])
 
     def folder(self) -> None:
+        """Its first of: SAM's files, an index file, R's files, tables, or one whole file."""
         with naming(self.path):
             # Hidden files are R's saved image or a file system's notes. ~$ marks Excel's locks.
             files = sorted(
                 f for f in self.path.iterdir() if f.is_file() and not f.name.startswith((".", "~$"))
             )
 
-        def having(suffixes: tuple[str, ...]) -> list[Path]:
+        def having(*suffixes: str) -> list[Path]:
             return [file for file in files if file.suffix.lower() in suffixes]
 
-        kinds = {}
-        for file in having(_LINE_SUFFIXES):
+        kinds = dict.fromkeys(having(".csv", ".tsv", ".tab"), "csv")
+        for file in having(*_LINE_SUFFIXES):
             with contextlib.suppress(Error):  # whatever else lies in the folder
                 kinds[file] = self._kind(file)
-        stocks, surveys = (
-            [f for f in kinds if kinds[f] in each] for each in (("index", "vpa2box"), ("survey",))
-        )
+        stocks = [file for file, kind in kinds.items() if kind in ("index", "vpa2box")]
+        surveys = [file for file, kind in kinds.items() if kind == "survey"]
         if lowestoft.find_file(self.path, "cn.dat"):
-            if self.wanted != "indices":
-                self._add_stock(
-                    self._with_settings(
-                        lowestoft.stock_from_sam(self.path, self.decimal), self.path
-                    )
-                )
+            self._sam_stock()
             named = lowestoft.find_file(self.path, "survey.dat")
-            self._surveys([named] if named else surveys)
+            surveys = [named] if named else surveys
         elif len(stocks) > 1:
-            raise FileFormatError(
-                f"{self.path} holds several stocks: give one of {listing(f.name for f in stocks)}."
-            )
-        elif stocks or (surveys and not having((".csv",))):
-            for file in stocks:
+            names = listing(file.name for file in stocks)
+            raise FileFormatError(f"{self.path} holds several stocks: give one of {names}.")
+        else:
+            for file in stocks or having(*r_files.SUFFIXES):
                 self.file(file)
-            if "indices" not in self.contents.objects:
-                self._surveys(surveys)
-        elif not self._whole_files(having(r_files.SUFFIXES)):
-            tables = []
-            for file in (
-                f
-                for f in having(sheets.SUFFIXES)
-                if (kinds.get(f, "csv") == "csv" and f.suffix.lower() != ".txt")
-                or kinds.get(f) == "csv"
-            ):
-                with naming(file):
-                    tables.append(sheets.read_csv(file, self.decimal))
-            self._tables(tables)
-            if "indices" not in self.contents.objects:
-                self._surveys(surveys)
-            if (
-                not self.contents.objects
-                and len(books := having((*workbooks.SUFFIXES, netcdf.SUFFIX))) == 1
-            ):
-                self.file(books[0])
-            if not self.contents.objects:
+            if not stocks and not self.contents.objects:
+                tables = [f for f in having(*sheets.SUFFIXES) if kinds.get(f) == "csv"]
+                self._tables([self._csv(file, self.decimal) for file in tables])
+        if not self.contents.has(Index):
+            self._surveys(surveys)
+        if not self.contents.objects:
+            if len(whole := having(*workbooks.SUFFIXES, netcdf.SUFFIX)) == 1:
+                self.file(whole[0])
+            else:
                 self.contents.skipped += [file.name for file in files]
 
-    def _whole_files(self, files: list[Path]) -> bool:
-        for file in files:
-            self.file(file)
-        return bool(self.contents.objects)
+    def _sam_stock(self) -> None:
+        if self.wanted != "indices":
+            parts = lowestoft.stock_from_sam(self.path, self.decimal)
+            self._add_stock(self._with_settings(parts, self.path))
 
-    def _sidecar(self, folder: Path, stem: str) -> sheets.Sheet | None:
-        file = lowestoft.find_file(folder, f"{stem}.csv")
-        if file is None:
-            return None
+    @staticmethod
+    def _csv(file: Path, decimal: str | None) -> sheets.Sheet:
         with naming(file):
-            return sheets.read_csv(file, None)
+            return sheets.read_csv(file, decimal)
 
     def _with_settings(self, parts: Parts, folder: Path, prefix: str = "") -> Parts:
-        if sheet := self._sidecar(folder, prefix + SETTINGS):
-            parts.settings |= read_settings(sheet)
+        if file := lowestoft.find_file(folder, f"{prefix}{SETTINGS}.csv"):
+            parts.settings |= read_settings(self._csv(file, None))
         return parts
 
     def _index_file(self, file: Path) -> None:
@@ -241,9 +221,7 @@ class _Reader:
             parts = lowestoft.stock_from_tables(
                 title, [f for f in files if f not in surveys], self.decimal
             )
-            self._add_stock(
-                self._with_settings(parts, file.parent, lowestoft.table_prefix(file.name))
-            )
+            self._add_stock(self._with_settings(parts, file.parent, table_prefix(file.name)))
         self._surveys(surveys)
 
     def _surveys(self, files: list[Path]) -> None:

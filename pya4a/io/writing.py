@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io import lowestoft, netcdf
+from pya4a.io import netcdf
 from pya4a.io.files import PathLike, replacing, replacing_in
+from pya4a.io.lowestoft import writing as lowestoft
+from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
 from pya4a.io.parts import VARIANCE, parts_of
 from pya4a.io.r import files as r_files
 from pya4a.io.tables import sheets, workbooks
@@ -134,7 +136,7 @@ def _write_lowestoft(
 ) -> None:
     folder = path.parent if is_file else path
     index_name = path.name if is_file else "index.txt"
-    prefix = lowestoft.table_prefix(index_name)
+    prefix = table_prefix(index_name)
     survey_name = (
         "survey.dat" if sam else path.name if is_file and not stock else f"{prefix}survey.txt"
     )
@@ -145,7 +147,7 @@ def _write_lowestoft(
             if sam
             else lowestoft.index_file_texts(stock, index_name, survey_name if indices else None)
         )
-        held = set(lowestoft.SAM_NAMES.values() if sam else lowestoft.CODES.values())
+        held = set(SAM_NAMES.values() if sam else CODES.values())
         tables_of = parts_of(stock).tables
         lost = [
             s

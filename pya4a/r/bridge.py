@@ -5,7 +5,9 @@ import os
 import re
 import shutil
 import sys
+import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -71,11 +73,12 @@ def from_r(obj: Any) -> Any:
     rinterface = _rinterface()
     if not isinstance(obj, rinterface.Sexp):
         raise DataError(f"from_r takes an object of rpy2's, not a {type(obj).__name__}.")
-    base = rinterface.baseenv
     # A formula drags its environment along, and none is needed.
     unwanted = rinterface.rternalize(lambda _: rinterface.StrSexpVector(["skipped"]))
-    data = base["serialize"](obj, rinterface.NULL, refhook=unwanted)
-    found, skipped = convert.from_parsed(parser.parse(data.memoryview().tobytes()))
+    with tempfile.TemporaryDirectory() as folder:  # rpy2 reads a raw vector a byte at a time
+        path = Path(folder) / "object.rds"
+        rinterface.baseenv["saveRDS"](obj, str(path), compress=False, refhook=unwanted)
+        found, skipped = convert.from_parsed(parser.parse(path.read_bytes()))
     warn_of_skipped("from_r", skipped)
     return found
 

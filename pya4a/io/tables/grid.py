@@ -1,4 +1,4 @@
-"""Find the table in a sheet, and read it, wide or long.
+"""Read the table in a sheet, wide or long.
 
 A table has a header, and then rows. Columns headed by a key (age, year, iter, slot and so on) say
 what each row is. The other columns hold numbers, and are headed by ages, by years or by names.
@@ -14,6 +14,7 @@ import numpy as np
 
 from pya4a import limits
 from pya4a.errors import FileFormatError
+from pya4a.io.tables.headers import KEYS, filled, header_and_rows, is_year, number_label, plain_name
 from pya4a.io.tables.sheets import Row, Sheet
 from pya4a.io.tables.workbooks import Exact
 from pya4a.io.text import Numbers, is_missing, is_number
@@ -27,20 +28,7 @@ from pya4a.objects.quant import (
     check_size,
 )
 
-_FIRST_YEAR, _LAST_YEAR = 1000, 3000
-_LABEL = re.compile(
-    r"(?:x|ages?|a|years?|y)?[ _.]*(-?[0-9]{1,9}(?:[.,][0-9]+)?)\s*(\+|\.|_?plus|\+?gp)?", re.I
-)
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sums?|means?|average)\b.*", re.I)
-_KEYS = {
-    **dict.fromkeys(("age", "ages", "quant"), "age"),
-    **dict.fromkeys(("year", "years", "yr"), "year"),
-    **dict.fromkeys(("len", "length"), "len"),
-    **dict.fromkeys(("iter", "iteration"), "iter"),
-    **dict.fromkeys(("slot", "qname"), "slot"),
-    **dict.fromkeys(("cname", "fleet", "survey", "source"), "fleet"),
-    **{name: name for name in ("unit", "season", "area")},
-}
 _VALUES = ("value", "values", "data")
 _REMARKS = ("units", "text", "cohort", "date", "note", "notes", "comment", "comments")
 
@@ -61,68 +49,9 @@ class Found:
     plus: bool = False
 
 
-def plain_name(text: str) -> str:
-    """'Catch.N ' -> 'catch_n'."""
-    return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
-
-
-def _label(text: str) -> tuple[int | float, bool] | None:
-    """An age or a year, and whether it is marked as a plus group."""
-    match = _LABEL.fullmatch(text.strip())
-    if not match:
-        return None
-    number = float(match[1].replace(",", "."))
-    return (int(number) if number.is_integer() else number), bool(match[2])
-
-
-def _is_year(label: Label) -> bool:
-    return isinstance(label, int) and _FIRST_YEAR <= label <= _LAST_YEAR
-
-
-def _filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell.strip()]
-
-
 def read_grid(sheet: Sheet) -> Found:
-    header, rows = _header_and_rows(sheet.rows)
+    header, rows = header_and_rows(sheet.rows)
     return _Reader(sheet, header, rows).found()
-
-
-def _header_and_rows(rows: list[Row]) -> tuple[Row, list[Row]]:
-    """Titles come before the header, and notes after the rows. Each is a line of its own text."""
-    for place, row in enumerate(rows[:-1]):
-        cells = _filled(row)
-        keys = {_KEYS.get(plain_name(cell)) for cell in cells} - {None}
-        labels = sum(_label(cell) is not None for cell in cells)
-        below = rows[place + 1]
-        if len(cells) < 2 and not (
-            labels and not row.cells[0].strip() and len(_filled(below)) == 2
-        ):
-            continue
-        if not labels and _is_over_header(row, below):
-            continue
-        if (
-            keys
-            or labels >= max(1, len(cells) / 2)
-            or (_label(_filled(below)[0]) and not _is_header(below))
-        ):
-            return row, rows[place + 1 :]
-    raise FileFormatError(
-        "No table was found. It needs a header of ages or years, or one with the columns age, "
-        "year and value, and rows under it."
-    )
-
-
-def _is_header(row: Row) -> bool:
-    """Whether a row is a run of ages or years."""
-    labels = [label[0] for cell in _filled(row) if (label := _label(cell))]
-    return len(labels) > 2 and set(np.abs(np.diff(labels))) == {1}
-
-
-def _is_over_header(row: Row, below: Row) -> bool:
-    """Such as 'Year', then 'Age' across the columns, with the ages on the next line."""
-    labels = [cell for cell in _filled(below) if _label(cell)]
-    return len(_filled(row)) < len(labels) and _is_header(below)
 
 
 class _Reader:
@@ -132,8 +61,8 @@ class _Reader:
         rows = [row for row in rows if [cell.strip() for cell in row.cells] != titles]
         while (
             rows
-            and len(cells := _filled(rows[-1])) == 1
-            and not _label(cells[0])
+            and len(cells := filled(rows[-1])) == 1
+            and not number_label(cells[0])
             and not is_number(cells[0])
             and len(rows) > 1
         ):
@@ -166,12 +95,12 @@ class _Reader:
         names = {place: plain_name(self.titles[place]) for place in self.places}
         self.keys: dict[str, int] = {}
         for place, name in names.items():
-            if (key := _KEYS.get(name)) and self.keys.setdefault(key, place) != place:
+            if (key := KEYS.get(name)) and self.keys.setdefault(key, place) != place:
                 raise FileFormatError(f"line {self.line}: there are two columns of {key}.")
         self.remarks = {name: place for place, name in names.items() if name in _REMARKS}
         rest = [p for p in self.places if p not in self.keys.values() and names[p] not in _REMARKS]
         if not self.keys.keys() & {"age", "len", "year"}:
-            if not rest or _label(self.titles[rest[0]]):
+            if not rest or number_label(self.titles[rest[0]]):
                 raise FileFormatError(
                     f"line {self.line}: the rows need a first column of ages or years."
                 )
@@ -185,7 +114,7 @@ class _Reader:
         rest = [
             place for place in rest if len(rest) == 1 or not _TOTAL.fullmatch(self.titles[place])
         ]
-        labels = {place: _label(self.titles[place]) for place in rest}
+        labels = {place: number_label(self.titles[place]) for place in rest}
         self.across: str | None = None
         self.measures: dict[int, Label | None] = {
             p: None if values else self.titles[p] for p in rest
@@ -206,8 +135,8 @@ class _Reader:
 
     def _rows_are_years(self) -> bool:
         place = next(self.keys[key] for key in ("?", "year", "age", "len") if key in self.keys)
-        labels = [_label(row.cells[place]) for row in self.rows if place < len(row.cells)]
-        return 2 * sum(_is_year(label[0]) for label in labels if label) > sum(map(bool, labels))
+        labels = [number_label(row.cells[place]) for row in self.rows if place < len(row.cells)]
+        return 2 * sum(is_year(label[0]) for label in labels if label) > sum(map(bool, labels))
 
     def _label_columns(self, labels: dict[int, tuple[int | float, bool] | None]) -> None:
         for place, label in labels.items():
@@ -219,7 +148,7 @@ class _Reader:
             if label[1]:
                 self.plus[label[0]] = self.line
         down = [key for key in ("?", "year", "age", "len") if key in self.keys]
-        years_across = any(_is_year(label or 0) for label in self.measures.values())
+        years_across = any(is_year(label or 0) for label in self.measures.values())
         if (
             len(down) > 1
             or (years_across and self._rows_are_years())
@@ -246,7 +175,7 @@ class _Reader:
         text = row.cells[self.keys[key]].strip()
         if key not in ("age", "len", "year"):
             return as_label(text.removesuffix(".0")) if text else None
-        if label := _label(text):
+        if label := number_label(text):
             if label[1]:
                 self.plus[label[0]] = row.line
             return label[0]
@@ -304,7 +233,7 @@ class _Reader:
         }
         oldest = max((q.labels[0][-1] for q in found.tables.values() if q.by_age), default=None)
         for age, line in self.plus.items():
-            if age != oldest and not _is_year(age) and "fleet" not in self.keys:
+            if age != oldest and not is_year(age) and "fleet" not in self.keys:
                 raise FileFormatError(
                     f"line {line}: {age}+ is a plus group, but not the oldest age."
                 )
@@ -345,7 +274,7 @@ def _check_years(
     years: Iterable[Label | None], cells: dict[tuple[Label | None, ...], tuple[float, int]]
 ) -> None:
     known = [year for year in years if year is not None]
-    odd = [year for year in known if not _is_year(year)]
+    odd = [year for year in known if not is_year(year)]
     if odd and (len(odd) < len(known) or not all(isinstance(year, int) for year in odd)):
         line = next(line for where, (_, line) in cells.items() if where[YEAR] == odd[0])
         raise FileFormatError(f"line {line}: {odd[0]} is not a year.")

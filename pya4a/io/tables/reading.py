@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pya4a.errors import FileFormatError, warn
 from pya4a.io.files import naming
 from pya4a.io.parts import UNITS, VARIANCE, Parts
-from pya4a.io.tables.grid import Found, plain_name, read_grid
+from pya4a.io.tables.grid import Found, read_grid
+from pya4a.io.tables.headers import plain_name
 from pya4a.io.tables.sheets import Sheet
 from pya4a.objects import Index, Stock
 from pya4a.wording import listing, suggestion

@@ -80,7 +80,8 @@ def _rows(values: dict[int, tuple[Any, ...]], formulas: dict[int, tuple[Any, ...
             for place, value in enumerate(row):
                 if value is not None:
                     cells[place] = _text(value)
-        if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
+        is_comment = cells[0].startswith("#") and not any(cells[1:])
+        if any(cell.strip() for cell in cells) and not is_comment:
             rows.append(Row(line, cells))
     return rows
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pya4a.errors import FileFormatError
 from pya4a.io.parts import UNITS, Parts, parts_of
-from pya4a.io.tables.grid import plain_name
+from pya4a.io.tables.headers import plain_name
 from pya4a.io.tables.reading import INDICES, SETTINGS
 from pya4a.io.tables.sheets import Cell
 from pya4a.objects import Index, Stock

@@ -1,7 +1,7 @@
-"""The Lowestoft format of ICES: a file a table, named by an index file or by SAM's names."""
+"""Read tables, index files, SAM's folders and survey files."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,33 +10,20 @@ from pya4a.arrays import Floats
 from pya4a.errors import FileFormatError, warn
 from pya4a.io.files import naming
 from pya4a.io.lines import Lines, are_integers
-from pya4a.io.parts import Parts, require_plain
+from pya4a.io.lowestoft.names import (
+    BY_AGE,
+    BY_YEAR,
+    BY_YEAR_AND_AGE,
+    LANDED,
+    ONE_NUMBER,
+    READ_CODES,
+    SAM_NAMES,
+    SSB_AGES,
+)
+from pya4a.io.parts import Parts
 from pya4a.io.text import is_number, number_text
-from pya4a.objects import Index, Stock
 from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant, check_size
 from pya4a.wording import distinct_names, listing, spans
-
-# The second code in a table's header says what it holds. The first eight are also the order of
-# an index file.
-CODES = {
-    **{1: "landings", 2: "landings_n", 3: "landings_wt", 4: "stock_wt", 5: "m", 6: "mat"},
-    **{7: "harvest_spwn", 8: "m_spwn", 21: "discards", 22: "discards_n", 23: "discards_wt"},
-    **{24: "catch", 25: "catch_n", 26: "catch_wt", 27: "harvest", 28: "stock_n"},
-}
-_READ_CODES = {**CODES, 11: "harvest", 12: "stock_n"}
-LANDED = "landed fraction"
-SAM_NAMES = {
-    **{"cn": "catch_n", "cw": "catch_wt", "sw": "stock_wt", "mo": "mat", "nm": "m"},
-    **{
-        "pf": "harvest_spwn",
-        "pm": "m_spwn",
-        "lw": "landings_wt",
-        "dw": "discards_wt",
-        "lf": LANDED,
-    },
-}
-_BY_YEAR_AND_AGE, _BY_AGE, _ONE_NUMBER, _BY_YEAR = 1, 2, 3, 5
-_SSB_AGES = range(-1, 0)
 
 
 def kind_of_file(lines: Lines) -> str | None:
@@ -92,15 +79,15 @@ def read_table(path: Path, decimal: str | None) -> tuple[int, Quant]:
         check_size(len(ages), len(years), "Its header")
         layout_line = lines.pending[-1].number if lines else lines.last
         layout = lines.integers(1, "the layout")[0]
-        if layout not in (_BY_YEAR_AND_AGE, _BY_AGE, _ONE_NUMBER, _BY_YEAR):
+        if layout not in (BY_YEAR_AND_AGE, BY_AGE, ONE_NUMBER, BY_YEAR):
             raise FileFormatError(
                 f"line {layout_line}: the layout must be 1, 2, 3 or 5, not {layout}."
             )
         yearly, by_age = (
-            layout in (_BY_YEAR_AND_AGE, _BY_YEAR),
-            layout in (_BY_YEAR_AND_AGE, _BY_AGE),
+            layout in (BY_YEAR_AND_AGE, BY_YEAR),
+            layout in (BY_YEAR_AND_AGE, BY_AGE),
         )
-        if layout == _BY_YEAR:  # the numbers may share lines
+        if layout == BY_YEAR:  # the numbers may share lines
             lines.pending = (
                 [line._replace(words=[word]) for line in lines.pending for word in line.words[::-1]]
                 if len(lines.pending) < len(years)
@@ -114,7 +101,7 @@ def read_table(path: Path, decimal: str | None) -> tuple[int, Quant]:
                 f"{path}: the rows from line {lines.pending[-1].number} are more than the header "
                 "says, and are left out."
             )
-    labels = ALL_AGES if layout == _BY_YEAR else ages
+    labels = ALL_AGES if layout == BY_YEAR else ages
     units = re.search(r"\(units\s*:\s*(.*?)\s*\)", lines.title)
     return code, Quant.on_grid(
         np.broadcast_to(values, (len(labels), len(years))),
@@ -155,7 +142,7 @@ def listed_files(path: Path) -> tuple[str, list[Path]]:
 def stock_from_tables(title: str, files: Sequence[Path], decimal: str | None) -> Parts:
     tables = [(file, *read_table(file, decimal)) for file in files]
     codes = [code for _, code, _ in tables]
-    if len(set(codes)) < len(codes) or not set(codes[:8]) <= _READ_CODES.keys():
+    if len(set(codes)) < len(codes) or not set(codes[:8]) <= READ_CODES.keys():
         warn(
             f"The codes in the tables' headers are {listing(codes)}, so the tables are taken in "
             "the usual order."
@@ -163,8 +150,8 @@ def stock_from_tables(title: str, files: Sequence[Path], decimal: str | None) ->
         codes = list(range(1, 9)) + [0] * len(codes)
     parts = Parts(settings={"name": title})
     for code, (file, _, quant) in zip(codes, tables, strict=False):
-        if code in _READ_CODES:
-            slot = _READ_CODES[code]
+        if code in READ_CODES:
+            slot = READ_CODES[code]
             parts.add(
                 slot,
                 _as_total(quant, file) if slot in ("landings", "discards", "catch") else quant,
@@ -234,110 +221,13 @@ def _read_fleet(lines: Lines, name: str, path: Path) -> Parts:
     check_size(len(ages), len(years), f"The header of {name}")
     rows = _rows(lines, len(years), 1 + len(ages), [f"{name} in {year}" for year in years], path).T
     effort, catch = np.where(rows[:1] > 0, rows[:1], np.nan), rows[1:]
-    labels = ALL_AGES if ages == _SSB_AGES else ages
+    labels = ALL_AGES if ages == SSB_AGES else ages
     settings = {"name": name, "startf": number_text(start), "endf": number_text(end)}
     parts = Parts(
-        settings=settings | ({"kind": "ssb"} if ages == _SSB_AGES else {"plusgroup": "yes"})
+        settings=settings | ({"kind": "ssb"} if ages == SSB_AGES else {"plusgroup": "yes"})
     )
     with np.errstate(all="ignore"):
         parts.add("index", Quant.on_grid(catch / effort, labels, years), str(path))
     parts.add("catch_n", Quant.on_grid(catch, labels, years), str(path))
     parts.add("effort", Quant.on_grid(effort, ALL_AGES, years), str(path))
     return parts
-
-
-def _line(numbers: Iterable[float]) -> str:
-    return "\t".join("-1" if np.isnan(number) else number_text(number) for number in numbers)
-
-
-def _title(text: str, otherwise: str) -> str:
-    """One line, which cannot be taken for a comment or a row of numbers."""
-    title = " ".join(text.replace("\0", "").split()).lstrip("#").strip(" ,;")
-    return title if re.search(r"[^\W\d]", title) else f"{otherwise} {title}".strip()
-
-
-def _refuse_negatives(values: Floats, what: str) -> None:
-    if (values < 0).any():
-        raise FileFormatError(
-            f"{what} has negative values, which the Lowestoft format takes as missing."
-        )
-
-
-def table_text(stock: Stock, slot: str, quant: Quant) -> str:
-    _refuse_negatives(quant.values, f"The stock's {slot}")
-    code = next((code for code, name in CODES.items() if name == slot), 1)
-    header = [
-        f"{_title(stock.name, 'Stock')}: {slot} (units: {' '.join(quant.units.split())})",
-        f"1\t{code}",
-        f"{stock.years[0]}\t{stock.years[-1]}",
-        f"{stock.ages[0]}\t{stock.ages[-1]}",
-        str(_BY_YEAR_AND_AGE if quant.by_age else _BY_YEAR),
-    ]
-    return "\n".join([*header, *map(_line, quant.grid.T), ""])
-
-
-def table_prefix(index_name: str) -> str:
-    """What starts the names of an index file's own tables, so that stocks can share a folder."""
-    stem = Path(index_name).stem
-    return "" if stem.lower() == "index" else f"{stem}_"
-
-
-def index_file_texts(stock: Stock, index_name: str, survey_name: str | None) -> dict[str, str]:
-    """The index file and its tables, by file name."""
-    require_plain(stock, "the Lowestoft format", "The stock")
-    prefix = table_prefix(index_name)
-    texts = {
-        f"{prefix}{slot}.txt": table_text(stock, slot, stock._quants[slot])
-        for slot in CODES.values()
-    }
-    names = [*texts, *([survey_name] if survey_name else [])]
-    return {**texts, index_name: "\n".join([_title(stock.name, "Stock"), "1", *names, ""])}
-
-
-def sam_texts(stock: Stock) -> dict[str, str]:
-    require_plain(stock, "SAM's format", "The stock")
-    catch, landings = stock._main, stock._quants["landings_n"]
-    with np.errstate(all="ignore"):
-        shares = np.where(catch.values == 0, 1, np.minimum(landings.values / catch.values, 1))
-    unsplit = landings.empty
-    quants = {
-        **stock._quants,
-        LANDED: catch.like(np.ones_like(shares) if unsplit else shares, units=""),
-    }
-    return {
-        f"{stem}.dat": table_text(stock, slot, quants[slot]) for stem, slot in SAM_NAMES.items()
-    }
-
-
-def survey_text(indices: Mapping[str, Index]) -> str:
-    lines = [
-        _title(next((index.desc for index in indices.values()), ""), "Surveys"),
-        str(100 + len(indices)),
-    ]
-    for name, index in indices.items():
-        require_plain(index, "a survey file", f"The index {name}")
-        if (
-            not index._main.by_age and (index.kind != "ssb" or index._limit("min") is not None)
-        ) or (index._main.by_age and index.kind != "numbers"):
-            raise FileFormatError(
-                f"A survey file holds only numbers at age, or the SSB of all ages, and {name} is "
-                "neither. Write CSV, Excel, netCDF or R's files."
-            )
-        if not index._quants["index_var"].empty:
-            warn(f"A survey file cannot hold the variances of {name}, which weight a fit.")
-        values, catch, effort = (
-            index._quants[slot].grid for slot in ("index", "catch_n", "effort")
-        )
-        _refuse_negatives(values, f"The index {name}")
-        with np.errstate(all="ignore"):
-            if not (effort > 0).all() or not np.array_equal(catch / effort, values, equal_nan=True):
-                catch, effort = values, np.ones_like(effort)
-        ages = index.ages if index._main.by_age else _SSB_AGES
-        lines += [
-            _title(name, "Fleet"),
-            f"{index.years[0]}\t{index.years[-1]}",
-            f"1\t1\t{number_text(index.startf)}\t{number_text(index.endf)}",
-            f"{ages[0]}\t{ages[-1]}",
-            *map(_line, np.vstack([effort, catch]).T),
-        ]
-    return "\n".join([*lines, ""])

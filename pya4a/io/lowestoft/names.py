@@ -1,0 +1,31 @@
+"""The codes and file names that say what a table holds."""
+
+from pathlib import Path
+
+# The second code in a table's header says what it holds. The first eight are also the order of
+# an index file.
+CODES = {
+    **{1: "landings", 2: "landings_n", 3: "landings_wt", 4: "stock_wt", 5: "m", 6: "mat"},
+    **{7: "harvest_spwn", 8: "m_spwn", 21: "discards", 22: "discards_n", 23: "discards_wt"},
+    **{24: "catch", 25: "catch_n", 26: "catch_wt", 27: "harvest", 28: "stock_n"},
+}
+READ_CODES = {**CODES, 11: "harvest", 12: "stock_n"}
+LANDED = "landed fraction"
+SAM_NAMES = {
+    **{"cn": "catch_n", "cw": "catch_wt", "sw": "stock_wt", "mo": "mat", "nm": "m"},
+    **{
+        "pf": "harvest_spwn",
+        "pm": "m_spwn",
+        "lw": "landings_wt",
+        "dw": "discards_wt",
+        "lf": LANDED,
+    },
+}
+BY_YEAR_AND_AGE, BY_AGE, ONE_NUMBER, BY_YEAR = 1, 2, 3, 5
+SSB_AGES = range(-1, 0)
+
+
+def table_prefix(index_name: str) -> str:
+    """What starts the names of an index file's own tables, so that stocks can share a folder."""
+    stem = Path(index_name).stem
+    return "" if stem.lower() == "index" else f"{stem}_"

@@ -1,0 +1,113 @@
+"""The text of tables, index files, SAM's folders and survey files."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import FileFormatError, warn
+from pya4a.io.lowestoft.names import (
+    BY_YEAR,
+    BY_YEAR_AND_AGE,
+    CODES,
+    LANDED,
+    SAM_NAMES,
+    SSB_AGES,
+    table_prefix,
+)
+from pya4a.io.parts import require_plain
+from pya4a.io.text import number_text
+from pya4a.objects import Index, Stock
+from pya4a.objects.quant import Quant
+
+
+def _line(numbers: Iterable[float]) -> str:
+    return "\t".join("-1" if np.isnan(number) else number_text(number) for number in numbers)
+
+
+def _title(text: str, otherwise: str) -> str:
+    """One line, which cannot be taken for a comment or a row of numbers."""
+    title = " ".join(text.replace("\0", "").split()).lstrip("#").strip(" ,;")
+    return title if re.search(r"[^\W\d]", title) else f"{otherwise} {title}".strip()
+
+
+def _refuse_negatives(values: Floats, what: str) -> None:
+    if (values < 0).any():
+        raise FileFormatError(
+            f"{what} has negative values, which the Lowestoft format takes as missing."
+        )
+
+
+def table_text(stock: Stock, slot: str, quant: Quant) -> str:
+    _refuse_negatives(quant.values, f"The stock's {slot}")
+    code = next((code for code, name in CODES.items() if name == slot), 1)
+    header = [
+        f"{_title(stock.name, 'Stock')}: {slot} (units: {' '.join(quant.units.split())})",
+        f"1\t{code}",
+        f"{stock.years[0]}\t{stock.years[-1]}",
+        f"{stock.ages[0]}\t{stock.ages[-1]}",
+        str(BY_YEAR_AND_AGE if quant.by_age else BY_YEAR),
+    ]
+    return "\n".join([*header, *map(_line, quant.grid.T), ""])
+
+
+def index_file_texts(stock: Stock, index_name: str, survey_name: str | None) -> dict[str, str]:
+    """The index file and its tables, by file name."""
+    require_plain(stock, "the Lowestoft format", "The stock")
+    prefix = table_prefix(index_name)
+    texts = {
+        f"{prefix}{slot}.txt": table_text(stock, slot, stock._quants[slot])
+        for slot in CODES.values()
+    }
+    names = [*texts, *([survey_name] if survey_name else [])]
+    return {**texts, index_name: "\n".join([_title(stock.name, "Stock"), "1", *names, ""])}
+
+
+def sam_texts(stock: Stock) -> dict[str, str]:
+    require_plain(stock, "SAM's format", "The stock")
+    catch, landings = stock._main, stock._quants["landings_n"]
+    with np.errstate(all="ignore"):
+        shares = np.where(catch.values == 0, 1, np.minimum(landings.values / catch.values, 1))
+    unsplit = landings.empty
+    quants = {
+        **stock._quants,
+        LANDED: catch.like(np.ones_like(shares) if unsplit else shares, units=""),
+    }
+    return {
+        f"{stem}.dat": table_text(stock, slot, quants[slot]) for stem, slot in SAM_NAMES.items()
+    }
+
+
+def survey_text(indices: Mapping[str, Index]) -> str:
+    lines = [
+        _title(next((index.desc for index in indices.values()), ""), "Surveys"),
+        str(100 + len(indices)),
+    ]
+    for name, index in indices.items():
+        require_plain(index, "a survey file", f"The index {name}")
+        if (
+            not index._main.by_age and (index.kind != "ssb" or index._limit("min") is not None)
+        ) or (index._main.by_age and index.kind != "numbers"):
+            raise FileFormatError(
+                f"A survey file holds only numbers at age, or the SSB of all ages, and {name} is "
+                "neither. Write CSV, Excel, netCDF or R's files."
+            )
+        if not index._quants["index_var"].empty:
+            warn(f"A survey file cannot hold the variances of {name}, which weight a fit.")
+        values, catch, effort = (
+            index._quants[slot].grid for slot in ("index", "catch_n", "effort")
+        )
+        _refuse_negatives(values, f"The index {name}")
+        with np.errstate(all="ignore"):
+            if not (effort > 0).all() or not np.array_equal(catch / effort, values, equal_nan=True):
+                catch, effort = values, np.ones_like(effort)
+        ages = index.ages if index._main.by_age else SSB_AGES
+        lines += [
+            _title(name, "Fleet"),
+            f"{index.years[0]}\t{index.years[-1]}",
+            f"1\t1\t{number_text(index.startf)}\t{number_text(index.endf)}",
+            f"{ages[0]}\t{ages[-1]}",
+            *map(_line, np.vstack([effort, catch]).T),
+        ]
+    return "\n".join([*lines, ""])

@@ -1,0 +1,78 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pya4a
+from tests.simulation import TRUE_FORMULAS, simulate
+
+STORED = Path(__file__).parent / "stored"
+
+
+def small_fit():
+    world = simulate(ages=5, years=16)
+    indices = {**world.indices, "cpue": world.cpue}
+    options = {"srmodel": "~ricker(CV=0.3, a=~nao)", "covar": world.covar, "sd": {"cpue": 0.1}}
+    return pya4a.sca(world.stock, indices, **TRUE_FORMULAS, **options)
+
+
+def test_a_file_of_version_1_opens_whole():
+    stored, fresh = pya4a.load(STORED / "version_1.nc"), small_fit()
+    xr.testing.assert_allclose(stored.model.stock.catch_n, fresh.model.stock.catch_n)
+    assert stored.converged
+    assert stored.model.formulas == fresh.model.formulas
+    pd.testing.assert_frame_equal(stored.table(), fresh.table(), rtol=1e-6)
+    assert stored.update().nlogl == pytest.approx(stored.nlogl)
+
+
+def test_a_loaded_fit_is_the_same_fit(tmp_path):
+    fit = small_fit().update(starts=2)
+    pya4a.save(fit, tmp_path / "fit.nc")
+    loaded = pya4a.load(tmp_path / "fit.nc")
+    assert loaded.summary() == fit.summary()
+    assert loaded.params.equals(fit.params)
+    assert loaded.model.indices == fit.model.indices
+
+
+def test_a_fit_outlives_its_coordinates(tmp_path, hake_fit):
+    pya4a.save(hake_fit, tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc", "r+") as file:
+        file["object.estimates.0.0.coordinates/values"][...] = 0
+    loaded = pya4a.load(tmp_path / "fit.nc")
+    assert loaded.converged
+    pd.testing.assert_frame_equal(loaded.table(), hake_fit.table(), rtol=1e-8)
+
+
+def test_fits_with_a_refused_iteration(tmp_path):
+    world = simulate()
+    m = world.stock.m.expand_dims(iter=[1, 2, 3], axis=2) * np.array([1, np.nan, 1.2])
+    with pytest.warns(pya4a.FitWarning):
+        fits = pya4a.sca(world.stock.replace(m=m), world.indices, **TRUE_FORMULAS)
+    pya4a.save(fits, tmp_path / "fits.nc")
+    assert pya4a.load(tmp_path / "fits.nc").overview().equals(fits.overview())
+
+
+def test_other_programs_can_read_the_arrays(tmp_path, hake):
+    pya4a.save(hake[0], tmp_path / "stock.nc")
+    with xr.open_dataset(tmp_path / "stock.nc", group="object.catch_n") as group:
+        assert group["values"].squeeze(drop=True).equals(hake[0].catch_n)
+
+
+def test_a_newer_version_is_refused(tmp_path, hake):
+    pya4a.save(hake[0], tmp_path / "stock.nc")
+    with h5py.File(tmp_path / "stock.nc", "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(pya4a.FileFormatError, match="version 99, from a newer pya4a"):
+        pya4a.load(tmp_path / "stock.nc")
+
+
+def test_a_huge_array_is_refused_before_it_is_read(tmp_path, hake):
+    pya4a.save(hake[0], tmp_path / "stock.nc")
+    with h5py.File(tmp_path / "stock.nc", "r+") as file:
+        del file["object.m/values"]
+        file.create_dataset("object.m/values", (10**6, 10**6), float, chunks=(10, 10))
+    with pytest.raises(pya4a.LimitError):
+        pya4a.load(tmp_path / "stock.nc")

@@ -1,0 +1,131 @@
+import csv
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import pya4a
+from pya4a import FileFormatError, LimitError
+
+CLEAN = "age,1957,1958,1959\n1,10.5,20,NA\n2,3000,4.25,5\n10,6,7,8\n"
+VALUES = [[10.5, 20, np.nan], [3000, 4.25, 5], [6, 7, 8]]
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+LONG = pd.DataFrame(VALUES, [1, 2, 10], [1957, 1958, 1959]).rename_axis(index="Age", columns="YEAR")
+AS_SAVED = {
+    "mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "windows": ("Morue \u2013 côte\n" + CLEAN).encode("cp1252"),
+    "semicolons": SEMICOLONS,
+    "thousands": SEMICOLONS.replace("3000", "3.000"),
+    "quoted thousands": CLEAN.replace("3000", '"3,000"'),
+    "spaces": CLEAN.replace(",", "   "),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "title": "Catch numbers, 1957 on,,\n\n" + CLEAN + "\nSource: our survey\n",
+    "empty rows and columns": "".join(f",{line},,\n,,,,,\n" for line in CLEAN.split()),
+    "totals": CLEAN + "Total,3016.5,31.25,13\n",
+    "r's names": CLEAN.replace("age,1957,1958,1959", '"","X1957","X1958","X1959"'),
+    "floats": CLEAN.replace("1957,1958,1959", "1957.0,1958.0,1959.0").replace("age", "AGE"),
+    "plus": CLEAN.replace("\n10,", "\n10+,"),
+    "dash": CLEAN.replace("NA", "-"),
+    "order": "age,1959,1957,1958\n10,8,6,7\n1,,10.5,20\n2,5,3000,4.25\n",
+    "turned": "Year,Age 1,Age 2,Age 10+,Total\n1957,10.5,3000,6,1\n1958,20,4.25,7,1\n1959,,5,8,1\n",
+    "long": LONG.stack().rename("value").reset_index()[::-1].to_csv(),
+}
+
+
+@pytest.mark.parametrize("form", AS_SAVED)
+def test_a_table_as_people_save_it(tmp_path, form):
+    content = AS_SAVED[form]
+    (tmp_path / "Catch.N.csv").write_bytes(
+        content.encode() if isinstance(content, str) else content
+    )
+    stock = pya4a.read_stock(tmp_path)
+    assert (stock.ages, stock.years, stock.plusgroup) == ([1, 2, 10], [1957, 1958, 1959], 10)
+    np.testing.assert_equal(stock.catch_n.values, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('age,1957,1958\n1,"1,234",2\n', "line 2: '1,234' is ambiguous"),
+        ("age;1957;1958\n1;1.234;2\n", "line 2: '1.234' is ambiguous"),
+        (SEMICOLONS.replace("4,25", "4.25"), "line 3: '4.25' has another decimal mark"),
+        (CLEAN + "2,1,1,1\n", "line 5: age 2, year 1957 is given twice, first on line 3"),
+        (CLEAN.replace("1959", "1958"), "line 1: there are two columns of 1958"),
+        (CLEAN.replace("4.25", "4.2S"), "line 3: '4.2S' is not a number"),
+        (CLEAN.replace("3000", "3,000"), "line"),
+        (CLEAN.replace(",4.25", ""), "line 3: the row has 3 cells"),
+        (CLEAN.replace("\n2,", "\n2+,"), r"line 3: 2\+ is a plus group, but not the oldest"),
+        (CLEAN.partition("\n")[2], "line 1: the rows need a first column"),
+    ],
+)
+def test_nothing_is_misread_in_silence(tmp_path, text, message):
+    (tmp_path / "catch_n.csv").write_text(text)
+    with pytest.raises(FileFormatError, match=f"catch_n.csv: .*({message})"):
+        pya4a.read_stock(tmp_path)
+
+
+@pytest.mark.parametrize(("decimal", "value"), [(",", 1.234), (".", 1234)])
+def test_the_user_settles_the_decimal_mark(tmp_path, decimal, value):
+    (tmp_path / "catch_n.csv").write_text('age,1957,1958\n1,"1,234",2\n')
+    assert pya4a.read_stock(tmp_path, decimal=decimal).catch_n[0, 0] == value
+
+
+def test_a_workbook_made_by_hand(tmp_path):
+    book = openpyxl.Workbook()
+    sheets = {
+        "Notes": [["Made for the working group"]],
+        "Catch numbers": [["Catch"], [], ["Year", 1, "2+"], [2000, 1, "2,5"], [2001, 3, 4.125]],
+        "biology": [["age", "M", "Maturity"], [1, 0.3, 0], [2, 0.2, 1]],
+        "Survey Q1": [["year", 1], [2000, 7], [2001, 8]],
+    }
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    with pytest.warns(pya4a.DataWarning, match="Not read.*Notes"):
+        stock = pya4a.read_stock(path, minfbar=1, maxfbar=2)
+    assert stock.catch_n.values.tolist() == [[1, 3], [2.5, 4.125]]
+    assert stock.m.values.tolist() == [[0.3, 0.3], [0.2, 0.2]]
+    index = pya4a.read_indices(path, startf=0.1)["Q1"]
+    assert (index.index.values.tolist(), index.endf) == ([[7, 8]], 0.1)
+
+
+def test_flrs_own_data_frames(run_r, tmp_path, hake):
+    pya4a.write_r({"stock": hake[0], "indices": hake[1]}, tmp_path / "hake.RData")
+    code = """
+    load("hake.RData")
+    write.csv2(as.data.frame(stock), "stock.csv"); write.csv(as.data.frame(indices), "indices.csv")
+    """
+    run_r(code, tmp_path, needs=["FLCore"])
+    stock = pya4a.read_stock(tmp_path / "stock.csv")
+    np.testing.assert_allclose(stock.catch_n, hake[0].catch_n, rtol=1e-13)
+    index = pya4a.read_indices(tmp_path / "indices.csv")["acoustic"]
+    np.testing.assert_allclose(index.index, hake[1]["acoustic"].index, rtol=1e-13)
+
+
+def test_a_name_that_starts_with_an_equals_sign_stays_text(tmp_path, hake):
+    stock = hake[0].replace(name="=1+1")
+    pya4a.write_stock(stock, tmp_path / "s.xlsx")
+    cell = openpyxl.load_workbook(tmp_path / "s.xlsx")["settings"]["B2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+    pya4a.write_stock(stock, tmp_path)
+    assert ["name", "'=1+1"] in csv.reader((tmp_path / "settings.csv").read_text().splitlines())
+
+
+def test_a_workbook_that_unpacks_past_the_limit(tmp_path):
+    with zipfile.ZipFile(tmp_path / "big.xlsx", "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", "")
+        archive.filelist[0].file_size = 3 << 30
+    with pytest.raises(LimitError, match="when unpacked"):
+        pya4a.read_stock(tmp_path / "big.xlsx")
+
+
+def test_an_old_table_is_not_mixed_with_new_ones(tmp_path, hake_fit):
+    pya4a.write_stock(hake_fit.stock, tmp_path)
+    with pytest.raises(FileFormatError, match=r"already holds harvest\.csv"):
+        pya4a.write_stock(hake_fit.model.stock, tmp_path)

@@ -1,0 +1,123 @@
+"""Each test runs in a process of its own, since R starts only once in a process."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pya4a
+
+needs_r = pytest.mark.skipif(
+    not (shutil.which("R") and importlib.util.find_spec("rpy2")), reason="needs R and rpy2"
+)
+PRELUDE = """
+import sys, warnings, pya4a
+from pya4a.r import from_r, to_r
+stock, indices = pya4a.datasets.pacific_hake()
+"""
+
+
+def run(code, *arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", PRELUDE + code, *arguments],
+        capture_output=True,
+        encoding="utf-8",
+        env={**os.environ, "LC_ALL": "C.UTF-8", **environment},
+    )
+    if done.returncode == 77:
+        pytest.skip("R lacks FLa4a")
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@needs_r
+def test_every_sample_crosses_unchanged_without_flcore(reference):
+    paths = [*reference.glob("files/r/*"), *reference.glob("reference/stocks/*")]
+    code = """
+to_r(1)
+from rpy2 import rinterface as ri
+base = ri.baseenv
+for path in sys.argv[1:]:
+    if path.endswith(".rds"):
+        objects = [base["readRDS"](path)]
+    elif not path.endswith("r/nsher.RData"):  # a stock-recruit fit
+        objects = [ri.globalenv[name] for name in base["load"](path, ri.globalenv)]
+    for each in objects:
+        print(base["identical"](each, to_r(from_r(each)))[0])
+"""
+    same = run(code, *paths, R_LIBS="")
+    assert len(same) > 30
+    assert set(same) == {"True"}
+
+
+@needs_r
+def test_objects_and_formulas_cross_both_ways():
+    code = """
+named = stock.replace(name='鱈"); stop("ran')
+assert from_r(to_r(named)) == named
+assert from_r(to_r(indices)) == indices
+assert from_r(to_r(stock.m)).identical(stock.m.rename(None))
+from rpy2 import rinterface as ri
+theirs = ri.evalr('local({ big <- 1:10; ~s(pmin(age, 12), k = 4) + te(age, year, bs = "tp") })')
+print(from_r(theirs).replace(" ", ""))
+print(ri.baseenv["deparse"](to_r("log F ~ factor(age) - 1"))[0].replace(" ", ""))
+try:
+    to_r('~system("ls")')
+except pya4a.FormulaError:
+    print("refused")
+"""
+    assert run(code) == ['~s(pmin(age,12),k=4)+te(age,year,bs="tp")', "~factor(age)-1", "refused"]
+
+
+@needs_r
+def test_the_converter_calls_flr_on_our_objects():
+    code = """
+from rpy2 import robjects
+if not robjects.r("isTRUE(suppressWarnings(require(FLa4a, quietly=TRUE)))")[0]:
+    sys.exit(77)
+fit = pya4a.sca(stock, indices, fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)")
+with pya4a.r.converter.context():
+    fitted = robjects.r["+"](stock, fit)
+    ssb = robjects.r["ssb"](fitted)
+    print(robjects.r["length"](indices)[0], robjects.r["sum"](1, 2)[0])
+print(type(fitted).__name__, float(abs(ssb / fit.ssb - 1).max()) < 1e-10)
+"""
+    assert run(code) == ["1", "3", "Stock", "True"]
+
+
+@needs_r
+def test_the_converter_needs_no_flcore():
+    code = """
+from rpy2 import robjects
+with pya4a.r.converter.context():
+    print(robjects.r["identity"](stock) == stock, robjects.r["identity"](indices) == indices)
+"""
+    assert run(code, R_LIBS="") == ["True", "True"]
+
+
+def test_without_r_the_message_says_what_to_install():
+    code = """
+try:
+    to_r(stock)
+except pya4a.Error as error:
+    print(error)
+"""
+    assert '"pya4a[r]"' in run(code, PATH="", R_HOME="")
+
+
+def test_r_calls_us_through_reticulate(run_r, tmp_path, hake, hake_fit, monkeypatch):
+    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    pya4a.write_r({"stock": hake[0], "indices": hake[1]}, tmp_path / "hake.RData")
+    page = (Path(__file__).parents[2] / "docs/r.md").read_text("utf-8")
+    documented = page.split("```r\n")[1].split("```")[0]
+    printed = run_r(
+        f'load("hake.RData")\n{documented}\ncat("", fit$aic, attr(fitted, "harvest")[[1]])',
+        tmp_path,
+        needs=["reticulate"],
+    )
+    expected = [hake_fit.aic, hake_fit.harvest.values[0, 0]]
+    assert [float(word) for word in printed.split()[-2:]] == pytest.approx(expected, rel=1e-5)
