@@ -74,7 +74,11 @@ def main(arguments):
     ratios = {"first": {}, "repeated": {}}
     for path in [folder / f"{name}.json" for name in names] or sorted(folder.glob("*.json")):
         record, formulas, workspace = load_case(path)
-        peer = time_fla4a(formulas, workspace) if live else record["seconds"]
+        peer = record["seconds"]
+        try:
+            peer = time_fla4a(formulas, workspace) if live else peer
+        except subprocess.CalledProcessError:
+            print(f"FLa4a's sca() stops on {path.stem}, so its recorded time stands.")
         runs = [numbers_from(sys.executable, __file__, "--here", path) for _ in range(PROCESSES)]
         first, repeated = map(min, zip(*runs, strict=True))
         ratios["first"][path.stem], ratios["repeated"][path.stem] = peer / first, peer / repeated

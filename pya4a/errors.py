@@ -1,8 +1,10 @@
 """Every exception and warning that pya4a raises."""
 
+import importlib
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 
 class Error(Exception):
@@ -41,6 +43,10 @@ class FormulaListError(FormulaError, DataError):
     """Formulas that do not match the fleets, which may be a fault of either."""
 
 
+class NotApplicableError(DataError):
+    """A table or a figure of something that this fit does not have."""
+
+
 class FitWarning(UserWarning):
     """A fit failed, or converged to something that should not be trusted."""
 
@@ -50,6 +56,14 @@ class DataWarning(UserWarning):
 
 
 _PACKAGE = Path(__file__).parent
+
+
+def require_extra(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional module, or say in one line what to install."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise MissingExtraError(f'{purpose} needs {module}: pip install "pya4a[{extra}]"') from None
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:

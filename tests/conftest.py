@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 import pya4a
+from tests.simulation import TRUE_FORMULAS, simulate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -55,3 +57,37 @@ def hake_fit(hake):
     return pya4a.sca(
         *hake, fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)", qmodel="~s(pmin(age, 10), k=3)"
     )
+
+
+@pytest.fixture(scope="session")
+def world():
+    return simulate()
+
+
+@pytest.fixture(scope="session")
+def true_fit(world):
+    """A fit of the right model, with indices at age, of biomass and of SSB."""
+    indices = {**world.indices, "cpue": world.cpue, "eggs": world.eggs}
+    return pya4a.sca(world.stock, indices, **TRUE_FORMULAS)
+
+
+@pytest.fixture(scope="session")
+def failed_fit(world):
+    with pytest.warns(pya4a.FitWarning):
+        return pya4a.sca(world.stock, world.indices, fmodel="~factor(age) * factor(year)")
+
+
+@pytest.fixture(scope="session")
+def peer(reference):
+    """Reads what a peer computed, and fits the case that it is of."""
+
+    def read(name):
+        record = json.loads((reference / f"reference/{name}.json").read_text())
+        case = record["case"]
+        if isinstance(case, str):
+            case = json.loads((reference / f"reference/cases/{case}.json").read_text())["case"]
+        objects = pya4a.read_r(reference / f"reference/stocks/{case['stock']}.RData")
+        formulas = {key: value for key, value in case.items() if key.endswith("model")}
+        return record, pya4a.sca(objects["stock"], objects["indices"], **formulas)
+
+    return read

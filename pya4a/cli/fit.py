@@ -9,9 +9,11 @@ from typer import Argument, Option
 
 from pya4a.cli import data
 from pya4a.errors import DataError, DataWarning, FitWarning
+from pya4a.io.files import prepare_folder
 from pya4a.io.reading import read_contents
 from pya4a.io.results import prepare_results, write_results
 from pya4a.models.a4a import A4aModel
+from pya4a.report import write_report
 from pya4a.wording import suggestion
 
 # A formula's own '=' comes after its '~', or inside a call.
@@ -60,6 +62,8 @@ def fit(
         Path | None,
         Option(help="Write the results: a folder for CSV, or .RData, .rds, .nc or .xlsx."),
     ] = None,
+    report: Annotated[Path | None, Option(help="Write an HTML report, with the checks.")] = None,
+    peels: Annotated[int, Option(min=1, help="Years to peel in the report's checks.")] = 5,
 ) -> None:
     """Fit the a4a model and print its summary. A formula that is not given is FLa4a's default."""
     options = data.DataOptions(
@@ -88,6 +92,9 @@ def fit(
     if out is not None:
         data.refuse_overwriting(out, stock, indices)
         prepare_results(out)
+    if report is not None:
+        data.refuse_overwriting(report, stock, indices)
+        prepare_folder(report.parent)
     with warnings.catch_warnings():
         for category in (DataWarning, FitWarning):  # the summary lists them
             warnings.simplefilter("ignore", category)
@@ -96,6 +103,9 @@ def fit(
     if out is not None:
         write_results(result, out)
         print(f"\nThe results are in {out}")
+    if report is not None:
+        write_report(result, report, peels=peels)
+        print(f"\nThe report is {report}")
     if not result.converged:
         raise typer.Exit(1)
 

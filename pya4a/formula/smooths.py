@@ -160,13 +160,17 @@ def _sizes(call: Call, margins: list[_Margin], k: Node | None, evaluator: Evalua
         return [_size(call, *pair, evaluator.notes) for pair in zip(margins, given, strict=True)]
 
 
+def default_k(function: str, dimensions: int) -> int:
+    return _THIN_PLATE_K[dimensions] if function == "s" else _TENSOR_K
+
+
 def _size(call: Call, margin: _Margin, k: int | None, notes: list[str]) -> int:
     count, dimensions = margin.points.shape
     smallest = bases.smallest_k(margin.kind, dimensions)
     if dimensions > 1 and (count < smallest or not np.ptp(margin.points, axis=0).all()):
         raise BadValueError(f"{margin.label} have too few different values for a surface.")
     if k is None:
-        return min(count, _THIN_PLATE_K[dimensions] if call.function == "s" else _TENSOR_K)
+        return min(count, default_k(call.function, dimensions))
     if k > count:
         raise BadValueError(
             f"k={k} is too large: {margin.label} has {count} different values here, "

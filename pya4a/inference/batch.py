@@ -1,31 +1,146 @@
-"""Run many fits, here or on an executor, with progress where someone is watching."""
+"""Run many fits: here, on this machine's cores, or on the user's executor."""
 
+import functools
+import math
+import os
+import pickle
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol, TypeVar
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from pya4a.errors import DataError
 
+S = TypeVar("S")
 T = TypeVar("T")
 R = TypeVar("R")
 
+# Starting a worker takes a second or two, so less work than this stays here.
+_WORTH_WORKERS = 5.0
+_LARGEST_CHUNK, _CHUNKS_A_CORE = 16, 16
+_IN_WORKER = "PYA4A_WORKER"
 
-class Executor(Protocol):
+
+class Submitter(Protocol):
     """A concurrent.futures.Executor, or a Dask client."""
 
-    def submit(self, function: Any, /, *arguments: Any) -> Any: ...
+    def submit(self, function: Any, /, *arguments: Any, **options: Any) -> Any: ...
 
 
-def run_all(task: Callable[[T], R], items: Sequence[T], executor: Executor | None) -> list[R]:
-    """`task` of each item, in order."""
-    results: Iterable[R] = map(task, items)
-    if executor is not None:
-        if not hasattr(executor, "submit"):
-            raise DataError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
-        futures = [executor.submit(task, item) for item in items]
-        results = (future.result() for future in futures)
-    if len(items) > 1 and ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
+# A number is that many processes, and 1 is this one.
+Executor: TypeAlias = Submitter | int
+
+
+def run_all(
+    task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Executor | None
+) -> list[R]:
+    return list(run_each(task, shared, items, executor))
+
+
+def run_each(
+    task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Executor | None
+) -> Iterable[R]:
+    """`task(shared, item)` for each item, in order. `shared` goes to each worker once."""
+    results: Iterable[R]
+    if executor is None:
+        results = _where_it_pays(task, shared, items)
+    elif isinstance(executor, int) and not isinstance(executor, bool) and executor > 0:
+        results = _on_processes(task, shared, items, executor)
+    elif isinstance(executor, int) or not hasattr(executor, "submit"):
+        raise DataError(
+            "executor must be a concurrent.futures.Executor, a Dask client or a number of "
+            f"processes, not {executor!r}."
+        )
+    else:
+        results = _submitted(task, shared, items, executor)
+    watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+    if len(items) > 1 and watched and _IN_WORKER not in os.environ:
         from tqdm import tqdm
 
         results = tqdm(results, total=len(items), unit="fit", delay=1, leave=False)
-    return list(results)
+    return results
+
+
+def _where_it_pays(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
+    """Work here until the pace shows that the rest is worth sharing out."""
+    spent = 0.0
+    for done, item in enumerate(items):
+        left = len(items) - done
+        if done > 1 and left > 1 and spent / (done - 1) * left > _WORTH_WORKERS:
+            yield from _on_processes(task, shared, items[done:], min(_cores(), left))
+            return
+        started = time.perf_counter()
+        result = task(shared, item)
+        spent += (time.perf_counter() - started) * (done > 0)  # the first warms the caches
+        yield result
+
+
+def _cores() -> int:
+    import multiprocessing
+
+    import loky
+
+    is_worker = _IN_WORKER in os.environ or multiprocessing.parent_process() is not None
+    return 1 if is_worker else int(loky.cpu_count())
+
+
+def _on_processes(
+    task: Callable[[S, T], R], shared: S, items: Sequence[T], workers: int
+) -> Iterator[R]:
+    """loky's workers do not import the user's script, which therefore needs no guard."""
+    done = 0
+    if workers > 1 and len(items) > 1:
+        import loky
+
+        environment = {_IN_WORKER: "1", "OPENBLAS_NUM_THREADS": "1"}
+        pool = loky.get_reusable_executor(workers, timeout=60, env=environment)
+        try:
+            for result in _submitted(task, shared, items, pool):
+                done += 1
+                yield result
+        except BrokenExecutor:  # a worker died or could not start, and the rest is done here
+            pass
+    yield from (task(shared, item) for item in items[done:])
+
+
+def _submitted(
+    task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
+) -> Iterator[R]:
+    size = min(math.ceil(len(items) / (_CHUNKS_A_CORE * (os.cpu_count() or 1))), _LARGEST_CHUNK)
+    chunks = [items[start : start + size] for start in range(0, len(items), max(size, 1))]
+    with tempfile.TemporaryDirectory() as folder:
+        packed, path = pickle.dumps(shared), Path(folder) / "shared"
+        if hasattr(executor, "scatter"):
+            # As a task's result and not scattered, so that Dask can make it again if it is lost.
+            data = executor.submit(pickle.loads, packed, pure=False)
+            futures = [executor.submit(_chunk, task, data, each, pure=False) for each in chunks]
+        else:
+            path.write_bytes(packed)
+            futures = [executor.submit(_chunk_from_file, task, path, each) for each in chunks]
+        futures.reverse()
+        try:
+            for chunk in chunks:
+                results = futures.pop().result()
+                if results is None:  # the worker is on another machine
+                    results = executor.submit(_chunk, task, shared, chunk).result()
+                yield from results
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+def _chunk(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> list[R]:
+    return [task(shared, item) for item in items]
+
+
+def _chunk_from_file(task: Callable[[S, T], R], path: Path, items: Sequence[T]) -> list[R] | None:
+    return _chunk(task, _unpacked(path), items) if path.exists() else None
+
+
+@functools.lru_cache(maxsize=2)
+def _unpacked(path: Path) -> Any:
+    """Only ever the private file that `_submitted` wrote."""
+    return pickle.loads(path.read_bytes())

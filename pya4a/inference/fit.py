@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from statistics import NormalDist
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,11 @@ import pandas as pd
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, FitWarning, warn
 from pya4a.inference.batch import Executor
+from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
 from pya4a.inference.model import Model
+from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import GRADIENT_TOLERANCE, Optimum
+from pya4a.inference.simulator import Simulator
 from pya4a.inference.summary import Summary, summarise
 from pya4a.inference.threads import one_thread
 from pya4a.wording import listing
@@ -25,27 +28,6 @@ from pya4a.wording import listing
 M = TypeVar("M", bound=Model)
 RESIDUAL_KINDS = ("standardized", "pearson", "deviances")
 _SAME_OPTIMUM = 1e-4  # in nlogl
-
-
-class Parameters(NamedTuple):
-    """Parameters as users see them.
-
-    `jacobian` is (coordinates, parameters). `scales` make changes in different parameters
-    comparable. A value is NaN where no observation bears on it.
-    """
-
-    names: Sequence[str]
-    values: Floats
-    jacobian: Floats
-    scales: Floats
-
-
-class Trajectory(NamedTuple):
-    """A positive quantity by year. `jacobian` is of its log, and is (coordinates, years)."""
-
-    years: Sequence[int]
-    estimate: Floats
-    jacobian: Floats
 
 
 class Fit(ABC, Generic[M]):
@@ -74,6 +56,24 @@ class Fit(ABC, Generic[M]):
     def nobs(self) -> int:
         """The number of observations used."""
 
+    @property
+    @abstractmethod
+    def index(self) -> dict[str, Any]:
+        """Each fitted index, as a DataArray."""
+
+    @property
+    @abstractmethod
+    def _objective(self) -> Objective: ...
+
+    @property
+    @abstractmethod
+    def _simulator(self) -> Simulator: ...
+
+    @property
+    @abstractmethod
+    def _units(self) -> dict[str, str]:
+        """Of the quantities of `table()`, and of each source's observations as 'source:NAME'."""
+
     @abstractmethod
     def _model_notes(self) -> list[str]: ...
 
@@ -88,11 +88,18 @@ class Fit(ABC, Generic[M]):
 
     @abstractmethod
     def _observations(self) -> pd.DataFrame:
-        """A row an observation: source, age, year, observed, fitted and the sd of its log."""
+        """A row an observation: source, age, year, observed, fitted and the sd of its log.
+
+        `catch_weight` turns a row into its part of the total catch, and is NaN for the others.
+        """
 
     @abstractmethod
     def _description(self) -> tuple[list[str], dict[str, str]]:
         """The summary's opening lines, and the settings that it lists."""
+
+    def _class_of(self, source: str) -> str:
+        """What the `age` of a source's observations stands for."""
+        return "Age"
 
     def _unidentified(self) -> list[str]:
         """What was known before fitting to be beyond the data."""
@@ -116,6 +123,13 @@ class Fit(ABC, Generic[M]):
     def _on_bound(self) -> list[str]:
         resting = np.eye(len(self._optimum.x))[:, ~self._optimum.free]
         return [f"{self._meaning(resting)} rests on its bound"]
+
+    def _moved_to(self, x: Floats) -> Self:
+        """The estimates at other coordinates, which are not taken for an optimum."""
+        value = self._objective.at(x).value
+        return type(self)(
+            self.model, dataclasses.replace(self._optimum, x=x, value=value, maxgrad=math.inf)
+        )
 
     # The verdict.
 
@@ -260,12 +274,12 @@ class Fit(ABC, Generic[M]):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Normal intervals for `params`, 95% by default."""
-        estimate, half = self.params, _normal_quantile(alpha) * self.bse
+        estimate, half = self.params, normal_quantile(alpha) * self.bse
         return pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each quantity by year, with the standard error of its log and a 95% interval."""
-        quantile, found = _normal_quantile(alpha), self._trajectories()
+        quantile, found = normal_quantile(alpha), self._trajectories()
         estimate = np.concatenate([each.estimate for each in found.values()])
         jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
         se = np.linalg.norm(self._covariance_root(jacobian), axis=0)
@@ -290,7 +304,7 @@ class Fit(ABC, Generic[M]):
         """
         if kind not in RESIDUAL_KINDS:
             raise DataError(f"The kinds of residual are {listing(RESIDUAL_KINDS)}, not {kind!r}.")
-        frame = self._observations()
+        frame = self._observations().drop(columns="catch_weight")
         sd = frame.pop("sd")
         with np.errstate(all="ignore"):
             deviances = np.log(frame["observed"] / frame["fitted"])
@@ -314,9 +328,3 @@ class Fit(ABC, Generic[M]):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
-
-
-def _normal_quantile(alpha: float) -> float:
-    if not 0 < alpha < 1:
-        raise DataError(f"alpha must be between 0 and 1, as 0.05 is for 95%, not {alpha!r}.")
-    return NormalDist().inv_cdf(1 - alpha / 2)

@@ -62,7 +62,7 @@ def last_years(
 ) -> list[str]:
     columns = {
         heading: {
-            row.year: _with_interval(row) for row in table[table.quantity == name].itertuples()
+            row.year: with_interval(row) for row in table[table.quantity == name].itertuples()
         }
         for name, heading in headlines.items()
     }
@@ -70,7 +70,7 @@ def last_years(
     return [title, shown.to_string()] if len(shown) else []
 
 
-def _with_interval(row: Any) -> str:
+def with_interval(row: Any) -> str:
     if math.isnan(row.lower):
         return _rounded(row.estimate)
     return f"{_rounded(row.estimate)} ({_rounded(row.lower)} - {_rounded(row.upper)})"

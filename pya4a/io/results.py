@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from pya4a.inference.refused import verdict
 from pya4a.io import netcdf
 from pya4a.io.files import prepare_folder, replacing, replacing_in
 from pya4a.io.r import files as r_files
@@ -12,7 +13,6 @@ from pya4a.io.tables.sheets import write_csv
 from pya4a.io.tables.workbooks import write_workbook
 from pya4a.io.tables.writing import Rows
 from pya4a.models.a4a import A4aFit, Fits
-from pya4a.models.a4a.fits import verdict
 
 
 def _file_suffix(path: Path) -> str | None:

@@ -59,8 +59,12 @@ class Quant:
     def on_grid(
         cls, values: Floats, ages: Sequence[Label], years: Sequence[Label], units: str = "NA"
     ) -> Quant:
-        shaped = np.array(values, float).reshape(len(ages), len(years), 1, 1, 1, 1)
-        return cls(shaped, (tuple(ages), tuple(years), *DEFAULT_LABELS[UNIT:]), units)
+        """From (age, year), or (age, year, iteration)."""
+        shaped = np.array(values, float).reshape(len(ages), len(years), 1, 1, 1, -1)
+        iterations = tuple(range(1, shaped.shape[ITER] + 1))
+        return cls(
+            shaped, (tuple(ages), tuple(years), *DEFAULT_LABELS[UNIT:ITER], iterations), units
+        )
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -97,6 +101,17 @@ class Quant:
             for d, size in enumerate(values.shape)
         )
         return Quant(values, labels, self.units if units is None else units, self.axis)
+
+    def holding(self, other: Quant) -> Quant:
+        """With the values and iterations of `other`, and missing where that has none."""
+        other = other.select(YEAR, self.labels[YEAR])
+        other = other.select(AGE, self.labels[AGE]) if len(self.labels[AGE]) > 1 else other
+        return self.changed(values=other.values, labels=(*self.labels[:ITER], other.labels[ITER]))
+
+    def until(self, year: int) -> Quant:
+        """Missing in every later year."""
+        later = np.array(self.labels[YEAR]) > year
+        return self.changed(values=np.where(later[:, None, None, None, None], np.nan, self.values))
 
     def spread_like(self, other: Quant) -> Quant:
         """Repeated along each dimension of one in which `other` has more."""

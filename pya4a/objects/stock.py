@@ -224,15 +224,21 @@ class Stock(Composite):
             annual["catch_n"] = total.changed(variance=None if unknown else pooled)
         return self._copy(annual, {})
 
-    def _with_estimates(self, stock_n: Floats, harvest: Floats, catch_n: Floats) -> Self:
-        """FLa4a's `stock + fit`: landings and discards keep their shares of the fitted catch."""
+    def _with_estimates(
+        self, stock_n: Floats, harvest: Floats, catch_n: Floats, as_data: bool = False
+    ) -> Self:
+        """FLa4a's `stock + fit`: landings and discards keep their shares of the fitted catch.
+
+        Arrays are (age, year) or (age, year, iteration). A catch that is `as_data` keeps the
+        variances, and its totals are of the cells that are not missing.
+        """
         quants, observed = self._quants, self._main
-        shape = observed.values.shape
-        fitted = catch_n.reshape(shape)
+        grid = Quant.on_grid(stock_n, self.ages, self.years)
+        fitted = catch_n.reshape(grid.values.shape)
         new = {
-            "stock_n": observed.like(stock_n.reshape(shape).copy()),
-            "harvest": observed.like(harvest.reshape(shape).copy(), units="f"),
-            "catch_n": observed.like(fitted.copy()),
+            "stock_n": observed.like(grid.values, grid),
+            "harvest": observed.like(harvest.reshape(fitted.shape).copy(), grid, units="f"),
+            "catch_n": observed.like(fitted.copy(), grid),
         }
         known = observed.values > 0
         parts = quants["landings_n"].values + quants["discards_n"].values
@@ -245,8 +251,14 @@ class Stock(Composite):
             share = old.values / np.where(known, observed.values, np.nan)
             if undivided and not old.empty:
                 share = np.where(known, share, fallback)
-            new[slot] = old.like(share * fitted)
-        return self._copy({**new, **_totals({**quants, **new}, _TOTALS)}, {})
+            new[slot] = old.like(share * fitted, grid)
+        counted = {**quants, **new}
+        if as_data:
+            new["catch_n"] = new["catch_n"].changed(variance=observed.variance)
+            for slot in (f"{total}_n" for total in _CATCHES):
+                unseen = np.isnan(fitted) & ~np.isnan(fitted).all(axis=AGE, keepdims=True)
+                counted[slot] = new[slot].changed(values=np.where(unseen, 0, new[slot].values))
+        return self._copy({**new, **_totals(counted, _TOTALS)}, {})
 
     def _heading(self) -> list[str]:
         plus = "" if self.plusgroup is None else "+"

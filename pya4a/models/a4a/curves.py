@@ -12,7 +12,7 @@ from pya4a.arrays import Floats
 from pya4a.formula import Formula, parse
 from pya4a.formula.evaluator import Evaluator
 from pya4a.formula.syntax import Call, Group, Prefix
-from pya4a.population import recruitment
+from pya4a.population import curves, recruitment
 from pya4a.population.recruitment import LogRecruits
 from pya4a.wording import suggestion
 
@@ -95,6 +95,17 @@ class Curve:
         chosen = [best, *(place for place in others if good[place])]
         found = [(float(misses[place].mean()), float(betas[place])) for place in chosen]
         return [self._by_steepness(*pair) for pair in found] if by_steepness else found
+
+    def with_parameters(self, logs: list[Floats], unit: float) -> curves.Recruitment:
+        """From (α, β) in the data's units. `unit` is the catch's geometric mean."""
+        a, b, sd = np.exp(logs[0]), np.exp(logs[-1]), math.sqrt(self.variance)
+        if self.name == "geomean":
+            return curves.Geomean(a, sd=sd)
+        if self.name == "hockey":
+            return curves.Hockey(2 * a, b, _HOCKEY_ROUNDING * unit**2, sd=sd)
+        if self.name == "bevholtSV":
+            a, b = b * (1 + 0.2 / a) / self.spr0, 0.2 * b / a
+        return (curves.Ricker if self.name == "ricker" else curves.BevHolt)(a, b, sd=sd)
 
     def _by_steepness(self, log_a: float, log_b: float) -> tuple[float, float]:
         a, b = np.exp([log_a, log_b])

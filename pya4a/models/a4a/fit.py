@@ -10,15 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.inference.fit import Fit, Parameters, Trajectory
+from pya4a.inference.estimates import Parameters, Trajectory
+from pya4a.inference.fit import Fit
 from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a import problems, quantities
 from pya4a.models.a4a.data import CATCH, Data, Fleet
 from pya4a.models.a4a.likelihood import Evaluation, Likelihood
 from pya4a.models.a4a.search import usual_guess
+from pya4a.models.a4a.simulator import A4aSimulator
 from pya4a.objects import Stock
 from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant
 from pya4a.objects.units import biomass_units
+from pya4a.population.curves import Recruitment
 from pya4a.wording import spans
 
 if TYPE_CHECKING:
@@ -42,6 +45,29 @@ class A4aFit(Fit["A4aModel"]):
     def _point(self) -> Evaluation:
         with np.errstate(all="ignore"):
             return self._likelihood.at(self._optimum.x)
+
+    @property
+    def _objective(self) -> Likelihood:
+        return self._likelihood
+
+    @property
+    def _simulator(self) -> A4aSimulator:
+        return A4aSimulator(self._likelihood, self._optimum, self.model.stock, self.model.indices)
+
+    @cached_property
+    def _as_start(self) -> dict[str, Quant]:
+        ages, years = self._data.ages, self._data.years
+        grids = {"harvest": self._estimates.harvest, "stock_n": self._estimates.stock_n}
+        return {
+            slot: Quant.on_grid(grid, ages, years[: grid.shape[YEAR]])
+            for slot, grid in grids.items()
+        }
+
+    @property
+    def curve(self) -> Recruitment | None:
+        """The stock-recruit curve, if `srmodel` has one. Covariates are taken at their mean."""
+        curve = self._simulator.curve(self._optimum.x[:, None])
+        return curve and curve._lone()
 
     @property
     def nopar(self) -> int:
@@ -107,6 +133,16 @@ class A4aFit(Fit["A4aModel"]):
     @property
     def _biomass_units(self) -> str:
         return biomass_units(self._number_units, self._data.stock._quants["stock_wt"].units)
+
+    @property
+    def _units(self) -> dict[str, str]:
+        catch = self.model._total_catch()[1]
+        sources = {CATCH: self._data.stock, **self.model.indices}
+        return {
+            **dict.fromkeys(("ssb", "biomass"), self._biomass_units),
+            **{"fbar": "per year", "recruitment": self._number_units, "catch": catch},
+            **{f"source:{name}": each._main.units for name, each in sources.items()},
+        }
 
     @cached_property
     def _estimates(self) -> quantities.Estimates:
@@ -205,21 +241,11 @@ class A4aFit(Fit["A4aModel"]):
         return found
 
     def _observations(self) -> pd.DataFrame:
-        frames = []
-        for fleet in self._data.fleets:
-            rows, columns = np.nonzero(fleet.seen)
-            ages = np.array(self._data.ages[fleet.block[AGE]])[rows]
-            with np.errstate(all="ignore"):
-                frame = {
-                    "source": fleet.name,
-                    "age": pd.array(ages if fleet.by_age else [None] * len(rows), "Int64"),
-                    "year": np.array(self._data.years[fleet.block[YEAR]])[columns],
-                    "observed": fleet.observed[fleet.seen],
-                    "fitted": np.exp(self._log_fitted(fleet)[fleet.seen]),
-                    "sd": np.exp(self._point.fleets[fleet.name].log_sd[fleet.seen]),
-                }
-            frames.append(pd.DataFrame(frame))
-        return pd.concat(frames, ignore_index=True)
+        fleets = self._data.fleets
+        fitted = np.concatenate([self._log_fitted(fleet)[fleet.seen] for fleet in fleets])
+        sd = np.concatenate([self._point.fleets[fleet.name].log_sd[fleet.seen] for fleet in fleets])
+        with np.errstate(all="ignore"):
+            return self.model._observed().assign(fitted=np.exp(fitted), sd=np.exp(sd))
 
     def _description(self) -> tuple[list[str], dict[str, str]]:
         data = self._data

@@ -3,52 +3,27 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pya4a.errors import Error, FitWarning, warn
+from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor
+from pya4a.inference.refused import RefusedFit, verdict
 from pya4a.inference.summary import Summary, aligned, bullets, last_years, page
 from pya4a.models.a4a.fit import A4aFit
 from pya4a.objects import Stock
 from pya4a.objects.coerce import labelled_quant
-from pya4a.objects.quant import LATER_DIMENSIONS, YEAR, Labels, Quant, stack
+from pya4a.objects.quant import LATER_DIMENSIONS, YEAR, Quant, stack
 
 if TYPE_CHECKING:
     from pya4a.models.a4a.model import A4aModel
 
 _MOST_SHOWN = 10
-
-
-class RefusedFit:
-    """Stands in `Fits` for a part whose data could not be fitted. `problems` says why."""
-
-    converged = False
-    nlogl = maxgrad = aic = bic = nopar = nobs = math.nan
-
-    def __init__(self, error: Error) -> None:
-        self.problems = [str(error)]
-
-    def summary(self) -> Summary:
-        return Summary(f"NOT FITTED: {self.problems[0]}")
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"There is no {name}, as this part was not fitted: see its problems.")
-
-    def __repr__(self) -> str:
-        return f"<RefusedFit: {self.problems[0]}>"
-
-
-def verdict(fit: A4aFit | RefusedFit) -> dict[str, Any]:
-    """One fit as a row of a table."""
-    names = ("converged", "nlogl", "nopar", "nobs", "aic", "bic", "maxgrad")
-    return {name: getattr(fit, name) for name in names} | {"problems": "; ".join(fit.problems)}
 
 
 class Fits(Sequence[A4aFit | RefusedFit]):
@@ -58,13 +33,10 @@ class Fits(Sequence[A4aFit | RefusedFit]):
     slip into a mean. Its own numbers are still in its place in the sequence.
     """
 
-    def __init__(
-        self, model: A4aModel, labels: Mapping[int, Labels], results: Sequence[A4aFit | Error]
-    ) -> None:
-        if isinstance(results[0], Error) and all(isinstance(each, Error) for each in results):
-            raise results[0]
-        self.model, self._labels = model, dict(labels)
-        self._fits = [RefusedFit(each) if isinstance(each, Error) else each for each in results]
+    def __init__(self, model: A4aModel, fits: Sequence[A4aFit | RefusedFit]) -> None:
+        if all(isinstance(each, RefusedFit) for each in fits):
+            raise cast(RefusedFit, fits[0]).error
+        self.model, self._labels, self._fits = model, dict(model._replicates), list(fits)
 
     @overload
     def __getitem__(self, place: int) -> A4aFit | RefusedFit: ...

@@ -6,15 +6,17 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
 
 from pya4a import limits
-from pya4a.errors import DataError, Error
+from pya4a.errors import DataError
 from pya4a.inference.batch import Executor, run_all
 from pya4a.inference.model import Model
 from pya4a.inference.optimum import Optimum
+from pya4a.inference.refused import RefusedFit, attempt
 from pya4a.inference.threads import one_thread
 from pya4a.models.a4a import search
 from pya4a.models.a4a.covariates import read_covariates
@@ -30,6 +32,8 @@ from pya4a.models.a4a.formulas import (
     read_formulas,
 )
 from pya4a.models.a4a.likelihood import Likelihood
+from pya4a.models.a4a.observations import observation_rows, total_catch
+from pya4a.models.a4a.peels import peeled
 from pya4a.models.a4a.replicates import replicate_labels
 from pya4a.models.a4a.starts import read_start, start_grid
 from pya4a.models.a4a.submodels import build_submodels
@@ -153,24 +157,66 @@ class A4aModel(Model):
 
         `executor` runs those fits, or the extra `starts`, in parallel.
         """
-        result = self._fit_replicates(executor) if self._replicates else self._fit_one(executor)
-        result._warn()
-        return result
+        if not self._replicates:
+            return cast(A4aFit, super().fit(executor=executor))
+        fits = Fits(self, run_all(_fit_part, self, self._places(), executor))
+        fits._warn()
+        return fits
 
-    def _fit_one(self, executor: Executor | None = None) -> A4aFit:
+    def _fit_one(self, executor: Executor | None = 1) -> A4aFit:
+        if self._replicates:
+            raise DataError(
+                "The data have several iterations, units or areas. Take one with sel()."
+            )
         first = None if self._start else search.usual_guess(self._likelihood)
         others = search.dispersed_guesses(self._likelihood, self.starts or 0, self.seed)
-        return A4aFit._best_of(self, run_all(self._search, [first, *others], executor))
+        return A4aFit._best_of(self, run_all(A4aModel._search, self, [first, *others], executor))
 
-    def _search(self, guess: search.Guess | None) -> Optimum:
+    def _fit_from(self, other: A4aFit) -> A4aFit:
+        return A4aFit(self, self._search(other._as_start))
+
+    def _search(self, origin: search.Guess | Mapping[str, Quant] | None) -> Optimum:
+        """From a guess, from earlier estimates, or else from `start`."""
         likelihood = self._likelihood
         with one_thread(), np.errstate(all="ignore"):
-            if guess:
-                return search.search(likelihood, guess)
-            grids = [
-                start_grid(slot, quant, likelihood.data) for slot, quant in self._start.items()
-            ]
+            if isinstance(origin, search.Guess):
+                return search.search(likelihood, origin)
+            grids = [start_grid(*pair, likelihood.data) for pair in (origin or self._start).items()]
             return search.search_from(likelihood, *grids)
+
+    @property
+    def _catch_years(self) -> list[int]:
+        return self._likelihood.data.catch_years
+
+    @property
+    def _index_names(self) -> list[str]:
+        return list(self.indices)
+
+    def _observed(self) -> pd.DataFrame:
+        return observation_rows(self._likelihood.data)
+
+    def _total_catch(self) -> tuple[pd.Series, str]:
+        return total_catch(self._likelihood.data)
+
+    def _other_settings(self) -> dict[str, str]:
+        usual = {"zeros": "missing", "extra_year": False, "starts": 0, "seed": 0}
+        found = {
+            name: repr(getattr(self, name))
+            for name, value in usual.items()
+            if getattr(self, name) != value
+        }
+        found |= {"covar": ", ".join(self.covar)} if self.covar else {}
+        return found | ({"start": "earlier estimates"} if self.start else {})
+
+    def _peeled(self, end: int, hold_k: bool, hide_last: bool = False) -> Self:
+        return self.update(**peeled(self, end, hold_k, hide_last))
+
+    def _without_index(self, name: str) -> Self:
+        return self.update(indices={key: each for key, each in self.indices.items() if key != name})
+
+    def _with_m_times(self, factor: float) -> Self:
+        m = self.stock._quants["m"]
+        return self.update(stock=self.stock._copy({"m": m.changed(values=m.values * factor)}, {}))
 
     def _part_settings(self, places: Mapping[int, int]) -> dict[str, Any]:
         def part(quant: Quant) -> Quant:
@@ -191,14 +237,11 @@ class A4aModel(Model):
     def _part(self, places: Mapping[int, int]) -> Self:
         return type(self)(**self._part_settings(places))
 
-    def _parts(self) -> list[dict[str, Any]]:
-        """The settings of each unit, area and iteration."""
+    def _places(self) -> list[dict[int, int]]:
+        """Those of each unit, area and iteration."""
         labels = self._replicates
         every = itertools.product(*(range(len(each)) for each in labels.values()))
-        return [self._part_settings(dict(zip(labels, places, strict=True))) for places in every]
-
-    def _fit_replicates(self, executor: Executor | None) -> Fits:
-        return Fits(self, self._replicates, run_all(_fit_part, self._parts(), executor))
+        return [dict(zip(labels, places, strict=True)) for places in every]
 
     def __repr__(self) -> str:
         lines = [f"  {label}  {formula}" for label, formula in self.formulas.items()]
@@ -211,12 +254,8 @@ def _copied(setting: Any) -> Any:
     return list(setting) if isinstance(setting, list) else setting
 
 
-def _fit_part(settings: Mapping[str, Any]) -> A4aFit | Error:
-    """Bad data in one iteration must not lose the others."""
-    try:
-        return A4aModel(**settings)._fit_one()
-    except Error as error:
-        return error
+def _fit_part(model: A4aModel, places: Mapping[int, int]) -> A4aFit | RefusedFit:
+    return attempt(lambda: model._part(places)._fit_one())
 
 
 def sca(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pya4a.arrays import Flags
+from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.formula import Formula, parse
 from pya4a.formula.evaluator import SMOOTHS
@@ -114,6 +114,14 @@ class Plans:
             )
             for name in curve.formulas
         }
+
+
+def grid_rows(ages: Sequence[int], years: Sequence[int]) -> dict[str, Floats]:
+    """The variables of a design with a row for each age and year."""
+    return {
+        "age": np.array(ages, float).repeat(len(years)),
+        "year": np.array(years, float)[None].repeat(len(ages), axis=0).ravel(),
+    }
 
 
 def curve_years(data: Data, curve: Curve) -> slice:

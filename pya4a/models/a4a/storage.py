@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.errors import DataError, Error, FitWarning, warn
+from pya4a.errors import DataError, FitWarning, warn
 from pya4a.inference.optimum import Optimum
+from pya4a.inference.refused import RefusedFit
 from pya4a.inference.threads import one_thread
 from pya4a.models.a4a.fit import A4aFit
 from pya4a.models.a4a.fits import Fits
@@ -32,11 +33,11 @@ def estimates_of(fit: A4aFit | Fits) -> list[Any]:
 def fit_from(model: A4aModel, estimates: list[Any]) -> A4aFit | Fits:
     if not model._replicates:
         return _fit(model, estimates[0])
-    parts: list[A4aFit | Error] = [
-        DataError(records) if isinstance(records, str) else _fit(A4aModel(**settings), records)
-        for settings, records in zip(model._parts(), estimates, strict=True)
+    parts: list[A4aFit | RefusedFit] = [
+        RefusedFit(DataError(kept)) if isinstance(kept, str) else _fit(model._part(places), kept)
+        for places, kept in zip(model._places(), estimates, strict=True)
     ]
-    return Fits(model, model._replicates, parts)
+    return Fits(model, parts)
 
 
 def _predictors(likelihood: Likelihood, x: Floats) -> Floats:

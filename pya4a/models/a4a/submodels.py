@@ -16,7 +16,7 @@ from pya4a.formula import Design, draft_design
 from pya4a.models.a4a.covariates import covariate_grid
 from pya4a.models.a4a.data import Data, Fleet
 from pya4a.models.a4a.formulas import Formulas, within
-from pya4a.models.a4a.plans import Plan, Plans
+from pya4a.models.a4a.plans import Plan, Plans, grid_rows
 from pya4a.objects.quant import Quant
 
 # A combination of columns with less than this share of its length on observed rows has no data.
@@ -137,10 +137,7 @@ def build_submodels(data: Data, formulas: Formulas, covar: Mapping[str, Quant]) 
 
 def _draft(plan: Plan, covar: Mapping[str, Quant]) -> tuple[int, Callable[[], Design]]:
     ages, years = plan.ages, plan.years
-    rows = {
-        "age": np.array(ages, float).repeat(len(years)),
-        "year": np.array(years, float)[None].repeat(len(ages), axis=0).ravel(),
-    }
+    rows = grid_rows(ages, years)
     wanted = plan.formula.variables() if covar else set()
     with within(plan.title):
         for name, quant in covar.items():

@@ -1,0 +1,139 @@
+"""The verdicts that a working group asks for first."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from pya4a.analysis.arguments import count, one_fit
+from pya4a.analysis.hindcast import hindcast
+from pya4a.analysis.refits import Refits, Shown
+from pya4a.analysis.residuals import residual_tests
+from pya4a.analysis.retro import retro
+from pya4a.errors import DataError, FitWarning
+from pya4a.inference.batch import Executor
+from pya4a.inference.fit import Fit
+from pya4a.wording import listing
+
+R = TypeVar("R", bound=Refits)
+PASSED, DOUBTFUL, FAILED, NOT_RUN = "passed", "doubtful", "failed", "not run"
+RHO_RANGE = (-0.15, 0.20)
+_LEVEL = 0.05
+
+
+class Checks(Shown):
+    """`table` has a row a check: its `verdict` and the `detail`.
+
+    `residual_tests`, `retro` and `hindcast` are what it rests on, or None where one was not run.
+    """
+
+    def __init__(self, fit: Fit[Any], peels: int, hold_k: bool, executor: Executor | None) -> None:
+        self.fit, self._rows = fit, {"Convergence": _convergence(fit)}
+        self.residual_tests = residual_tests(fit)
+        self._rows["Runs tests"] = _runs(self.residual_tests) if fit.converged else _NO_OPTIMUM
+        options: dict[str, Any] = {"peels": peels, "hold_k": hold_k, "executor": executor}
+        self.retro = self._run("Mohn's rho", lambda: retro(fit, **options))
+        if self.retro:
+            for name, heading in list(fit._HEADLINES.items())[:2]:
+                rho = self.retro.mohns_rho[name]
+                usual = "the usual range is {:.2f} to {:.2f}".format(*RHO_RANGE)
+                detail = f"{rho:.3f} over {len(self.retro._sound)} peels; {usual}"
+                self._add(
+                    f"Mohn's rho, {heading}",
+                    RHO_RANGE[0] <= rho <= RHO_RANGE[1],
+                    detail,
+                    self.retro,
+                )
+        self.hindcast = self._run("MASE", lambda: hindcast(fit, **options))
+        if self.hindcast:
+            for name, mase in self.hindcast.mase.items():
+                if pd.isna(mase):
+                    self._rows[f"MASE, {name}"] = (
+                        NOT_RUN,
+                        f"Nothing to predict in the last {peels} years",
+                    )
+                else:
+                    self._add(
+                        f"MASE, {name}",
+                        mase < 1,
+                        f"{mase:.2f}; it should be under 1",
+                        self.hindcast,
+                    )
+
+    def _run(self, title: str, verb: Callable[[], R]) -> R | None:
+        if not self.fit.converged:
+            self._rows[title] = _NO_OPTIMUM
+            return None
+        try:
+            with warnings.catch_warnings(action="ignore", category=FitWarning):
+                result = verb()
+        except DataError as error:
+            self._rows[title] = NOT_RUN, str(error)
+            return None
+        if result._sound:
+            return result
+        self._rows[title] = FAILED, f"No refit converged. {result._failures()[0]}"
+        return None
+
+    def _add(self, title: str, passed: bool, detail: str, refits: Refits) -> None:
+        if refits.failed:
+            detail += f". The refits for {listing(refits.failed)} failed, and are left out"
+        self._rows[title] = (DOUBTFUL if refits.failed else PASSED) if passed else FAILED, detail
+
+    @property
+    def table(self) -> pd.DataFrame:
+        keys = pd.Index(self._rows, name="check")
+        return pd.DataFrame(list(self._rows.values()), keys, ["verdict", "detail"])
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check that could be run passed."""
+        return all(verdict in (PASSED, NOT_RUN) for verdict, _ in self._rows.values())
+
+    def __repr__(self) -> str:
+        width = max(map(len, self._rows))
+        return "\n".join(
+            f"{name:{width}}  {row[0]:8}  {row[1]}" for name, row in self._rows.items()
+        )
+
+
+_NO_OPTIMUM = NOT_RUN, "The fit did not converge"
+
+
+def check(
+    fit: Fit[Any], *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
+) -> Checks:
+    """Judge convergence, the runs tests, Mohn's rho and each index's MASE."""
+    return Checks(one_fit(fit, "check"), count(peels, "peels"), hold_k, executor)
+
+
+def _convergence(fit: Fit[Any]) -> tuple[str, str]:
+    problems = "; ".join(fit.problems)
+    if not fit.converged:
+        return FAILED, f"The fit did not converge: {problems}"
+    if problems:
+        return DOUBTFUL, f"The fit converged, but {problems}"
+    return (
+        PASSED,
+        f"The largest gradient is {fit.maxgrad:.1e}, and the Hessian is positive definite",
+    )
+
+
+def _runs(tests: pd.DataFrame) -> tuple[str, str]:
+    """One series in twenty fails by chance, so it takes more than that, or one that is extreme."""
+    from scipy.special import bdtrc
+
+    tested = tests.dropna(subset="runs_p")
+    if tested.empty:
+        return NOT_RUN, "No series is long enough"
+    low = tested[tested.runs_p < _LEVEL]
+    too_many = bdtrc(len(low) - 1, len(tested), _LEVEL) < _LEVEL
+    extreme = tested.runs_p.min() < _LEVEL / len(tested)
+    names = [
+        row.source + ("" if pd.isna(row.age) else f" at age {row.age}") for row in low.itertuples()
+    ]
+    detail = f"{len(low)} of {len(tested)} series have too few runs at the 5% level"
+    if too_many or extreme:
+        return FAILED, f"{detail}: {listing(names)}"
+    return PASSED, detail + ", as chance allows" * bool(names)

@@ -1,0 +1,119 @@
+"""Tests of the residuals, and of the data's own consistency."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a.analysis.arguments import one_fit
+from pya4a.analysis.simulate import simulate
+from pya4a.arrays import Floats
+from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.estimates import check_alpha
+from pya4a.inference.fit import Fit
+from pya4a.objects import Index
+from pya4a.objects.quant import UNIT
+
+_FEWEST = 5  # observations in a series, for any test
+
+
+def residual_tests(fit: Fit[Any]) -> pd.DataFrame:
+    """A row for each source and age, testing its residuals in the order of the years.
+
+    `runs_p` is the one-sided chance of so few `runs` of one sign. `autocorrelation` is at a lag of
+    one observation, and `autocorrelation_p` is Ljung and Box's. All are NaN for under 5 years.
+    """
+    residuals = (
+        one_fit(fit, "residual_tests").residuals("pearson").sort_values("year", kind="stable")
+    )
+    rows = [
+        {"source": source, "age": age, **_tests(series.to_numpy())}
+        for source in fit.residuals().source.unique()
+        for age, series in residuals[residuals.source == source]
+        .groupby("age", dropna=False)
+        .residual
+    ]
+    columns = ["source", "age", "n", "runs", "runs_p", "autocorrelation", "autocorrelation_p"]
+    return pd.DataFrame(rows, columns=columns).astype({"age": residuals.age.dtype})
+
+
+def _tests(series: Floats) -> dict[str, float]:
+    from scipy.special import ndtr
+    from statsmodels.sandbox.stats.runs import runstest_1samp
+    from statsmodels.tsa.stattools import acf, q_stat
+
+    series = series[np.isfinite(series)]
+    size = len(series)
+    if size < _FEWEST or not np.ptp(series):
+        return {"n": size}
+    runs = 1 + np.count_nonzero(np.diff(series >= 0))
+    # With one run the test has no variance, and what is left is the chance of one sign throughout.
+    chance = ndtr(runstest_1samp(series, 0, correction=False)[0]) if runs > 1 else 0.5 ** (size - 1)
+    lag_one = acf(series, nlags=1, fft=False)[1:]
+    return {
+        **{"n": size, "runs": runs, "runs_p": chance},
+        **{"autocorrelation": lag_one[0], "autocorrelation_p": q_stat(lag_one, size)[1][0]},
+    }
+
+
+def cohort_consistency(data: Fit[Any] | Index) -> pd.DataFrame:
+    """How well each age's log observations predict the next age's a year later.
+
+    For an index, or for every source of a fit that is by age: `source`, `age`, the `n` pairs,
+    their `correlation`, and its two-sided `p`. The last two are NaN for under 5 pairs.
+    """
+    from scipy.stats import pearsonr
+
+    rows = []
+    for (source, age), pairs in cohort_pairs(data).groupby(["source", "age"], sort=False):
+        logs = np.log(pairs[["observed", "next"]].to_numpy())
+        testable = len(logs) >= _FEWEST and np.ptp(logs, axis=0).all()
+        rows.append((source, age, len(logs), *(pearsonr(*logs.T) if testable else [np.nan] * 2)))
+    return pd.DataFrame(rows, columns=["source", "age", "n", "correlation", "p"])
+
+
+def cohort_pairs(data: Fit[Any] | Index) -> pd.DataFrame:
+    """Each observation, with the `next` of its cohort."""
+    if isinstance(data, Index):
+        if data._main.values.shape[UNIT:] != (1, 1, 1, 1):
+            raise DataError("Take one iteration, unit, season and area of the index, with sel().")
+        rows = data.index.to_dataframe("observed").reset_index().assign(source=data.name)
+    else:
+        rows = one_fit(data, "cohort_consistency").residuals()
+    rows = (
+        rows.reindex(columns=["source", "age", "year", "observed"]).dropna().query("observed > 0")
+    )
+    later = rows.assign(age=rows.age - 1, year=rows.year - 1).rename(columns={"observed": "next"})
+    pairs = rows.merge(later)
+    if pairs.empty:
+        raise NotApplicableError("No cohort is observed at two ages in a row.")
+    return pairs
+
+
+def catch_diagnostics(
+    fit: Fit[Any], *, draws: int = 1000, alpha: float = 0.05, seed: int | None = 0
+) -> pd.DataFrame:
+    """The total catch in weight by year, `observed` against `fitted`, over the observed cells.
+
+    `lower` and `upper` bound the fitted catch. `prediction_lower` and `prediction_upper` add
+    observation error, and `outside` marks the years whose observed catch is beyond them.
+    """
+    check_alpha(alpha)
+    rows = one_fit(fit, "catch_diagnostics")._observations()
+    if not (caught := rows.catch_weight.notna().to_numpy()).any():
+        raise NotApplicableError("This model takes the catch as exact.")
+    drawn = simulate(fit, draws, seed=seed, observation_error=True)
+
+    def totals(values: Any) -> pd.DataFrame:
+        weights = pd.DataFrame(values)[caught].mul(rows.catch_weight[caught], axis=0)
+        return weights.groupby(rows.year[caught]).sum()
+
+    table = totals(rows[["observed", "fitted"]])
+    for prefix, values in (
+        ("", drawn._simulator.expected(drawn._x)[0]),
+        ("prediction_", drawn._observed),
+    ):
+        ends = np.quantile(totals(values), [alpha / 2, 1 - alpha / 2], axis=1)
+        table[f"{prefix}lower"], table[f"{prefix}upper"] = ends
+    inside = table.observed.between(table.prediction_lower, table.prediction_upper)
+    return table.assign(outside=~inside).reset_index()

@@ -1,0 +1,124 @@
+"""MCMC by the No-U-Turn sampler, on our own gradient and whitened by the Hessian."""
+
+import math
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pya4a.analysis.arguments import converged_fit, count, generator
+from pya4a.analysis.simulate import COORDINATES, Draws, checked_size
+from pya4a.arrays import Floats
+from pya4a.errors import DataError, FitWarning, require_extra, warn
+from pya4a.inference.fit import Fit
+from pya4a.inference.threads import one_thread
+
+_MOST_R_HAT, _LEAST_EFFECTIVE_A_CHAIN = 1.02, 100
+
+
+def sample(
+    fit: Fit[Any],
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    tune: int = 200,
+    target_accept: float = 0.8,
+    seed: int | None = None,
+) -> Any:
+    """Sample the posterior, with `draws` in each chain after `tune` of warm-up.
+
+    Returns ArviZ data, whose `posterior` holds each of `fit.params`, and each quantity of
+    `fit.table()` by year. `simulate(fit, samples=...)` turns it into a stock with iterations.
+    A `FitWarning` tells of divergences, a high R-hat or a low effective size.
+    """
+    fit = converged_fit(fit, "Drawing")
+    sizes = {"draws": count(draws, "draws", 10), "chains": count(chains, "chains")}
+    checked_size(fit, math.prod(sizes.values()))
+    if not isinstance(target_accept, float) or not 0 < target_accept < 1:
+        raise DataError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's news
+        arviz, nutpie = (require_extra(name, "bayes", "sample") for name in ("arviz", "nutpie"))
+    target = _Whitened(fit)
+    with one_thread():
+        trace = nutpie.sample(
+            target.compiled(),
+            **sizes,
+            tune=count(tune, "tune", 20),
+            target_accept=target_accept,
+            seed=int(generator(seed).integers(2**63)),
+            cores=1,  # the gradient holds Python's lock
+            save_warmup=False,
+            progress_bar="ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty()),
+        )
+    x = target.simulator.centre + trace.posterior["z"].values @ target.root.T
+    trace.sample_stats[COORDINATES] = ("chain", "draw", "coordinate"), x
+    found = Draws(fit, x.reshape(-1, x.shape[-1]).T)
+    trace.posterior = _posterior(found, x.shape[:2])
+    for name, dataset in target.simulator.extra_groups(found._x, x.shape[:2]).items():
+        trace.add_groups({name: dataset})
+    _warn_of_trouble(arviz, trace, found)
+    return trace
+
+
+class _Whitened:
+    """The log posterior by z, where the coordinates are centre + root @ z."""
+
+    def __init__(self, fit: Fit[Any]) -> None:
+        self.simulator = simulator = fit._simulator.for_sampling()
+        self.root = simulator.root()
+        self.bounded = bool(np.isfinite([simulator.lower, simulator.upper]).any())
+
+    def __call__(self, z: Floats) -> tuple[float, Floats]:
+        simulator = self.simulator
+        x = simulator.centre + self.root @ z
+        if self.bounded and ((x < simulator.lower) | (x > simulator.upper)).any():
+            return -math.inf, np.zeros(len(z))
+        with np.errstate(all="ignore"):
+            value, gradient = simulator.nlogl(x)
+            return -float(value), -(gradient @ self.root)
+
+    def compiled(self) -> Any:
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        size = self.root.shape[1]
+        return from_pyfunc(
+            size,
+            lambda: self,
+            lambda *seeds: lambda z: {"z": z},
+            [np.dtype(float)],
+            [(size,)],
+            ["z"],
+            make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+        )
+
+
+def _posterior(draws: Draws, shape: tuple[int, ...]) -> xr.Dataset:
+    fit, dims = draws.fit, ("chain", "draw")
+    values = draws._simulator.parameters(draws._x).reshape(-1, *shape)
+    variables: dict[str, Any] = {
+        name: (dims, each) for name, each in zip(fit._parameters().names, values, strict=True)
+    }
+    years = {name: each.years for name, each in fit._trajectories().items()}
+    every = sorted({year for each in years.values() for year in each})
+    for name, by_year in draws._trajectories.items():
+        array = xr.DataArray(by_year.T.reshape(*shape, -1), {"year": years[name]}, (*dims, "year"))
+        variables[name] = array.reindex(year=every).assign_attrs(units=fit._units.get(name, ""))
+    coords = {dim: np.arange(size) for dim, size in zip(dims, shape, strict=True)}
+    return xr.Dataset(variables, coords, {"nlogl_of_fit": fit.nlogl})
+
+
+def _warn_of_trouble(arviz: Any, trace: Any, draws: Draws) -> None:
+    chains, length = trace.sample_stats.diverging.shape
+    last = [values[-1] for values in draws._trajectories.values()]
+    watched = [each.reshape(chains, length) for each in (*draws._x, *last) if np.ptp(each) > 0]
+    found = []
+    if divergent := int(trace.sample_stats.diverging.sum()):
+        found.append(f"{divergent} draws diverged (try a higher target_accept, or a simpler model)")
+    if chains > 1 and (r_hat := max(map(arviz.rhat, watched), default=math.inf)) > _MOST_R_HAT:
+        found.append(f"R-hat is up to {r_hat:.3f}, so the chains disagree")
+    if (size := min(map(arviz.ess, watched), default=0)) < _LEAST_EFFECTIVE_A_CHAIN * chains:
+        found.append(f"the effective size is as low as {size:.0f}, so more draws are needed")
+    if found:
+        warn(f"The samples are not to be trusted yet: {'; '.join(found)}.", FitWarning)

@@ -1,0 +1,84 @@
+"""Whether a model recovers the truth from data that it made itself."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a.analysis.arguments import converged_fit, count, generator
+from pya4a.analysis.refits import Shown
+from pya4a.arrays import Floats
+from pya4a.errors import FitWarning, warn
+from pya4a.inference.batch import Executor, run_all
+from pya4a.inference.fit import Fit
+from pya4a.inference.refused import RefusedFit, attempt
+
+
+class SelfTest(Shown):
+    """`runs` holds `fit.table()` of each refit that converged, with its `iter` and the `truth`.
+
+    `failed` holds the problems of the others, by iteration.
+    """
+
+    def __init__(self, base: Fit[Any], results: list[Floats | str]) -> None:
+        self.base, self.size = base, len(results)
+        numbered = dict(enumerate(results, 1))
+        self.failed = {i: each for i, each in numbered.items() if isinstance(each, str)}
+        sound = {i: each for i, each in numbered.items() if not isinstance(each, str)}
+        truth = base.table().rename(columns={"estimate": "truth"})[["quantity", "year", "truth"]]
+        self.runs = truth.iloc[np.tile(truth.index, len(sound))].reset_index(drop=True)
+        self.runs[_COLUMNS] = np.concatenate([np.zeros((0, len(_COLUMNS))), *sound.values()])
+        self.runs["iter"] = np.repeat(list(sound), len(truth))
+        if self.failed:
+            warn(f"{len(self.failed)} of {self.size} refits failed, and are left out.", FitWarning)
+
+    def _by(self, *keys: str) -> pd.DataFrame:
+        runs = self.runs
+        covered = ((runs.lower <= runs.truth) & (runs.truth <= runs.upper)).astype(float)
+        runs = runs.assign(
+            error=runs.estimate / runs.truth - 1, covered=covered.where(runs.se_log > 0)
+        )
+        groups = runs.groupby(list(keys), sort=False)
+        return groups.agg(
+            truth=("truth", "first"), bias=("error", "median"), coverage=("covered", "mean")
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By quantity and year: the `truth`, the median relative `bias`, and the `coverage`."""
+        return self._by("quantity", "year").reset_index()
+
+    @property
+    def bias(self) -> pd.Series:
+        """The median relative error of each quantity, over all years."""
+        return self._by("quantity").bias
+
+    @property
+    def coverage(self) -> pd.Series:
+        """The share of each quantity's 95% intervals that hold the truth, over all years."""
+        return self._by("quantity").coverage
+
+    def __repr__(self) -> str:
+        shown = self._by("quantity")[["bias", "coverage"]].to_string(float_format="{:.3f}".format)
+        return f"Self-test: {self.size - len(self.failed)} of {self.size} refits converged\n{shown}"
+
+
+_COLUMNS = ["estimate", "se_log", "lower", "upper"]
+
+
+def self_test(
+    fit: Fit[Any], n: int = 100, *, seed: int | None = None, executor: Executor | None = None
+) -> SelfTest:
+    """Take the estimates as the truth, observe them `n` times with error, and refit each time."""
+    fit = converged_fit(fit, "self_test")
+    seeds = generator(seed).integers(2**63, size=count(n, "n")).tolist()
+    return SelfTest(fit, run_all(_refit, fit, seeds, executor))
+
+
+def _refit(fit: Fit[Any], seed: int) -> Floats | str:
+    simulator = fit._simulator
+    observed = simulator.observed(simulator.centre[:, None], np.random.default_rng(seed))
+    again = attempt(lambda: fit.model.update(**simulator.data(observed))._fit_near(fit))
+    if isinstance(again, RefusedFit) or not again.converged:
+        return "; ".join(again.problems)
+    return np.asarray(again.table()[_COLUMNS])

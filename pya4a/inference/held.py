@@ -1,0 +1,38 @@
+"""An objective with one linear combination of its coordinates held, for a profile."""
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.inference.objective import Objective, Point
+
+
+class Held(Objective):
+    """Keeps `direction` @ x at its value at `start`.
+
+    The coordinate with the most weight follows from the others, which keep their bounds.
+    """
+
+    def __init__(self, whole: Objective, direction: Floats, start: Floats) -> None:
+        follower = int(np.argmax(abs(direction)))
+        others = np.arange(len(start)) != follower
+        self.whole, self.start = whole, start[others]
+        self.lower, self.upper = whole.lower[others], whole.upper[others]
+        self.basis = np.eye(len(start))[:, others]
+        self.basis[follower] = -direction[others] / direction[follower]
+        self.origin = start - self.basis @ self.start
+
+    def at(self, x: Floats) -> "HeldPoint":
+        return HeldPoint(self, x)
+
+
+class HeldPoint(Point):
+    def __init__(self, held: Held, x: Floats) -> None:
+        self.x, self.basis = x, held.basis
+        self.whole = held.whole.at(held.origin + held.basis @ x)
+        self.value = self.whole.value
+
+    def gradient(self) -> Floats:
+        return self.whole.gradient() @ self.basis
+
+    def hessian(self, exact: bool = True) -> Floats:
+        return self.basis.T @ self.whole.hessian(exact) @ self.basis

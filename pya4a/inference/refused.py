@@ -1,0 +1,42 @@
+"""In a batch, a model that cannot be built must not lose the others."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from pya4a.errors import Error
+from pya4a.inference.summary import Summary
+
+F = TypeVar("F")
+
+
+class RefusedFit:
+    """Stands for a fit whose data or settings could not be used. `problems` says why."""
+
+    converged = False
+    nlogl = maxgrad = aic = bic = nopar = nobs = math.nan
+
+    def __init__(self, error: Error) -> None:
+        self.error, self.problems = error, [str(error)]
+
+    def summary(self) -> Summary:
+        return Summary(f"NOT FITTED: {self.problems[0]}")
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"There is no {name}, as this was not fitted: see its problems.")
+
+    def __repr__(self) -> str:
+        return f"<RefusedFit: {self.problems[0]}>"
+
+
+def attempt(fit: Callable[[], F]) -> F | RefusedFit:
+    try:
+        return fit()
+    except Error as error:
+        return RefusedFit(error.with_traceback(None))
+
+
+def verdict(fit: Any) -> dict[str, Any]:
+    """A fit, or a refused one, as a row of a table."""
+    names = ("converged", "nlogl", "nopar", "nobs", "aic", "bic", "maxgrad")
+    return {name: getattr(fit, name) for name in names} | {"problems": "; ".join(fit.problems)}

@@ -1,0 +1,67 @@
+"""What a fitted model gives at many other values of its coordinates."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.inference.objective import Objective
+from pya4a.inference.optimum import Optimum
+
+
+class Simulator(ABC):
+    """`x` is (coordinates, draws), and every result has the draws last.
+
+    `centre` + `root` @ z is the normal approximation, for standard normal z. A coordinate that
+    rests on its bound stays there.
+    """
+
+    def __init__(self, objective: Objective, optimum: Optimum) -> None:
+        self.objective, self.optimum = objective, optimum
+        self.centre, self.lower, self.upper = optimum.x, objective.lower, objective.upper
+
+    def root(self) -> Floats:
+        return self.optimum.covariance_root(np.eye(len(self.centre))).T
+
+    def for_sampling(self) -> "Simulator":
+        """Itself, unless the posterior is better approached from another centre."""
+        return self
+
+    def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, Any]:
+        """Datasets over (chain, draw) to keep beside the posterior, by ArviZ's names."""
+        return {}
+
+    def nlogl(self, x: Floats) -> tuple[float, Floats]:
+        """The negative log posterior at one point, and its gradient."""
+        point = self.objective.at(x)
+        return point.value, point.gradient()
+
+    @abstractmethod
+    def parameters(self, x: Floats) -> Floats:
+        """Those of `Fit.params`."""
+
+    @abstractmethod
+    def trajectories(self, x: Floats) -> dict[str, Floats]:
+        """Those of `Fit.table`, by year."""
+
+    @abstractmethod
+    def expected(self, x: Floats) -> tuple[Floats, Floats]:
+        """The prediction of each row of `Fit.residuals`, and the sd of its log."""
+
+    def observed(self, x: Floats, random: np.random.Generator) -> Floats:
+        """The predictions, with observation error."""
+        fitted, sd = self.expected(x)
+        return np.asarray(fitted * np.exp(sd * random.standard_normal(fitted.shape[::-1]).T))
+
+    @abstractmethod
+    def stock(self, x: Floats, observed: Floats | None = None) -> Any:
+        """The stock with an iteration a draw, and with the `observed` catch if that is given."""
+
+    @abstractmethod
+    def data(self, observed: Floats) -> dict[str, Any]:
+        """The model's settings that hold data, with these observations and an iteration a draw."""
+
+    def indices(self, observed: Floats) -> dict[str, Any]:
+        indices: dict[str, Any] = self.data(observed)["indices"]
+        return indices

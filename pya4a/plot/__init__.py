@@ -1,0 +1,24 @@
+"""Figures of any fit. Each function returns a Matplotlib figure."""
+
+from pya4a.plot.ages import harvest, selectivity, stock_recruit
+from pya4a.plot.observations import catch, consistency, data, fitted
+from pya4a.plot.residual import bubbles, qq, residuals
+from pya4a.plot.years import hindcast, leave_one_out, profile, retro, trajectories
+
+__all__ = [
+    "bubbles",
+    "catch",
+    "consistency",
+    "data",
+    "fitted",
+    "harvest",
+    "hindcast",
+    "leave_one_out",
+    "profile",
+    "qq",
+    "residuals",
+    "retro",
+    "selectivity",
+    "stock_recruit",
+    "trajectories",
+]

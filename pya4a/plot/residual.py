@@ -1,0 +1,113 @@
+"""Residuals: by year, as bubbles, and against the normal distribution."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
+
+from pya4a.analysis.arguments import one_fit
+from pya4a.inference.fit import Fit
+from pya4a.plot import style
+from pya4a.plot.style import BLUE, GREY, INK, ORANGE, plain, styled
+
+Source = str | Sequence[str] | None
+
+
+def _rows(fit: Fit[Any], kind: str, source: Source) -> pd.DataFrame:
+    return style.of_sources(one_fit(fit, "This plot").residuals(kind), source)
+
+
+def _heading(kind: str) -> str:
+    return "Log residual" if kind == "deviances" else f"{kind.capitalize()} residual"
+
+
+@styled
+def residuals(fit: Fit[Any], *, kind: str = "standardized", source: Source = None) -> Figure:
+    """A panel for each source and age, with a smoother through the years."""
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    figure, series = style.series_panels(fit, _rows(fit, kind, source))
+    for each, rows in series:
+        each.axhline(0, color=GREY, lw=0.8)
+        each.plot(rows.year, rows.residual, "o", color=BLUE, ms=2.5)
+        if rows.residual.notna().sum() > 7:
+            each.plot(*lowess(rows.residual, rows.year, frac=0.5, it=0).T, color=ORANGE)
+    figure.supylabel(_heading(kind))
+    return figure
+
+
+@styled
+def bubbles(fit: Fit[Any], *, kind: str = "standardized", source: Source = None) -> Figure:
+    """Residuals by age and year. A circle's area is in proportion to its residual."""
+    rows = _rows(fit, kind, source)
+    sources = dict(list(rows.groupby("source", sort=False)))
+    counts = [max(each.age.nunique(), 1) for each in sources.values()]
+    years = rows.year.min() - 1, rows.year.max() + 1
+    # In points: the room for a cell, which a residual of three typical ones fills.
+    room = min(560 / (years[1] - years[0]) * 1.4, 15)
+    typical = 1.0 if kind != "deviances" else float(f"{rows.residual.std():.1g}")
+    heights = [max(count * room / 72, 0.35) for count in counts]
+    figure = style.Picture(
+        (style.WIDTH, sum(heights) + 0.55 * len(counts) + 0.3), layout="constrained"
+    )
+    axes = figure.subplots(len(sources), squeeze=False, height_ratios=heights)[:, 0]
+    for (name, own), count, height, each in zip(
+        sources.items(), counts, heights, axes, strict=True
+    ):
+        ages, above = own.age.fillna(0).astype(float), own.residual > 0
+        areas = own.residual.abs().clip(upper=10 * typical) / typical * room**2 / 3
+        for chosen, look in ((above, {"color": BLUE, "lw": 0}), (~above, _HOLLOW)):
+            each.scatter(
+                own.year[chosen],
+                ages[chosen],
+                areas[chosen],
+                rasterized=len(rows) > style.MANY_MARKS,
+                **look,
+            )
+        margin = 0.7 * max(np.ptp(ages) / max(count - 1, 1), 1)
+        each.set(xlim=years, ylim=(ages.min() - margin, ages.max() + margin))
+        each.set_title(plain(name, 90), loc="left")
+        each.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        if own.age.isna().all():
+            each.set_yticks([])
+        else:
+            style.whole_ticks(each, max(int(height * 5), 2))
+            each.set_ylabel(fit._class_of(name))
+    axes[-1].set_xlabel("Year")
+    marks = {
+        f"{size * typical:+g}": Line2D(
+            [], [], marker="o", lw=0, ms=room * (abs(size) / 3) ** 0.5,
+            mec=BLUE if size > 0 else style.RED, mfc=BLUE if size > 0 else "none",
+        )
+        for size in (-2, -1, 1, 2)
+    }  # fmt: skip
+    figure.set_figheight(figure.get_figheight() + 0.4)
+    figure.legend(marks.values(), marks, loc="outside upper center", ncols=4, title=_heading(kind))
+    return figure
+
+
+_HOLLOW = {"facecolors": "none", "edgecolors": style.RED, "lw": 0.8}
+
+
+@styled
+def qq(fit: Fit[Any], *, kind: str = "standardized", source: Source = None) -> Figure:
+    """Each source's residuals against the quantiles of the normal distribution."""
+    sources = _rows(fit, kind, source).groupby("source", sort=False).residual
+    figure, axes = style.panels(len(sources), 4, 2.2)
+    for (name, series), each in zip(sources, axes, strict=True):
+        ordered = np.sort(series.dropna())
+        normal = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+        each.plot(
+            normal, ordered, "o", color=BLUE, ms=2.5, rasterized=len(normal) > style.MANY_MARKS
+        )
+        spread = series.std() if kind == "deviances" else 1
+        each.plot(normal, spread * normal, color=INK, lw=0.8)
+        each.set_title(plain(name, 26))
+    figure.supxlabel("Normal quantile")
+    figure.supylabel(_heading(kind))
+    return figure

@@ -1,0 +1,177 @@
+"""Estimates over the years, for one fit or for variations on it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pya4a.analysis import hindcast as hindcasts
+from pya4a.analysis import leave_one_out as leaving_out
+from pya4a.analysis import retro as retros
+from pya4a.analysis.arguments import one_fit
+from pya4a.analysis.profile import Profile
+from pya4a.analysis.refits import Refits
+from pya4a.analysis.simulate import Draws
+from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.fit import Fit
+from pya4a.plot import style
+from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
+
+_MOST_BANDS, _MOST_LABELS = 4, 18
+
+
+def _year_panels(fit: Fit[Any]) -> tuple[Figure, dict[str, Axes]]:
+    quantities = [*fit._HEADLINES, "catch"]
+    figure, axes = style.panels(len(quantities), 2, 2.6)
+    for quantity, each in zip(quantities, axes, strict=True):
+        each.set(xlabel="Year", ylabel=style.quantity_label(fit, quantity))
+    return figure, dict(zip(quantities, axes, strict=True))
+
+
+def _draw(axes: Mapping[str, Axes], table: pd.DataFrame, band: bool, **look: Any) -> Any:
+    line = None
+    for quantity, rows in table.groupby("quantity"):
+        if quantity in axes:
+            (line,) = axes[quantity].plot(rows.year, rows.estimate, **look)
+            if band:
+                axes[quantity].fill_between(
+                    rows.year, rows.lower, rows.upper, color=look["color"], alpha=0.18, lw=0
+                )
+    return line
+
+
+def _from_zero(axes: Mapping[str, Axes]) -> None:
+    """One very wide interval must not flatten the estimates."""
+    for each in axes.values():
+        values = np.concatenate([[0], *(line.get_ydata() for line in each.lines)])
+        each.set_ylim(0, min(each.get_ylim()[1], 2.5 * values[np.isfinite(values)].max() or 1))
+
+
+@styled
+def trajectories(fits: Any) -> Figure:
+    """SSB, F, recruitment and catch, with 95% intervals for up to four fits.
+
+    `fits` is a fit, draws, or a dict by label or a list of them. A fit that failed is left out
+    of a comparison, and is marked when alone.
+    """
+    given = (
+        fits
+        if isinstance(fits, Mapping)
+        else dict(enumerate(fits, 1))
+        if isinstance(fits, Sequence)
+        else {"": fits}
+    )
+    shown = {
+        label: each
+        for label, each in given.items()
+        if getattr(each, "converged", True) or len(given) == 1
+    }
+    if not shown:
+        raise NotApplicableError("None of these fits converged.")
+    owners = [
+        each.fit if isinstance(each, Draws) else one_fit(each, "This plot")
+        for each in shown.values()
+    ]
+    figure, axes = _year_panels(owners[0])
+    lines = {
+        str(label): _draw(axes, each.table(), len(shown) <= _MOST_BANDS, **look)
+        for (label, each), look in zip(shown.items(), style.line_styles(len(shown)), strict=True)
+    }
+    _from_zero(axes)
+    if len(given) > 1 and len(lines) <= _MOST_LABELS:
+        style.legend(figure, lines)
+    if len(shown) < len(given):
+        figure.supxlabel(
+            f"{len(given) - len(shown)} of {len(given)} fits failed, and are not shown"
+        )
+    if not owners[0].converged:
+        figure.supxlabel("NOT CONVERGED: do not use these estimates", color=style.RED)
+    return figure
+
+
+def _variations(refits: Refits, label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
+    figure, axes = _year_panels(refits.base)
+    lines = {"All data": _draw(axes, refits.base.table(), True, color=INK, zorder=3, lw=1.2)}
+    looks = style.line_styles(len(refits._sound), ordered)
+    for (key, fit), look in zip(refits._sound.items(), looks, strict=True):
+        ends = {"marker": "o", "markevery": [-1]} if ordered else {}
+        lines[label.format(key)] = _draw(axes, fit.table(), False, **look, **ends)
+    _from_zero(axes)
+    style.legend(figure, lines)
+    if refits.failed:
+        figure.supxlabel(plain(f"Failed, and not shown: {', '.join(map(str, refits.failed))}", 100))
+    return figure, axes
+
+
+@styled
+def retro(result: retros.Retro | Fit[Any]) -> Figure:
+    """Each peel over the full fit, with Mohn's rho."""
+    peels = style.result_of(result, retros.Retro, retros.retro)
+    figure, axes = _variations(peels, "To {}", ordered=True)
+    for quantity, rho in peels.mohns_rho.items():
+        if quantity in axes:
+            axes[quantity].set_title(f"Mohn's rho {rho:.3f}", loc="right")
+    return figure
+
+
+@styled
+def leave_one_out(result: leaving_out.LeaveOneOut | Fit[Any]) -> Figure:
+    """The fit without each index, over the full fit."""
+    refits = style.result_of(result, leaving_out.LeaveOneOut, leaving_out.leave_one_out)
+    return _variations(refits, "Without {}", ordered=False)[0]
+
+
+@styled
+def hindcast(result: hindcasts.Hindcast | Fit[Any]) -> Figure:
+    """Each index with its predictions. One that is by age shows the geometric mean of its ages."""
+    found = style.result_of(result, hindcasts.Hindcast, hindcasts.hindcast)
+    mase, observed = found.mase.dropna(), found.base.residuals()
+    if mase.empty:
+        raise NotApplicableError("No index was predicted in those years.")
+    figure, axes = style.panels(len(mase), 3, 2.3)
+    for (name, skill), each in zip(mase.items(), axes, strict=True):
+        rows = observed[(observed.source == name) & (observed.year > min(found.fits) - 12)]
+        predicted = found.table[found.table.source == name].dropna(subset="predicted")
+        # Each age about its own mean, so that a missing one does not shift the year's.
+        level = np.log(rows.observed).groupby(rows.age.fillna(-1)).mean()
+        logs = [
+            (np.log(table[column]) - table.age.fillna(-1).map(level)).groupby(table.year).mean()
+            for table, column in ((rows, "observed"), (predicted, "predicted"))
+        ]
+        marks = {
+            "Observed": each.plot(np.exp(logs[0]), "o-", color=BLUE, lw=1)[0],
+            "Predicted from the years before": each.plot(np.exp(logs[1]), "D", color=ORANGE, ms=5)[
+                0
+            ],
+        }
+        each.set(title=f"{plain(name, 30)}\nMASE {skill:.2f}", xlabel="Year")
+        style.log_scale(each)
+    figure.supylabel("Index, relative to its mean")
+    style.legend(figure, marks)
+    return figure
+
+
+@styled
+def profile(result: Profile) -> Figure:
+    """The rise in each component of the negative log-likelihood, and what becomes of the stock."""
+    if not isinstance(result, Profile):
+        raise DataError("This plot takes the result of pya4a.profile().")
+    figure, (rise, stock) = style.panels(2, 2, 3.2)
+    parts, table = result.components - result.components.min(), result.table
+    lines = {"Total": rise.plot(table.delta, "o-", color=INK, lw=2)[0]}
+    for name, look in zip(parts, style.line_styles(parts.shape[1]), strict=True):
+        lines[name] = rise.plot(parts[name], **look)[0]
+    lines["95% limit of the total"] = rise.axhline(1.92, color=style.GREY, linestyle="--", lw=1)
+    rise.set_ylabel("Rise in negative log-likelihood")
+    quantity = next(iter(result.base._HEADLINES))
+    stock.plot(table[quantity], "o-", color=INK)
+    stock.set(ylabel=f"Last {style.quantity_label(result.base, quantity)}", ylim=(0, None))
+    for each in (rise, stock):
+        each.set_xlabel(plain(result._title))
+        each.xaxis.set_major_locator(MaxNLocator(5))
+    style.legend(figure, lines)
+    return figure

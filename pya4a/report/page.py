@@ -1,0 +1,108 @@
+"""The parts of a page, and its HTML. All text is escaped by the template."""
+
+import base64
+import io
+import math
+import platform
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pya4a.errors import DataError, NotApplicableError
+
+
+@dataclass
+class Section:
+    """Each of `blocks` is a dict for the template, whose `kind` says how it is shown."""
+
+    title: str
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def text(self, *paragraphs: str) -> None:
+        self.blocks += [{"kind": "text", "text": each} for each in paragraphs]
+
+    def pairs(self, items: Mapping[str, str]) -> None:
+        self.blocks.append({"kind": "pairs", "pairs": dict(items)})
+
+    def table(
+        self, caption: str, frame: pd.DataFrame, folded: bool = False, sortable: bool = False
+    ) -> None:
+        rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
+        block = {"kind": "table", "caption": caption, "columns": list(frame), "rows": rows}
+        self.blocks.append(block | {"folded": folded, "sortable": sortable})
+
+    def figure(
+        self, caption: str, draw: Callable[..., Figure], *arguments: Any, **options: Any
+    ) -> None:
+        """A figure of what the fit does not have is left out. One that fails says so."""
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of glyphs, which the browser supplies
+                image = _svg(draw(*arguments, **options))
+        except NotApplicableError:
+            return
+        except (DataError, ValueError, OverflowError) as error:  # a failed fit may hold anything
+            self.text(f"Not drawn: {caption} ({error})")
+        else:
+            self.blocks.append({"kind": "figure", "caption": caption, "image": image})
+
+
+@dataclass
+class Page:
+    """`alarm` comes before all else. `verdicts` has the columns verdict and detail, by check."""
+
+    title: str
+    alarm: str = ""
+    verdicts: pd.DataFrame | None = None
+    sections: list[Section] = field(default_factory=list)
+
+    def section(self, title: str) -> Section:
+        self.sections.append(Section(title))
+        return self.sections[-1]
+
+
+def render(page: Page) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pya4a.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    versions = {name: version(name) for name in ("pya4a", "numpy", "scipy")}
+    return environment.get_template("page.html").render(
+        page=page,
+        verdicts=[] if page.verdicts is None else list(page.verdicts.itertuples()),
+        sections=[section for section in page.sections if section.blocks],
+        versions=versions | {"Python": platform.python_version()},
+    )
+
+
+def _svg(figure: Figure) -> str:
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pya4a"}):
+        figure.savefig(buffer := io.BytesIO(), format="svg", dpi=150, metadata=_NO_METADATA)
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+
+
+def _cell(value: Any) -> dict[str, Any]:
+    """Its text, and for a number the value to sort by."""
+    if isinstance(value, bool | np.bool_):
+        return {"text": "yes" if value else "no", "number": None}
+    if not isinstance(value, int | float | np.number):
+        return {"text": "" if value is None or value is pd.NA else str(value), "number": None}
+    number = float(value)
+    if isinstance(value, int | np.integer):
+        text = str(value)
+    elif 10 <= abs(number) < 1e12:
+        text = f"{number:,.0f}" if abs(number) >= 10_000 else f"{number:,.2f}"
+    else:
+        text = "" if math.isnan(number) else f"{number:.3g}"
+    return {"text": text, "number": number}

@@ -1,0 +1,119 @@
+"""What a report holds, and in what order."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+import pya4a.plot as plot
+from pya4a.analysis.checks import Checks, check
+from pya4a.analysis.residuals import cohort_consistency
+from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.fit import Fit
+from pya4a.inference.refused import RefusedFit, verdict
+from pya4a.inference.summary import with_interval
+from pya4a.plot.style import heading_with_units
+from pya4a.report.page import Page
+
+
+def page_of(obj: Any, options: dict[str, Any]) -> Page:
+    if isinstance(obj, Fit):
+        return _fit_page(obj, check(obj, **options))
+    fits = dict(enumerate(obj, 1)) if isinstance(obj, Sequence) else obj
+    if (
+        isinstance(fits, Mapping)
+        and fits
+        and all(isinstance(fit, Fit | RefusedFit) for fit in fits.values())
+    ):
+        return _comparison_page(fits)
+    raise DataError(f"A report is of a fit or of several, not of a {type(obj).__name__}.")
+
+
+def _fit_page(fit: Fit[Any], checks: Checks) -> Page:
+    (title, *opening), settings = fit._description()
+    page = Page(title, verdicts=checks.table)
+    if not fit.converged:
+        page.alarm = "This fit did not converge. Do not use its estimates."
+
+    section = page.section("Estimates")
+    section.figure("Estimates, with 95% intervals.", plot.trajectories, fit)
+    estimates = _estimates(fit)
+    section.table("The last five years, with 95% intervals", estimates.tail(5))
+    section.table("All years", estimates, folded=True)
+    section.figure("Fishing mortality by age and year.", plot.harvest, fit)
+    section.figure("Selectivity and catchability.", plot.selectivity, fit)
+    section.figure("Stock and recruits.", plot.stock_recruit, fit)
+
+    section = page.section("Data")
+    section.text(*opening, *fit.notes)
+    section.figure(
+        "The catch, the years that each source covers, and the indices' trends.", plot.data, fit
+    )
+    with contextlib.suppress(NotApplicableError):
+        section.table(
+            "Correlation of each age with the next, a year later",
+            cohort_consistency(fit),
+            folded=True,
+        )
+
+    _add_diagnostics(page, fit, checks)
+
+    section = page.section("To repeat this")
+    section.pairs(settings | fit.model._other_settings())
+    section.table("The fit", pd.DataFrame([verdict(fit)]).drop(columns="problems"))
+    components = fit.nlogl_components.rename_axis("component").reset_index()
+    section.table("Negative log-likelihood", components)
+    parameters = pd.concat([fit.params, fit.bse], axis=1).rename_axis("parameter").reset_index()
+    section.table("Parameters", parameters, folded=True)
+    return page
+
+
+def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
+    section = page.section("Residuals")
+    section.figure("Standardized residuals by age and year.", plot.bubbles, fit)
+    section.figure("The residuals against the normal distribution.", plot.qq, fit)
+    section.table("Runs tests and autocorrelation", checks.residual_tests, folded=True)
+
+    section = page.section("Observed against fitted")
+    if fit.converged:
+        section.figure("The total catch in weight.", plot.catch, fit)
+    for source in fit.residuals().source.unique():
+        section.figure(f"Observed and fitted: {source}", plot.fitted, fit, source=source)
+
+    section = page.section("Retrospective and hindcast")
+    if checks.retro:
+        section.figure("Refits without the last years of data.", plot.retro, checks.retro)
+        errors = checks.retro.relative_errors.join(
+            checks.retro.overview()[["converged", "problems"]]
+        )
+        section.table("Each peel's last estimates, relative to the full fit", errors.reset_index())
+    if checks.hindcast:
+        section.figure("Each index, predicted one year ahead.", plot.hindcast, checks.hindcast)
+        section.text(*checks.hindcast._failures())
+
+
+def _estimates(fit: Fit[Any]) -> pd.DataFrame:
+    columns = {
+        heading_with_units(fit, name): {row.year: with_interval(row) for row in rows.itertuples()}
+        for name, rows in fit.table().groupby("quantity", sort=False)
+        if name in (*fit._HEADLINES, "catch")
+    }
+    return pd.DataFrame(columns).sort_index().rename_axis("Year").reset_index()
+
+
+def _comparison_page(fits: Mapping[Any, Any]) -> Page:
+    page = Page(f"{len(fits)} fits")
+    if failed := sum(not fit.converged for fit in fits.values()):
+        page.alarm = f"{failed} of these {len(fits)} fits did not converge, and are not drawn."
+    section = page.section("Fits")
+    rows = [{"fit": label} | verdict(fit) for label, fit in fits.items()]
+    section.table("Click a heading to sort.", pd.DataFrame(rows), sortable=True)
+    section.figure("Estimates.", plot.trajectories, fits)
+    section = page.section("To repeat this")
+    described = {
+        str(label): fit._description()[1] for label, fit in fits.items() if isinstance(fit, Fit)
+    }
+    settings = pd.DataFrame(described).T.drop_duplicates().rename_axis("fit").reset_index()
+    section.table("Each distinct set of formulas", settings)
+    return page

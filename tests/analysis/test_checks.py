@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import pya4a
+from tests.simulation import TRUE_FORMULAS, simulate
+
+
+def test_diagnostics_match_fla4a(peer):
+    record, fit = peer("diagnostics")
+    assert (fit.aic, fit.bic) == pytest.approx((record["aic"], record["bic"]), rel=0.002)
+    for kind, sources in record["residuals"].items():
+        for name, theirs in sources.items():
+            ours = fit.residuals(kind).set_index("source").residual[name]
+            np.testing.assert_allclose(ours, np.ravel(theirs), atol=0.005)
+    np.testing.assert_allclose(fit.catchability["BTS"][:, 0], record["catchability"], rtol=0.002)
+    for name, sd in record["sd"].items():
+        np.testing.assert_allclose(fit.sd[name][:, 0], sd, rtol=0.002)
+
+
+def test_runs_and_autocorrelation_by_hand(true_fit):
+    series = true_fit.residuals().query("source == 'cpue'").residual.to_numpy()
+    size, above = len(series), (series > 0).sum()
+    mean = 2 * above * (size - above) / size + 1
+    runs = 1 + (series[1:] * series[:-1] < 0).sum()
+    chance = norm.cdf(runs, mean, np.sqrt((mean - 1) * (mean - 2) / (size - 1)))
+    centred = series - series.mean()
+    row = pya4a.residual_tests(true_fit).set_index("source").loc["cpue"]
+    assert (row.n, row.runs, row.runs_p) == (size, runs, pytest.approx(chance))
+    assert row.autocorrelation == pytest.approx(centred[1:] @ centred[:-1] / (centred @ centred))
+
+
+def test_cohort_consistency_by_hand(true_fit, world):
+    survey = world.indices["survey"]
+    logs = np.log(survey.index.values)
+    expected = [np.corrcoef(logs[age, :-1], logs[age + 1, 1:])[0, 1] for age in range(4)]
+    np.testing.assert_allclose(pya4a.cohort_consistency(survey).correlation, expected)
+    of_fit = pya4a.cohort_consistency(true_fit).query("source == 'survey'")
+    np.testing.assert_allclose(of_fit.correlation, expected)
+
+
+def test_catch_diagnostics(true_fit, world):
+    table = pya4a.catch_diagnostics(true_fit)
+    np.testing.assert_allclose(table.observed, world.stock.catch)
+    np.testing.assert_allclose(table.fitted, true_fit.stock.catch)
+    delta = true_fit.table().query("quantity == 'catch'")
+    np.testing.assert_allclose(table.upper, delta.upper, rtol=0.02)
+    assert (table.prediction_upper > table.upper).all()
+    assert table.outside.sum() <= 2
+
+
+def test_the_right_model_passes_and_a_trend_in_q_is_flagged():
+    world = simulate(years=30)
+    right = pya4a.sca(world.stock, world.indices, **TRUE_FORMULAS)
+    assert pya4a.check(right).passed
+    survey = world.indices["survey"]
+    creeping = survey.replace(index=survey.index * 1.05 ** (survey.index.year - 2000))
+    verdicts = pya4a.check(right.update(indices={"survey": creeping})).table.verdict
+    assert verdicts["Runs tests"] == "failed"
+
+
+def test_a_failed_fit_fails_its_first_check(failed_fit):
+    assert pya4a.check(failed_fit).table.verdict.tolist() == ["failed", *["not run"] * 3]

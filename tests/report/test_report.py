@@ -1,0 +1,64 @@
+import base64
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import pya4a
+from tests.simulation import TRUE_FORMULAS
+
+NAMES = ["<script>alert(1)</script>", "$x_ and $y^"]
+
+
+def texts_of(image):
+    svg = ElementTree.fromstring(base64.b64decode(image.get_attribute("src").partition(",")[2]))
+    return " ".join(svg.itertext())
+
+
+def test_a_report_stands_alone_and_keeps_names_as_text(tmp_path, world, open_page):
+    indices = dict(zip(NAMES, [world.indices["survey"], world.cpue], strict=True))
+    fit = pya4a.sca(world.stock.replace(name=NAMES[0]), indices, **TRUE_FORMULAS)
+    pya4a.write_report(fit, tmp_path / "report.html", peels=3)
+    page = open_page(tmp_path / "report.html")
+    assert page.title() == f"a4a assessment of {NAMES[0]}"
+    verdicts = page.inner_text("#verdicts")
+    assert f"{pya4a.retro(fit, peels=3).mohns_rho['ssb']:.3f} over 3 peels" in verdicts
+    (bubbles,) = page.query_selector_all("img[alt^='Standardized residuals']")
+    for name in NAMES:
+        assert f"MASE, {name}" in verdicts
+        assert name in texts_of(bubbles)
+    text = page.inner_text("body")
+    assert "~factor(age) + poly(year, 3)" in text
+    assert f"pya4a {pya4a.__version__}" in text
+    assert "Not drawn" not in text
+
+
+def test_a_failed_fit_says_so_first(tmp_path, failed_fit, open_page):
+    pya4a.write_report(failed_fit, tmp_path / "report.html")
+    text = open_page(tmp_path / "report.html").inner_text("body")
+    assert text.startswith("This fit did not converge")
+    assert failed_fit.problems[0] in text
+
+
+def test_figures_show_the_fits_own_numbers(hake_fit):
+    ssb = pya4a.plot.trajectories(hake_fit).axes[0]
+    np.testing.assert_allclose(ssb.lines[0].get_ydata(), hake_fit.ssb)
+    assert ssb.get_ylabel() == "SSB (t)"
+    pairs = pya4a.plot.stock_recruit(hake_fit).axes[0].collections[0].get_offsets()
+    np.testing.assert_allclose(pairs.T, [hake_fit.ssb[:-2], hake_fit.recruitment[2:]])
+
+
+@pytest.mark.parametrize("name", ["residuals", "consistency", "leave_one_out", "profile"])
+def test_the_figures_that_are_not_in_a_report(true_fit, name):
+    shown = pya4a.profile(true_fit, "m", [0.9, 1]) if name == "profile" else true_fit
+    figure = getattr(pya4a.plot, name)(shown)
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert all(axes.has_data() for axes in figure.axes)
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = "{'matplotlib', 'statsmodels', 'rpy2', 'jax', 'arviz', 'jinja2', 'distributed'}"
+    code = f"import sys, pya4a.cli; print(sys.modules.keys() & {heavy})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
