@@ -1,5 +1,6 @@
 """Conversions to and from a running R."""
 
+import contextlib
 import functools
 import os
 import re
@@ -26,6 +27,10 @@ _R_CLASSES = {
     *("FLQuant", "FLQuantDistr", "FLQuants", "FLStock", "FLStockLen", "FLStocks", "FLIndex"),
     *("FLIndexBiomass", "FLIndices", "a4aFit", "a4aFitSA", "a4aFitMCMC", "formula"),
 }
+_R_TYPES = (
+    *("SexpS4", "FloatSexpVector", "IntSexpVector", "BoolSexpVector", "ListSexpVector"),
+    "LangSexpVector",
+)
 
 
 @functools.cache
@@ -86,28 +91,44 @@ def from_r(obj: Any) -> Any:
 @functools.cache
 def make_converter() -> Any:
     """rpy2's default rules, and ours for FLR's classes and formulas."""
-    rinterface = _rinterface()
-    from rpy2.robjects import conversion, default_converter
+    _rinterface()
+    from rpy2.robjects import default_converter
 
-    converter = conversion.Converter("pya4a", template=default_converter)
-    for kind in _OURS:
-        converter.py2rpy.register(kind, to_r)
+    return _over(default_converter)
+
+
+def _over(others: Any) -> Any:
+    """A converter that tries our rules first, and then those of `others`."""
+    rinterface = _rinterface()
+    from rpy2.robjects.conversion import Converter
+
+    class Layered(Converter):  # type: ignore[misc]
+        """rpy2's own sum keeps one rule for each of R's types, so one side's would be lost."""
+
+        def __add__(self, converter: Any) -> Any:
+            return _over(others + converter)
+
+        __radd__ = __add__
 
     def dict_to_r(items: Mapping[str, Any]) -> Any:
-        ours = items and all(isinstance(item, _OURS) for item in items.values())
-        return to_r(items) if ours else default_converter.py2rpy(items)
+        return to_r(items) if _is_ours(items) else others.py2rpy(items)
 
     def to_python(obj: Any) -> Any:
-        return from_r(obj) if _R_CLASSES & set(obj.rclass) else default_converter.rpy2py(obj)
+        if _R_CLASSES & set(obj.rclass):
+            with contextlib.suppress(convert.UnknownObjectError):  # such as a formula for lm
+                return from_r(obj)
+        return others.rpy2py(obj)
 
+    converter = Layered("pya4a", template=others)
+    for kind in _OURS:
+        converter.py2rpy.register(kind, to_r)
     converter.py2rpy.register(dict, dict_to_r)
-    for name in (
-        "SexpS4",
-        "FloatSexpVector",
-        "IntSexpVector",
-        "BoolSexpVector",
-        "ListSexpVector",
-        "LangSexpVector",
-    ):
+    for name in _R_TYPES:
         converter.rpy2py.register(getattr(rinterface, name), to_python)
     return converter
+
+
+def _is_ours(obj: Any) -> bool:
+    if isinstance(obj, dict):
+        return bool(obj) and all(map(_is_ours, obj.values()))
+    return isinstance(obj, _OURS)

@@ -99,6 +99,21 @@ with pya4a.r.converter.context():
     assert run(code, R_LIBS="") == ["True", "True"]
 
 
+@needs_r
+def test_the_converter_joins_others_and_leaves_other_formulas_alone():
+    code = """
+from rpy2 import robjects
+from rpy2.robjects import pandas2ri
+for both in (pya4a.r.converter + pandas2ri.converter, pandas2ri.converter + pya4a.r.converter):
+    with both.context():
+        found = [robjects.r["identity"](stock.m), robjects.r("data.frame(a = 1)")]
+        found += [robjects.r("y ~ poly(x, 2)")]
+        print(*(type(each).__name__ for each in found))
+        print(robjects.r["length"]({"stock": stock, "indices": indices})[0])
+"""
+    assert run(code, R_LIBS="") == ["DataArray", "DataFrame", "Formula", "2"] * 2
+
+
 def test_without_r_the_message_says_what_to_install():
     code = """
 try:
