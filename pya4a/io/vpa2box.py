@@ -14,9 +14,9 @@ from pya4a.io.lines import Line, Lines, are_integers
 from pya4a.io.parts import Parts
 from pya4a.io.text import is_number, number_text
 from pya4a.objects.quant import AGE, ALL_AGES, Quant, check_size
-from pya4a.wording import distinct_names
+from pya4a.wording import distinct_names, spans
 
-_UNUSED, _NUMBERS, _FIXED_SELECTIVITY = 0, 1, 1
+_UNUSED, _NUMBERS, _BIOMASS, _FIXED_SELECTIVITY = 0, 1, 2, 1
 _LARGEST_CV = 5.0
 
 
@@ -50,8 +50,11 @@ class _Reader:
         """(width, years) by index, or under 0. A negative number is missing."""
         tables: dict[int, Floats] = {}
         seen: dict[tuple[float, ...], int] = {}
+        count, long_rows = by_index + 1 + width, []
         for line in self.section(what):
-            numbers = self.lines.numbers(line, by_index + 1 + width, f"a row of {what}")
+            numbers = self.lines.numbers(line, count, f"a row of {what}")
+            if any(map(is_number, line.words[count : count + 1])):
+                long_rows.append(line.number)
             *owner, year = key = tuple(numbers[: by_index + 1])
             if year not in self.years or not all(n in self.specifications for n in owner):
                 raise FileFormatError(
@@ -65,6 +68,11 @@ class _Reader:
             table[:, self.years.index(int(year))] = [
                 n if n >= 0 else np.nan for n in numbers[by_index + 1 :]
             ]
+        if long_rows:
+            warn(
+                f"{self.source}: lines {spans(long_rows)} hold more numbers than a row of {what} "
+                "needs. The rest are left out."
+            )
         return tables
 
     def read(self) -> tuple[Parts, dict[str, Parts]]:
@@ -82,6 +90,11 @@ class _Reader:
             if number not in range(1, count + 1) or number in self.specifications:
                 raise FileFormatError(
                     f"line {line.number}: each of the {count} indices is specified once."
+                )
+            if fields[0] != _UNUSED and fields[1] not in (_NUMBERS, _BIOMASS):
+                raise FileFormatError(
+                    f"line {line.number}: the units of {name} must be 1 (numbers) or 2 (biomass), "
+                    f"not {fields[1]:g}."
                 )
             self.specifications[number] = name, fields
         observed = self.table("the indices", True, 2)

@@ -111,3 +111,15 @@ def test_flcore_reads_what_we_write(run_r, tmp_path):
     for slot in ("catch_n", "landings_n", "stock_wt", "m", "mat", "m_spwn", "catch"):
         np.testing.assert_allclose(getattr(stock, slot), getattr(world.stock, slot), rtol=1e-14)
     np.testing.assert_allclose(indices["survey"].index, world.indices["survey"].index, rtol=1e-14)
+
+
+def test_rows_that_start_with_their_year(tmp_path):
+    (tmp_path / "cn.dat").write_text(table(1, "2000 1 2\n2001 3 4\n2002 5 6"))
+    (tmp_path / "pf.dat").write_text(table(5, "2000 0.1\n2001 0.2\n2002 0.3"))
+    (tmp_path / "survey.dat").write_text(
+        "Title\n101\nNorth\n2000 2001\n1 1 0 1\n1 2\n2000 2 4 6\n2001 1 5 7\n"
+    )
+    stock = pya4a.read_stock(tmp_path)
+    assert stock.catch_n.values.tolist() == [[1, 3, 5], [2, 4, 6]]
+    assert stock.harvest_spwn.values[0].tolist() == [0.1, 0.2, 0.3]
+    assert pya4a.read_indices(tmp_path)["North"].index.values.tolist() == [[2, 5], [3, 7]]

@@ -72,3 +72,12 @@ def test_the_bluefin_sample(reference):
     assert len(indices) == 7
     indices = pya4a.read_indices(path, index_var=None)
     assert pya4a.sca(stock, indices, fmodel="~s(age, k=4) + s(year, k=10)").converged
+
+
+def test_long_rows_and_unknown_units_are_pointed_out(tmp_path):
+    (path := tmp_path / "stock.d1").write_text(FILE.replace("11 21 31", "11 21 31 41"))
+    with pytest.warns(pya4a.DataWarning, match="lines 9 hold more numbers"):
+        pya4a.read_stock(path)
+    path.write_text(FILE.replace("2 1 2 1  3", "2 1 3 1  3"))
+    with pytest.raises(pya4a.FileFormatError, match="line 13: the units of Line"):
+        pya4a.read_indices(path)

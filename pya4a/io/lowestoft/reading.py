@@ -29,21 +29,27 @@ from pya4a.wording import distinct_names, listing, spans
 def kind_of_file(lines: Lines) -> str | None:
     """'table', 'survey' or 'index', by the first lines."""
     first, second, third = (lines.peek(ahead) for ahead in range(3))
-    if are_integers(first, 1) and not (len(first) > 1 and is_number(first[1])):
+    if _opens_with(first, 1):
         if are_integers(third, 2) and len(lines.peek(3)) >= 4:
             return "survey"
         if second and not is_number(second[0]):
             return "index"
-    header = all(
-        are_integers(words, 2) and not any(map(is_number, words[2:3]))
-        for words in (first, second, third)
-    )
-    layout = lines.peek(3)
-    return (
-        "table"
-        if header and are_integers(layout, 1) and not any(map(is_number, layout[1:2]))
-        else None
-    )
+    is_table = all(_opens_with(lines.peek(ahead), n) for ahead, n in enumerate((2, 2, 2, 1)))
+    return "table" if is_table else None
+
+
+def _opens_with(words: list[str], count: int) -> bool:
+    """Whether a line has just `count` whole numbers before any remark."""
+    return are_integers(words, count) and not any(map(is_number, words[count : count + 1]))
+
+
+def _drop_year_column(lines: Lines, years: range, width: int) -> None:
+    """Rows pasted from a spreadsheet may each start with their year."""
+    rows = [lines.peek(ahead) for ahead in range(len(years))]
+    if all(len(row) > width and row[0] == str(year) for row, year in zip(rows, years, strict=True)):
+        lines.pending[-len(years) :] = [
+            line._replace(words=line.words[1:]) for line in lines.pending[-len(years) :]
+        ]
 
 
 def _rows(lines: Lines, count: int, width: int, what: Sequence[object], source: object) -> Floats:
@@ -83,20 +89,16 @@ def read_table(path: Path, decimal: str | None) -> tuple[int, Quant]:
             raise FileFormatError(
                 f"line {layout_line}: the layout must be 1, 2, 3 or 5, not {layout}."
             )
-        yearly, by_age = (
-            layout in (BY_YEAR_AND_AGE, BY_YEAR),
-            layout in (BY_YEAR_AND_AGE, BY_AGE),
-        )
-        if layout == BY_YEAR:  # the numbers may share lines
-            lines.pending = (
-                [line._replace(words=[word]) for line in lines.pending for word in line.words[::-1]]
-                if len(lines.pending) < len(years)
-                else lines.pending
-            )
-        values = _rows(
-            lines, len(years) if yearly else 1, len(ages) if by_age else 1, years, path
-        ).T
-        if lines and is_number(lines.peek()[0] if lines.peek() else ""):
+        yearly = layout in (BY_YEAR_AND_AGE, BY_YEAR)
+        width = len(ages) if layout in (BY_YEAR_AND_AGE, BY_AGE) else 1
+        if yearly:
+            _drop_year_column(lines, years, width)
+        if layout == BY_YEAR and len(lines.pending) < len(years):  # the numbers share lines
+            lines.pending = [
+                line._replace(words=[word]) for line in lines.pending for word in line.words[::-1]
+            ]
+        values = _rows(lines, len(years) if yearly else 1, width, years, path).T
+        if any(map(is_number, lines.peek()[:1])):
             warn(
                 f"{path}: the rows from line {lines.pending[-1].number} are more than the header "
                 "says, and are left out."
@@ -159,12 +161,8 @@ def stock_from_tables(title: str, files: Sequence[Path], decimal: str | None) ->
             )
         else:
             warn(f"{file} is not read, as its code does not say what it holds.")
-    if "landings" in parts.tables and not parts.tables.keys() & {
-        "catch",
-        "catch_n",
-        "discards",
-        "discards_n",
-    }:
+    all_landed = parts.tables.keys().isdisjoint(("catch", "catch_n", "discards", "discards_n"))
+    if "landings" in parts.tables and all_landed:
         parts.add("catch", parts.tables["landings"], parts.sources["landings"])
     return parts
 
@@ -219,6 +217,7 @@ def _read_fleet(lines: Lines, name: str, path: Path) -> Parts:
     *_, start, end = lines.numbers(lines.take(f"the season of {name}"), 4, f"the season of {name}")
     ages = lines.span(f"age of {name}")
     check_size(len(ages), len(years), f"The header of {name}")
+    _drop_year_column(lines, years, 1 + len(ages))
     rows = _rows(lines, len(years), 1 + len(ages), [f"{name} in {year}" for year in years], path).T
     effort, catch = np.where(rows[:1] > 0, rows[:1], np.nan), rows[1:]
     labels = ALL_AGES if ages == SSB_AGES else ages

@@ -86,9 +86,12 @@ def survey_text(indices: Mapping[str, Index]) -> str:
     ]
     for name, index in indices.items():
         require_plain(index, "a survey file", f"The index {name}")
-        if (
-            not index._main.by_age and (index.kind != "ssb" or index._limit("min") is not None)
-        ) or (index._main.by_age and index.kind != "numbers"):
+        if index._main.by_age:
+            is_held = index.kind == "numbers"
+        else:
+            all_ages = index._limit("min") is None and index._limit("max") is None
+            is_held = index.kind == "ssb" and all_ages
+        if not is_held:
             raise FileFormatError(
                 f"A survey file holds only numbers at age, or the SSB of all ages, and {name} is "
                 "neither. Write CSV, Excel, netCDF or R's files."
