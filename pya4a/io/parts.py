@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pya4a.errors import Error, FileFormatError, warn
+from pya4a.io.files import naming
 from pya4a.io.text import is_missing, number_text
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import describe
@@ -36,8 +37,9 @@ class Parts:
         self.tables[slot], self.sources[slot] = quant, source
 
 
-def is_setting(name: str, of_index: bool) -> bool:
-    return name in (_INDEX_SETTINGS if of_index else _STOCK_SETTINGS) or name.startswith(UNITS)
+def check_setting(name: str, text: str, of_index: bool) -> None:
+    if not name.startswith(UNITS):
+        _setting(name, text, _INDEX_SETTINGS if of_index else _STOCK_SETTINGS)
 
 
 def parts_of(composite: Composite) -> Parts:
@@ -83,14 +85,16 @@ def build_index(parts: Parts, name: str, source: str) -> Index:
         raise FileFormatError(f"{source} has no table for the index {name}.")
     settings, units = _settings(parts, _INDEX_SETTINGS, source)
     plusgroup = settings.pop("plusgroup", None)
-    ages = [age for key in ("minage", "maxage") if (age := settings.pop(key, None)) is not None]
+    ages = {end: settings.pop(f"{end}age") for end in ("min", "max") if f"{end}age" in settings}
     tables = _aligned(parts, "index")
     if ages and not tables["index"].by_age:
-        settings["ages"] = ages
+        settings["ages"] = list(ages.values())
     try:
         index = Index(**tables, **{"name": name, **settings}, units=units)
     except Error as error:
         raise FileFormatError(f"{source}, index {name}: {error}") from None
+    if "ages" in settings and len(ages) == 1:  # the other end is open
+        index = index._copy({}, {"min": math.nan, "max": math.nan, **ages})
     if plusgroup is None or plusgroup is False:
         return index
     return index._copy({}, {"plusgroup": index._range["max"] if plusgroup is True else plusgroup})
@@ -101,27 +105,31 @@ def _settings(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     settings: dict[str, Any] = {}
     units = {}
-    for key, text in parts.settings.items():
-        if key.startswith(UNITS):
-            units[key.removeprefix(UNITS)] = text.strip()
-        elif key not in known:
-            raise FileFormatError(
-                f"{source} has an unknown setting '{key}'. {suggestion(key, known)}"
-            )
-        elif key in ("name", "desc"):
-            settings[key] = text
-        elif is_missing(text):
-            continue
-        elif key == "kind":
-            settings[key] = text.strip().lower()
-        elif key == "plusgroup" and text.strip().lower() in (*_YES, *_NO):
-            settings[key] = text.strip().lower() in _YES
-        else:
-            try:
-                settings[key] = float(text.replace(",", ".").strip().rstrip("+"))
-            except ValueError:
-                raise FileFormatError(f"{source}: {key} is {text!r:.60}, not a number.") from None
+    with naming(source):
+        for key, text in parts.settings.items():
+            if key.startswith(UNITS):
+                units[key.removeprefix(UNITS)] = text.strip()
+            elif (value := _setting(key, text, known)) is not None:
+                settings[key] = value
     return settings, units
+
+
+def _setting(key: str, text: str, known: tuple[str, ...]) -> str | float | None:
+    if key not in known:
+        raise FileFormatError(f"there is an unknown setting '{key}'. {suggestion(key, known)}")
+    if key in ("name", "desc"):
+        return text
+    if is_missing(text):
+        return None
+    word = text.strip().lower()
+    if key == "kind":
+        return word
+    if key == "plusgroup" and word in (*_YES, *_NO):
+        return word in _YES
+    try:
+        return float(word.replace(",", ".").rstrip("+"))
+    except ValueError:
+        raise FileFormatError(f"{key} is {text!r:.60}, not a number.") from None
 
 
 def _aligned(parts: Parts, main: str) -> dict[str, Any]:

@@ -17,12 +17,14 @@ from pya4a.io.parts import Parts, build_index, build_stock
 from pya4a.io.r import files as r_files
 from pya4a.io.r.parser import is_r_file
 from pya4a.io.tables import sheets, workbooks
-from pya4a.io.tables.reading import SETTINGS, Collection, read_settings
+from pya4a.io.tables.reading import Collection, stock_slot
+from pya4a.io.tables.settings import SETTINGS, read_settings
 from pya4a.io.vpa2box import is_vpa2box, read_vpa2box
 from pya4a.objects import Index, Stock
 from pya4a.wording import listing, suggestion
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ZIP = (b"PK\3\4", b"PK\5\6")
 _LINE_SUFFIXES = (".txt", ".dat", ".idx", ".ind", ".low", ".d1", ".d01")
 
 
@@ -58,9 +60,13 @@ def with_stock_settings(stock: Stock, path: PathLike, settings: Mapping[str, Any
         stock = stock.replace(**settings)
         if stock._SLOTS.keys() & settings.keys():  # new weights may complete the totals
             stock = stock._with_totals(empty)
+    warn_of_no_fbar(stock, path)
+    return stock
+
+
+def warn_of_no_fbar(stock: Stock, path: PathLike) -> None:
     if stock.minfbar is None or stock.maxfbar is None:
         warn(f"{path} gives no Fbar ages, so Fbar is over all ages. Give minfbar and maxfbar.")
-    return stock
 
 
 def with_index_settings(indices: dict[str, Index], settings: Mapping[str, Any]) -> dict[str, Index]:
@@ -120,19 +126,19 @@ class _Reader:
                 raise FileFormatError(
                     "It is in Excel's old format, or has a password. Save it as .xlsx."
                 )
-            if head.startswith((netcdf.MAGIC, b"PK")):
-                return "workbook" if head.startswith(b"PK") else "netcdf"
+            if head.startswith(_ZIP):
+                return "workbook"
+            if head.startswith(netcdf.MAGIC):
+                return "netcdf"
             if is_r_file(head) or head.startswith((b"A\n2\n", b"A\n3\n")):
                 return "r"
             if is_vpa2box(Lines(file, None, titled=False)):
                 return "vpa2box"
             if kind := lowestoft.kind_of_file(Lines(file, None)):
                 return kind
-            return (
-                "r"
-                if file.suffix.lower() in r_files.SUFFIXES and head[:1] in (b"", b"%", b"<")
-                else "csv"
-            )
+            # A failed download leaves nothing, or a web page, under the name of R's file.
+            is_failed = file.suffix.lower() in r_files.SUFFIXES and head[:1] in (b"", b"%", b"<")
+            return "r" if is_failed else "csv"
 
     def file(self, file: Path) -> None:
         kind = self._kind(file)
@@ -178,18 +184,23 @@ class _Reader:
                 kinds[file] = self._kind(file)
         stocks = [file for file, kind in kinds.items() if kind in ("index", "vpa2box")]
         surveys = [file for file, kind in kinds.items() if kind == "survey"]
-        if lowestoft.find_file(self.path, "cn.dat"):
+        tables = [file for file in having(*sheets.SUFFIXES) if kinds.get(file) == "csv"]
+        catches = [file for file in tables if stock_slot(file.stem) in ("catch_n", "landings_n")]
+        if sam := lowestoft.find_file(self.path, "cn.dat"):
             self._sam_stock()
+            self._warn_of_other_stocks([sam], [*stocks, *catches])
             named = lowestoft.find_file(self.path, "survey.dat")
             surveys = [named] if named else surveys
         elif len(stocks) > 1:
             names = listing(file.name for file in stocks)
             raise FileFormatError(f"{self.path} holds several stocks: give one of {names}.")
         else:
-            for file in stocks or having(*r_files.SUFFIXES):
+            chosen = stocks or having(*r_files.SUFFIXES)
+            for file in chosen:
                 self.file(file)
-            if not stocks and not self.contents.objects:
-                tables = [f for f in having(*sheets.SUFFIXES) if kinds.get(f) == "csv"]
+            if stocks or self.contents.has(Stock) or self.contents.has(Index):
+                self._warn_of_other_stocks(chosen, catches)
+            else:
                 self._tables([self._csv(file, self.decimal) for file in tables])
         if not self.contents.has(Index):
             self._surveys(surveys)
@@ -198,6 +209,14 @@ class _Reader:
                 self.file(whole[0])
             else:
                 self.contents.skipped += [file.name for file in files]
+
+    def _warn_of_other_stocks(self, read: list[Path], others: list[Path]) -> None:
+        if others and self.wanted != "indices":
+            warn(
+                f"{self.path} holds data in more than one format. Those of "
+                f"{listing(file.name for file in read)} are read, and not those of "
+                f"{listing(file.name for file in others)}. Keep each in a folder of its own."
+            )
 
     def _sam_stock(self) -> None:
         if self.wanted != "indices":

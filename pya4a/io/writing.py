@@ -12,7 +12,8 @@ from pya4a.io.parts import VARIANCE, parts_of
 from pya4a.io.r import files as r_files
 from pya4a.io.tables import sheets, workbooks
 from pya4a.io.tables import writing as tables
-from pya4a.io.tables.reading import SETTINGS, stock_slot
+from pya4a.io.tables.reading import stock_slot
+from pya4a.io.tables.settings import SETTINGS
 from pya4a.objects import Index, Stock
 from pya4a.objects.index import named_indices
 from pya4a.wording import listing
@@ -137,9 +138,12 @@ def _write_lowestoft(
     folder = path.parent if is_file else path
     index_name = path.name if is_file else "index.txt"
     prefix = table_prefix(index_name)
-    survey_name = (
-        "survey.dat" if sam else path.name if is_file and not stock else f"{prefix}survey.txt"
-    )
+    if sam:
+        survey_name = "survey.dat"
+    elif is_file and not stock:
+        survey_name = path.name
+    else:
+        survey_name = f"{prefix}survey.txt"
     texts = {survey_name: lowestoft.survey_text(indices)} if indices else {}
     if stock:
         texts |= (

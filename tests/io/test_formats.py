@@ -158,3 +158,20 @@ def test_the_content_picks_the_format(tmp_path, hake):
         pya4a.write_stock(hake[0], tmp_path / name)
         shutil.move(tmp_path / name, tmp_path / "stock.dat")
         assert pya4a.read_stock(tmp_path / "stock.dat") == hake[0]
+
+
+@pytest.mark.parametrize("first", ["cn.dat", "s.RData"])
+def test_a_folder_with_two_formats_says_which_is_read(tmp_path, hake, first):
+    pya4a.write_stock(hake[0].replace(m=0.5), tmp_path)
+    if first == "cn.dat":
+        pya4a.write_stock(hake[0], tmp_path, format="sam")
+    else:
+        pya4a.write_stock(hake[0], tmp_path / first)
+    with pytest.warns(pya4a.DataWarning, match=f"{first} are read, and not those of catch_n.csv"):
+        assert pya4a.read_stock(tmp_path).m.equals(hake[0].m)
+
+
+def test_an_r_file_with_no_data_does_not_hide_the_tables(tmp_path, hake):
+    pya4a.write_stock(hake[0], tmp_path)
+    pya4a.write_r({"seed": 1}, tmp_path / "run.RData")
+    assert pya4a.read_stock(tmp_path) == hake[0]

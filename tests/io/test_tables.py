@@ -8,6 +8,7 @@ import pytest
 
 import pya4a
 from pya4a import FileFormatError, LimitError
+from pya4a.io.reading import read_contents
 
 CLEAN = "age,1957,1958,1959\n1,10.5,20,NA\n2,3000,4.25,5\n10,6,7,8\n"
 VALUES = [[10.5, 20, np.nan], [3000, 4.25, 5], [6, 7, 8]]
@@ -32,6 +33,11 @@ AS_SAVED = {
     "dash": CLEAN.replace("NA", "-"),
     "order": "age,1959,1957,1958\n10,8,6,7\n1,,10.5,20\n2,5,3000,4.25\n",
     "turned": "Year,Age 1,Age 2,Age 10+,Total\n1957,10.5,3000,6,1\n1958,20,4.25,7,1\n1959,,5,8,1\n",
+    "titles like other formats' marks": "RDB extract\n" + CLEAN,
+    "a title like a zip file's mark": "PK stock\n" + CLEAN,
+    "a title like a key": "Survey\n" + CLEAN,
+    "r's row names": '"age" "X1957" "X1958" "X1959"\n'
+    + "".join(f'"{n}" {row.replace(",", " ")}\n' for n, row in enumerate(CLEAN.split()[1:], 1)),
     "long": LONG.stack().rename("value").reset_index()[::-1].to_csv(),
 }
 
@@ -59,6 +65,11 @@ def test_a_table_as_people_save_it(tmp_path, form):
         (CLEAN.replace("3000", "3,000"), "line"),
         (CLEAN.replace(",4.25", ""), "line 3: the row has 3 cells"),
         (CLEAN.replace("\n2,", "\n2+,"), r"line 3: 2\+ is a plus group, but not the oldest"),
+        ("age,year,value\n1,1957,1,234\n2,1957,5\n", "line 2: '234' is in a column with no title"),
+        ("age,year,value\n1,1957,10,5\n2,1957,12,3\n", "line 2: '5' is in a column with no title"),
+        ("age,year,value,data\n1,1957,1,2\n", "line 1: there are two columns of values"),
+        (CLEAN.replace("\n2,", '\n"2,'), "line 3: a quote is not closed"),
+        (CLEAN + "11;1;2;3\n", "line 5: the row has 1 cells"),
         (CLEAN.partition("\n")[2], "line 1: the rows need a first column"),
     ],
 )
@@ -129,3 +140,88 @@ def test_an_old_table_is_not_mixed_with_new_ones(tmp_path, hake_fit):
     pya4a.write_stock(hake_fit.stock, tmp_path)
     with pytest.raises(FileFormatError, match=r"already holds harvest\.csv"):
         pya4a.write_stock(hake_fit.model.stock, tmp_path)
+
+
+def folder_of(path, **texts):
+    for name, text in texts.items():
+        (path / f"{name}.csv").write_text(text)
+    return path
+
+
+def values_of(indices):
+    return {name: index.index.values.tolist() for name, index in indices.items()}
+
+
+def test_decimal_commas_are_not_taken_for_row_names(tmp_path):
+    folder_of(tmp_path, index_cpue="year,value\n2000,10,5\n2001,12,3\n")
+    with pytest.raises(FileFormatError, match="line 2: '5' is in a column with no title"):
+        pya4a.read_indices(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("year,survey,cpue\n2000,5,1\n2001,6,2\n", {"survey": [5, 6], "cpue": [1, 2]}),
+        ("year,survey,cpue\n2000,5,1\n2000,6,2\n", {"5": [1], "6": [2]}),
+        ("year,Total biomass,a\n2000,5,1\n2001,6,2\n", {"Total biomass": [5, 6], "a": [1, 2]}),
+        ("year,cpue,CV,lower\n2000,5,0.1,4\n2001,6,0.2,5\n", {"cpue": [5, 6]}),
+        ("source,year,value\na,2000,1\nb,2000,2\n", {"a": [1], "b": [2]}),
+    ],
+)
+def test_which_columns_are_indices(tmp_path, text, expected):
+    assert values_of(pya4a.read_indices(folder_of(tmp_path, trends=text))) == expected
+
+
+def test_an_index_with_its_cv_beside_it_keeps_its_name(tmp_path):
+    folder_of(tmp_path, index_Q1="year,index,cv\n2000,5,0.1\n2001,6,0.2\n")
+    with pytest.warns(pya4a.DataWarning, match="the column cv is not read"):
+        assert values_of(pya4a.read_indices(tmp_path)) == {"Q1": [5, 6]}
+
+
+def test_a_column_a_slot_is_a_stock_and_no_index(tmp_path):
+    folder_of(tmp_path, cod="year,age,catch.n,m\n2000,1,5,0.3\n2000,2,6,0.2\n")
+    objects = read_contents(tmp_path / "cod.csv").objects
+    assert list(objects) == ["stock"]
+    assert objects["stock"].m.values.tolist() == [[0.3], [0.2]]
+
+
+def test_a_lone_table_named_catch_is_the_catch_at_age(tmp_path):
+    stock = pya4a.read_stock(folder_of(tmp_path, catch=CLEAN) / "catch.csv")
+    np.testing.assert_equal(stock.catch_n.values, VALUES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "minfbar,1\nmaxfbar,2\n",
+        "value,setting\n1,minfbar\n2,maxfbar\n",
+        "Cod\n,Setting,Value,Remarks\n,minfbar,1,as last year\n,maxfbar,2\n",
+    ],
+)
+def test_settings_as_people_save_them(tmp_path, text):
+    stock = pya4a.read_stock(folder_of(tmp_path, catch_n=CLEAN, settings=text))
+    assert (stock.minfbar, stock.maxfbar) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("settings", "setting,value\nminfbr,1\n", "line 2: .*Did you mean 'minfbar'"),
+        ("settings", "setting,value\nname,a\nminfbar,two\n", "line 3: minfbar is 'two'"),
+        ("indices", "index,startf\na,June\n", "line 2: startf is 'June'"),
+        ("indices", "index,startf,\na,0,5\n", "line 2: '5' needs a column"),
+        ("indices", "index,startf,startf\na,0,1\n", "line 2: '1' needs a column"),
+    ],
+)
+def test_a_bad_setting_names_its_file_and_line(tmp_path, name, text, message):
+    folder_of(tmp_path, catch_n=CLEAN, index_a=CLEAN, **{name: text})
+    with pytest.raises(FileFormatError, match=f"{name}.csv: {message}"):
+        read_contents(tmp_path)
+
+
+def test_an_index_that_the_list_lacks_is_pointed_out(tmp_path):
+    series = "year,value\n2000,1\n2001,2\n"
+    folder_of(tmp_path, index_a=series, index_b=series, indices="index,maxage,notes\na,4,old\n")
+    with pytest.warns(pya4a.DataWarning, match="no row for it: .*index_b.csv"):
+        (index,) = pya4a.read_indices(tmp_path).values()
+    np.testing.assert_equal([index.range["min"], index.range["max"]], [np.nan, 4])

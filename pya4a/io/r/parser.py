@@ -32,7 +32,7 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_WORKSPACE_MARKS = (b"RDX", b"RDA", b"RDB")
+_WORKSPACE_MARKS = (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3")
 _CHUNK, _KEPT_AT_FIRST = 4 << 20, 96 << 20
 # Codes of R's serialisation that rdata has no case for, or misreads.
 _STRING, _BYTE_CODE, _WEAK_REFERENCE, _RAW = 9, 21, 23, 24

@@ -4,6 +4,7 @@ A table has a header, and then rows. Columns headed by a key (age, year, iter, s
 what each row is. The other columns hold numbers, and are headed by ages, by years or by names.
 """
 
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -14,7 +15,16 @@ import numpy as np
 
 from pya4a import limits
 from pya4a.errors import FileFormatError
-from pya4a.io.tables.headers import KEYS, filled, header_and_rows, is_year, number_label, plain_name
+from pya4a.io.tables.headers import (
+    VALUES,
+    has_row_names,
+    header_and_rows,
+    is_note,
+    is_year,
+    key_of_columns,
+    number_label,
+    plain_name,
+)
 from pya4a.io.tables.sheets import Row, Sheet
 from pya4a.io.tables.workbooks import Exact
 from pya4a.io.text import Numbers, is_missing, is_number
@@ -28,8 +38,8 @@ from pya4a.objects.quant import (
     check_size,
 )
 
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sums?|means?|average)\b.*", re.I)
-_VALUES = ("value", "values", "data")
+_BARE_TOTAL = re.compile(r"(grand |sub)?(totals?|sums?|means?|average)", re.I)
+_TOTAL = re.compile(_BARE_TOTAL.pattern + r"\b.*", re.I)
 _REMARKS = ("units", "text", "cohort", "date", "note", "notes", "comment", "comments")
 
 
@@ -59,22 +69,12 @@ class _Reader:
         self.sheet, self.line = sheet, header.line
         titles = [cell.strip() for cell in header.cells]
         rows = [row for row in rows if [cell.strip() for cell in row.cells] != titles]
-        while (
-            rows
-            and len(cells := filled(rows[-1])) == 1
-            and not number_label(cells[0])
-            and not is_number(cells[0])
-            and len(rows) > 1
-        ):
+        while len(rows) > 1 and is_note(rows[-1]):
             rows.pop()
         if not rows:
             raise FileFormatError(f"line {header.line}: there are no rows under the header.")
-        if (
-            titles[0]
-            and titles[-1]
-            and all(len(row.cells) == len(titles) + 1 and row.cells[-1].strip() for row in rows)
-        ):
-            titles = ["", *titles]  # R's write.table gives the row names no title
+        if has_row_names(titles, rows):
+            titles = ["", *titles]
         width = max(len(titles), *(len(row.cells) for row in rows))
         self.titles = titles + [""] * (width - len(titles))
         used = {place for row in rows for place, cell in enumerate(row.cells) if cell.strip()}
@@ -94,8 +94,8 @@ class _Reader:
         """Set `keys` and `remarks` (name -> place), and `measures` (place -> label or name)."""
         names = {place: plain_name(self.titles[place]) for place in self.places}
         self.keys: dict[str, int] = {}
-        for place, name in names.items():
-            if (key := KEYS.get(name)) and self.keys.setdefault(key, place) != place:
+        for place, key in enumerate(key_of_columns(self.titles, self.rows)):
+            if key and self.keys.setdefault(key, place) != place:
                 raise FileFormatError(f"line {self.line}: there are two columns of {key}.")
         self.remarks = {name: place for place, name in names.items() if name in _REMARKS}
         rest = [p for p in self.places if p not in self.keys.values() and names[p] not in _REMARKS]
@@ -109,16 +109,19 @@ class _Reader:
             rest and rest[0] < min(self.keys.values()) and names[rest[0]] in ("", "x", "unnamed_0")
         ):
             rest.pop(0)  # row numbers
-        if values := [place for place in rest if names[place] in _VALUES]:
-            rest = values[:1]
-        rest = [
-            place for place in rest if len(rest) == 1 or not _TOTAL.fullmatch(self.titles[place])
-        ]
+        if values := [place for place in rest if names[place] in VALUES]:
+            self._refuse_stray_numbers([place for place in rest if place > values[0]])
+            rest = values
+        # Among names, 'Total biomass' is a name like any other.
+        total = _TOTAL if any(number_label(self.titles[place]) for place in rest) else _BARE_TOTAL
+        if len(rest) > 1:
+            rest = [place for place in rest if not total.fullmatch(self.titles[place])]
         labels = {place: number_label(self.titles[place]) for place in rest}
         self.across: str | None = None
         self.measures: dict[int, Label | None] = {
             p: None if values else self.titles[p] for p in rest
         }
+        self._refuse_stray_numbers(rest)
         if not rest or "" in self.measures.values():
             raise FileFormatError(
                 f"line {self.line}: a column of numbers is missing, or has no title."
@@ -131,7 +134,18 @@ class _Reader:
         if len(set(self.measures.values())) < len(self.measures):
             titles = list(self.measures.values())
             twice = next(title for title in titles if titles.count(title) > 1)
-            raise FileFormatError(f"line {self.line}: there are two columns of {twice}.")
+            raise FileFormatError(
+                f"line {self.line}: there are two columns of {twice or 'values'}."
+            )
+
+    def _refuse_stray_numbers(self, places: list[int]) -> None:
+        untitled = [place for place in places if not self.titles[place]]
+        for row, place in itertools.product(self.rows, untitled):
+            if place < len(row.cells) and is_number(row.cells[place]):
+                raise FileFormatError(
+                    f"line {row.line}: '{row.cells[place].strip()}' is in a column with no title "
+                    f"on line {self.line}. Does a number hold a comma, with no quotes around it?"
+                )
 
     def _rows_are_years(self) -> bool:
         place = next(self.keys[key] for key in ("?", "year", "age", "len") if key in self.keys)
@@ -165,11 +179,17 @@ class _Reader:
         self.across = axis if years_down else "year"
 
     def _is_total(self, row: Row) -> bool:
-        return any(
-            place < len(row.cells) and _TOTAL.fullmatch(row.cells[place].strip())
-            for key, place in self.keys.items()
-            if key in ("age", "len", "year")
-        ) or bool(_TOTAL.fullmatch(row.cells[0].strip()) and self.keys.get("fleet") != 0)
+        labels = [place for key, place in self.keys.items() if key in ("age", "len", "year")]
+        cells = [row.cells[place].strip() for place in labels if place < len(row.cells)]
+        if any(map(_TOTAL.fullmatch, cells)):
+            return True
+        if self.keys.get("fleet") == 0:
+            return False
+        total = _BARE_TOTAL if self.keys.get("slot") == 0 else _TOTAL
+        return bool(total.fullmatch(row.cells[0].strip()))
+
+    def _name(self, row: Row, key: str) -> str | None:
+        return (row.cells[self.keys[key]].strip() or None) if key in self.keys else None
 
     def _row_label(self, row: Row, key: str) -> Label | None:
         text = row.cells[self.keys[key]].strip()
@@ -203,10 +223,7 @@ class _Reader:
         cells: dict[Key, dict[tuple[Label | None, ...], tuple[float, int]]] = {}
         units: dict[Key, str] = {}
         for row in rows:
-            fleet, slot = (
-                row.cells[self.keys[k]].strip() or None if k in self.keys else None
-                for k in ("fleet", "slot")
-            )
+            fleet, slot = self._name(row, "fleet"), self._name(row, "slot")
             at = {key: self._row_label(row, key) for key in dimensions if key in self.keys}
             if slot and "text" in self.remarks and at.get("year") is None and at.get(axis) is None:
                 found.texts[Key(fleet, slot)] = row.cells[self.remarks["text"]]

@@ -5,14 +5,22 @@ from collections.abc import Iterable
 
 from pya4a.errors import FileFormatError, warn
 from pya4a.io.files import naming
-from pya4a.io.parts import UNITS, VARIANCE, Parts
+from pya4a.io.parts import VARIANCE, Parts
 from pya4a.io.tables.grid import Found, read_grid
-from pya4a.io.tables.headers import plain_name
+from pya4a.io.tables.headers import header_and_rows, key_of_columns, plain_name
+from pya4a.io.tables.settings import (
+    INDICES,
+    SETTINGS,
+    header_place,
+    read_manifest,
+    read_settings,
+    setting_name,
+)
 from pya4a.io.tables.sheets import Sheet
 from pya4a.objects import Index, Stock
+from pya4a.objects.quant import Quant
 from pya4a.wording import listing, suggestion
 
-SETTINGS, INDICES = "settings", "indices"
 _ALIASES = {
     "catch_n": ("catch_numbers", "catch_at_age", "canum", "caa", "cn"),
     "catch_wt": ("catch_weights", "catch_weight", "weca", "cw"),
@@ -32,16 +40,17 @@ _STOCK_SLOTS = {
     **{slot: slot for slot in (*Stock._SLOTS, VARIANCE)},
     **{alias: slot for slot, aliases in _ALIASES.items() for alias in aliases},
 }
+_MAIN_SLOTS = ("catch_n", "landings_n")
 _INDEX_PREFIX = re.compile(r"(?:index|survey)[-_. ]+(?=.)", re.IGNORECASE)
+# Columns that stand beside indices, and are none.
+_NOT_AN_INDEX = re.compile(
+    r"(catch|landings).*|(.*_)?(cv|se|sd|var|variance|lower|upper|lcl|ucl|lwr|upr|effort)"
+    r"|(cv|se|sd|var)_.*"
+)
 
 
 def stock_slot(name: str) -> str | None:
     return _STOCK_SLOTS.get(plain_name(name))
-
-
-def setting_name(text: str) -> str:
-    name = plain_name(text)
-    return UNITS + name.removeprefix("units_of_") if name.startswith("units_of_") else name
 
 
 def _grid(sheet: Sheet) -> Found:
@@ -49,57 +58,29 @@ def _grid(sheet: Sheet) -> Found:
         return read_grid(sheet)
 
 
+def _header(sheet: Sheet) -> tuple[list[str], set[str | None]]:
+    """The plain titles of the sheet's table, and its keys. Faults are told when it is read."""
+    try:
+        header, rows = header_and_rows(sheet.rows)
+    except FileFormatError:
+        return [], set()
+    return [plain_name(cell) for cell in header.cells], set(key_of_columns(header.cells, rows))
+
+
 def _is_long(sheet: Sheet) -> bool:
     """Whether it names the slot or the fleet of each row."""
-    titles = {plain_name(cell) for row in sheet.rows[:12] for cell in row.cells}
-    return bool(titles & {"slot", "qname", "cname", "fleet", "survey"} and titles & {"year", "age"})
+    _, keys = _header(sheet)
+    return bool(keys & {"slot", "fleet"} and keys & {"year", "age"})
 
 
-def read_settings(sheet: Sheet) -> dict[str, str]:
-    settings = {}
-    start = next(
-        (i + 1 for i, row in enumerate(sheet.rows) if "setting" in map(plain_name, row.cells)), 0
-    )
-    first = (
-        next(
-            (
-                i
-                for i, cell in enumerate(sheet.rows[start - 1].cells)
-                if plain_name(cell) == "setting"
-            ),
-            0,
-        )
-        if start
-        else 0
-    )
-    for line, cells in sheet.rows[start:]:
-        key, value, *more = [*cells[first:], "", ""]
-        if any(cell.strip() for cell in more) or setting_name(key) in settings:
-            raise FileFormatError(
-                f"{sheet.source}: line {line}: give each setting once, with one value."
-            )
-        settings[setting_name(key)] = value
-    return settings
-
-
-def read_manifest(sheet: Sheet) -> dict[str, dict[str, str]]:
-    """Each index's settings, by its name."""
-    start = next(
-        (i for i, row in enumerate(sheet.rows) if "index" in map(plain_name, row.cells)), None
-    )
-    if start is None:
-        raise FileFormatError(f"{sheet.source} needs a header with the column 'index'.")
-    titles = [setting_name(cell) for cell in sheet.rows[start].cells]
-    manifest = {}
-    for line, cells in sheet.rows[start + 1 :]:
-        settings = {title: cell for title, cell in zip(titles, cells, strict=False) if title}
-        name = settings.pop("index", "").strip()
-        if not name or name in manifest or any(cell.strip() for cell in cells[len(titles) :]):
-            raise FileFormatError(
-                f"{sheet.source}: line {line}: each index needs one row, with a name of its own."
-            )
-        manifest[name] = {k: v for k, v in settings.items() if v or not k.startswith(UNITS)}
-    return manifest
+def _has_slot_columns(sheet: Sheet) -> bool:
+    """Whether it has a column for each of several of a stock's slots."""
+    if plain_name(sheet.name) == "biology":
+        return True
+    titles, _ = _header(sheet)
+    if "index" in titles or _INDEX_PREFIX.match(sheet.name) or stock_slot(sheet.name):
+        return False
+    return "age" in titles and any(stock_slot(title) in _MAIN_SLOTS for title in titles)
 
 
 class Collection:
@@ -113,14 +94,15 @@ class Collection:
             if (other := self.named.setdefault(plain_name(sheet.name), sheet)) is not sheet:
                 raise FileFormatError(f"{other.source} and {sheet.source} have the same name.")
         self.settings, self.manifest = (self.named.pop(name, None) for name in (SETTINGS, INDICES))
-        if self.manifest and not any(
-            "index" in map(plain_name, row.cells) for row in self.manifest.rows
-        ):
-            self.named[INDICES], self.manifest = (
-                self.manifest,
-                None,
-            )  # a table, with a column an index
+        if self.manifest and header_place(self.manifest, "index") is None:
+            self.named[INDICES] = self.manifest  # a table, with a column an index
+            self.manifest = None
         self.alone = len(sheets) == 1
+        self.of_stock = {
+            name
+            for name, sheet in self.named.items()
+            if stock_slot(name) or _has_slot_columns(sheet)
+        }
 
     def _long_parts(self) -> dict[str | None, Parts]:
         """By fleet, with the stock under None."""
@@ -132,18 +114,16 @@ class Collection:
             )
             default = sheet.name if unnamed_index else None
             for (fleet, name), text in found.texts.items():
-                parts.setdefault(fleet or default, Parts()).settings[setting_name(name or "")] = (
-                    text
-                )
+                owner = parts.setdefault(fleet or default, Parts())
+                owner.settings[setting_name(name or "")] = text
+            one_measure = len({key.slot for key in found.tables}) == 1
             for (fleet, name), quant in found.tables.items():
                 fleet = fleet or default
                 known = {slot: slot for slot in Index._SLOTS} if fleet else _STOCK_SLOTS
-                measure = (
-                    "index"
-                    if fleet and (name is None or len({k.slot for k in found.tables}) == 1)
-                    else name
-                )
-                if (slot := known.get(plain_name(measure or ""))) is None:
+                measure = "index" if fleet and (name is None or one_measure) else name
+                if measure is None:
+                    raise FileFormatError(f"{sheet.source}: a row names no slot or fleet.")
+                if (slot := known.get(plain_name(measure))) is None:
                     raise FileFormatError(
                         f"{sheet.source}: there is no slot '{name}'. {suggestion(name, known)}"
                     )
@@ -156,7 +136,7 @@ class Collection:
         plus = False
         for name, sheet in self.named.items():
             slot = stock_slot(name) or ("catch_n" if self.alone and surely else None)
-            if slot is None and name != "biology":
+            if slot is None and name not in self.of_stock:
                 continue
             found = _grid(sheet)
             plus |= found.plus
@@ -167,6 +147,8 @@ class Collection:
                         f"{sheet.source}: there is no slot '{key.slot}'. "
                         f"{suggestion(key.slot, Stock._SLOTS)}"
                     )
+                if self.alone and own in ("catch", "landings") and quant.by_age:
+                    own += "_n"
                 parts.add(own, quant, sheet.source)
         if not parts.tables:
             return None
@@ -177,12 +159,13 @@ class Collection:
                 f"{self.settings.source if self.settings else 'The settings'} says there is no "
                 "plus group, but the oldest age has a +."
             )
-        claimed = self._index_sheets(False)
-        if unknown := [
-            s.source
-            for n, s in self.named.items()
-            if not (stock_slot(n) or n in (*claimed, "biology") or self.alone)
-        ]:
+        claimed = {*self.of_stock, *self._index_sheets(False)}
+        unknown = [
+            sheet.source
+            for name, sheet in self.named.items()
+            if name not in claimed and not _INDEX_PREFIX.match(name)
+        ]
+        if unknown and not self.alone:
             warn(f"Not read as part of the stock, since no slot has that name: {listing(unknown)}.")
         return parts
 
@@ -201,7 +184,7 @@ class Collection:
             others = {
                 key: sheet.name
                 for key, sheet in self.named.items()
-                if not stock_slot(key) or (self.alone and surely)
+                if key not in self.of_stock or (self.alone and surely)
             }
             marked = {
                 key: name
@@ -231,16 +214,30 @@ class Collection:
         for name, settings in (read_manifest(self.manifest) if self.manifest else {}).items():
             settings.pop("table", None)
             parts.setdefault(name, Parts()).settings |= settings
-        for key, (name, slot) in self._index_sheets(surely).items():
+        held = self._index_sheets(surely)
+        marked = [name for name in self.named if _INDEX_PREFIX.match(name)]
+        if unlisted := [self.named[name].source for name in marked if name not in held]:
+            warn(f"Not read, since the list of indices has no row for it: {listing(unlisted)}.")
+        for key, (name, slot) in held.items():
             sheet = self.named[key]
-            tables = _grid(sheet).tables
-            for (_, column), quant in tables.items():
-                if len(tables) > 1 and plain_name(column or "").startswith(("catch", "landings")):
-                    warn(f"{sheet.source}: the column {column} is not read as an index.")
-                elif len(tables) > 1 and quant.empty:
-                    warn(f"{sheet.source}: the column {column} is empty.")
-                else:
-                    parts.setdefault(column if len(tables) > 1 and column else name, Parts()).add(
-                        slot, quant, sheet.source
-                    )
+            for owner, quant in _index_columns(sheet, name).items():
+                parts.setdefault(owner, Parts()).add(slot, quant, sheet.source)
         return parts
+
+
+def _index_columns(sheet: Sheet, name: str) -> dict[str, Quant]:
+    """The sheet's one table under `name`, or else each of its columns under its own title."""
+    tables = _grid(sheet).tables
+    if len(tables) == 1:
+        return {name: next(iter(tables.values()))}
+    columns = {}
+    for (_, column), quant in tables.items():
+        if _NOT_AN_INDEX.fullmatch(plain_name(column or "")):
+            warn(f"{sheet.source}: the column {column} is not read as an index.")
+        elif quant.empty:
+            warn(f"{sheet.source}: the column {column} is empty.")
+        else:
+            columns[column or name] = quant
+    if len(columns) == 1 and _INDEX_PREFIX.match(sheet.name):  # it names its one index
+        return {name: next(iter(columns.values()))}
+    return columns

@@ -40,14 +40,21 @@ def read_csv(path: Path, decimal: str | None) -> Sheet:
     delimiter = declared[1] if declared else _delimiter(text)
     if delimiter == " ":
         text = "\n".join(line.strip().replace("\t", " ") for _, line in numbered_lines(text))
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows = []
+    # An open quote swallows the rest of the file, and so also this last line.
+    reader = csv.reader(
+        io.StringIO(f"{text}\nend", newline=""), delimiter=delimiter, skipinitialspace=True
+    )
+    rows, line = [], 1
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
-                rows.append(Row(reader.line_num, [_unguarded(cell) for cell in cells]))
+                rows.append(Row(line, [_unguarded(cell) for cell in cells]))
+            last, line = Row(line, cells), reader.line_num + 1
     except csv.Error as error:
-        raise FileFormatError(f"line {reader.line_num}: {error}. Is a quote not closed?") from None
+        raise FileFormatError(f"line {line}: {error}. Is a quote not closed?") from None
+    if last.cells != ["end"]:
+        raise FileFormatError(f"line {last.line}: a quote is not closed.")
+    rows.pop()
     return Sheet(path.stem, str(path), rows, decimal, doubt_points=delimiter == ";")
 
 
@@ -59,19 +66,17 @@ def _delimiter(text: str) -> str:
     ]
     counts = {mark: sum(mark in line.strip(" ") for line in lines) for mark in ";\t|,"}
     most = max(counts.values())
-    return (
-        next(mark for mark, count in counts.items() if count > 0.7 * most)
-        if most > len(lines) / 3
-        else " "
-    )
+    if most <= len(lines) / 3:
+        return " "
+    return next(mark for mark, count in counts.items() if count > 0.7 * most)
+
+
+def _needs_guard(text: str) -> bool:
+    return bool(_RISKY.match(text)) or text.lstrip("'").startswith((" ", "#"))
 
 
 def _unguarded(cell: str) -> str:
-    return (
-        cell[1:]
-        if cell.startswith("'") and (_RISKY.match(cell) or cell[1:].lstrip("'")[:1] in (" ", "#"))
-        else cell
-    )
+    return cell.removeprefix("'") if _needs_guard(cell) else cell
 
 
 def write_csv(rows: Iterable[Sequence[Cell]], path: Path) -> None:
@@ -80,7 +85,7 @@ def write_csv(rows: Iterable[Sequence[Cell]], path: Path) -> None:
     def text(cell: Cell) -> str:
         if not isinstance(cell, str):
             return "" if cell is None else number_text(cell)
-        guarded = f"'{cell}" if _RISKY.match(cell) or cell.lstrip("'")[:1] in (" ", "#") else cell
+        guarded = f"'{cell}" if _needs_guard(cell) else cell
         quoted = any(mark in guarded for mark in ',;|\t"\r\n')
         return '"' + guarded.replace('"', '""') + '"' if quoted else guarded
 

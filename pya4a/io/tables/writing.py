@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pya4a.errors import FileFormatError
 from pya4a.io.parts import UNITS, Parts, parts_of
 from pya4a.io.tables.headers import plain_name
-from pya4a.io.tables.reading import INDICES, SETTINGS
+from pya4a.io.tables.settings import INDICES, SETTINGS
 from pya4a.io.tables.sheets import Cell
 from pya4a.objects import Index, Stock
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, LATER_DIMENSIONS, UNIT, YEAR, Quant
@@ -70,10 +70,8 @@ def _shown(quants: Sequence[Quant]) -> list[int]:
 
 
 def _axis(quant: Quant) -> str:
-    if any(
-        isinstance(label, str)
-        for label in (*quant.labels[YEAR], *quant.labels[AGE][quant.by_age ^ 1 :])
-    ):
+    ages = quant.labels[AGE] if quant.by_age else ()
+    if any(isinstance(label, str) for label in (*quant.labels[YEAR], *ages)):
         raise FileFormatError(
             "A table needs numbers for its ages and years. Write netCDF or R's files."
         )

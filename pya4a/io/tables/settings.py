@@ -1,0 +1,77 @@
+"""The sheets of settings: the stock's, and the list of indices."""
+
+from pya4a.errors import FileFormatError
+from pya4a.io.files import naming
+from pya4a.io.parts import UNITS, check_setting
+from pya4a.io.tables.headers import plain_name
+from pya4a.io.tables.sheets import Row, Sheet
+
+SETTINGS, INDICES = "settings", "indices"
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+
+
+def setting_name(text: str) -> str:
+    name = plain_name(text)
+    return UNITS + name.removeprefix("units_of_") if name.startswith("units_of_") else name
+
+
+def header_place(sheet: Sheet, title: str) -> int | None:
+    """The first row with a cell of that title."""
+    for place, row in enumerate(sheet.rows):
+        if title in map(plain_name, row.cells):
+            return place
+    return None
+
+
+def _by_title(sheet: Sheet, titles: list[str], row: Row) -> dict[str, str]:
+    """A row's cells, without those in columns of remarks."""
+    cells = {}
+    for place, cell in enumerate(row.cells):
+        title = titles[place] if place < len(titles) else ""
+        if title in cells or (cell.strip() and not title):
+            raise FileFormatError(
+                f"{sheet.source}: line {row.line}: {cell!r:.60} needs a column with a title of its "
+                "own. Does a value hold a comma, with no quotes around it?"
+            )
+        if title and title not in _REMARKS:
+            cells[title] = cell
+    return cells
+
+
+def read_settings(sheet: Sheet) -> dict[str, str]:
+    titles, rows = ["setting", "value"], sheet.rows
+    if (start := header_place(sheet, "setting")) is not None:
+        titles, rows = [plain_name(cell) for cell in rows[start].cells], rows[start + 1 :]
+        if "value" not in titles:
+            after = titles.index("setting") + 1
+            titles[after : after + 1] = ["value"]
+    settings = {}
+    for row in rows:
+        cells = _by_title(sheet, titles, row)
+        name, value = setting_name(cells.pop("setting", "")), cells.pop("value", "")
+        with naming(f"{sheet.source}: line {row.line}"):
+            if name in settings or any(cell.strip() for cell in cells.values()):
+                raise FileFormatError("give each setting once, with one value.")
+            check_setting(name, value, of_index=False)
+        settings[name] = value
+    return settings
+
+
+def read_manifest(sheet: Sheet) -> dict[str, dict[str, str]]:
+    """Each index's settings, by its name."""
+    start = header_place(sheet, "index")
+    if start is None:
+        raise FileFormatError(f"{sheet.source} needs a header with the column 'index'.")
+    titles = [setting_name(cell) for cell in sheet.rows[start].cells]
+    manifest = {}
+    for row in sheet.rows[start + 1 :]:
+        settings = _by_title(sheet, titles, row)
+        name = settings.pop("index", "").strip()
+        with naming(f"{sheet.source}: line {row.line}"):
+            if not name or name in manifest:
+                raise FileFormatError("each index needs one row, with a name of its own.")
+            for key, value in settings.items():
+                if key != "table":
+                    check_setting(key, value, of_index=True)
+        manifest[name] = {k: v for k, v in settings.items() if v or not k.startswith(UNITS)}
+    return manifest
