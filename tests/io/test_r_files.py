@@ -133,3 +133,12 @@ def test_scrambled_bytes_read_or_raise_our_error(tmp_path_factory, changes):
     except FileFormatError as error:
         objects = {"error": error}
     assert all(repr(item) for item in objects.values())
+
+
+def test_a_stock_with_no_fbar_ages_is_valid_in_r(run_r, tmp_path, hake):
+    stock = pya4a.Stock(hake[0].catch_n, harvest=0.2, plusgroup=False)
+    pya4a.write_r(stock, tmp_path / "stock.rds")
+    back = pya4a.read_r(tmp_path / "stock.rds")
+    assert (back.minfbar, back.maxfbar) == (2, 15)
+    code = 's <- readRDS("stock.rds"); cat(validObject(s, test = TRUE), c(fbar(s))[1])'
+    assert run_r(code, tmp_path, needs=["FLCore"]).split()[-2:] == ["TRUE", "0.2"]

@@ -136,7 +136,17 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
         elif composite.kind == "biomass" and desc.startswith(SSB_MARK):
             desc = f"Biomass, not {desc}"
     slots.update(name=character(composite.name), desc=character(desc))
-    return nodes.s4(name, {**slots, "range": nodes.named_numbers(composite._range)})
+    return nodes.s4(name, {**slots, "range": nodes.named_numbers(_range(composite))})
+
+
+def _range(composite: Composite) -> dict[str, float]:
+    """An FLStock is not valid without Fbar's ages, so it gets those that Fbar falls back on."""
+    ends = dict(composite._range)
+    if isinstance(composite, Stock):
+        for end in ("min", "max"):
+            if math.isnan(ends.get(f"{end}fbar", math.nan)):
+                ends[f"{end}fbar"] = ends.get(end, math.nan)
+    return ends
 
 
 # FLIndices, FLStocks and FLQuants.
