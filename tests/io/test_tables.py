@@ -35,6 +35,8 @@ AS_SAVED = {
     "turned": "Year,Age 1,Age 2,Age 10+,Total\n1957,10.5,3000,6,1\n1958,20,4.25,7,1\n1959,,5,8,1\n",
     "titles like other formats' marks": "RDB extract\n" + CLEAN,
     "a title like a zip file's mark": "PK stock\n" + CLEAN,
+    "a title with a year": "Catch numbers, 2020\n" + CLEAN,
+    "a title with a year, and no corner": "Catch numbers, 2020\n" + CLEAN.removeprefix("age"),
     "a title like a key": "Survey\n" + CLEAN,
     "r's row names": '"age" "X1957" "X1958" "X1959"\n'
     + "".join(f'"{n}" {row.replace(",", " ")}\n' for n, row in enumerate(CLEAN.split()[1:], 1)),

@@ -57,6 +57,8 @@ def header_and_rows(rows: list[Row]) -> tuple[Row, list[Row]]:
         heads_one_column = labels and not row.cells[0].strip() and len(filled(below)) == 2
         if len(cells) < 2 and not heads_one_column:
             continue
+        if not keys and _is_under_title(below):
+            continue
         if not labels and _is_over_header(row, below):
             continue
         is_over_data = number_label(filled(below)[0]) and not _is_header(below)
@@ -121,6 +123,15 @@ def _is_header(row: Row) -> bool:
     """Whether a row is a run of ages or years."""
     labels = [label[0] for cell in filled(row) if (label := number_label(cell))]
     return len(labels) > 2 and set(np.abs(np.diff(labels))) == {1}
+
+
+def _is_under_title(row: Row) -> bool:
+    """Whether a row can only be a header, so that 'Catch, 2020' above it is a title."""
+    if any(KEYS.get(plain_name(cell)) in ("age", "len", "year") for cell in row.cells):
+        return True
+    labels = [number_label(cell) for cell in filled(row)]
+    only_years = all(label and is_year(label[0]) for label in labels)
+    return only_years and _is_header(row) and not row.cells[0].strip()
 
 
 def _is_over_header(row: Row, below: Row) -> bool:
