@@ -10,7 +10,7 @@ from pya4a.errors import warn
 from pya4a.io import netcdf
 from pya4a.io.contents import holds_data
 from pya4a.io.r.files import warn_of_skipped, write_r
-from pya4a.io.reading import read_contents
+from pya4a.io.reading import read_contents, warn_of_no_fbar
 from pya4a.io.writing import format_of, write_data
 from pya4a.objects import Index, Stock
 from pya4a.wording import listing
@@ -48,17 +48,26 @@ def convert(
     objects = first.objects
     if format in ("r", "netcdf") and objects and not (indices or options.any_given):
         # These formats hold everything, under its own name.
+        for item in objects.values():
+            if isinstance(item, Stock):
+                warn_of_no_fbar(item, source)
         lone = next(iter(objects.values())) if len(objects) == 1 else objects
-        if format == "netcdf":
-            netcdf.save(objects["fit"] if first.is_saved_fit else lone, target)
+        if format == "netcdf" and first.is_saved_fit:
+            netcdf.save(objects["fit"], target)
+        elif format == "netcdf":  # a lone index may have no name but its object's
+            netcdf.save(objects if isinstance(lone, Index) else lone, target)
         else:
             write_r(lone if target.suffix.lower() == ".rds" else objects, target)
         print(f"Wrote {listing(objects)} to {target}")
         return
-    found = options.indices(second) if indices or second.has(Index) else {}
-    stock = options.stock(first) if first.has(Stock) or not found else None
+    wants_indices = indices or second.has(Index) or options.for_indices
+    found = options.indices(second) if wants_indices else {}
+    wants_stock = first.has(Stock) or options.for_stock or not found
+    stock = options.stock(first) if wants_stock else None
     if others := [name for name, item in objects.items() if not holds_data(item)]:
         warn(f"Only the stock and the indices are converted, and not {listing(others)}.")
     write_data(stock, found, target, format, layout)
-    written = ["the stock"] * (stock is not None) + [f"the indices {listing(found)}"] * bool(found)
+    written = [] if stock is None else ["the stock"]
+    if found:
+        written.append(f"the indices {listing(found)}")
     print(f"Wrote {' and '.join(written)} to {target}")

@@ -58,7 +58,16 @@ class DataOptions:
 
     @property
     def any_given(self) -> bool:
-        return any(value is not None for value in vars(self).values())
+        return self.for_stock or self.for_indices
+
+    @property
+    def for_stock(self) -> bool:
+        own = (self.minfbar, self.maxfbar, self.plusgroup, self.m, self.stock_name)
+        return any(value is not None for value in own)
+
+    @property
+    def for_indices(self) -> bool:
+        return any((self.startf, self.endf, self.kind, self.ages, self.indices_name))
 
     def stock(self, contents: Contents) -> Stock:
         m = None if self.m is None else _numbers(self.m, "--m", ",")

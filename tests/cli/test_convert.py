@@ -44,3 +44,17 @@ def test_fit_runs_on_sams_folders_as_they_stand(reference, name):
     assert done.returncode == 0, done.stdout + done.stderr
     assert "is a plus group" in done.stdout
     assert "Fbar is over all ages" in done.stderr
+
+
+def test_missing_fbar_ages_and_unusable_flags_are_pointed_out(tmp_path):
+    (source := tmp_path / "catch_n.csv").write_text("age,2000,2001\n1,1,2\n2,3,4\n")
+    assert "no Fbar ages" in command("convert", source, tmp_path / "s.RData").stderr
+    done = command("convert", source, tmp_path / "s.RData", "--startf", "0.5")
+    assert done.returncode == 2
+    assert "holds no set of indices" in done.stderr
+
+
+def test_a_lone_index_keeps_its_objects_name(tmp_path, hake):
+    pya4a.write_r({"trawl": hake[1]["acoustic"].replace(name="")}, tmp_path / "i.RData")
+    assert command("convert", tmp_path / "i.RData", tmp_path / "i.nc").returncode == 0
+    assert list(pya4a.read_indices(tmp_path / "i.nc")) == ["trawl"]
