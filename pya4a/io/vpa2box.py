@@ -161,6 +161,9 @@ class _Reader:
             cv = cv / 100
         grids = {"index": observed[:1], "index_var": np.log1p(cv[None] ** 2), "catch_wt": weights}
         grids["sel_pattern" if selectivity == _FIXED_SELECTIVITY else "catch_n"] = partial
+        if weights is not None and grids.get("catch_n") is None:
+            # FLCore's validObject stops on an index whose weights are by age and its catch not.
+            grids["catch_n"] = np.full_like(weights, np.nan)
         one_age = units == _NUMBERS and young == old and young in self.ages
         for slot, grid in grids.items():
             if grid is None:

@@ -81,3 +81,10 @@ def test_long_rows_and_unknown_units_are_pointed_out(tmp_path):
     path.write_text(FILE.replace("2 1 2 1  3", "2 1 3 1  3"))
     with pytest.raises(pya4a.FileFormatError, match="line 13: the units of Line"):
         pya4a.read_indices(path)
+
+
+def test_an_index_with_weights_alone_is_valid_in_r(run_r, tmp_path):
+    (path := tmp_path / "stock.d1").write_text(FILE.replace("-1\n-1\n", "-1\n2 2000 1 2 3\n-1\n"))
+    pya4a.write_r(pya4a.read_indices(path)["Line"], tmp_path / "index.rds")
+    code = 'cat(validObject(readRDS("index.rds"), test = TRUE, complete = TRUE))'
+    assert run_r(code, tmp_path, needs=["FLCore"]).split()[-1] == "TRUE"
