@@ -72,3 +72,19 @@ def test_the_bluefin_sample(reference):
     assert len(indices) == 7
     indices = pya4a.read_indices(path, index_var=None)
     assert pya4a.sca(stock, indices, fmodel="~s(age, k=4) + s(year, k=10)").converged
+
+
+def test_long_rows_and_unknown_units_are_pointed_out(tmp_path):
+    (path := tmp_path / "stock.d1").write_text(FILE.replace("11 21 31", "11 21 31 41"))
+    with pytest.warns(pya4a.DataWarning, match="lines 9 hold more numbers"):
+        pya4a.read_stock(path)
+    path.write_text(FILE.replace("2 1 2 1  3", "2 1 3 1  3"))
+    with pytest.raises(pya4a.FileFormatError, match="line 13: the units of Line"):
+        pya4a.read_indices(path)
+
+
+def test_an_index_with_weights_alone_is_valid_in_r(run_r, tmp_path):
+    (path := tmp_path / "stock.d1").write_text(FILE.replace("-1\n-1\n", "-1\n2 2000 1 2 3\n-1\n"))
+    pya4a.write_r(pya4a.read_indices(path)["Line"], tmp_path / "index.rds")
+    code = 'cat(validObject(readRDS("index.rds"), test = TRUE, complete = TRUE))'
+    assert run_r(code, tmp_path, needs=["FLCore"]).split()[-1] == "TRUE"
