@@ -7,9 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from pya4a.errors import Error, FileFormatError, FileLimitError, LimitError
+from pya4a.errors import DataError, Error, FileFormatError, FileLimitError, LimitError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def as_path(path: PathLike) -> Path:
+    """With ~ as the home folder, as in R."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"A path is needed here, not {type(path).__name__}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib's raises on an unknown user)
 
 
 @contextmanager
@@ -27,7 +34,7 @@ def naming(path: PathLike, action: str = "read") -> Iterator[None]:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary file that takes the place of `path` once it is whole."""
-    target = Path(path)
+    target = as_path(path)
     with naming(path, "write"), tempfile.TemporaryDirectory(".tmp", ".", target.parent) as folder:
         draft = Path(folder) / target.name
         yield draft

@@ -5,7 +5,6 @@ import io
 import json
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import xarray as xr
 
 from pya4a import limits
 from pya4a.errors import DataError, FileFormatError, LimitError
-from pya4a.io.files import PathLike, naming, replacing
+from pya4a.io.files import PathLike, as_path, naming, replacing
 from pya4a.io.r.convert import RList
 from pya4a.models.a4a import A4aFit, A4aModel, Fits, storage
 from pya4a.objects import Index, Stock
@@ -45,11 +44,11 @@ def load(path: PathLike) -> Any:
     import h5py
 
     with naming(path):
-        with Path(path).open("rb") as raw:
+        with as_path(path).open("rb") as raw:
             if raw.read(len(MAGIC)) != MAGIC:
                 raise FileFormatError("It is not a file that pya4a.save wrote.")
         try:
-            with h5py.File(path, "r") as file:
+            with h5py.File(as_path(path), "r") as file:
                 _check_version(file.attrs)
                 reader = _Reader(file)
                 return reader.build(json.loads(reader.array("contents").tobytes()))

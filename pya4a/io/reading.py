@@ -9,7 +9,7 @@ from pya4a import limits
 from pya4a.errors import DataError, Error, FileFormatError, warn
 from pya4a.io import netcdf
 from pya4a.io.contents import Contents
-from pya4a.io.files import PathLike, naming
+from pya4a.io.files import PathLike, as_path, naming
 from pya4a.io.lines import Lines
 from pya4a.io.lowestoft import reading as lowestoft
 from pya4a.io.lowestoft.names import table_prefix
@@ -95,11 +95,11 @@ def read_contents(path: PathLike, wanted: str = "both", decimal: str | None = No
     """`wanted` is "stock", "indices" or "both". Files that hold only the other are not read."""
     if decimal not in (None, ".", ","):
         raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
-    reader = _Reader(Path(path), wanted, decimal)
-    if Path(path).is_dir():
+    reader = _Reader(as_path(path), wanted, decimal)
+    if as_path(path).is_dir():
         reader.folder()
     else:
-        reader.file(Path(path))
+        reader.file(as_path(path))
     return reader.contents
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
 from pya4a.io import netcdf
-from pya4a.io.files import PathLike, replacing, replacing_in
+from pya4a.io.files import PathLike, as_path, replacing, replacing_in
 from pya4a.io.lowestoft import writing as lowestoft
 from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
 from pya4a.io.parts import VARIANCE, parts_of
@@ -62,7 +62,7 @@ def write_indices(
 
 
 def format_of(path: PathLike, format: str | None) -> str:
-    suffix = "" if Path(path).is_dir() else Path(path).suffix.lower()
+    suffix = "" if as_path(path).is_dir() else as_path(path).suffix.lower()
     if format is None and suffix not in _BY_SUFFIX:
         raise FileFormatError(
             f"{path}: its ending names no format that pya4a writes. Use .RData, .rds, .nc, .xlsx, "
@@ -82,7 +82,7 @@ def write_data(
 ) -> None:
     if layout not in ("wide", "long"):
         raise DataError(f'layout must be "wide" or "long", not {layout!r}.')
-    format, path = format_of(path, format), Path(path)
+    format, path = format_of(path, format), as_path(path)
     is_file = (
         bool(path.suffix) and _BY_SUFFIX.get(path.suffix.lower()) == format and not path.is_dir()
     )

@@ -2,11 +2,10 @@
 
 import zlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io.files import PathLike, naming, replacing
+from pya4a.io.files import PathLike, as_path, naming, replacing
 from pya4a.io.r import convert, parser, writer
 from pya4a.io.r.nodes import RNode
 from pya4a.wording import listing
@@ -36,7 +35,7 @@ def warn_of_skipped(source: PathLike, skipped: list[str]) -> None:
 def read_objects(path: PathLike) -> tuple[Any, bool, list[str]]:
     """What `read_r` gives, whether the file is a workspace, and what it skips."""
     with naming(path):
-        with Path(path).open("rb") as file:
+        with as_path(path).open("rb") as file:
             parsed = parser.parse(parser.unpack(file))
         objects, skipped = convert.from_parsed(parsed)
     return objects, not isinstance(parsed, RNode), skipped
@@ -48,7 +47,7 @@ def write_r(objects: Any, path: PathLike) -> None:
     Stocks, indices, DataArrays and fits become FLR's objects. A dict of indices becomes an
     FLIndices, of stocks an FLStocks, and of DataArrays an FLQuants.
     """
-    suffix = Path(path).suffix.lower()
+    suffix = as_path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise FileFormatError(f"{path}: the name of a file for R must end in .RData, .rda or .rds.")
     content: RNode | dict[str, RNode]
@@ -59,7 +58,7 @@ def write_r(objects: Any, path: PathLike) -> None:
     else:
         raise DataError(
             f'A workspace needs a name for each object, as in {{"stock": stock}}. '
-            f"For one object, write {Path(path).stem}.rds."
+            f"For one object, write {as_path(path).stem}.rds."
         )
     data = writer.serialise(content)
     # Iterations hardly compress, so a large file gets the quickest method.
