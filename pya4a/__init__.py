@@ -7,7 +7,9 @@ import importlib
 from typing import Any
 
 from pya4a import datasets, r
+from pya4a.analysis.average import average
 from pya4a.analysis.checks import check
+from pya4a.analysis.explore import explore
 from pya4a.analysis.hindcast import hindcast
 from pya4a.analysis.leave_one_out import leave_one_out
 from pya4a.analysis.profile import profile
@@ -61,10 +63,12 @@ __all__ = [
     "LimitError",
     "Model",
     "Stock",
+    "average",
     "catch_diagnostics",
     "check",
     "cohort_consistency",
     "datasets",
+    "explore",
     "hindcast",
     "leave_one_out",
     "load",

@@ -38,10 +38,11 @@ class Profile(Shown):
         self.components = pd.DataFrame([row.pop("components", {}) for row in rows], keys)
         columns = ["converged", "nlogl", "delta", *last_estimates(base), "problems"]
         self.table = pd.DataFrame(rows, keys).reindex(columns=columns)
-        self.table["delta"] = self.table.nlogl - np.fmin(self.table.nlogl.min(), base.nlogl)
+        own = base.nlogl if over == M else base._optimum.value
+        self.table["delta"] = self.table.nlogl - np.fmin(self.table.nlogl.min(), own)
         if failed := [f"{value:g}" for value in keys[~self.table.converged]]:
             warn(f"The profile failed at {listing(failed)}. The rest stands.", FitWarning)
-        if over != M and self.table.nlogl.min() < base.nlogl - 0.01:
+        if over != M and self.table.nlogl.min() < own - 0.01:
             warn("The profile found a better optimum than the fit's. Try starts=.", FitWarning)
 
     @property
@@ -104,7 +105,10 @@ def _row(fit: Refit, converged: bool, problems: list[str] | None = None) -> dict
     }
     if not converged or not isinstance(fit, Fit):
         return row
-    return row | {"nlogl": fit.nlogl, "components": fit._components(), **last_estimates(fit)}
+    components, total = fit._components(), fit.nlogl if problems is None else fit._optimum.value
+    if abs(rest := total - fit.nlogl) > 1e-9:
+        components["smoothing"] = rest
+    return row | {"nlogl": total, "components": components, **last_estimates(fit)}
 
 
 class _Line:

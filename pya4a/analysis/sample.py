@@ -66,7 +66,7 @@ class _Whitened:
     """The log posterior by z, where the coordinates are centre + root @ z."""
 
     def __init__(self, fit: Fit[Any]) -> None:
-        self.simulator = simulator = fit._simulator.for_sampling()
+        self.simulator = simulator = fit._simulator
         self.root = simulator.root()
         self.bounded = bool(np.isfinite([simulator.lower, simulator.upper]).any())
 

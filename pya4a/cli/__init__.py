@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from pya4a.cli.convert import convert
+from pya4a.cli.explore import explore
 from pya4a.cli.fit import fit
 from pya4a.errors import Error
 
@@ -19,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit)
+app.command()(explore)
 app.command()(convert)
 
 

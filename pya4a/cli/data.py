@@ -6,15 +6,33 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from pya4a.errors import DataError
 from pya4a.io.contents import Contents
-from pya4a.io.reading import with_index_settings, with_stock_settings
+from pya4a.io.files import prepare_folder
+from pya4a.io.reading import read_contents, with_index_settings, with_stock_settings
 from pya4a.objects import Index, Stock
+from pya4a.wording import suggestion
 
 _FOR_INDICES = "One for all, or repeat it as NAME=VALUE."
 
+StockPath = Annotated[Path, Argument(metavar="STOCK", help="A file or folder with the stock.")]
+IndicesPath = Annotated[
+    Path | None, Argument(metavar="[INDICES]", help="The indices, unless STOCK holds them.")
+]
+Sd = Annotated[
+    list[str] | None, Option(help="Fix the sd: a number, or NAME=NUMBER for each fleet to fix.")
+]
+Covar = Annotated[
+    str | None, Option(help="The name of a covariate, or of a list of them, in the data files.")
+]
+Zeros = Annotated[str, Option(help="'missing', 'error', or a number to replace them.")]
+ExtraYear = Annotated[
+    bool, Option("--extra-year", help="Use the indices of the year after the last catch.")
+]
+Report = Annotated[Path | None, Option(help="Write an HTML report.")]
+Peels = Annotated[int, Option(min=1, help="Years to peel, for Mohn's rho and MASE.")]
 MinFbar = Annotated[int | None, Option(help="The youngest age in Fbar.")]
 MaxFbar = Annotated[int | None, Option(help="The oldest age in Fbar.")]
 PlusGroup = Annotated[
@@ -84,6 +102,29 @@ class DataOptions:
         }
         return with_index_settings(contents.indices(self.indices_name), _given(settings))
 
+    def a4a_settings(
+        self,
+        stock: Path,
+        indices: Path | None,
+        decimal: str | None,
+        sd: list[str] | None,
+        covar: str | None,
+        zeros: str,
+    ) -> dict[str, Any]:
+        first = read_contents(stock, "stock" if indices else "both", decimal)
+        second = read_contents(indices, "indices", decimal) if indices else first
+        settings = {"stock": self.stock(first), "indices": self.indices(second)}
+        if covar is not None:
+            objects = {**second.objects, **first.objects}
+            if covar not in objects:
+                raise DataError(f"The data files hold no '{covar}'. {suggestion(covar, objects)}")
+            found = objects[covar]
+            settings["covar"] = found if isinstance(found, dict) else {covar: found}
+        return settings | {
+            "sd": by_name(sd, "--sd", number_or_word),
+            "zeros": number_or_word(zeros),
+        }
+
 
 def _given(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value is not None}
@@ -119,6 +160,13 @@ def by_name(
     if len(values) < len(texts):
         raise DataError(f"Give every {flag} a different name, or give none a name.")
     return values
+
+
+def prepare_outputs(outputs: list[Path | None], *inputs: Path | None) -> None:
+    """Fail now, and not after a long fit, if there is nowhere to write."""
+    for output in filter(None, outputs):
+        refuse_overwriting(output, *inputs)
+        prepare_folder(output.parent if output.suffix else output)
 
 
 def refuse_overwriting(output: Path, *inputs: Path | None) -> None:

@@ -19,6 +19,9 @@ class Basis(Protocol):
     def __call__(self, points: Floats) -> Floats:
         """The k columns at `points`."""
 
+    def penalty(self) -> Floats:
+        """S, such that βᵀSβ is the roughness of the curve with the coefficients β."""
+
 
 @dataclass(frozen=True)
 class Polynomial:
@@ -29,6 +32,9 @@ class Polynomial:
 
     def __call__(self, points: Floats) -> Floats:
         return (points - self.centre) ** np.arange(self.k)
+
+    def penalty(self) -> Floats:
+        return np.zeros((self.k, self.k))
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,10 @@ class ThinPlate:
         spread = np.abs(self.knots).max(axis=0)
         return np.concatenate([wiggly, centred / spread, np.ones((len(points), 1))], axis=1)
 
+    def penalty(self) -> Floats:
+        bending = self.weights.T @ self.at_knots
+        return np.pad((bending + bending.T) / 2, (0, self.knots.shape[1] + 1))
+
 
 @dataclass(frozen=True)
 class NaturalCubic:
@@ -57,6 +67,14 @@ class NaturalCubic:
     def __call__(self, points: Floats) -> Floats:
         low, *inner, high = self.knots
         return np.asarray(patsy.cr(points[:, 0], knots=inner, lower_bound=low, upper_bound=high))
+
+    def penalty(self) -> Floats:
+        """∫f″² = βᵀDᵀB⁻¹Dβ, where Dβ are the changes of slope at the inner knots."""
+        gaps = np.diff(self.knots)
+        turns = np.diff(np.diff(np.eye(len(self.knots)), axis=0) / gaps[:, None], axis=0)
+        beside = np.diag(gaps[1:-1] / 6, 1)
+        overlaps = np.diag((gaps[:-1] + gaps[1:]) / 3) + beside + beside.T
+        return np.asarray(turns.T @ np.linalg.solve(overlaps, turns))
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,10 @@ class EvenBSplines:
         outer, inner = (np.maximum(width - np.abs(offset), 0) for width in (2, 1))
         slope = -np.sign(offset) * (outer**2 - 4 * inner**2) / 2
         return np.asarray((outer**3 - 4 * inner**3) / 6 + slope * (steps - inside))
+
+    def penalty(self) -> Floats:
+        differences = np.diff(np.eye(self.k), 2, axis=0)
+        return differences.T @ differences
 
 
 def _radial(points: Floats, knots: Floats) -> Floats:

@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 from pya4a.arrays import Floats, Integers
 from pya4a.formula.evaluator import SMOOTHS, Evaluator
+from pya4a.formula.penalties import Roughness, split
 from pya4a.formula.smooths import (
     Smooth,
     check_width,
@@ -25,6 +26,7 @@ from pya4a.wording import distinct_names, listing
 
 # A column is redundant when this share of its length is all that the earlier ones lack, as in R.
 _DEPENDENT = 1e-7
+_RIDGE = 1e-3  # beside columns whose length is about 1
 _MOST_KEPT, _MOST_KEPT_CELLS = 64, 150_000
 
 
@@ -35,7 +37,11 @@ _Part: TypeAlias = tuple[Node, _Evaluated, int]
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`matrix` is (rows, columns), and `triangle` is the R of its QR decomposition."""
+    """`matrix` is (rows, columns), and `triangle` is the R of its QR decomposition.
+
+    Penalised columns are all kept, even where they overlap. They then have the rows of `ridge`
+    under them in that decomposition. `terms` names the term of each column.
+    """
 
     formula: Formula
     matrix: Floats
@@ -43,13 +49,20 @@ class Design:
     triangle: Floats
     notes: tuple[str, ...]
     width: int  # before redundant columns were dropped
+    terms: tuple[str, ...]
+    roughness: tuple[Roughness, ...]
+    ridge: Floats
+    _rotations: tuple[tuple[Integers, Floats], ...]
     _kept: Integers
     _memory: list[Any]
 
     def evaluate(self, rows: Mapping[str, Floats]) -> Floats:
         """The same columns on other rows, with the knots, levels and centring of the first."""
         with np.errstate(all="ignore"):
-            return Draft(self.formula, rows, self._memory)._columns()[0][:, self._kept]
+            matrix = Draft(self.formula, rows, self._memory)._columns()[0]
+        for columns, rotation in self._rotations:
+            matrix[:, columns] = matrix[:, columns] @ rotation
+        return matrix[:, self._kept]
 
 
 class Draft:
@@ -72,14 +85,27 @@ class Draft:
         )
         self._intercept = self.width = int(terms.intercept)
         for term in self._terms:
-            self.width += math.prod(len(_suffixes(value)) - dropped for _, value, dropped in term)
+            self.width += math.prod(_widths(term))
             check_width(term[0][0], self.width)
 
     @np.errstate(all="ignore")
-    def finish(self) -> Design:
-        """The design, less each column that earlier ones span."""
+    def finish(self, penalised: bool = False) -> Design:
+        """The design, less each column that is not penalised and that earlier ones span."""
         matrix, names = self._columns()
-        kept, triangle, marginal = _independent(matrix)
+        rough, rotations = self._split(matrix) if penalised else ([], [])
+        ridge = np.zeros((0, len(names)))
+        if rough:
+            bent = np.concatenate([each.columns for each in rough])
+            plain = np.setdiff1d(np.arange(len(names)), bent)
+            kept, _, marginal = _independent(matrix[:, plain])
+            kept, marginal = np.union1d(plain[kept], bent), plain[marginal].tolist()
+            ridge = _RIDGE * np.eye(len(names))[bent]
+            triangle = _triangle(np.concatenate([matrix, ridge])[:, kept])
+        else:
+            kept, triangle, marginal = _independent(matrix)
+        terms = ["(Intercept)"] * self._intercept
+        for term in self._terms:
+            terms += [":".join(_label(node) for node, _, _ in term)] * math.prod(_widths(term))
         if marginal:
             self._evaluator.notes.append(
                 f"{listing(names[column] for column in marginal)} is dropped, as too close to the "
@@ -95,9 +121,34 @@ class Draft:
             triangle,
             notes,
             self.width,
+            tuple(terms[column] for column in kept),
+            tuple(each._replace(columns=np.searchsorted(kept, each.columns)) for each in rough),
+            ridge[:, kept],
+            tuple(rotations),
             kept,
             memory,
         )
+
+    def _split(self, matrix: Floats) -> tuple[list[Roughness], list[tuple[Integers, Floats]]]:
+        """Rotate each smooth's columns in place. Each level of a factor has its own penalties."""
+        rough, rotations, start = [], [], self._intercept
+        for term in self._terms:
+            widths = _widths(term)
+            places = start + np.arange(math.prod(widths)).reshape(widths, order="F")
+            start += places.size
+            smooths = [(i, part) for i, (_, part, _) in enumerate(term) if isinstance(part, Smooth)]
+            if len(smooths) > 1:
+                raise term[0][0].error("A product of smooths has no penalty. Use te() or ti().")
+            for axis, smooth in smooths:
+                if not smooth.count or not (penalties := smooth.penalties()):
+                    continue
+                for columns in np.moveaxis(places, axis, -1).reshape(-1, smooth.count):
+                    rotation, free, matrices = split(matrix[:, columns], penalties)
+                    if free < len(columns):
+                        matrix[:, columns] = matrix[:, columns] @ rotation
+                        rough.append(Roughness(columns[free:], matrices))
+                        rotations.append((columns, rotation))
+        return rough, rotations
 
     def _columns(self) -> tuple[Floats, list[str]]:
         blocks = [np.ones((self._evaluator.row_count, self._intercept))]
@@ -115,18 +166,20 @@ _recent: dict[Hashable, Design] = {}
 _recent_lock = Lock()
 
 
-def draft_design(formula: Formula, rows: Mapping[str, Floats]) -> tuple[int, Callable[[], Design]]:
+def draft_design(
+    formula: Formula, rows: Mapping[str, Floats], penalised: bool = False
+) -> tuple[int, Callable[[], Design]]:
     """How many columns a design has at most, and a function that builds it.
 
     Small designs are kept, since refits and searches repeat most of their formulas.
     """
-    key = (formula, *((name, column.tobytes()) for name, column in rows.items()))
+    key = (formula, penalised, *((name, column.tobytes()) for name, column in rows.items()))
     if known := _recent.get(key):
         return known.width, lambda: known
     draft = Draft(formula, rows)
 
     def finish() -> Design:
-        design = draft.finish()
+        design = draft.finish(penalised)
         if design.matrix.size <= _MOST_KEPT_CELLS:
             with _recent_lock:
                 _recent[key] = design
@@ -139,6 +192,14 @@ def draft_design(formula: Formula, rows: Mapping[str, Floats]) -> tuple[int, Cal
 
 def _is_smooth(node: Node) -> TypeGuard[Call]:
     return isinstance(node, Call) and node.function in SMOOTHS
+
+
+def _label(node: Node) -> str:
+    return smooth_label(node) if _is_smooth(node) else str(node)
+
+
+def _widths(term: list[_Part]) -> list[int]:
+    return [len(_suffixes(value)) - dropped for _, value, dropped in term]
 
 
 def _suffixes(value: _Evaluated) -> tuple[str, ...]:
@@ -171,7 +232,7 @@ def _coded(terms: Terms, evaluated: Mapping[str, _Evaluated]) -> list[list[_Part
 def _term_columns(term: list[_Part]) -> tuple[Floats, list[str]]:
     """The product of a term's factors, the first varying fastest."""
     (node, value, dropped), *others = term
-    label = smooth_label(node) if _is_smooth(node) else str(node)
+    label = _label(node)
     matrix = (indicators(value) if isinstance(value, Categories) else value.matrix)[:, dropped:]
     names = [label + suffix for suffix in _suffixes(value)[dropped:]]
     for part in others:

@@ -10,6 +10,7 @@ from pya4a import limits
 from pya4a.arrays import Floats, Integers
 from pya4a.formula import bases, values
 from pya4a.formula.evaluator import Evaluator, blaming
+from pya4a.formula.penalties import by_values, shrinking, tensor_penalties
 from pya4a.formula.syntax import Call, Chain, Name, Node
 from pya4a.formula.values import BadValueError, Categories, Columns
 
@@ -41,16 +42,20 @@ class Smooth:
         self.function, self.evaluator = call.function, evaluator
         self.margins = margins = _margins(call, variables, options.get("bs"), evaluator)
         self.sizes = evaluator.remember(lambda: _sizes(call, margins, options.get("k"), evaluator))
+        self.fixed = [False] * len(margins)
         if "fx" in options:
             with blaming(options["fx"]):
-                values.logicals(evaluator.value(options["fx"]))
+                fixed = values.logicals(evaluator.value(options["fx"])).tolist()
+            self.fixed = _one_a_margin(fixed, len(margins), options["fx"], "fx")
         self.by = by = evaluator.column(options["by"]) if "by" in options else None
         if isinstance(by, Columns) and by.matrix.shape[1] != 1:
             raise options["by"].error("'by' must be a factor or one number a row.")
         varying = isinstance(by, Columns) and evaluator.remember(lambda: bool(np.ptp(by.matrix)))
         self.centred = call.function != "ti" and not varying
 
-        count = math.prod(k - (call.function == "ti") for k in self.sizes) - self.centred
+        self.count = count = (
+            math.prod(k - (call.function == "ti") for k in self.sizes) - self.centred
+        )
         levels = by.levels if isinstance(by, Categories) else ("",)
         check_width(call, count * len(levels))
         prefix = f":{options['by']}" if by else ""
@@ -59,17 +64,48 @@ class Smooth:
     @cached_property
     def matrix(self) -> Floats:
         evaluator, by = self.evaluator, self.by
-        parts = [
-            _basis_columns(*pair, evaluator) for pair in zip(self.margins, self.sizes, strict=True)
+        self._bases = [
+            _basis(*pair, evaluator) for pair in zip(self.margins, self.sizes, strict=True)
         ]
+        parts = [
+            basis(each.points)[each.rows]
+            for basis, each in zip(self._bases, self.margins, strict=True)
+        ]
+        self._reflectors = []
         if self.function == "ti":
-            parts = [_centred(part, evaluator) for part in parts]
+            self._reflectors = [_reflector(part, evaluator) for part in parts]
+            parts = list(map(_centred, parts, self._reflectors))
         matrix = reduce(row_products, parts)
         if self.centred:
-            matrix = _centred(matrix, evaluator)
+            self._reflectors = [_reflector(matrix, evaluator)]
+            matrix = _centred(matrix, self._reflectors[0])
         if by is None:
             return matrix
         return row_products(indicators(by) if isinstance(by, Categories) else by.matrix, matrix)
+
+    def penalties(self) -> list[Floats]:
+        """mgcv's, on the `count` columns of one level of `by`. `matrix` must have been built."""
+        found, maps = [], []
+        for place, (basis, margin) in enumerate(zip(self._bases, self.margins, strict=True)):
+            penalty, constraint = basis.penalty(), np.eye(self.sizes[place])
+            penalty = shrinking(penalty) if margin.kind in ("ts", "cs") else penalty
+            if self.function == "ti":
+                constraint = _centred(constraint, self._reflectors[place])
+            found.append(constraint.T @ penalty @ constraint)
+            maps.append(np.eye(size := constraint.shape[1]))
+            if self.function != "s" and margin.kind not in ("cr", "cs"):
+                even = np.linspace(margin.points[0], margin.points[-1], size)
+                maps[-1] = by_values(basis(even) @ constraint)
+        whole = [
+            each
+            for each, fixed in zip(tensor_penalties(found, maps), self.fixed, strict=True)
+            if not fixed
+        ]
+        if not self.centred:
+            return whole
+        return [
+            _centred(_centred(each, self._reflectors[0]).T, self._reflectors[0]) for each in whole
+        ]
 
 
 def row_products(slow: Floats, fast: Floats) -> Floats:
@@ -181,21 +217,21 @@ def _size(call: Call, margin: _Margin, k: int | None, notes: list[str]) -> int:
     return max(k, min(smallest, count))
 
 
-def _basis_columns(margin: _Margin, k: int, evaluator: Evaluator) -> Floats:
-    basis = evaluator.remember(lambda: bases.learn(margin.kind, margin.points, k))
-    return basis(margin.points)[margin.rows]
+def _basis(margin: _Margin, k: int, evaluator: Evaluator) -> bases.Basis:
+    return evaluator.remember(lambda: bases.learn(margin.kind, margin.points, k))
 
 
-def _centred(matrix: Floats, evaluator: Evaluator) -> Floats:
-    """The combinations of columns that sum to zero over the rows: one column fewer.
+def _reflector(matrix: Floats, evaluator: Evaluator) -> Floats:
+    """The Householder reflection that sends the column sums to the last column."""
 
-    A Householder reflection sends the column sums to the last column, which is dropped.
-    """
-
-    def reflector() -> Floats:
+    def learn() -> Floats:
         vector: Floats = np.ones(len(matrix)) @ matrix
         vector[-1] += math.copysign(math.sqrt(vector @ vector), vector[-1])
         return vector * math.sqrt(2 / (vector @ vector))
 
-    vector = evaluator.remember(reflector)
-    return matrix[:, :-1] - (matrix @ vector)[:, None] * vector[:-1]
+    return evaluator.remember(learn)
+
+
+def _centred(matrix: Floats, reflector: Floats) -> Floats:
+    """The combinations of columns that sum to zero over the rows: one column fewer."""
+    return matrix[:, :-1] - (matrix @ reflector)[:, None] * reflector[:-1]

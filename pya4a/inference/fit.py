@@ -41,6 +41,9 @@ class Fit(ABC, Generic[M]):
         self._optimum = optimum
         self._rivals: list[tuple[Optimum, int]] = [(optimum, 1)]
 
+    def _content(self) -> tuple[object, ...]:
+        return self.model, self._optimum.x
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: self.__dict__[name] for name in ("model", "_optimum", "_rivals")}
 
@@ -48,7 +51,7 @@ class Fit(ABC, Generic[M]):
 
     @property
     @abstractmethod
-    def nopar(self) -> int:
+    def nopar(self) -> float:
         """The number of estimated parameters."""
 
     @property
@@ -240,6 +243,11 @@ class Fit(ABC, Generic[M]):
         return 2 * self.nlogl + 2 * self.nopar
 
     @property
+    def conditional_aic(self) -> float:
+        """The AIC of the data alone, with the effective number of parameters."""
+        return self.aic
+
+    @property
     def bic(self) -> float:
         return 2 * self.nlogl + math.log(self.nobs) * self.nopar
 
@@ -323,7 +331,7 @@ class Fit(ABC, Generic[M]):
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
         doubts = ", with problems" if self.converged and self._problems else ""
-        size = f"nlogl {self.nlogl:.3f}, nopar {self.nopar}"
+        size = f"nlogl {self.nlogl:.3f}, nopar {round(self.nopar, 1):g}"
         return f"<{type(self).__name__}: {verdict}{doubts}, {size}>"
 
     def _repr_html_(self) -> str:

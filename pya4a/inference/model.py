@@ -1,19 +1,28 @@
 """A model: an immutable description of data and settings, which can be fitted and copied."""
 
+import contextlib
 import dataclasses
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
+from pya4a.inference.digest import digest
+from pya4a.inference.optimum import Optimum
 from pya4a.wording import suggestion
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Model(ABC):
     """Subclasses are frozen dataclasses, whose fields are their data and settings."""
+
+    _FIT: ClassVar[type[Any]]
+    _FORMULA_SETTINGS: ClassVar[tuple[str, ...]] = ()
+    _SHORTCUTS: ClassVar[tuple[str, ...]] = ()  # what `update` takes besides the fields
 
     def fit(self, *, executor: Executor | None = None) -> Any:
         """Estimate the parameters. A fit that fails is a result, with a FitWarning."""
@@ -77,11 +86,32 @@ class Model(ABC):
         """The plain settings that are not at their defaults, and that a summary does not list."""
         return {}
 
+    def _check_formula(self, setting: str, value: Any) -> None:
+        """Raise the FormulaError that this value of one of `_FORMULA_SETTINGS` would, if any."""
+        with contextlib.suppress(DataError):
+            self.update(**{setting: value})
+
+    def _data_digest(self) -> str:
+        """The same for models whose likelihoods are of the same observations, however named."""
+        sources = self._observed().groupby("source")[["age", "year", "observed"]]
+        return digest(sorted(digest(rows.to_numpy(float, na_value=np.nan)) for _, rows in sources))
+
+    def _record_of(self, optimum: Optimum) -> dict[str, Any]:
+        """What is stored of an optimum, besides its coordinates."""
+        return {}
+
+    @abstractmethod
+    def _optimum_from(self, record: Mapping[str, Any]) -> Optimum: ...
+
+    def _check_names(self, names: Iterable[str]) -> None:
+        known = [*self.settings, *self._SHORTCUTS]
+        for name in names:
+            if name not in known:
+                raise DataError(f"The model has no setting '{name}'. {suggestion(name, known)}")
+
     def update(self, **settings: Any) -> Self:
         """A copy with other settings or data."""
-        known = self.settings
-        for name in settings.keys() - known.keys():
-            raise DataError(f"The model has no setting '{name}'. {suggestion(name, known)}")
+        self._check_names(settings)
         return dataclasses.replace(self, **settings)
 
     def __getstate__(self) -> dict[str, Any]:

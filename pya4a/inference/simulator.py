@@ -24,10 +24,6 @@ class Simulator(ABC):
     def root(self) -> Floats:
         return self.optimum.covariance_root(np.eye(len(self.centre))).T
 
-    def for_sampling(self) -> "Simulator":
-        """Itself, unless the posterior is better approached from another centre."""
-        return self
-
     def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, Any]:
         """Datasets over (chain, draw) to keep beside the posterior, by ArviZ's names."""
         return {}

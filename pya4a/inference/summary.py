@@ -35,7 +35,10 @@ def summarise(fit: Any, years: int) -> Summary:
             "Negative log-likelihood",
             *aligned({name: f"{value:{width}.3f}" for name, value in components.items()}),
         ],
-        [f"{fit.nopar} parameters, {fit.nobs} observations, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"],
+        [
+            f"{round(fit.nopar, 1):g} parameters, {fit.nobs} observations, AIC {fit.aic:.2f}, BIC "
+            f"{fit.bic:.2f}"
+        ],
         last_years("Estimates (95% intervals)", fit.table(), fit._HEADLINES, years),
     ]
     return page(sections)

@@ -1,6 +1,7 @@
 """pya4a's own files: netCDF with a format version. docs/formats/netcdf.md describes the layout."""
 
 import base64
+import dataclasses
 import io
 import json
 import math
@@ -12,9 +13,12 @@ import xarray as xr
 
 from pya4a import limits
 from pya4a.errors import DataError, FileFormatError, LimitError
+from pya4a.inference.fit import Fit
+from pya4a.inference.records import fit_from, records_of
+from pya4a.inference.refused import RefusedFit
 from pya4a.io.files import PathLike, as_path, naming, replacing
 from pya4a.io.r.convert import RList
-from pya4a.models.a4a import A4aFit, A4aModel, Fits, storage
+from pya4a.models.a4a import A4aModel, Fits
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import Quant
@@ -22,6 +26,8 @@ from pya4a.objects.quant import Quant
 FORMAT_VERSION = 1
 SUFFIX = ".nc"
 MAGIC = b"\x89HDF"
+# Dataclasses that their fields build again.
+_DESCRIPTIONS: dict[str, Any] = {each.__name__: each for each in (A4aModel,)}
 _COMPOSITES: dict[str, type[Stock] | type[Index]] = {"Stock": Stock, "Index": Index}
 
 
@@ -117,12 +123,18 @@ class _Writer:
                 return parts(
                     kind, item._quants, fields=fields, range=item._range, origin=_text(item._origin)
                 )
-            case A4aModel():
-                return parts("A4aModel", item.settings)
-            case A4aFit() | Fits():
+            case _ if type(item) in _DESCRIPTIONS.values():
                 return parts(
-                    "A4aFit", {"model": item.model, "estimates": storage.estimates_of(item)}
+                    type(item).__name__,
+                    {f.name: getattr(item, f.name) for f in dataclasses.fields(item)},
                 )
+            case Fit():
+                return parts("Fit", {"model": item.model, "estimates": records_of(item)})
+            case Fits():
+                each = [
+                    records_of(fit) if isinstance(fit, Fit) else fit.problems[0] for fit in item
+                ]
+                return parts("Fits", {"model": item.model, "estimates": each})
             case Quant():
                 return self._quant(item, path)
             case xr.DataArray():
@@ -194,10 +206,19 @@ class _Reader:
             return _COMPOSITES[kind]._assemble(
                 items, item["range"], _origin=origin, **item["fields"]
             )
-        if kind == "A4aModel":
-            return A4aModel(**items)
-        if kind == "A4aFit":
-            return storage.fit_from(items["model"], items["estimates"])
+        if kind in _DESCRIPTIONS:
+            return _DESCRIPTIONS[kind](**items)
+        if kind == "Fit":
+            return fit_from(items["model"], items["estimates"])
+        if kind == "Fits":
+            model = items["model"]
+            parts: list[Any] = [
+                RefusedFit(DataError(kept))
+                if isinstance(kept, str)
+                else fit_from(model._part(at), kept)
+                for at, kept in zip(model._places(), items["estimates"], strict=True)
+            ]
+            return Fits(model, parts)
         values = self.array(item["variable"]).astype(float) if "variable" in item else np.zeros(0)
         if kind == "array":
             return values

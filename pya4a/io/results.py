@@ -20,11 +20,6 @@ def _file_suffix(path: Path) -> str | None:
     return suffix if suffix in (*r_files.SUFFIXES, netcdf.SUFFIX, ".xlsx") else None
 
 
-def prepare_results(path: Path) -> None:
-    """Fail now, and not after a long fit, if there is nowhere to write."""
-    prepare_folder(path.parent if _file_suffix(path) else path)
-
-
 def write_results(result: A4aFit | Fits, path: Path) -> None:
     """In a folder, files of the same names are replaced and any others left alone."""
     suffix = _file_suffix(path)
@@ -42,6 +37,19 @@ def write_results(result: A4aFit | Fits, path: Path) -> None:
             (drafts / "summary.txt").write_text(f"{result.summary()}\n", encoding="utf-8")
             for name, rows in _tables(result).items():
                 write_csv(rows, drafts / f"{name}.csv")
+
+
+def write_table(table: pd.DataFrame, path: Path, name: str) -> Path:
+    """As CSV or a workbook, or else under `name` in a folder. Gives the file's path."""
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        prepare_folder(path)
+        path = path / f"{name}.csv"
+    with replacing(path) as draft:
+        if path.suffix.lower() == ".csv":
+            write_csv(_rows(table), draft)
+        else:
+            write_workbook({name: _rows(table)}, draft)
+    return path
 
 
 def _tables(result: A4aFit | Fits) -> dict[str, Rows]:

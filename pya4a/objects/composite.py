@@ -136,6 +136,11 @@ class Composite:
 
     __hash__ = None  # type: ignore[assignment]
 
+    def _content(self) -> tuple[object, ...]:
+        return self._facts(), {
+            name: (q.values, q.labels, q.variance) for name, q in self._quants.items()
+        }
+
     def _facts(self) -> tuple[object, ...]:
         known = {name: value for name, value in self._range.items() if not math.isnan(value)}
         return self.name, self.desc, known

@@ -13,7 +13,7 @@ from pya4a.errors import DataError
 from pya4a.objects.coerce import Table, describe, labelled_quant
 from pya4a.objects.composite import Composite, Slot, grid_limits, whole_numbers
 from pya4a.objects.quant import AGE, ALL_AGES, Quant
-from pya4a.wording import distinct_names
+from pya4a.wording import distinct_names, suggestion
 
 KINDS = ("numbers", "biomass", "ssb")
 
@@ -146,6 +146,17 @@ def named_indices(indices: Any) -> dict[str, Index]:
                 f"Each index must be an Index, not {type(item).__name__}. See read_indices()."
             )
     return dict(zip(distinct_names(names), items, strict=True))
+
+
+def chosen_indices(given: Any, known: Mapping[str, Any]) -> Any:
+    """Those of `known` that `given` names. Anything but a name or a list of names is kept."""
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        return given
+    for name in names:
+        if name not in known:
+            raise DataError(f"There is no index '{name}'. {suggestion(name, known)}")
+    return {name: known[name] for name in names}
 
 
 def _ages(ages: Iterable[int] | int | None) -> list[int]:

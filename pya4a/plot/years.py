@@ -13,6 +13,7 @@ from pya4a.analysis import hindcast as hindcasts
 from pya4a.analysis import leave_one_out as leaving_out
 from pya4a.analysis import retro as retros
 from pya4a.analysis.arguments import one_fit
+from pya4a.analysis.explore import Exploration
 from pya4a.analysis.profile import Profile
 from pya4a.analysis.refits import Refits
 from pya4a.analysis.simulate import Draws
@@ -58,6 +59,8 @@ def trajectories(fits: Any) -> Figure:
     `fits` is a fit, draws, or a dict by label or a list of them. A fit that failed is left out
     of a comparison, and is marked when alone.
     """
+    if isinstance(fits, Exploration):
+        fits = fits._leading(_MOST_LABELS // 2)
     given = (
         fits
         if isinstance(fits, Mapping)

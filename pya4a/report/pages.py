@@ -8,6 +8,7 @@ import pandas as pd
 
 import pya4a.plot as plot
 from pya4a.analysis.checks import Checks, check
+from pya4a.analysis.explore import Exploration
 from pya4a.analysis.residuals import cohort_consistency
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.fit import Fit
@@ -16,10 +17,14 @@ from pya4a.inference.summary import with_interval
 from pya4a.plot.style import heading_with_units
 from pya4a.report.page import Page
 
+_MOST_DRAWN = 12
+
 
 def page_of(obj: Any, options: dict[str, Any]) -> Page:
     if isinstance(obj, Fit):
         return _fit_page(obj, check(obj, **options))
+    if isinstance(obj, Exploration):
+        return _exploration_page(obj)
     fits = dict(enumerate(obj, 1)) if isinstance(obj, Sequence) else obj
     if (
         isinstance(fits, Mapping)
@@ -100,6 +105,30 @@ def _estimates(fit: Fit[Any]) -> pd.DataFrame:
         if name in (*fit._HEADLINES, "catch")
     }
     return pd.DataFrame(columns).sort_index().rename_axis("Year").reset_index()
+
+
+def _exploration_page(tried: Exploration) -> Page:
+    page, leading = Page(f"{len(tried.table)} models"), tried._leading(_MOST_DRAWN)
+    page.alarm = "" if leading else "None of these fits is sound."
+    section = page.section("Ranking")
+    section.text(
+        *tried._remarks(),
+        "A fit is sound if it converged to estimates that can be believed. "
+        "Only sound fits are ranked, by their conditional AIC.",
+    )
+    table = tried._in_order.reset_index()
+    first = ["model", "delta", "weight", *tried.table.columns[: len(tried._settings)]]
+    table = table[[*first, *table.columns.drop(first)]]
+    section.table("Click a heading to sort.", table, sortable=True)
+    section = page.section("Estimates")
+    section.figure(f"The {len(leading)} leading fits.", plot.trajectories, leading)
+    for label, fit in list(leading.items())[:1]:
+        section = page.section("To repeat this")
+        section.text(
+            f"{label}. The others differ from it as the table says.", *fit._description()[0]
+        )
+        section.pairs(fit._description()[1] | fit.model._other_settings())
+    return page
 
 
 def _comparison_page(fits: Mapping[Any, Any]) -> Page:

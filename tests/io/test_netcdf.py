@@ -40,7 +40,7 @@ def test_a_loaded_fit_is_the_same_fit(tmp_path):
 def test_a_fit_outlives_its_coordinates(tmp_path, hake_fit):
     pya4a.save(hake_fit, tmp_path / "fit.nc")
     with h5py.File(tmp_path / "fit.nc", "r+") as file:
-        file["object.estimates.0.0.coordinates/values"][...] = 0
+        file["object.estimates.0.coordinates/values"][...] = 0
     loaded = pya4a.load(tmp_path / "fit.nc")
     assert loaded.converged
     pd.testing.assert_frame_equal(loaded.table(), hake_fit.table(), rtol=1e-8)

@@ -49,6 +49,7 @@ def test_odd_objects_go_back_identical(run_r, tmp_path, hake):
     pya4a.write_r(hake[0], tmp_path / "plain.rds")
     run_r(
         """
+        invisible(.isMethodsDispatchOn(FALSE))  # or R would look for FLCore
         s <- readRDS("plain.rds"); a <- attributes(s)
         attr(s, "name") <- "鱈 треска"; attr(s, "desc") <- c(iconv("Mer d'Åland", to="latin1"), NA)
         m <- a$m; m[1] <- NaN; m[2] <- NA; m[3] <- Inf; attr(s, "m") <- m
@@ -66,7 +67,7 @@ def test_odd_objects_go_back_identical(run_r, tmp_path, hake):
         """
         s <- readRDS("changed.rds")
         same <- identical(readRDS("odd.rds"), readRDS("back.rds"))
-        cat(same, attr(s, "mat")[[1]], attr(s, "desc"))
+        cat(same, .subset2(attr(s, "mat"), 1), attr(s, "desc"))
         """,
         tmp_path,
     )

@@ -130,7 +130,7 @@ def test_r_calls_us_through_reticulate(run_r, tmp_path, hake, hake_fit, monkeypa
     page = (Path(__file__).parents[2] / "docs/r.md").read_text("utf-8")
     documented = page.split("```r\n")[1].split("```")[0]
     printed = run_r(
-        f'load("hake.RData")\n{documented}\ncat("", fit$aic, attr(fitted, "harvest")[[1]])',
+        f'load("hake.RData")\n{documented}\ncat("", fit$aic, .subset2(attr(fitted, "harvest"), 1))',
         tmp_path,
         needs=["reticulate"],
     )

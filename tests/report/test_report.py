@@ -4,9 +4,11 @@ import sys
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pya4a
+from tests.cli.test_fit import HAKE, command
 from tests.simulation import TRUE_FORMULAS
 
 NAMES = ["<script>alert(1)</script>", "$x_ and $y^"]
@@ -62,3 +64,23 @@ def test_importing_loads_nothing_heavy():
     heavy = "{'matplotlib', 'statsmodels', 'rpy2', 'jax', 'arviz', 'jinja2', 'distributed'}"
     code = f"import sys, pya4a.cli; print(sys.modules.keys() & {heavy})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_command_explores_into_a_sortable_page(tmp_path, open_page):
+    formulas = [f"~s(pmin(age, 12), k=4) + s(year, k={k})" for k in (12, 4, 20)]
+    flags = [word for formula in formulas for word in ("--fmodel", formula)]
+    done = command("explore", HAKE, *flags, "--out", tmp_path, "--report", tmp_path / "all.html")
+    assert (done.returncode, done.stderr) == (0, "")
+    table = pd.read_csv(tmp_path / "models.csv")
+    assert table.fmodel.tolist() == formulas
+    page = open_page(tmp_path / "all.html")
+
+    def order():
+        return [
+            int(text) for text in page.locator(".sortable tbody td:first-child").all_inner_texts()
+        ]
+
+    assert order() == table.sort_values("delta").index.tolist()
+    for expected in ([1, 0, 2], [2, 0, 1]):
+        page.get_by_role("button", name="nopar").click()
+        assert order() == expected

@@ -82,6 +82,13 @@ class Population:
         """(start coordinates, year): the derivatives of the plus group's log N."""
         return np.asarray(self.dynamics.entrant_columns @ self.shares.T)
 
+    def log_n_jacobian(self) -> Floats:
+        """(population coordinates, age, year)."""
+        by_start = self.dynamics.start_columns[:, self.dynamics.cohorts]
+        if self.dynamics.plusgroup:
+            by_start[:, -1] = self.plus_by_start
+        return np.concatenate([self.log_n_by_f, by_start])
+
     def pull_back(self, on_log_n: Floats) -> tuple[Floats, Floats]:
         """The chain rule in reverse: from derivatives by log N to those by log F and by the start
         coordinates. `on_log_n` is overwritten with the total by each cell's own cohort."""

@@ -13,7 +13,9 @@ from pya4a.arrays import Floats
 from pya4a.inference.estimates import Parameters, Trajectory
 from pya4a.inference.fit import Fit
 from pya4a.inference.optimum import Optimum
-from pya4a.models.a4a import problems, quantities
+from pya4a.inference.smoothing import Penalised, Smoothed, Weights
+from pya4a.inference.threads import one_thread
+from pya4a.models.a4a import problems, quantities, smoothing
 from pya4a.models.a4a.data import CATCH, Data, Fleet
 from pya4a.models.a4a.likelihood import Evaluation, Likelihood
 from pya4a.models.a4a.search import usual_guess
@@ -47,12 +49,23 @@ class A4aFit(Fit["A4aModel"]):
             return self._likelihood.at(self._optimum.x)
 
     @property
-    def _objective(self) -> Likelihood:
-        return self._likelihood
+    def _weights(self) -> Weights | None:
+        return self._optimum.weights if isinstance(self._optimum, Smoothed) else None
+
+    @cached_property
+    def _objective(self) -> Likelihood | Penalised:
+        if self._weights is None:
+            return self._likelihood
+        return Penalised(
+            self._likelihood, smoothing.penalty_blocks(self._likelihood.submodels), self._weights
+        )
 
     @property
     def _simulator(self) -> A4aSimulator:
-        return A4aSimulator(self._likelihood, self._optimum, self.model.stock, self.model.indices)
+        model = self.model
+        return A4aSimulator(
+            self._objective, self._likelihood, self._optimum, model.stock, model.indices
+        )
 
     @cached_property
     def _as_start(self) -> dict[str, Quant]:
@@ -70,8 +83,42 @@ class A4aFit(Fit["A4aModel"]):
         return curve and curve._lone()
 
     @property
-    def nopar(self) -> int:
+    def nlogl(self) -> float:
+        """The negative log-likelihood, with any stock-recruit term but no roughness penalty."""
+        return super().nlogl if self._weights is None else self._point.value
+
+    @property
+    def nopar(self) -> float:
+        """The number of parameters. With `smoothing="auto"`, their effective number."""
+        if self._weights is not None:
+            return float(self._freedom(with_curve=False).trace())
         return sum(len(submodel.names) for submodel in self._likelihood.submodels.all())
+
+    @property
+    def edf(self) -> pd.Series:
+        """The effective degrees of freedom of each term."""
+        by_term = smoothing.freedom_by_term(
+            self._likelihood.submodels, self._freedom(with_curve=False)
+        )
+        return pd.Series(by_term, name="edf")
+
+    @property
+    def conditional_aic(self) -> float:
+        if self._likelihood.curve is None:
+            return self.aic
+        of_data = sum(fleet.value for fleet in self._point.fleets.values())
+        return 2 * of_data + 2 * float(self._freedom(with_curve=True).trace())
+
+    def _freedom(self, with_curve: bool) -> Floats:
+        with one_thread(), np.errstate(all="ignore"):
+            information = self._point.hessian(exact=False)
+            penalty = (
+                self._objective.matrix
+                if isinstance(self._objective, Penalised)
+                else 0 * information
+            )
+            curve = smoothing.curve_information(self._point) if with_curve else 0
+            return smoothing.freedom(information + penalty, penalty + curve, self._optimum.free)
 
     @property
     def nobs(self) -> int:
@@ -93,10 +140,12 @@ class A4aFit(Fit["A4aModel"]):
         return problems.without_data(self._likelihood.submodels)
 
     def _degeneracies(self) -> list[str]:
-        return problems.degeneracies(self._likelihood, self._point)
+        unsettled = self._weights is not None and not self._weights.settled
+        found = problems.degeneracies(self._likelihood, self._point)
+        return found + ["the search for the smoothness did not settle"] * unsettled
 
     def _flat_directions(self) -> Floats:
-        if self._optimum.is_stationary or not self._degeneracies():
+        if self._optimum.is_stationary or self._weights or not self._degeneracies():
             return super()._flat_directions()
         # A collapsing sd swamps the Hessian, so look at the model with ordinary sds.
         held = self._likelihood.with_sd(usual_guess(self._likelihood).sd)
@@ -265,4 +314,12 @@ class A4aFit(Fit["A4aModel"]):
         if known := [f"{what} {unit}" for what, unit in units.items() if unit not in ("NA", "")]:
             opening.append(f"Units: {', '.join(known)}")
         fixed = {f"sd[{name}]": f"fixed at {sd:g}" for name, sd in self.model._formulas.sd.items()}
-        return opening, self.model.formulas | fixed
+        formulas = self.model.formulas
+        if self._weights is not None:
+            opening.append("Smoothness is chosen by the data, and k is its upper bound")
+            edf = self.edf
+            for submodel in self._likelihood.submodels.all():
+                if submodel.design.roughness and submodel.label in formulas:
+                    own = edf[edf.index.str.startswith(f"{submodel.label}:")].sum()
+                    formulas[submodel.label] += f"  ({own:.1f} of {len(submodel.names)} df)"
+        return opening, formulas | fixed

@@ -1,9 +1,9 @@
-"""The a4a model: its data and settings, and `sca`, which fits it in one call."""
+"""The a4a model: its data and settings."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Self, cast
@@ -18,7 +18,7 @@ from pya4a.inference.model import Model
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.refused import RefusedFit, attempt
 from pya4a.inference.threads import one_thread
-from pya4a.models.a4a import search
+from pya4a.models.a4a import search, storage
 from pya4a.models.a4a.covariates import read_covariates
 from pya4a.models.a4a.data import CATCH, prepare
 from pya4a.models.a4a.fit import A4aFit
@@ -32,13 +32,13 @@ from pya4a.models.a4a.formulas import (
     read_formulas,
 )
 from pya4a.models.a4a.likelihood import Likelihood
-from pya4a.models.a4a.observations import observation_rows, total_catch
+from pya4a.models.a4a.observations import observation_rows, observations_digest, total_catch
 from pya4a.models.a4a.peels import peeled
 from pya4a.models.a4a.replicates import replicate_labels
 from pya4a.models.a4a.starts import read_start, start_grid
-from pya4a.models.a4a.submodels import build_submodels
+from pya4a.models.a4a.submodels import build_submodels, check_formulas
 from pya4a.objects import Index, Stock
-from pya4a.objects.index import named_indices
+from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import Labels, Quant
 
 
@@ -58,9 +58,14 @@ class A4aModel(Model):
     sd: FixedSd = None
     zeros: str | float = "missing"
     extra_year: bool = False
+    smoothing: str | None = None
     start: Any = None
     starts: int = 0
     seed: int | None = 0
+
+    _FIT = A4aFit
+    _FORMULA_SETTINGS = ("fmodel", "qmodel", "srmodel", "n1model", "vmodel")
+    _SHORTCUTS = ("m",)
 
     def __post_init__(self) -> None:
         if not isinstance(self.stock, Stock):
@@ -87,6 +92,8 @@ class A4aModel(Model):
             raise DataError(
                 f'zeros must be "missing", "error" or a number above zero, not {self.zeros!r}.'
             )
+        if str(self.smoothing).lower() not in ("none", "auto"):
+            raise DataError(f'smoothing must be "auto" or None, not {self.smoothing!r}.')
         if not isinstance(self.extra_year, bool | np.bool_):
             raise DataError(f"extra_year must be True or False, not {self.extra_year!r}.")
         for name, value in (("starts", self.starts), ("seed", self.seed)):
@@ -117,7 +124,9 @@ class A4aModel(Model):
     def _likelihood(self) -> Likelihood:
         with one_thread(), np.errstate(all="ignore"):
             data = prepare(self.stock, self.indices, self.zeros, bool(self.extra_year))
-            submodels = build_submodels(data, self._formulas, self._covariates)
+            submodels = build_submodels(
+                data, self._formulas, self._covariates, str(self.smoothing).lower() == "auto"
+            )
             return Likelihood(data, submodels, self._formulas.curve, self._formulas.sd)
 
     @property
@@ -142,8 +151,14 @@ class A4aModel(Model):
         return {s.label: str(self._formulas.given.get(s.label, s.design.formula)) for s in shown}
 
     def update(self, **settings: Any) -> Self:
-        """A copy with other settings or data. Indices that stay keep their formulas and sds."""
+        """A copy with other settings or data. Indices that stay keep their formulas and sds.
+
+        `indices` may also be the names of those to keep, and `m` replaces the stock's.
+        """
+        if "m" in settings:
+            settings["stock"] = settings.get("stock", self.stock).replace(m=settings.pop("m"))
         if "indices" in settings:
+            settings["indices"] = chosen_indices(settings["indices"], self.indices)
             kept = list(named_indices(settings["indices"]))
             if set(kept) <= set(self.indices):
                 for name, first in (("qmodel", []), ("vmodel", [CATCH]), ("sd", [CATCH])):
@@ -163,26 +178,46 @@ class A4aModel(Model):
         fits._warn()
         return fits
 
-    def _fit_one(self, executor: Executor | None = 1) -> A4aFit:
+    def _require_one(self) -> None:
         if self._replicates:
             raise DataError(
                 "The data have several iterations, units or areas. Take one with sel()."
             )
+
+    def _fit_one(self, executor: Executor | None = 1) -> A4aFit:
+        self._require_one()
         first = None if self._start else search.usual_guess(self._likelihood)
         others = search.dispersed_guesses(self._likelihood, self.starts or 0, self.seed)
         return A4aFit._best_of(self, run_all(A4aModel._search, self, [first, *others], executor))
 
     def _fit_from(self, other: A4aFit) -> A4aFit:
-        return A4aFit(self, self._search(other._as_start))
+        return A4aFit(self, self._search(other))
 
-    def _search(self, origin: search.Guess | Mapping[str, Quant] | None) -> Optimum:
-        """From a guess, from earlier estimates, or else from `start`."""
+    def _search(self, origin: search.Guess | A4aFit | None) -> Optimum:
+        """From a guess, from an earlier fit, or else from `start`."""
         likelihood = self._likelihood
         with one_thread(), np.errstate(all="ignore"):
             if isinstance(origin, search.Guess):
                 return search.search(likelihood, origin)
-            grids = [start_grid(*pair, likelihood.data) for pair in (origin or self._start).items()]
-            return search.search_from(likelihood, *grids)
+            start, weights = (origin._as_start, origin._weights) if origin else (self._start, None)
+            harvest, stock_n = (start_grid(*pair, likelihood.data) for pair in start.items())
+            return search.search_from(
+                likelihood, harvest, stock_n, weights.logs if weights else None
+            )
+
+    def _check_formula(self, setting: str, value: Any) -> None:
+        formulas = read_formulas(self.settings | {setting: value}, list(self.indices))
+        check_formulas(self._likelihood.data, formulas, self._covariates, setting)
+
+    def _data_digest(self) -> str:
+        self._require_one()
+        return observations_digest(self._likelihood.data)
+
+    def _record_of(self, optimum: Optimum) -> dict[str, Any]:
+        return storage.record_of(self._likelihood, optimum)
+
+    def _optimum_from(self, record: Mapping[str, Any]) -> Optimum:
+        return storage.optimum_from(self._likelihood, record)
 
     @property
     def _catch_years(self) -> list[int]:
@@ -199,7 +234,7 @@ class A4aModel(Model):
         return total_catch(self._likelihood.data)
 
     def _other_settings(self) -> dict[str, str]:
-        usual = {"zeros": "missing", "extra_year": False, "starts": 0, "seed": 0}
+        usual = {"smoothing": None, "zeros": "missing", "extra_year": False, "starts": 0, "seed": 0}
         found = {
             name: repr(getattr(self, name))
             for name, value in usual.items()
@@ -256,65 +291,3 @@ def _copied(setting: Any) -> Any:
 
 def _fit_part(model: A4aModel, places: Mapping[int, int]) -> A4aFit | RefusedFit:
     return attempt(lambda: model._part(places)._fit_one())
-
-
-def sca(
-    stock: Stock,
-    indices: Mapping[str, Index] | Sequence[Index] | Index,
-    *,
-    fmodel: str | None = None,
-    qmodel: FleetFormulas = None,
-    srmodel: str | None = None,
-    n1model: str | None = None,
-    vmodel: FleetFormulas = None,
-    covar: Any = None,
-    sd: FixedSd = None,
-    zeros: str | float = "missing",
-    extra_year: bool = False,
-    start: Any = None,
-    starts: int = 0,
-    seed: int | None = 0,
-    executor: Executor | None = None,
-) -> A4aFit | Fits:
-    """Fit the a4a statistical catch-at-age model. A formula that is not given is FLa4a's default.
-
-    Args:
-        stock: The catch at age and the biology.
-        indices: The indices of abundance, by name.
-        fmodel: The formula for log F, such as "~s(age, k=4) + s(year, k=20)".
-        qmodel: For log catchability: one formula for all indices, a list, or a dict by name.
-        srmodel: For log recruitment, or a curve such as "~bevholt(CV=0.3)".
-        n1model: For the log numbers of the first year.
-        vmodel: For the log sd of the observations. As `qmodel`, with "catch" first.
-        covar: Covariates by name, each by year or by age and year.
-        sd: Fixes the sd of the log observations: one number, or a dict by fleet.
-        zeros: "missing" leaves zero observations out, "error" refuses them, and a number
-            replaces them.
-        extra_year: Use the indices' observations of the year after the last catch.
-        start: An earlier fit, or a dict with "harvest" and "stock_n", to start from.
-        starts: How many dispersed starts to add. The best sound optimum is returned, and
-            `fit.optima` lists them all.
-        seed: Seeds those starts.
-        executor: Runs iterations or starts in parallel.
-
-    Returns:
-        A fit, or `Fits` where the data have several iterations, units or areas. A fit that
-        fails is still returned, with `converged` false and a `FitWarning`.
-    """
-    model = A4aModel(
-        stock,
-        named_indices(indices),
-        fmodel=fmodel,
-        qmodel=qmodel,
-        srmodel=srmodel,
-        n1model=n1model,
-        vmodel=vmodel,
-        covar=covar,
-        sd=sd,
-        zeros=zeros,
-        extra_year=extra_year,
-        start=start,
-        starts=starts,
-        seed=seed,
-    )
-    return model.fit(executor=executor)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pya4a.inference.digest import digest
 from pya4a.models.a4a.data import CATCH, Data
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_units
@@ -23,6 +24,14 @@ def observation_rows(data: Data) -> pd.DataFrame:
         }
         frames.append(pd.DataFrame(frame))
     return pd.concat(frames, ignore_index=True)
+
+
+def observations_digest(data: Data) -> str:
+    """Weights count too, as they change what the likelihood is of."""
+    parts = [
+        (np.argwhere(f.seen), f.observed[f.seen], f.weight[f.seen].round(9)) for f in data.fleets
+    ]
+    return digest(sorted(map(digest, parts)))
 
 
 def total_catch(data: Data) -> tuple[pd.Series, str]:

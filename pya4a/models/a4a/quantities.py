@@ -77,10 +77,9 @@ def on_fleet(submodel: Submodel, fleet: Fleet, x: Floats) -> Floats:
 
 def parameters(submodels: Submodels, x: Floats) -> Parameters:
     """The formulas' own coefficients, in FLa4a's order: F, q, V, N1, R and the curve."""
-    ordered = [submodels.f, *submodels.q.values(), *submodels.v.values(), submodels.n1, submodels.r]
     names: list[str] = []
     values, scales, blocks = [], [], []
-    for submodel in [*ordered, *submodels.curve.values()]:
+    for submodel in submodels.in_user_order():
         names += [f"{submodel.label}:{name}" for name in submodel.names]
         coefficients = submodel.transform @ x[submodel.place] + submodel.offset * _constant(
             submodel

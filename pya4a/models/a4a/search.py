@@ -10,10 +10,12 @@ The first two stages only pick the basin, so they are cut short. Where that ends
 search runs again with them taken to their ends.
 
 A start from earlier estimates skips to the last stage, and so stays in their basin.
+With penalties, the search for their weights takes the place of the last two stages.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -22,9 +24,11 @@ from pya4a.arrays import Floats
 from pya4a.inference.objective import Point
 from pya4a.inference.optimiser import approach, polish
 from pya4a.inference.optimum import Optimum
+from pya4a.inference.smoothing import Penalised, first_weights, smooth
 from pya4a.models.a4a.data import CATCH
 from pya4a.models.a4a.dynamics import along_cohorts
 from pya4a.models.a4a.likelihood import Evaluation, Likelihood
+from pya4a.models.a4a.smoothing import penalty_blocks, variance_tilt
 from pya4a.population.mortality import baranov_catch
 
 _FIRST_F = 0.3
@@ -62,11 +66,27 @@ def dispersed_guesses(likelihood: Likelihood, count: int, seed: int | None) -> l
 
 
 def search(likelihood: Likelihood, guess: Guess) -> Optimum:
+    if blocks := penalty_blocks(likelihood.submodels):
+        held = likelihood.with_sd(guess.sd)
+        x = _from_estimates(held, *_catch_curve(likelihood, guess.f))
+        penalised = Penalised(held, blocks, first_weights(blocks, len(x)))
+        settled = held.at(approach(penalised, penalised.at(x), gain=0.5, damping=100).x)
+        return smoothed(
+            likelihood, _curve_starts(likelihood, _with_sds(likelihood, settled), settled)[0]
+        )
     quick = _three_stages(likelihood, guess, *_QUICK)
     if quick.is_stationary and quick.is_positive_definite:
         return quick
     careful = _three_stages(likelihood, guess, *_CAREFUL)
     return careful if careful.is_stationary and careful.is_positive_definite else quick
+
+
+def smoothed(likelihood: Likelihood, x: Floats, log_weights: Floats | None = None) -> Optimum:
+    blocks = penalty_blocks(likelihood.submodels)
+    weights = first_weights(blocks, len(x))
+    if log_weights is not None and len(log_weights) == len(weights.logs):
+        weights = replace(weights, logs=log_weights)
+    return smooth(likelihood, blocks, x, weights, variance_tilt)
 
 
 def _three_stages(
@@ -80,13 +100,17 @@ def _three_stages(
     return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=free_gain))
 
 
-def search_from(likelihood: Likelihood, harvest: Floats, stock_n: Floats) -> Optimum:
+def search_from(
+    likelihood: Likelihood, harvest: Floats, stock_n: Floats, log_weights: Floats | None = None
+) -> Optimum:
     """From F and numbers on the model's grid, in the data's units."""
     held = likelihood.with_sd(usual_guess(likelihood).sd)
     log_n = np.log(stock_n) - likelihood.data.fleets[0].centre
     starts = np.concatenate([log_n[0], log_n[1:, 0]])
     x = _with_sds(likelihood, held.at(_from_estimates(held, np.log(harvest), starts)))
     free = np.arange(len(x)) >= likelihood.dynamics.size
+    if penalty_blocks(likelihood.submodels):
+        return smoothed(likelihood, x, log_weights)
     return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=1e-3, free=free))
 
 

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.simulator import Simulator
+from pya4a.inference.smoothing import Penalised
 from pya4a.models.a4a import quantities
 from pya4a.models.a4a.data import CATCH
 from pya4a.models.a4a.likelihood import FleetTerm, Likelihood
@@ -33,11 +35,22 @@ def _predictor(submodel: Submodel, x: Floats) -> Floats:
 
 class A4aSimulator(Simulator):
     def __init__(
-        self, likelihood: Likelihood, optimum: Optimum, stock: Stock, indices: Mapping[str, Index]
+        self,
+        objective: Objective,
+        likelihood: Likelihood,
+        optimum: Optimum,
+        stock: Stock,
+        indices: Mapping[str, Index],
     ) -> None:
-        super().__init__(likelihood, optimum)
+        super().__init__(objective, optimum)
         self.likelihood, self.given_stock, self.given_indices = likelihood, stock, indices
         self.prepared, self.submodels = likelihood.data, likelihood.submodels
+
+    def nlogl(self, x: Floats) -> tuple[float, Floats]:
+        value, gradient = super().nlogl(x)
+        if isinstance(self.objective, Penalised):  # sampling does what the tilt stands in for
+            return value - float(self.objective.tilt @ x), gradient - self.objective.tilt
+        return value, gradient
 
     def _state(self, x: Floats) -> _State:
         f, recruits, first = (np.exp(_predictor(each, x)) for each in self.submodels.all()[:3])

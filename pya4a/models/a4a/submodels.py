@@ -91,10 +91,25 @@ class Submodels:
     def all(self) -> list[Submodel]:
         return [self.f, self.r, self.n1, *self.q.values(), *self.curve.values(), *self.v.values()]
 
+    def in_user_order(self) -> list[Submodel]:
+        """As FLa4a lists them."""
+        return [self.f, *self.q.values(), *self.v.values(), self.n1, self.r, *self.curve.values()]
 
-def build_submodels(data: Data, formulas: Formulas, covar: Mapping[str, Quant]) -> Submodels:
+
+def check_formulas(
+    data: Data, formulas: Formulas, covar: Mapping[str, Quant], setting: str
+) -> None:
+    """Refuse what is wrong with one setting's formulas, without building their columns."""
+    for plan in Plans(data, formulas).all():
+        if plan.label.startswith(setting):
+            _draft(plan, covar, False)
+
+
+def build_submodels(
+    data: Data, formulas: Formulas, covar: Mapping[str, Quant], penalised: bool
+) -> Submodels:
     plans = Plans(data, formulas)
-    drafts = {plan.label: _draft(plan, covar) for plan in plans.all()}
+    drafts = {plan.label: _draft(plan, covar, penalised) for plan in plans.all()}
     limits.check(
         sum(width for width, _ in drafts.values()), limits.PARAMETERS, "parameters", "The model"
     )
@@ -135,7 +150,9 @@ def build_submodels(data: Data, formulas: Formulas, covar: Mapping[str, Quant]) 
     )
 
 
-def _draft(plan: Plan, covar: Mapping[str, Quant]) -> tuple[int, Callable[[], Design]]:
+def _draft(
+    plan: Plan, covar: Mapping[str, Quant], penalised: bool
+) -> tuple[int, Callable[[], Design]]:
     ages, years = plan.ages, plan.years
     rows = grid_rows(ages, years)
     wanted = plan.formula.variables() if covar else set()
@@ -148,7 +165,7 @@ def _draft(plan: Plan, covar: Mapping[str, Quant]) -> tuple[int, Callable[[], De
                 else np.zeros(0)
             )
             rows[name] = grid.ravel()
-        return draft_design(plan.formula, rows)
+        return draft_design(plan.formula, rows, penalised)
 
 
 def _with_extra_year(submodel: Submodel, data: Data, last: Floats) -> Submodel:
@@ -190,8 +207,8 @@ def _orthonormal(design: Design, used: Flags) -> tuple[Floats, Floats, Floats]:
         transform = lapack.dtrtri(design.triangle)[0]
     columns = transform.T @ design.matrix.T
     if count and not used.all():
-        wide = used.sum() < count
-        left, lengths, _ = svd(columns[:, used], full_matrices=wide, check_finite=False)
+        seen = np.concatenate([columns[:, used], transform.T @ design.ridge.T], axis=1)
+        left, lengths, _ = svd(seen, full_matrices=seen.shape[1] < count, check_finite=False)
         rank = int(np.sum(lengths > _UNSEEN))
         rotation, unseen = left[:, :rank] / lengths[:rank], transform @ left[:, rank:]
         columns, transform = rotation.T @ columns, transform @ rotation

@@ -1,0 +1,109 @@
+"""One stock whose iterations are drawn from several fits."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pya4a.analysis.arguments import count, generator, one_fit
+from pya4a.analysis.explore import Exploration
+from pya4a.analysis.ranking import ranked, ranking_row
+from pya4a.analysis.simulate import simulate
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.inference.fit import Fit
+from pya4a.inference.refused import RefusedFit
+from pya4a.objects import Stock
+from pya4a.objects.quant import ITER
+
+
+def average(
+    fits: Exploration | Sequence[Any] | Mapping[Any, Any],
+    n: int = 1000,
+    *,
+    weights: str | Sequence[float] = "ranking",
+    seed: int | None = None,
+) -> Stock:
+    """A stock with `n` iterations, so that the doubt about the model shows in its intervals.
+
+    `fits` is the result of `explore`, or a list or dict of fits. Each gives its share of the
+    iterations, by `weights`: "ranking" for those of the conditional AIC, "equal" for all sound
+    fits alike, or a number for each fit.
+    """
+    if isinstance(fits, Exploration):
+        members, table = fits.fits, fits.table
+    else:
+        members = list(fits.values()) if isinstance(fits, Mapping) else fits
+        if (
+            not isinstance(members, Sequence)
+            or not members
+            or not all(isinstance(each, Fit | RefusedFit) for each in members)
+        ):
+            raise DataError("average takes the result of explore, or a list or dict of fits.")
+        table = ranked([ranking_row(fit) for fit in members])
+    random = generator(seed)
+    sizes = _whole_shares(_weights(weights, table), count(n, "n"))
+    stocks = [
+        simulate(
+            one_fit(members[place], "average"), sizes[place], seed=int(random.integers(2**62))
+        ).stock
+        for place in np.flatnonzero(sizes).tolist()
+    ]
+    return _joined(stocks, random.permutation(int(n)))
+
+
+def _weights(weights: Any, table: Any) -> Floats:
+    if isinstance(weights, str) and weights in ("ranking", "equal"):
+        if not table.sound.any():
+            raise DataError("No fit is sound, so there is nothing to average.")
+        if weights == "ranking" and table["data"][table.sound].nunique() > 1:
+            raise DataError('Fits to different data have no ranking. Give weights, or "equal".')
+        return np.array(table.weight if weights == "ranking" else table.sound, float)
+    try:
+        given = np.array(weights, float)
+    except (TypeError, ValueError):
+        given = np.zeros(0)
+    if (
+        given.shape != (len(table),)
+        or not (np.isfinite(given) & (given >= 0)).all()
+        or not given.any()
+    ):
+        raise DataError(
+            f'weights must be "ranking", "equal" or {len(table)} numbers, none negative.'
+        )
+    if (failed := np.flatnonzero((given > 0) & ~table.converged)).size:
+        raise DataError(f"Fit {failed[0]} did not converge, so its weight must be zero.")
+    return given
+
+
+def _whole_shares(weights: Floats, total: int) -> list[int]:
+    """By the largest remainders."""
+    exact = weights / weights.sum() * total
+    sizes = exact.astype(int)
+    sizes[np.argsort(sizes - exact, kind="stable")[: total - sizes.sum()]] += 1
+    return list(sizes.tolist())
+
+
+def _joined(stocks: list[Stock], order: Any) -> Stock:
+    """Shuffled, so that any run of iterations is a fair mixture."""
+    first, quants = stocks[0], {}
+
+    def frame(stock: Stock) -> tuple[Any, ...]:
+        units = [stock._quants[slot].units for slot in ("stock_n", "stock_wt", "harvest")]
+        return stock.ages, stock.years, stock.plusgroup, stock.minfbar, stock.maxfbar, units
+
+    if any(frame(stock) != frame(first) for stock in stocks):
+        raise DataError("The fits differ in their ages, years, plus group, Fbar ages or units.")
+    for slot, quant in first._quants.items():
+        if first.iterations < len(order) and not all(
+            stock._quants[slot].values.shape[ITER] == 1 and quant.same(stock._quants[slot])
+            for stock in stocks
+        ):
+            values = [stock._quants[slot].spread_like(stock._main).values for stock in stocks]
+            if quant.values.shape[0] == 1:
+                values = [each[:1] for each in values]
+            labels = (*quant.labels[:ITER], tuple(range(1, len(order) + 1)))
+            quants[slot] = quant.changed(
+                values=np.concatenate(values, ITER)[..., order], labels=labels
+            )
+    return first._copy(quants, {})

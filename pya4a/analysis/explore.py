@@ -1,0 +1,209 @@
+"""Fit every combination of some settings, and rank the fits."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+import pandas as pd
+
+from pya4a.analysis import hindcast as hindcasts
+from pya4a.analysis import retro as retros
+from pya4a.analysis.arguments import count
+from pya4a.analysis.grids import Choice, Grids
+from pya4a.analysis.ranking import ranked, ranking_row
+from pya4a.analysis.refits import Refit, Shown
+from pya4a.errors import DataError, FitWarning, warn
+from pya4a.inference.batch import Executor, run_each
+from pya4a.inference.digest import digest
+from pya4a.inference.fit import Fit
+from pya4a.inference.model import Model
+from pya4a.inference.records import fit_from, records_of
+from pya4a.inference.refused import RefusedFit, attempt
+from pya4a.io.checkpoint import Checkpoint
+from pya4a.io.files import PathLike
+
+_MOST_SHOWN = 15
+
+
+class _Extras(NamedTuple):
+    retro: bool
+    hindcast: bool
+    peels: int
+
+
+class _LazyFits(Sequence[Refit]):
+    """Each fit is built from its estimates when it is asked for, so that thousands stay small."""
+
+    def __init__(self, grids: Grids, results: list[dict[str, Any]]) -> None:
+        self._grids, self._choices, self._results = grids, grids.choices(), results
+
+    def __len__(self) -> int:
+        return len(self._choices)
+
+    @overload
+    def __getitem__(self, place: int) -> Refit: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[Refit]: ...
+    def __getitem__(self, place: int | slice) -> Any:
+        if isinstance(place, slice):
+            return [self[each] for each in range(len(self))[place]]
+        result = self._results[place]
+        if not result["records"]:
+            return RefusedFit(DataError(result["row"]["problems"]))
+        return fit_from(self._grids.model_of(self._choices[place]), result["records"])
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} fits>"
+
+
+class Exploration(Shown):
+    """`table` has a row a model, in the order given, and `fits[i]` is the fit of row i.
+
+    `delta` and `weight` compare only sound fits that have the same number in `data`.
+    """
+
+    def __init__(self, grids: Grids, results: list[dict[str, Any]]) -> None:
+        self.fits: Sequence[Refit] = _LazyFits(grids, results)
+        self._settings, own = grids.names, grids.model._data_digest()
+        figures = ranked([result["row"] for result in results], own)
+        labels = pd.DataFrame([grids.labels(choice) for choice in grids.choices()])
+        self.table = labels.join(figures, lsuffix="_setting").rename_axis("model")
+        self._has_own_data = any(result["row"]["data"] == own for result in results)
+        if self._kinds_of_data > 1:
+            note = "Ranked only among the fits to data " + self.table["data"].astype(str)
+            self.table["note"] = note.where(self.table["data"].notna(), "")
+        if failed := int((~figures.converged).sum()):
+            warn(
+                f"{failed} of {len(figures)} fits failed. The table's problems say why.", FitWarning
+            )
+
+    @property
+    def _kinds_of_data(self) -> int:
+        return int(self.table["data"].nunique())
+
+    @property
+    def _rivals(self) -> pd.DataFrame:
+        """The sound fits that can be ranked together, the best first."""
+        if self._kinds_of_data > 1 and not self._has_own_data:
+            raise DataError(
+                "These fits are to different data, so none is best. Choose from the table, "
+                "where delta is 0 for the best of each."
+            )
+        rows = self.table[self.table.sound & self.table["data"].eq(1).fillna(False)]
+        if rows.empty:
+            raise DataError("No fit is sound, so none is best. The table's problems say why.")
+        return rows.sort_values("delta", kind="stable")
+
+    @property
+    def best(self) -> Refit:
+        """The sound fit with the lowest conditional AIC, among those to the model's own data."""
+        return self.fits[int(self._rivals.index[0])]
+
+    @property
+    def _in_order(self) -> pd.DataFrame:
+        return self.table.sort_values(["data", "delta"], kind="stable")
+
+    def _leading(self, most: int) -> dict[str, Refit]:
+        """The best sound fits of each set of data in turn, by their row."""
+        rows = self.table[self.table.sound].sort_values(["delta", "data"], kind="stable")
+        return {f"Model {number}": self.fits[number] for number in rows.index[:most]}
+
+    def _remarks(self) -> list[str]:
+        table = self.table
+        remarks = [
+            f"{len(table)} models: {table.converged.sum()} converged, {table.sound.sum()} sound."
+        ]
+        if self._kinds_of_data > 1:
+            remarks.append(
+                f"They are fits to {self._kinds_of_data} different sets of data, and each is "
+                "ranked only among those with its number in 'data'."
+            )
+        return remarks
+
+    def __repr__(self) -> str:
+        hidden = [
+            "nobs",
+            "nlogl",
+            "aic",
+            "bic",
+            "problems",
+            "note",
+            *["data"] * (self._kinds_of_data < 2),
+        ]
+        shown = self._in_order.drop(columns=hidden, errors="ignore").head(_MOST_SHOWN)
+        text = shown.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.3f}")
+        more = [f"and {len(self.table) - len(shown)} more in the table"] * (
+            len(self.table) > len(shown)
+        )
+        return "\n".join([*self._remarks(), text, *more])
+
+
+def explore(
+    fit: Fit[Any] | Model,
+    alternatives: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+    *,
+    retro: bool = False,
+    hindcast: bool = False,
+    peels: int = 5,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+) -> Exploration:
+    """Fit every combination of the alternatives, each as `update` would.
+
+    Args:
+        fit: A fit or a model, which gives the data and the settings that do not vary.
+        alternatives: Maps each setting to a list of values, or to a dict of them by label. A list
+            of such mappings is their union.
+        retro: Add each fit's Mohn's rho.
+        hindcast: Add each fit's MASE, as the mean over its indices.
+        peels: For both of those.
+        executor: Where to run. By default, on this machine's cores if that pays.
+        checkpoint: A folder that keeps the finished fits, so that a run can go on where it stopped.
+    """
+    model = getattr(fit, "model", fit)
+    if not isinstance(model, Model):
+        raise DataError(f"explore takes a fit or a model, not {type(fit).__name__}.")
+    model._data_digest()  # refuses data with iterations
+    grids, extras = (
+        Grids(model, alternatives),
+        _Extras(bool(retro), bool(hindcast), count(peels, "peels")),
+    )
+    grids.check_formulas()
+    choices = grids.choices()
+    if checkpoint is None:
+        return Exploration(grids, list(run_each(_fit, (grids, extras), choices, executor)))
+    kept = Checkpoint(checkpoint, digest(model))
+    keys = [digest([key, extras]) for key in grids.keys(choices)]
+    missing = {
+        key: choice for key, choice in zip(keys, choices, strict=True) if key not in kept.results
+    }
+    results = run_each(_fit, (grids, extras), list(missing.values()), executor)
+    for key, result in zip(missing, results, strict=True):
+        kept.add(key, result)
+        kept.results[key] = result
+    return Exploration(grids, [kept.results[key] for key in keys])
+
+
+def _fit(shared: tuple[Grids, _Extras], choice: Choice) -> dict[str, Any]:
+    grids, extras = shared
+    fit = attempt(lambda: grids.model_of(choice)._fit_one())
+    if isinstance(fit, RefusedFit):
+        return {"row": ranking_row(fit), "records": []}
+    return {"row": ranking_row(fit) | _skill(fit, extras), "records": records_of(fit)}
+
+
+def _skill(fit: Fit[Any], extras: _Extras) -> dict[str, float]:
+    """NaN unless every refit converged, since a mean over fewer years is not comparable."""
+    quantities = list(fit._HEADLINES)[:2]
+    found = {f"mohns_rho_{name}": np.nan for name in quantities if extras.retro}
+    found |= {"mase": np.nan} if extras.hindcast else {}
+    if not found or not fit.converged:
+        return found
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        if extras.retro and not (peels := retros.retro(fit, peels=extras.peels, executor=1)).failed:
+            found |= {f"mohns_rho_{name}": peels.mohns_rho[name] for name in quantities}
+        if extras.hindcast and fit.model._index_names:
+            steps = hindcasts.hindcast(fit, peels=extras.peels, executor=1)
+            found["mase"] = np.nan if steps.failed else steps.mase.mean()
+    return found

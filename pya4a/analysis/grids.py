@@ -1,0 +1,122 @@
+"""The combinations of settings that `explore` fits."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pya4a import limits
+from pya4a.errors import DataError, FormulaError
+from pya4a.inference.digest import digest
+from pya4a.inference.model import Model
+
+# A grid's number, then the place of each of its settings' values.
+Choice: TypeAlias = tuple[int, ...]
+_FORM = 'Give a dict such as {"fmodel": [one, another]}, or a list of such dicts.'
+
+
+class Option(NamedTuple):
+    label: Any
+    value: Any
+
+
+class Grids:
+    def __init__(self, model: Model, alternatives: Any) -> None:
+        given = [alternatives] if isinstance(alternatives, Mapping) else alternatives
+        if (
+            not isinstance(given, Sequence)
+            or not given
+            or not all(isinstance(each, Mapping) for each in given)
+        ):
+            raise DataError(f"The alternatives cannot be read. {_FORM}")
+        self.model = model
+        self.grids = [
+            {name: _options(name, values) for name, values in each.items()} for each in given
+        ]
+        self.names = list(dict.fromkeys(name for grid in self.grids for name in grid))
+        model._check_names(self.names)
+        sizes = [math.prod(map(len, grid.values())) for grid in self.grids]
+        limits.check(sum(sizes), limits.MODELS, "models", "The exploration")
+
+    def choices(self) -> list[Choice]:
+        return [
+            (number, *places)
+            for number, grid in enumerate(self.grids)
+            for places in itertools.product(*(range(len(options)) for options in grid.values()))
+        ]
+
+    def _chosen(self, choice: Choice) -> dict[str, Option]:
+        pairs = zip(self.grids[choice[0]].items(), choice[1:], strict=True)
+        return {name: options[place] for (name, options), place in pairs}
+
+    def model_of(self, choice: Choice) -> Model:
+        return self.model.update(
+            **{name: each.value for name, each in self._chosen(choice).items()}
+        )
+
+    def labels(self, choice: Choice) -> dict[str, Any]:
+        """A setting that this grid does not vary shows the model's own value."""
+        chosen, own = self._chosen(choice), self.model.settings
+        return {
+            name: chosen[name].label if name in chosen else _label(own.get(name, ...), "as given")
+            for name in self.names
+        }
+
+    def keys(self, choices: list[Choice]) -> list[str]:
+        """A fingerprint of each choice's values, whatever their labels or places."""
+        digests = [
+            [[digest([name, option.value]) for option in options] for name, options in grid.items()]
+            for grid in self.grids
+        ]
+        return [
+            digest(sorted(each[place] for each, place in zip(digests[number], places, strict=True)))
+            for number, *places in choices
+        ]
+
+    def check_formulas(self) -> None:
+        """Each formula must suit the data of its grid's first model. Faults of data make rows."""
+        for number, grid in enumerate(self.grids):
+            formulas = [name for name in grid if name in self.model._FORMULA_SETTINGS]
+            if not formulas:
+                continue
+            try:
+                first = self.model_of((number, *[0] * len(grid)))
+            except FormulaError:
+                raise
+            except DataError:
+                first = self.model
+            for name in formulas:
+                for option in grid[name][1:]:
+                    first._check_formula(name, option.value)
+
+
+def _options(name: str, values: Any) -> list[Option]:
+    if isinstance(values, Mapping):
+        options = [Option(*pair) for pair in values.items()]
+    elif isinstance(values, list | tuple | range | np.ndarray):
+        options = [Option(_label(each, f"{name} {i}"), each) for i, each in enumerate(values, 1)]
+    elif isinstance(values, str):
+        options = [Option(values, values)]
+    else:
+        raise DataError(f"{name} needs a list of values, or a dict of them by label. {_FORM}")
+    if not options:
+        raise DataError(f"{name} has no values to try.")
+    return options
+
+
+def _label(value: Any, otherwise: str) -> Any:
+    if value is None:
+        return "default"
+    if isinstance(value, str | int | float | np.number):
+        return value
+    if isinstance(value, list | tuple) and all(
+        isinstance(each, str | int | float) for each in value
+    ):
+        return ", ".join(map(str, value)) or "none"
+    if isinstance(value, Mapping) and all(
+        isinstance(each, str | int | float) for each in value.values()
+    ):
+        return ", ".join(f"{key}={each}" for key, each in value.items())
+    return otherwise

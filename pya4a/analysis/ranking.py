@@ -1,0 +1,50 @@
+"""Rank fits by their conditional AIC, among those of the same data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a.analysis.refits import Refit, last_estimates
+from pya4a.inference.fit import Fit
+from pya4a.inference.refused import verdict
+
+
+def ranking_row(fit: Refit) -> dict[str, Any]:
+    """A fit is `sound` if it converged, and to estimates that can be believed."""
+    row = verdict(fit) | {"sound": False, "conditional_aic": np.nan, "data": None}
+    if isinstance(fit, Fit):
+        row["data"] = fit.model._data_digest()
+        if fit.converged:
+            last = last_estimates(fit)
+            row |= {"sound": not fit._degeneracies(), "conditional_aic": fit.conditional_aic}
+            row |= {name: last[name] for name in list(fit._HEADLINES)[:2]}
+    return row
+
+
+def ranked(rows: list[dict[str, Any]], own_data: str | None = None) -> pd.DataFrame:
+    """With `delta` and `weight`. `data` becomes a number, which is 1 for `own_data` if present."""
+    table = pd.DataFrame(rows)
+    digests = sorted(table["data"].dropna().unique(), key=lambda each: each != own_data)
+    table["data"] = (
+        table["data"].map({each: i for i, each in enumerate(digests, 1)}).astype("Int64")
+    )
+    scores = table.conditional_aic.where(table.sound)
+    table["delta"] = scores - scores.groupby(table["data"]).transform("min")
+    support = np.exp(-table.delta / 2)
+    table["weight"] = (support / support.groupby(table["data"]).transform("sum")).fillna(0)
+    first = [
+        "converged",
+        "sound",
+        "nopar",
+        "nobs",
+        "nlogl",
+        "aic",
+        "bic",
+        "conditional_aic",
+        "delta",
+        "weight",
+        "data",
+    ]
+    rest = [name for name in table if name not in (*first, "maxgrad", "problems")]
+    return table[[*first, *rest, "problems"]]

@@ -1,0 +1,44 @@
+"""A fingerprint of data or settings, the same in every process and on every machine."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+def digest(item: Any) -> str:
+    found = hashlib.sha256()
+    for part in _parts(item):
+        found.update(len(part).to_bytes(8) + part)
+    return found.hexdigest()[:32]
+
+
+def _parts(item: Any) -> Iterator[bytes]:
+    if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
+        yield repr(item.shape).encode()
+        yield np.where(np.isnan(item), np.nan, item).astype("<f8").tobytes()
+    elif isinstance(item, list | tuple | np.ndarray | pd.Index):
+        yield b"["
+        for each in item:
+            yield from _parts(each)
+        yield b"]"
+    elif (content := _content(item)) is not None:
+        yield from _parts(content)
+    else:
+        yield repr(item.item() if isinstance(item, np.generic) else item).encode()
+
+
+def _content(item: Any) -> Any:
+    if isinstance(item, Mapping):
+        return list(item.items())
+    if isinstance(item, pd.Series | pd.DataFrame):
+        return [*item.axes, item.to_numpy()]
+    if isinstance(item, xr.DataArray):
+        return [item.values, {name: each.values for name, each in item.coords.items()}]
+    if dataclasses.is_dataclass(item):
+        return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+    return item._content() if hasattr(item, "_content") else None

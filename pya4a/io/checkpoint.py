@@ -1,0 +1,68 @@
+"""The finished fits of an exploration: a file of JSON lines, the first of which says of what."""
+
+import base64
+import json
+from typing import Any
+
+import numpy as np
+
+from pya4a.errors import FileFormatError
+from pya4a.io.files import PathLike, as_path, naming, prepare_folder, replacing
+
+FORMAT_VERSION = 1
+_FORMAT = "pya4a checkpoint"
+
+
+class Checkpoint:
+    """`results` holds what is there, by key. A line that a crash cut short is passed over."""
+
+    def __init__(self, folder: PathLike, model: str) -> None:
+        prepare_folder(as_path(folder))
+        self.path = as_path(folder) / "fits.jsonl"
+        if not self.path.exists():
+            header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "model": model}
+            with replacing(self.path) as draft:
+                draft.write_text(json.dumps(header))
+        with naming(self.path), self.path.open("rb") as file:
+            _check(_parsed(file.readline()), model)
+            lines = map(_parsed, file)
+            self.results = {
+                line["key"]: line["result"] for line in lines if line.keys() == {"key", "result"}
+            }
+
+    def add(self, key: str, result: dict[str, Any]) -> None:
+        line = json.dumps({"key": key, "result": result}, default=_encoded)
+        with naming(self.path, "write"), self.path.open("a") as file:
+            file.write(f"\n{line}")
+
+
+def _check(header: dict[str, Any], model: str) -> None:
+    if header.get("format") != _FORMAT:
+        raise FileFormatError("It is damaged, or not a checkpoint. Give another folder.")
+    if header.get("format_version") != FORMAT_VERSION:
+        raise FileFormatError("It is from a newer pya4a. Upgrade, or give another folder.")
+    if header.get("model") != model:
+        raise FileFormatError(
+            "It is the checkpoint of other data, or of another model to start from. "
+            "Give another folder."
+        )
+
+
+def _encoded(item: Any) -> Any:
+    if isinstance(item, np.generic):
+        return item.item()
+    return {"float64": base64.b64encode(item.astype("<f8").tobytes()).decode()}
+
+
+def _decoded(item: dict[str, Any]) -> Any:
+    if item.keys() == {"float64"}:
+        return np.frombuffer(base64.b64decode(item["float64"]), "<f8").astype(float)
+    return item
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    try:
+        found = json.loads(line, object_hook=_decoded)
+    except (ValueError, TypeError, RecursionError):
+        return {}
+    return found if isinstance(found, dict) else {}

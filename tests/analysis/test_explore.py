@@ -1,0 +1,151 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pya4a
+from pya4a import DataError, FitWarning, FormulaError, explore
+from tests.simulation import TRUE_FORMULAS
+
+SMALL = {
+    "fmodel": ["~factor(age) + year", TRUE_FORMULAS["fmodel"]],
+    "srmodel": {"free": None, "mean": "~geomean(CV=0.3)"},
+}
+LARGE = {"fmodel": [f"~s(age, k={a}) + s(year, k={y})" for a in (3, 4, 5, 6) for y in range(4, 19)]}
+
+
+@pytest.fixture(scope="module")
+def small(true_fit):
+    return explore(true_fit, SMALL)
+
+
+@pytest.fixture(scope="module")
+def large(hake_fit):
+    return explore(hake_fit, LARGE, executor=1).table
+
+
+def test_each_fit_is_what_sca_gives(small, true_fit):
+    assert small.table.srmodel.tolist() == ["free", "mean"] * 2
+    for row, fit in zip(small.table.itertuples(), small.fits, strict=True):
+        direct = true_fit.update(fmodel=row.fmodel, srmodel=SMALL["srmodel"][row.srmodel])
+        assert fit.table().equals(direct.table())
+        assert (row.nlogl, row.aic, row.ssb) == (direct.nlogl, direct.aic, direct.ssb[-1])
+    support = np.exp(-small.table.conditional_aic / 2)
+    np.testing.assert_allclose(small.table.weight, support / support.sum())
+    assert small.best.conditional_aic == small.table.conditional_aic.min()
+
+
+def test_a_union_of_grids_with_m_indices_and_skill(true_fit):
+    grids = [
+        {"m": [0.2, 0.3]},
+        {"indices": [["survey"], ["survey", "eggs"]], "qmodel": "~s(age, k=3)"},
+    ]
+    tried = explore(true_fit.model, grids, retro=True, hindcast=True, peels=2)
+    assert tried.table["data"].tolist() == [1, 1, 2, 3]
+    assert tried.table.weight[2:].tolist() == [1, 1]
+    assert "different sets of data" in repr(tried)
+    assert list(tried.best.model.indices) == list(true_fit.model.indices)
+    fit = tried.fits[1]
+    assert (fit.model.stock.m == 0.3).all()
+    assert tried.table.mohns_rho_ssb[1] == pya4a.retro(fit, peels=2).mohns_rho["ssb"]
+    assert tried.table.mase[1] == pya4a.hindcast(fit, peels=2).mase.mean()
+    with pytest.raises(DataError, match="different data"):
+        explore(true_fit, grids[1]).best  # noqa: B018
+    with pytest.raises(DataError, match="different data"):
+        pya4a.average(tried)
+
+
+def test_the_best_is_never_failed_or_degenerate(true_fit):
+    grids = [{"fmodel": ["~factor(age) * factor(year)", TRUE_FORMULAS["fmodel"]]}, {"m": [-1]}]
+    with pytest.warns(FitWarning, match="2 of 3 fits failed"):
+        tried = explore(true_fit, grids)
+    assert tried.table.nlogl[0] < tried.best.nlogl == true_fit.nlogl
+    assert tried.table.weight.tolist() == [0, 1, 0]
+    assert "negative" in tried.fits[2].problems[0]
+
+
+@pytest.mark.parametrize("bad", ["~s(age, k=40)", "~s(yaer)", "~s(age"])
+def test_a_bad_formula_is_reported_before_any_fit(true_fit, tmp_path, bad):
+    with pytest.raises(FormulaError, match="fmodel"):
+        explore(true_fit, {"fmodel": ["~age", bad]}, checkpoint=tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_average_draws_each_fits_share(small, true_fit):
+    stock = pya4a.average(small, 40, seed=1)
+    assert stock.iterations == 40
+    assert stock == pya4a.average(list(small.fits), 40, seed=1)
+    fits = [true_fit.update(m=m) for m in (0.1, 0.4)]
+    mixed = pya4a.average(fits, 1000, weights=[1, 3], seed=1)
+    high = (mixed.m[0, 0] == 0.4).values
+    assert high.sum() == 750
+    for fit, chosen in zip(fits, (~high, high), strict=True):
+        np.testing.assert_allclose(mixed.ssb[:, chosen].median("iter"), fit.ssb, rtol=0.03)
+
+
+def test_the_table_is_the_same_on_threads_and_processes(hake_fit, large):
+    with ThreadPoolExecutor(2) as threads:
+        for executor in (threads, 2):
+            pd.testing.assert_frame_equal(
+                explore(hake_fit, LARGE, executor=executor).table, large, check_exact=True
+            )
+
+
+def test_dask_loses_nothing_when_a_worker_is_killed(hake_fit, large, tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster) as client:
+        victim, done_by_then = next(iter(client.run(os.getpid).values())), []
+
+        def kill():
+            done_by_then.append(wait_for_fits(tmp_path))
+            os.kill(victim, signal.SIGKILL)
+
+        (killer := threading.Thread(target=kill)).start()
+        table = explore(hake_fit, LARGE, executor=client, checkpoint=tmp_path).table
+        killer.join()
+    assert done_by_then[0] < len(large)
+    pd.testing.assert_frame_equal(table, large, check_exact=True)
+
+
+def wait_for_fits(folder):
+    for _ in range(12_000):
+        if (path := folder / "fits.jsonl").exists() and (count := path.read_text().count("\n")) > 3:
+            return count
+        time.sleep(0.005)
+    raise TimeoutError
+
+
+def test_a_killed_run_goes_on_where_it_stopped(hake_fit, true_fit, large, tmp_path):
+    pya4a.save(hake_fit, tmp_path / "fit.nc")
+    (tmp_path / "script.py").write_text(  # with no guard for __main__
+        f"import pya4a\npya4a.explore(pya4a.load('fit.nc'), {LARGE}, checkpoint='.', executor=2)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "script.py"], cwd=tmp_path, start_new_session=True
+    ) as run:
+        wait_for_fits(tmp_path)
+        os.killpg(run.pid, signal.SIGKILL)
+    path = Path(tmp_path / "fits.jsonl")
+    path.write_text(before := path.read_text()[:-20])  # as if cut off while writing
+    assert before.count("\n") < len(large)
+    resumed = explore(hake_fit, LARGE, checkpoint=tmp_path)
+    pd.testing.assert_frame_equal(resumed.table, large, check_exact=True)
+    assert path.read_text().count("\n") == len(large) + 1
+    assert resumed.fits[0].nlogl == large.nlogl[0]
+    with pytest.raises(pya4a.FileFormatError, match="checkpoint of other data"):
+        explore(hake_fit.update(m=0.3), LARGE, checkpoint=tmp_path)
