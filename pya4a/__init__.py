@@ -7,6 +7,10 @@ import importlib
 from typing import Any
 
 from pya4a import datasets, r
+from pya4a.advice.forecast import forecast
+from pya4a.advice.options import catch_options, kobe_matrix
+from pya4a.advice.points import reference_points
+from pya4a.advice.status import status
 from pya4a.analysis.average import average
 from pya4a.analysis.checks import check
 from pya4a.analysis.explore import explore
@@ -17,7 +21,7 @@ from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, resi
 from pya4a.analysis.retro import retro
 from pya4a.analysis.sample import sample
 from pya4a.analysis.self_test import self_test
-from pya4a.analysis.simulate import Draws, simulate
+from pya4a.analysis.simulate import simulate
 from pya4a.errors import (
     DataError,
     DataWarning,
@@ -27,6 +31,7 @@ from pya4a.errors import (
     FormulaError,
     LimitError,
 )
+from pya4a.inference.draws import Draws
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model
 from pya4a.io import (
@@ -42,6 +47,7 @@ from pya4a.io import (
 )
 from pya4a.models.a4a import A4aFit, A4aModel, Fits, sca
 from pya4a.objects import Index, Stock
+from pya4a.population.curves import BevHolt, Geomean, Hockey, Ricker
 from pya4a.report import write_report
 
 __version__ = "0.1.0"
@@ -49,6 +55,7 @@ __version__ = "0.1.0"
 __all__ = [
     "A4aFit",
     "A4aModel",
+    "BevHolt",
     "DataError",
     "DataWarning",
     "Draws",
@@ -59,17 +66,23 @@ __all__ = [
     "FitWarning",
     "Fits",
     "FormulaError",
+    "Geomean",
+    "Hockey",
     "Index",
     "LimitError",
     "Model",
+    "Ricker",
     "Stock",
     "average",
     "catch_diagnostics",
+    "catch_options",
     "check",
     "cohort_consistency",
     "datasets",
     "explore",
+    "forecast",
     "hindcast",
+    "kobe_matrix",
     "leave_one_out",
     "load",
     "plot",
@@ -78,6 +91,7 @@ __all__ = [
     "read_indices",
     "read_r",
     "read_stock",
+    "reference_points",
     "residual_tests",
     "retro",
     "sample",
@@ -85,6 +99,7 @@ __all__ = [
     "sca",
     "self_test",
     "simulate",
+    "status",
     "write_indices",
     "write_r",
     "write_report",

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pya4a.analysis.arguments import count, generator, one_fit
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.ranking import ranked, ranking_row
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
+from pya4a.inference.arguments import count, generator, one_fit
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import RefusedFit
 from pya4a.objects import Stock

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from pya4a.analysis.arguments import count, one_fit
 from pya4a.analysis.hindcast import hindcast
 from pya4a.analysis.refits import Refits, Shown
 from pya4a.analysis.residuals import residual_tests
 from pya4a.analysis.retro import retro
 from pya4a.errors import DataError, FitWarning
+from pya4a.inference.arguments import count, one_fit
 from pya4a.inference.batch import Executor
 from pya4a.inference.fit import Fit
 from pya4a.wording import listing

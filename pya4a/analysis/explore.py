@@ -9,11 +9,11 @@ import pandas as pd
 
 from pya4a.analysis import hindcast as hindcasts
 from pya4a.analysis import retro as retros
-from pya4a.analysis.arguments import count
 from pya4a.analysis.grids import Choice, Grids
 from pya4a.analysis.ranking import ranked, ranking_row
 from pya4a.analysis.refits import Refit, Shown
 from pya4a.errors import DataError, FitWarning, warn
+from pya4a.inference.arguments import count
 from pya4a.inference.batch import Executor, run_each
 from pya4a.inference.digest import digest
 from pya4a.inference.fit import Fit

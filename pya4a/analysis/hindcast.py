@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.arguments import converged_fit
 from pya4a.analysis.refits import Refits, refit_all
 from pya4a.analysis.retro import last_years
 from pya4a.errors import NotApplicableError
+from pya4a.inference.arguments import converged_fit
 from pya4a.inference.batch import Executor
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model

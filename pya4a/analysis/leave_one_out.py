@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from pya4a.analysis.arguments import converged_fit
 from pya4a.analysis.refits import Refits, last_estimates, refit_all
 from pya4a.errors import NotApplicableError
+from pya4a.inference.arguments import converged_fit
 from pya4a.inference.batch import Executor
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.arguments import converged_fit
 from pya4a.analysis.refits import Refit, Shown, last_estimates, refit_all
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, FitWarning, warn
+from pya4a.inference.arguments import converged_fit
 from pya4a.inference.batch import Executor, run_all
 from pya4a.inference.fit import Fit
 from pya4a.inference.held import Held

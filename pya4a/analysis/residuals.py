@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.arguments import one_fit
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.arguments import one_fit
 from pya4a.inference.estimates import check_alpha
 from pya4a.inference.fit import Fit
 from pya4a.objects import Index

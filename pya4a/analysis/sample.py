@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pya4a.analysis.arguments import converged_fit, count, generator
-from pya4a.analysis.simulate import COORDINATES, Draws, checked_size
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, FitWarning, require_extra, warn
+from pya4a.inference.arguments import converged_fit, count, generator
+from pya4a.inference.draws import COORDINATES, Draws, checked_size
 from pya4a.inference.fit import Fit
 from pya4a.inference.threads import one_thread
 

@@ -58,6 +58,10 @@ class Simulator(ABC):
     def data(self, observed: Floats) -> dict[str, Any]:
         """The model's settings that hold data, with these observations and an iteration a draw."""
 
+    @abstractmethod
+    def outlook(self, x: Floats, stock: Any, assumptions: Any) -> Any:
+        """How the `stock` of these draws goes on, for reference points and forecasts."""
+
     def indices(self, observed: Floats) -> dict[str, Any]:
         indices: dict[str, Any] = self.data(observed)["indices"]
         return indices

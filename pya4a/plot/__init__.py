@@ -1,5 +1,6 @@
 """Figures of any fit. Each function returns a Matplotlib figure."""
 
+from pya4a.plot.advice import equilibrium, kobe
 from pya4a.plot.ages import harvest, selectivity, stock_recruit
 from pya4a.plot.observations import catch, consistency, data, fitted
 from pya4a.plot.residual import bubbles, qq, residuals
@@ -10,9 +11,11 @@ __all__ = [
     "catch",
     "consistency",
     "data",
+    "equilibrium",
     "fitted",
     "harvest",
     "hindcast",
+    "kobe",
     "leave_one_out",
     "profile",
     "qq",

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pya4a.analysis.arguments import one_fit
 from pya4a.analysis.residuals import catch_diagnostics, cohort_pairs
 from pya4a.errors import DataError
+from pya4a.inference.arguments import one_fit
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model
 from pya4a.objects import Index

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from pya4a.analysis.arguments import one_fit
+from pya4a.inference.arguments import one_fit
 from pya4a.inference.fit import Fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, GREY, INK, ORANGE, plain, styled

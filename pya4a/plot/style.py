@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from pya4a.analysis.arguments import one_fit
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.arguments import one_fit
 from pya4a.inference.fit import Fit
 from pya4a.wording import suggestion
 

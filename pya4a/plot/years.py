@@ -12,12 +12,12 @@ from matplotlib.ticker import MaxNLocator
 from pya4a.analysis import hindcast as hindcasts
 from pya4a.analysis import leave_one_out as leaving_out
 from pya4a.analysis import retro as retros
-from pya4a.analysis.arguments import one_fit
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.profile import Profile
 from pya4a.analysis.refits import Refits
-from pya4a.analysis.simulate import Draws
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.arguments import one_fit
+from pya4a.inference.draws import Draws
 from pya4a.inference.fit import Fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled

@@ -2,11 +2,15 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import pandas as pd
 
 import pya4a.plot as plot
+from pya4a.advice.options import catch_options
+from pya4a.advice.points import reference_points
+from pya4a.advice.status import status
 from pya4a.analysis.checks import Checks, check
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.residuals import cohort_consistency
@@ -14,15 +18,18 @@ from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import RefusedFit, verdict
 from pya4a.inference.summary import with_interval
+from pya4a.objects.outlook import Assumptions
 from pya4a.plot.style import heading_with_units
 from pya4a.report.page import Page
+from pya4a.wording import suggestion
 
 _MOST_DRAWN = 12
+_ADVICE: tuple[Any, ...] = (reference_points, status, catch_options)
 
 
-def page_of(obj: Any, options: dict[str, Any]) -> Page:
+def page_of(obj: Any, options: dict[str, Any], advice: dict[str, Any]) -> Page:
     if isinstance(obj, Fit):
-        return _fit_page(obj, check(obj, **options))
+        return _fit_page(obj, check(obj, **options), advice)
     if isinstance(obj, Exploration):
         return _exploration_page(obj)
     fits = dict(enumerate(obj, 1)) if isinstance(obj, Sequence) else obj
@@ -35,7 +42,7 @@ def page_of(obj: Any, options: dict[str, Any]) -> Page:
     raise DataError(f"A report is of a fit or of several, not of a {type(obj).__name__}.")
 
 
-def _fit_page(fit: Fit[Any], checks: Checks) -> Page:
+def _fit_page(fit: Fit[Any], checks: Checks, advice: dict[str, Any]) -> Page:
     (title, *opening), settings = fit._description()
     page = Page(title, verdicts=checks.table)
     if not fit.converged:
@@ -49,6 +56,9 @@ def _fit_page(fit: Fit[Any], checks: Checks) -> Page:
     section.figure("Fishing mortality by age and year.", plot.harvest, fit)
     section.figure("Selectivity and catchability.", plot.selectivity, fit)
     section.figure("Stock and recruits.", plot.stock_recruit, fit)
+
+    if fit.converged:
+        _add_advice(page, fit, advice)
 
     section = page.section("Data")
     section.text(*opening, *fit.notes)
@@ -72,6 +82,42 @@ def _fit_page(fit: Fit[Any], checks: Checks) -> Page:
     parameters = pd.concat([fit.params, fit.bse], axis=1).rename_axis("parameter").reset_index()
     section.table("Parameters", parameters, folded=True)
     return page
+
+
+def _add_advice(page: Page, fit: Fit[Any], options: dict[str, Any]) -> None:
+    def taking(function: Any) -> dict[str, Any]:
+        return {
+            name: value for name, value in options.items() if name in signature(function).parameters
+        }
+
+    section = page.section("Status and catch options")
+    try:
+        points, state, choices = (verb(fit, **taking(verb)) for verb in _ADVICE)
+    except DataError as error:
+        if options:
+            raise
+        section.text(f"There is no advice: {error}")
+        return
+    section.text(*dict.fromkeys([*points.notes, *state.notes]))
+    section.table("Reference points", points.reset_index())
+    section.figure("Equilibrium curves.", plot.equilibrium, fit, **taking(Assumptions))
+    section.figure(
+        "Status, with draws of the last year.",
+        plot.kobe,
+        fit,
+        **taking(plot.kobe) | taking(Assumptions),
+    )
+    section.table(
+        "Status in the last years, and the chance of each quadrant", state.tail(5).reset_index()
+    )
+    section.table("Catch options", choices.reset_index())
+    section.text(*(note for note in choices.notes if note not in (*points.notes, *state.notes)))
+
+
+def check_advice(options: Mapping[str, Any]) -> None:
+    known = {name for verb in _ADVICE for name in signature(verb).parameters} - {"source"}
+    for name in options.keys() - known:
+        raise DataError(f"advice has no option '{name}'. {suggestion(name, sorted(known))}")
 
 
 def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:

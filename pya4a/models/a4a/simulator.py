@@ -16,9 +16,11 @@ from pya4a.models.a4a.data import CATCH
 from pya4a.models.a4a.likelihood import FleetTerm, Likelihood
 from pya4a.models.a4a.submodels import Submodel
 from pya4a.objects import Index, Stock
+from pya4a.objects.outlook import Assumptions, age_outlook
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch, numbers_at_age
+from pya4a.population.outlook import AgeOutlook
 
 
 class _State(NamedTuple):
@@ -107,6 +109,15 @@ class A4aSimulator(Simulator):
             return stock._with_estimates(numbers, f, catch)
         seen = self._laid(observed)[CATCH].select(YEAR, stock.years)
         return stock._with_estimates(numbers, f, seen.values, as_data=True)
+
+    def outlook(self, x: Floats, stock: Stock, assumptions: Assumptions) -> AgeOutlook:
+        outlook, data = age_outlook(stock, assumptions, self.curve(x)), self.prepared
+        if data.extra_year and data.last_recruits_observed:
+            outlook.surveyed = np.exp(_predictor(self.submodels.r, x)[0, -1])
+            outlook.notes.append(
+                f"The recruits of {data.years[-1]} are those that the fit estimates."
+            )
+        return outlook
 
     def data(self, observed: Floats) -> dict[str, Any]:
         laid, stock = self._laid(observed), self.given_stock

@@ -52,9 +52,9 @@ def test_a_curve_counts_as_a_penalty_and_not_as_data(true_fit):
     loose = true_fit.update(srmodel="~geomean(CV=1e30)")
     assert loose.conditional_aic == pytest.approx(true_fit.aic, abs=0.02)
     tight, constant = (
-        true_fit.update(srmodel=each, sd=0.3) for each in ("~geomean(CV=2e-3)", "~I(year == 1990)")
+        true_fit.update(srmodel=each, sd=0.3) for each in ("~geomean(CV=5e-4)", "~I(year == 1990)")
     )
-    assert tight.conditional_aic == pytest.approx(constant.aic, abs=0.1)
+    assert tight.conditional_aic == pytest.approx(constant.aic, abs=0.02)
 
 
 def test_the_verbs_and_files_serve_it(automatic, tmp_path):

@@ -1,0 +1,136 @@
+"""A stock with forecast years after its assessed ones."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a.advice.basis import Basis, basis_of
+from pya4a.advice.projection import KINDS, Projection, Target, checked_target, intermediate_targets
+from pya4a.arrays import Flags
+from pya4a.errors import DataError, warn
+from pya4a.inference.arguments import count
+from pya4a.objects import Stock
+from pya4a.objects.composite import whole_numbers
+from pya4a.objects.outlook import Assumptions, grid_of
+from pya4a.objects.quant import ITER, UNIT, YEAR, check_size
+from pya4a.population.outlook import Year
+from pya4a.wording import spans
+
+_USUAL_HORIZON = 3
+
+
+def forecast(
+    source: Any,
+    *,
+    f: Any = None,
+    f_multiplier: Any = None,
+    catch: Any = None,
+    landings: Any = None,
+    ssb: Any = None,
+    horizon: int | None = None,
+    intermediate: Any = None,
+    recruitment: Any = None,
+    years: int | None = None,
+    recruitment_years: Iterable[int] | None = None,
+    max_f: float | None = None,
+    draws: Any = None,
+    seed: int | None = 0,
+) -> Stock:
+    """Project a fit, draws or a stock, with a target for each year.
+
+    A target is an Fbar, a multiple of the last Fbar, a catch, landings or an SSB. Each is a number
+    for all years, a list, or a dict by year, and dicts of different kinds may be mixed.
+
+    Args:
+        horizon: How many years, after any intermediate one. By default those given, or 3.
+        intermediate: A first year with its own target: True for last year's F, or a dict such as
+            `{"catch": 1000}`.
+        recruitment: As for `reference_points`, or "resample", or a list with a number a year.
+            From draws, a curve has its error.
+        max_f: The Fbar at which a catch that the stock cannot give is capped, with a warning.
+        source, years, recruitment_years, draws, seed: As for `reference_points`.
+    """
+    basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
+    lead, given = (
+        intermediate_targets(intermediate),
+        dict(zip(KINDS, (f, f_multiplier, catch, landings, ssb), strict=True)),
+    )
+    targets = lead + _targets(given, int(basis.stock.years[-1]) + 1 + len(lead), horizon)
+    check_size(1, len(basis.stock.years) + len(targets), "The forecast")
+    looks_on = targets[-1].kind == "ssb" and not basis.outlook.fishing_precedes_spawning
+    projection = Projection(basis, len(targets) + looks_on, max_f)
+    path, missed = projection.run(targets)
+    notes = [f"Forecast from {projection.first_year}.", *basis.outlook.notes]
+    if missed.any():
+        warn(flag := missed_targets(projection, missed))
+        notes.insert(0, flag)
+    return _extended(basis, path).replace(desc=" ".join([basis.stock.desc, *notes]).strip())
+
+
+def missed_targets(projection: Projection, missed: Flags) -> str:
+    years = spans((projection.first_year + np.flatnonzero(missed.any(axis=1))).tolist())
+    draws = f" in {missed.any(axis=0).sum()} of {missed.shape[1]} draws" * (missed.shape[1] > 1)
+    top = min(projection.max_f, projection.outlook.highest_f)
+    return (
+        f"The target of {years} cannot be met{draws}, so F is capped at {top:g}, "
+        "or is zero for an SSB out of reach."
+    )
+
+
+def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[Target]:
+    """A lone number serves for every year that has no other target."""
+    by_year: dict[int, Target] = {}
+    usual: list[Target] = []
+    for kind, values in given.items():
+        if isinstance(values, Mapping | pd.Series):
+            pairs = list(
+                zip(whole_numbers(values.keys(), "years"), dict(values).values(), strict=True)
+            )
+        elif np.ndim(values):
+            pairs = list(enumerate(values, first))
+        else:
+            pairs, usual = [], usual + ([] if values is None else [checked_target(kind, values)])
+        for year, value in pairs:
+            if year in by_year or year < first:
+                raise DataError(f"Give one target a year, from {first}. {year} has too many.")
+            by_year[year] = checked_target(kind, value)
+    if len(usual) > 1 or not (usual or by_year):
+        raise DataError(f"Give one of {', '.join(KINDS)}, or several as dicts by year.")
+    named = max(by_year, default=first - 1) - first + 1
+    length = (
+        max(named, _USUAL_HORIZON * len(usual)) if horizon is None else count(horizon, "horizon")
+    )
+    check_size(1, length, "The forecast")
+    if named > length:
+        raise DataError(f"The targets run to {max(by_year)}, past the horizon of {length} years.")
+    span = range(first, first + length)
+    if not usual and (bare := [year for year in span if year not in by_year]):
+        raise DataError(f"There is no target for {spans(bare)}.")
+    return [by_year[year] if year in by_year else usual[0] for year in span]
+
+
+def _extended(basis: Basis, path: list[Year]) -> Stock:
+    stock, added = basis.stock, [basis.outlook.slots(year) for year in path]
+    longer = stock.window(end=int(stock.years[-1]) + len(path))
+    quants = {}
+    for slot in added[0]:
+        old, new = grid_of(stock, slot), np.stack([year[slot] for year in added], axis=YEAR)
+        size = max(old.shape[-1], new.shape[-1])
+        values = np.concatenate(
+            [np.broadcast_to(each, (*each.shape[:UNIT], size)) for each in (old, new)], YEAR
+        )
+        quant = longer._quants[slot]
+        labels = (*quant.labels[:ITER], stock._labels(ITER) if size > 1 else quant.labels[ITER])
+        quants[slot] = quant.changed(
+            values=values[:, :, None, None, None], labels=labels, variance=None
+        )
+    longer = longer._copy(quants, {})
+    # The assessed years keep their own totals, which a stock's numbers and weights may not give.
+    computed, totals = longer._with_totals(Stock._SLOTS), {}
+    for slot in Stock._SLOTS.keys() - quants.keys():
+        own, fresh = longer._quants[slot], computed._quants[slot]
+        values = np.where(np.isnan(own.values), fresh.values, own.values)
+        totals[slot] = fresh.like(values, own, units=own.units)
+    return longer._copy(totals, {})

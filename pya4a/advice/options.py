@@ -1,0 +1,139 @@
+"""Tables for managers: catch options as ICES gives them, and the Kobe II matrix."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a.advice.basis import USUAL_DRAWS, Table, agreed, basis_of, spread
+from pya4a.advice.forecast import missed_targets
+from pya4a.advice.projection import Projection, Target, checked_target, intermediate_targets
+from pya4a.advice.status import benchmarks
+from pya4a.errors import DataError
+from pya4a.inference.arguments import count
+from pya4a.objects.outlook import Assumptions
+from pya4a.objects.quant import check_size
+
+
+def catch_options(
+    source: Any,
+    *,
+    catches: Iterable[float] = (),
+    fmsy: float | None = None,
+    btrigger: float | None = None,
+    blim: float | None = None,
+    previous_catch: float | None = None,
+    intermediate: Any = True,
+    recruitment: Any = None,
+    years: int | None = None,
+    recruitment_years: Iterable[int] | None = None,
+    max_f: float | None = None,
+    draws: Any = None,
+    seed: int | None = 0,
+) -> Table:
+    """The advice year's catch under each option, and the SSB that it leaves the year after.
+
+    The options are no fishing, last year's F, Fmsy, with `btrigger` Fmsy reduced in proportion
+    below it, and each of `catches`. `catch_change` is from `previous_catch`, by default the catch
+    of the year before, and `ssb_change` from the SSB of the advice year. With draws the figures
+    are medians, and `blim` adds the chance of ending below it. The rest is as for `forecast`.
+    """
+    basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
+    outlook, lead = basis.outlook, intermediate_targets(intermediate)
+    marks, trigger = benchmarks(outlook, fmsy, 1.0), agreed(btrigger, "btrigger")
+    options = {"F = 0": Target("f", 0.0), "Last year's F": Target("f_multiplier", 1.0)}
+    # Managers set one F, so every draw gets the same.
+    if np.isfinite(target := spread("f", marks.f)["f"]):
+        options["Fmsy"] = Target("f", target)
+        if trigger:
+            options["Fmsy, reduced below Btrigger"] = Target("f", target, trigger)
+    options |= {f"Catch of {each.value:,.10g}": each for each in _catch_targets(catches)}
+
+    projection = Projection(basis, len(lead) + 2, max_f)
+    advice_year, rows = projection.first_year + len(lead), {}
+    notes = [
+        f"The catch and F are of {advice_year}, and the SSB of {advice_year + 1}.",
+        *outlook.notes,
+    ]
+    notes += [note for note in marks.notes if not note.startswith("SSBmsy")]
+    for name, option in options.items():
+        path, missed = projection.run([*lead, option])
+        advised = path[-1]
+        after = outlook.year(path, projection.chances[-1], advised.fbar)
+        before = agreed(previous_catch, "previous_catch") or (
+            path[0].catch if lead else outlook.past["catch"][-1]
+        )
+        with np.errstate(all="ignore"):
+            figures = {
+                **{"fbar": advised.fbar, "catch": advised.catch, "landings": advised.landings},
+                **{"discards": advised.catch - advised.landings, "ssb": after.ssb},
+                **{
+                    "catch_change": advised.catch / before - 1,
+                    "ssb_change": after.ssb / advised.ssb - 1,
+                },
+            }
+        rows[name] = {column: np.median(values) for column, values in figures.items()}
+        if limit := agreed(blim, "blim"):
+            rows[name]["below_blim"] = np.mean(after.ssb < limit)
+        notes += [f"{name}: {missed_targets(projection, missed)}"] * bool(missed.any())
+    if lead:
+        notes.insert(
+            1,
+            f"{projection.first_year} is taken to have an F of {np.median(path[0].fbar):.3g} and "
+            f"a catch of {np.median(path[0].catch):,.6g}.",
+        )
+    notes += ["Give btrigger to add the option that reduces Fmsy below it."] * (trigger is None)
+    return Table.of(pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), notes)
+
+
+def kobe_matrix(
+    source: Any,
+    catches: Iterable[float],
+    *,
+    horizon: int = 20,
+    fmsy: float | None = None,
+    ssbmsy: float | None = None,
+    intermediate: Any = None,
+    recruitment: Any = None,
+    years: int | None = None,
+    recruitment_years: Iterable[int] | None = None,
+    max_f: float | None = None,
+    draws: Any = USUAL_DRAWS,
+    seed: int | None = 0,
+) -> Table:
+    """The chance of the Kobe plot's green quadrant, by constant catch (rows) and year (columns).
+
+    Without a curve, recruitment is resampled. The rest is as for `forecast` and `status`.
+    """
+    basis = basis_of(
+        source, draws, seed, Assumptions(years, recruitment, recruitment_years, usual="resample")
+    )
+    lead, targets = intermediate_targets(intermediate), _catch_targets(catches)
+    check_size(1, horizon := count(horizon, "horizon"), "The forecast")
+    if not targets:
+        raise DataError("Give at least one catch.")
+    marks, projection = (
+        benchmarks(basis.outlook, fmsy, ssbmsy),
+        Projection(basis, len(lead) + horizon, max_f),
+    )
+    rows, notes = {}, [*basis.outlook.notes, *marks.notes]
+    for target in targets:
+        path, missed = projection.run([*lead, *[target] * horizon])
+        ssb, fbar = (
+            np.array([getattr(year, name) for year in path[len(lead) :]])
+            for name in ("ssb", "fbar")
+        )
+        rows[target.value] = marks.quadrants(ssb, fbar)["green"]
+        notes += [f"Catch of {target.value:,.10g}: {missed_targets(projection, missed)}"] * bool(
+            missed.any()
+        )
+    columns = pd.Index(projection.first_year + len(lead) + np.arange(horizon), name="year")
+    return Table.of(pd.DataFrame(list(rows.values()), pd.Index(rows, name="catch"), columns), notes)
+
+
+def _catch_targets(catches: Any) -> list[Target]:
+    return [
+        checked_target("catch", each)
+        for each in (catches if isinstance(catches, Iterable) else [catches])
+    ]

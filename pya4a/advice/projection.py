@@ -1,0 +1,101 @@
+"""Take a stock through the coming years, with a target for each."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pya4a.advice.basis import Basis, agreed
+from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError
+from pya4a.population.outlook import Outlook, Year
+from pya4a.population.solving import root
+
+KINDS = ("f", "f_multiplier", "catch", "landings", "ssb")
+
+
+class Target(NamedTuple):
+    """With a `trigger`, an F is reduced in proportion where the SSB is below it."""
+
+    kind: str
+    value: float | Floats
+    trigger: float | None = None
+
+
+class Projection:
+    """Runs of one basis share their recruitment's chances, so that they differ only by policy."""
+
+    def __init__(self, basis: Basis, count: int, max_f: Any) -> None:
+        self.outlook: Outlook = basis.outlook
+        self.first_year, self.max_f = (
+            int(basis.stock.years[-1]) + 1,
+            agreed(max_f, "max_f") or basis.outlook.max_f,
+        )
+        self.chances = self.outlook.chance(count, basis.random)
+
+    def run(self, targets: Sequence[Target]) -> tuple[list[Year], Flags]:
+        """Each year, and where (year, draw) its target could not be met."""
+        years: list[Year] = []
+        missed = []
+        for target in targets:
+            fbar, short = self._solve(years, target)
+            years.append(self._year(years, fbar))
+            missed.append(short)
+        return years, np.array(missed)
+
+    def _year(self, before: list[Year], fbar: Floats) -> Year:
+        return self.outlook.year(before, self.chances[len(before)], fbar)
+
+    def _solve(self, before: list[Year], target: Target) -> tuple[Floats, Flags]:
+        size, (kind, value, trigger) = self.outlook.size, target
+        nothing = np.zeros(size)
+        if kind in ("f", "f_multiplier"):
+            fbar = nothing + value * (1 if kind == "f" else self.outlook.past["fbar"][-1])
+            if trigger is not None:
+                top = fbar
+                fbar = root(
+                    lambda f: f - top * np.minimum(self._year(before, f).ssb / trigger, 1),
+                    nothing,
+                    top,
+                )
+            return np.minimum(fbar, self.outlook.highest_f), fbar > self.outlook.highest_f
+        shortfall, top = (
+            self._shortfall(before, kind, value),
+            nothing + min(self.max_f, self.outlook.highest_f),
+        )
+        none, all_out = shortfall(nothing), shortfall(top)
+        fbar = np.where(none <= 0, 0, np.where(all_out >= 0, top, root(shortfall, nothing, top)))
+        return fbar, (none < 0) | (all_out > 0)
+
+    def _shortfall(self, before: list[Year], kind: str, value: Any) -> Callable[[Floats], Floats]:
+        """Above zero while more fishing would come nearer to the target."""
+        if kind != "ssb":
+            return lambda fbar: value - getattr(self._year(before, fbar), kind)
+        if self.outlook.fishing_precedes_spawning:
+            return lambda fbar: self._year(before, fbar).ssb - value
+        return lambda fbar: self._year([*before, self._year(before, fbar)], fbar).ssb - value
+
+
+def checked_target(kind: str, value: Any) -> Target:
+    try:
+        number = float(value) if not isinstance(value, str | bool) else np.nan
+    except (TypeError, ValueError):
+        number = np.nan
+    if not 0 <= number < np.inf:
+        raise DataError(f"A target {kind} must be a number, zero or more, not {value!r:.60}.")
+    return Target(kind, number)
+
+
+def intermediate_targets(intermediate: Any) -> list[Target]:
+    """None or False for no such year, True for last year's F, or a dict such as {"catch": 1000}."""
+    if intermediate is None or isinstance(intermediate, bool):
+        return [Target("f_multiplier", 1.0)] * bool(intermediate)
+    if (
+        not isinstance(intermediate, dict)
+        or len(intermediate) != 1
+        or next(iter(intermediate)) not in KINDS
+    ):
+        raise DataError(
+            'intermediate is True, False, or one target such as {"catch": 1000}.'
+        )
+    return [checked_target(*next(iter(intermediate.items())))]

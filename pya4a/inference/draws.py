@@ -1,0 +1,111 @@
+"""Draws of a fit's parameters, and the stocks and indices that follow from them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a import limits
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.inference.arguments import converged_fit, count
+from pya4a.inference.estimates import check_alpha
+from pya4a.inference.fit import Fit
+from pya4a.inference.threads import one_thread
+
+COORDINATES = "coordinates"  # among the statistics of MCMC samples
+
+
+class Draws:
+    """Draws from a fit, each an iteration. It unpacks as `stock, indices`."""
+
+    def __init__(self, fit: Fit[Any], x: Floats, observed: Floats | None = None) -> None:
+        self.fit, self._x, self._observed, self._simulator = fit, x, observed, fit._simulator
+
+    @property
+    def size(self) -> int:
+        return int(self._x.shape[1])
+
+    @cached_property
+    def stock(self) -> Any:
+        with one_thread():
+            return self._simulator.stock(self._x, self._observed)
+
+    @cached_property
+    def indices(self) -> dict[str, Any]:
+        """Missing wherever the data are."""
+        with one_thread():
+            seen = (
+                self._simulator.expected(self._x)[0] if self._observed is None else self._observed
+            )
+        return self._simulator.indices(seen)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """A row a draw."""
+        values, names = self._simulator.parameters(self._x).T, self.fit._parameters().names
+        return pd.DataFrame(values, pd.RangeIndex(1, self.size + 1, name="iter"), names)
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """As `fit.table()`, from the draws' median, sd and quantiles."""
+        check_alpha(alpha)
+        values = np.concatenate(list(self._trajectories.values()))
+        middle, lower, upper = np.quantile(values, [0.5, alpha / 2, 1 - alpha / 2], axis=1)
+        with np.errstate(all="ignore"):
+            spread = np.log(values).std(axis=1)
+        return self.fit.table().assign(estimate=middle, se_log=spread, lower=lower, upper=upper)
+
+    @cached_property
+    def _trajectories(self) -> dict[str, Floats]:
+        with one_thread():
+            return self._simulator.trajectories(self._x)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.stock, self.indices))
+
+    def __repr__(self) -> str:
+        error = "without" if self._observed is None else "with"
+        return f"<Draws: {self.size}, {error} observation error>"
+
+
+def draw(
+    fit: Fit[Any],
+    n: int | None,
+    random: np.random.Generator,
+    samples: Any = None,
+    observation_error: bool = False,
+) -> Draws:
+    """From the normal approximation, or from MCMC samples."""
+    fit = converged_fit(fit, "Drawing")
+    simulator = fit._simulator
+    with one_thread():
+        if samples is None:
+            size = checked_size(fit, 1000 if n is None else n)
+            root = simulator.root()
+            x = simulator.centre + random.standard_normal((size, root.shape[1])) @ root.T
+            x = x.clip(simulator.lower, simulator.upper).T
+        else:
+            x = _sampled(fit, samples, n)
+        return Draws(fit, x, simulator.observed(x, random) if observation_error else None)
+
+
+def checked_size(fit: Fit[Any], n: Any) -> int:
+    size = count(n, "The number of draws")
+    limits.check(size * fit.nobs, limits.DRAWN_VALUES, "values (draws times observations)", "This")
+    return size
+
+
+def _sampled(fit: Fit[Any], samples: Any, n: int | None) -> Floats:
+    try:
+        x = samples.sample_stats[COORDINATES].values
+        is_own = np.isclose(samples.posterior.attrs["nlogl_of_fit"], fit.nlogl, rtol=1e-9)
+    except (AttributeError, KeyError):
+        is_own = False
+    if not is_own:
+        raise DataError("samples must be what sample() gave for this same fit.")
+    x = x.reshape(-1, x.shape[-1])
+    if (size := len(x) if n is None else count(n, "n")) > len(x):
+        raise DataError(f"There are only {len(x)} samples, and {size} were asked for.")
+    return np.asarray(x[np.linspace(0, len(x) - 1, size).astype(int)].T)

@@ -1,0 +1,120 @@
+"""The Kobe plot, and the equilibrium curves."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from pya4a.advice.basis import USUAL_DRAWS, basis_of, spread
+from pya4a.advice.points import equilibrium_curves, points_of, remarks
+from pya4a.advice.status import QUADRANTS, benchmarks, status_table
+from pya4a.errors import NotApplicableError
+from pya4a.objects.outlook import Assumptions
+from pya4a.objects.units import biomass_units
+from pya4a.plot import style
+from pya4a.plot.style import BLUE, INK, plain, styled
+
+_FILLS = {"green": style.GREEN, "yellow": style.YELLOW, "orange": style.ORANGE, "red": style.RED}
+
+
+@styled
+def kobe(
+    source: Any,
+    *,
+    fmsy: float | None = None,
+    ssbmsy: float | None = None,
+    btrigger: float | None = None,
+    draws: Any = USUAL_DRAWS,
+    seed: int | None = 0,
+    **assumptions: Any,
+) -> Figure:
+    """The stock's path against MSY, and the draws of its last year. It takes what `status` does."""
+    basis = basis_of(source, draws, seed, Assumptions.of(assumptions))
+    marks, (size, rate) = benchmarks(basis.outlook, fmsy, ssbmsy, btrigger), basis.outlook.NAMES
+    table = status_table(basis, marks, {})
+    if table[["ssb_ratio", "f_ratio"]].isna().any(axis=None):
+        raise NotApplicableError(" ".join([*marks.notes, "Give fmsy and ssbmsy."]))
+    figure, (axes,) = style.panels(1, 1, 4.6)
+    last = basis.outlook.past["ssb"][-1] / marks.ssb, basis.outlook.past["fbar"][-1] / marks.f
+    right, top = (
+        1.08 * max(1.5, path.max(), np.nanquantile(cloud, 0.98))
+        for path, cloud in zip((table.ssb_ratio, table.f_ratio), last, strict=True)
+    )
+    shown: dict[str, Any] = {}
+    for name, (enough, low) in QUADRANTS.items():
+        corner, extent = (
+            (float(enough), float(not low)),
+            (right if enough else 1, 1 if low else top),
+        )
+        sides = f"{size} {'above' if enough else 'below'}, {rate} {'below' if low else 'above'}"
+        label = f"{sides}: {table[name].iloc[-1]:.0%}"
+        shown[label] = axes.add_patch(
+            Rectangle(corner, *extent, color=_FILLS[name], alpha=0.3, lw=0)
+        )
+    axes.axhline(1, color=INK, lw=0.6)
+    axes.axvline(1, color=INK, lw=0.6)
+    axes.plot(*last, "o", color=BLUE, ms=2, alpha=0.35, mew=0, rasterized=True)
+    axes.plot(table.ssb_ratio, table.f_ratio, ".-", color=INK, lw=0.8)
+    for row, marker in zip(table.iloc[[0, -1]].itertuples(), "so", strict=True):
+        shown[str(row.Index)] = axes.plot(
+            row.ssb_ratio, row.f_ratio, marker, mfc="white", mec=INK, ms=8, mew=1.5
+        )[0]
+    against = "Btrigger" if btrigger and not ssbmsy else f"{size}msy"
+    axes.set(
+        xlim=(0, right), ylim=(0, top), xlabel=f"{size} / {against}", ylabel=f"{rate} / {rate}msy"
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+    axes.grid(False)
+    style.legend(figure, shown)
+    return figure
+
+
+@styled
+def equilibrium(source: Any, **assumptions: Any) -> Figure:
+    """The equilibrium curves and their points. It takes `recruitment`, `years` and so on."""
+    stock, outlook, _ = basis_of(source, None, 0, Assumptions.of(assumptions))
+    points = points_of(outlook, [30])
+    if np.isnan(points["virgin"].values["ssb"]).mean() > 0.5:
+        raise NotApplicableError(" ".join(remarks(points, only="virgin")))
+    curves, (size, rate) = equilibrium_curves(outlook, points), outlook.NAMES
+    numbers, weights = stock._quants["stock_n"].units, stock._quants["catch_wt"].units
+    labels = {
+        "fbar": style.with_units(rate, "per year"),
+        "landings": style.with_units("Landings", biomass_units(numbers, weights)),
+        "ssb": style.with_units(size, stock.ssb.units),
+        "recruitment": style.with_units("Recruitment", numbers),
+        "landings_per_recruit": style.with_units("Landings per recruit", weights),
+        "ssb_per_recruit": style.with_units("SSB per recruit", weights),
+    }
+    pairs = [("fbar", "landings"), ("fbar", "ssb"), ("ssb", "landings"), ("ssb", "recruitment")]
+    pairs += [("fbar", "landings_per_recruit"), ("fbar", "ssb_per_recruit")]
+    pairs = [pair for pair in pairs if pair[1] in curves]
+    figure, axes = style.panels(len(pairs), 3, 2.5)
+    shown = {}
+    for (across, up), each in zip(pairs, axes, strict=True):
+        each.plot(curves[across], curves[up], color=INK)
+        for (name, point), colour, marker in zip(
+            points.items(), style.COLOURS, "soX^vD", strict=False
+        ):
+            if (fbar := spread("f", point.values["fbar"])["f"]) <= curves.fbar.max():
+                at = {
+                    key: np.median(values)
+                    for key, values in outlook.equilibrium(np.array(fbar)).items()
+                }
+                shown[name] = each.plot(
+                    at[across],
+                    at[up],
+                    marker,
+                    color=colour,
+                    ms=9 if name == "msy" else 5,
+                    clip_on=False,
+                )[0]
+        each.set(
+            xlabel=plain(labels[across]), ylabel=plain(labels[up]), xlim=(0, None), ylim=(0, None)
+        )
+        each.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        each.xaxis.set_major_formatter(style.NUMBERS)
+    style.legend(figure, shown)
+    return figure

@@ -1,0 +1,40 @@
+"""Fit a stock-recruit curve to pairs (year, draw), by least squares on log recruitment."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.population.curves import BevHolt, Hockey, Recruitment, Ricker
+from pya4a.population.solving import peak
+
+# Each curve, and its shape by SSB and b when its first parameter is 1.
+_CURVES: dict[str, tuple[Callable[..., Recruitment], Callable[[Floats, Floats], Floats]]] = {
+    "bevholt": (BevHolt, lambda ssb, b: np.log(ssb / (b + ssb))),
+    "ricker": (Ricker, lambda ssb, b: np.log(ssb) - b * ssb),
+    "hockey": (Hockey, lambda ssb, b: np.log(np.minimum(ssb, b))),
+}
+NAMES = tuple(_CURVES)
+_REACH = 12.0  # of log b about the SSB's scale: by then the curve is a line or a constant
+
+
+def fit_curve(name: str, ssb: Floats, recruits: Floats) -> Recruitment:
+    kind, shape = _CURVES[name]
+    logs, log_ssb = np.log(recruits), np.log(ssb)
+    origin, span, grid = log_ssb.mean(axis=0), np.ones(1), np.linspace(-_REACH, _REACH, 49)
+    if name == "ricker":
+        origin = -origin
+    elif name == "hockey":  # the breakpoint lies among the SSBs that were seen
+        origin, span, grid = log_ssb.min(axis=0), np.ptp(log_ssb, axis=0), np.linspace(0, 1, 101)
+
+    def misses(place: Floats) -> Floats:
+        return logs - shape(ssb, np.exp(origin + span * place))
+
+    def goodness(place: Floats) -> Floats:
+        return np.asarray(-misses(place).var(axis=0))
+
+    values = np.array([goodness(each) for each in grid])
+    best = peak(goodness, grid, values)
+    best = np.where(np.isnan(best), np.where(values[0] >= values[-1], grid[0], grid[-1]), best)
+    left = misses(best)
+    return kind(np.exp(left.mean(axis=0)), np.exp(origin + span * best), sd=left.std(axis=0))

@@ -1,0 +1,76 @@
+"""One year of fishing on a fixed pattern, and the stock that it leaves for each recruit."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pya4a.arrays import Floats
+
+
+def survivorship(z: Any, plusgroup: bool, xp: Any = np) -> Any:
+    """The numbers at each age for one recruit, with age first. `xp` is NumPy or JAX's."""
+    alive = xp.exp(z - xp.cumsum(z, axis=0))
+    return xp.concatenate([alive[:-1], alive[-1:] / -xp.expm1(-z[-1:])]) if plusgroup else alive
+
+
+def share_caught(f: Any, m: Any, pulse: bool, xp: Any = np) -> Any:
+    """Of the fish at the start of the year: by Baranov, or in a `pulse` at mid-year."""
+    return xp.exp(-m / 2) * -xp.expm1(-f) if pulse else f / (f + m) * -xp.expm1(-f - m)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Biology as (age, draw). The catch has parts, each with its F and weights: (part, age, draw).
+
+    Parts are fleets, or landings and discards. `partial_f` sums to the F at age of an Fbar of 1.
+    """
+
+    parts: tuple[str, ...]
+    landed: tuple[bool, ...]
+    partial_f: Floats
+    catch_wt: Floats
+    m: Floats
+    stock_wt: Floats
+    mat: Floats
+    harvest_spwn: Floats
+    m_spwn: Floats
+    plusgroup: bool
+    fbar_rows: slice
+    pulse: bool = False
+
+    def harvest(self, fbar: Floats) -> Floats:
+        return np.asarray(self.partial_f.sum(axis=0) * fbar)
+
+    def ssb(self, numbers: Floats, fbar: Floats) -> Floats:
+        lost = self.harvest(fbar) * self.harvest_spwn + self.m * self.m_spwn
+        return np.asarray((numbers * np.exp(-lost) * self.stock_wt * self.mat).sum(axis=0))
+
+    def caught(self, numbers: Floats, fbar: Floats) -> Floats:
+        """Numbers by (part, age, draw)."""
+        total = self.partial_f.sum(axis=0)
+        share = share_caught(total * fbar, np.maximum(self.m, 1e-300), self.pulse)
+        return np.asarray(numbers * share / np.where(total > 0, total, 1) * self.partial_f)
+
+    def yields(self, numbers: Floats, fbar: Floats) -> Floats:
+        """Weight by (part, draw)."""
+        return np.asarray((self.caught(numbers, fbar) * self.catch_wt).sum(axis=1))
+
+    def per_recruit(self, fbar: Floats) -> tuple[Floats, Floats]:
+        """The SSB, and the yields."""
+        numbers = survivorship(self.harvest(fbar) + self.m, self.plusgroup)
+        return self.ssb(numbers, fbar), self.yields(numbers, fbar)
+
+    def sharing(self, shares: Floats, fbar: Floats) -> Self:
+        """With each part's F scaled, so that in equilibrium at `fbar` they share the yield so."""
+        pattern, fbar = self, np.maximum(fbar, 1e-9)
+        for _ in range(500):
+            yields = pattern.per_recruit(fbar)[1]
+            change = shares[:, None] * yields.sum(axis=0) / np.where(yields > 0, yields, 1)
+            if not (abs(change - 1)[shares > 0] > 1e-11).any() and pattern is not self:
+                break
+            scaled = pattern.partial_f * change[:, None]
+            pattern = replace(
+                pattern, partial_f=scaled / scaled.sum(axis=0)[self.fbar_rows].mean(axis=0)
+            )
+        return pattern

@@ -1,0 +1,261 @@
+"""How a stock goes on from its last year: its equilibria, and its path under given fishing.
+
+Every array has the draws last. Each family of models gives an `Outlook`, and advice needs no more.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError
+from pya4a.population.curves import Recruitment
+from pya4a.population.equilibrium import Pattern
+from pya4a.population.solving import ByDraw, first_fall, peak
+
+Values: TypeAlias = dict[str, Floats]
+_F_GRID = np.concatenate([[0], np.geomspace(1e-3, 100, 70)])
+_STEP = 1e-6  # in Fbar, for the slope of the yield
+
+
+class Point(NamedTuple):
+    """A reference point's columns. `why` explains the draws in which any is NaN."""
+
+    values: Values
+    why: str
+
+
+class Year(NamedTuple):
+    """The numbers at its start by age, and its totals."""
+
+    numbers: Floats
+    fbar: Floats
+    ssb: Floats
+    catch: Floats
+    landings: Floats
+
+
+@dataclass(kw_only=True)
+class Outlook(ABC):
+    """`past` has the assessed years' `ssb`, `fbar` and `catch`. `notes` say what is assumed."""
+
+    past: Values
+    notes: list[str] = field(default_factory=list)
+    max_f: float = 3.0  # where a catch that the stock cannot give is capped
+    highest_f: float = np.inf  # that is possible at all
+
+    NAMES: ClassVar[tuple[str, str]] = ("SSB", "F")  # of what `ssb` and `fbar` stand for
+
+    @property
+    def size(self) -> int:
+        return int(self.past["ssb"].shape[1])
+
+    @property
+    def fishing_precedes_spawning(self) -> bool:
+        return False
+
+    @abstractmethod
+    def equilibrium(self, fbar: Floats) -> Values:
+        """At least `fbar`, `landings` and `ssb`."""
+
+    @abstractmethod
+    def points(self, spr: Sequence[float]) -> dict[str, Point]: ...
+
+    @abstractmethod
+    def chance(self, count: int, random: np.random.Generator) -> Floats:
+        """What nature brings in each of the coming years, for `year`."""
+
+    @abstractmethod
+    def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
+        """The year that follows those `before`, or else the assessed ones."""
+
+    @abstractmethod
+    def slots(self, year: Year) -> Values:
+        """That year as a stock's slots, by (age, draw)."""
+
+
+@dataclass(kw_only=True)
+class AgeOutlook(Outlook):
+    """`survivors` are those of the last assessed year, by their age in it.
+
+    Recruits follow `curve`, from the SSB `lag` years before. Where it was `estimated`, it is
+    trusted only as far as the past SSBs show its shape. In a forecast they may instead be
+    resampled from a `pool`, or `given` by year. `surveyed` are the first year's, if known.
+    `log_bias` is the mean of the errors about the curve. `shares` fix each part's of the yield.
+    """
+
+    pattern: Pattern
+    survivors: Floats
+    curve: Recruitment
+    lag: int
+    estimated: bool
+    pool: Floats | None = None
+    given: Floats | None = None
+    surveyed: Floats | None = None
+    log_bias: Floats | float = 0.0
+    shares: Floats | None = None
+
+    @property
+    def fishing_precedes_spawning(self) -> bool:
+        return bool((self.pattern.harvest_spwn * self.pattern.mat).any())
+
+    def _per_recruit(self, fbar: Floats) -> tuple[Floats, Floats]:
+        fbar = np.broadcast_to(fbar, self.size)
+        pattern = self.pattern if self.shares is None else self.pattern.sharing(self.shares, fbar)
+        return pattern.per_recruit(fbar)
+
+    def _landed(self, yields: Floats) -> Floats:
+        return np.asarray(yields[list(self.pattern.landed)].sum(axis=0))
+
+    def equilibrium(self, fbar: Floats) -> Values:
+        spawners, yields = self._per_recruit(fbar)
+        recruits = np.maximum(self.curve._settled(np.maximum(spawners, 1e-300)), 0)
+        found = {
+            **{
+                "fbar": np.broadcast_to(fbar, self.size),
+                "landings": self._landed(yields) * recruits,
+            },
+            **{
+                "recruitment": np.where(np.isnan(fbar), np.nan, recruits),
+                "ssb": spawners * recruits,
+            },
+        }
+        if sum(self.pattern.landed) > 1:
+            found |= {
+                f"landings[{part}]": each * recruits
+                for part, each in zip(self.pattern.parts, yields, strict=True)
+            }
+        return found | {"landings_per_recruit": self._landed(yields), "ssb_per_recruit": spawners}
+
+    @property
+    def _shape_unknown(self) -> tuple[Flags, Flags]:
+        """Where an estimated curve is still a line at the highest SSB, and flat to the lowest."""
+        low, high = self.past["ssb"].min(axis=0), self.past["ssb"].max(axis=0)
+        line = self.curve(high) > 0.999 * self.curve._slope * high
+        flat = (
+            abs(self.curve(low) / self.curve(high) - 1)
+            + abs(self.curve((low + high) / 2) / self.curve(high) - 1)
+            < 1e-3
+        )
+        return line & self.estimated, flat & self.estimated
+
+    def points(self, spr: Sequence[float]) -> dict[str, Point]:
+        def column(name: str) -> ByDraw:
+            return lambda fbar: self.equilibrium(fbar)[name]
+
+        def marginal(fbar: Floats) -> Floats:
+            ends = [self._landed(self._per_recruit(fbar + step)[1]) for step in (-_STEP, _STEP)]
+            return (ends[1] - ends[0]) / (2 * _STEP)
+
+        def fall(function: ByDraw, values: Floats, level: Floats) -> Floats:
+            return first_fall(lambda fbar: function(fbar) - level, _F_GRID, values - level)
+
+        rows = [self.equilibrium(np.array(fbar)) for fbar in _F_GRID]
+        scan = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        spawners, slopes = scan["ssb_per_recruit"], np.array([marginal(fbar) for fbar in _F_GRID])
+        line, flat = self._shape_unknown
+        weak = ~(scan["recruitment"][0] > 0)
+        crash = fall(column("ssb_per_recruit"), spawners, 1 / self.curve._slope)
+        places = {
+            "virgin": (np.zeros(self.size), ""),
+            "msy": (peak(column("landings"), _F_GRID, scan["landings"]), "the yield has no peak"),
+            "crash": (
+                np.where(flat | np.isinf(self.curve._slope), np.nan, crash),
+                "recruitment does not fall with the SSB"
+                if (flat | np.isinf(self.curve._slope)).any()
+                else "no F exhausts the spawners",
+            ),
+            "f0.1": (
+                fall(marginal, slopes, 0.1 * slopes[0]),
+                "the yield per recruit does not level off",
+            ),
+            "fmax": (
+                peak(column("landings_per_recruit"), _F_GRID, scan["landings_per_recruit"]),
+                "the yield per recruit has no peak",
+            ),
+        }
+        for percent in spr:
+            fbar = fall(column("ssb_per_recruit"), spawners, percent / 100 * spawners[0])
+            places[f"spr.{percent:g}"] = fbar, "no F takes the SSB per recruit that low"
+        return {name: self._point(name, *place, weak, line) for name, place in places.items()}
+
+    def _point(self, name: str, fbar: Floats, why: str, weak: Flags, line: Flags) -> Point:
+        values = {
+            key: each
+            for key, each in self.equilibrium(fbar).items()
+            if not key.endswith("_per_recruit")
+        }
+        reasons = [why] * bool((np.isnan(fbar) & ~weak & ~line).any())
+        if name == "crash":
+            values |= {key: 0 * fbar for key in values if key != "fbar"}
+        needs_curve = name in ("virgin", "msy", "crash")
+        for chosen, columns, reason in (
+            (weak & needs_curve, list(values), "the curve is too weak to replace the stock"),
+            (
+                line & ~weak & (name != "crash"),
+                list(values)[name != "msy" :],
+                "the curve does not bend within the SSBs that were seen",
+            ),
+        ):
+            values |= {key: np.where(chosen, np.nan, values[key]) for key in columns}
+            reasons += [reason] * bool(chosen.any())
+        return Point(values, ", or ".join(reasons or [why]))
+
+    def chance(self, count: int, random: np.random.Generator) -> Floats:
+        """The recruits themselves where they do not follow the curve, and else a factor on it."""
+        if self.given is not None:
+            if len(self.given) < count:
+                raise DataError(
+                    f"recruitment has {len(self.given)} numbers, and {count} years need one."
+                )
+            return np.broadcast_to(self.given[:count, None], (count, self.size))
+        if self.pool is not None:
+            return np.take_along_axis(
+                self.pool, random.integers(len(self.pool), size=(count, self.size)), 0
+            )
+        if self.size == 1 or self.curve.sd is None:
+            return np.ones((count, self.size))
+        return np.asarray(
+            np.exp(self.log_bias + self.curve.sd * random.standard_normal((count, self.size)))
+        )
+
+    def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
+        pattern, left = self.pattern, self.survivors
+        if before:
+            left = before[-1].numbers * np.exp(-pattern.harvest(before[-1].fbar) - pattern.m)
+        numbers = np.concatenate([np.zeros((1, self.size)), left[:-1]])
+        numbers[-1] += left[-1] * pattern.plusgroup
+        if not before and self.surveyed is not None and self.given is None:
+            numbers[0] = self.surveyed
+        elif self.given is not None or self.pool is not None:
+            numbers[0] = chance
+        elif self.lag:
+            back = len(before) - self.lag
+            numbers[0] = chance * self.curve(
+                before[back].ssb if back >= 0 else self.past["ssb"][back]
+            )
+        else:  # recruits at age 0 may count among their own spawners
+            for _ in range(30 if pattern.mat[0].any() else 1):
+                numbers[0] = chance * self.curve(pattern.ssb(numbers, fbar))
+        yields = pattern.yields(numbers, fbar)
+        return Year(
+            numbers, fbar, pattern.ssb(numbers, fbar), yields.sum(axis=0), self._landed(yields)
+        )
+
+    def slots(self, year: Year) -> Values:
+        pattern, landed = self.pattern, np.array(self.pattern.landed)
+        caught = pattern.caught(year.numbers, year.fbar)
+        found = {"stock_n": year.numbers, "harvest": pattern.harvest(year.fbar)}
+        for total, parts in (("catch", landed | True), ("landings", landed), ("discards", ~landed)):
+            effort = pattern.partial_f[parts]
+            weights = (effort * pattern.catch_wt[parts]).sum(axis=0) / np.maximum(
+                effort.sum(axis=0), 1e-300
+            )
+            found |= {f"{total}_n": caught[parts].sum(axis=0), f"{total}_wt": weights}
+        return found | {
+            slot: getattr(pattern, slot)
+            for slot in ("m", "stock_wt", "mat", "harvest_spwn", "m_spwn")
+        }

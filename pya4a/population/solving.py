@@ -1,0 +1,53 @@
+"""Roots and peaks for many draws at once. A function takes and gives one value a draw."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pya4a.arrays import Floats
+
+ByDraw: TypeAlias = Callable[[Floats], Floats]
+
+
+def _on_subset(function: ByDraw, start: Floats) -> Callable[[Floats, Any], Floats]:
+    """scipy drops the draws that are done, and our functions need them all."""
+    whole = start.copy()
+
+    def on_subset(x: Floats, places: Any) -> Floats:
+        whole[places.astype(int)] = x
+        return np.asarray(function(whole)[places.astype(int)])
+
+    return on_subset
+
+
+def root(function: ByDraw, low: Floats, high: Floats) -> Floats:
+    """NaN where the function has one sign at both ends."""
+    from scipy.optimize.elementwise import find_root
+
+    found = find_root(
+        _on_subset(function, low),
+        (low, high),
+        args=(np.arange(len(low)),),
+        tolerances={"xrtol": 1e-12},
+    )
+    return np.where(found.success, found.x, np.nan)
+
+
+def first_fall(function: ByDraw, grid: Floats, values: Floats) -> Floats:
+    """Where it first falls through zero, given its `values` (grid, draws). NaN if it never does."""
+    after = np.argmax(values <= 0, axis=0)
+    return np.where(after > 0, root(function, grid[np.maximum(after - 1, 0)], grid[after]), np.nan)
+
+
+def peak(function: ByDraw, grid: Floats, values: Floats) -> Floats:
+    """Its highest point, or NaN where that is no higher than an end of the grid."""
+    from scipy.optimize.elementwise import find_minimum
+
+    top, ends = np.argmax(values, axis=0).clip(1, len(grid) - 2), np.maximum(values[0], values[-1])
+    found = find_minimum(
+        _on_subset(lambda x: -function(x), grid[top]),
+        (grid[top - 1], grid[top], grid[top + 1]),
+        args=(np.arange(len(top)),),
+    )
+    return np.where(values.max(axis=0) > ends + 1e-7 * abs(ends), found.x, np.nan)
