@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from pya4a.analysis.arguments import count, one_fit
-from pya4a.analysis.hindcast import hindcast
+from pya4a.analysis.hindcast import Hindcast, hindcast
 from pya4a.analysis.refits import Refits, Shown
 from pya4a.analysis.residuals import residual_tests
 from pya4a.analysis.retro import retro
-from pya4a.errors import DataError, FitWarning
+from pya4a.errors import FitWarning, NotApplicableError
 from pya4a.inference.batch import Executor
 from pya4a.inference.fit import Fit
-from pya4a.wording import listing
+from pya4a.wording import counted, listing
 
 R = TypeVar("R", bound=Refits)
 PASSED, DOUBTFUL, FAILED, NOT_RUN = "passed", "doubtful", "failed", "not run"
@@ -49,10 +49,7 @@ class Checks(Shown):
         if self.hindcast:
             for name, mase in self.hindcast.mase.items():
                 if pd.isna(mase):
-                    self._rows[f"MASE, {name}"] = (
-                        NOT_RUN,
-                        f"Nothing to predict in the last {peels} years",
-                    )
+                    self._rows[f"MASE, {name}"] = _unpredicted(self.hindcast, str(name))
                 else:
                     self._add(
                         f"MASE, {name}",
@@ -68,7 +65,7 @@ class Checks(Shown):
         try:
             with warnings.catch_warnings(action="ignore", category=FitWarning):
                 result = verb()
-        except DataError as error:
+        except NotApplicableError as error:
             self._rows[title] = NOT_RUN, str(error)
             return None
         if result._sound:
@@ -79,7 +76,10 @@ class Checks(Shown):
     def _add(self, title: str, passed: bool, detail: str, refits: Refits) -> None:
         if refits.failed:
             detail += f". The refits for {listing(refits.failed)} failed, and are left out"
-        self._rows[title] = (DOUBTFUL if refits.failed else PASSED) if passed else FAILED, detail
+        if refits._doubted:
+            detail += f". The refits for {listing(refits._doubted)} converged with problems"
+        clean = not refits.failed and not refits._doubted
+        self._rows[title] = (PASSED if clean else DOUBTFUL) if passed else FAILED, detail
 
     @property
     def table(self) -> pd.DataFrame:
@@ -120,6 +120,14 @@ def _convergence(fit: Fit[Any]) -> tuple[str, str]:
     )
 
 
+def _unpredicted(found: Hindcast, name: str) -> tuple[str, str]:
+    """Why an index has no MASE."""
+    rows = found.table.dropna(subset="naive")
+    if lost := sorted(set(rows.year[rows.source == name]) & set(found.failed), reverse=True):
+        return DOUBTFUL, f"Nothing was predicted, as the refits for {listing(lost)} failed"
+    return NOT_RUN, f"Nothing to predict in the last {counted(len(found.fits), 'year')}"
+
+
 def _runs(tests: pd.DataFrame) -> tuple[str, str]:
     """One series in twenty fails by chance, so it takes more than that, or one that is extreme."""
     from scipy.special import bdtrc
@@ -134,6 +142,9 @@ def _runs(tests: pd.DataFrame) -> tuple[str, str]:
         row.source + ("" if pd.isna(row.age) else f" at age {row.age}") for row in low.itertuples()
     ]
     detail = f"{len(low)} of {len(tested)} series have too few runs at the 5% level"
-    if too_many or extreme:
-        return FAILED, f"{detail}: {listing(names)}"
+    if too_many:
+        return FAILED, f"{detail}, which is more than chance allows: {listing(names)}"
+    if extreme:
+        worst = f"a p of {tested.runs_p.min():.1g} is too small to be chance"
+        return FAILED, f"{detail}, and {worst}: {listing(names)}"
     return PASSED, detail + ", as chance allows" * bool(names)

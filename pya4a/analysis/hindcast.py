@@ -8,11 +8,10 @@ import pandas as pd
 
 from pya4a.analysis.arguments import converged_fit
 from pya4a.analysis.refits import Refits, refit_all
-from pya4a.analysis.retro import last_years
+from pya4a.analysis.retro import last_years, peeling
 from pya4a.errors import NotApplicableError
 from pya4a.inference.batch import Executor
 from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
 
 
 class Hindcast(Refits):
@@ -62,9 +61,5 @@ def hindcast(
     fit = converged_fit(fit, "hindcast")
     if not fit.model._index_names:
         raise NotApplicableError("The model has no index to predict.")
-    vary = functools.partial(_hiding, hold_k)
+    vary = peeling(hold_k, hide_last=True)
     return Hindcast(fit, refit_all(fit, vary, last_years(fit, peels), executor))
-
-
-def _hiding(hold_k: bool, model: Model, year: int) -> Model:
-    return model._peeled(year, hold_k, hide_last=True)

@@ -57,6 +57,8 @@ class Refits(Shown):
         self.base, self.fits = base, dict(fits)
         if self.failed:
             warn(f"{'. '.join(self._failures())}. The rest stand.", FitWarning)
+        if self._doubted:
+            warn(f"{'. '.join(self._doubts())}.", FitWarning)
 
     @property
     def failed(self) -> list[Any]:
@@ -74,6 +76,19 @@ class Refits(Shown):
             for key in self.failed
         ]
 
+    @property
+    def _doubted(self) -> list[Any]:
+        """The keys of the fits that converged, but with problems where the base has none."""
+        if self.base.problems:
+            return []
+        return [key for key, fit in self._sound.items() if fit.problems]
+
+    def _doubts(self) -> list[str]:
+        return [
+            f"The fit with {self._KEY} {key} converged, but {'; '.join(self.fits[key].problems)}"
+            for key in self._doubted
+        ]
+
     def overview(self) -> pd.DataFrame:
         """A row a fit: its verdict, its likelihood and its last estimates."""
         last = {key: last_estimates(fit) for key, fit in self._sound.items()}
@@ -87,6 +102,5 @@ class Refits(Shown):
         return pd.concat(tables, ignore_index=True)
 
     def _text(self, title: str, figures: pd.Series | pd.DataFrame) -> str:
-        return "\n".join(
-            [title, figures.to_string(float_format="{:.3f}".format), *self._failures()]
-        )
+        shown = figures.to_string(float_format="{:.3f}".format)
+        return "\n".join([title, shown, *self._failures(), *self._doubts()])

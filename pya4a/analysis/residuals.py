@@ -1,11 +1,12 @@
 """Tests of the residuals, and of the data's own consistency."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.arguments import one_fit
+from pya4a.analysis.arguments import converged_fit, one_fit
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, NotApplicableError
@@ -15,13 +16,15 @@ from pya4a.objects import Index
 from pya4a.objects.quant import UNIT
 
 _FEWEST = 5  # observations in a series, for any test
+_MOST_EXACT = 20  # up to here, the normal approximation of the runs test rejects too often
 
 
 def residual_tests(fit: Fit[Any]) -> pd.DataFrame:
     """A row for each source and age, testing its residuals in the order of the years.
 
-    `runs_p` is the one-sided chance of so few `runs` of one sign. `autocorrelation` is at a lag of
-    one observation, and `autocorrelation_p` is Ljung and Box's. All are NaN for under 5 years.
+    `runs_p` is the one-sided chance of so few `runs` of one sign, and is exact up to 20 years.
+    `autocorrelation` is at a lag of one observation, and `autocorrelation_p` is Ljung and Box's.
+    All are NaN for under 5 years.
     """
     residuals = (
         one_fit(fit, "residual_tests").residuals("pearson").sort_values("year", kind="stable")
@@ -47,13 +50,27 @@ def _tests(series: Floats) -> dict[str, float]:
     if size < _FEWEST or not np.ptp(series):
         return {"n": size}
     runs = 1 + np.count_nonzero(np.diff(series >= 0))
-    # With one run the test has no variance, and what is left is the chance of one sign throughout.
-    chance = ndtr(runstest_1samp(series, 0, correction=False)[0]) if runs > 1 else 0.5 ** (size - 1)
+    if runs == 1:  # the test has no variance, and what is left is the chance of one sign throughout
+        chance = 0.5 ** (size - 1)
+    elif size <= _MOST_EXACT:
+        chance = _exact_chance(int(runs), int((series >= 0).sum()), int((series < 0).sum()))
+    else:
+        chance = ndtr(runstest_1samp(series, 0, correction=False)[0])
     lag_one = acf(series, nlags=1, fft=False)[1:]
     return {
         **{"n": size, "runs": runs, "runs_p": chance},
         **{"autocorrelation": lag_one[0], "autocorrelation_p": q_stat(lag_one, size)[1][0]},
     }
+
+
+def _exact_chance(runs: int, above: int, below: int) -> float:
+    """The share of all orders of these signs that have at most this many runs."""
+    orders = sum(
+        math.comb(first - 1, (count - 1) // 2) * math.comb(second - 1, count // 2 - 1)
+        for count in range(2, runs + 1)
+        for first, second in ((above, below), (below, above))
+    )
+    return orders / math.comb(above + below, above)
 
 
 def cohort_consistency(data: Fit[Any] | Index) -> pd.DataFrame:
@@ -80,6 +97,8 @@ def cohort_pairs(data: Fit[Any] | Index) -> pd.DataFrame:
         rows = data.index.to_dataframe("observed").reset_index().assign(source=data.name)
     else:
         rows = one_fit(data, "cohort_consistency").residuals()
+        by_age = [name for name in rows.source.unique() if data._class_of(name) == "Age"]
+        rows = rows[rows.source.isin(by_age)]
     rows = (
         rows.reindex(columns=["source", "age", "year", "observed"]).dropna().query("observed > 0")
     )
@@ -99,7 +118,7 @@ def catch_diagnostics(
     observation error, and `outside` marks the years whose observed catch is beyond them.
     """
     check_alpha(alpha)
-    rows = one_fit(fit, "catch_diagnostics")._observations()
+    rows = converged_fit(fit, "catch_diagnostics")._observations()
     if not (caught := rows.catch_weight.notna().to_numpy()).any():
         raise NotApplicableError("This model takes the catch as exact.")
     drawn = simulate(fit, draws, seed=seed, observation_error=True)

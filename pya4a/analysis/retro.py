@@ -1,13 +1,15 @@
 """The retrospective analysis: how the estimates moved as each year of data came in."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pya4a.analysis.arguments import converged_fit, count
 from pya4a.analysis.refits import Refits, estimates_in, last_estimates, refit_all
-from pya4a.errors import DataError
+from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.batch import Executor
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model
@@ -56,16 +58,28 @@ def retro(
     """
     fit = converged_fit(fit, "retro")
     ends = [year - 1 for year in last_years(fit, peels)]
-    return Retro(fit, refit_all(fit, functools.partial(_peel, hold_k), ends, executor))
+    return Retro(fit, refit_all(fit, peeling(hold_k), ends, executor))
 
 
 def last_years(fit: Fit[Any], peels: int) -> list[int]:
     """The last `peels` years with a catch, the latest first."""
     years: list[int] = fit.model._catch_years
     if count(peels, "peels") > len(years) - 2:
-        raise DataError(f"There are {len(years)} years, so peels can be at most {len(years) - 2}.")
+        raise NotApplicableError(
+            f"There are {len(years)} years, so peels can be at most {len(years) - 2}."
+        )
     return years[::-1][: int(peels)]
 
 
-def _peel(hold_k: bool, model: Model, end: int) -> Model:
-    return model._peeled(end, hold_k)
+def peeling(hold_k: bool, hide_last: bool = False) -> Callable[[Model, int], Model]:
+    """What turns a model into its peel that ends in a given year."""
+    if not isinstance(hold_k, bool | np.bool_):
+        raise DataError(f"hold_k must be True or False, not {hold_k!r}.")
+    return functools.partial(_peel, bool(hold_k), hide_last)
+
+
+def _peel(hold_k: bool, hide_last: bool, model: Model, end: int) -> Model:
+    peel = model._peeled(end, hold_k, hide_last)
+    if peel._catch_years[-1] != end:  # its last estimates would be of another year
+        raise DataError(f"there is no catch in {end}, so an assessment cannot end then")
+    return peel

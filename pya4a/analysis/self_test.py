@@ -7,6 +7,7 @@ import pandas as pd
 
 from pya4a.analysis.arguments import converged_fit, count, generator
 from pya4a.analysis.refits import Shown
+from pya4a.analysis.simulate import checked_size
 from pya4a.arrays import Floats
 from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor, run_all
@@ -71,7 +72,8 @@ def self_test(
 ) -> SelfTest:
     """Take the estimates as the truth, observe them `n` times with error, and refit each time."""
     fit = converged_fit(fit, "self_test")
-    seeds = generator(seed).integers(2**63, size=count(n, "n")).tolist()
+    size = checked_size(fit, count(n, "n"))
+    seeds = generator(seed).integers(2**63, size=size).tolist()
     return SelfTest(fit, run_all(_refit, fit, seeds, executor))
 
 

@@ -26,6 +26,9 @@ def resized(text: str, over: str, old: Mapping[str, Floats], new: Mapping[str, F
         sizes = np.full(len(margins), -1.0)
         if "k" in options:
             sizes[:] = values.numbers(Evaluator({}).value(options["k"]))
+            sizes = sizes.round()
+            if call.function != "s" and sizes.min() < _SMALLEST_K:  # then every k is the default
+                sizes[:] = -1
         for place, margin in enumerate(margins):
             known = _names(*margin) <= old.keys()
             before, after = (_distinct(margin, rows) if known else np.inf for rows in (old, new))

@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import pya4a
+from pya4a.analysis.residuals import _tests
 from tests.simulation import TRUE_FORMULAS, simulate
 
 
@@ -61,3 +64,42 @@ def test_the_right_model_passes_and_a_trend_in_q_is_flagged():
 
 def test_a_failed_fit_fails_its_first_check(failed_fit):
     assert pya4a.check(failed_fit).table.verdict.tolist() == ["failed", *["not run"] * 3]
+
+
+@pytest.mark.parametrize("signs", ["++---+", "+++---", "+++++-", "+-+-+-", "++--++-"])
+def test_the_runs_test_of_a_short_series_is_exact(signs):
+    runs = [len(list(itertools.groupby(order))) for order in itertools.permutations(signs)]
+    found = _tests(np.array([1.0 if sign == "+" else -1.0 for sign in signs]))
+    assert found["runs_p"] == pytest.approx(np.mean(np.array(runs) <= runs[0]))
+
+
+def test_a_bad_argument_is_no_verdict(true_fit):
+    for options in ({"executor": "all"}, {"hold_k": "no"}):
+        with pytest.raises(pya4a.DataError, match="must be"):
+            pya4a.check(true_fit, **options)
+    assert pya4a.check(true_fit, peels=30).table.verdict["MASE"] == "not run"
+
+
+def test_peels_with_problems_are_doubted(true_fit, monkeypatch):
+    def problems(fit):
+        return ["F is absurd"] * (fit.model._catch_years[-1] == 2012)
+
+    monkeypatch.setattr(type(true_fit), "problems", property(problems))
+    with pytest.warns(pya4a.FitWarning, match="2012 converged, but F is absurd"):
+        assert "F is absurd" in repr(pya4a.retro(true_fit, peels=1))
+    assert pya4a.check(true_fit, peels=1).table.verdict["Mohn's rho, SSB"] == "doubtful"
+
+
+def test_an_index_whose_only_refit_failed_is_doubted(world):
+    stock = world.stock.replace(catch_n=world.stock.catch_n.where(lambda c: c.year != 2012))
+    indices = {**world.indices, "cpue": world.cpue.window(end=2012)}
+    table = pya4a.check(pya4a.sca(stock, indices, **TRUE_FORMULAS), peels=2).table
+    assert table.verdict["MASE, cpue"] == "doubtful"
+    assert "2012 failed" in table.detail["MASE, cpue"]
+
+
+def test_lengths_have_no_cohorts(true_fit, monkeypatch):
+    monkeypatch.setattr(
+        type(true_fit), "_class_of", lambda _, source: "Length" if source == "catch" else "Age"
+    )
+    assert set(pya4a.cohort_consistency(true_fit).source) == {"survey"}

@@ -7,6 +7,8 @@ import pytest
 
 import pya4a
 from pya4a import DataError, FitWarning, sca
+from pya4a.formula.resize import resized
+from pya4a.models.a4a.plans import grid_rows
 from tests.simulation import TRUE_FORMULAS
 
 
@@ -114,3 +116,25 @@ def test_bad_arguments(true_fit, failed_fit):
     ]:
         with pytest.raises(DataError, match=message):
             call()
+
+
+def test_no_peel_ends_in_a_year_without_a_catch(world):
+    stock = world.stock.replace(catch_n=world.stock.catch_n.where(lambda c: c.year != 2012))
+    fit = sca(stock, world.indices, **TRUE_FORMULAS)
+    with pytest.warns(FitWarning, match="no catch in 2012"):
+        peels, predictions = pya4a.retro(fit, peels=2), pya4a.hindcast(fit, peels=2)
+    assert peels.failed == predictions.failed == [2012]
+    error = peels.fits[2011].ssb.sel(year=2011) / fit.ssb.sel(year=2011) - 1
+    assert peels.mohns_rho["ssb"] == pytest.approx(float(error))
+    assert predictions.mase.notna().all()
+
+
+@pytest.mark.parametrize("k", ["c(4, -1)", "c(2, 12)"])
+def test_a_tensor_that_fell_back_on_its_defaults_shrinks_from_them(k):
+    old, new = (grid_rows(range(1, 7), range(years)) for years in (24, 18))
+    assert resized(f"~te(age, year, k={k})", "year", old, new) == "~te(age, year, k = c(5, 4))"
+
+
+def test_a_self_test_too_large_is_refused(true_fit):
+    with pytest.raises(pya4a.LimitError):
+        pya4a.self_test(true_fit, 10**12)
