@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pya4a.errors import NotApplicableError
 from pya4a.inference.fit import Fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, plain, styled
@@ -51,7 +52,7 @@ def selectivity(fit: Fit[Any]) -> Figure:
     coloured = False
     for (title, heading, grid), each in zip(curves, axes, strict=True):
         coloured |= _by_age(each, grid, years)
-        each.set(title=plain(title, 30), ylabel=heading)
+        each.set(title=plain(title, 28), ylabel=heading)
         each.set_ylim(0, 1.08 * float(grid.where(np.isfinite(grid)).max().fillna(1)))
     if coloured:
         _year_bar(figure, axes, f.year.values)
@@ -79,6 +80,8 @@ def stock_recruit(fit: Fit[Any]) -> Figure:
     recruits, ssb = style.needs(fit, "recruitment", "recruits"), style.needs(fit, "ssb", "SSB")
     age = int(style.needs(fit, "stock_n", "ages").age[0])
     ssb, recruits = xr.align(ssb, recruits.assign_coords(year=recruits.year - age))
+    if not ssb.size:
+        raise NotApplicableError(f"No year class that recruits at age {age} has its SSB estimated.")
     figure, (axes,) = style.panels(1, 1, 3.6)
     axes.plot(ssb, recruits, color="#cccccc", lw=0.6)
     dots = axes.scatter(
@@ -88,7 +91,7 @@ def stock_recruit(fit: Fit[Any]) -> Figure:
     if curve := style.needs(fit, "curve", "curve"):
         grid = np.linspace(0, 1.05 * float(ssb.max()), 200)
         style.legend(figure, {repr(curve): axes.plot(grid, curve(grid), color=INK)[0]}, 90)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(style.NUMBERS)
     axes.set(xlim=(0, None), ylim=(0, None), xlabel=style.quantity_label(fit, "ssb"))
     axes.set_ylabel(style.quantity_label(fit, "recruitment"))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pya4a.analysis.arguments import one_fit
-from pya4a.analysis.residuals import catch_diagnostics, cohort_pairs
+from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, cohort_pairs
 from pya4a.errors import DataError
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model
@@ -26,9 +26,11 @@ def data(model: Model | Fit[Any]) -> Figure:
     rows, (total, units) = model._observed(), model._total_catch()
     sources = dict(list(rows.groupby("source", sort=False)))
     names = [plain(name, 24) for name in sources]
-    heights = [2, 0.4 + 0.2 * sum(1 + name.count("\n") for name in names), 2.2]
+    lines_of_names = len(names) * max((1 + name.count("\n") for name in names), default=1)
+    heights = [2, 0.4 + 0.17 * lines_of_names, *[2.2] * bool(model._index_names)]
     figure = style.Picture((style.WIDTH, sum(heights) + 0.6), layout="constrained")
-    caught, covered, trends = figure.subplots(3, sharex=True, height_ratios=heights)
+    axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    caught, covered, lowest = axes[0], axes[1], axes[-1]
     caught.bar(total.index, total, color=style.GREY)
     caught.set_ylabel(plain(style.with_units("Catch", units)))
     caught.yaxis.set_major_formatter(style.NUMBERS)
@@ -41,15 +43,16 @@ def data(model: Model | Fit[Any]) -> Figure:
         if name in model._index_names:
             logs = np.log(own.observed)
             about_mean = logs - logs.groupby(own.age, dropna=False).transform("mean")
-            lines[name] = trends.plot(
+            lines[name] = lowest.plot(
                 np.exp(about_mean.groupby(own.year).mean()), marker=".", **look
             )[0]
     covered.set_yticks(range(len(names)), names)
     covered.set_ylim(len(names) - 0.5, -0.5)
-    trends.set(xlabel="Year", ylabel="Index, relative to its mean")
-    trends.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    lowest.set_xlabel("Year")
+    lowest.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     if lines:
-        style.log_scale(trends)
+        lowest.set_ylabel("Index, relative to its mean")
+        style.log_scale(lowest)
         style.legend(figure, lines)
     return figure
 
@@ -59,19 +62,24 @@ def fitted(fit: Fit[Any], *, source: str | Sequence[str] | None = None) -> Figur
     """Observed against fitted, for each source and age, with the 95% range of an observation."""
     rows = style.of_sources(one_fit(fit, "This plot")._observations(), source)
     figure, series = style.series_panels(fit, rows)
+    known = fit._units
+    units = {name: known.get(f"source:{name}", "") for name in rows.source.unique()}
+    shared = set(units.values())
     for each, own in series:
         middle, spread = own.fitted.clip(1e-100, 1e100), np.exp(1.96 * own.sd.clip(upper=5))
+        size, line = 2 if len(own) < 70 else 1, "-" if len(own) > 1 else "_"
         marks = {
-            "Observed": each.plot(own.year, own.observed, "o", color=INK, ms=2, zorder=3)[0],
-            "Fitted": each.plot(own.year, middle, color=BLUE, lw=1.2)[0],
+            "Observed": each.plot(own.year, own.observed, "o", color=INK, ms=size, zorder=3)[0],
+            "Fitted": each.plot(own.year, middle, line, color=BLUE, lw=1.2)[0],
             "95% of observations": each.fill_between(
                 own.year, middle / spread, middle * spread, color=BLUE, alpha=0.18, lw=0
             ),
         }
         style.log_scale(each)
-    units = {fit._units.get(f"source:{name}", "") for name in rows.source.unique()}
+        if len(shared) > 1:
+            each.set_ylabel(plain(style.with_units("", units[own.source.iloc[0]]).strip(), 16))
     figure.supylabel(
-        plain(style.with_units("Observation", units.pop() if len(units) == 1 else "own units"))
+        plain(style.with_units("Observation", "" if len(shared) > 1 else shared.pop()))
     )
     style.legend(figure, marks)
     return figure
@@ -92,7 +100,7 @@ def catch(fit: Fit[Any], *, seed: int | None = 0) -> Figure:
             table.index, table[f"{prefix}lower"], table[f"{prefix}upper"], color=colour, lw=0
         )
     if table.outside.any():
-        marks["Outside it"] = axes.plot(
+        marks["Outside the prediction interval"] = axes.plot(
             table.observed[table.outside], "D", color=ORANGE, ms=6, zorder=4
         )[0]
     axes.set(xlabel="Year", ylabel=style.quantity_label(fit, "catch"), ylim=(0, None))
@@ -105,12 +113,12 @@ def consistency(data: Fit[Any] | Index, *, source: str | Sequence[str] | None = 
     """Each age against the next age a year later, for an index or for the sources of a fit."""
     series = style.of_sources(cohort_pairs(data), source).groupby(["source", "age"], sort=False)
     figure, axes = style.panels(len(series), 4, 1.9)
+    correlations = cohort_consistency(data).set_index(["source", "age"]).correlation
     for ((name, age), pairs), each in zip(series, axes, strict=True):
         each.plot(pairs.observed, pairs["next"], "o", color=BLUE, ms=2.5)
-        logs = np.log(pairs[["observed", "next"]])
-        each.set_title(
-            f"{plain(name, 26)}\nAges {age} and {age + 1}: r = {logs.corr().iloc[0, 1]:.2f}"
-        )
+        r = correlations[name, age]
+        ages = f"Ages {age:g}\u2013{age + 1:g}" + f": r = {r:.2f}" * bool(np.isfinite(r))
+        each.set_title(f"{plain(name, style.NARROW)}\n{ages}".strip())
         style.log_scale(each, "x")
         style.log_scale(each)
     figure.supxlabel("Observed at the younger age")

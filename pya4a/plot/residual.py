@@ -1,5 +1,6 @@
 """Residuals: by year, as bubbles, and against the normal distribution."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,7 +52,7 @@ def bubbles(fit: Fit[Any], *, kind: str = "standardized", source: Source = None)
     # In points: the room for a cell, which a residual of three typical ones fills.
     room = min(560 / (years[1] - years[0]) * 1.4, 15)
     typical = 1.0 if kind != "deviances" else float(f"{rows.residual.std():.1g}")
-    heights = [max(count * room / 72, 0.35) for count in counts]
+    heights = [max(count * room / 72, 0.45) for count in counts]
     figure = style.Picture(
         (style.WIDTH, sum(heights) + 0.55 * len(counts) + 0.3), layout="constrained"
     )
@@ -76,11 +77,11 @@ def bubbles(fit: Fit[Any], *, kind: str = "standardized", source: Source = None)
         if own.age.isna().all():
             each.set_yticks([])
         else:
-            style.whole_ticks(each, max(int(height * 5), 2))
+            each.set_yticks(np.unique(ages)[:: math.ceil(0.17 * count / height)])
             each.set_ylabel(fit._class_of(name))
     axes[-1].set_xlabel("Year")
     marks = {
-        f"{size * typical:+g}": Line2D(
+        f"{size * typical:+g}".replace("-", "\u2212"): Line2D(
             [], [], marker="o", lw=0, ms=room * (abs(size) / 3) ** 0.5,
             mec=BLUE if size > 0 else style.RED, mfc=BLUE if size > 0 else "none",
         )
@@ -107,7 +108,7 @@ def qq(fit: Fit[Any], *, kind: str = "standardized", source: Source = None) -> F
         )
         spread = series.std() if kind == "deviances" else 1
         each.plot(normal, spread * normal, color=INK, lw=0.8)
-        each.set_title(plain(name, 26))
+        each.set_title(plain(name, style.NARROW))
     figure.supxlabel("Normal quantile")
     figure.supylabel(_heading(kind))
     return figure

@@ -3,8 +3,9 @@
 import functools
 import io
 import math
+import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
@@ -12,9 +13,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from pya4a.analysis.arguments import one_fit
+from pya4a.arrays import Floats
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.fit import Fit
 from pya4a.wording import suggestion
@@ -28,6 +30,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW = (
 INK, GREY = "#222222", "#999999"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 WIDTH = 9.0
+NARROW = 22  # the characters that fit over one of four panels in a row
 MANY_MARKS = 3000  # more than this are drawn as a picture within a vector figure
 _STYLE: dict[Any, Any] = {
     **{"font.size": 9, "axes.titlesize": 9.5, "figure.titlesize": 11, "figure.labelsize": 9},
@@ -67,15 +70,29 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @functools.wraps(draw)
     def in_style(*arguments: P.args, **options: P.kwargs) -> Figure:
         with mpl.rc_context(_STYLE):
-            return draw(*arguments, **options)
+            figure = draw(*arguments, **options)
+        _make_room_for_titles(figure)
+        return figure
 
     return in_style
 
 
 def plain(text: object, width: int = 40) -> str:
-    """A user's text, on lines that fit, and never read as mathematics."""
+    """A user's text, on lines that fit, and never read as mathematics.
+
+    One that is too long loses its middle, as names that are alike tend to differ at the end.
+    """
     printable = "".join(each if each.isprintable() else " " for each in str(text))
-    return textwrap.fill(printable, width, max_lines=3, placeholder="…").replace("$", r"\$")
+    lines = _Wrapper(width).wrap(printable)
+    if len(lines) > 3:
+        lines[2:] = ["…" + printable.rstrip()[1 - width :].lstrip()]
+    return "\n".join(lines).replace("$", r"\$")
+
+
+class _Wrapper(textwrap.TextWrapper):
+    """Breaks after an underscore, too."""
+
+    wordsep_re = re.compile(r"( +|(?<=\w[-_])(?=\w))")
 
 
 def with_units(heading: str, units: str) -> str:
@@ -98,13 +115,27 @@ def series_panels(
     series = rows.groupby(["source", "age"], dropna=False, sort=False)
     figure, axes = panels(len(series), 4, 1.5)
     alone = rows.source.nunique() == 1 and len(series) > 1
+    spans = rows.groupby("source").year.agg(["min", "max"])
     for ((source, age), _), each in zip(series, axes, strict=True):
-        parts = [] if alone else [plain(source, 26)]
+        parts = [] if alone else [plain(source, NARROW)]
         each.set_title(
             "\n".join(parts if pd.isna(age) else [*parts, f"{fit._class_of(source)} {age:g}"])
         )
+        first, last = spans.loc[source]
+        margin = max(0.04 * (last - first), 0.5)
+        each.set_xlim(first - margin, last + margin)
     figure.supxlabel("Year")
     return figure, [(each, own) for each, (_, own) in zip(axes, series, strict=True)]
+
+
+def _make_room_for_titles(figure: Figure) -> None:
+    """A title of several lines must not take its height from the panel."""
+    lines: dict[int, int] = {}
+    for each in figure.axes:
+        if place := each.get_subplotspec():
+            row = place.rowspan.start
+            lines[row] = max(lines.get(row, 0), each.get_title().count("\n"))
+    figure.set_figheight(figure.get_figheight() + 0.16 * sum(lines.values()))
 
 
 def panels(
@@ -119,9 +150,9 @@ def panels(
     axes = [figure.add_subplot(grid[place], **sharing) for place in range(count)]
     for each in axes:
         each.xaxis.set_major_locator(
-            MaxNLocator(max(12 // columns, 3), integer=True, steps=[1, 2, 5, 10])
+            MaxNLocator(max(12 // columns, 3), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         )
-        each.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        each.yaxis.set_major_locator(MaxNLocator(4 if height < 2.5 else 6, steps=[1, 2, 5, 10]))
         each.yaxis.set_major_formatter(NUMBERS)
     return figure, axes
 
@@ -139,13 +170,29 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.yaxis if which == "y" else axes.xaxis
     low, high = axis.get_view_interval()
-    if high / low < 15:
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    else:
-        steps = (1, 3) if high / low < (300 if which == "y" else 30) else (1,)
-        axis.set_major_locator(LogLocator(subs=steps, numticks=9 if len(steps) > 1 else 4))
+    box = axes.bbox
+    inches = (box.height if which == "y" else box.width) / axes.figure.dpi
+    label = 0.24 if which == "y" else 0.12 + 0.07 * len(_number(float(f"{high:.2g}"), None))
+    axis.set_major_locator(FixedLocator(_log_ticks(low, high, label / inches).tolist()))
     axis.set_major_formatter(NUMBERS)
     axis.set_minor_locator(NullLocator())
+
+
+def _log_ticks(low: float, high: float, gap: float) -> Floats:
+    """The most round numbers that lie at least `gap` of a log axis apart."""
+    low, high = np.clip([low, high], 1e-300, 1e300)
+    powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    choices = [powers[start::step] for step in (1, 2, 3, 5, 10, 30, 100) for start in (0, 1)]
+    choices += [3 * each for each in choices[:4]]
+    choices += [np.outer(powers, steps).ravel() for steps in ((1, 3), (1, 2, 5), (2, 5), (1, 5))]
+    if high < 15 * low:
+        locators = (MaxNLocator(bins, steps=[1, 2, 5, 10]) for bins in (2, 4, 7))
+        even = [np.asarray(each.tick_values(low, high)) for each in locators]
+        choices += [*even, *(each[start::2] for each in even for start in (0, 1))]
+    least = gap * (math.log(high) - math.log(low))
+    inside = (each[(low <= each) & (each <= high)] for each in choices)
+    apart: list[Floats] = [each for each in inside if (np.diff(np.log(each)) >= least).all()]
+    return max(apart, key=len)
 
 
 def whole_ticks(axes: Axes, count: int = 8) -> None:
@@ -161,6 +208,11 @@ def legend(figure: Figure, entries: dict[str, Any], width: int = 40) -> None:
     figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=columns)
 
 
+def note_failures(figure: Figure, keys: Sequence[Any]) -> None:
+    if keys:
+        figure.supxlabel(plain(f"Failed, and not shown: {', '.join(map(str, keys))}", 100))
+
+
 def line_styles(count: int, ordered: bool = False) -> list[dict[str, Any]]:
     if ordered or count > 3 * len(COLOURS):
         return [{"color": each} for each in mpl.colormaps["viridis"](np.linspace(0.1, 0.9, count))]
@@ -174,7 +226,10 @@ def line_styles(count: int, ordered: bool = False) -> list[dict[str, Any]]:
 def of_sources(rows: pd.DataFrame, source: str | Sequence[str] | None) -> pd.DataFrame:
     if source is None:
         return rows
-    wanted, known = [source] if isinstance(source, str) else list(source), rows.source.unique()
+    several = isinstance(source, Iterable) and not isinstance(source, str)
+    wanted, known = list(source) if several else [source], list(rows.source.unique())
+    if not wanted:
+        raise DataError("source must name one source or more, or be None for all.")
     for name in wanted:
         if name not in known:
             raise DataError(f"There is no source {name!r}. {suggestion(name, known)}")

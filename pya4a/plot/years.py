@@ -22,6 +22,7 @@ from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 
 _MOST_BANDS, _MOST_LABELS = 4, 18
+_RETRO_YEARS = 40
 
 
 def _year_panels(fit: Fit[Any]) -> tuple[Figure, dict[str, Axes]]:
@@ -65,6 +66,8 @@ def trajectories(fits: Any) -> Figure:
         if isinstance(fits, Sequence)
         else {"": fits}
     )
+    if not given:
+        raise DataError("This plot takes one fit or more, and there are none.")
     shown = {
         label: each
         for label, each in given.items()
@@ -95,15 +98,23 @@ def trajectories(fits: Any) -> Figure:
 
 def _variations(refits: Refits, label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
     figure, axes = _year_panels(refits.base)
-    lines = {"All data": _draw(axes, refits.base.table(), True, color=INK, zorder=3, lw=1.2)}
+    # Over a long history, the peels would be specks at its end.
+    first = max(refits.fits) - max(_RETRO_YEARS, 2 * len(refits.fits)) if ordered else -np.inf
+
+    def shown(fit: Fit[Any]) -> pd.DataFrame:
+        table = fit.table()
+        return table[table.year > first]
+
+    lines = {"All data": _draw(axes, shown(refits.base), True, color=INK, zorder=3, lw=1.2)}
     looks = style.line_styles(len(refits._sound), ordered)
     for (key, fit), look in zip(refits._sound.items(), looks, strict=True):
-        ends = {"marker": "o", "markevery": [-1]} if ordered else {}
-        lines[label.format(key)] = _draw(axes, fit.table(), False, **look, **ends)
+        table = shown(fit)
+        lines[label.format(key)] = _draw(axes, table, False, **look)
+        if ordered:  # the estimates that Mohn's rho compares, which an extra year runs past
+            _draw(axes, table[table.year == key], False, marker="o", zorder=4, **look)
     _from_zero(axes)
     style.legend(figure, lines)
-    if refits.failed:
-        figure.supxlabel(plain(f"Failed, and not shown: {', '.join(map(str, refits.failed))}", 100))
+    style.note_failures(figure, refits.failed)
     return figure, axes
 
 
@@ -113,7 +124,7 @@ def retro(result: retros.Retro | Fit[Any]) -> Figure:
     peels = style.result_of(result, retros.Retro, retros.retro)
     figure, axes = _variations(peels, "To {}", ordered=True)
     for quantity, rho in peels.mohns_rho.items():
-        if quantity in axes:
+        if quantity in axes and np.isfinite(rho):
             axes[quantity].set_title(f"Mohn's rho {rho:.3f}", loc="right")
     return figure
 
@@ -152,6 +163,7 @@ def hindcast(result: hindcasts.Hindcast | Fit[Any]) -> Figure:
         style.log_scale(each)
     figure.supylabel("Index, relative to its mean")
     style.legend(figure, marks)
+    style.note_failures(figure, found.failed)
     return figure
 
 
@@ -174,4 +186,5 @@ def profile(result: Profile) -> Figure:
         each.set_xlabel(plain(result._title))
         each.xaxis.set_major_locator(MaxNLocator(5))
     style.legend(figure, lines)
+    style.note_failures(figure, [f"{value:g}" for value in table.index[~table.converged]])
     return figure
