@@ -38,7 +38,7 @@ class Checks(Shown):
             for name, heading in list(fit._HEADLINES.items())[:2]:
                 rho = self.retro.mohns_rho[name]
                 usual = "the usual range is {:.2f} to {:.2f}".format(*RHO_RANGE)
-                detail = f"{rho:.3f} over {len(self.retro._sound)} peels; {usual}"
+                detail = f"{rho:.3f} over {counted(len(self.retro._sound), 'peel')}; {usual}"
                 self._add(
                     f"Mohn's rho, {heading}",
                     RHO_RANGE[0] <= rho <= RHO_RANGE[1],

@@ -117,7 +117,7 @@ def series_panels(
     alone = rows.source.nunique() == 1 and len(series) > 1
     spans = rows.groupby("source").year.agg(["min", "max"])
     for ((source, age), _), each in zip(series, axes, strict=True):
-        parts = [] if alone else [plain(source, NARROW)]
+        parts = [] if alone else [plain(source, NARROW if len(series) > 2 else 2 * NARROW)]
         each.set_title(
             "\n".join(parts if pd.isna(age) else [*parts, f"{fit._class_of(source)} {age:g}"])
         )
