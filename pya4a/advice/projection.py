@@ -95,7 +95,5 @@ def intermediate_targets(intermediate: Any) -> list[Target]:
         or len(intermediate) != 1
         or next(iter(intermediate)) not in KINDS
     ):
-        raise DataError(
-            'intermediate is True, False, or one target such as {"catch": 1000}.'
-        )
+        raise DataError('intermediate is True, False, or one target such as {"catch": 1000}.')
     return [checked_target(*next(iter(intermediate.items())))]

@@ -86,7 +86,7 @@ def profile(
 
 def _checked(values: Iterable[float]) -> Floats:
     try:
-        grid = np.unique(np.array(list(values), float))
+        grid = np.unique(np.array(list(values) * (not isinstance(values, str)), float))
     except (TypeError, ValueError):
         grid = np.zeros(0)
     if not grid.size or not np.isfinite(grid).all():

@@ -223,7 +223,7 @@ def _recruitment(
     if choice is None and own is not None:
         if assumptions.recruitment_years is not None:
             raise DataError(
-                'The fit has its own curve. With recruitment_years, give recruitment= too.'
+                "The fit has its own curve. With recruitment_years, give recruitment= too."
             )
         return {
             "curve": own,
@@ -283,5 +283,7 @@ def _given(numbers: Any) -> tuple[dict[str, Any], str]:
 
 
 def _shown(curve: Recruitment) -> str:
-    medians: dict[str, Any] = {name: float(np.median(each)) for name, each in curve._parameters().items()}
+    medians: dict[str, Any] = {
+        name: float(np.median(each)) for name, each in curve._parameters().items()
+    }
     return repr(replace(curve, **medians))

@@ -29,7 +29,7 @@ _ADVICE: tuple[Any, ...] = (reference_points, status, catch_options)
 
 def page_of(obj: Any, options: dict[str, Any], advice: dict[str, Any]) -> Page:
     if isinstance(obj, Fit):
-        return _fit_page(obj, check(obj, **options), advice)
+        return _fit_page(obj, options, advice)
     if isinstance(obj, Exploration):
         return _exploration_page(obj)
     fits = dict(enumerate(obj, 1)) if isinstance(obj, Sequence) else obj
@@ -42,7 +42,8 @@ def page_of(obj: Any, options: dict[str, Any], advice: dict[str, Any]) -> Page:
     raise DataError(f"A report is of a fit or of several, not of a {type(obj).__name__}.")
 
 
-def _fit_page(fit: Fit[Any], checks: Checks, advice: dict[str, Any]) -> Page:
+def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) -> Page:
+    checks = check(fit, **options)
     (title, *opening), settings = fit._description()
     page = Page(title, verdicts=checks.table)
     if not fit.converged:
@@ -75,7 +76,10 @@ def _fit_page(fit: Fit[Any], checks: Checks, advice: dict[str, Any]) -> Page:
     _add_diagnostics(page, fit, checks)
 
     section = page.section("To repeat this")
-    section.pairs(settings | fit.model._other_settings())
+    asked = {"peels": options["peels"], "hold_k": options["hold_k"], **advice}
+    section.pairs(
+        settings | fit.model._other_settings() | {k: f"{v!s:.200}" for k, v in asked.items()}
+    )
     section.table("The fit", pd.DataFrame([verdict(fit)]).drop(columns="problems"))
     components = fit.nlogl_components.rename_axis("component").reset_index()
     section.table("Negative log-likelihood", components)
@@ -141,7 +145,7 @@ def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
         section.table("Each peel's last estimates, relative to the full fit", errors.reset_index())
     if checks.hindcast:
         section.figure("Each index, predicted one year ahead.", plot.hindcast, checks.hindcast)
-        section.text(*checks.hindcast._failures())
+        section.text(*checks.hindcast._failures(), *checks.hindcast._doubts())
 
 
 def _estimates(fit: Fit[Any]) -> pd.DataFrame:

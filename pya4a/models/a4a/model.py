@@ -228,6 +228,7 @@ class A4aModel(Model):
         return list(self.indices)
 
     def _observed(self) -> pd.DataFrame:
+        self._require_one()
         return observation_rows(self._likelihood.data)
 
     def _total_catch(self) -> tuple[pd.Series, str]:
