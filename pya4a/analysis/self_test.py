@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pya4a.analysis.refits import Shown
-from pya4a.analysis.simulate import checked_size
 from pya4a.arrays import Floats
 from pya4a.errors import FitWarning, warn
 from pya4a.inference.arguments import converged_fit, count, generator
 from pya4a.inference.batch import Executor, run_all
+from pya4a.inference.draws import checked_size
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import RefusedFit, attempt
 

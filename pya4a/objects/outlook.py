@@ -212,7 +212,7 @@ def _shares(given: Any, pattern: Pattern) -> Floats:
             f"shares must be a dict of numbers above zero, for some of {listing(fishing)}."
         )
     shares = np.array([given.get(part, 0) for part in pattern.parts], float)
-    return shares / float(shares.sum())
+    return np.asarray(shares / shares.sum())
 
 
 def _recruitment(
