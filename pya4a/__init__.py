@@ -34,6 +34,7 @@ from pya4a.errors import (
 from pya4a.inference.draws import Draws
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model
+from pya4a.inference.priors import Prior
 from pya4a.io import (
     FLa4aFit,
     load,
@@ -45,7 +46,10 @@ from pya4a.io import (
     write_r,
     write_stock,
 )
+from pya4a.io.iscam import read_iscam
+from pya4a.io.reading import read_vpa2box
 from pya4a.models.a4a import A4aFit, A4aModel, Fits, sca
+from pya4a.models.integrated import Fleet, IntegratedFit, IntegratedModel
 from pya4a.objects import Index, Stock
 from pya4a.population.curves import BevHolt, Geomean, Hockey, Ricker
 from pya4a.report import write_report
@@ -65,12 +69,16 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Fits",
+    "Fleet",
     "FormulaError",
     "Geomean",
     "Hockey",
     "Index",
+    "IntegratedFit",
+    "IntegratedModel",
     "LimitError",
     "Model",
+    "Prior",
     "Ricker",
     "Stock",
     "average",
@@ -89,8 +97,10 @@ __all__ = [
     "profile",
     "r",
     "read_indices",
+    "read_iscam",
     "read_r",
     "read_stock",
+    "read_vpa2box",
     "reference_points",
     "residual_tests",
     "retro",

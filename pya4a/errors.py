@@ -3,6 +3,8 @@
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +58,15 @@ class DataWarning(UserWarning):
 
 
 _PACKAGE = Path(__file__).parent
+
+
+@contextmanager
+def within(label: str) -> Iterator[None]:
+    """Put the submodel's name before the message of any error inside."""
+    try:
+        yield
+    except Error as error:
+        raise type(error)(f"{label}: {error}") from None
 
 
 def require_extra(module: str, extra: str, purpose: str) -> Any:

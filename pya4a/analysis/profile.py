@@ -1,5 +1,6 @@
 """The likelihood, by component, with one parameter held or M scaled."""
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -38,7 +39,7 @@ class Profile(Shown):
         self.components = pd.DataFrame([row.pop("components", {}) for row in rows], keys)
         columns = ["converged", "nlogl", "delta", *last_estimates(base), "problems"]
         self.table = pd.DataFrame(rows, keys).reindex(columns=columns)
-        own = base.nlogl if over == M else base._optimum.value
+        own = np.inf if over == M else base._optimum.value
         self.table["delta"] = self.table.nlogl - np.fmin(self.table.nlogl.min(), own)
         if failed := [f"{value:g}" for value in keys[~self.table.converged]]:
             warn(f"The profile failed at {listing(failed)}. The rest stands.", FitWarning)
@@ -74,8 +75,8 @@ def profile(
         grid = _checked(np.linspace(0.5, 1.5, _POINTS) if values is None else values)
         if (grid <= 0).any():
             raise DataError("A multiplier of M must be above zero.")
-        fit.model._with_m_times(1.0)  # refused now, if the model has no M
-        fits = refit_all(fit, _with_m_times, grid.tolist(), executor)
+        known = fit._with_known_m()._with_m_times(1.0)  # refused now, if the model has no M
+        fits = refit_all(fit, functools.partial(_with_m_times, known), grid.tolist(), executor)
         return Profile(fit, over, grid, [_row(each, each.converged) for each in fits.values()])
     line = _Line(fit, names.index(over))
     if values is None:
@@ -94,8 +95,8 @@ def _checked(values: Iterable[float]) -> Floats:
     return grid
 
 
-def _with_m_times(model: Model, factor: float) -> Model:
-    return model._with_m_times(factor)
+def _with_m_times(known: Model, _: Model, factor: float) -> Model:
+    return known._with_m_times(factor)
 
 
 def _row(fit: Refit, converged: bool, problems: list[str] | None = None) -> dict[str, Any]:

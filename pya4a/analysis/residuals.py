@@ -97,7 +97,11 @@ def cohort_pairs(data: Fit[Any] | Index) -> pd.DataFrame:
         rows = data.index.to_dataframe("observed").reset_index().assign(source=data.name)
     else:
         rows = one_fit(data, "cohort_consistency").residuals()
-        by_age = [name for name in rows.source.unique() if data._class_of(name) == "Age"]
+        by_age = [
+            name
+            for name in rows.source.unique()
+            if data._class_of(name) == "Age" and name not in data._compositions()
+        ]
         rows = rows[rows.source.isin(by_age)]
     rows = (
         rows.reindex(columns=["source", "age", "year", "observed"]).dropna().query("observed > 0")

@@ -13,8 +13,11 @@ from pya4a.errors import DataError, FitWarning, require_extra, warn
 from pya4a.inference.arguments import converged_fit, count, generator
 from pya4a.inference.draws import COORDINATES, Draws, checked_size
 from pya4a.inference.fit import Fit
+from pya4a.inference.optimiser import polish
 from pya4a.inference.threads import one_thread
+from pya4a.inference.unbounded import Unbounded
 
+_LEAST_CURVATURE = 0.01
 _MOST_R_HAT, _LEAST_EFFECTIVE_A_CHAIN = 1.02, 100
 
 
@@ -52,7 +55,7 @@ def sample(
             save_warmup=False,
             progress_bar="ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty()),
         )
-    x = target.simulator.centre + trace.posterior["z"].values @ target.root.T
+    x = target.coordinates(trace.posterior["z"].values)
     trace.sample_stats[COORDINATES] = ("chain", "draw", "coordinate"), x
     found = Draws(fit, x.reshape(-1, x.shape[-1]).T)
     trace.posterior = _posterior(found, x.shape[:2])
@@ -63,21 +66,26 @@ def sample(
 
 
 class _Whitened:
-    """The log posterior by z, where the coordinates are centre + root @ z."""
+    """The log posterior by z, in units of its own curvature about its mode, and with no bounds."""
 
     def __init__(self, fit: Fit[Any]) -> None:
-        self.simulator = simulator = fit._simulator
-        self.root = simulator.root()
-        self.bounded = bool(np.isfinite([simulator.lower, simulator.upper]).any())
+        self.simulator = fit._simulator
+        posterior, start = self.simulator.posterior()
+        self.objective = Unbounded(posterior)
+        with one_thread(), np.errstate(all="ignore"):
+            mode = polish(self.objective, self.objective.at(self.objective.freed(start)), steps=60)
+            curvatures, axes = np.linalg.eigh(mode.hessian())
+        self.centre, self.root = mode.x, axes / np.sqrt(abs(curvatures).clip(_LEAST_CURVATURE))
 
     def __call__(self, z: Floats) -> tuple[float, Floats]:
-        simulator = self.simulator
-        x = simulator.centre + self.root @ z
-        if self.bounded and ((x < simulator.lower) | (x > simulator.upper)).any():
-            return -math.inf, np.zeros(len(z))
         with np.errstate(all="ignore"):
-            value, gradient = simulator.nlogl(x)
-            return -float(value), -(gradient @ self.root)
+            point = self.objective.at(self.centre + self.root @ z)
+            return -float(point.value), -(point.gradient() @ self.root)
+
+    def coordinates(self, z: Floats) -> Floats:
+        """(chain, draw, coordinate)."""
+        sampled = self.objective.bounded(self.centre + z @ self.root.T).reshape(-1, z.shape[-1])
+        return self.simulator.from_posterior(sampled.T).T.reshape(*z.shape[:2], -1)
 
     def compiled(self) -> Any:
         from nutpie.compiled_pyfunc import from_pyfunc

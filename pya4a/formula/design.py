@@ -97,12 +97,12 @@ class Draft:
         if rough:
             bent = np.concatenate([each.columns for each in rough])
             plain = np.setdiff1d(np.arange(len(names)), bent)
-            kept, _, marginal = _independent(matrix[:, plain])
+            kept, _, marginal = independent(matrix[:, plain])
             kept, marginal = np.union1d(plain[kept], bent), plain[marginal].tolist()
             ridge = _RIDGE * np.eye(len(names))[bent]
             triangle = _triangle(np.concatenate([matrix, ridge])[:, kept])
         else:
-            kept, triangle, marginal = _independent(matrix)
+            kept, triangle, marginal = independent(matrix)
         terms = ["(Intercept)"] * self._intercept
         for term in self._terms:
             terms += [":".join(_label(node) for node, _, _ in term)] * math.prod(_widths(term))
@@ -249,7 +249,7 @@ def _triangle(matrix: Floats) -> Floats:
     return np.asarray(np.triu(packed[: matrix.shape[1]]))
 
 
-def _independent(matrix: Floats) -> tuple[Integers, Floats, list[int]]:
+def independent(matrix: Floats) -> tuple[Integers, Floats, list[int]]:
     """The columns that earlier ones do not span, the R of their QR decomposition, and the
     dropped columns that earlier ones only nearly span."""
     triangle = _triangle(matrix)

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar
+from typing import cast, Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,14 @@ from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
 from pya4a.inference.model import Model
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import GRADIENT_TOLERANCE, Optimum
+from pya4a.inference.priors import Scalar
 from pya4a.inference.simulator import Simulator
 from pya4a.inference.summary import Summary, summarise
 from pya4a.inference.threads import one_thread
 from pya4a.wording import listing
 
 M = TypeVar("M", bound=Model)
+S = TypeVar("S", bound=Any)
 RESIDUAL_KINDS = ("standardized", "pearson", "deviances")
 _SAME_OPTIMUM = 1e-4  # in nlogl
 
@@ -94,6 +96,7 @@ class Fit(ABC, Generic[M]):
         """A row an observation: source, age, year, observed, fitted and the sd of its log.
 
         `catch_weight` turns a row into its part of the total catch, and is NaN for the others.
+        A `deviance` stands for the log residual where that is not log observed − log fitted.
         """
 
     @abstractmethod
@@ -103,6 +106,23 @@ class Fit(ABC, Generic[M]):
     def _class_of(self, source: str) -> str:
         """What the `age` of a source's observations stands for."""
         return "Age"
+
+    def _compositions(self) -> list[str]:
+        """The sources that are proportions."""
+        return []
+
+    def _priors(self) -> list[Scalar]:
+        return []
+
+    def _with_known_m(self) -> M:
+        """The model, with any M that it estimates held at the estimate."""
+        return self.model
+
+    def _marked(self, stock: S) -> S:
+        """A failed fit's stock says so, wherever it goes."""
+        if self.converged:
+            return stock
+        return cast(S, stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip()))
 
     def _unidentified(self) -> list[str]:
         """What was known before fitting to be beyond the data."""
@@ -315,7 +335,8 @@ class Fit(ABC, Generic[M]):
         frame = self._observations().drop(columns="catch_weight")
         sd = frame.pop("sd")
         with np.errstate(all="ignore"):
-            deviances = np.log(frame["observed"] / frame["fitted"])
+            plain = np.log(frame["observed"] / frame["fitted"])
+        deviances = frame.pop("deviance") if "deviance" in frame else plain
         if kind == "standardized":
             sd = deviances.groupby([frame["source"], frame["age"]], dropna=False).transform("std")
         return frame.assign(residual=deviances if kind == "deviances" else deviances / sd)

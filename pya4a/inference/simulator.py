@@ -28,10 +28,13 @@ class Simulator(ABC):
         """Datasets over (chain, draw) to keep beside the posterior, by ArviZ's names."""
         return {}
 
-    def nlogl(self, x: Floats) -> tuple[float, Floats]:
-        """The negative log posterior at one point, and its gradient."""
-        point = self.objective.at(x)
-        return point.value, point.gradient()
+    def posterior(self) -> tuple[Objective, Floats]:
+        """The negative log posterior that MCMC explores, and a point near its mode."""
+        return self.objective, self.centre
+
+    def from_posterior(self, sampled: Floats) -> Floats:
+        """The posterior's coordinates as this simulator's."""
+        return sampled
 
     @abstractmethod
     def parameters(self, x: Floats) -> Floats:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pya4a.errors import FileFormatError
+from pya4a.inference.fit import Fit
+from pya4a.inference.model import Model
 from pya4a.io.files import PathLike
 from pya4a.models.a4a import A4aFit, A4aModel, Fits
 from pya4a.objects import Index, Stock
@@ -26,6 +28,8 @@ class Contents:
 
     def add_saved(self, saved: Any) -> None:
         """A fit or a model gives the data that it was fitted to."""
+        if isinstance(saved, Fit | Model) and not isinstance(saved, A4aFit | A4aModel):
+            raise FileFormatError(f"{self.path} holds a {type(saved).__name__}. Use pya4a.load.")
         if isinstance(saved, A4aFit | Fits):
             self.objects["fit"], self.is_saved_fit, saved = saved, True, saved.model
         if isinstance(saved, A4aModel):

@@ -9,16 +9,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pya4a import limits
 from pya4a.errors import DataError, FileFormatError, LimitError
 from pya4a.inference.fit import Fit
+from pya4a.inference.priors import Prior
 from pya4a.inference.records import fit_from, records_of
 from pya4a.inference.refused import RefusedFit
 from pya4a.io.files import PathLike, as_path, naming, replacing
 from pya4a.io.r.convert import RList
 from pya4a.models.a4a import A4aModel, Fits
+from pya4a.models.integrated import Fleet, IntegratedModel
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import Quant
@@ -27,7 +30,9 @@ FORMAT_VERSION = 1
 SUFFIX = ".nc"
 MAGIC = b"\x89HDF"
 # Dataclasses that their fields build again.
-_DESCRIPTIONS: dict[str, Any] = {each.__name__: each for each in (A4aModel,)}
+_DESCRIPTIONS: dict[str, Any] = {
+    each.__name__: each for each in (A4aModel, IntegratedModel, Fleet, Prior)
+}
 _COMPOSITES: dict[str, type[Stock] | type[Index]] = {"Stock": Stock, "Index": Index}
 
 
@@ -109,7 +114,7 @@ class _Writer:
                 return item
             case np.generic():
                 return item.item()
-            case list() | tuple():
+            case list() | tuple() | range():
                 return [self.describe(each, f"{path}.{place}") for place, each in enumerate(item)]
             case Mapping():
                 return parts("dict", item, origin=_text(getattr(item, "origin", b"")))
@@ -143,7 +148,12 @@ class _Writer:
                     "type": "DataArray",
                     "name": item.name,
                 }
-            case np.ndarray() if item.dtype == float and item.ndim == 1:
+            case pd.Series() | pd.DataFrame():
+                axes = [{"labels": axis.tolist(), "name": axis.name} for axis in item.axes]
+                return parts("table", {"values": item.to_numpy(), "axes": axes})
+            case np.ndarray() if item.dtype != float or item.ndim != 1:
+                return self.describe(item.tolist(), path)
+            case np.ndarray():
                 if not item.size:
                     return {"type": "array"}
                 return {
@@ -208,6 +218,9 @@ class _Reader:
             )
         if kind in _DESCRIPTIONS:
             return _DESCRIPTIONS[kind](**items)
+        if kind == "table":
+            axes = [pd.Index(each["labels"], name=each["name"]) for each in items["axes"]]
+            return (pd.Series if len(axes) == 1 else pd.DataFrame)(items["values"], *axes)
         if kind == "Fit":
             return fit_from(items["model"], items["estimates"])
         if kind == "Fits":

@@ -19,7 +19,8 @@ from pya4a.io.r.parser import is_r_file
 from pya4a.io.tables import sheets, workbooks
 from pya4a.io.tables.reading import Collection, stock_slot
 from pya4a.io.tables.settings import SETTINGS, read_settings
-from pya4a.io.vpa2box import is_vpa2box, read_vpa2box
+from pya4a.io.vpa2box import is_vpa2box, vpa2box_parts
+from pya4a.models.integrated import IntegratedModel
 from pya4a.objects import Index, Stock
 from pya4a.wording import listing, suggestion
 
@@ -52,6 +53,15 @@ def read_indices(
     Each is one value for all the indices, or a dict by name.
     """
     return with_index_settings(read_contents(path, "indices", decimal).indices(name), settings)
+
+
+def read_vpa2box(path: PathLike, **settings: Any) -> IntegratedModel:
+    """A VPA-2BOX file as an integrated model. It has no M, so give `m` or `log_m`.
+
+    Each index's selectivity is estimated from its partial catches. `settings` are the model's.
+    """
+    contents = read_contents(path)
+    return IntegratedModel.from_stock(contents.stock(), contents.indices(), **settings)
 
 
 def with_stock_settings(stock: Stock, path: PathLike, settings: Mapping[str, Any]) -> Stock:
@@ -149,7 +159,7 @@ class _Reader:
         elif kind == "netcdf":
             self.contents.add_saved(netcdf.load(file))
         elif kind == "vpa2box":
-            stock, indices = read_vpa2box(file, self.decimal)
+            stock, indices = vpa2box_parts(file, self.decimal)
             self._add_stock(stock)
             self._add_indices(indices)
         elif kind == "index":

@@ -1,10 +1,12 @@
 """A fit's results: as a folder of CSV files, a workbook, R's objects or a saved fit."""
 
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
+from pya4a.inference.fit import Fit
 from pya4a.inference.refused import verdict
 from pya4a.io import netcdf
 from pya4a.io.files import prepare_folder, replacing, replacing_in
@@ -14,19 +16,23 @@ from pya4a.io.tables.workbooks import write_workbook
 from pya4a.io.tables.writing import Rows
 from pya4a.models.a4a import A4aFit, Fits
 
+Result: TypeAlias = Any  # a fit of any model, or Fits
+
 
 def _file_suffix(path: Path) -> str | None:
     suffix = path.suffix.lower()
     return suffix if suffix in (*r_files.SUFFIXES, netcdf.SUFFIX, ".xlsx") else None
 
 
-def write_results(result: A4aFit | Fits, path: Path) -> None:
+def write_results(result: Result, path: Path) -> None:
     """In a folder, files of the same names are replaced and any others left alone."""
     suffix = _file_suffix(path)
     if suffix == netcdf.SUFFIX:
         netcdf.save(result, path)
     elif suffix in r_files.SUFFIXES:
-        objects = {"stock": result.stock, "indices": dict(result.model.indices), "fit": result}
+        objects = {"stock": result.stock}
+        if isinstance(result, A4aFit | Fits):  # FLa4a has a class for no other
+            objects |= {"indices": dict(result.model.indices), "fit": result}
         r_files.write_r(result.stock if suffix == ".rds" else objects, path)
     elif suffix:
         summary: Rows = [[line] for line in result.summary().splitlines()]
@@ -52,14 +58,22 @@ def write_table(table: pd.DataFrame, path: Path, name: str) -> Path:
     return path
 
 
-def _tables(result: A4aFit | Fits) -> dict[str, Rows]:
+def _tables(result: Result) -> dict[str, Rows]:
     tables = {
         "fit": _overview(result),
         "estimates": result.table(),
         "parameters": _parameters(result),
         "residuals": result.residuals(),
-        **{name: _long(getattr(result, name)) for name in ("harvest", "stock_n", "catch_n")},
-        **{name: _by_source(getattr(result, name)) for name in ("index", "catchability", "sd")},
+        **{
+            name: _long(getattr(result, name))
+            for name in ("harvest", "stock_n", "catch_n")
+            if hasattr(result, name)
+        },
+        **{
+            name: _by_source(getattr(result, name))
+            for name in ("index", "catchability", "sd", "selectivity")
+            if hasattr(result, name)
+        },
     }
     return {name: _rows(table) for name, table in tables.items()}
 
@@ -69,7 +83,7 @@ def _rows(table: pd.DataFrame) -> Rows:
     return [list(table.columns), *words.where(table.notna(), None).to_numpy().tolist()]
 
 
-def _overview(result: A4aFit | Fits) -> pd.DataFrame:
+def _overview(result: Result) -> pd.DataFrame:
     return (
         result.overview().reset_index()
         if isinstance(result, Fits)
@@ -77,8 +91,8 @@ def _overview(result: A4aFit | Fits) -> pd.DataFrame:
     )
 
 
-def _parameters(result: A4aFit | Fits) -> pd.DataFrame:
-    def table(fit: A4aFit) -> pd.DataFrame:
+def _parameters(result: Result) -> pd.DataFrame:
+    def table(fit: Fit[Any]) -> pd.DataFrame:
         columns = pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1)
         return columns.rename_axis("parameter").reset_index()
 
@@ -89,7 +103,7 @@ def _long(array: xr.DataArray) -> pd.DataFrame:
     table = array.to_dataframe("value").reset_index()
     if "age" not in table:
         table.insert(0, "age", None)
-    return table.astype({"age": "Int64"})
+    return table.assign(age=table.age.convert_dtypes())
 
 
 def _by_source(arrays: dict[str, xr.DataArray]) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def is_vpa2box(lines: Lines) -> bool:
     )
 
 
-def read_vpa2box(path: Path, decimal: str | None) -> tuple[Parts, dict[str, Parts]]:
+def vpa2box_parts(path: Path, decimal: str | None) -> tuple[Parts, dict[str, Parts]]:
     with naming(path):
         return _Reader(path, decimal).read()
 

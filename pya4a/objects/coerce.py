@@ -79,6 +79,15 @@ def conformed(value: Table, name: str, model: Quant, by_age: bool) -> Quant:
     return quant if quant.axis == model.axis else quant.changed(axis=model.axis)
 
 
+def by_year(value: Table, name: str) -> pd.Series:
+    """A Series of numbers in the order of its years, from any table or dict with one a year."""
+    quant = labelled_quant(pd.Series(value) if isinstance(value, dict) else value, name)
+    labels = [each for each in quant.labels if len(each) > 1] or [quant.labels[YEAR]]
+    if len(labels) > 1 or not all(isinstance(label, int) for label in labels[0]):
+        raise DataError(f"{name} must be a Series with one number a year.")
+    return pd.Series(quant.values.ravel(), pd.Index(labels[0], name="year"), copy=True)
+
+
 def describe(labels: Iterable[Label]) -> str:
     labels = list(labels)
     numbers = [label for label in labels if not isinstance(label, str)]

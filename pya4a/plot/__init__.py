@@ -2,6 +2,7 @@
 
 from pya4a.plot.advice import equilibrium, kobe
 from pya4a.plot.ages import harvest, selectivity, stock_recruit
+from pya4a.plot.integrated import compositions, priors
 from pya4a.plot.observations import catch, consistency, data, fitted
 from pya4a.plot.residual import bubbles, qq, residuals
 from pya4a.plot.years import hindcast, leave_one_out, profile, retro, trajectories
@@ -9,6 +10,7 @@ from pya4a.plot.years import hindcast, leave_one_out, profile, retro, trajectori
 __all__ = [
     "bubbles",
     "catch",
+    "compositions",
     "consistency",
     "data",
     "equilibrium",
@@ -17,6 +19,7 @@ __all__ = [
     "hindcast",
     "kobe",
     "leave_one_out",
+    "priors",
     "profile",
     "qq",
     "residuals",

@@ -57,6 +57,8 @@ def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) ->
     section.figure("Fishing mortality by age and year.", plot.harvest, fit)
     section.figure("Selectivity and catchability.", plot.selectivity, fit)
     section.figure("Stock and recruits.", plot.stock_recruit, fit)
+    if fit.converged:
+        section.figure("Priors against posteriors.", plot.priors, fit)
 
     if fit.converged:
         _add_advice(page, fit, advice)
@@ -134,7 +136,8 @@ def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
     if fit.converged:
         section.figure("The total catch in weight.", plot.catch, fit)
     for source in fit.residuals().source.unique():
-        section.figure(f"Observed and fitted: {source}", plot.fitted, fit, source=source)
+        draw = plot.compositions if source in fit._compositions() else plot.fitted
+        section.figure(f"Observed and fitted: {source}", draw, fit, source=source)
 
     section = page.section("Retrospective and hindcast")
     if checks.retro:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pya4a.errors import DataError, Error, FileFormatError, FormulaError
+from pya4a.inference.fit import Fit
 from pya4a.io.r import fits, flr, nodes, quirks
 from pya4a.io.r.formulas import FormulaText, formula_node, formula_text
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode
@@ -129,6 +130,10 @@ def to_node(item: Any, path: str = "The object") -> RNode:
             return flr.quant_node(labelled_quant(item, path))
         case A4aFit() | Fits():
             return fits.fit_node(item)
+        case Fit():
+            raise DataError(
+                f"{path} is a {type(item).__name__}, which FLR has no class for. Give its stock."
+            )
         case fits.FLa4aFit():
             return fits.flr_fit_node(item)
         case FormulaText():

@@ -234,9 +234,7 @@ class A4aFit(Fit["A4aModel"]):
             stock = self._data.stock._with_estimates(
                 stock_n[:, : harvest.shape[YEAR]], harvest, catch_n
             )
-        return (
-            stock if self.converged else stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip())
-        )
+        return self._marked(stock)
 
     # Estimates by fleet.
 

@@ -1,14 +1,13 @@
 """Check the formulas and fixed sds that a user gave, and assign them to the fleets."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from pya4a.errors import DataError, Error, FormulaError, FormulaListError
+from pya4a.errors import DataError, FormulaError, FormulaListError, within
 from pya4a.formula import Formula, parse
 from pya4a.models.a4a.curves import Curve, find_curve
 from pya4a.models.a4a.data import CATCH
@@ -34,15 +33,6 @@ class Formulas:
 
 def fleet_label(submodel: str, fleet: str) -> str:
     return f"{submodel}[{fleet}]"
-
-
-@contextmanager
-def within(label: str) -> Iterator[None]:
-    """Put the submodel's name before the message of any error inside."""
-    try:
-        yield
-    except Error as error:
-        raise type(error)(f"{label}: {error}") from None
 
 
 def read_formulas(settings: Mapping[str, Any], indices: list[str]) -> Formulas:

@@ -1,5 +1,6 @@
 """The a4a model at many draws of its coordinates at once. Grids are (age, year, draw)."""
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -48,11 +49,12 @@ class A4aSimulator(Simulator):
         self.likelihood, self.given_stock, self.given_indices = likelihood, stock, indices
         self.prepared, self.submodels = likelihood.data, likelihood.submodels
 
-    def nlogl(self, x: Floats) -> tuple[float, Floats]:
-        value, gradient = super().nlogl(x)
-        if isinstance(self.objective, Penalised):  # sampling does what the tilt stands in for
-            return value - float(self.objective.tilt @ x), gradient - self.objective.tilt
-        return value, gradient
+    def posterior(self) -> tuple[Objective, Floats]:
+        """Sampling does what the tilt of a smoothed fit stands in for."""
+        objective = copy.copy(self.objective)
+        if isinstance(objective, Penalised):
+            objective.tilt = 0 * objective.tilt
+        return objective, self.centre
 
     def _state(self, x: Floats) -> _State:
         f, recruits, first = (np.exp(_predictor(each, x)) for each in self.submodels.all()[:3])

@@ -12,10 +12,11 @@ from scipy.linalg import lapack, svd
 
 from pya4a import limits
 from pya4a.arrays import Flags, Floats
+from pya4a.errors import within
 from pya4a.formula import Design, draft_design
 from pya4a.models.a4a.covariates import covariate_grid
 from pya4a.models.a4a.data import Data, Fleet
-from pya4a.models.a4a.formulas import Formulas, within
+from pya4a.models.a4a.formulas import Formulas
 from pya4a.models.a4a.plans import Plan, Plans, grid_rows
 from pya4a.objects.quant import Quant
 

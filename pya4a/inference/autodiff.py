@@ -1,0 +1,126 @@
+"""Objectives whose derivatives come from JAX, in 64 bits that do not leak into the user's code.
+
+A function takes (raw, data, shape). `raw` is a flat vector, linear in the coordinates. `data` is a
+tree of arrays and `shape` is hashable, so that new numbers of the same shapes need no compiling.
+"""
+
+import copy
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import require_extra
+from pya4a.inference.objective import Objective, Point
+
+_CHUNK = 16  # directions at a time, whatever their number
+
+
+def jax() -> Any:
+    return require_extra("jax", "jax", "This model")
+
+
+def _in_64_bits() -> Any:
+    return jax().enable_x64(True)
+
+
+@functools.cache
+def _compiled(function: Callable[..., Any], job: str) -> Any:
+    library = jax()
+
+    def along(inner: Callable[..., Any]) -> Callable[..., Any]:
+        def slopes(raw: Any, data: Any, shape: Hashable, directions: Any) -> Any:
+            return library.vmap(
+                lambda one: library.jvp(lambda at: inner(at, data, shape), (raw,), (one,))[1]
+            )(directions)
+
+        return slopes
+
+    jobs = {
+        "value": function,
+        "slopes": along(function),
+        "gradient": library.value_and_grad(function),
+        "hessian": along(library.grad(function)),
+    }
+    return library.jit(jobs[job], static_argnums=2)
+
+
+class Traced:
+    """Functions of raw = `origin` + `basis` @ x, where `basis` is sparse."""
+
+    def __init__(self, data: Any, shape: Hashable, origin: Floats, basis: Any) -> None:
+        self.shape, self.origin, self.basis, self.transposed = shape, origin, basis, basis.T.tocsr()
+        self.data = self._placed(data)
+
+    def changed(self, **data: Any) -> "Traced":
+        """With other numbers for some of the data."""
+        self._directions  # noqa: B018  (so that the copy shares them)
+        other = copy.copy(self)
+        other.data = self.data | self._placed(data)
+        return other
+
+    @staticmethod
+    def _placed(tree: Any) -> Any:
+        with _in_64_bits():
+            return jax().device_put(tree, jax().devices("cpu")[0])
+
+    @functools.cached_property
+    def _directions(self) -> list[Any]:
+        dense = np.pad(self.transposed.toarray(), ((0, -self.basis.shape[1] % _CHUNK), (0, 0)))
+        return list(self._placed(np.split(dense, len(dense) // _CHUNK)))
+
+    def raw(self, x: Floats) -> Floats:
+        return np.asarray(self.origin + self.basis @ x)
+
+    def run(self, function: Callable[..., Any], x: Floats, job: str = "value") -> Any:
+        with _in_64_bits():
+            found = _compiled(function, job)(self.raw(x), self.data, self.shape)
+            return jax().tree.map(np.asarray, found)
+
+    def slopes(self, function: Callable[..., Any], x: Floats, job: str = "slopes") -> Any:
+        """Each result's derivatives, with the coordinates first."""
+        with _in_64_bits():
+            compiled, raw = _compiled(function, job), self.raw(x)
+            parts = [compiled(raw, self.data, self.shape, each) for each in self._directions]
+            return jax().tree.map(lambda *each: np.concatenate(each)[: len(x)], *parts)
+
+
+class TracedObjective(Objective):
+    """`function` + `tilt` @ x."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        traced: Traced,
+        lower: Floats,
+        upper: Floats,
+        tilt: Floats | None = None,
+    ) -> None:
+        self.function, self.traced, self.lower, self.upper = function, traced, lower, upper
+        self.tilt = np.zeros(len(lower)) if tilt is None else tilt
+
+    def at(self, x: Floats) -> Point:
+        return _Point(self, x)
+
+
+class _Point(Point):
+    def __init__(self, objective: TracedObjective, x: Floats) -> None:
+        self.objective, self.x = objective, x
+        value, by_raw = objective.traced.run(objective.function, x, "gradient")
+        self.value = float(value) + float(objective.tilt @ x)
+        self._gradient: Floats = objective.traced.transposed @ by_raw + objective.tilt
+
+    def gradient(self) -> Floats:
+        return self._gradient
+
+    @functools.cached_property
+    def _hessian(self) -> Floats:
+        traced = self.objective.traced
+        matrix = traced.transposed @ traced.slopes(self.objective.function, self.x, "hessian").T
+        return np.asarray((matrix + matrix.T) / 2)
+
+    def hessian(self, exact: bool = True) -> Floats:
+        """Always exact: the optimiser's damping copes where it is indefinite."""
+        return self._hessian

@@ -1,0 +1,229 @@
+"""Priors, and the single parameters that may be fixed or carry one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.wording import listing
+
+KINDS = ("uniform", "normal", "lognormal", "beta", "gamma")
+_EDGE = 1e-6  # of a range, kept clear of where a density or a model is not defined
+_WALL = 1e4  # the stiffness of a bound on a quantity that is not itself a parameter
+
+
+def is_number(value: Any) -> bool:
+    return (
+        isinstance(value, int | float | np.number)
+        and not isinstance(value, bool)
+        and math.isfinite(value)
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Prior:
+    """A parameter's prior, with any bounds and the value to start from.
+
+    `a` and `b` are the ends of a "uniform", the mean and sd of a "normal", those of the log of a
+    "lognormal", the two shapes of a "beta", and the shape and rate of a "gamma". A beta is on
+    the parameter scaled to its bounds.
+    """
+
+    kind: str
+    a: float
+    b: float
+    _: KW_ONLY
+    lower: float | None = None
+    upper: float | None = None
+    start: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise DataError(f"A prior's kind is one of {listing(KINDS)}, not {self.kind!r}.")
+        for name in ("a", "b", "lower", "upper", "start"):
+            value = getattr(self, name)
+            if not is_number(value) and (value is not None or name in "ab"):
+                raise DataError(f"A prior's {name} must be a finite number, not {value!r}.")
+            self.__dict__[name] = None if value is None else float(value)
+        if self.kind != "uniform" and (
+            self.b <= 0 or (self.kind in ("beta", "gamma") and self.a <= 0)
+        ):
+            what = "sd" if self.kind.endswith("normal") else "two numbers"
+            raise DataError(f"{self} cannot hold: its {what} must be above zero.")
+        lower, upper = self._support()
+        if lower >= upper:
+            raise DataError(f"{self} cannot hold: it leaves no room between its bounds.")
+        if self.start is not None and not lower <= self.start <= upper:
+            raise DataError(
+                f"The start {self.start:g} is outside the bounds {lower:g} to {upper:g}."
+            )
+
+    @classmethod
+    def uniform(cls, lower: float, upper: float, *, start: float | None = None) -> Self:
+        return cls("uniform", lower, upper, start=start)
+
+    @classmethod
+    def normal(cls, mean: float, sd: float, **limits: float) -> Self:
+        return cls("normal", mean, sd, **limits)
+
+    @classmethod
+    def lognormal(cls, log_mean: float, sd: float, **limits: float) -> Self:
+        return cls("lognormal", log_mean, sd, **limits)
+
+    @classmethod
+    def beta(cls, a: float, b: float, **limits: float) -> Self:
+        return cls("beta", a, b, **limits)
+
+    @classmethod
+    def gamma(cls, shape: float, rate: float, **limits: float) -> Self:
+        return cls("gamma", shape, rate, **limits)
+
+    def _support(self) -> tuple[float, float]:
+        own = {"uniform": (self.a, self.b), "lognormal": (0, math.inf), "gamma": (0, math.inf)}
+        lower, upper = own.get(self.kind, (-math.inf, math.inf))
+        return (
+            lower if self.lower is None else max(lower, self.lower),
+            upper if self.upper is None else min(upper, self.upper),
+        )
+
+    def __repr__(self) -> str:
+        limits = [
+            f", {name}={value:g}"
+            for name in ("lower", "upper", "start")
+            if (value := getattr(self, name)) is not None
+        ]
+        return f"Prior.{self.kind}({self.a:g}, {self.b:g}{''.join(limits)})"
+
+
+class Density(NamedTuple):
+    """Every kind in one form, so that compiled code serves them all. Fields may be arrays.
+
+    −log p = constant + slope·x + ½·precision·(x − mean)² + ½·log_precision·(log x − mean)²
+             − left·log(x − lower) − right·log(upper − x), with a stiff wall outside the bounds.
+    """
+
+    constant: Any = 0.0
+    slope: Any = 0.0
+    mean: Any = 0.0
+    precision: Any = 0.0
+    log_precision: Any = 0.0
+    left: Any = 0.0
+    right: Any = 0.0
+    lower: Any = -1e30
+    upper: Any = 1e30
+
+    @classmethod
+    def of(
+        cls, prior: Prior | None, name: str, lower: float = -math.inf, upper: float = math.inf
+    ) -> Self:
+        """`lower` and `upper` are the parameter's own range, which a beta takes by default."""
+        if prior is None:
+            return cls()
+        a, b, (low, high) = prior.a, prior.b, prior._support()
+        if prior.kind == "uniform":
+            return cls(math.log(b - a), lower=low, upper=high)
+        if prior.kind == "gamma":
+            return cls(math.lgamma(a) - a * math.log(b), b, left=a - 1, lower=0.0)
+        if prior.kind == "beta":
+            low, high = (
+                given if math.isfinite(given) else own
+                for given, own in ((low, lower), (high, upper))
+            )
+            if not math.isfinite(high - low) or high <= low:
+                raise DataError(f"The beta prior of {name} needs both lower= and upper=.")
+            constant = (
+                math.lgamma(a)
+                + math.lgamma(b)
+                - math.lgamma(a + b)
+                + (a + b - 1) * math.log(high - low)
+            )
+            return cls(constant, left=a - 1, right=b - 1, lower=low, upper=high)
+        constant = math.log(b) + math.log(2 * math.pi) / 2
+        if prior.kind == "normal":
+            return cls(
+                constant, mean=a, precision=b**-2, lower=max(low, -1e30), upper=min(high, 1e30)
+            )
+        return cls(constant, mean=a, log_precision=b**-2, left=-1.0, lower=0.0)
+
+    @classmethod
+    def stack(cls, densities: Sequence["Density"]) -> Self:
+        return cls(*np.array(densities, float).reshape(-1, len(cls._fields)).T)
+
+    def nlogp(self, x: Any, xp: Any = np) -> Any:
+        """`x` may be complex, for derivatives by a complex step."""
+        above, below = x - self.lower, self.upper - x
+        logs = [xp.log(xp.where(gap.real > 1e-100, gap, 1e-100)) for gap in (above, below)]
+        outside = xp.where(above.real < 0, above, 0) + xp.where(below.real < 0, below, 0)
+        squares = (
+            self.precision * (x - self.mean) ** 2 + self.log_precision * (logs[0] - self.mean) ** 2
+        )
+        ends = self.left * logs[0] + self.right * logs[1]
+        return self.constant + self.slope * x + squares / 2 - ends + _WALL * outside**2
+
+
+class Scalar(NamedTuple):
+    """One parameter, in its own units. If `logged`, its coordinate is its log."""
+
+    name: str
+    start: float
+    lower: float
+    upper: float
+    logged: bool
+    prior: Prior | None = None
+    density: Density = Density()
+
+    @property
+    def fixed(self) -> bool:
+        return self.lower == self.upper
+
+    def coordinate(self, value: float) -> float:
+        return (math.log(value) if value > 0 else -math.inf) if self.logged else value
+
+    def value(self, x: Floats) -> Floats:
+        return np.exp(x) if self.logged else x
+
+
+def scalar(
+    name: str, setting: Any, usual: float, lower: float, upper: float, logged: bool = False
+) -> Scalar:
+    """`setting` is a number to fix it, a Prior, or None to estimate it with none.
+
+    `lower` and `upper` are the range in which it means anything, and `usual` a start.
+    """
+    within = f"its range of {lower:g} to {upper:g}"
+    if is_number(setting):
+        if not lower <= setting <= upper or (logged and setting <= 0):
+            raise DataError(f"{name} is {setting:g}, outside {within}.")
+        return Scalar(name, float(setting), float(setting), float(setting), logged)
+    if setting is not None and not isinstance(setting, Prior):
+        raise DataError(
+            f"{name} must be a number, which fixes it, or a Prior, not {setting!r:.60}."
+        )
+    low, high = setting._support() if setting else (lower, upper)
+    low, high = max(low, lower), min(high, upper)
+    if low >= high:
+        raise DataError(f"The prior of {name} cannot hold: {setting} lies outside {within}.")
+    start = setting.start if setting else None
+    if start is not None and not low <= start <= high:
+        raise DataError(
+            f"The start of {name}, {start:g}, is outside its bounds {low:g} to {high:g}."
+        )
+    edge = _EDGE * min(high - low, 1)
+    low, high = (low * (1 + _EDGE), high * (1 - _EDGE)) if logged else (low + edge, high - edge)
+    if start is None:
+        centres = (
+            {"normal": setting.a, "lognormal": math.exp(min(setting.a, 700))} if setting else {}
+        )
+        start = centres.get(setting.kind, usual) if setting else usual
+        if not low < start < high:
+            start = (
+                (low + high) / 2
+                if math.isfinite(high - low)
+                else min(max(start, low + 1), high - 1)
+            )
+    density = Density.of(setting, name, lower, upper)
+    return Scalar(name, min(max(start, low), high), low, high, logged, setting, density)

@@ -1,0 +1,126 @@
+"""An integrated fit in an assessor's words: its settings, and what is not to be believed."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pya4a.models.integrated.equations import MOST_TAKEN
+from pya4a.models.integrated.fleet import Fleet
+from pya4a.models.integrated.problem import Problem
+from pya4a.models.integrated.sources import sources_of
+from pya4a.wording import spans
+
+if TYPE_CHECKING:
+    from pya4a.models.integrated.fit import IntegratedFit
+
+_MOST_F, _LEAST_SD, _LEAST_HARVEST, _MOST_SDS = 10.0, 0.005, 1e-3, 6.0
+
+
+def degeneracies(problem: Problem, results: dict[str, Any]) -> list[str]:
+    years, found = np.array(problem.biology.years), []
+    short = results["excess"][: len(years)] > 0
+    for source in sources_of(problem):
+        term, fleet = results["sources"][source.key], problem.fleets[source.place]
+        if source.kind == "catch":
+            short |= term.residual[: len(years)] > max(_MOST_SDS * fleet.catch_sd, 0.1)
+        elif (
+            source.kind == "composition"
+            and fleet.composition_sd is None
+            and source.rows(term.sd).min() < _LEAST_SD
+        ):
+            found.append(
+                f"{source.name} are fitted almost exactly: simplify the selectivity, or give "
+                "composition_sd"
+            )
+        elif source.kind == "index" and fleet.log_q:
+            lower, upper = fleet.log_q._support()
+            if not lower <= results["log_q"][source.place] <= upper:
+                found.append(f"the log q of {fleet.name} is pressed beyond its bounds")
+    if short.any():
+        found.append(
+            f"the catch in {spans(years[short].tolist())} is greater than the stock can give (over "
+            f"{MOST_TAKEN:.0%} of an age): check its units, and any fixed value or bound of the "
+            "stock's size"
+        )
+    f = results["partial"].sum(axis=0)[: len(years)]
+    if (high := (f > _MOST_F).any(axis=1)).any():
+        found.append(
+            f"F is over {_MOST_F:g} (up to {f.max():.3g}) in {spans(years[high].tolist())}"
+        )
+    if results["harvest_rate"][: len(years)].max() < _LEAST_HARVEST:
+        found.append(
+            "the catch is under a thousandth of the stock in every year, so the data say little "
+            "of its size"
+        )
+    for key, what in (("recruitment_sd", "recruitment"), ("index_sd", "the indices")):
+        if key in problem.layout.places and results[key] < _LEAST_SD:
+            found.append(f"the sd of {what} has collapsed: fix {key}, or give it a prior")
+    return found
+
+
+def described(fit: IntegratedFit) -> tuple[list[str], dict[str, str]]:
+    problem, model = fit._problem, fit.model
+    ages, frame = problem.biology.ages, problem.biology.frame
+    name = " ".join(frame.name.split())
+    plus = "no plus group" if frame.plusgroup is None else f"{ages[-1]} is a plus group"
+    opening = [
+        f"Integrated assessment of {name}" if name else "Integrated assessment",
+        f"Years {spans(problem.biology.years)}, ages {spans(ages)} ({plus}), Fbar over ages "
+        f"{spans(ages[frame._fbar_rows()])}",
+        *(_fleet_line(problem, place, fleet) for place, fleet in enumerate(problem.fleets)),
+        f"Unfished SSB {fit.b0:,.6g}",
+    ]
+    settings = {
+        name: str(getattr(model, name)) for name in ("catch_equation", "first_year", "recruitment")
+    }
+    settings |= {"variance": model.variance} if "rho" in problem.layout.scalars else {}
+    settings |= {
+        name: _plain(value)
+        for name in ("free_ages", "m_walk_sd", "m_rise_ages", "log_mean_f", "growth")
+        if (value := getattr(model, name)) is not None
+    }
+    values, errors = fit.params, fit.bse
+    for each in problem.layout.scalars.values():
+        error = "" if math.isnan(errors[each.name]) else f" (se {errors[each.name]:.3g})"
+        prior = f", {each.prior}" if each.prior else ""
+        settings[each.name] = (
+            f"fixed at {each.start:g}" if each.fixed else f"{values[each.name]:.4g}{error}{prior}"
+        )
+    for fleet in problem.fleets:
+        given = fleet.selectivity if isinstance(fleet.selectivity, str) else "fixed by age"
+        extras = [
+            f"{name}={value}"
+            for name in ("knots", "selected_ages", "curvature", "dome", "smoothing")
+            if (value := getattr(fleet, name))
+        ]
+        settings[f"selectivity[{fleet.name}]"] = ", ".join([given, *extras])
+    return opening, settings
+
+
+def _plain(value: Any) -> str:
+    return (
+        ", ".join(f"{key}={each:g}" for key, each in value.items())
+        if isinstance(value, dict)
+        else str(value)
+    )
+
+
+def _fleet_line(problem: Problem, place: int, fleet: Fleet) -> str:
+    years, parts = np.array(problem.biology.years), []
+    if place in problem.fishing:
+        parts.append(
+            "catch" + f" (sd {fleet.catch_sd:g})" * (problem.model.catch_equation == "baranov")
+        )
+    if index := problem.indices[place]:
+        prior = f" (log q {fleet.log_q})" if fleet.log_q else ""
+        parts.append(f"an index of {fleet.index_kind} in {len(years[index.seen])} years{prior}")
+    if own := problem.compositions[place]:
+        kind = "lengths" if fleet.ages is None else "ages"
+        parts.append(
+            f"{kind} in {own.seen.any(axis=1).sum()} years ({fleet.composition}, weight "
+            f"{fleet.composition_weight:g})"
+        )
+    return f"Fleet {fleet.name}: {', '.join(parts) or 'no data'}"

@@ -1,0 +1,113 @@
+"""The path to the integrated model's optimum.
+
+Like iSCAM's phases, it begins with the data eased and the weakly known parameters held, and frees
+them once the stock's history fits. Every stage takes damped Newton steps on the exact Hessian.
+"""
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.inference.optimiser import approach, polish
+from pya4a.inference.optimum import Optimum
+from pya4a.models.integrated.problem import Problem
+
+_SCALES = ("log_r0", "msy", "log_mean_recruitment", "log_initial_recruitment")
+_HELD_AT_FIRST = ("steepness", "fmsy", "gamma", "log_m", "m_rise", "phi", "rho", "precision", "_sd")
+_FIRST_EASE, _LEAST_EASE = 0.1, 1e-4
+_HIGHEST_FIRST_F = 0.7
+
+
+def first_coordinates(problem: Problem) -> Floats:
+    """The given starts, with a stock large enough for its catches and the F that takes them."""
+    layout = problem.layout
+    raw, rows = (
+        layout.origin.copy(),
+        dict(zip(layout.scalars, layout.blocks["scalars"], strict=True)),
+    )
+    starts = {key: each.coordinate(each.start) for key, each in layout.scalars.items()}
+    raw[list(rows.values())] = list(starts.values())
+    for place in problem.fishing:
+        raw[layout.blocks.get(f"{place}:f", [])] = np.log(0.1)
+    level = starts.get("log_mean_recruitment", starts.get("log_r0"))
+    if level is None:  # as near as MSY alone can say
+        weight = problem.biology.grid("stock_wt").mean()
+        level = starts["msy"] + np.log(5 / weight)
+    raw[layout.blocks["recruits"]] = level
+    raw[layout.blocks.get("first_year", [])] = starts.get("log_initial_recruitment", level)
+    scaled = [rows[key] for key in _SCALES if key in layout.places]
+    scaled += [row for name in ("recruits", "first_year") for row in layout.blocks.get(name, [])]
+    for _ in range(12):
+        raw, highest = _taking_the_catch(problem, raw)
+        if highest < _HIGHEST_FIRST_F:
+            break
+        raw[scaled] += 0.5
+    return layout.nearest(raw)
+
+
+def _taking_the_catch(problem: Problem, raw: Floats) -> tuple[Floats, float]:
+    """With each F near that of its catch, and the highest Fbar."""
+    layout, count = problem.layout, len(problem.biology.years)
+    for _ in range(6):
+        found = problem.results(layout.nearest(raw))
+        for place, taken in zip(problem.fishing, found["yields"], strict=True):
+            if (rows := layout.blocks.get(f"{place}:f")) is not None:
+                change = np.nan_to_num(np.log(problem.catches[place] / taken[:count]), neginf=0)
+                raw[rows[:count]] = np.minimum(raw[rows[:count]] + change, 0.5)
+    return raw, float(np.nan_to_num(found["fbar"], nan=np.inf).max())
+
+
+def moved_over(problem: Problem, other: Problem, x: Floats) -> Floats:
+    """Another fit's estimates, wherever this model has the same fleet, year and parameter."""
+    layout, theirs = problem.layout, other.traced.raw(x)
+    raw = problem.traced.raw(first_coordinates(problem))
+
+    def named(owner: Problem, key: str) -> str:
+        place, _, rest = key.partition(":")
+        return f"{owner.fleets[int(place)].name}:{rest}" if rest else key
+
+    scalars = {named(other, key): theirs[row] for row, key in enumerate(other.layout.scalars)}
+    for row, key in enumerate(layout.scalars):
+        raw[row] = scalars.get(named(problem, key), raw[row]) if key in layout.places else raw[row]
+    blocks = {named(other, key): (key, theirs[rows]) for key, rows in other.layout.blocks.items()}
+    count = min(len(problem.biology.years), len(other.biology.years))
+    for key, rows in list(layout.blocks.items())[1:]:
+        their_key, values = blocks.get(named(problem, key), ("", np.zeros(0)))
+        if key.endswith(":selectivity") and values.shape[1:] == rows.shape[1:]:
+            own, their = (
+                each.selectivities[int(name.partition(":")[0])].period[:count]
+                for each, name in ((problem, key), (other, their_key))
+            )
+            raw[rows] = values[their[0]]
+            raw[rows[own]] = values[their]
+        elif values.ndim == rows.ndim == 1:
+            shared = min(len(rows), len(values), len(rows) if key == "first_year" else count)
+            raw[rows[:shared]] = values[:shared]
+    return layout.nearest(raw)
+
+
+def search(problem: Problem, x: Floats, warm: bool = False) -> Optimum:
+    layout, ease = problem.layout, _FIRST_EASE
+    held = [place for key, place in layout.places.items() if key.endswith(_HELD_AT_FIRST)]
+    free = ~np.isin(np.arange(len(x)), held)
+    objective = problem.objective(ease)
+    if not np.isfinite(objective.at(x).value):
+        hint = (
+            "Start fmsy lower: it must be under Fmax."
+            if "fmsy" in layout.scalars
+            else "Try others."
+        )
+        raise DataError(f"The model cannot be computed at its starting values. {hint}")
+    if not warm:
+        x = approach(objective, objective.at(x), gain=0.5, damping=100, free=free).x
+    # The catch is usually far more exact than the rest, which makes a narrow, curved valley.
+    sds = [problem.fleets[place].catch_sd for place in problem.fishing] * (
+        problem.model.catch_equation == "baranov"
+    )
+    while True:
+        x = approach(objective, objective.at(x), gain=0.02).x
+        if (ease := ease / 10) < max(3 * min(sds, default=1), _LEAST_EASE):
+            break
+        objective = problem.objective(ease)
+    objective = problem.objective()
+    return Optimum.at(objective, polish(objective, objective.at(x)))

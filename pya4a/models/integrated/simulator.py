@@ -1,0 +1,176 @@
+"""The integrated model at many draws of its coordinates."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arrays import Floats
+from pya4a.inference.autodiff import jax
+from pya4a.inference.objective import Objective
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.simulator import Simulator
+from pya4a.models.integrated.problem import Problem
+from pya4a.models.integrated.sources import Source, sources_of
+from pya4a.objects import Index, Stock
+from pya4a.objects.outlook import Assumptions, age_outlook
+from pya4a.objects.quant import ALL_AGES, Quant
+from pya4a.population.curves import BevHolt, Recruitment, Ricker
+from pya4a.population.outlook import AgeOutlook
+
+QUANTITIES = ("ssb", "fbar", "recruitment", "catch", "biomass", "depletion", "harvest_rate")
+DERIVED = ("log_r0", "steepness")  # among the parameters, where MSY leads
+
+
+class IntegratedSimulator(Simulator):
+    def __init__(self, problem: Problem, optimum: Optimum) -> None:
+        super().__init__(problem.objective(), optimum)
+        self.problem, self.count, self.sources = (
+            problem,
+            len(problem.biology.years),
+            sources_of(problem),
+        )
+        self._last: tuple[Floats | None, Any] = None, None
+
+    def results(self, x: Floats) -> Any:
+        """With the draws last. Those of the latest draws are kept."""
+        if self._last[0] is not x:
+            each = [self.problem.results(one) for one in x.T]
+            self._last = x, jax().tree.map(lambda *draws: np.stack(draws, axis=-1), *each)
+        return self._last[1]
+
+    def posterior(self) -> tuple[Objective, Floats]:
+        """A prior is on a parameter's own scale, even where its coordinate is its log."""
+        layout, tilt = self.problem.layout, np.zeros(len(self.centre))
+        for key, place in layout.places.items():
+            tilt[place] = -(layout.scalars[key].logged and layout.scalars[key].prior is not None)
+        return self.problem.objective(tilt=tilt), self.centre
+
+    def parameters(self, x: Floats) -> Floats:
+        layout = self.problem.layout
+        derived = [self.results(x)[name][None] for name in DERIVED if name not in layout.scalars]
+        return np.concatenate([*derived, layout.parameters(x)])
+
+    def trajectories(self, x: Floats) -> dict[str, Floats]:
+        return {name: self.results(x)[name][: self.count] for name in QUANTITIES}
+
+    def expected(self, x: Floats) -> tuple[Floats, Floats]:
+        terms = self.results(x)["sources"]
+        fitted, sd = (
+            np.concatenate([each.rows(getattr(terms[each.key], name)) for each in self.sources])
+            for name in ("fitted", "sd")
+        )
+        return fitted, sd
+
+    def _grids(self, observed: Floats) -> list[tuple[Source, Floats]]:
+        """Each source's rows on (year, bin, draw)."""
+        ends = np.cumsum([source.seen.sum() for source in self.sources])
+        grids = []
+        for source, rows in zip(self.sources, np.split(observed, ends[:-1]), strict=True):
+            grid = np.full((*source.seen.T.shape, observed.shape[1]), np.nan)
+            grid[source.seen.T] = rows
+            grids.append((source, grid.swapaxes(0, 1)))
+        return grids
+
+    def data(self, observed: Floats) -> dict[str, Any]:
+        fleets, years = list(self.problem.fleets), self.problem.biology.years
+        for source, grid in self._grids(observed):
+            fleet, table = (
+                fleets[source.place],
+                pd.DataFrame(grid[..., 0], years, source.labels).rename_axis("year"),
+            )
+            if source.kind == "composition":
+                field = "lengths" if fleet.ages is None else "ages"
+                table = table.reindex(columns=getattr(fleet, field).columns)
+                fleets[source.place] = fleet.replace(**{field: table})
+            else:
+                series = table.iloc[:, 0]
+                fleets[source.place] = fleet.replace(
+                    **{source.kind: series.fillna(0) if source.kind == "catch" else series}
+                )
+        return {"fleets": fleets, "years": (years[0], years[-1])}
+
+    def indices(self, observed: Floats) -> dict[str, Index]:
+        found, biology = {}, self.problem.biology
+        for source, grid in self._grids(observed):
+            if index := source.kind == "index" and self.problem.indices[source.place]:
+                values = Quant.on_grid(grid[:, 0], ALL_AGES, biology.years)
+                kind, timing = (
+                    self.problem.fleets[source.place].index_kind,
+                    float(index.timing.mean()),
+                )
+                found[source.name] = Index(
+                    values, kind=kind, startf=timing, ages=biology.ages, name=source.name
+                )
+        return found
+
+    def _by_age(self, x: Floats, name: str) -> Floats:
+        """(…, age, year, draw)."""
+        return np.asarray(self.results(x)[name][..., : self.count, :, :].swapaxes(-3, -2))
+
+    def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
+        biology = self.problem.biology
+        caught, weights = self._by_age(x, "caught"), self._by_age(x, "weights")
+        for source, grid in self._grids(observed) if observed is not None else []:
+            if source.kind == "catch":
+                order = self.problem.fishing.index(source.place)
+                ratio = np.nan_to_num(
+                    grid[:, 0] / self.results(x)["yields"][order, : self.count].clip(1e-300)
+                )
+                caught = caught * np.where(
+                    np.arange(len(caught))[:, None, None, None] == order, ratio, 1
+                )
+        catch = caught.sum(axis=0)
+        catch_wt = np.where(
+            catch > 0, (caught * weights).sum(axis=0) / catch.clip(1e-300), weights.mean(axis=0)
+        )
+        grids = {
+            "stock_n": self._by_age(x, "numbers"),
+            "harvest": self._by_age(x, "partial").sum(axis=0),
+        }
+        grids |= {"m": self._by_age(x, "m"), "discards_n": 0 * catch, "discards_wt": 0 * catch}
+        grids |= {f"{total}_n": catch for total in ("catch", "landings")} | {
+            f"{total}_wt": catch_wt for total in ("catch", "landings")
+        }
+        units = {slot: quant.units for slot, quant in biology.frame._quants.items()}
+        quants = {
+            slot: Quant.on_grid(
+                grid,
+                biology.ages,
+                biology.years,
+                units[
+                    "catch_n"
+                    if slot.endswith("_n")
+                    else "catch_wt"
+                    if slot.endswith("_wt")
+                    else slot
+                ],
+            )
+            for slot, grid in grids.items()
+        }
+        return biology.frame._copy(quants, {})._with_totals(Stock._SLOTS)
+
+    def curve(self, x: Floats) -> Recruitment:
+        a, b, power, sd = self.results(x)["curve"]
+        if self.problem.model.recruitment == "bevholt":
+            return BevHolt(a, np.maximum(b, 1e-300), sd=sd)
+        return Ricker(a, b, power, sd=sd)
+
+    def outlook(self, x: Floats, stock: Stock, assumptions: Assumptions) -> AgeOutlook:
+        problem, curve = self.problem, self.curve(x)
+        names = [problem.fleets[place].name for place in problem.fishing]
+        fleets = dict(
+            zip(
+                names,
+                zip(self._by_age(x, "partial"), self._by_age(x, "weights"), strict=True),
+                strict=True,
+            )
+        )
+        if assumptions.years is None:
+            assumptions = replace(assumptions, years=int(problem.model.average_years))
+        outlook = age_outlook(stock, assumptions, curve, fleets)
+        outlook.pattern = replace(outlook.pattern, pulse=problem.model.catch_equation == "pulse")
+        if outlook.curve is curve:  # the mean recruitment, and anchored by R0 beyond the SSBs seen
+            outlook.log_bias, outlook.estimated = -(curve.sd**2) / 2, False
+        return outlook

@@ -1,0 +1,117 @@
+"""The settings of variations on an integrated model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.errors import DataError
+from pya4a.formula.resize import resized
+from pya4a.models.integrated.fleet import Fleet
+from pya4a.models.integrated.selectivity import rows_of
+from pya4a.objects.index import chosen_indices
+from pya4a.wording import suggestion
+
+if TYPE_CHECKING:
+    from pya4a.models.integrated.model import IntegratedModel
+
+# Two ways to give the same thing.
+_RIVALS = (
+    (("m",), ("log_m",)),
+    (("log_r0", "steepness"), ("msy", "fmsy")),
+    (("recruitment_sd", "index_sd"), ("rho", "precision")),
+)
+
+
+def copied(value: Any) -> Any:
+    if isinstance(value, pd.Series | pd.DataFrame | xr.DataArray | np.ndarray | dict):
+        return value.copy()
+    return list(value) if isinstance(value, list | range) else value
+
+
+def expanded(model: IntegratedModel, settings: dict[str, Any]) -> dict[str, Any]:
+    for one, other in (*_RIVALS, *(pair[::-1] for pair in _RIVALS)):
+        if any(settings.get(name) is not None for name in one):
+            settings = dict.fromkeys(other) | settings
+    fleets = settings.get("fleets", model.fleets)
+    if "selectivity" in settings:
+        given, names = settings.pop("selectivity"), [fleet.name for fleet in fleets]
+        if not isinstance(given, Mapping):
+            raise DataError(
+                "selectivity is a dict by fleet. In explore, give a list of such dicts."
+            )
+        for name in given.keys() - set(names):
+            raise DataError(f"There is no fleet '{name}'. {suggestion(name, names)}")
+        settings["fleets"] = fleets = [
+            each.replace(selectivity=given.get(each.name, each.selectivity)) for each in fleets
+        ]
+    if "indices" in settings:
+        kept = chosen_indices(
+            settings.pop("indices"), {each.name: each for each in fleets if each.index is not None}
+        )
+        if not isinstance(kept, dict):
+            raise DataError("indices is a list of the names to keep.")
+        settings["fleets"] = _with_data(
+            each if each.name in kept else each.replace(index=None) for each in fleets
+        )
+    return settings
+
+
+def _with_data(fleets: Iterable[Fleet]) -> list[Fleet]:
+    """And those whose selectivity another has."""
+    fleets = list(fleets)
+    lent = {each.selectivity for each in fleets if isinstance(each.selectivity, str)}
+    return [
+        each
+        for each in fleets
+        if each.name in lent
+        or any(held is not None for held in (each.catch, each.index, each._compositions))
+    ]
+
+
+def peeled(model: IntegratedModel, end: int, hold_k: bool, hide_last: bool) -> dict[str, Any]:
+    problem, fleets = model._problem, []
+    years = problem.biology.years
+    kept = years[: years.index(end) + 1]
+    for place, fleet in enumerate(model.fleets):
+        changes: dict[str, Any] = {}
+        index, found = problem.indices[place], problem.compositions[place]
+        # A survey's compositions are part of what is predicted, and a fishery's of its catch.
+        count = len(kept) - (hide_last and index is not None and place not in problem.fishing)
+        for field, seen, length in (
+            ("catch", problem.catches[place] > 0, len(kept)),
+            ("index", index and index.seen, len(kept) - hide_last),
+            ("lengths" if fleet.ages is None else "ages", found and found.seen, count),
+        ):
+            if (held := getattr(fleet, field)) is not None and seen is not None:
+                changes[field] = held.loc[: years[length - 1]] if seen[:length].any() else None
+        if (own := problem.selectivities.get(place)) and own.names and not hold_k:
+            rows = (rows_of(own.points, each, own.by_length) for each in (years, kept))
+            changes["selectivity"] = resized(fleet.selectivity, "year", *rows)
+        fleets.append(fleet.replace(**changes))
+    return {"fleets": _with_data(fleets), "years": (years[0], end)} | _labelled_tables(model)
+
+
+def _labelled_tables(model: IntegratedModel) -> dict[str, Any]:
+    """A bare array of ages by years would no longer fit."""
+    frame = model._problem.biology.frame
+    slots = ("m", "stock_wt", "catch_wt", "mat", "m_spwn", "harvest_spwn")
+    return {
+        slot: getattr(frame, slot)
+        for slot in slots
+        if isinstance(getattr(model, slot), list | np.ndarray)
+    }
+
+
+def m_times(model: IntegratedModel, factor: float) -> dict[str, Any]:
+    scalars, settings = model._problem.layout.scalars, {}
+    if "m_rise" in scalars and scalars["m_rise"].fixed:
+        settings["m_rise"] = scalars["m_rise"].start * factor
+    if "log_m" in scalars:
+        return settings | {"log_m": scalars["log_m"].start + math.log(factor)}
+    return settings | {"m": model._problem.biology.frame.m * factor}
