@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.ranking import ranked, ranking_row
@@ -21,14 +22,14 @@ def average(
     fits: Exploration | Sequence[Any] | Mapping[Any, Any],
     n: int = 1000,
     *,
-    weights: str | Sequence[float] = "ranking",
+    weights: str | Sequence[float] | Mapping[Any, float] = "ranking",
     seed: int | None = None,
 ) -> Stock:
     """A stock with `n` iterations, so that the doubt about the model shows in its intervals.
 
     `fits` is the result of `explore`, or a list or dict of fits. Each gives its share of the
     iterations, by `weights`: "ranking" for those of the conditional AIC, "equal" for all sound
-    fits alike, or a number for each fit.
+    fits alike, or a number for each fit. A dict or a Series of them goes by the fits' labels.
     """
     if isinstance(fits, Exploration):
         members, table = fits.fits, fits.table
@@ -41,6 +42,11 @@ def average(
         ):
             raise DataError("average takes the result of explore, or a list or dict of fits.")
         table = ranked([ranking_row(fit) for fit in members])
+    if isinstance(weights, Mapping | pd.Series):
+        labels = list(fits) if isinstance(fits, Mapping) else list(table.index)
+        if unknown := [label for label in dict(weights) if label not in labels]:
+            raise DataError(f"weights has {unknown[0]!r}, which is not one of the fits.")
+        weights = [weights.get(label, 0) for label in labels]
     random = generator(seed)
     sizes = _whole_shares(_weights(weights, table), count(n, "n"))
     stocks = [

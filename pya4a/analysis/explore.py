@@ -68,7 +68,8 @@ class Exploration(Shown):
         self._settings, own = grids.names, grids.model._data_digest()
         figures = ranked([result["row"] for result in results], own)
         labels = pd.DataFrame([grids.labels(choice) for choice in grids.choices()])
-        self.table = labels.join(figures, lsuffix="_setting").rename_axis("model")
+        labels = labels.rename(columns={name: f"{name}_setting" for name in figures})
+        self.table = labels.join(figures).rename_axis("model")
         self._has_own_data = any(result["row"]["data"] == own for result in results)
         if self._kinds_of_data > 1:
             note = "Ranked only among the fits to data " + self.table["data"].astype(str)
@@ -122,20 +123,13 @@ class Exploration(Shown):
         return remarks
 
     def __repr__(self) -> str:
-        hidden = [
-            "nobs",
-            "nlogl",
-            "aic",
-            "bic",
-            "problems",
-            "note",
-            *["data"] * (self._kinds_of_data < 2),
-        ]
+        hidden = ["nobs", "nlogl", "aic", "bic", "problems", "note"]
+        if self._kinds_of_data < 2:
+            hidden.append("data")
         shown = self._in_order.drop(columns=hidden, errors="ignore").head(_MOST_SHOWN)
         text = shown.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.3f}")
-        more = [f"and {len(self.table) - len(shown)} more in the table"] * (
-            len(self.table) > len(shown)
-        )
+        left = len(self.table) - len(shown)
+        more = [f"and {left} more in the table"] if left else []
         return "\n".join([*self._remarks(), text, *more])
 
 
@@ -165,10 +159,8 @@ def explore(
     if not isinstance(model, Model):
         raise DataError(f"explore takes a fit or a model, not {type(fit).__name__}.")
     model._data_digest()  # refuses data with iterations
-    grids, extras = (
-        Grids(model, alternatives),
-        _Extras(bool(retro), bool(hindcast), count(peels, "peels")),
-    )
+    grids = Grids(model, alternatives)
+    extras = _Extras(bool(retro), bool(hindcast), count(peels, "peels"))
     grids.check_formulas()
     choices = grids.choices()
     if checkpoint is None:
@@ -176,7 +168,9 @@ def explore(
     kept = Checkpoint(checkpoint, digest(model))
     keys = [digest([key, extras]) for key in grids.keys(choices)]
     missing = {
-        key: choice for key, choice in zip(keys, choices, strict=True) if key not in kept.results
+        key: choice
+        for key, choice in zip(keys, choices, strict=True)
+        if not _is_whole(kept.results.get(key))
     }
     results = run_each(_fit, (grids, extras), list(missing.values()), executor)
     for key, result in zip(missing, results, strict=True):
@@ -185,12 +179,23 @@ def explore(
     return Exploration(grids, [kept.results[key] for key in keys])
 
 
+def _is_whole(result: Any) -> bool:
+    return isinstance(result, dict) and result.keys() == {"row", "records"}
+
+
 def _fit(shared: tuple[Grids, _Extras], choice: Choice) -> dict[str, Any]:
     grids, extras = shared
     fit = attempt(lambda: grids.model_of(choice)._fit_one())
     if isinstance(fit, RefusedFit):
         return {"row": ranking_row(fit), "records": []}
-    return {"row": ranking_row(fit) | _skill(fit, extras), "records": records_of(fit)}
+    row = ranking_row(fit)
+    try:
+        row |= _skill(fit, extras)
+    except DataError:
+        # Other data may be too short for the peels, which must not lose the other models.
+        if row["data"] == grids.model._data_digest():
+            raise
+    return {"row": row, "records": records_of(fit)}
 
 
 def _skill(fit: Fit[Any], extras: _Extras) -> dict[str, float]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from pya4a import limits
 from pya4a.errors import DataError, FormulaError
@@ -76,26 +77,47 @@ class Grids:
         ]
 
     def check_formulas(self) -> None:
-        """Each formula must suit the data of its grid's first model. Faults of data make rows."""
+        """Raise a formula's fault if it suits none of its grid's data. Other faults make rows."""
         for number, grid in enumerate(self.grids):
             formulas = [name for name in grid if name in self.model._FORMULA_SETTINGS]
             if not formulas:
                 continue
-            try:
-                first = self.model_of((number, *[0] * len(grid)))
-            except FormulaError:
-                raise
-            except DataError:
-                first = self.model
+            first = self._first_model(number, {})
             for name in formulas:
-                for option in grid[name][1:]:
-                    first._check_formula(name, option.value)
+                for place, option in enumerate(grid[name]):
+                    if first is not None and place == 0:
+                        continue
+                    try:
+                        (first or self.model)._check_formula(name, option.value)
+                    except FormulaError:
+                        if self._first_model(number, {name: place}) is None:
+                            raise
+
+    def _first_model(self, number: int, places: dict[str, int]) -> Model | None:
+        """On any of the grid's data, with its first formulas or those at `places`."""
+        ranges = [
+            [places.get(name, 0)] if name in self.model._FORMULA_SETTINGS else range(len(options))
+            for name, options in self.grids[number].items()
+        ]
+        fault = None
+        for chosen in itertools.product(*ranges):
+            try:
+                return self.model_of((number, *chosen))
+            except FormulaError as error:
+                fault = fault or error
+            except DataError:
+                continue
+        if fault:
+            raise fault
+        return None
 
 
 def _options(name: str, values: Any) -> list[Option]:
-    if isinstance(values, Mapping):
+    if isinstance(values, Mapping | pd.Series):
         options = [Option(*pair) for pair in values.items()]
-    elif isinstance(values, list | tuple | range | np.ndarray):
+    elif isinstance(values, list | tuple | range) or (
+        isinstance(values, np.ndarray) and values.ndim
+    ):
         options = [Option(_label(each, f"{name} {i}"), each) for i, each in enumerate(values, 1)]
     elif isinstance(values, str):
         options = [Option(values, values)]

@@ -22,6 +22,14 @@ def ranking_row(fit: Refit) -> dict[str, Any]:
     return row
 
 
+def _copies(table: pd.DataFrame) -> pd.Series:
+    """How many rows hold each row's fit. One that grids repeat must not count more for that."""
+    figures = table.select_dtypes(float).drop(columns=["maxgrad", "delta"]).round(3)
+    keys = figures.map("{:.5g}".format).assign(score=figures.conditional_aic, data=table["data"])
+    groups = keys.groupby(list(keys), dropna=False).ngroup()
+    return groups.map(groups.value_counts())
+
+
 def ranked(rows: list[dict[str, Any]], own_data: str | None = None) -> pd.DataFrame:
     """With `delta` and `weight`. `data` becomes a number, which is 1 for `own_data` if present."""
     table = pd.DataFrame(rows)
@@ -31,7 +39,7 @@ def ranked(rows: list[dict[str, Any]], own_data: str | None = None) -> pd.DataFr
     )
     scores = table.conditional_aic.where(table.sound)
     table["delta"] = scores - scores.groupby(table["data"]).transform("min")
-    support = np.exp(-table.delta / 2)
+    support = np.exp(-table.delta / 2) / _copies(table)
     table["weight"] = (support / support.groupby(table["data"]).transform("sum")).fillna(0)
     first = [
         "converged",

@@ -12,6 +12,8 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias, TypeVar
 
+import numpy as np
+
 from pya4a.errors import DataError
 
 S = TypeVar("S")
@@ -47,9 +49,9 @@ def run_each(
     results: Iterable[R]
     if executor is None:
         results = _where_it_pays(task, shared, items)
-    elif isinstance(executor, int) and not isinstance(executor, bool) and executor > 0:
-        results = _on_processes(task, shared, items, executor)
-    elif isinstance(executor, int) or not hasattr(executor, "submit"):
+    elif isinstance(executor, int | np.integer) and executor is not True and executor > 0:
+        results = _on_processes(task, shared, items, int(executor))
+    elif isinstance(executor, int | np.integer | type) or not hasattr(executor, "submit"):
         raise DataError(
             "executor must be a concurrent.futures.Executor, a Dask client or a number of "
             f"processes, not {executor!r}."

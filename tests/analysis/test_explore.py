@@ -149,3 +149,50 @@ def test_a_killed_run_goes_on_where_it_stopped(hake_fit, true_fit, large, tmp_pa
     assert resumed.fits[0].nlogl == large.nlogl[0]
     with pytest.raises(pya4a.FileFormatError, match="checkpoint of other data"):
         explore(hake_fit.update(m=0.3), LARGE, checkpoint=tmp_path)
+
+
+def test_a_fit_that_grids_repeat_counts_once(small, true_fit):
+    again = explore(true_fit, [SMALL, {"fmodel": [TRUE_FORMULAS["fmodel"]], "srmodel": [None]}])
+    weights = again.table.weight
+    assert weights[2] == weights[4]
+    np.testing.assert_allclose(weights.groupby([0, 1, 2, 3, 2]).sum(), small.table.weight)
+
+
+def test_labelled_weights_go_by_their_labels(small, true_fit):
+    expected = pya4a.average(small, 8, weights=[0, 0, 1, 3], seed=1)
+    assert pya4a.average(small, 8, weights=pd.Series({3: 3, 2: 1, 1: 0, 0: 0}), seed=1) == expected
+    named = dict(zip("abcd", small.fits, strict=True))
+    assert pya4a.average(named, 8, weights={"d": 3, "c": 1}, seed=1) == expected
+    with pytest.raises(DataError, match="'e'"):
+        pya4a.average(named, weights={"e": 1})
+
+
+def test_the_check_of_formulas_does_not_depend_on_their_order(true_fit):
+    with pytest.raises(FormulaError, match="agee"):
+        explore(true_fit, {"m": [-1, 0.2], "fmodel": ["~s(agee)", "~age"]})
+    stocks = {"short": true_fit.model.stock.window(2002), "all": true_fit.model.stock}
+    formulas = [f"~factor(age) + s(year, k={k})" for k in (4, 14)]
+    for order in (formulas, formulas[::-1]):
+        with pytest.warns(FitWarning, match="1 of 4 fits failed"):
+            explore(true_fit, {"stock": stocks, "fmodel": order})
+
+
+def test_data_that_are_too_short_to_peel_lose_no_other_model(true_fit):
+    stocks = [true_fit.model.stock, true_fit.model.stock.window(2007)]
+    grid = {"stock": stocks, "fmodel": "~factor(age)"}
+    table = explore(true_fit, grid, retro=True, peels=6).table
+    assert table.mohns_rho_ssb.isna().tolist() == [False, True]
+
+
+def test_a_damaged_result_is_fitted_again(true_fit, tmp_path):
+    table = explore(true_fit, {"m": [0.2]}, checkpoint=tmp_path).table
+    path = tmp_path / "fits.jsonl"
+    path.write_text(path.read_text().replace('"row"', '"rov"'))
+    assert explore(true_fit, {"m": [0.2]}, checkpoint=tmp_path).table.equals(table)
+
+
+def test_bad_arguments(true_fit):
+    with pytest.raises(DataError, match="list of values"):
+        explore(true_fit, {"m": np.array(0.2)})
+    with pytest.raises(DataError, match="executor must be"):
+        explore(true_fit, {"m": [0.2]}, executor=ThreadPoolExecutor)
