@@ -56,14 +56,26 @@ def basis_of(source: Any, draws: Any, seed: int | None, assumptions: Assumptions
     return Basis(source.stock, outlook, random)
 
 
+def number(value: Any) -> float:
+    """NaN for anything but one number, which may be a cell of an array."""
+    try:
+        cell = np.asarray(value)
+    except ValueError:
+        return math.nan
+    return float(cell) if cell.ndim == 0 and cell.dtype.kind in "iuf" else math.nan
+
+
 def agreed(value: Any, name: str) -> float | None:
-    if value is not None and (
-        isinstance(value, bool)
-        or not isinstance(value, int | float | np.number)
-        or not 0 < value < math.inf
-    ):
-        raise DataError(f"{name} must be a number above zero, not {value!r}.")
-    return None if value is None else float(value)
+    if value is None:
+        return None
+    if not 0 < number(value) < math.inf:
+        raise DataError(f"{name} must be a number above zero, not {value!r:.60}.")
+    return number(value)
+
+
+def chance_below(values: Floats, limit: float) -> Floats:
+    """The share of the draws (last). NaN where any is unknown."""
+    return np.asarray(np.where(np.isnan(values), np.nan, values < limit).mean(axis=-1))
 
 
 def spread(name: str, values: Floats) -> dict[str, Any]:
@@ -84,6 +96,11 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         table = cls(frame)
         table.attrs["notes"] = list(dict.fromkeys(notes))
         return table
+
+    @property
+    def _constructor(self) -> type["Table"]:
+        """So that the notes outlast `round`, `tail` and the like."""
+        return Table
 
     @property
     def notes(self) -> list[str]:

@@ -4,16 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pya4a.advice.basis import Basis, basis_of
 from pya4a.advice.projection import KINDS, Projection, Target, checked_target, intermediate_targets
-from pya4a.arrays import Flags
 from pya4a.errors import DataError, warn
 from pya4a.inference.arguments import count
 from pya4a.objects import Stock
-from pya4a.objects.composite import whole_numbers
-from pya4a.objects.outlook import Assumptions, grid_of
+from pya4a.objects.outlook import Assumptions, by_year, grid_of
 from pya4a.objects.quant import ITER, UNIT, YEAR, check_size
 from pya4a.population.outlook import Year
 from pya4a.wording import spans
@@ -53,62 +50,48 @@ def forecast(
         source, years, recruitment_years, draws, seed: As for `reference_points`.
     """
     basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
-    lead, given = (
-        intermediate_targets(intermediate),
-        dict(zip(KINDS, (f, f_multiplier, catch, landings, ssb), strict=True)),
-    )
+    lead = intermediate_targets(intermediate)
+    given = dict(zip(KINDS, (f, f_multiplier, catch, landings, ssb), strict=True))
     targets = lead + _targets(given, int(basis.stock.years[-1]) + 1 + len(lead), horizon)
     check_size(1, len(basis.stock.years) + len(targets), "The forecast")
     looks_on = targets[-1].kind == "ssb" and not basis.outlook.fishing_precedes_spawning
     projection = Projection(basis, len(targets) + looks_on, max_f)
     path, missed = projection.run(targets)
-    notes = [f"Forecast from {projection.first_year}.", *basis.outlook.notes]
-    if missed.any():
-        warn(flag := missed_targets(projection, missed))
-        notes.insert(0, flag)
+    if flags := projection.misses(path, missed):
+        warn(" ".join(flags))
+    notes = [*flags, f"Forecast from {projection.first_year}.", *basis.outlook.notes]
     return _extended(basis, path).replace(desc=" ".join([basis.stock.desc, *notes]).strip())
-
-
-def missed_targets(projection: Projection, missed: Flags) -> str:
-    years = spans((projection.first_year + np.flatnonzero(missed.any(axis=1))).tolist())
-    draws = f" in {missed.any(axis=0).sum()} of {missed.shape[1]} draws" * (missed.shape[1] > 1)
-    top = min(projection.max_f, projection.outlook.highest_f)
-    return (
-        f"The target of {years} cannot be met{draws}, so F is capped at {top:g}, "
-        "or is zero for an SSB out of reach."
-    )
 
 
 def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[Target]:
     """A lone number serves for every year that has no other target."""
-    by_year: dict[int, Target] = {}
+    dated: dict[int, Target] = {}
     usual: list[Target] = []
     for kind, values in given.items():
-        if isinstance(values, Mapping | pd.Series):
-            pairs = list(
-                zip(whole_numbers(values.keys(), "years"), dict(values).values(), strict=True)
-            )
-        elif np.ndim(values):
-            pairs = list(enumerate(values, first))
-        else:
-            pairs, usual = [], usual + ([] if values is None else [checked_target(kind, values)])
-        for year, value in pairs:
-            if year in by_year or year < first:
-                raise DataError(f"Give one target a year, from {first}. {year} has too many.")
-            by_year[year] = checked_target(kind, value)
-    if len(usual) > 1 or not (usual or by_year):
+        pairs = by_year(values)
+        if pairs is None and (isinstance(values, list | tuple) or np.ndim(values)):
+            pairs = dict(enumerate(values, first))
+        if pairs is None and values is not None:
+            usual.append(checked_target(kind, values))
+        for year, value in (pairs or {}).items():
+            if year in dated or year < first:
+                fault = "is too early" if year < first else "has too many"
+                raise DataError(f"Give one target a year, from {first}. {year} {fault}.")
+            dated[year] = checked_target(kind, value)
+    if len(usual) > 1 or not (usual or dated):
         raise DataError(f"Give one of {', '.join(KINDS)}, or several as dicts by year.")
-    named = max(by_year, default=first - 1) - first + 1
-    length = (
-        max(named, _USUAL_HORIZON * len(usual)) if horizon is None else count(horizon, "horizon")
-    )
+    named = max(dated, default=first - 1) - first + 1
+    if horizon is not None:
+        length = count(horizon, "horizon")
+    else:
+        length = max(named, _USUAL_HORIZON) if usual else named
     check_size(1, length, "The forecast")
     if named > length:
-        raise DataError(f"The targets run to {max(by_year)}, past the horizon of {length} years.")
+        raise DataError(f"The targets run to {max(dated)}, past the horizon of {length} years.")
     span = range(first, first + length)
-    if not usual and (bare := [year for year in span if year not in by_year]):
+    if not usual and (bare := [year for year in span if year not in dated]):
         raise DataError(f"There is no target for {spans(bare)}.")
-    return [by_year[year] if year in by_year else usual[0] for year in span]
+    return [dated[year] if year in dated else usual[0] for year in span]
 
 
 def _extended(basis: Basis, path: list[Year]) -> Stock:

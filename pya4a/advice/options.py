@@ -1,18 +1,19 @@
 """Tables for managers: catch options as ICES gives them, and the Kobe II matrix."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.basis import USUAL_DRAWS, Table, agreed, basis_of, spread
-from pya4a.advice.forecast import missed_targets
+from pya4a.advice.basis import USUAL_DRAWS, Table, agreed, basis_of, chance_below, spread
 from pya4a.advice.projection import Projection, Target, checked_target, intermediate_targets
 from pya4a.advice.status import benchmarks
+from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.inference.arguments import count
-from pya4a.objects.outlook import Assumptions
+from pya4a.objects.outlook import Assumptions, listed
 from pya4a.objects.quant import check_size
 
 
@@ -56,34 +57,38 @@ def catch_options(
         f"The catch and F are of {advice_year}, and the SSB of {advice_year + 1}.",
         *outlook.notes,
     ]
+    if outlook.fishing_precedes_spawning:
+        notes[0] += " Fishing precedes spawning, so that SSB takes the option's F to go on."
     notes += [note for note in marks.notes if not note.startswith("SSBmsy")]
+    previous, limit = agreed(previous_catch, "previous_catch"), agreed(blim, "blim")
     for name, option in options.items():
         path, missed = projection.run([*lead, option])
         advised = path[-1]
         after = outlook.year(path, projection.chances[-1], advised.fbar)
-        before = agreed(previous_catch, "previous_catch") or (
-            path[0].catch if lead else outlook.past["catch"][-1]
-        )
-        with np.errstate(all="ignore"):
-            figures = {
-                **{"fbar": advised.fbar, "catch": advised.catch, "landings": advised.landings},
-                **{"discards": advised.catch - advised.landings, "ssb": after.ssb},
-                **{
-                    "catch_change": advised.catch / before - 1,
-                    "ssb_change": after.ssb / advised.ssb - 1,
-                },
-            }
+        before = previous or (path[0].catch if lead else outlook.past["catch"][-1])
+        figures = {
+            "fbar": advised.fbar,
+            "catch": advised.catch,
+            "landings": advised.landings,
+            "discards": advised.catch - advised.landings,
+            "ssb": after.ssb,
+            "catch_change": _change(before, advised.catch),
+            "ssb_change": _change(advised.ssb, after.ssb),
+        }
         rows[name] = {column: np.median(values) for column, values in figures.items()}
-        if limit := agreed(blim, "blim"):
-            rows[name]["below_blim"] = np.mean(after.ssb < limit)
-        notes += [f"{name}: {missed_targets(projection, missed)}"] * bool(missed.any())
+        if limit:
+            rows[name]["below_blim"] = chance_below(after.ssb, limit)[()]
+        notes += [f"{name}: {miss}" for miss in projection.misses(path, missed)]
+    if np.isnan(rows["F = 0"]["catch_change"]):
+        notes.append("The year before has no catch to compare with. Give previous_catch.")
     if lead:
         notes.insert(
             1,
             f"{projection.first_year} is taken to have an F of {np.median(path[0].fbar):.3g} and "
             f"a catch of {np.median(path[0].catch):,.6g}.",
         )
-    notes += ["Give btrigger to add the option that reduces Fmsy below it."] * (trigger is None)
+    if trigger is None:
+        notes.append("Give btrigger to add the option that reduces Fmsy below it.")
     return Table.of(pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), notes)
 
 
@@ -106,34 +111,33 @@ def kobe_matrix(
 
     Without a curve, recruitment is resampled. The rest is as for `forecast` and `status`.
     """
-    basis = basis_of(
-        source, draws, seed, Assumptions(years, recruitment, recruitment_years, usual="resample")
-    )
+    assumptions = Assumptions(years, recruitment, recruitment_years)
+    basis = basis_of(source, draws, seed, replace(assumptions, usual="resample"))
+    if basis.outlook.size == 1:  # one random run of recruits would pass for a chance
+        basis = basis_of(source, draws, seed, assumptions)
+        basis.outlook.notes.append("There are no draws, so each chance is only 0 or 1.")
     lead, targets = intermediate_targets(intermediate), _catch_targets(catches)
     check_size(1, horizon := count(horizon, "horizon"), "The forecast")
     if not targets:
         raise DataError("Give at least one catch.")
-    marks, projection = (
-        benchmarks(basis.outlook, fmsy, ssbmsy),
-        Projection(basis, len(lead) + horizon, max_f),
-    )
+    marks = benchmarks(basis.outlook, fmsy, ssbmsy)
+    projection = Projection(basis, len(lead) + horizon, max_f)
     rows, notes = {}, [*basis.outlook.notes, *marks.notes]
     for target in targets:
         path, missed = projection.run([*lead, *[target] * horizon])
-        ssb, fbar = (
-            np.array([getattr(year, name) for year in path[len(lead) :]])
-            for name in ("ssb", "fbar")
-        )
+        ssb = np.array([year.ssb for year in path[len(lead) :]])
+        fbar = np.array([year.fbar for year in path[len(lead) :]])
         rows[target.value] = marks.quadrants(ssb, fbar)["green"]
-        notes += [f"Catch of {target.value:,.10g}: {missed_targets(projection, missed)}"] * bool(
-            missed.any()
-        )
+        misses = projection.misses(path, missed)
+        notes += [f"Catch of {target.value:,.10g}: {miss}" for miss in misses]
     columns = pd.Index(projection.first_year + len(lead) + np.arange(horizon), name="year")
     return Table.of(pd.DataFrame(list(rows.values()), pd.Index(rows, name="catch"), columns), notes)
 
 
 def _catch_targets(catches: Any) -> list[Target]:
-    return [
-        checked_target("catch", each)
-        for each in (catches if isinstance(catches, Iterable) else [catches])
-    ]
+    return [checked_target("catch", each) for each in listed(catches)]
+
+
+def _change(before: Floats | float, after: Floats) -> Floats:
+    """As a fraction, and NaN from nothing."""
+    return np.asarray(after / np.where(before > 0, before, np.nan) - 1)

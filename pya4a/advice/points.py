@@ -8,7 +8,7 @@ import pandas as pd
 
 from pya4a.advice.basis import Table, agreed, basis_of, spread
 from pya4a.errors import DataError
-from pya4a.objects.outlook import Assumptions
+from pya4a.objects.outlook import Assumptions, listed
 from pya4a.population.outlook import Outlook, Point
 
 
@@ -39,7 +39,7 @@ def reference_points(
     Returns:
         A DataFrame. Its `notes` say what was assumed, and why any point does not exist.
     """
-    percents = [agreed(each, "spr") or 0 for each in (spr if isinstance(spr, Iterable) else [spr])]
+    percents = [agreed(each, "spr") or 0 for each in listed(spr)]
     if not all(1 <= each < 100 for each in percents):
         raise DataError("spr is a percentage, from 1 to under 100, such as 30.")
     outlook = basis_of(

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pya4a.advice.basis import Basis, agreed
+from pya4a.advice.basis import Basis, agreed, number
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.population.outlook import Outlook, Year
 from pya4a.population.solving import root
+from pya4a.wording import spans
 
 KINDS = ("f", "f_multiplier", "catch", "landings", "ssb")
 
@@ -27,10 +28,8 @@ class Projection:
 
     def __init__(self, basis: Basis, count: int, max_f: Any) -> None:
         self.outlook: Outlook = basis.outlook
-        self.first_year, self.max_f = (
-            int(basis.stock.years[-1]) + 1,
-            agreed(max_f, "max_f") or basis.outlook.max_f,
-        )
+        self.first_year = int(basis.stock.years[-1]) + 1
+        self.max_f = agreed(max_f, "max_f") or basis.outlook.max_f
         self.chances = self.outlook.chance(count, basis.random)
 
     def run(self, targets: Sequence[Target]) -> tuple[list[Year], Flags]:
@@ -41,7 +40,27 @@ class Projection:
             fbar, short = self._solve(years, target)
             years.append(self._year(years, fbar))
             missed.append(short)
+            if np.isnan(years[-1].ssb + years[-1].catch).any():
+                raise DataError(
+                    f"{self.first_year + len(years) - 1} cannot be forecast. Check the stock's "
+                    "last years for NA in m, mat, stock_wt and the time of spawning."
+                )
         return years, np.array(missed)
+
+    def misses(self, path: Sequence[Year], missed: Flags) -> list[str]:
+        """A sentence for each way in which a run missed its targets."""
+        unfished = np.array([year.fbar for year in path]) == 0
+        top, found = min(self.max_f, self.outlook.highest_f), []
+        for where, outcome in (
+            (missed & ~unfished, f", so F is capped at {top:g}"),
+            (missed & unfished, ", even with no fishing, so F is zero"),
+        ):
+            if where.any():
+                years = spans((self.first_year + np.flatnonzero(where.any(axis=1))).tolist())
+                size = self.outlook.size
+                draws = f" in {where.any(axis=0).sum()} of {size} draws" if size > 1 else ""
+                found.append(f"The target of {years} cannot be met{draws}{outcome}.")
+        return found
 
     def _year(self, before: list[Year], fbar: Floats) -> Year:
         return self.outlook.year(before, self.chances[len(before)], fbar)
@@ -59,10 +78,8 @@ class Projection:
                     top,
                 )
             return np.minimum(fbar, self.outlook.highest_f), fbar > self.outlook.highest_f
-        shortfall, top = (
-            self._shortfall(before, kind, value),
-            nothing + min(self.max_f, self.outlook.highest_f),
-        )
+        shortfall = self._shortfall(before, kind, value)
+        top = nothing + min(self.max_f, self.outlook.highest_f)
         none, all_out = shortfall(nothing), shortfall(top)
         fbar = np.where(none <= 0, 0, np.where(all_out >= 0, top, root(shortfall, nothing, top)))
         return fbar, (none < 0) | (all_out > 0)
@@ -77,13 +94,9 @@ class Projection:
 
 
 def checked_target(kind: str, value: Any) -> Target:
-    try:
-        number = float(value) if not isinstance(value, str | bool) else np.nan
-    except (TypeError, ValueError):
-        number = np.nan
-    if not 0 <= number < np.inf:
+    if not 0 <= number(value) < np.inf:
         raise DataError(f"A target {kind} must be a number, zero or more, not {value!r:.60}.")
-    return Target(kind, number)
+    return Target(kind, number(value))
 
 
 def intermediate_targets(intermediate: Any) -> list[Target]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.basis import USUAL_DRAWS, Basis, Table, agreed, basis_of, spread
+from pya4a.advice.basis import USUAL_DRAWS, Basis, Table, agreed, basis_of, chance_below, spread
 from pya4a.advice.points import points_of, remarks
 from pya4a.arrays import Floats
 from pya4a.objects.outlook import Assumptions
@@ -29,9 +29,9 @@ class Benchmarks(NamedTuple):
     notes: list[str]
 
     def quadrants(self, ssb: Floats, fbar: Floats) -> dict[str, Floats]:
-        """The share of the draws in each, among those that have benchmarks."""
-        known = ~np.isnan(self.f + self.ssb)
-        total = known.sum() if known.mean() > 0.5 else np.nan
+        """The share of the draws in each, among those that have benchmarks and estimates."""
+        known = ~np.isnan(self.f + self.ssb + ssb + fbar)
+        total = np.where(known.mean(axis=-1) > 0.5, known.sum(axis=-1), np.nan)
         # A forecast at Fmsy is not over it, whatever the rounding.
         enough, low = ssb >= self.ssb * (1 - 1e-9), fbar <= self.f * (1 + 1e-9)
         return {
@@ -86,6 +86,6 @@ def status_table(basis: Basis, marks: Benchmarks, limits: dict[str, Any]) -> Tab
     columns |= marks.quadrants(ssb, fbar)
     for name, level in limits.items():
         if limit := agreed(level, name):
-            columns[f"below_{name}"] = (ssb < limit).mean(axis=1)
+            columns[f"below_{name}"] = chance_below(ssb, limit)
     table = pd.DataFrame(columns, pd.Index(basis.stock.years, name="year"))
     return Table.of(table, [*basis.outlook.notes, *marks.notes])

@@ -1,10 +1,12 @@
 """How a stock with estimates goes on: the means of its last years, and its recruitment."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
@@ -12,7 +14,7 @@ from pya4a.objects.coerce import describe
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.quant import AGE, ITER, UNIT, YEAR
 from pya4a.objects.stock import Stock
-from pya4a.population.curve_fitting import NAMES, fit_curve
+from pya4a.population.curve_fitting import NAMES, fit_curve, supported
 from pya4a.population.curves import Geomean, Recruitment
 from pya4a.population.equilibrium import Pattern
 from pya4a.population.outlook import AgeOutlook
@@ -47,6 +49,26 @@ class Assumptions:
                 "The length of a forecast is its horizon."
             )
         return slice(-count, None)
+
+
+def by_year(values: Any) -> dict[int, Any] | None:
+    """Values that carry their years: a dict, a Series, or a DataArray over `year`."""
+    if isinstance(values, xr.DataArray) and values.dims == ("year",):
+        values = values.to_series()
+    if not isinstance(values, Mapping | pd.Series):
+        return None
+    years = whole_numbers(values.keys(), "years")
+    if len(set(years)) < len(years):
+        raise DataError("Give one value a year. Some years are repeated.")
+    return dict(zip(years, (value for _, value in values.items()), strict=True))
+
+
+def listed(values: Any) -> list[Any]:
+    """One value, or several."""
+    try:
+        return [values] if isinstance(values, str) else list(values)
+    except TypeError:
+        return [values]
 
 
 def grid_of(stock: Stock, slot: str) -> Floats:
@@ -91,7 +113,9 @@ def assessed(stock: Stock) -> Stock:
 def past_of(stock: Stock) -> dict[str, Floats]:
     shape = len(stock.years), stock.iterations
     with np.errstate(all="ignore"):
-        catch = np.nansum(grid_of(stock, "catch_n") * grid_of(stock, "catch_wt"), axis=AGE)
+        at_age = grid_of(stock, "catch_n") * grid_of(stock, "catch_wt")
+    unaged = np.isnan(at_age).all(axis=AGE)
+    catch = np.where(unaged, grid_of(stock, "catch")[0], np.nansum(at_age, axis=AGE))
     found = {"ssb": stock.ssb.values, "fbar": stock.fbar.values, "catch": catch}
     return {
         name: np.broadcast_to(each.reshape(shape[0], -1), shape) for name, each in found.items()
@@ -187,11 +211,9 @@ def age_outlook(
         lag=int(stock.ages[0]),
         **recruitment,
     )
-    return (
-        outlook
-        if assumptions.shares is None
-        else replace(outlook, shares=_shares(assumptions.shares, pattern))
-    )
+    if assumptions.shares is not None:
+        outlook.shares = _shares(assumptions.shares, pattern)
+    return outlook
 
 
 def _shares(given: Any, pattern: Pattern) -> Floats:
@@ -220,60 +242,75 @@ def _recruitment(
 ) -> tuple[dict[str, Any], str]:
     """The outlook's fields for recruitment, and a sentence that says what they are."""
     choice = assumptions.recruitment
+    if choice is None and own is None:
+        choice = assumptions.usual
+    if isinstance(choice, str):
+        return _named(choice.lower(), stock, ssb, assumptions.recruitment_years)
+    if assumptions.recruitment_years is not None:
+        whose = "The fit has its own curve" if choice is None else "The recruitment is given"
+        raise DataError(f'{whose}. With recruitment_years, give recruitment= a name, as "geomean".')
     if choice is None and own is not None:
-        if assumptions.recruitment_years is not None:
-            raise DataError(
-                "The fit has its own curve. With recruitment_years, give recruitment= too."
-            )
-        return {
-            "curve": own,
-            "estimated": True,
-        }, f"Recruitment follows the fit's own curve, {_shown(own)}."
-    if isinstance(choice, Recruitment):
-        if any(
-            np.ndim(each) > 1 or np.size(each) not in (1, stock.iterations)
-            for each in choice._parameters().values()
-        ):
+        return _own(own, stock, ssb)
+    if not isinstance(choice, Recruitment):
+        return _given(choice, int(stock.years[-1]) + 1)
+    for each in choice._parameters().values():
+        if np.ndim(each) > 1 or np.size(each) not in (1, stock.iterations):
             raise DataError("Each of the curve's parameters must be one number, or one a draw.")
-        return {
-            "curve": choice,
-            "estimated": False,
-        }, f"Recruitment follows {_shown(choice)}, as given."
-    choice = assumptions.usual if choice is None else choice
-    if not isinstance(choice, str):
-        return _given(choice)
-    choice, lag = choice.lower(), int(stock.ages[0])
-    if choice not in (known := ("geomean", "resample", *NAMES)):
+    return {"curve": choice, "estimated": False}, f"Recruitment follows {_shown(choice)}, as given."
+
+
+def _recruits(stock: Stock, ssb: Floats) -> Floats:
+    return np.broadcast_to(grid_of(stock, "stock_n")[0], ssb.shape)
+
+
+def _own(curve: Recruitment, stock: Stock, ssb: Floats) -> tuple[dict[str, Any], str]:
+    lag = int(stock.ages[0])
+    recruits = _recruits(stock, ssb)[lag:]
+    curve, replaced = supported(curve, ssb[: len(recruits)], recruits)
+    source = f"Recruitment follows the fit's own curve, {_shown(curve)}."
+    if replaced:
+        source += (
+            f" It is poorly determined: in {replaced} of {stock.iterations} draws it was far from "
+            "their own recruits, so they take the curves of other draws."
+        )
+    return {"curve": curve, "estimated": True}, source
+
+
+def _named(name: str, stock: Stock, ssb: Floats, wanted: Any) -> tuple[dict[str, Any], str]:
+    if name not in (known := ("geomean", "resample", *NAMES)):
         raise DataError(
-            f"recruitment is a curve, numbers, or one of {listing(known)}, not {choice!r}."
+            f"recruitment is a curve, numbers, or one of {listing(known)}, not {name!r}."
         )
     years = np.array(stock.years)
-    wanted = years if assumptions.recruitment_years is None else assumptions.recruitment_years
-    wanted = whole_numbers(wanted if isinstance(wanted, Iterable) else [None], "recruitment_years")
-    chosen = np.flatnonzero(np.isin(years, wanted) & (years - lag * (choice in NAMES) >= years[0]))
-    if len(chosen) < (_FEWEST_PAIRS if choice in NAMES else 1):
-        raise DataError(f"There are too few years of recruitment for '{choice}'.")
-    recruits = np.broadcast_to(grid_of(stock, "stock_n")[0], ssb.shape)[chosen]
-    when = spans(years[chosen].tolist())
-    if choice in NAMES:
-        if not (ssb[chosen - lag] > 0).all() or not (recruits > 0).all():
-            raise DataError("A curve needs an SSB and recruits above zero in every year.")
-        curve = fit_curve(choice, ssb[chosen - lag], recruits)
-        return {
-            "curve": curve,
-            "estimated": True,
-        }, f"Recruitment follows {_shown(curve)}, fitted to the recruits of {when}."
+    wanted = years if wanted is None else whole_numbers(listed(wanted), "recruitment_years")
+    lag, fewest = (int(stock.ages[0]), _FEWEST_PAIRS) if name in NAMES else (0, 1)
+    chosen = np.flatnonzero(np.isin(years, wanted) & (years - lag >= years[0]))
+    if len(chosen) < fewest:
+        raise DataError(f"There are too few years of recruitment for '{name}'.")
+    recruits, when = _recruits(stock, ssb)[chosen], spans(years[chosen].tolist())
+    if not (recruits > 0).all():
+        raise DataError("Some years have no recruits. Leave them out with recruitment_years.")
+    if name in NAMES:
+        seen = ssb[chosen - lag]
+        if not (seen > 0).all():
+            raise DataError("A curve needs an SSB above zero in every year.")
+        curve = fit_curve(name, seen, recruits)
+        source = f"Recruitment follows {_shown(curve)}, fitted to the recruits of {when}."
+        return {"curve": curve, "estimated": True, "seen": seen}, source
     fields = {"curve": Geomean(np.exp(np.log(recruits).mean(axis=0))), "estimated": False}
-    if choice == "resample":
-        return fields | {
-            "pool": recruits
-        }, f"Recruitment is resampled from {when}, about their geometric mean."
+    if name == "resample":
+        source = f"Recruitment is resampled from {when}, about their geometric mean."
+        return fields | {"pool": recruits}, source
     return fields, f"Recruitment is the geometric mean of {when}."
 
 
-def _given(numbers: Any) -> tuple[dict[str, Any], str]:
+def _given(numbers: Any, first_year: int) -> tuple[dict[str, Any], str]:
+    if (labelled := by_year(numbers)) is not None:
+        if sorted(labelled) != list(range(first_year, first_year + len(labelled))):
+            raise DataError(f"recruitment by year must run from {first_year}, with no gaps.")
+        numbers = [labelled[year] for year in sorted(labelled)]
     try:
-        given = np.array(numbers, float)
+        given = np.array(np.nan if isinstance(numbers, bool) else numbers, float)
     except (TypeError, ValueError):
         given = np.array(np.nan)
     if given.ndim > 1 or not given.size or not (np.isfinite(given) & (given > 0)).all():
@@ -286,4 +323,5 @@ def _shown(curve: Recruitment) -> str:
     medians: dict[str, Any] = {
         name: float(np.median(each)) for name, each in curve._parameters().items()
     }
-    return repr(replace(curve, **medians))
+    several = any(np.size(each) > 1 for each in curve._parameters().values())
+    return repr(replace(curve, **medians)) + " at the draws' medians" * several

@@ -1,6 +1,7 @@
 """Fit a stock-recruit curve to pairs (year, draw), by least squares on log recruitment."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _CURVES: dict[str, tuple[Callable[..., Recruitment], Callable[[Floats, Floats], 
 }
 NAMES = tuple(_CURVES)
 _REACH = 12.0  # of log b about the SSB's scale: by then the curve is a line or a constant
+_FAR = 6.0  # standard errors of the mean of log recruitment
 
 
 def fit_curve(name: str, ssb: Floats, recruits: Floats) -> Recruitment:
@@ -38,3 +40,26 @@ def fit_curve(name: str, ssb: Floats, recruits: Floats) -> Recruitment:
     best = np.where(np.isnan(best), np.where(values[0] >= values[-1], grid[0], grid[-1]), best)
     left = misses(best)
     return kind(np.exp(left.mean(axis=0)), np.exp(origin + span * best), sd=left.std(axis=0))
+
+
+def supported(curve: Recruitment, ssb: Floats, recruits: Floats) -> tuple[Recruitment, int]:
+    """Each drawn curve that its own pairs rule out is replaced by another draw's. Also how many.
+
+    Where a curve is nearly flat, log b has a huge standard error, and the normal approximation
+    reaches curves that could not have given the recruits at all.
+    """
+    count, size = recruits.shape
+    with np.errstate(all="ignore"):
+        misses = np.log(recruits / curve(ssb)).clip(-50, 50)
+    if size == 1 or count < 2 or np.isnan(misses).any():
+        return curve, 0
+    level = misses.mean(axis=0)
+    closest = np.argsort((misses**2).sum(axis=0))[: max(size // 4, 1)]
+    sd = np.maximum(np.median(misses[:, closest].std(axis=0)), 0 if curve.sd is None else curve.sd)
+    far = abs(level - np.median(level[closest])) > _FAR * sd / np.sqrt(count)
+    if far.all() or not far.any():
+        return curve, 0
+    places = np.arange(size)
+    places[far] = np.resize(places[~far], far.sum())
+    drawn = {name: each[places] for name, each in curve._parameters().items() if np.size(each) > 1}
+    return replace(curve, **drawn), int(far.sum()) if drawn else 0

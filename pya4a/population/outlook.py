@@ -82,9 +82,10 @@ class AgeOutlook(Outlook):
     """`survivors` are those of the last assessed year, by their age in it.
 
     Recruits follow `curve`, from the SSB `lag` years before. Where it was `estimated`, it is
-    trusted only as far as the past SSBs show its shape. In a forecast they may instead be
-    resampled from a `pool`, or `given` by year. `surveyed` are the first year's, if known.
-    `log_bias` is the mean of the errors about the curve. `shares` fix each part's of the yield.
+    trusted only as far as the SSBs that it was fitted to show its shape: those `seen`, or else
+    all that have had recruits. In a forecast they may instead be resampled from a `pool`, or
+    `given` by year. `surveyed` are the first year's, if known. `log_bias` is the mean of the
+    errors about the curve. `shares` fix each part's of the yield.
     """
 
     pattern: Pattern
@@ -97,6 +98,7 @@ class AgeOutlook(Outlook):
     surveyed: Floats | None = None
     log_bias: Floats | float = 0.0
     shares: Floats | None = None
+    seen: Floats | None = None
 
     @property
     def fishing_precedes_spawning(self) -> bool:
@@ -114,14 +116,10 @@ class AgeOutlook(Outlook):
         spawners, yields = self._per_recruit(fbar)
         recruits = np.maximum(self.curve._settled(np.maximum(spawners, 1e-300)), 0)
         found = {
-            **{
-                "fbar": np.broadcast_to(fbar, self.size),
-                "landings": self._landed(yields) * recruits,
-            },
-            **{
-                "recruitment": np.where(np.isnan(fbar), np.nan, recruits),
-                "ssb": spawners * recruits,
-            },
+            "fbar": np.broadcast_to(fbar, self.size),
+            "landings": self._landed(yields) * recruits,
+            "recruitment": np.where(np.isnan(fbar), np.nan, recruits),
+            "ssb": spawners * recruits,
         }
         if sum(self.pattern.landed) > 1:
             found |= {
@@ -131,16 +129,19 @@ class AgeOutlook(Outlook):
         return found | {"landings_per_recruit": self._landed(yields), "ssb_per_recruit": spawners}
 
     @property
+    def _ssb_range(self) -> tuple[Floats, Floats]:
+        ssb = self.past["ssb"]
+        seen = ssb[: max(len(ssb) - self.lag, 1)] if self.seen is None else self.seen
+        return np.fmin.reduce(seen, axis=0), np.fmax.reduce(seen, axis=0)
+
+    @property
     def _shape_unknown(self) -> tuple[Flags, Flags]:
         """Where an estimated curve is still a line at the highest SSB, and flat to the lowest."""
-        low, high = self.past["ssb"].min(axis=0), self.past["ssb"].max(axis=0)
-        line = self.curve(high) > 0.999 * self.curve._slope * high
-        flat = (
-            abs(self.curve(low) / self.curve(high) - 1)
-            + abs(self.curve((low + high) / 2) / self.curve(high) - 1)
-            < 1e-3
-        )
-        return line & self.estimated, flat & self.estimated
+        low, high = self._ssb_range
+        at_high = self.curve(high)
+        line = at_high > 0.999 * self.curve._slope * high
+        change = sum(abs(self.curve(ssb) / at_high - 1) for ssb in (low, (low + high) / 2))
+        return line & self.estimated, np.asarray(change < 1e-3) & self.estimated
 
     def points(self, spr: Sequence[float]) -> dict[str, Point]:
         def column(name: str) -> ByDraw:
@@ -158,24 +159,26 @@ class AgeOutlook(Outlook):
         spawners, slopes = scan["ssb_per_recruit"], np.array([marginal(fbar) for fbar in _F_GRID])
         line, flat = self._shape_unknown
         weak = ~(scan["recruitment"][0] > 0)
+        msy = peak(column("landings"), _F_GRID, scan["landings"])
+        fmax = peak(column("landings_per_recruit"), _F_GRID, scan["landings_per_recruit"])
+        # Where a flat curve gives way is only the end of the search for its parameters.
+        beyond = self.equilibrium(msy)["ssb"] < 1.001 * self._ssb_range[0]
+        unseen = flat & beyond & ~np.isclose(msy, fmax, rtol=0.05)
+        no_msy = "the yield has no peak" + " within the SSBs that were seen" * bool(unseen.any())
+        level = flat | np.isinf(self.curve._slope)
         crash = fall(column("ssb_per_recruit"), spawners, 1 / self.curve._slope)
+        no_crash = (
+            "recruitment does not fall with the SSB"
+            if level.any()
+            else "no F exhausts the spawners"
+        )
+        tenth = fall(marginal, slopes, 0.1 * slopes[0])
         places = {
             "virgin": (np.zeros(self.size), ""),
-            "msy": (peak(column("landings"), _F_GRID, scan["landings"]), "the yield has no peak"),
-            "crash": (
-                np.where(flat | np.isinf(self.curve._slope), np.nan, crash),
-                "recruitment does not fall with the SSB"
-                if (flat | np.isinf(self.curve._slope)).any()
-                else "no F exhausts the spawners",
-            ),
-            "f0.1": (
-                fall(marginal, slopes, 0.1 * slopes[0]),
-                "the yield per recruit does not level off",
-            ),
-            "fmax": (
-                peak(column("landings_per_recruit"), _F_GRID, scan["landings_per_recruit"]),
-                "the yield per recruit has no peak",
-            ),
+            "msy": (np.where(unseen, np.nan, msy), no_msy),
+            "crash": (np.where(level, np.nan, crash), no_crash),
+            "f0.1": (tenth, "the yield per recruit does not level off"),
+            "fmax": (fmax, "the yield per recruit has no peak"),
         }
         for percent in spr:
             fbar = fall(column("ssb_per_recruit"), spawners, percent / 100 * spawners[0])
@@ -192,13 +195,12 @@ class AgeOutlook(Outlook):
         if name == "crash":
             values |= {key: 0 * fbar for key in values if key != "fbar"}
         needs_curve = name in ("virgin", "msy", "crash")
+        # A straight line gives no size to the stock, but an F that is per recruit still stands.
+        sized = [key for key in values if key != "fbar" or name == "msy"]
+        unbent = line & ~weak & (name != "crash")
         for chosen, columns, reason in (
             (weak & needs_curve, list(values), "the curve is too weak to replace the stock"),
-            (
-                line & ~weak & (name != "crash"),
-                list(values)[name != "msy" :],
-                "the curve does not bend within the SSBs that were seen",
-            ),
+            (unbent, sized, "the curve does not bend within the SSBs that were seen"),
         ):
             values |= {key: np.where(chosen, np.nan, values[key]) for key in columns}
             reasons += [reason] * bool(chosen.any())
@@ -209,7 +211,8 @@ class AgeOutlook(Outlook):
         if self.given is not None:
             if len(self.given) < count:
                 raise DataError(
-                    f"recruitment has {len(self.given)} numbers, and {count} years need one."
+                    f"recruitment has {len(self.given)} numbers, and {count} years need one, "
+                    "up to that of the last SSB."
                 )
             return np.broadcast_to(self.given[:count, None], (count, self.size))
         if self.pool is not None:
@@ -234,6 +237,8 @@ class AgeOutlook(Outlook):
             numbers[0] = chance
         elif self.lag:
             back = len(before) - self.lag
+            if -back > len(self.past["ssb"]):
+                raise DataError(f"Recruits at age {self.lag} need as many years of past SSB.")
             numbers[0] = chance * self.curve(
                 before[back].ssb if back >= 0 else self.past["ssb"][back]
             )

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import pya4a
@@ -124,6 +125,10 @@ def test_the_kobe_matrix_is_forecasts(true_fit):
         ({}, "Give one of"),
         ({"f": 0.1, "catch": 5}, "Give one of"),
         ({"f": -1}, "zero or more"),
+        ({"f": [0.1, [0.2, 0.3]]}, "zero or more"),
+        ({"f": 0.1, "recruitment": True}, "as numbers"),
+        ({"f": 0.1, "recruitment": {2015: 5, 2016: 5, 2017: 5}}, "from 2014"),
+        ({"f": 0.1, "recruitment": 5, "recruitment_years": [2000]}, "recruitment_years"),
         ({"f": {2014: 0.1, 2016: 0.1}}, "no target for 2015"),
         ({"f": [0.1], "catch": {2014: 5}}, "one target a year"),
         ({"f": 0.1, "recruitment": [5, 5]}, "3 years need one"),
@@ -132,3 +137,58 @@ def test_the_kobe_matrix_is_forecasts(true_fit):
 def test_bad_targets(true_fit, options, message):
     with pytest.raises(DataError, match=message):
         forecast(true_fit, **options)
+
+
+def test_values_that_carry_their_years_go_by_them(true_fit):
+    recruits = pd.Series({2016: 3e4, 2015: 2e4, 2014: 1e4})
+    f = pd.Series({2015: 0.2, 2014: 0.1, 2016: 0.3}).rename_axis("year").to_xarray()
+    end = forecast(true_fit, f=f, recruitment=recruits)
+    np.testing.assert_allclose(end.recruitment[-3:], [1e4, 2e4, 3e4])
+    np.testing.assert_allclose(end.fbar[-3:], [0.1, 0.2, 0.3])
+    with pytest.raises(DataError, match="2011 is too early"):
+        forecast(true_fit, f=true_fit.fbar[-3:])
+
+
+def test_a_cell_of_an_array_is_a_number(true_fit):
+    table = pya4a.catch_options(true_fit, fmsy=true_fit.fbar[-1], catches=true_fit.stock.catch[-1])
+    assert table.fbar["Fmsy"] == table.fbar["Last year's F"]
+    assert table.catch.iloc[-1] == pytest.approx(float(true_fit.stock.catch[-1]))
+
+
+def test_what_is_missing_is_never_taken_for_a_number(true_fit):
+    stock = true_fit.stock
+    early = stock.replace(mat=stock.mat.where(stock.mat.year > 1990))
+    state = pya4a.status(early, blim=1e9)
+    assert state.loc[1990, ["green", "red", "below_blim"]].isna().all()
+    assert state.below_blim[1991] == 1
+    with pytest.raises(DataError, match="2014 cannot be forecast"):
+        forecast(stock.replace(m=stock.m.where(stock.m.year < 2013)), catch=1000)
+    unaged = stock.replace(catch_n=stock.catch_n.where(stock.m.year < 2013), catch=stock.catch)
+    np.testing.assert_allclose(
+        pya4a.catch_options(unaged, intermediate=False).catch_change,
+        pya4a.catch_options(stock, intermediate=False).catch_change,
+    )
+    assert pya4a.catch_options(stock, intermediate={"f": 0}).catch_change.isna().all()
+
+
+def test_an_ssb_out_of_reach_is_flagged(true_fit):
+    with pytest.warns(DataWarning, match="2014 cannot be met, even with no fishing"):
+        assert forecast(true_fit, ssb=[1e9]).fbar[-1] == 0
+
+
+def test_recruits_need_the_ssb_of_their_birth(hake_fit):
+    with pytest.raises(DataError, match="past SSB"):
+        forecast(hake_fit.stock.window(2009), f=0.1, recruitment=BevHolt(1e6, 1e5))
+
+
+def test_a_kobe_matrix_without_draws_is_not_random(hake_fit):
+    options = {"catches": np.linspace(1e5, 3e5, 5), "fmsy": 0.3, "ssbmsy": 8e5, "horizon": 12}
+    table = pya4a.kobe_matrix(hake_fit.stock, **options)
+    assert table.equals(pya4a.kobe_matrix(hake_fit.stock, **options, recruitment="geomean"))
+    assert "only 0 or 1" in " ".join(table.notes)
+
+
+def test_the_plots_take_what_the_tables_do(true_fit):
+    figure = pya4a.plot.kobe(true_fit, fmsy=0.3, btrigger=8e4, blim=4e4, draws=20)
+    assert figure.axes[0].lines[-1].get_xdata()[0] == 0.5
+    assert pya4a.plot.equilibrium(true_fit, draws=5).axes

@@ -6,6 +6,7 @@ from scipy.optimize import curve_fit
 
 import pya4a
 from pya4a import BevHolt, DataError, Geomean, Hockey, Ricker, forecast, reference_points
+from pya4a.population.curve_fitting import supported
 from tests.simulation import TRUE_FORMULAS, simulate
 
 CURVES = [BevHolt(1e5, 2e4), Ricker(1.2, 1e-5), Hockey(6, 1e4), Hockey(6, 1e4, 1e7), Geomean(5e4)]
@@ -106,3 +107,58 @@ def test_bad_input(true_fit, failed_fit):
             reference_points(source, **options)
     with pytest.raises(DataError, match="b must be a number above zero"):
         BevHolt(1, -1)
+
+
+def with_recruits(stock, recruits):
+    """From the second year on."""
+    numbers = stock.stock_n.copy()
+    numbers[0, 1:] = recruits
+    return stock.replace(stock_n=numbers)
+
+
+@pytest.fixture(scope="module")
+def immature(true_fit):
+    stock = true_fit.stock
+    return stock.replace(mat=stock.mat.where(stock.mat.age > stock.ages[0], 0))
+
+
+def test_a_breakpoint_at_the_highest_ssb_that_was_fitted_gives_no_msy(immature):
+    ssb = immature.ssb.values[:-1]
+    years = np.array(immature.years[1:])[ssb < np.median(ssb)]
+    stock = with_recruits(immature, 3 * ssb)
+    table = reference_points(stock, recruitment="hockey", recruitment_years=years)
+    assert table.loc["msy"].isna().all()
+    assert "does not bend" in " ".join(table.notes)
+
+
+@pytest.mark.parametrize("name", ["bevholt", "hockey"])
+def test_a_flat_curve_gives_no_msy_at_the_end_of_its_search(immature, name):
+    stock = with_recruits(immature, 1e10 / immature.ssb.values[:-1]).replace(landings_wt=1.0)
+    table = reference_points(stock, recruitment=name)
+    assert table.loc[["msy", "crash", "fmax"]].isna().all(axis=None)
+
+
+def test_draws_of_a_curve_that_their_recruits_rule_out_are_replaced():
+    random = np.random.default_rng(1)
+    ssb = np.linspace(1e5, 9e5, 40)[:, None] + np.zeros(400)
+    recruits = 1e6 * np.exp(0.3 * random.standard_normal(ssb.shape))
+    wild = 3000 * np.exp(10 * random.standard_normal(400))
+    curve, count = supported(BevHolt(1e6, wild, sd=0.3), ssb, recruits)
+    assert count == (curve.b != wild).sum() > 100
+    assert curve.b.max() < 3e5
+    np.testing.assert_array_equal(curve.b[wild < 1e4], wild[wild < 1e4])
+    assert supported(BevHolt(1e6, wild.clip(max=1e4), sd=0.3), ssb, recruits)[1] == 0
+
+
+def test_a_nearly_flat_curve_does_not_collapse_the_forecast(reference):
+    data = pya4a.read_r(reference / "reference/stocks/ple4_bts.RData")
+    with pytest.warns(pya4a.FitWarning):
+        fit = pya4a.sca(data["stock"], data["indices"], srmodel="~bevholt(CV=0.3)")
+    end = forecast(fit, f=0.2, horizon=10, draws=200)
+    assert end.ssb[-1].min() > 0.5 * forecast(fit, f=0.2, horizon=10).ssb[-1]
+    assert "poorly determined" in end.desc
+
+
+def test_notes_outlast_rounding_and_slicing(true_fit):
+    table = reference_points(true_fit, spr=np.array(30))
+    assert table.round(2).tail(2).notes == table.notes
