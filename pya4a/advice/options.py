@@ -87,6 +87,8 @@ def catch_options(
             f"{projection.first_year} is taken to have an F of {np.median(path[0].fbar):.3g} and "
             f"a catch of {np.median(path[0].catch):,.6g}.",
         )
+    if outlook.size > 1:
+        notes.append("Each figure is the median of the draws, so the parts need not add up.")
     if trigger is None:
         notes.append("Give btrigger to add the option that reduces Fmsy below it.")
     return Table.of(pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), notes)

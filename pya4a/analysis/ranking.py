@@ -41,18 +41,7 @@ def ranked(rows: list[dict[str, Any]], own_data: str | None = None) -> pd.DataFr
     table["delta"] = scores - scores.groupby(table["data"]).transform("min")
     support = np.exp(-table.delta / 2) / _copies(table)
     table["weight"] = (support / support.groupby(table["data"]).transform("sum")).fillna(0)
-    first = [
-        "converged",
-        "sound",
-        "nopar",
-        "nobs",
-        "nlogl",
-        "aic",
-        "bic",
-        "conditional_aic",
-        "delta",
-        "weight",
-        "data",
-    ]
-    rest = [name for name in table if name not in (*first, "maxgrad", "problems")]
-    return table[[*first, *rest, "problems"]]
+    first = ["converged", "sound", "conditional_aic", "delta", "weight", "data"]
+    last = ["nopar", "nobs", "nlogl", "aic", "bic", "problems"]
+    estimates = [name for name in table if name not in (*first, *last, "maxgrad")]
+    return table[[*first, *estimates, *last]]

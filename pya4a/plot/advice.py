@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from pya4a.advice.basis import USUAL_DRAWS, basis_of, spread
+from pya4a.advice.basis import USUAL_DRAWS, agreed, basis_of, spread
 from pya4a.advice.points import equilibrium_curves, points_of, remarks
 from pya4a.advice.status import QUADRANTS, benchmarks, status_table
 from pya4a.errors import NotApplicableError
@@ -16,7 +16,8 @@ from pya4a.objects.units import biomass_units
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, plain, styled
 
-_FILLS = {"green": style.GREEN, "yellow": style.YELLOW, "orange": style.ORANGE, "red": style.RED}
+# The red is darker than the palette's, which when pale looks like the orange.
+_FILLS = {"green": style.GREEN, "yellow": style.YELLOW, "orange": style.ORANGE, "red": "#b2182b"}
 
 
 @styled
@@ -26,6 +27,7 @@ def kobe(
     fmsy: float | None = None,
     ssbmsy: float | None = None,
     btrigger: float | None = None,
+    blim: float | None = None,
     draws: Any = USUAL_DRAWS,
     seed: int | None = 0,
     **assumptions: Any,
@@ -33,8 +35,8 @@ def kobe(
     """The stock's path against MSY, and the draws of its last year. It takes what `status` does."""
     basis = basis_of(source, draws, seed, Assumptions.of(assumptions))
     marks, (size, rate) = benchmarks(basis.outlook, fmsy, ssbmsy, btrigger), basis.outlook.NAMES
-    table = status_table(basis, marks, {})
-    if table[["ssb_ratio", "f_ratio"]].isna().any(axis=None):
+    table = status_table(basis, marks, {}).dropna(subset=["ssb_ratio", "f_ratio"])
+    if basis.stock.years[-1] not in table.index:
         raise NotApplicableError(" ".join([*marks.notes, "Give fmsy and ssbmsy."]))
     figure, (axes,) = style.panels(1, 1, 4.6)
     last = basis.outlook.past["ssb"][-1] / marks.ssb, basis.outlook.past["fbar"][-1] / marks.f
@@ -44,10 +46,8 @@ def kobe(
     )
     shown: dict[str, Any] = {}
     for name, (enough, low) in QUADRANTS.items():
-        corner, extent = (
-            (float(enough), float(not low)),
-            (right if enough else 1, 1 if low else top),
-        )
+        corner = (1 if enough else 0, 0 if low else 1)
+        extent = (right if enough else 1, 1 if low else top)
         sides = f"{size} {'above' if enough else 'below'}, {rate} {'below' if low else 'above'}"
         label = f"{sides}: {table[name].iloc[-1]:.0%}"
         shown[label] = axes.add_patch(
@@ -61,6 +61,8 @@ def kobe(
         shown[str(row.Index)] = axes.plot(
             row.ssb_ratio, row.f_ratio, marker, mfc="white", mec=INK, ms=8, mew=1.5
         )[0]
+    if limit := agreed(blim, "blim"):
+        shown["Blim"] = axes.axvline(limit / np.nanmedian(marks.ssb), color=INK, lw=0.8, ls="--")
     against = "Btrigger" if btrigger and not ssbmsy else f"{size}msy"
     axes.set(
         xlim=(0, right), ylim=(0, top), xlabel=f"{size} / {against}", ylabel=f"{rate} / {rate}msy"
@@ -72,9 +74,11 @@ def kobe(
 
 
 @styled
-def equilibrium(source: Any, **assumptions: Any) -> Figure:
+def equilibrium(
+    source: Any, *, draws: Any = None, seed: int | None = 0, **assumptions: Any
+) -> Figure:
     """The equilibrium curves and their points. It takes `recruitment`, `years` and so on."""
-    stock, outlook, _ = basis_of(source, None, 0, Assumptions.of(assumptions))
+    stock, outlook, _ = basis_of(source, draws, seed, Assumptions.of(assumptions))
     points = points_of(outlook, [30])
     if np.isnan(points["virgin"].values["ssb"]).mean() > 0.5:
         raise NotApplicableError(" ".join(remarks(points, only="virgin")))
@@ -92,29 +96,28 @@ def equilibrium(source: Any, **assumptions: Any) -> Figure:
     pairs += [("fbar", "landings_per_recruit"), ("fbar", "ssb_per_recruit")]
     pairs = [pair for pair in pairs if pair[1] in curves]
     figure, axes = style.panels(len(pairs), 3, 2.5)
+    figure.get_layout_engine().set(hspace=0.08, wspace=0.06)  # type: ignore[union-attr, call-arg]
+    marked: dict[str, dict[str, Any]] = {}
+    for name, point in points.items():
+        if (fbar := spread("f", point.values["fbar"])["f"]) <= curves.fbar.max():
+            at = outlook.equilibrium(np.array(fbar))
+            marked[name] = {key: np.median(values) for key, values in at.items()}
+    # Points often coincide, so they are hollow and of different sizes.
+    looks: dict[str, dict[str, Any]] = {
+        name: {"marker": marker, "mec": colour, "ms": size, "mfc": "none", "mew": 1.4}
+        for name, marker, colour, size in zip(
+            points, "soX^vD", style.COLOURS, (6, 13, 7, 7, 8, 4), strict=False
+        )
+    }
     shown = {}
     for (across, up), each in zip(pairs, axes, strict=True):
-        each.plot(curves[across], curves[up], color=INK)
-        for (name, point), colour, marker in zip(
-            points.items(), style.COLOURS, "soX^vD", strict=False
-        ):
-            if (fbar := spread("f", point.values["fbar"])["f"]) <= curves.fbar.max():
-                at = {
-                    key: np.median(values)
-                    for key, values in outlook.equilibrium(np.array(fbar)).items()
-                }
-                shown[name] = each.plot(
-                    at[across],
-                    at[up],
-                    marker,
-                    color=colour,
-                    ms=9 if name == "msy" else 5,
-                    clip_on=False,
-                )[0]
-        each.set(
-            xlabel=plain(labels[across]), ylabel=plain(labels[up]), xlim=(0, None), ylim=(0, None)
-        )
-        each.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        each.plot(curves[across], curves[up], color=INK, lw=1)
+        for name, at in marked.items():
+            (shown[name],) = each.plot(at[across], at[up], ls="", clip_on=False, **looks[name])
+        each.set(xlabel=plain(labels[across]), ylabel=plain(labels[up]))
+        each.set(xlim=(0, None), ylim=(0, 1.1 * curves[up].max() or None))
+        ticks = 5 if across == "fbar" else 3
+        each.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
         each.xaxis.set_major_formatter(style.NUMBERS)
     style.legend(figure, shown)
     return figure
