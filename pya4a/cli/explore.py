@@ -106,8 +106,12 @@ def _executor(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         return
     distributed = require_extra("distributed", "cluster", "--scheduler")
     try:
+        # A client that fails on the form of its address hangs as it is closed.
+        distributed.comm.get_address_host_port(scheduler)
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
+        if not client.nthreads():
+            typer.echo(f"The scheduler at {scheduler} has no workers. Waiting for one.", err=True)
         yield client

@@ -13,6 +13,7 @@ import pytest
 
 import pya4a
 from pya4a import DataError, FitWarning, FormulaError, explore
+from pya4a.cli.explore import _executor
 from tests.simulation import TRUE_FORMULAS
 
 SMALL = {
@@ -196,3 +197,11 @@ def test_bad_arguments(true_fit):
         explore(true_fit, {"m": np.array(0.2)})
     with pytest.raises(DataError, match="executor must be"):
         explore(true_fit, {"m": [0.2]}, executor=ThreadPoolExecutor)
+
+
+def test_the_command_refuses_a_malformed_scheduler_at_once():
+    with (
+        pytest.raises(DataError, match="unknown address scheme"),
+        _executor("foo://127.0.0.1:1", None),
+    ):
+        pass
