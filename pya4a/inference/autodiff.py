@@ -15,7 +15,9 @@ from pya4a.arrays import Floats
 from pya4a.errors import require_extra
 from pya4a.inference.objective import Objective, Point
 
-_CHUNK = 16  # directions at a time, whatever their number
+_CHUNK = 48  # directions at a time, whatever their number
+# These nearly halve the time to compile, and leave the code as fast.
+_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
 def jax() -> Any:
@@ -24,6 +26,15 @@ def jax() -> Any:
 
 def _in_64_bits() -> Any:
     return jax().enable_x64(True)
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    try:
+        jax().jit(abs, compiler_options=_QUICK).lower(1.0).compile()
+    except RuntimeError:  # a version of XLA that does not know them
+        return {}
+    return _QUICK
 
 
 @functools.cache
@@ -44,7 +55,7 @@ def _compiled(function: Callable[..., Any], job: str) -> Any:
         "gradient": library.value_and_grad(function),
         "hessian": along(library.grad(function)),
     }
-    return library.jit(jobs[job], static_argnums=2)
+    return library.jit(jobs[job], static_argnums=2, compiler_options=_options())
 
 
 class Traced:

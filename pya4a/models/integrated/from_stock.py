@@ -1,7 +1,6 @@
 """The fleets that a stock with catch at age, and its indices, make."""
 
 from collections.abc import Mapping
-
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,9 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
     )
     tables = {slot: _frame(quant) for slot, quant in index._quants.items() if not quant.empty}
     partial = tables["index"] if index._main.by_age else tables.get("catch_n")
-    settings: dict[str, Any] = {"selectivity": stock.mat.mean("year") if index.kind == "ssb" else 1.0}
+    settings: dict[str, Any] = {
+        "selectivity": stock.mat.mean("year") if index.kind == "ssb" else 1.0
+    }
     if partial is not None and old != young:
         settings = {
             "ages": partial.loc[:, young:old],
