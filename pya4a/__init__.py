@@ -50,6 +50,7 @@ from pya4a.io.iscam import read_iscam
 from pya4a.io.reading import read_vpa2box
 from pya4a.models.a4a import A4aFit, A4aModel, Fits, sca
 from pya4a.models.integrated import Fleet, IntegratedFit, IntegratedModel
+from pya4a.models.production import ProductionFit, ProductionModel, production
 from pya4a.objects import Index, Stock
 from pya4a.population.curves import BevHolt, Geomean, Hockey, Ricker
 from pya4a.report import write_report
@@ -79,6 +80,8 @@ __all__ = [
     "LimitError",
     "Model",
     "Prior",
+    "ProductionFit",
+    "ProductionModel",
     "Ricker",
     "Stock",
     "average",
@@ -94,6 +97,7 @@ __all__ = [
     "leave_one_out",
     "load",
     "plot",
+    "production",
     "profile",
     "r",
     "read_indices",

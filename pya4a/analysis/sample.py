@@ -13,7 +13,7 @@ from pya4a.errors import DataError, FitWarning, require_extra, warn
 from pya4a.inference.arguments import converged_fit, count, generator
 from pya4a.inference.draws import COORDINATES, Draws, checked_size
 from pya4a.inference.fit import Fit
-from pya4a.inference.optimiser import polish
+from pya4a.inference.optimiser import approach
 from pya4a.inference.threads import one_thread
 from pya4a.inference.unbounded import Unbounded
 
@@ -70,10 +70,11 @@ class _Whitened:
 
     def __init__(self, fit: Fit[Any]) -> None:
         self.simulator = fit._simulator
-        posterior, start = self.simulator.posterior()
+        posterior, near = self.simulator.posterior()
         self.objective = Unbounded(posterior)
         with one_thread(), np.errstate(all="ignore"):
-            mode = polish(self.objective, self.objective.at(self.objective.freed(start)), steps=60)
+            start = self.objective.at(self.objective.freed(near))
+            mode = approach(self.objective, start, gain=0.05, damping=0.1, steps=20)
             curvatures, axes = np.linalg.eigh(mode.hessian())
         self.centre, self.root = mode.x, axes / np.sqrt(abs(curvatures).clip(_LEAST_CURVATURE))
 

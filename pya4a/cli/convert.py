@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from pya4a.cli import data
 from pya4a.errors import warn
@@ -17,6 +17,7 @@ from pya4a.wording import listing
 
 
 def convert(
+    context: Context,
     source: Annotated[Path, Argument(metavar="IN", help="A file or folder, in any format.")],
     target: Annotated[
         Path, Argument(metavar="OUT", help=".RData, .rds, .nc, .xlsx, .csv, .txt, or a folder.")
@@ -37,9 +38,7 @@ def convert(
     indices_name: data.IndicesName = None,
 ) -> None:
     """Convert a stock, its indices or both from one format to another."""
-    options = data.DataOptions(
-        minfbar, maxfbar, plusgroup, m, startf, endf, kind, ages, stock_name, indices_name
-    )
+    options = data.DataOptions.of(context)
     data.refuse_overwriting(target, source, indices)
     format = format_of(target, format)
     first = read_contents(source, "stock" if indices else "both", decimal)

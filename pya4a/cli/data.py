@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from pya4a.errors import DataError
 from pya4a.io.contents import Contents
@@ -73,6 +73,14 @@ class DataOptions:
     ages: list[str] | None
     stock_name: str | None
     indices_name: str | None
+
+    @classmethod
+    def of(cls, context: Context) -> Self:
+        """From a command that has all of these options."""
+        given = {name: context.params[name] for name in cls.__dataclass_fields__}
+        lists = {name: list(each) for name, each in given.items() if isinstance(each, tuple)}
+        given.update({name: each or None for name, each in lists.items()})
+        return cls(**given)
 
     @property
     def any_given(self) -> bool:

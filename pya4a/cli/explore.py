@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer import Option
+from typer import Context, Option
 
 from pya4a.analysis import explore as exploring
 from pya4a.cli import data
@@ -20,6 +20,7 @@ Alternatives = Annotated[list[str] | None, Option(help="Repeat it for each alter
 
 
 def explore(
+    context: Context,
     stock: data.StockPath,
     indices: data.IndicesPath = None,
     fmodel: Alternatives = None,
@@ -59,9 +60,7 @@ def explore(
     report: data.Report = None,
 ) -> None:
     """Fit every combination of the formulas given, and rank the fits."""
-    options = data.DataOptions(
-        minfbar, maxfbar, plusgroup, m, startf, endf, kind, ages, stock_name, indices_name
-    )
+    options = data.DataOptions.of(context)
     given = {
         "fmodel": fmodel,
         "qmodel": qmodel,

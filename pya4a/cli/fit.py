@@ -2,25 +2,58 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from pya4a.cli import data
-from pya4a.errors import DataWarning, FitWarning
+from pya4a.errors import DataError, DataWarning, FitWarning
+from pya4a.inference.model import Model
+from pya4a.io.iscam import read_iscam
 from pya4a.io.results import write_results
+from pya4a.io.tables.catch_and_indices import read_catch_and_indices
 from pya4a.models.a4a import A4aModel
+from pya4a.models.integrated import IntegratedModel
+from pya4a.models.production import ProductionModel
 from pya4a.report import write_report
+from pya4a.wording import listing
 
 # A formula's own '=' comes after its '~', or inside a call.
 NAMED_FORMULA = r"([^~]+?)=\s*((?:log\s*\(?\s*\w+\s*\)?\s*)?~.*)"
 _BY_FLEET = "Give one for all, or repeat it: in order, or as NAME=FORMULA."
+_READING = ("indices", "decimal", *data.DataOptions.__dataclass_fields__)
+_PRODUCTION = ("form", "process_error", "observation_sd", "fixed_cv", "depletion", "start_year")
+# The options that each kind of input takes, besides those that all do.
+_OPTIONS = {
+    "a4a": (
+        *_READING,
+        "fmodel",
+        "qmodel",
+        "srmodel",
+        "n1model",
+        "vmodel",
+        "sd",
+        "covar",
+        "zeros",
+        "extra_year",
+        "smoothing",
+        "starts",
+        "seed",
+    ),
+    "integrated": (*_READING, "steepness"),
+    "iSCAM": ("ctl", "steepness"),
+    "production": (*_PRODUCTION, "decimal"),
+}
 
 
 def fit(
+    context: typer.Context,
     stock: data.StockPath,
     indices: data.IndicesPath = None,
+    model: Annotated[
+        str | None, Option(help="a4a (the default), integrated or production.")
+    ] = None,
     fmodel: Annotated[str | None, Option(help="Formula for log F.")] = None,
     qmodel: Annotated[list[str] | None, Option(help=f"For log catchability. {_BY_FLEET}")] = None,
     srmodel: Annotated[str | None, Option(help="For log recruitment, or a curve.")] = None,
@@ -37,6 +70,18 @@ def fit(
     ] = None,
     starts: Annotated[int, Option(min=0, help="Add this many dispersed starts.")] = 0,
     seed: Annotated[int, Option(min=0, help="Seed for those starts.")] = 0,
+    ctl: Annotated[
+        Path | None, Option(help="iSCAM's control file, where STOCK is its data file.")
+    ] = None,
+    steepness: Annotated[float | None, Option(help="Fix the integrated model's steepness.")] = None,
+    form: Annotated[str, Option(help="Production: fox, schaefer or pella_tomlinson.")] = "fox",
+    process_error: Annotated[bool, Option(help="Production: whether there is any.")] = True,
+    observation_sd: Annotated[float | None, Option(help="Production: fix the indices' sd.")] = None,
+    fixed_cv: Annotated[float, Option(help="Production: a known CV of the indices.")] = 0.0,
+    depletion: Annotated[
+        str | None, Option(help="Production: the first B/K, or 'estimate'.")
+    ] = None,
+    start_year: Annotated[int | None, Option(help="Production: the first year to use.")] = None,
     minfbar: data.MinFbar = None,
     maxfbar: data.MaxFbar = None,
     plusgroup: data.PlusGroup = None,
@@ -55,27 +100,40 @@ def fit(
     report: data.Report = None,
     peels: data.Peels = 5,
 ) -> None:
-    """Fit the a4a model and print its summary. A formula that is not given is FLa4a's default."""
-    options = data.DataOptions(
-        minfbar, maxfbar, plusgroup, m, startf, endf, kind, ages, stock_name, indices_name
-    )
-    model = A4aModel(
-        **options.a4a_settings(stock, indices, decimal, sd, covar, zeros),
-        fmodel=fmodel,
-        qmodel=data.by_name(qmodel, "--qmodel", pattern=NAMED_FORMULA),
-        srmodel=srmodel,
-        n1model=n1model,
-        vmodel=data.by_name(vmodel, "--vmodel", pattern=NAMED_FORMULA),
-        smoothing=smoothing,
-        extra_year=extra_year,
-        starts=starts,
-        seed=seed,
-    )
-    data.prepare_outputs([out, report], stock, indices)
+    """Fit a model and print its summary. An a4a formula that is not given is FLa4a's default."""
+    family = _family(context, model, ctl)
+    options = data.DataOptions.of(context)
+    built: Model
+    if ctl is not None:
+        built = read_iscam(stock, ctl)
+    elif family == "production":
+        settings: dict[str, Any] = {name: context.params[name] for name in _PRODUCTION}
+        settings["depletion"] = depletion and data.number_or_word(depletion)
+        built = ProductionModel(
+            *read_catch_and_indices(stock, decimal), **settings, name=stock.stem
+        )
+    elif family == "integrated":
+        read = options.a4a_settings(stock, indices, decimal, None, None, zeros)
+        built = IntegratedModel.from_stock(read["stock"], read["indices"])
+    else:
+        built = A4aModel(
+            **options.a4a_settings(stock, indices, decimal, sd, covar, zeros),
+            fmodel=fmodel,
+            qmodel=data.by_name(qmodel, "--qmodel", pattern=NAMED_FORMULA),
+            srmodel=srmodel,
+            n1model=n1model,
+            vmodel=data.by_name(vmodel, "--vmodel", pattern=NAMED_FORMULA),
+            smoothing=smoothing,
+            extra_year=extra_year,
+            starts=starts,
+            seed=seed,
+        )
+    built = built if steepness is None else built.update(steepness=steepness)
+    data.prepare_outputs([out, report], stock, indices, ctl)
     with warnings.catch_warnings():
         for category in (DataWarning, FitWarning):  # the summary lists them
             warnings.simplefilter("ignore", category)
-        result = model.fit()
+        result = built.fit()
     print(result.summary())
     if out is not None:
         write_results(result, out)
@@ -85,3 +143,22 @@ def fit(
         print(f"\nThe report is {report}")
     if not result.converged:
         raise typer.Exit(1)
+
+
+def _family(context: typer.Context, model: str | None, ctl: Path | None) -> str:
+    """An option of another model is refused, so that it is not taken to have had an effect."""
+    if model not in (None, "a4a", "integrated", "production"):
+        raise DataError(f"--model is a4a, integrated or production, not {model!r}.")
+    family = "iSCAM" if ctl is not None and model in (None, "integrated") else model or "a4a"
+    others = {name for names in _OPTIONS.values() for name in names} - set(_OPTIONS[family])
+    given = [
+        name
+        for name in sorted(others)
+        if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
+    ]
+    if given:
+        flags = listing(
+            name.upper() if name == "indices" else f"--{name.replace('_', '-')}" for name in given
+        )
+        raise DataError(f"The {family} model does not take {flags}. See --model.")
+    return family

@@ -22,11 +22,15 @@ class Parameters(NamedTuple):
 
 
 class Trajectory(NamedTuple):
-    """A positive quantity by year. `jacobian` is of its log, and is (coordinates, years)."""
+    """A positive quantity by year. `jacobian` is of its log, and is (coordinates, years).
+
+    `own_variance` is what its log would have even if the parameters were known.
+    """
 
     years: Sequence[int]
     estimate: Floats
     jacobian: Floats
+    own_variance: Floats | float = 0.0
 
 
 def check_alpha(alpha: float) -> None:

@@ -310,7 +310,8 @@ class Fit(ABC, Generic[M]):
         quantile, found = normal_quantile(alpha), self._trajectories()
         estimate = np.concatenate([each.estimate for each in found.values()])
         jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
-        se = np.linalg.norm(self._covariance_root(jacobian), axis=0)
+        own = np.concatenate([each.own_variance + 0 * each.estimate for each in found.values()])
+        se = np.sqrt((self._covariance_root(jacobian) ** 2).sum(axis=0) + own)
         with np.errstate(all="ignore"):
             factor = np.exp(quantile * se)
             return pd.DataFrame(

@@ -1,8 +1,15 @@
 """What the optimiser needs of a model."""
 
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
 
 from pya4a.arrays import Floats
+
+_STEP = 1e-5
 
 
 class Point(ABC):
@@ -30,3 +37,34 @@ class Objective(ABC):
 
     @abstractmethod
     def at(self, x: Floats) -> Point: ...
+
+
+class Sloped(Protocol):
+    value: float
+
+    def gradient(self) -> Floats: ...
+
+
+class Differenced(Point):
+    """A point whose Hessian is by central differences of its exact gradient."""
+
+    def __init__(self, at: Callable[[Floats], Sloped], x: Floats) -> None:
+        self.at, self.own, self.x = at, at(x), x
+        self.value = self.own.value
+
+    def gradient(self) -> Floats:
+        return self.own.gradient()
+
+    @functools.cached_property
+    def _hessian(self) -> Floats:
+        steps = _STEP * np.eye(len(self.x))
+        rows = np.array(
+            [
+                self.at(self.x + step).gradient() - self.at(self.x - step).gradient()
+                for step in steps
+            ]
+        )
+        return np.asarray((rows + rows.T) / (4 * _STEP))
+
+    def hessian(self, exact: bool = True) -> Floats:
+        return self._hessian

@@ -1,7 +1,7 @@
 """Priors, and the single parameters that may be fixed or carry one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple, Self
 
@@ -227,3 +227,13 @@ def scalar(
             )
     density = Density.of(setting, name, lower, upper)
     return Scalar(name, min(max(start, low), high), low, high, logged, setting, density)
+
+
+def describe_scalars(scalars: Iterable[Scalar], values: Any, errors: Any) -> dict[str, str]:
+    """Each one's estimate and prior, for a summary. `values` and `errors` are by name."""
+    described = {}
+    for each in scalars:
+        error = "" if math.isnan(errors[each.name]) else f" (se {errors[each.name]:.3g})"
+        estimate = f"{values[each.name]:.5g}{error}" + (f", {each.prior}" if each.prior else "")
+        described[each.name] = f"fixed at {each.start:g}" if each.fixed else estimate
+    return described

@@ -22,6 +22,7 @@ from pya4a.io.files import PathLike, as_path, naming, replacing
 from pya4a.io.r.convert import RList
 from pya4a.models.a4a import A4aModel, Fits
 from pya4a.models.integrated import Fleet, IntegratedModel
+from pya4a.models.production import ProductionModel
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import Quant
@@ -31,7 +32,7 @@ SUFFIX = ".nc"
 MAGIC = b"\x89HDF"
 # Dataclasses that their fields build again.
 _DESCRIPTIONS: dict[str, Any] = {
-    each.__name__: each for each in (A4aModel, IntegratedModel, Fleet, Prior)
+    each.__name__: each for each in (A4aModel, IntegratedModel, ProductionModel, Fleet, Prior)
 }
 _COMPOSITES: dict[str, type[Stock] | type[Index]] = {"Stock": Stock, "Index": Index}
 

@@ -14,5 +14,7 @@ def biomass_units(numbers: str, weight: str) -> str:
     """The units of numbers times weight: thousands of kg are t."""
     if "NA" in (numbers, weight):
         return "NA"
+    if not weight:  # the numbers are themselves a biomass
+        return numbers
     count, mass = _NUMBERS.get(numbers.lower()), _WEIGHTS.get(weight.lower())
     return f"{numbers} * {weight}" if count is None or mass is None else _BIOMASS[count + mass]

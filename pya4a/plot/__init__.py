@@ -1,6 +1,6 @@
 """Figures of any fit. Each function returns a Matplotlib figure."""
 
-from pya4a.plot.advice import equilibrium, kobe
+from pya4a.plot.advice import equilibrium, kobe, production
 from pya4a.plot.ages import harvest, selectivity, stock_recruit
 from pya4a.plot.integrated import compositions, priors
 from pya4a.plot.observations import catch, consistency, data, fitted
@@ -20,6 +20,7 @@ __all__ = [
     "kobe",
     "leave_one_out",
     "priors",
+    "production",
     "profile",
     "qq",
     "residuals",

@@ -11,6 +11,7 @@ from pya4a.advice.basis import USUAL_DRAWS, agreed, basis_of, spread
 from pya4a.advice.points import equilibrium_curves, points_of, remarks
 from pya4a.advice.status import QUADRANTS, benchmarks, status_table
 from pya4a.errors import NotApplicableError
+from pya4a.inference.fit import Fit
 from pya4a.objects.outlook import Assumptions
 from pya4a.objects.units import biomass_units
 from pya4a.plot import style
@@ -119,5 +120,40 @@ def equilibrium(
         ticks = 5 if across == "fbar" else 3
         each.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
         each.xaxis.set_major_formatter(style.NUMBERS)
+    style.legend(figure, shown)
+    return figure
+
+
+@styled
+def production(fit: Fit[Any]) -> Figure:
+    """The production curve, with each year's surplus: the change in biomass, plus the catch."""
+    style.needs(fit, "biomass", "production curve")
+    outlook = basis_of(fit, None, 0, Assumptions()).outlook
+    points = points_of(outlook, [])
+    rates = points["msy"].values["fbar"] * np.geomspace(1e-3, 12, 300)
+    curve = np.array(
+        [[each["ssb"][0], each["landings"][0]] for each in map(outlook.equilibrium, rates)]
+    )
+    biomass, catch, years = (
+        outlook.past["ssb"][:, 0],
+        outlook.past["catch"][:, 0],
+        fit.model._catch_years,
+    )
+    figure, (axes,) = style.panels(1, 1, 3.6)
+    axes.axhline(0, color=style.GREY, lw=0.8)
+    surplus, at_msy = np.diff(biomass) + catch[:-1], points["msy"].values
+    axes.plot(biomass[:-1], surplus, color="#cccccc", lw=0.6)
+    dots = axes.scatter(biomass[:-1], surplus, 22, years[:-1], cmap="viridis", zorder=3)
+    figure.colorbar(dots, label="Year", ticks=MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    shown = {
+        "Production curve": axes.plot(*curve.T, color=INK)[0],
+        "MSY": axes.plot(
+            at_msy["ssb"], at_msy["landings"], "D", color=style.ORANGE, ms=8, zorder=4
+        )[0],
+    }
+    axes.set(xlabel=style.quantity_label(fit, "biomass"), xlim=(0, None))
+    axes.set_ylabel(plain(style.with_units("Surplus production", fit._units["catch"])))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(style.NUMBERS)
     style.legend(figure, shown)
     return figure

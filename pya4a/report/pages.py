@@ -58,6 +58,7 @@ def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) ->
     section.figure("Selectivity and catchability.", plot.selectivity, fit)
     section.figure("Stock and recruits.", plot.stock_recruit, fit)
     if fit.converged:
+        section.figure("The production curve.", plot.production, fit)
         section.figure("Priors against posteriors.", plot.priors, fit)
 
     if fit.converged:

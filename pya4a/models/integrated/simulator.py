@@ -11,6 +11,7 @@ from pya4a.inference.autodiff import jax
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.simulator import Simulator
+from pya4a.models.integrated.conditioned import Conditioned
 from pya4a.models.integrated.problem import Problem
 from pya4a.models.integrated.sources import Source, sources_of
 from pya4a.objects import Index, Stock
@@ -45,7 +46,14 @@ class IntegratedSimulator(Simulator):
         layout, tilt = self.problem.layout, np.zeros(len(self.centre))
         for key, place in layout.places.items():
             tilt[place] = -(layout.scalars[key].logged and layout.scalars[key].prior is not None)
-        return self.problem.objective(tilt=tilt), self.centre
+        if self.problem.model.catch_equation == "pulse":
+            return self.problem.objective(tilt=tilt), self.centre
+        conditioned = Conditioned(self.problem, tilt)
+        return conditioned, conditioned.start(self.centre)
+
+    def from_posterior(self, sampled: Floats) -> Floats:
+        posterior = self.posterior()[0]
+        return posterior.original(sampled) if isinstance(posterior, Conditioned) else sampled
 
     def parameters(self, x: Floats) -> Floats:
         layout = self.problem.layout

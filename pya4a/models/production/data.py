@@ -1,0 +1,147 @@
+"""From a catch and indices to checked arrays by year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a import limits
+from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError
+from pya4a.inference.priors import is_number
+from pya4a.objects import Index, Stock
+from pya4a.objects.coerce import by_year
+from pya4a.objects.index import named_indices
+from pya4a.wording import counted, spans, suggestion
+
+_FEWEST_YEARS = 3
+RESERVED = ("process", "priors")
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """`seen`, `logs` and `fixed_variance` are (index, year)."""
+
+    years: list[int]
+    catch: Floats
+    names: list[str]
+    seen: Flags
+    logs: Floats
+    fixed_variance: Floats
+    notes: list[str]
+
+
+def catch_series(catch: Any) -> pd.Series:
+    if not isinstance(catch, Stock):
+        return by_year(catch, "The catch")
+    total = (
+        catch.catch.fillna((catch.catch_n * catch.catch_wt).sum("age", skipna=False))
+        if catch._main.by_age
+        else catch.catch
+    )
+    series = by_year(total, "The stock's catch")
+    return series.loc[: series.last_valid_index()]  # its biology may run on
+
+
+def index_table(indices: Any) -> pd.DataFrame:
+    """A column an index."""
+    if isinstance(indices, pd.DataFrame):
+        year = [column for column in indices if str(column).lower() == "year"]
+        table = indices.set_index(year[0]).rename_axis("year") if year else indices
+        pairs = list(table.items())
+    elif isinstance(indices, pd.Series):
+        pairs = [(indices.name or "index", indices)]
+    else:
+        pairs = list((indices if isinstance(indices, Mapping) else named_indices(indices)).items())
+    limits.check(len(pairs), limits.INDICES, "indices", "The model")
+    columns: dict[str, pd.Series] = {}
+    for name, index in pairs:
+        if str(name) in (*columns, *RESERVED):
+            raise DataError(f"Each index needs a name of its own, and '{name}' is taken.")
+        if isinstance(index, Index) and index.kind == "numbers":
+            raise DataError(
+                f"The index {name} is of numbers. A production model needs biomass: sum it over "
+                "the ages with their weights."
+            )
+        columns[str(name)] = by_year(
+            index.index if isinstance(index, Index) else index, f"The index {name}"
+        )
+    if not columns:
+        raise DataError("A production model needs an index.")
+    return pd.DataFrame(columns).sort_index()
+
+
+def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: Any) -> Data:
+    first, last = int(catch.index[0]), int(catch.index[-1])
+    limits.check(last - first + 1, limits.YEARS, "years", "The catch")
+    if start_year is not None and not (
+        is_number(start_year) and start_year in range(first, last + 1)
+    ):
+        raise DataError(
+            f"start_year must be among the catch's years, {first}-{last}, not {start_year!r}."
+        )
+    years = list(range(first if start_year is None else int(start_year), last + 1))
+    catch, notes = catch.reindex(years), []
+    for fault, bad in (
+        ("missing", catch.isna()),
+        ("negative or infinite", (catch < 0) | np.isinf(catch)),
+    ):
+        if bad.any():
+            raise DataError(
+                f"The catch is {fault} in {spans(catch.index[bad])}. Every year needs one, which "
+                "may be zero."
+            )
+    if len(years) < _FEWEST_YEARS or not catch.any():
+        raise DataError(
+            f"The model needs {_FEWEST_YEARS} years or more, and some catch above zero."
+        )
+    for name, index in indices.items():
+        known = index.dropna()
+        if len(outside := known.index.difference(range(first, last + 1))):
+            raise DataError(
+                f"The index {name} has values in {spans(outside)}, outside the catch's years "
+                f"{first}-{last}. Leave them out, or add the catch."
+            )
+        if (bad := (known < 0) | np.isinf(known)).any():
+            raise DataError(
+                f"The index {name} is negative or infinite in {spans(known.index[bad])}. Use NA "
+                "for a missing value."
+            )
+        if not (known.loc[years[0] :] > 0).any():
+            raise DataError(f"The index {name} has no value above zero in {spans(years)}.")
+        if len(early := known.index.difference(years)):
+            notes.append(f"The index {name} is left out in {spans(early)}, before start_year.")
+        if zeros := int((known == 0).sum()):
+            notes.append(f"The index {name} has {counted(zeros, 'zero')}, treated as missing.")
+    values = indices.reindex(years).to_numpy().T
+    seen, names = values > 0, list(indices)
+    cv = _fixed_cv(fixed_cv, names, years)
+    if not (np.isfinite(cv) & (cv >= 0))[seen].all():
+        raise DataError("fixed_cv must be zero or more wherever there is an observation.")
+    return Data(
+        years,
+        catch.to_numpy(),
+        names,
+        seen,
+        np.log(np.where(seen, values, 1)),
+        np.where(seen, cv, cv[seen].max()) ** 2,
+        notes,
+    )
+
+
+def _fixed_cv(given: Any, names: list[str], years: list[int]) -> Floats:
+    """One number or Series for all, or a dict or DataFrame of them by index."""
+    if not isinstance(given, Mapping | pd.DataFrame):
+        given = dict.fromkeys(names, given)
+    for name in set(given) - set(names):
+        raise DataError(f"fixed_cv names '{name}', which is not here. {suggestion(name, names)}")
+    each = [0.0 if given.get(name) is None else given[name] for name in names]
+    return np.array(
+        [
+            np.full(len(years), cv) if is_number(cv) else by_year(cv, "fixed_cv").reindex(years)
+            for cv in each
+        ],
+        float,
+    )

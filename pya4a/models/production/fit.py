@@ -1,0 +1,236 @@
+"""The result of one fit of a production model."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.inference.estimates import Parameters, Trajectory
+from pya4a.inference.fit import Fit
+from pya4a.inference.priors import Scalar, describe_scalars
+from pya4a.models.production.data import Data
+from pya4a.models.production.laplace import IMAGINARY, Laplace, Mode
+from pya4a.models.production.parameters import OBSERVATION, PROCESS, Coordinates
+from pya4a.models.production.simulator import ProductionSimulator
+from pya4a.objects import Stock
+from pya4a.objects.outlook import Assumptions
+from pya4a.objects.quant import ALL_AGES, Quant
+from pya4a.wording import spans
+
+if TYPE_CHECKING:
+    from pya4a.models.production.model import ProductionModel  # noqa: F401
+
+_LEAST_HARVEST, _LEAST_LEFT = 0.01, 0.02
+_ON_BOUND = {
+    PROCESS: "the process sd goes to zero, which is its bound: the data show no process error",
+    OBSERVATION: (
+        "the observation sd rests on its bound: the process error and any fixed_cv explain all of "
+        "the indices' scatter"
+    ),
+}
+
+
+class ProductionFit(Fit["ProductionModel"]):
+    """A fitted production model. `nlogl` is the marginal one, with any priors."""
+
+    _HEADLINES = {"biomass": "Biomass", "harvest_rate": "Harvest rate", "depletion": "Depletion"}  # noqa: RUF012
+
+    @property
+    def _objective(self) -> Laplace:
+        return self.model._laplace
+
+    @property
+    def _coordinates(self) -> Coordinates:
+        return self._objective.coordinates
+
+    @property
+    def _data(self) -> Data:
+        return self._coordinates.data
+
+    @cached_property
+    def _mode(self) -> Mode:
+        with np.errstate(all="ignore"):
+            return self._objective.at(self._optimum.x)
+
+    @property
+    def _simulator(self) -> ProductionSimulator:
+        return ProductionSimulator(
+            self._objective, self._optimum, self._mode, self.model.name, self.model.units
+        )
+
+    @property
+    def nopar(self) -> int:
+        return len(self._optimum.x)
+
+    @property
+    def nobs(self) -> int:
+        return int(self._data.seen.sum())
+
+    @property
+    def conditional_aic(self) -> float:
+        """The biomass is integrated out, so this is the AIC without the priors."""
+        return self.aic - 2 * self._components().get("priors", 0)
+
+    def _model_notes(self) -> list[str]:
+        return list(self._data.notes)
+
+    @np.errstate(all="ignore")
+    def _components(self) -> dict[str, float]:
+        by_index, process, priors = self._mode.batch.parts(self._mode.system)
+        found = dict(zip(self._data.names, by_index[0].tolist(), strict=True))
+        found["process"] = float(process[0])
+        return found | ({"priors": float(np.sum(priors))} if self._priors() else {})
+
+    def _priors(self) -> list[Scalar]:
+        return [each for each in self._coordinates.scalars if each.prior]
+
+    def _parameters(self) -> Parameters:
+        coordinates, x = self._coordinates, self._optimum.x
+        values = coordinates.parameters(x[None])[:, 0]
+        jacobian = coordinates.parameters(x + IMAGINARY * 1j * np.eye(len(x))).imag.T / IMAGINARY
+        for place, each in enumerate(coordinates.free):  # an sd of zero has no finite slope
+            column = coordinates.scalars.index(each)
+            jacobian[place, column] = jacobian[place, column] or 1
+        scales = 1 / np.maximum(abs(jacobian).max(axis=0, initial=0), 1e-300)
+        return Parameters([each.name for each in coordinates.scalars], values, jacobian, scales)
+
+    @np.errstate(all="ignore")
+    def _trajectories(self) -> dict[str, Trajectory]:
+        simulator, by_year = self._simulator, self._mode.slopes[1]
+        estimates = simulator.trajectories(simulator.centre[:, None])
+        of_k = np.array([[each.name == "K"] for each in self._coordinates.free], float)
+        own = (self._mode.state_root() ** 2).sum(axis=1)
+        slopes = {
+            "biomass": by_year,
+            "harvest_rate": -by_year,
+            "depletion": by_year - of_k,
+            "catch": 0 * by_year,
+        }
+        return {
+            name: Trajectory(self._data.years, estimates[name][:, 0], each, own * (name != "catch"))
+            for name, each in slopes.items()
+        }
+
+    def _degeneracies(self) -> list[str]:
+        values, catch, found = self.params, self._data.catch, []
+        if (short := self._mode.system.steps.left[0] < _LEAST_LEFT * catch[:-1]).any():
+            years = spans(np.array(self._data.years[:-1])[short].tolist())
+            found.append(
+                f"the catch in {years} takes all of the biomass: check its units, and any bound "
+                "or prior on K"
+            )
+        if (catch / np.exp(self._mode.u)).max() < _LEAST_HARVEST:
+            found.append(
+                "the catch is under 1% of the biomass in every year, so the data say little of "
+                "K, which may be far too large"
+            )
+        if values["r"] * values.get("shape", 1) > 2:
+            found.append("r is so high that the biomass would swing from year to year by itself")
+        if self._shape_is_open():
+            found.append(
+                "the shape and r cannot be told apart: use the Fox or Schaefer form, or give the "
+                "shape a prior"
+            )
+        return found
+
+    def _shape_is_open(self) -> bool:
+        """Whether it rests on a bound, or trades off against r over more than a factor of four."""
+        names = [each.name for each in self._coordinates.free]
+        if not {"shape", "r"} <= set(names) or not np.isfinite(self._optimum.hessian).all():
+            return False
+        chosen = np.eye(len(names))[:, [names.index("shape"), names.index("r")]]
+        if not (self._optimum.free @ chosen).all():
+            return True
+        if not self._optimum.is_positive_definite:
+            return bool(abs(chosen[:, 0] @ self._optimum.flat_directions()).max() > 0.1)
+        shape, rate = self._optimum.covariance_root(chosen).T
+        return bool(
+            shape @ shape > 0.5
+            and abs(shape @ rate) > 0.8 * np.sqrt((shape @ shape) * (rate @ rate))
+        )
+
+    def _on_bound(self) -> list[str]:
+        resting = [
+            each.name
+            for each, free in zip(self._coordinates.free, self._optimum.free, strict=True)
+            if not free
+        ]
+        usual = "{} rests on its bound"
+        return [
+            _ON_BOUND[name]
+            if name in _ON_BOUND and self.params[name] < 2e-3
+            else usual.format(name)
+            for name in resting
+        ]
+
+    @np.errstate(all="ignore")
+    def _observations(self) -> pd.DataFrame:
+        simulator = self._simulator
+        fitted, sd = simulator.expected(simulator.centre[:, None])
+        return self.model._observed().assign(fitted=fitted[:, 0], sd=sd[:, 0])
+
+    def _description(self) -> tuple[list[str], dict[str, str]]:
+        model, data, name = self.model, self._data, " ".join(self.model.name.split())
+        opening = [
+            f"Production model of {name}" if name else "Production model",
+            f"Years {spans(data.years)}",
+        ]
+        opening += [
+            f"Index {index}: {spans(np.array(data.years)[seen].tolist())}"
+            for index, seen in zip(data.names, data.seen, strict=True)
+        ]
+        opening.append(f"MSY {self.msy:,.5g}, Bmsy {self.bmsy:,.5g}, Fmsy {self.fmsy:.3g}")
+        settings = {"form": model.form} | describe_scalars(
+            self._coordinates.scalars, self.params, self.bse
+        )
+        if data.fixed_variance.any():
+            ends = data.fixed_variance.min(), data.fixed_variance.max()
+            settings["fixed_cv"] = " to ".join(dict.fromkeys(f"{each**0.5:.3g}" for each in ends))
+        return opening, settings
+
+    @property
+    def _units(self) -> dict[str, str]:
+        return dict.fromkeys(("biomass", "catch"), self.model.units) | {"harvest_rate": "per year"}
+
+    # Estimates.
+
+    def _by_year(self, name: str, values: Floats, units: str = "") -> xr.DataArray:
+        return Quant.on_grid(values, ALL_AGES, self._data.years, units).to_xarray(name)
+
+    @property
+    def biomass(self) -> xr.DataArray:
+        """At the start of each year."""
+        return self._by_year("biomass", np.exp(self._mode.u), self.model.units)
+
+    @property
+    def index(self) -> dict[str, xr.DataArray]:
+        """Each fitted index, in every year."""
+        logs = self._mode.batch.values.log_q[0] + self._mode.u
+        return {
+            name: self._by_year("index", np.exp(each))
+            for name, each in zip(self._data.names, logs, strict=True)
+        }
+
+    @property
+    @np.errstate(all="ignore")
+    def stock(self) -> Stock:
+        """A stock with no ages, whose `stock` is the biomass and whose `harvest` is a rate."""
+        simulator = self._simulator
+        return self._marked(simulator.stock(simulator.centre[:, None]))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _at_msy(self) -> dict[str, float]:
+        simulator = self._simulator
+        outlook = simulator.outlook(simulator.centre[:, None], self.stock, Assumptions())
+        point = outlook.points([])["msy"]
+        return {name: float(each[0]) for name, each in point.values.items()}
+
+    msy = property(lambda self: self._at_msy["landings"], doc="The highest lasting catch.")
+    bmsy = property(lambda self: self._at_msy["ssb"], doc="The biomass that gives it.")
+    fmsy = property(lambda self: self._at_msy["fbar"], doc="MSY over Bmsy.")

@@ -1,0 +1,171 @@
+"""The production model's parameters, and the coordinates in which they are searched for."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.inference.priors import Density, Prior, Scalar, is_number, scalar
+from pya4a.models.production.data import Data
+from pya4a.wording import suggestion
+
+FORMS = ("fox", "schaefer", "pella_tomlinson")
+PROCESS, OBSERVATION = "process_sd", "observation_sd"
+_VARIANCE_UNIT, LEAST_OBSERVATION_SD = 0.01, 1e-3
+
+
+class Values(NamedTuple):
+    """For a batch of points, each field as (batch, 1), and `log_q` as (batch, index, 1)."""
+
+    r: Any
+    log_k: Any
+    log_q: Any
+    shape: Any
+    first: Any  # the first year's log biomass
+    process_variance: Any
+    observation_variance: Any
+
+
+def read_scalars(data: Data, settings: Mapping[str, Any]) -> list[Scalar]:
+    form, process, depletion = settings["form"], settings["process_error"], settings["depletion"]
+    if form not in FORMS:
+        raise DataError(f"form must be one of {', '.join(FORMS)}, not {form!r}.")
+    if not (isinstance(process, bool | np.bool_) or is_number(process)):
+        raise DataError(f"process_error must be True, False or a fixed sd, not {process!r}.")
+    if not (depletion is None or is_number(depletion) or str(depletion) == "estimate"):
+        raise DataError(f'depletion must be a share of K, or "estimate", not {depletion!r}.')
+    most = float(data.catch.max())
+    levels = np.exp((data.logs * data.seen).sum(axis=1) / data.seen.sum(axis=1))
+    has_shape = form == "pella_tomlinson"
+    # By name: a start, the range that means anything, and that of the wide uniform prior.
+    table: dict[str, tuple[float, tuple[float, float], tuple[float, float]]] = {}
+    table["r"] = (0.3, (1e-3, 500), (0.01, 5)) if has_shape else (0.3, (1e-3, 3), (0.01, 2))
+    table["K"] = (8 * most, (0.2 * most, 1e4 * most), (most, 50 * most))
+    for name, level in zip(data.names, levels / most, strict=True):
+        table["q" if len(data.names) == 1 else f"q[{name}]"] = (
+            level / 5,
+            (1e-7 * level, 1e3 * level),
+            (level / 500, 5 * level),
+        )
+    table |= {PROCESS: (0.1, (0, 3), (0, 1)), OBSERVATION: (0.15, (0, 3), (0, 1))}
+    table |= {"shape": (1.0, (0.01, 20), (0.05, 5))} if has_shape else {}
+    table |= {"depletion": (0.7, (0.005, 3), (0.05, 1.5))} if depletion is not None else {}
+
+    fixed = {
+        OBSERVATION: settings[OBSERVATION],
+        "depletion": depletion if is_number(depletion) else None,
+    }
+    fixed[PROCESS] = float(process) if is_number(process) else None if process else 0.0
+    fixed = {name: value for name, value in fixed.items() if value is not None}
+    priors = settings["priors"]
+    if isinstance(priors, str) and priors == "uniform":
+        priors = {name: Prior.uniform(*row[2]) for name, row in table.items() if name not in fixed}
+    if not isinstance(priors, Mapping | None):
+        raise DataError('priors must be a dict of Prior by parameter, or "uniform".')
+    for name in priors or {}:
+        if name not in table or name in fixed:
+            raise DataError(
+                f"priors names '{name}', which is not estimated. "
+                f"{suggestion(name, table.keys() - fixed)}"
+            )
+    given = {**(priors or {}), **fixed}
+    found = [
+        scalar(name, given.get(name), start, *limits, logged=name not in (PROCESS, OBSERVATION))
+        for name, (start, limits, _) in table.items()
+    ]
+    if given.get(OBSERVATION) == 0 and not data.fixed_variance.all():
+        raise DataError("An observation_sd of zero needs a fixed_cv above zero.")
+    return found
+
+
+def _has_density(each: Scalar) -> bool:
+    return each.prior is not None and each.prior.kind != "uniform"
+
+
+class Coordinates:
+    """A parameter's coordinate is its log, but for an sd that may go to zero.
+
+    The process sd's is its variance, in which the likelihood is smooth at zero and beyond. The
+    observation sd's is the log of its total with the least fixed CV. With `all_logs` they are
+    logs too. Coordinates may be complex, for derivatives by a complex step.
+    """
+
+    def __init__(
+        self, scalars: list[Scalar], data: Data, form: str, all_logs: bool = False
+    ) -> None:
+        self.scalars, self.form, self.data = scalars, form, data
+        self.free = [each for each in scalars if not each.fixed]
+        self.floor = float(data.fixed_variance.min())
+        sds = [each for each in self.free if not (all_logs or each.logged)]
+        self.by_variance = {each.name for each in sds if not _has_density(each)}
+        self.lower, self.upper = (
+            np.array([self.of(each, getattr(each, end)) for each in self.free])
+            for end in ("lower", "upper")
+        )
+        self._with_density = [each for each in self.free if _has_density(each)]
+        self._densities = Density.stack([each.density for each in self._with_density])
+        self._constant = sum(
+            each.density.constant for each in self.free if each not in self._with_density
+        )
+
+    def of(self, each: Scalar, value: Any) -> Any:
+        least = LEAST_OBSERVATION_SD if each.name == OBSERVATION else 1e-300
+        if each.name not in self.by_variance:
+            return np.log(np.maximum(value, 1e-4 if each.name == PROCESS else least))
+        variance = np.where(value > 1e-5, value**2, 0)
+        return (
+            variance / _VARIANCE_UNIT
+            if each.name == PROCESS
+            else np.log(np.maximum(variance + self.floor, least**2)) / 2
+        )
+
+    def at(self, values: Mapping[str, Any]) -> Floats:
+        """From values by name. Any that is missing takes its start."""
+        return (
+            np.array([self.of(each, values.get(each.name, each.start)) for each in self.free])
+            .T.clip(self.lower, self.upper)
+            .T
+        )
+
+    def _named(self, x: Any) -> dict[str, Any]:
+        """For (batch, coordinates): each value, but each sd as its variance."""
+        found = {
+            each.name: np.full(len(x), each.start ** (1 if each.logged else 2))
+            for each in self.scalars
+            if each.fixed
+        }
+        for each, column in zip(self.free, x.T, strict=True):
+            if each.name not in self.by_variance:
+                found[each.name] = np.exp(column if each.logged else 2 * column)
+            else:
+                found[each.name] = (
+                    column * _VARIANCE_UNIT
+                    if each.name == PROCESS
+                    else np.exp(2 * column) - self.floor
+                )
+        return found
+
+    def values(self, x: Any) -> Values:
+        named = {name: each[:, None] for name, each in self._named(x).items()}
+        log_k, shape = np.log(named["K"]), named.get("shape", None if self.form == "fox" else 1.0)
+        log_q = np.log(
+            np.stack([named[each.name] for each in self.scalars if each.name[0] == "q"], axis=1)
+        )
+        first = log_k + np.log(named.get("depletion", 1.0))
+        return Values(named["r"], log_k, log_q, shape, first, named[PROCESS], named[OBSERVATION])
+
+    def parameters(self, x: Any) -> Any:
+        """(parameters, batch)."""
+        named = self._named(x)
+        for name in (PROCESS, OBSERVATION):
+            named[name] = np.sqrt(np.where(named[name].real > 1e-14, named[name], 0))
+        return np.array([named[each.name] for each in self.scalars])
+
+    def nlog_prior(self, x: Any) -> Any:
+        """Those with a density have logs for coordinates. A uniform one is only its bounds."""
+        if not self._with_density:
+            return self._constant
+        places = [self.free.index(each) for each in self._with_density]
+        return self._constant + self._densities.nlogp(np.exp(x[:, places])).sum(axis=1)

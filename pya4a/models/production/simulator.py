@@ -1,0 +1,139 @@
+"""A production model at many draws. Its coordinates are the fit's, and then the log biomass."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.inference.objective import Objective
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.simulator import Simulator
+from pya4a.models.production.laplace import Laplace, Mode
+from pya4a.models.production.parameters import Values
+from pya4a.models.production.posterior import Posterior
+from pya4a.models.production.states import Observations
+from pya4a.objects import Index, Stock
+from pya4a.objects.outlook import Assumptions, past_of
+from pya4a.objects.quant import ALL_AGES, Quant
+from pya4a.population.surplus import BiomassOutlook, biomass_slots
+
+
+class ProductionSimulator(Simulator):
+    def __init__(
+        self, objective: Laplace, optimum: Optimum, mode: Mode, name: str, units: str
+    ) -> None:
+        super().__init__(objective, optimum)
+        self.coordinates, self.prepared, self.mode = (
+            objective.coordinates,
+            objective.coordinates.data,
+            mode,
+        )
+        self.name, self.units, self.size = name, units, len(optimum.x)
+        self.centre = np.concatenate([optimum.x, mode.u])
+        self.lower = np.pad(self.lower, (0, len(mode.u)), constant_values=-np.inf)
+        self.upper = np.pad(self.upper, (0, len(mode.u)), constant_values=np.inf)
+
+    def root(self) -> Floats:
+        """The states move with the parameters, and then by their own uncertainty."""
+        moved = self.optimum.covariance_root(np.hstack([np.eye(self.size), self.mode.slopes[1]])).T
+        return np.hstack([moved, np.pad(self.mode.state_root(), ((self.size, 0), (0, 0)))])
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self.coordinates)
+
+    def _by_name(self, parameters: Floats) -> dict[str, Floats]:
+        return dict(zip((each.name for each in self.coordinates.scalars), parameters, strict=True))
+
+    def posterior(self) -> tuple[Objective, Floats]:
+        values = self._by_name(self.parameters(self.centre[:, None])[:, 0])
+        away_from_zero = {
+            name: np.maximum(each, 0.03) if name.endswith("_sd") else each
+            for name, each in values.items()
+        }
+        return self._posterior, np.pad(
+            self._posterior.logs.at(away_from_zero), (0, self._posterior.steps)
+        )
+
+    def from_posterior(self, sampled: Floats) -> Floats:
+        values = self._by_name(self._posterior.logs.parameters(sampled[: self.size].T))
+        return np.concatenate([self.coordinates.at(values), self._posterior.states(sampled.T).T])
+
+    def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, Any]:
+        """Each observation's log-likelihood given the biomass, for ArviZ's WAIC and LOO."""
+        each = Observations(self.prepared, self._values(x)).nlogl(x[self.size :].T)[
+            :, self.prepared.seen
+        ]
+        dims = ("chain", "draw", "observation")
+        values = -each.reshape(*shape, -1)
+        coords = {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}
+        return {"log_likelihood": xr.Dataset({"log_index": (dims, values)}, coords)}
+
+    def _values(self, x: Floats) -> Values:
+        return self.coordinates.values(x[: self.size].T)
+
+    def parameters(self, x: Floats) -> Floats:
+        return np.asarray(self.coordinates.parameters(x[: self.size].T))
+
+    def trajectories(self, x: Floats) -> dict[str, Floats]:
+        biomass, catch = np.exp(x[self.size :]), self.prepared.catch[:, None]
+        depletion = biomass / np.exp(self._values(x).log_k.T)
+        return {
+            "biomass": biomass,
+            "harvest_rate": catch / biomass,
+            "depletion": depletion,
+            "catch": catch + 0 * biomass,
+        }
+
+    def expected(self, x: Floats) -> tuple[Floats, Floats]:
+        values, seen = self._values(x), self.prepared.seen
+        fitted = np.exp(values.log_q + x[self.size :].T[:, None])
+        return fitted[:, seen].T, np.sqrt(Observations(self.prepared, values).variance[:, seen].T)
+
+    def _grid(self, observed: Floats) -> Floats:
+        grid = np.full((*self.prepared.seen.shape, observed.shape[1]), np.nan)
+        grid[self.prepared.seen] = observed
+        return grid
+
+    def data(self, observed: Floats) -> dict[str, Any]:
+        years = pd.Index(self.prepared.years, name="year")
+        return {"indices": pd.DataFrame(self._grid(observed)[..., 0].T, years, self.prepared.names)}
+
+    def indices(self, observed: Floats) -> dict[str, Index]:
+        return {
+            name: Index(Quant.on_grid(grid, ALL_AGES, self.prepared.years), startf=0, name=name)
+            for name, grid in zip(self.prepared.names, self._grid(observed), strict=True)
+        }
+
+    def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
+        slots = biomass_slots(np.exp(x[None, self.size :]), self.prepared.catch[None, :, None])
+        quants: dict[str, Any] = {
+            slot: Quant.on_grid(
+                grid,
+                ALL_AGES,
+                self.prepared.years,
+                "hr" if slot == "harvest" else self.units if slot.endswith("_n") else "",
+            )
+            for slot, grid in slots.items()
+        }
+        return Stock(**quants, name=self.name, plusgroup=False)
+
+    def outlook(self, x: Floats, stock: Stock, assumptions: Assumptions) -> BiomassOutlook:
+        for name in ("recruitment", "recruitment_years", "shares", "years"):
+            if getattr(assumptions, name) is not None:
+                raise DataError(f"A production model has no use for {name}.")
+        values = self._values(x)
+        return BiomassOutlook(
+            past=past_of(stock),
+            notes=[
+                "For a production model, ssb is the biomass and fbar the catch over the biomass."
+            ],
+            r=values.r[:, 0],
+            capacity=np.exp(values.log_k[:, 0]),
+            shape=None if values.shape is None else np.ravel(values.shape),
+            process_sd=np.sqrt(values.process_variance[:, 0]),
+        )

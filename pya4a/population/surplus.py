@@ -1,0 +1,84 @@
+"""Biomass dynamics: B′ = B + g(B) − C, with Fox's g = rB·log(K/B), or g = rB(1 − (B/K)^z)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.population.outlook import Outlook, Point, Values, Year
+
+HIGHEST_HARVEST_RATE = 0.95
+
+
+def growth_rate(log_share: Any, r: Any, shape: Any) -> tuple[Any, Any, Any]:
+    """g/B and its two derivatives, by log(B/K). A `shape` of None is Fox's."""
+    if shape is None:
+        return -r * log_share, -r, 0.0
+    crowding = r * np.exp(shape * log_share)
+    return r - crowding, -shape * crowding, -(shape**2) * crowding
+
+
+@dataclass(kw_only=True)
+class BiomassOutlook(Outlook):
+    """`ssb` stands for the biomass, and `fbar` for the harvest rate: the catch over the biomass."""
+
+    r: Floats
+    capacity: Floats
+    shape: Floats | None
+    process_sd: Floats
+    max_f: float = HIGHEST_HARVEST_RATE
+    highest_f: float = HIGHEST_HARVEST_RATE
+
+    NAMES = ("B", "H")
+
+    def equilibrium(self, fbar: Floats) -> Values:
+        if self.shape is None:
+            biomass = self.capacity * np.exp(-fbar / self.r)
+        else:
+            biomass = self.capacity * np.maximum(1 - fbar / self.r, 0) ** (1 / self.shape)
+        return {
+            "fbar": np.broadcast_to(fbar, self.size),
+            "landings": fbar * biomass,
+            "ssb": biomass,
+        }
+
+    def points(self, spr: Sequence[float]) -> dict[str, Point]:
+        is_fox = self.shape is None
+        best = self.r if self.shape is None else self.r * self.shape / (self.shape + 1)
+        return {
+            "virgin": Point(self.equilibrium(0 * self.r), ""),
+            "msy": Point(self.equilibrium(best), ""),
+            "crash": Point(
+                self.equilibrium(self.r * (np.nan if is_fox else 1)),
+                "Fox's stock withstands any harvest rate",
+            ),
+        }
+
+    def chance(self, count: int, random: np.random.Generator) -> Floats:
+        spread = self.process_sd * (self.size > 1)
+        return np.asarray(np.exp(spread * random.standard_normal((count, self.size))))
+
+    def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
+        biomass, rate = (
+            (before[-1].ssb, before[-1].fbar)
+            if before
+            else (self.past["ssb"][-1], self.past["fbar"][-1])
+        )
+        growth = growth_rate(np.log(biomass / self.capacity), self.r, self.shape)[0]
+        biomass = np.maximum(biomass * (1 + growth - rate) * chance, 1e-9 * self.capacity)
+        return Year(biomass[None], fbar, biomass, fbar * biomass, fbar * biomass)
+
+    def slots(self, year: Year) -> Values:
+        return biomass_slots(year.numbers, year.catch[None])
+
+
+def biomass_slots(biomass: Floats, catch: Floats) -> Values:
+    """A stock of one class, whose fish each weigh 1 and are all mature."""
+    one = np.ones((*biomass.shape[:-1], 1))
+    return {
+        **{"stock_n": biomass, "harvest": catch / biomass, "catch_n": catch, "landings_n": catch},
+        **dict.fromkeys(("stock_wt", "catch_wt", "landings_wt", "discards_wt", "mat"), one),
+        **dict.fromkeys(("discards_n", "m", "harvest_spwn", "m_spwn"), 0 * one),
+    }
