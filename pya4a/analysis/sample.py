@@ -27,7 +27,7 @@ def sample(
     draws: int = 1000,
     chains: int = 4,
     tune: int = 200,
-    target_accept: float = 0.8,
+    target_accept: float | None = None,
     seed: int | None = None,
 ) -> Any:
     """Sample the posterior, with `draws` in each chain after `tune` of warm-up.
@@ -39,6 +39,7 @@ def sample(
     fit = converged_fit(fit, "Drawing")
     sizes = {"draws": count(draws, "draws", 10), "chains": count(chains, "chains")}
     checked_size(fit, math.prod(sizes.values()))
+    target_accept = fit._simulator.target_accept if target_accept is None else target_accept
     if not isinstance(target_accept, float) or not 0 < target_accept < 1:
         raise DataError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's news

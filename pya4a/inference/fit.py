@@ -193,11 +193,13 @@ class Fit(ABC, Generic[M]):
         if len(self._rivals) == 1:
             return self._model_notes()
         optima, (name, heading) = self.optima, next(iter(self._HEADLINES.items()))
-        return [
-            *self._model_notes(),
+        note = (
             f"The starts reached {len(optima)} different optima, with a last {heading} from "
-            f"{optima[name].min():.4g} to {optima[name].max():.4g}. See fit.optima.",
-        ]
+            f"{optima[name].min():.4g} to {optima[name].max():.4g}."
+        )
+        if not (lowest := optima.iloc[0]).chosen:
+            note += f" The lowest is passed over, since {lowest.fit.problems[0].split(':')[0]}."
+        return [*self._model_notes(), f"{note} See fit.optima."]
 
     def _warn(self) -> None:
         for note in self.notes:

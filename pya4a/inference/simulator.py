@@ -17,6 +17,8 @@ class Simulator(ABC):
     rests on its bound stays there.
     """
 
+    target_accept = 0.8  # of MCMC's steps, by default
+
     def __init__(self, objective: Objective, optimum: Optimum) -> None:
         self.objective, self.optimum = objective, optimum
         self.centre, self.lower, self.upper = optimum.x, objective.lower, objective.upper

@@ -25,9 +25,9 @@ from pya4a.wording import spans
 if TYPE_CHECKING:
     from pya4a.models.production.model import ProductionModel  # noqa: F401
 
-_LEAST_HARVEST, _LEAST_LEFT = 0.01, 0.02
+_LEAST_HARVEST, _LEAST_LEFT, _NO_ERROR = 0.01, 0.02, 2e-3
 _ON_BOUND = {
-    PROCESS: "the process sd goes to zero, which is its bound: the data show no process error",
+    PROCESS: "the process sd goes to zero, which is its bound: the intervals allow for none",
     OBSERVATION: (
         "the observation sd rests on its bound: the process error and any fixed_cv explain all of "
         "the indices' scatter"
@@ -131,12 +131,22 @@ class ProductionFit(Fit["ProductionModel"]):
             )
         if values["r"] * values.get("shape", 1) > 2:
             found.append("r is so high that the biomass would swing from year to year by itself")
+        if self._fits_exactly():
+            found.append(
+                "the indices are fitted with no error at all: give fixed_cv or observation_sd"
+            )
         if self._shape_is_open():
             found.append(
                 "the shape and r cannot be told apart: use the Fox or Schaefer form, or give the "
                 "shape a prior"
             )
         return found
+
+    def _fits_exactly(self) -> bool:
+        """Whether the process error has taken all of the scatter."""
+        is_free = OBSERVATION in (each.name for each in self._coordinates.free)
+        variance = self.params[OBSERVATION] ** 2 + self._coordinates.floor
+        return bool(is_free and variance < _NO_ERROR**2 and self.params[PROCESS] > _NO_ERROR)
 
     def _shape_is_open(self) -> bool:
         """Whether it rests on a bound, or trades off against r over more than a factor of four."""
@@ -163,7 +173,7 @@ class ProductionFit(Fit["ProductionModel"]):
         usual = "{} rests on its bound"
         return [
             _ON_BOUND[name]
-            if name in _ON_BOUND and self.params[name] < 2e-3
+            if name in _ON_BOUND and self.params[name] < _NO_ERROR
             else usual.format(name)
             for name in resting
         ]

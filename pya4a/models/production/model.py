@@ -87,19 +87,18 @@ class ProductionModel(Model):
                     settings.setdefault("priors", kept)
         return super().update(**settings)
 
-    def _searched(self, other: ProductionFit | None) -> ProductionFit:
-        coordinates = self._laplace.coordinates
-        with one_thread(), np.errstate(all="ignore"):
-            values = {} if other is None else other.params.to_dict()
-            same = values.keys() >= {each.name for each in coordinates.free}
-            start = coordinates.at(values) if same else search.first_coordinates(coordinates)
-            return ProductionFit(self, search.search(self._laplace, start))
-
+    @np.errstate(all="ignore")
     def _fit_one(self, executor: Executor | None = 1) -> ProductionFit:
-        return self._searched(None)
+        with one_thread():
+            return ProductionFit._best_of(self, search.optima(self._laplace))
 
+    @np.errstate(all="ignore")
     def _fit_from(self, other: ProductionFit) -> ProductionFit:
-        return self._searched(other)
+        coordinates, values = self._laplace.coordinates, other.params.to_dict()
+        if any(each.name not in values for each in coordinates.free):
+            return self._fit_one()
+        with one_thread():
+            return ProductionFit(self, search.search(self._laplace, coordinates.at(values)))
 
     def _optimum_from(self, record: Mapping[str, Any]) -> Optimum:
         return Optimum.at(self._laplace, self._laplace.at(record["coordinates"]))

@@ -163,6 +163,11 @@ class Coordinates:
             named[name] = np.sqrt(np.where(named[name].real > 1e-14, named[name], 0))
         return np.array([named[each.name] for each in self.scalars])
 
+    def by_name(self, x: Floats) -> dict[str, Any]:
+        """Every parameter's value, for coordinates or for (coordinates, draws)."""
+        values = self.parameters(np.atleast_2d(x.T)).reshape(-1, *x.shape[1:])
+        return dict(zip((each.name for each in self.scalars), values, strict=True))
+
     def nlog_prior(self, x: Any) -> Any:
         """Those with a density have logs for coordinates. A uniform one is only its bounds."""
         if not self._with_density:

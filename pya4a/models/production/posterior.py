@@ -5,10 +5,13 @@ say, plus a standard normal z times the sd that is then left:
 
     u′ = (m(u) + v·pull)/(1 + v·precision) + z·√(v/(1 + v·precision)).
 
-That is exact, with a known Jacobian, and has no funnel where either variance goes to zero.
+That is exact, with a known Jacobian, and has no funnel where either variance goes to zero. The
+first year has no process error, so an index of that year ties q to K as tightly as its sd. Its q is
+measured from that tie in units of that sd, on the logit scale between its bounds.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,8 +23,11 @@ from pya4a.models.production.parameters import PROCESS, Coordinates
 from pya4a.models.production.states import Observations, scalar_step, step
 
 
+_KNEE = 1e-3
+
+
 class Posterior(Objective):
-    """Its coordinates are the logs of the free parameters, and then any z."""
+    """Its coordinates are the logs of the free parameters, but for a tied q, and then any z."""
 
     def __init__(self, fitted: Coordinates) -> None:
         self.logs = logs = Coordinates(fitted.scalars, fitted.data, fitted.form, all_logs=True)
@@ -32,6 +38,13 @@ class Posterior(Objective):
             np.pad(end, (0, self.steps), constant_values=far)
             for end, far in ((logs.lower, -np.inf), (logs.upper, np.inf))
         )
+        catchabilities = [each for each in logs.scalars if each.name[0] == "q"]
+        self.tied = {
+            logs.free.index(each): index
+            for index, each in enumerate(catchabilities)
+            if self.steps and not each.fixed and logs.data.seen[index, 0]
+        }
+        self.lower[list(self.tied)], self.upper[list(self.tied)] = -np.inf, np.inf
         # A prior is on the parameter's own scale. With none, an sd is flat, and the others' logs.
         self.tilt = np.array(
             [-float(each.prior is not None or not each.logged) for each in logs.free]
@@ -41,9 +54,30 @@ class Posterior(Objective):
     def at(self, x: Floats) -> Point:
         return Differenced(lambda at: _Point(self, at), x)
 
+    def near(self, values: Mapping[str, Any]) -> Floats:
+        """A point near these values, with the biomass as they predict it."""
+        x = self.logs.at(values)
+        x[list(self.tied)] = 0
+        return np.pad(x, (0, self.steps))
+
+    def untied(self, x: Any) -> tuple[Any, Any]:
+        """The logs of the parameters for (batch, coordinates), and the log of their Jacobian."""
+        logs, x, log_jacobian = self.logs, x[:, : self.size].copy(), 0.0
+        values = logs.values(x) if self.tied else None
+        for place, index in self.tied.items() if values else ():
+            lower, width = logs.lower[place], logs.upper[place] - logs.lower[place]
+            share = (logs.data.logs[index, 0] - values.first[:, 0] - lower) / width
+            below, above = (each + np.sqrt(each**2 + _KNEE**2) for each in (share, 1 - share))
+            sd = np.sqrt(values.observation_variance[:, 0] + logs.data.fixed_variance[index, 0])
+            scale = sd / (sd + width * below * above / 4)
+            rise = np.exp(scale * x[:, place]) * below / above
+            x[:, place] = lower + width * rise / (1 + rise)
+            log_jacobian += np.log(scale * rise / (1 + rise) ** 2)
+        return x, log_jacobian
+
     def states(self, x: Floats) -> Floats:
         """(draw, year), for (draw, coordinates)."""
-        values = self.logs.values(x[:, : self.size])
+        values = self.logs.values(self.untied(x)[0])
         keep, shift = self.blend(values, Observations(self.logs.data, values), x[:, self.size :])
         u = [values.first]
         for year, catch in enumerate(self.logs.data.catch[:-1]):
@@ -65,7 +99,7 @@ class _Point:
 
     def __init__(self, posterior: Posterior, x: Floats) -> None:
         self.x, logs, size = x, posterior.logs, posterior.size
-        parameters = x[:size] + posterior.directions
+        parameters, log_jacobian = posterior.untied(x[:size] + posterior.directions)
         values, z = logs.values(parameters), x[size:] + IMAGINARY * 1j * np.eye(size + 2)[:, -1:]
         observations = Observations(logs.data, values)
         keep, shift = posterior.blend(values, observations, z)
@@ -77,7 +111,7 @@ class _Point:
         by_step = seen[:, 1:] - np.log(keep) / 2
         if posterior.steps:
             by_step += (after - mean) ** 2 / (2 * values.process_variance)
-        rest = seen[:, 0] + logs.nlog_prior(parameters) + parameters @ posterior.tilt
+        rest = seen[:, 0] + logs.nlog_prior(parameters) + parameters @ posterior.tilt - log_jacobian
         self.value = float(by_step[0].real.sum() + rest[0].real)
         self.value = self.value if math.isfinite(self.value) else math.inf
 

@@ -6,10 +6,11 @@ from pya4a.arrays import Floats
 from pya4a.inference.optimiser import polish
 from pya4a.inference.optimum import Optimum
 from pya4a.models.production.laplace import Laplace
-from pya4a.models.production.parameters import OBSERVATION, Coordinates
+from pya4a.models.production.parameters import OBSERVATION, PROCESS, Coordinates
 from pya4a.population.surplus import growth_rate
 
 _RATES, _CAPACITIES = np.geomspace(0.05, 1, 9), np.geomspace(1.5, 100, 36)
+_NO_RIVAL = 2.0  # in nlogl
 
 
 def first_coordinates(coordinates: Coordinates) -> Floats:
@@ -45,14 +46,31 @@ def first_coordinates(coordinates: Coordinates) -> Floats:
     values |= dict(
         zip((name for name in scalars if name[0] == "q"), np.exp(log_q[best]), strict=True)
     )
-    return coordinates.at(
-        {
-            name: value
-            for name, value in values.items()
-            if not ((prior := scalars[name].prior) and prior.start)
-        }
-    )
+    given = {name for name, each in scalars.items() if each.prior and each.prior.start}
+    return coordinates.at({name: value for name, value in values.items() if name not in given})
 
 
 def search(objective: Laplace, x: Floats) -> Optimum:
     return Optimum.at(objective, polish(objective, objective.at(x)))
+
+
+def optima(objective: Laplace) -> list[Optimum]:
+    """The first optimum, and any that rivals it.
+
+    The scatter may be put down to the indices or to the process, and each account often has an
+    optimum of its own. So a second search starts from the account that the first did not give.
+    """
+    coordinates = objective.coordinates
+    start = first_coordinates(coordinates)
+    first = search(objective, start)
+    if PROCESS not in (each.name for each in coordinates.free):
+        return [first]
+    values = coordinates.by_name(start)
+    if first.is_stationary and coordinates.by_name(first.x)[PROCESS] == 0:
+        scatter = coordinates.by_name(first.x)[OBSERVATION] ** 2 + coordinates.floor
+        values |= {PROCESS: 1.3 * scatter**0.5, OBSERVATION: 0.0}
+    else:
+        values[PROCESS] = 0.0
+    second = search(objective, coordinates.at(values))
+    is_far_worse = first.is_stationary and second.value > first.value + _NO_RIVAL
+    return [first] if is_far_worse else [first, second]

@@ -1,5 +1,6 @@
 """A production model at many draws. Its coordinates are the fit's, and then the log biomass."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.simulator import Simulator
 from pya4a.models.production.laplace import Laplace, Mode
-from pya4a.models.production.parameters import Values
+from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
 from pya4a.models.production.posterior import Posterior
 from pya4a.models.production.states import Observations
 from pya4a.objects import Index, Stock
@@ -23,6 +24,8 @@ from pya4a.population.surplus import BiomassOutlook, biomass_slots
 
 
 class ProductionSimulator(Simulator):
+    target_accept = 0.95  # r and K are far better known where the process sd is small
+
     def __init__(
         self, objective: Laplace, optimum: Optimum, mode: Mode, name: str, units: str
     ) -> None:
@@ -46,21 +49,14 @@ class ProductionSimulator(Simulator):
     def _posterior(self) -> Posterior:
         return Posterior(self.coordinates)
 
-    def _by_name(self, parameters: Floats) -> dict[str, Floats]:
-        return dict(zip((each.name for each in self.coordinates.scalars), parameters, strict=True))
-
     def posterior(self) -> tuple[Objective, Floats]:
-        values = self._by_name(self.parameters(self.centre[:, None])[:, 0])
-        away_from_zero = {
-            name: np.maximum(each, 0.03) if name.endswith("_sd") else each
-            for name, each in values.items()
-        }
-        return self._posterior, np.pad(
-            self._posterior.logs.at(away_from_zero), (0, self._posterior.steps)
-        )
+        values = self.coordinates.by_name(self.optimum.x)
+        scatter = math.hypot(values[PROCESS], values[OBSERVATION], self.coordinates.floor**0.5)
+        values |= {name: max(values[name], scatter / 2) for name in (PROCESS, OBSERVATION)}
+        return self._posterior, self._posterior.near(values)
 
     def from_posterior(self, sampled: Floats) -> Floats:
-        values = self._by_name(self._posterior.logs.parameters(sampled[: self.size].T))
+        values = self._posterior.logs.by_name(self._posterior.untied(sampled.T)[0].T)
         return np.concatenate([self.coordinates.at(values), self._posterior.states(sampled.T).T])
 
     def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, Any]:

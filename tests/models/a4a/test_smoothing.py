@@ -48,12 +48,14 @@ def test_the_tilt_is_the_slope_of_the_log_determinant(automatic):
     np.testing.assert_allclose(tilt[~mean], slopes, rtol=1e-4, atol=1e-4)
 
 
-def test_a_curve_counts_as_a_penalty_and_not_as_data(true_fit):
+def test_a_curve_counts_as_a_penalty_and_not_as_data(true_fit, hake_fit):
     loose = true_fit.update(srmodel="~geomean(CV=1e30)")
     assert loose.conditional_aic == pytest.approx(true_fit.aic, abs=0.02)
     tight, constant = (
-        true_fit.update(srmodel=each, sd=0.3) for each in ("~geomean(CV=5e-4)", "~I(year == 1990)")
+        hake_fit.update(srmodel=each, sd=1.0) for each in ("~geomean(CV=5e-4)", "~I(year == 1977)")
     )
+    assert tight.converged
+    assert constant.converged
     assert tight.conditional_aic == pytest.approx(constant.aic, abs=0.02)
 
 
