@@ -1,0 +1,93 @@
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pya4a
+from pya4a import Prior
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+BOUNDS = {
+    "r": (0.05, 0.6),
+    "K": (1500, 6000),
+    "q": (1e-4, 1e-3),
+    "process_sd": (0.05, 0.3),
+    "observation_sd": (0.02, 0.3),
+}
+# The states are the logs of q times the biomass, in which a Gibbs sampler mixes well.
+JAGS = """
+model {
+  %s
+  u[1] <- log(q * K)
+  for (t in 2:length(catch)) {
+    left[t] <- exp(u[t-1]) * (1 + r * (log(q * K) - u[t-1])) - q * catch[t-1]
+    u[t] ~ dnorm(log(max(left[t], 1e-6)), pow(process_sd, -2))
+  }
+  for (t in 1:length(catch)) { cpue[t] ~ dlnorm(u[t], pow(observation_sd, -2)) }
+  biomass <- exp(u[length(catch)]) / q
+}
+"""
+
+
+@pytest.fixture(scope="module")
+def sampled(namibia):
+    priors = {name: Prior.uniform(*ends) for name, ends in BOUNDS.items()}
+    fit = pya4a.production(*namibia, priors=priors)
+    return fit, pya4a.sample(fit, draws=700, chains=2, seed=1)
+
+
+def jags(folder, catch, cpue):
+    if not shutil.which("jags"):
+        pytest.skip("JAGS is not installed")
+    names = [*BOUNDS, "biomass"]
+    priors = "\n".join(f"{name} ~ dunif{ends}" for name, ends in BOUNDS.items())
+    files = {
+        "model": JAGS % priors,
+        "data": f"catch <- c{tuple(catch.tolist())}\ncpue <- c{tuple(cpue.tolist())}",
+        "start": '`.RNG.name` <- "base::Mersenne-Twister"\n`.RNG.seed` <- 1\nK <- 3500\nq <- 4e-4',
+        "script": 'model in "model"\ndata in "data"\ncompile\nparameters in "start"\ninitialize\n'
+        "update 3000\n" + "".join(f"monitor {name}, thin(10)\n" for name in names) + "update 80000\ncoda *",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text + "\n")
+    subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
+    values = np.loadtxt(folder / "CODAchain1.txt")[:, 1]
+    rows = map(str.split, (folder / "CODAindex.txt").read_text().splitlines())
+    return {name: values[int(first) - 1 : int(last)] for name, first, last in rows}
+
+
+def test_quantiles_agree_with_jags(sampled, namibia, tmp_path):
+    import arviz
+
+    peer, posterior = jags(tmp_path, *namibia), sampled[1].posterior.isel(year=-1)
+    assert len(peer) == 6
+    for name, theirs in peer.items():
+        ours = posterior[name].values
+        for share in (0.1, 0.5, 0.9):
+            errors = [arviz.mcse(each, method="quantile", prob=share) for each in (ours, theirs)]
+            error = float(np.hypot(*errors).item())
+            print(name, share, np.quantile(ours, share), np.quantile(theirs, share), error / ours.std())
+            assert error < 0.3 * ours.std(), "too rough to tell"
+            assert abs(np.quantile(ours, share) - np.quantile(theirs, share)) < 3.5 * error, name
+
+
+def test_waic_and_loo_are_of_each_observation(sampled, namibia):
+    import arviz
+
+    samples = sampled[1]
+    posterior = samples.posterior
+    fitted = np.log(posterior.q * posterior.biomass).values
+    each = stats.norm.logpdf(np.log(namibia[1]), fitted, posterior.observation_sd.values[..., None])
+    np.testing.assert_allclose(samples.log_likelihood.log_index, each, atol=1e-8)
+    by_hand = np.log(np.exp(each).mean(axis=(0, 1))).sum() - each.var(axis=(0, 1)).sum()
+    assert arviz.waic(samples).elpd_waic == pytest.approx(by_hand)
+    assert arviz.loo(samples).n_data_points == 23
+
+
+def test_samples_give_advice(sampled):
+    fit, samples = sampled
+    msy = samples.posterior.r * samples.posterior.K / np.e
+    points = pya4a.reference_points(fit, draws=samples)
+    assert points.landings["msy"] == pytest.approx(float(msy.median()))
