@@ -111,9 +111,7 @@ def _plain(value: Any) -> str:
 def _fleet_line(problem: Problem, place: int, fleet: Fleet) -> str:
     years, parts = np.array(problem.biology.years), []
     if place in problem.fishing:
-        parts.append(
-            "catch" + f" (sd {fleet.catch_sd:g})" * (problem.model.catch_equation == "baranov")
-        )
+        parts.append(f"catch (sd {fleet.catch_sd:g})" if place in problem.with_f else "catch")
     if index := problem.indices[place]:
         prior = f" (log q {fleet.log_q})" if fleet.log_q else ""
         parts.append(f"an index of {fleet.index_kind} in {len(years[index.seen])} years{prior}")

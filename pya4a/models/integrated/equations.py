@@ -12,6 +12,7 @@ from pya4a.population.equilibrium import share_caught, survivorship
 
 # A pulse that would take more than this share of an age is eased, and the excess penalised.
 MOST_TAKEN = 0.9
+_TRACE = 1e-30
 
 
 class FleetShape(NamedTuple):
@@ -86,6 +87,8 @@ class State:
             else:
                 self.log_points[place] = self.raw[f"{place}:selectivity"]
             by_class = xp.exp(self.log_points[place]) @ owner["spreading"]
+            if fleet.by_length:  # an age that it all but misses must still have a mean weight
+                by_class += _TRACE * by_class.max(axis=1, keepdims=True)
             by_age = by_class @ key.T if fleet.by_length else by_class
             level, period = by_age.mean(axis=1, keepdims=True), owner["period"]
             self.selectivity.append((by_age / level)[period])

@@ -107,6 +107,10 @@ class Fleet:
                 )
         if self.log_q is not None and not isinstance(self.log_q, Prior):
             raise DataError(f"The log_q of {self.name} must be a Prior.")
+        if self.index_se is None and not (is_number(self.additional_sd) and not self.additional_sd):
+            raise DataError(f"The additional_sd of {self.name} needs index_se, which may be zero.")
+        if self.minus is not None and self.plus is not None and self.minus >= self.plus:
+            raise DataError(f"The minus group of {self.name} must be under its plus group.")
         if self.ages is not None and self.lengths is not None:
             raise DataError(
                 f"{self.name} has both ages and lengths. Give one of them to another fleet, "

@@ -33,13 +33,9 @@ def _frame(quant: Quant) -> pd.DataFrame:
 
 
 def _smooth(ages: int) -> str:
-    return (
-        f'~s(age, k={min(ages, _MOST_NODES)}, bs="cr")'
-        if ages > 3
-        else "~factor(age)"
-        if ages > 1
-        else "~1"
-    )
+    if ages > 3:
+        return f'~s(age, k={min(ages, _MOST_NODES)}, bs="cr")'
+    return "~factor(age)" if ages > 1 else "~1"
 
 
 def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:

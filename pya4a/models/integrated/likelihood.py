@@ -175,18 +175,15 @@ def _summaries(terms: Terms) -> dict[str, Any]:
     state, catch = terms.state, sum(terms.yields)
     biomass = (state.numbers * terms.data["stock_wt"]).sum(axis=1)
     return {
-        **{
-            "ssb": state.ssb,
-            "fbar": state.f @ terms.data["fbar_shares"],
-            "recruitment": state.numbers[:, 0],
-        },
-        **{
-            "catch": catch,
-            "biomass": biomass,
-            "depletion": state.ssb / state.b0,
-            "harvest_rate": catch / biomass,
-        },
-        **{"log_r0": state.xp.log(state.r0), "steepness": state.steepness},
+        "ssb": state.ssb,
+        "fbar": state.f @ terms.data["fbar_shares"],
+        "recruitment": state.numbers[:, 0],
+        "catch": catch,
+        "biomass": biomass,
+        "depletion": state.ssb / state.b0,
+        "harvest_rate": catch / biomass,
+        "log_r0": state.xp.log(state.r0),
+        "steepness": state.steepness,
     }
 
 
@@ -194,18 +191,19 @@ def results(raw: Any, data: Any, shape: Shape) -> dict[str, Any]:
     terms = Terms(raw, data, shape)
     state, stack = terms.state, terms.xp.stack
     return _summaries(terms) | {
-        **{"sources": terms.sources, "others": terms.others, "log_q": terms.log_q},
-        **{
-            "numbers": state.numbers,
-            "m": state.m,
-            "partial": stack(state.partial),
-            "caught": stack(state.caught),
-        },
-        **{
-            "weights": stack([state.weights[place] for place in state.fishing]),
-            "yields": stack(terms.yields),
-        },
-        **{"selectivity": stack(state.selectivity), "excess": state.excess, "b0": state.b0},
-        **{"recruitment_sd": terms.recruitment_sd, "index_sd": terms.index_sd},
+        "sources": terms.sources,
+        "others": terms.others,
+        "log_q": terms.log_q,
+        "numbers": state.numbers,
+        "m": state.m,
+        "partial": stack(state.partial),
+        "caught": stack(state.caught),
+        "weights": stack([state.weights[place] for place in state.fishing]),
+        "yields": stack(terms.yields),
+        "selectivity": stack(state.selectivity),
+        "excess": state.excess,
+        "b0": state.b0,
+        "recruitment_sd": terms.recruitment_sd,
+        "index_sd": terms.index_sd,
         "curve": stack([state.a, state.b, state.p.get("gamma", 1.0), terms.recruitment_sd]),
     }

@@ -168,6 +168,7 @@ class IntegratedModel(Model):
                 np.shape(ends) == (2,) and all(map(is_number, ends)) and ends[0] < ends[1],
                 "m_rise_ages=(from, to)",
             ),
+            "m_rise_ages": (self.m_rise is not None, "m_rise"),
             "log_mean_f": (isinstance(self.log_mean_f, Prior), "to be a Prior"),
         }
         for name, (met, need) in needs.items():

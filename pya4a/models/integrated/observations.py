@@ -76,14 +76,12 @@ def index_of(fleet: Fleet, years: list[int], notes: list[str]) -> Indexed | None
     seen = (values > 0) & (weight != 0)
     if not seen.any():
         raise DataError(f"{title} has no observation above zero in {spans(years)}.")
-    _refuse(seen & ~(weight > 0), f"{title} has a weight that is missing or negative", years)
+    usable = np.isfinite(weight) & (weight > 0)
+    _refuse(seen & ~usable, f"{title} has a weight that is missing, negative or infinite", years)
     _refuse(seen & ~((timing >= 0) & (timing <= 1)), f"{title} needs a timing from 0 to 1", years)
     if fleet.index_se is not None:
-        _refuse(
-            seen & ~(se > 0 if fleet.additional_sd == 0 else se >= 0),
-            f"{title} needs an se above zero",
-            years,
-        )
+        usable = np.isfinite(se) & (se > 0 if fleet.additional_sd == 0 else se >= 0)
+        _refuse(seen & ~usable, f"{title} needs an se above zero", years)
     timing = np.where((timing >= 0) & (timing <= 1), timing, timing[seen].mean())
     spread = 1 / np.where(seen, weight, 1)
     return Indexed(seen, np.where(seen, values, 1), timing, spread, np.where(seen, se, 1))

@@ -14,6 +14,7 @@ from pya4a.inference.autodiff import Traced, TracedObjective
 from pya4a.inference.priors import Density, Prior, scalar
 from pya4a.models.integrated import likelihood, observations
 from pya4a.models.integrated.biology import read_biology
+from pya4a.models.integrated.checks import check_parts
 from pya4a.models.integrated.equations import FleetShape, Shape
 from pya4a.models.integrated.fleet import Fleet
 from pya4a.models.integrated.layout import Layout
@@ -42,6 +43,7 @@ class Problem:
         if not self.catches.any():
             raise DataError("No fleet has a catch above zero in the model's years.")
         self.fishing: list[int] = np.flatnonzero(self.catches.any(axis=1)).tolist()
+        self.with_f = self.fishing if model.catch_equation == "baranov" else []
         self.indices = [observations.index_of(each, years, self.notes) for each in self.fleets]
         self.compositions = [
             observations.compositions_of(each, self.biology, self.edges, self.notes)
@@ -56,6 +58,7 @@ class Problem:
         self.on_curve = np.arange(len(years)) >= max(
             self.biology.ages[0], int(model.first_year == "unfished")
         )
+        check_parts(self)
         self.layout = self._layout()
         self.data = self._data()
 
@@ -82,7 +85,7 @@ class Problem:
         return edges, edges + np.diff(edges, append=edges[-1] + step) / 2
 
     def padded(self, values: Any, like_last: bool = True) -> Any:
-        """Over the padded years, which are first."""
+        """With the padding's years added to the first axis."""
         widths = [(0, self.padding)] + [(0, 0)] * (np.ndim(values) - 1)
         return np.pad(values, widths, "edge" if like_last else "constant")
 
@@ -103,7 +106,7 @@ class Problem:
             if not own.scalars:
                 rows = layout.block(f"{place}:selectivity", own.origin).ravel()
                 layout.add(rows, own.columns.reshape(len(rows), -1), own.names, own.transform)
-        for place in self.fishing * (model.catch_equation == "baranov"):
+        for place in self.with_f:
             fished = np.flatnonzero(self.catches[place])
             names = [f"log_f[{self.fleets[place].name}]:{year}" for year in years[fished]]
             layout.free(layout.block(f"{place}:f", blank)[fished], names, *_LOG_F_BOUNDS)
@@ -149,12 +152,11 @@ class Problem:
         flags["about_mean"] = (
             estimated if model.log_mean_recruitment is not None else estimated * ~self.on_curve
         )
-        young, old = model.m_rise_ages or (ages[-1], ages[-1])
         in_fbar = np.isin(ages, ages[biology.frame._fbar_rows()])
         data = {
             **{name: self.padded(grid.T) for name, grid in grids.items()},
             **{name: self.padded(each, like_last=False) for name, each in flags.items()},
-            "m_ramp": np.clip(ages - young, 0, old - young) * 1.0,
+            "m_ramp": self._m_ramp(),
             "m_walk_sd": np.float64(model.m_walk_sd or 1),
             "fbar_shares": in_fbar / in_fbar.sum(),
             "last": np.int64(len(live) - 1),
@@ -170,6 +172,16 @@ class Problem:
                 "length_wt": biology.growth.weight(self.lengths),
             }
         return data
+
+    def _m_ramp(self) -> Floats:
+        """How many times each age gains `m_rise`."""
+        ages = np.array(self.biology.ages, float)
+        if self.model.m_rise_ages is None:
+            return 0 * ages
+        young, old = self.model.m_rise_ages
+        if young >= ages[-1]:
+            raise DataError(f"m_rise_ages must start under the oldest age, {ages[-1]:g}.")
+        return np.asarray(np.clip(ages - young, 0, old - young))
 
     def _fleet_data(self, place: int, fleet: Fleet) -> dict[str, Any]:
         data: dict[str, Any] = {}

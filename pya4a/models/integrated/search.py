@@ -101,9 +101,7 @@ def search(problem: Problem, x: Floats, warm: bool = False) -> Optimum:
     if not warm:
         x = approach(objective, objective.at(x), gain=0.5, damping=100, free=free).x
     # The catch is usually far more exact than the rest, which makes a narrow, curved valley.
-    sds = [problem.fleets[place].catch_sd for place in problem.fishing] * (
-        problem.model.catch_equation == "baranov"
-    )
+    sds = [problem.fleets[place].catch_sd for place in problem.with_f]
     while True:
         x = approach(objective, objective.at(x), gain=0.02).x
         if (ease := ease / 10) < max(3 * min(sds, default=1), _LEAST_EASE):

@@ -26,11 +26,8 @@ DERIVED = ("log_r0", "steepness")  # among the parameters, where MSY leads
 class IntegratedSimulator(Simulator):
     def __init__(self, problem: Problem, optimum: Optimum) -> None:
         super().__init__(problem.objective(), optimum)
-        self.problem, self.count, self.sources = (
-            problem,
-            len(problem.biology.years),
-            sources_of(problem),
-        )
+        self.problem, self.count = problem, len(problem.biology.years)
+        self.sources = sources_of(problem)
         self._last: tuple[Floats | None, Any] = None, None
 
     def results(self, x: Floats) -> Any:
@@ -62,6 +59,22 @@ class IntegratedSimulator(Simulator):
             for name in ("fitted", "sd")
         )
         return fitted, sd
+
+    def observed(self, x: Floats, random: np.random.Generator) -> Floats:
+        """An adjusted lognormal proportion is drawn from a gamma with the same variance, σ²p.
+
+        The lognormal itself, with an sd of σ/√p, would at times make a rare class the commonest.
+        """
+        observed, (fitted, sd) = super().observed(x, random), self.expected(x)
+        ends = np.cumsum([source.seen.sum() for source in self.sources])
+        for source, rows in zip(
+            self.sources, np.split(np.arange(ends[-1]), ends[:-1]), strict=True
+        ):
+            fleet = self.problem.fleets[source.place]
+            if source.kind == "composition" and fleet.composition == "lognormal":
+                variance = sd[rows] ** 2 * source.rows(source.observed)[:, None]
+                observed[rows] = random.gamma(fitted[rows] / variance, variance)
+        return observed
 
     def _grids(self, observed: Floats) -> list[tuple[Source, Floats]]:
         """Each source's rows on (year, bin, draw)."""
@@ -111,43 +124,30 @@ class IntegratedSimulator(Simulator):
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
         biology = self.problem.biology
-        caught, weights = self._by_age(x, "caught"), self._by_age(x, "weights")
+        caught, weights = self._by_age(x, "caught").copy(), self._by_age(x, "weights")
         for source, grid in self._grids(observed) if observed is not None else []:
             if source.kind == "catch":
                 order = self.problem.fishing.index(source.place)
                 ratio = np.nan_to_num(
                     grid[:, 0] / self.results(x)["yields"][order, : self.count].clip(1e-300)
                 )
-                caught = caught * np.where(
-                    np.arange(len(caught))[:, None, None, None] == order, ratio, 1
-                )
+                caught[order] *= ratio
         catch = caught.sum(axis=0)
         catch_wt = np.where(
             catch > 0, (caught * weights).sum(axis=0) / catch.clip(1e-300), weights.mean(axis=0)
         )
-        grids = {
-            "stock_n": self._by_age(x, "numbers"),
-            "harvest": self._by_age(x, "partial").sum(axis=0),
-        }
-        grids |= {"m": self._by_age(x, "m"), "discards_n": 0 * catch, "discards_wt": 0 * catch}
-        grids |= {f"{total}_n": catch for total in ("catch", "landings")} | {
-            f"{total}_wt": catch_wt for total in ("catch", "landings")
-        }
         units = {slot: quant.units for slot, quant in biology.frame._quants.items()}
+        grids = {
+            "stock_n": (self._by_age(x, "numbers"), units["catch_n"]),
+            "harvest": (self._by_age(x, "partial").sum(axis=0), units["harvest"]),
+            "m": (self._by_age(x, "m"), units["m"]),
+        }
+        for part, share in (("catch", 1), ("landings", 1), ("discards", 0)):
+            grids[f"{part}_n"] = share * catch, units["catch_n"]
+            grids[f"{part}_wt"] = share * catch_wt, units["catch_wt"]
         quants = {
-            slot: Quant.on_grid(
-                grid,
-                biology.ages,
-                biology.years,
-                units[
-                    "catch_n"
-                    if slot.endswith("_n")
-                    else "catch_wt"
-                    if slot.endswith("_wt")
-                    else slot
-                ],
-            )
-            for slot, grid in grids.items()
+            slot: Quant.on_grid(grid, biology.ages, biology.years, unit)
+            for slot, (grid, unit) in grids.items()
         }
         return biology.frame._copy(quants, {})._with_totals(Stock._SLOTS)
 
@@ -160,13 +160,8 @@ class IntegratedSimulator(Simulator):
     def outlook(self, x: Floats, stock: Stock, assumptions: Assumptions) -> AgeOutlook:
         problem, curve = self.problem, self.curve(x)
         names = [problem.fleets[place].name for place in problem.fishing]
-        fleets = dict(
-            zip(
-                names,
-                zip(self._by_age(x, "partial"), self._by_age(x, "weights"), strict=True),
-                strict=True,
-            )
-        )
+        partial, weights = self._by_age(x, "partial"), self._by_age(x, "weights")
+        fleets = {name: (partial[order], weights[order]) for order, name in enumerate(names)}
         if assumptions.years is None:
             assumptions = replace(assumptions, years=int(problem.model.average_years))
         outlook = age_outlook(stock, assumptions, curve, fleets)

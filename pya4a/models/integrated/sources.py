@@ -31,7 +31,7 @@ class Source(NamedTuple):
 
 def sources_of(problem: Problem) -> list[Source]:
     found, nothing = [], np.array([np.nan])
-    for place in problem.fishing * (problem.model.catch_equation == "baranov"):
+    for place in problem.with_f:
         name = "catch" if len(problem.fishing) == 1 else f"{problem.fleets[place].name} catch"
         catch = problem.catches[place][:, None]
         found.append(Source(name, place, "catch", catch > 0, catch, nothing))

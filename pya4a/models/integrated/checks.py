@@ -1,0 +1,52 @@
+"""Parts of an integrated model that are each sound, but do not go together."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pya4a.errors import DataError
+from pya4a.wording import listing, spans
+
+if TYPE_CHECKING:
+    from pya4a.models.integrated.problem import Problem
+
+_OF_THE_OWNER = ("selected_ages", "knots")
+_LOG_OF_NONE = -200.0  # a selectivity that was given as zero is under this
+
+
+def check_parts(problem: Problem) -> None:
+    """Refuse what cannot be fitted, and note what is given but not used."""
+    model = problem.model
+    if not (problem.with_f or any(problem.indices) or any(problem.compositions)):
+        raise DataError("A pulse takes the catch exactly, so it needs an index or compositions.")
+    if (model.msy is not None or model.fmsy is not None) and not problem.catches[:, -1].any():
+        raise DataError(
+            "msy and fmsy are for the last year's fishing, and there is no catch in "
+            f"{problem.biology.years[-1]}. Use log_r0 and steepness."
+        )
+    for place, fleet in enumerate(problem.fleets):
+        _check_sampled_ages(problem, place)
+        unused = [name for name in _OF_THE_OWNER if getattr(fleet, name)]
+        if unused and (owner := problem.fleets[problem.owners[place]]) is not fleet:
+            problem.notes.append(
+                f"{fleet.name} has the selectivity of {owner.name}, so its own "
+                f"{listing(unused)} are not used."
+            )
+
+
+def _check_sampled_ages(problem: Problem, place: int) -> None:
+    """Fish in a bin that the fleet cannot take would swamp the rest of the likelihood."""
+    fleet, sampled = problem.fleets[place], problem.compositions[place]
+    own = problem.selectivities[problem.owners[place]]
+    if sampled is None or fleet.ages is None or own.by_length:
+        return
+    selected = ((own.origin > _LOG_OF_NONE) @ own.spreading)[own.period]
+    impossible = sampled.seen & (np.einsum("ya,yab->yb", selected, sampled.pooling) == 0)
+    if impossible.any():
+        ages = sampled.labels[impossible.any(axis=0)].astype(int).tolist()
+        raise DataError(
+            f"The composition of {fleet.name} has fish of the ages {spans(ages)}, where its "
+            "selectivity is zero. Drop those columns, or pool them with minus or plus."
+        )
