@@ -1,0 +1,127 @@
+"""The common verbs, on fits whose shapes the tests of recovery also compile."""
+
+import jax
+import numpy as np
+import pytest
+
+import pya4a
+from pya4a import Prior, plot
+from tests.models.integrated import simulation
+from tests.models.integrated.simulation import YEARS
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return simulation.iscam(1)[1].fit()
+
+
+@pytest.fixture(scope="module")
+def by_length():
+    return simulation.scal(1)[1].fit()
+
+
+def test_a_refit_of_the_same_shape_does_not_compile(fit, caplog):
+    with jax.log_compiles():
+        simulation.iscam(2)[1].update(log_m=Prior.normal(-1.2, 0.1), years=(1991, 2011)).fit()
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1.0)
+        assert "Compiling" in caplog.text
+
+
+def test_64_bits_do_not_leak(fit):
+    assert fit._results["ssb"].dtype == np.float64
+    assert jax.numpy.ones(1).dtype == np.float32
+
+
+def test_table_and_residuals(fit):
+    table = fit.table().set_index(["quantity", "year"])
+    np.testing.assert_allclose(table.estimate["depletion"], fit.ssb / fit.b0)
+    assert table.se_log["ssb"].between(0.01, 0.5).all()
+    spread = fit.residuals().groupby("source").residual.std()
+    assert {"trawl catch", "survey", "line ages"} < set(spread.index)
+    assert 0.7 < spread["line ages"] < 1.1
+
+
+def test_a_peel_is_a_fit_to_fewer_years(fit):
+    shorter = fit.model.update(years=(1991, 2012)).fit()
+    expected = float(shorter.ssb[-1] / fit.ssb[-2]) - 1
+    assert pya4a.retro(fit, peels=1, executor=1).mohns_rho["ssb"] == pytest.approx(expected, 1e-4)
+
+
+def test_hindcast(fit):
+    assert 0 < pya4a.hindcast(fit, peels=3, executor=1).mase["survey"] < 3
+
+
+def test_a_profile_is_a_fit_with_the_parameter_fixed(fit):
+    value = fit.params["log_r0"] + 0.1
+    table = pya4a.profile(fit, "log_r0", [value], executor=1).table
+    assert np.isclose(table.select_dtypes("number"), fit.update(log_r0=value).nlogl).any()
+
+
+def test_draws_scatter_as_the_table_says(fit):
+    draws = pya4a.simulate(fit, 200, seed=1, observation_error=True)
+    se = fit.table().query("quantity == 'ssb'").se_log
+    np.testing.assert_allclose(np.log(draws.stock.ssb).std("iter"), se, rtol=0.2)
+    assert list(draws.indices) == ["survey"]
+
+
+@pytest.mark.parametrize("name", ["fit", "by_length"])
+def test_self_test(name, request):
+    tested = pya4a.self_test(request.getfixturevalue(name), 10, seed=1, executor=1)
+    assert abs(tested.bias["ssb"]) < 0.1
+
+
+def test_simulated_rare_classes_stay_rare(by_length):
+    """A lognormal error of σ/√p would now and then make a rare class the commonest."""
+    rows, draws = by_length.residuals(), np.tile(by_length._optimum.x[:, None], 100)
+    observed = by_length._simulator.observed(draws, np.random.default_rng(0))
+    lengths = rows.source.str.endswith("lengths").to_numpy()
+    errors = observed[lengths] - rows.fitted[lengths].to_numpy()[:, None]
+    scaled = errors / np.sqrt(rows.fitted[lengths].to_numpy())[:, None]
+    assert scaled.std() == pytest.approx(0.05, rel=0.05)
+    assert abs(scaled.mean()) < 0.002
+
+
+def test_explore(fit):
+    alternatives = {"steepness": [0.5, 0.9], "selectivity": [{"line": "~logistic(4, 1)"}]}
+    table = pya4a.explore(fit, alternatives, executor=1).table
+    assert len(table) >= 2
+    assert table.converged.all()
+
+
+def test_fleets_share_the_catch(fit):
+    points = pya4a.reference_points(fit, shares={"trawl": 0.3, "line": 0.7})
+    trawl, line = (points.filter(like=name).loc["msy"].item() for name in ("trawl", "line"))
+    assert (trawl, line) == pytest.approx(points.landings["msy"] * np.array([0.3, 0.7]))
+    assert points.ssb["virgin"] == pytest.approx(fit.b0)
+
+
+@pytest.mark.parametrize("name", ["fit", "by_length"])
+def test_a_long_forecast_settles_at_msy(name, request):
+    fit = request.getfixturevalue(name)
+    msy = pya4a.reference_points(fit).loc["msy"]
+    last = pya4a.forecast(fit, f=msy.fbar, horizon=150).window(start=YEARS[-1] + 150)
+    assert (last.catch.item(), last.ssb.item()) == pytest.approx((msy.landings, msy.ssb), 1e-3)
+
+
+@pytest.mark.parametrize("name", ["fit", "by_length"])
+def test_save_and_load(name, request, tmp_path):
+    fit = request.getfixturevalue(name)
+    pya4a.save(fit, tmp_path / "fit.nc")
+    loaded = pya4a.load(tmp_path / "fit.nc")
+    assert loaded.nlogl == pytest.approx(fit.nlogl)
+    np.testing.assert_allclose(loaded.stock_n, fit.stock_n)
+
+
+def test_flr_reads_the_stock(fit, run_r, tmp_path):
+    pya4a.write_r(fit.stock, tmp_path / "stock.rds")
+    code = 'x <- readRDS("stock.rds"); stopifnot(validObject(x)); cat(ssb(x), fbar(x))'
+    printed = np.array(run_r(code, tmp_path, needs=["FLCore"]).split(), float)
+    np.testing.assert_allclose(printed, np.concatenate([fit.ssb, fit.fbar]), rtol=1e-5)
+
+
+def test_plots(fit, by_length):
+    assert [each.get_xlabel() for each in plot.priors(fit).axes] == ["steepness", "log_m"]
+    assert [each.get_xlabel() for each in plot.compositions(by_length).axes] == ["Length"] * 2
+    for draw in (plot.kobe, plot.selectivity, plot.stock_recruit, plot.catch):
+        assert draw(fit).axes
