@@ -48,8 +48,9 @@ class Growth:
     def key(self, ages: Any, edges: Floats) -> Floats:
         """(age, class): each age's share, by the classes' lower edges. The ends are open."""
         mean = self.length(ages)[:, None]
-        below = ndtr((edges[1:] - mean) / (self.cv * mean))
-        return np.asarray(np.diff(below, prepend=0, append=1))
+        z = (np.array([-np.inf, *edges[1:], np.inf]) - mean) / (self.cv * mean)
+        # Each tail from its own side, where it does not round to zero.
+        return np.asarray(np.where(z[:, :-1] > 0, -np.diff(ndtr(-z)), np.diff(ndtr(z))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pya4a.models.integrated.problem import Problem
 
 _OF_THE_OWNER = ("selected_ages", "knots")
+_UNREACHED = 1e-9  # of the fish of any age, in a length class
 _LOG_OF_NONE = -200.0  # a selectivity that was given as zero is under this
 
 
@@ -28,6 +29,7 @@ def check_parts(problem: Problem) -> None:
         )
     for place, fleet in enumerate(problem.fleets):
         _check_sampled_ages(problem, place)
+        _check_sampled_lengths(problem, place)
         unused = [name for name in _OF_THE_OWNER if getattr(fleet, name)]
         if unused and (owner := problem.fleets[problem.owners[place]]) is not fleet:
             problem.notes.append(
@@ -49,4 +51,18 @@ def _check_sampled_ages(problem: Problem, place: int) -> None:
         raise DataError(
             f"The composition of {fleet.name} has fish of the ages {spans(ages)}, where its "
             "selectivity is zero. Drop those columns, or pool them with minus or plus."
+        )
+
+
+def _check_sampled_lengths(problem: Problem, place: int) -> None:
+    fleet, sampled = problem.fleets[place], problem.compositions[place]
+    growth = problem.biology.growth
+    if sampled is None or fleet.lengths is None or growth is None:
+        return
+    reach = growth.key(problem.biology.ages, problem.edges).max(axis=0) @ sampled.pooling
+    shares = sampled.observed * sampled.seen
+    if shares[reach < _UNREACHED].sum() > shares.sum() / 2:
+        raise DataError(
+            f"Most of the lengths of {fleet.name} are ones that no age has, with a linf of "
+            f"{growth.linf:g}. Are they in the units of the growth?"
         )

@@ -212,7 +212,7 @@ class State:
         spawners, recruits = xp.exp(logs[0]), self.p["msy"] / xp.exp(logs[1])
         ratio = -slopes[1] / slopes[0]  # above zero, as long as Fmsy is under Fmax
         if self.shape.ricker:
-            log_excess = 1 / (power * (1 + ratio))
+            log_excess = xp.where(ratio > -1, 1 / (power * (1 + ratio)), xp.nan)
             return xp.exp(log_excess) / spawners, log_excess / (recruits * spawners) ** power
         return recruits * (1 + ratio), xp.where(ratio > 0, recruits * spawners * ratio, xp.nan)
 

@@ -1,6 +1,7 @@
 """A fleet or a survey: its data, and how they are modelled."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -133,6 +134,13 @@ class Fleet:
             field for field in (*_SERIES, "ages", "lengths") if getattr(self, field) is not None
         ]
         return f"<Fleet {self.name}: {', '.join(held) or 'no data'}>"
+
+
+def fleet_list(given: Any) -> list[Fleet]:
+    fleets = list(given) if isinstance(given, Sequence) else [given]
+    if not fleets or not all(isinstance(each, Fleet) for each in fleets):
+        raise DataError("fleets must be a list of Fleet.")
+    return fleets
 
 
 def _compositions(table: Any, title: str) -> pd.DataFrame:

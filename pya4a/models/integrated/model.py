@@ -19,7 +19,7 @@ from pya4a.inference.priors import Prior, is_number
 from pya4a.inference.threads import one_thread
 from pya4a.models.integrated import search, variations
 from pya4a.models.integrated.fit import IntegratedFit
-from pya4a.models.integrated.fleet import Fleet
+from pya4a.models.integrated.fleet import Fleet, fleet_list
 from pya4a.models.integrated.from_stock import fleets_of
 from pya4a.models.integrated.likelihood import OTHERS
 from pya4a.models.integrated.problem import Problem
@@ -113,18 +113,14 @@ class IntegratedModel(Model):
     _SHORTCUTS = ("indices", "selectivity")
 
     def __post_init__(self) -> None:
-        fleets = [self.fleets] if isinstance(self.fleets, Fleet) else self.fleets
-        if (
-            not isinstance(fleets, Sequence)
-            or not fleets
-            or not all(isinstance(each, Fleet) for each in fleets)
-        ):
-            raise DataError("fleets must be a list of Fleet.")
+        fleets = fleet_list(self.fleets)
         limits.check(len(fleets), limits.INDICES, "fleets", "The model")
         names = [fleet.name for fleet in fleets]
-        if len({*names, *_RESERVED}) < len(names) + len(_RESERVED):
+        sources = {f"{name} {part}" for name in names for part in ("catch", "ages", "lengths")}
+        if len(set(names) - {*_RESERVED, *sources}) < len(names):
             raise DataError(
-                f"Each fleet needs a name of its own, and none of {listing(_RESERVED)}."
+                f"Each fleet needs a name of its own: none of {listing(_RESERVED)}, nor another "
+                "fleet's followed by catch, ages or lengths."
             )
         self.__dict__.update(
             {name: variations.copied(value) for name, value in self.settings.items()},
@@ -158,17 +154,18 @@ class IntegratedModel(Model):
         for name in ("m_walk_sd", "free_ages", "average_years"):
             if (value := getattr(self, name)) is not None and not (is_number(value) and value > 0):
                 raise DataError(f"{name} must be a number above zero, not {value!r}.")
+        if not is_number(self.average_years) or self.average_years % 1:
+            raise DataError(f"average_years must be a whole number, not {self.average_years!r}.")
         ends = self.m_rise_ages
+        rising = np.shape(ends) == (2,) and all(map(is_number, ends)) and ends[0] < ends[1]
         needs = {
             "free_ages": (self.first_year == "free", 'first_year="free"'),
             "log_initial_recruitment": (self.first_year == "free", 'first_year="free"'),
             "phi": (self.free_ages is not None, "free_ages"),
             "gamma": (self.recruitment == "modified_ricker", 'recruitment="modified_ricker"'),
-            "m_rise": (
-                np.shape(ends) == (2,) and all(map(is_number, ends)) and ends[0] < ends[1],
-                "m_rise_ages=(from, to)",
-            ),
-            "m_rise_ages": (self.m_rise is not None, "m_rise"),
+            "m_rise": (rising, "m_rise_ages=(from, to)"),
+            "m_rise_ages": (rising, "to be (from, to)"),
+            "units": (isinstance(self.units, Mapping), "to be a dict by slot"),
             "log_mean_f": (isinstance(self.log_mean_f, Prior), "to be a Prior"),
         }
         for name, (met, need) in needs.items():

@@ -177,7 +177,7 @@ class Problem:
         """How many times each age gains `m_rise`."""
         ages = np.array(self.biology.ages, float)
         if self.model.m_rise_ages is None:
-            return 0 * ages
+            return np.zeros(len(ages))
         young, old = self.model.m_rise_ages
         if young >= ages[-1]:
             raise DataError(f"m_rise_ages must start under the oldest age, {ages[-1]:g}.")

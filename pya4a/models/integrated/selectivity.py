@@ -87,10 +87,16 @@ def points_of(fleet: Fleet, biology: Biology, lengths: Floats) -> tuple[Any, Any
     taken = np.ones(len(classes), bool) if by_length else (ages >= young) & (ages <= old)
     if not taken.any() or (by_length and fleet.selected_ages):
         raise DataError("selected_ages must be among the model's, for a selectivity by age.")
-    points = classes[taken] if fleet.knots is None else np.unique(fleet.knots)
-    return points, np.array(
-        [np.interp(classes, points, each) for each in np.eye(len(points))]
-    ) * taken
+    points = classes[taken]
+    if fleet.knots is not None and formula_of(fleet):  # a table has a value for every age
+        points = np.unique(fleet.knots)
+        if points[0] >= classes[-1] or points[-1] <= classes[0]:
+            raise DataError(
+                f"Its knots lie outside the {'lengths' if by_length else 'ages'} of the model, "
+                f"{classes[0]:g} to {classes[-1]:g}."
+            )
+    spreading = np.array([np.interp(classes, points, each) for each in np.eye(len(points))])
+    return points, spreading * taken
 
 
 def rows_of(points: Floats, years: list[int], by_length: bool) -> dict[str, Floats]:
@@ -121,9 +127,7 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
         given = biology.table(fleet.selectivity, "Its table")
         if not given.any(axis=0).all():
             raise DataError("It is zero at every age.")
-        logs = np.log(
-            np.array([np.interp(points, biology.ages, each) for each in given.T]).clip(1e-100)
-        )
+        logs = np.log(given[np.isin(biology.ages, points)].T.clip(1e-100))
         columns, transform = np.zeros((*logs.shape, 0)), np.zeros((0, 0))
     else:
         design = draft_design(formula, rows_of(points, years, by_length))[1]()

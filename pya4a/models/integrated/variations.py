@@ -12,7 +12,7 @@ import xarray as xr
 
 from pya4a.errors import DataError
 from pya4a.formula.resize import resized
-from pya4a.models.integrated.fleet import Fleet
+from pya4a.models.integrated.fleet import Fleet, fleet_list
 from pya4a.models.integrated.selectivity import rows_of
 from pya4a.objects.index import chosen_indices
 from pya4a.wording import suggestion
@@ -38,7 +38,7 @@ def expanded(model: IntegratedModel, settings: dict[str, Any]) -> dict[str, Any]
     for one, other in (*_RIVALS, *(pair[::-1] for pair in _RIVALS)):
         if any(settings.get(name) is not None for name in one):
             settings = dict.fromkeys(other) | settings
-    fleets = settings.get("fleets", model.fleets)
+    fleets = fleet_list(settings.get("fleets", model.fleets))
     if "selectivity" in settings:
         given, names = settings.pop("selectivity"), [fleet.name for fleet in fleets]
         if not isinstance(given, Mapping):
@@ -90,6 +90,9 @@ def peeled(model: IntegratedModel, end: int, hold_k: bool, hide_last: bool) -> d
         ):
             if (held := getattr(fleet, field)) is not None and seen is not None:
                 changes[field] = held.loc[: years[length - 1]] if seen[:length].any() else None
+        for field in ("catch_wt", "selectivity"):
+            if isinstance(table := getattr(fleet, field), list | tuple | np.ndarray):
+                changes[field] = problem.biology.table(table, field)[:, : len(kept)]
         if (own := problem.selectivities.get(place)) and own.names and not hold_k:
             rows = (rows_of(own.points, each, own.by_length) for each in (years, kept))
             changes["selectivity"] = resized(fleet.selectivity, "year", *rows)
@@ -104,7 +107,7 @@ def _labelled_tables(model: IntegratedModel) -> dict[str, Any]:
     return {
         slot: getattr(frame, slot)
         for slot in slots
-        if isinstance(getattr(model, slot), list | np.ndarray)
+        if isinstance(getattr(model, slot), list | tuple | np.ndarray)
     }
 
 
