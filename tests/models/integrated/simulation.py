@@ -58,7 +58,7 @@ def per_recruit(z):
 
 @dataclass
 class World:
-    """`gamma` makes the curve a Ricker. `m` is (year, age), and `first` the first year's numbers."""
+    """`gamma` makes the curve a Ricker. `m` is (year, age), and `first` the first numbers."""
 
     gears: dict
     pulse: bool = False

@@ -28,7 +28,9 @@ def changed(model, **changes):
         ({"phi": 0.1}, "phi needs free_ages"),
         ({"m_rise": 0.1}, "m_rise needs m_rise_ages"),
         ({"m_rise_ages": 5}, "m_rise_ages needs"),
-        ({"m_rise_ages": (5, 7)}, "m_rise_ages needs m_rise"),
+        ({"average_years": None}, "average_years must be a whole number"),
+        ({"units": 3}, "units needs to be a dict"),
+        ({"fleets": 3, "selectivity": {}}, "list of Fleet"),
         ({"m_rise": 0.1, "m_rise_ages": (8, 12)}, "m_rise_ages"),
         ({"recruitment": "hockey"}, "recruitment must be one of"),
         ({"catch_equation": "pulse", "msy": 100}, "circular"),
@@ -51,8 +53,10 @@ def test_settings(model, settings, message):
         ({"selected_ages": (3, 8)}, "trawl has fish of the ages 1-2"),
         ({"selectivity": [0, 0, 1, 1, 1, 1, 1, 1]}, "trawl has fish of the ages 1-2"),
         ({"minus": 5, "plus": 3}, "minus group of trawl must be under its plus"),
+        ({"name": "line ages"}, "a name of its own"),
+        ({"selectivity": "~factor(age)", "knots": (20, 40)}, "knots lie outside the ages"),
         ({"plus": 4.5}, "must be among its classes"),
-        ({"index": pd.Series(1.0, YEARS), "index_se": np.inf}, "index_se of trawl|an se"),
+        ({"index": pd.Series(1.0, YEARS), "index_se": pd.Series(np.inf, YEARS)}, "needs an se"),
         ({"index": pd.Series(1.0, YEARS), "index_weight": pd.Series(np.inf, YEARS)}, "weight"),
     ],
 )
@@ -71,8 +75,25 @@ def test_a_borrowed_selectivity_says_what_it_ignores(model):
     assert notes == ["trawl has the selectivity of line, so its own knots are not used."]
 
 
+def test_a_table_is_by_age_whatever_the_knots(model):
+    table = np.linspace(0.1, 1, 8)
+    own = changed(model, selectivity=table, knots=(20, 40))._problem.selectivities[0]
+    np.testing.assert_allclose(np.exp(own.origin) @ own.spreading, [table])
+
+
+def test_a_fleets_bare_tables_can_be_peeled(model):
+    table = np.outer(np.arange(1.0, 9), np.arange(1, len(YEARS) + 1))
+    fleet = changed(model, catch_wt=table, selectivity=table)._peeled(2010, False).fleets[0]
+    np.testing.assert_array_equal([fleet.catch_wt, fleet.selectivity], [table[:, :-3]] * 2)
+
+
+def test_lengths_in_other_units_than_the_growth():
+    model = simulation.scal(0)[1]
+    with pytest.raises(DataError, match="in the units of the growth"):
+        changed(model, lengths=model.fleets[0].lengths.rename(columns=lambda cm: 10 * cm))
+
+
 def test_a_catch_greater_than_the_stock_is_named():
     model = simulation.scal(0)[1]
-    catch = model.fleets[0].catch.mask(lambda each: each.index == 2005, 1e6)
-    with pytest.warns(pya4a.FitWarning, match="catch in .*2005.* is greater than the stock"):
-        changed(model, catch=catch).update(log_r0=7.0).fit()
+    with pytest.warns(pya4a.FitWarning, match=r"catch in [-\d, ]+ is greater than the stock"):
+        model.update(log_r0=5.0).fit()

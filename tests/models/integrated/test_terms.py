@@ -28,6 +28,7 @@ from tests.models.integrated.simulation import (
 DOME = np.array([0.1, 0.4, 0.8, 1, 0.9, 0.6, 0.5, 0.55])
 PHI, RHO, PRECISION = 0.2, 0.2, 5.0
 SIGMA, TAU = math.sqrt(RHO / PRECISION), math.sqrt((1 - RHO) / PRECISION)
+LINE = {"selectivity[line]:a50": 65, "selectivity[line]:sd": 8}
 INDEX_WEIGHTS = pd.Series([0, 2, 0.5, *np.ones(len(YEARS) - 3)], YEARS)
 
 
@@ -212,9 +213,6 @@ def test_lengths_and_indices_in_a_pulse():
     logs = np.log(cpue.index / world.index("line", 1, biomass=False)).dropna()
     assert fit.nlogl_components["cpue"] == pytest.approx(normal(centred(logs), 0.2))
     np.testing.assert_allclose(fit.stock.catch.squeeze(), trap.catch + world.catch("line"))
-
-
-LINE = {"selectivity[line]:a50": 65, "selectivity[line]:sd": 8}
 
 
 @pytest.mark.parametrize(("pulse", "gamma"), [(False, None), (True, 0.7)])
