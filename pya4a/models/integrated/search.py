@@ -87,6 +87,27 @@ def moved_over(problem: Problem, other: Problem, x: Floats) -> Floats:
 
 
 def search(problem: Problem, x: Floats, warm: bool = False) -> Optimum:
+    """One long step can leave a logistic flat over all classes, with no slope to lead it back.
+
+    Such a one starts again, from a stock whose history now fits.
+    """
+    found = _descended(problem, x, warm)
+    if found.is_positive_definite:
+        return found
+    layout, again = problem.layout, found.x.copy()
+    flat = np.linalg.norm(found.flat_directions(), axis=1) > 0.1
+    for owner in problem.selectivities:
+        keys = [key for key in (f"{owner}:a50", f"{owner}:sd") if key in layout.places]
+        if any(flat[layout.places[key]] for key in keys):
+            for key in keys:
+                scalar = layout.scalars[key]
+                again[layout.places[key]] = scalar.coordinate(scalar.start)
+    if (again == found.x).all() or not np.isfinite(problem.objective().at(again).value):
+        return found
+    return min(found, _descended(problem, again, warm=False), key=lambda each: each.value)
+
+
+def _descended(problem: Problem, x: Floats, warm: bool) -> Optimum:
     layout, ease = problem.layout, _FIRST_EASE
     held = [place for key, place in layout.places.items() if key.endswith(_HELD_AT_FIRST)]
     free = ~np.isin(np.arange(len(x)), held)

@@ -43,3 +43,10 @@ def test_noise_leaves_little_bias_in_the_last_depletion(kind):
         assert fit.converged
         errors.append(float(fit.ssb[-1]) / fit.b0 / (world.ssb[-1] / world.b0) - 1)
     assert abs(np.median(errors)) < 0.1
+
+
+@pytest.mark.parametrize("seed", [24, 36])
+def test_a_logistic_that_goes_flat_starts_again(seed):
+    fit = simulation.iscam(seed)[1].fit()
+    assert fit.converged
+    assert fit.params["selectivity[survey]:a50"] == pytest.approx(2, rel=0.1)
