@@ -1,6 +1,7 @@
 """A fleet or a survey: its data, and how they are modelled."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -107,6 +108,10 @@ class Fleet:
                 )
         if self.log_q is not None and not isinstance(self.log_q, Prior):
             raise DataError(f"The log_q of {self.name} must be a Prior.")
+        if self.index_se is None and not (is_number(self.additional_sd) and not self.additional_sd):
+            raise DataError(f"The additional_sd of {self.name} needs index_se, which may be zero.")
+        if self.minus is not None and self.plus is not None and self.minus >= self.plus:
+            raise DataError(f"The minus group of {self.name} must be under its plus group.")
         if self.ages is not None and self.lengths is not None:
             raise DataError(
                 f"{self.name} has both ages and lengths. Give one of them to another fleet, "
@@ -129,6 +134,13 @@ class Fleet:
             field for field in (*_SERIES, "ages", "lengths") if getattr(self, field) is not None
         ]
         return f"<Fleet {self.name}: {', '.join(held) or 'no data'}>"
+
+
+def fleet_list(given: Any) -> list[Fleet]:
+    fleets = list(given) if isinstance(given, Sequence) else [given]
+    if not fleets or not all(isinstance(each, Fleet) for each in fleets):
+        raise DataError("fleets must be a list of Fleet.")
+    return fleets
 
 
 def _compositions(table: Any, title: str) -> pd.DataFrame:

@@ -87,6 +87,27 @@ def moved_over(problem: Problem, other: Problem, x: Floats) -> Floats:
 
 
 def search(problem: Problem, x: Floats, warm: bool = False) -> Optimum:
+    """One long step can leave a logistic flat over all classes, with no slope to lead it back.
+
+    Such a one starts again, from a stock whose history now fits.
+    """
+    found = _descended(problem, x, warm)
+    if found.is_positive_definite:
+        return found
+    layout, again = problem.layout, found.x.copy()
+    flat = np.linalg.norm(found.flat_directions(), axis=1) > 0.1
+    for owner in problem.selectivities:
+        keys = [key for key in (f"{owner}:a50", f"{owner}:sd") if key in layout.places]
+        if any(flat[layout.places[key]] for key in keys):
+            for key in keys:
+                scalar = layout.scalars[key]
+                again[layout.places[key]] = scalar.coordinate(scalar.start)
+    if (again == found.x).all() or not np.isfinite(problem.objective().at(again).value):
+        return found
+    return min(found, _descended(problem, again, warm=False), key=lambda each: each.value)
+
+
+def _descended(problem: Problem, x: Floats, warm: bool) -> Optimum:
     layout, ease = problem.layout, _FIRST_EASE
     held = [place for key, place in layout.places.items() if key.endswith(_HELD_AT_FIRST)]
     free = ~np.isin(np.arange(len(x)), held)
@@ -101,9 +122,7 @@ def search(problem: Problem, x: Floats, warm: bool = False) -> Optimum:
     if not warm:
         x = approach(objective, objective.at(x), gain=0.5, damping=100, free=free).x
     # The catch is usually far more exact than the rest, which makes a narrow, curved valley.
-    sds = [problem.fleets[place].catch_sd for place in problem.fishing] * (
-        problem.model.catch_equation == "baranov"
-    )
+    sds = [problem.fleets[place].catch_sd for place in problem.with_f]
     while True:
         x = approach(objective, objective.at(x), gain=0.02).x
         if (ease := ease / 10) < max(3 * min(sds, default=1), _LEAST_EASE):
