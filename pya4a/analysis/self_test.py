@@ -14,6 +14,9 @@ from pya4a.inference.draws import checked_size
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import RefusedFit, attempt
 
+_COLUMNS = ["estimate", "se_log", "lower", "upper"]
+_EXACT = 1e-9  # a standard error that is only rounding, as of a catch that is taken as known
+
 
 class SelfTest(Shown):
     """`runs` holds `fit.table()` of each refit that converged, with its `iter` and the `truth`.
@@ -36,9 +39,8 @@ class SelfTest(Shown):
     def _by(self, *keys: str) -> pd.DataFrame:
         runs = self.runs
         covered = ((runs.lower <= runs.truth) & (runs.truth <= runs.upper)).astype(float)
-        runs = runs.assign(
-            error=runs.estimate / runs.truth - 1, covered=covered.where(runs.se_log > 0)
-        )
+        covered = covered.where(runs.se_log > _EXACT)
+        runs = runs.assign(error=runs.estimate / runs.truth - 1, covered=covered)
         groups = runs.groupby(list(keys), sort=False)
         return groups.agg(
             truth=("truth", "first"), bias=("error", "median"), coverage=("covered", "mean")
@@ -62,9 +64,6 @@ class SelfTest(Shown):
     def __repr__(self) -> str:
         shown = self._by("quantity")[["bias", "coverage"]].to_string(float_format="{:.3f}".format)
         return f"Self-test: {self.size - len(self.failed)} of {self.size} refits converged\n{shown}"
-
-
-_COLUMNS = ["estimate", "se_log", "lower", "upper"]
 
 
 def self_test(

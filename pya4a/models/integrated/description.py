@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pya4a.inference.priors import describe_scalars
 from pya4a.models.integrated.equations import MOST_TAKEN
 from pya4a.models.integrated.fleet import Fleet
 from pya4a.models.integrated.problem import Problem
@@ -82,13 +82,7 @@ def described(fit: IntegratedFit) -> tuple[list[str], dict[str, str]]:
         for name in ("free_ages", "m_walk_sd", "m_rise_ages", "log_mean_f", "growth")
         if (value := getattr(model, name)) is not None
     }
-    values, errors = fit.params, fit.bse
-    for each in problem.layout.scalars.values():
-        error = "" if math.isnan(errors[each.name]) else f" (se {errors[each.name]:.3g})"
-        prior = f", {each.prior}" if each.prior else ""
-        settings[each.name] = (
-            f"fixed at {each.start:g}" if each.fixed else f"{values[each.name]:.4g}{error}{prior}"
-        )
+    settings |= describe_scalars(problem.layout.scalars.values(), fit.params, fit.bse)
     for fleet in problem.fleets:
         given = fleet.selectivity if isinstance(fleet.selectivity, str) else "fixed by age"
         extras = [

@@ -40,8 +40,8 @@ class System:
         first = values.first + 0 * unknowns[:, :1, 1]
         self.u = u = np.concatenate([first, unknowns[..., 1]], axis=1)
         self.steps = steps = step(u[:, :-1], coordinates.data.catch[:-1], values)
-        empty = np.zeros((3, *unknowns.shape), steps.mean.dtype)
-        self.residuals, self.diagonal, self.beside = empty
+        kind = np.result_type(steps.mean, observations.pull, values.process_variance)
+        self.residuals, self.diagonal, self.beside = np.zeros((3, *unknowns.shape), kind)
         pulled = observations.precision * u - observations.pull
         self.residuals[..., 0] = u[:, 1:] - steps.mean - values.process_variance * multipliers
         self.residuals[..., 1] = pulled[:, 1:] + multipliers

@@ -98,7 +98,7 @@ class ProductionModel(Model):
         if any(each.name not in values for each in coordinates.free):
             return self._fit_one()
         with one_thread():
-            return ProductionFit(self, search.search(self._laplace, coordinates.at(values)))
+            return ProductionFit(self, search.search(self._laplace, values))
 
     def _optimum_from(self, record: Mapping[str, Any]) -> Optimum:
         return Optimum.at(self._laplace, self._laplace.at(record["coordinates"]))

@@ -97,6 +97,7 @@ class Coordinates:
     ) -> None:
         self.scalars, self.form, self.data = scalars, form, data
         self.free = [each for each in scalars if not each.fixed]
+        self.q_names = [each.name for each in scalars if each.name.startswith("q")]
         self.floor = float(data.fixed_variance.min())
         sds = [each for each in self.free if not (all_logs or each.logged)]
         self.by_variance = {each.name for each in sds if not _has_density(each)}
@@ -150,9 +151,7 @@ class Coordinates:
     def values(self, x: Any) -> Values:
         named = {name: each[:, None] for name, each in self._named(x).items()}
         log_k, shape = np.log(named["K"]), named.get("shape", None if self.form == "fox" else 1.0)
-        log_q = np.log(
-            np.stack([named[each.name] for each in self.scalars if each.name[0] == "q"], axis=1)
-        )
+        log_q = np.log(np.stack([named[name] for name in self.q_names], axis=1))
         first = log_k + np.log(named.get("depletion", 1.0))
         return Values(named["r"], log_k, log_q, shape, first, named[PROCESS], named[OBSERVATION])
 

@@ -22,7 +22,6 @@ from pya4a.models.production.laplace import IMAGINARY
 from pya4a.models.production.parameters import PROCESS, Coordinates
 from pya4a.models.production.states import Observations, scalar_step, step
 
-
 _KNEE = 1e-3
 
 
@@ -38,7 +37,7 @@ class Posterior(Objective):
             np.pad(end, (0, self.steps), constant_values=far)
             for end, far in ((logs.lower, -np.inf), (logs.upper, np.inf))
         )
-        catchabilities = [each for each in logs.scalars if each.name[0] == "q"]
+        catchabilities = [each for each in logs.scalars if each.name in logs.q_names]
         self.tied = {
             logs.free.index(each): index
             for index, each in enumerate(catchabilities)
@@ -63,8 +62,8 @@ class Posterior(Objective):
     def untied(self, x: Any) -> tuple[Any, Any]:
         """The logs of the parameters for (batch, coordinates), and the log of their Jacobian."""
         logs, x, log_jacobian = self.logs, x[:, : self.size].copy(), 0.0
-        values = logs.values(x) if self.tied else None
-        for place, index in self.tied.items() if values else ():
+        values = logs.values(x)
+        for place, index in self.tied.items():
             lower, width = logs.lower[place], logs.upper[place] - logs.lower[place]
             share = (logs.data.logs[index, 0] - values.first[:, 0] - lower) / width
             below, above = (each + np.sqrt(each**2 + _KNEE**2) for each in (share, 1 - share))

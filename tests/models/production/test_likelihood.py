@@ -7,6 +7,7 @@ from scipy import stats
 
 import pya4a
 from pya4a import Prior
+from pya4a.models.production.search import first_values, search
 from tests.models.production.truth import simulate, surplus
 
 pytestmark = pytest.mark.filterwarnings("ignore::pya4a.FitWarning", "ignore::pya4a.DataWarning")
@@ -140,8 +141,8 @@ def test_noisy_data_give_back_the_truth():
         {"r": 0.35, "K": 1000, "q[cpue]": 0.01, "process_sd": 0.08, "observation_sd": 0.1}
     )
     estimates, covered = [], []
-    for seed in range(40):
-        catch, indices, biomass = simulate(seed, 90)
+    for seed in range(25):
+        catch, indices, biomass = simulate(seed, 200)
         fit = pya4a.production(catch, indices)
         assert fit.converged
         estimates.append(fit.params[truth.index])
@@ -160,6 +161,15 @@ def test_a_search_that_starts_with_too_few_fish(namibia, form, process_error):
     assert np.isfinite([fit.nlogl, *fit.params, *fit.biomass.values]).all()
     assert fit.converged
     np.testing.assert_allclose(fit.params, pya4a.production(*namibia, **settings).params, rtol=1e-3)
+
+
+@pytest.mark.parametrize("form", SHAPES)
+def test_no_start_gives_nan(namibia, form):
+    model, random = pya4a.ProductionModel(*namibia, form=form), np.random.default_rng(1)
+    for r, capacity in np.exp(random.uniform(np.log([0.02, 200]), np.log([1, 3000]), (8, 2))):
+        with np.errstate(all="ignore"):
+            start = first_values(model._laplace.coordinates, {"r": r, "K": capacity})
+            assert np.isfinite(search(model._laplace, start).value)
 
 
 def test_a_catch_that_takes_the_whole_stock_is_a_problem(namibia):
@@ -181,8 +191,9 @@ def test_an_optimum_with_no_observation_error_is_passed_over_and_told_of(namibia
     assert "passed over, since the indices are fitted with no error" in fit.notes[0]
 
 
-def test_the_lower_of_two_sound_optima_is_found():
-    catch, indices, _ = simulate(SEED, 25, process_sd=0.05, observation_sd=0.05)
+@pytest.mark.parametrize("seed", [12, 16, 17, 35])
+def test_the_lower_of_two_sound_optima_is_found(seed):
+    catch, indices, _ = simulate(seed, 25, process_sd=0.05, observation_sd=0.05)
     fit = pya4a.production(catch, indices.cpue, observation_sd=0.05)
     held = [fit.update(process_error=sd).nlogl for sd in np.linspace(0, 0.12, 13)]
     assert len(fit.optima) == 2

@@ -48,7 +48,9 @@ def jags(folder, catch, cpue):
         "data": f"catch <- c{tuple(catch.tolist())}\ncpue <- c{tuple(cpue.tolist())}",
         "start": '`.RNG.name` <- "base::Mersenne-Twister"\n`.RNG.seed` <- 1\nK <- 3500\nq <- 4e-4',
         "script": 'model in "model"\ndata in "data"\ncompile\nparameters in "start"\ninitialize\n'
-        "update 3000\n" + "".join(f"monitor {name}, thin(10)\n" for name in names) + "update 80000\ncoda *",
+        "update 3000\n"
+        + "".join(f"monitor {name}, thin(10)\n" for name in names)
+        + "update 80000\ncoda *",
     }
     for name, text in files.items():
         (folder / name).write_text(text + "\n")
@@ -68,7 +70,6 @@ def test_quantiles_agree_with_jags(sampled, namibia, tmp_path):
         for share in (0.1, 0.5, 0.9):
             errors = [arviz.mcse(each, method="quantile", prob=share) for each in (ours, theirs)]
             error = float(np.hypot(*errors).item())
-            print(name, share, np.quantile(ours, share), np.quantile(theirs, share), error / ours.std())
             assert error < 0.3 * ours.std(), "too rough to tell"
             assert abs(np.quantile(ours, share) - np.quantile(theirs, share)) < 3.5 * error, name
 

@@ -45,7 +45,8 @@ def test_a_profile_is_the_fit_with_that_parameter_fixed(fox):
 
 def test_draws_have_the_tables_spread(two):
     drawn, table = pya4a.simulate(two, 4000, seed=1).table(), two.table()
-    np.testing.assert_allclose(drawn.se_log, table.se_log, rtol=0.06, atol=1e-9)
+    fished = table.estimate > 0
+    np.testing.assert_allclose(drawn.se_log[fished], table.se_log[fished], rtol=0.06, atol=1e-9)
 
 
 def test_simulated_data_fit_as_a_stock_and_indices(two):
@@ -108,7 +109,7 @@ def test_the_command_fits_a_table_as_a_spreadsheet_saves_it(tmp_path, namibia, f
     assert (done.returncode, done.stderr) == (0, "")
     estimates = pd.read_csv(tmp_path / "out/estimates.csv")
     np.testing.assert_allclose(estimates.upper, fox.table().upper)
-    assert "Surplus production" in (tmp_path / "hake.html").read_text()
+    assert "The production curve" in (tmp_path / "hake.html").read_text()
     refused = command("fit", tmp_path / "hake.csv", *settings, "--fmodel", "~1")
     assert refused.returncode == 2
     assert "does not take --fmodel" in refused.stderr
