@@ -15,6 +15,7 @@ from pya4a.errors import DataError
 from pya4a.inference.arguments import count
 from pya4a.objects.outlook import Assumptions, listed
 from pya4a.objects.quant import check_size
+from pya4a.wording import amount
 
 
 def catch_options(
@@ -85,7 +86,7 @@ def catch_options(
         notes.insert(
             1,
             f"{projection.first_year} is taken to have an F of {np.median(path[0].fbar):.3g} and "
-            f"a catch of {np.median(path[0].catch):,.6g}.",
+            f"a catch of {amount(float(np.median(path[0].catch)))}.",
         )
     if outlook.size > 1:
         notes.append("Each figure is the median of the draws, so the parts need not add up.")

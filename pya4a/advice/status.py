@@ -44,7 +44,7 @@ def benchmarks(outlook: Outlook, fmsy: Any, ssbmsy: Any, btrigger: Any = None) -
     """Agreed values stand in for computed ones. As at ICES, Btrigger may stand for SSBmsy."""
     f, own, trigger = agreed(fmsy, "fmsy"), agreed(ssbmsy, "ssbmsy"), agreed(btrigger, "btrigger")
     given = {"Fmsy": f, "SSBmsy" if own else "Btrigger, which stands for SSBmsy,": own or trigger}
-    notes = [f"{name} is {value:,.6g}, as given." for name, value in given.items() if value]
+    notes = [f"{name} is {amount(value)}, as given." for name, value in given.items() if value]
     values = [np.full(outlook.size, value or np.nan) for value in given.values()]
     if not all(given.values()):
         points = points_of(outlook, [])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
-from pya4a.wording import listing
+from pya4a.wording import amount, listing
 
 KINDS = ("uniform", "normal", "lognormal", "beta", "gamma")
 _EDGE = 1e-6  # of a range, kept clear of where a density or a model is not defined
@@ -233,7 +233,8 @@ def describe_scalars(scalars: Iterable[Scalar], values: Any, errors: Any) -> dic
     """Each one's estimate and prior, for a summary. `values` and `errors` are by name."""
     described = {}
     for each in scalars:
-        error = "" if math.isnan(errors[each.name]) else f" (se {errors[each.name]:.3g})"
-        estimate = f"{values[each.name]:.5g}{error}" + (f", {each.prior}" if each.prior else "")
+        rounded = float(f"{errors[each.name]:.3g}")
+        error = "" if math.isnan(rounded) else f" (se {amount(rounded)})"
+        estimate = f"{amount(values[each.name])}{error}" + (f", {each.prior}" if each.prior else "")
         described[each.name] = f"fixed at {each.start:g}" if each.fixed else estimate
     return described

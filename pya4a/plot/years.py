@@ -26,8 +26,12 @@ _MOST_BANDS, _MOST_LABELS = 4, 18
 _RETRO_YEARS = 40
 
 
-def _year_panels(fit: Fit[Any]) -> tuple[Figure, dict[str, Axes]]:
+def _year_panels(fit: Fit[Any], *others: Fit[Any]) -> tuple[Figure, dict[str, Axes]]:
+    """Fits with other headlines are compared by what they all estimate."""
     quantities = [*fit._HEADLINES, "catch"]
+    if any(each._HEADLINES.keys() != fit._HEADLINES.keys() for each in others):
+        shared = set.intersection(*(set(each._trajectories()) for each in (fit, *others)))
+        quantities = sorted(shared)
     figure, axes = style.panels(len(quantities), 2, 2.6)
     for quantity, each in zip(quantities, axes, strict=True):
         each.set(xlabel="Year", ylabel=style.quantity_label(fit, quantity))
@@ -82,7 +86,7 @@ def trajectories(fits: Any) -> Figure:
         each.fit if isinstance(each, Draws) else one_fit(each, "This plot")
         for each in shown.values()
     ]
-    figure, axes = _year_panels(owners[0])
+    figure, axes = _year_panels(*owners)
     lines = {
         str(label): _draw(axes, each.table(), len(shown) <= _MOST_BANDS, **look)
         for (label, each), look in zip(shown.items(), style.line_styles(len(shown)), strict=True)

@@ -11,7 +11,7 @@ from pya4a.models.integrated.equations import MOST_TAKEN
 from pya4a.models.integrated.fleet import Fleet
 from pya4a.models.integrated.problem import Problem
 from pya4a.models.integrated.sources import sources_of
-from pya4a.wording import spans
+from pya4a.wording import amount, spans
 
 if TYPE_CHECKING:
     from pya4a.models.integrated.fit import IntegratedFit
@@ -71,7 +71,7 @@ def described(fit: IntegratedFit) -> tuple[list[str], dict[str, str]]:
         f"Years {spans(problem.biology.years)}, ages {spans(ages)} ({plus}), Fbar over ages "
         f"{spans(ages[frame._fbar_rows()])}",
         *(_fleet_line(problem, place, fleet) for place, fleet in enumerate(problem.fleets)),
-        f"Unfished SSB {fit.b0:,.6g}",
+        f"Unfished SSB {amount(fit.b0)}",
     ]
     settings = {
         name: str(getattr(model, name)) for name in ("catch_equation", "first_year", "recruitment")

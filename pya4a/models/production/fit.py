@@ -20,7 +20,7 @@ from pya4a.models.production.simulator import ProductionSimulator
 from pya4a.objects import Stock
 from pya4a.objects.outlook import Assumptions
 from pya4a.objects.quant import ALL_AGES, Quant
-from pya4a.wording import spans
+from pya4a.wording import amount, counted, spans
 
 if TYPE_CHECKING:
     from pya4a.models.production.model import ProductionModel  # noqa: F401
@@ -84,7 +84,7 @@ class ProductionFit(Fit["ProductionModel"]):
         by_index, process, priors = self._mode.batch.parts(self._mode.system)
         found = dict(zip(self._data.names, by_index[0].tolist(), strict=True))
         found["process"] = float(process[0])
-        return found | ({"priors": float(np.sum(priors))} if self._priors() else {})
+        return found | ({"priors": float(priors[0])} if np.ndim(priors) else {})
 
     def _priors(self) -> list[Scalar]:
         return [each for each in self._coordinates.scalars if each.prior]
@@ -190,11 +190,12 @@ class ProductionFit(Fit["ProductionModel"]):
             f"Production model of {name}" if name else "Production model",
             f"Years {spans(data.years)}",
         ]
-        opening += [
-            f"Index {index}: {spans(np.array(data.years)[seen].tolist())}"
-            for index, seen in zip(data.names, data.seen, strict=True)
-        ]
-        opening.append(f"MSY {self.msy:,.5g}, Bmsy {self.bmsy:,.5g}, Fmsy {self.fmsy:.3g}")
+        for index, seen in zip(data.names, data.seen, strict=True):
+            years = np.array(data.years)[seen]
+            opening.append(
+                f"Index {index}: {counted(len(years), 'year')} in {years[0]}-{years[-1]}"
+            )
+        opening.append(f"MSY {amount(self.msy)}, Bmsy {amount(self.bmsy)}, Fmsy {self.fmsy:.3g}")
         settings = {"form": model.form} | describe_scalars(
             self._coordinates.scalars, self.params, self.bse
         )

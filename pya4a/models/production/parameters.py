@@ -107,9 +107,6 @@ class Coordinates:
         )
         self._with_density = [each for each in self.free if _has_density(each)]
         self._densities = Density.stack([each.density for each in self._with_density])
-        self._constant = sum(
-            each.density.constant for each in self.free if each not in self._with_density
-        )
 
     def of(self, each: Scalar, value: Any) -> Any:
         least = LEAST_OBSERVATION_SD if each.name == OBSERVATION else 1e-300
@@ -170,6 +167,6 @@ class Coordinates:
     def nlog_prior(self, x: Any) -> Any:
         """Those with a density have logs for coordinates. A uniform one is only its bounds."""
         if not self._with_density:
-            return self._constant
+            return 0.0
         places = [self.free.index(each) for each in self._with_density]
-        return self._constant + self._densities.nlogp(np.exp(x[:, places])).sum(axis=1)
+        return self._densities.nlogp(np.exp(x[:, places])).sum(axis=1)

@@ -91,6 +91,12 @@ def test_kobe(fox):
     assert green.tolist() == pytest.approx([1, 0], abs=0.02)
 
 
+def test_fits_of_other_families_are_compared_by_what_they_share(fox, hake_fit):
+    panels = pya4a.plot.trajectories({"a4a": hake_fit, "Fox": fox}).axes
+    assert [each.get_ylabel() for each in panels] == ["Biomass (t)", "Catch (t)"]
+    np.testing.assert_allclose(panels[0].lines[1].get_ydata(), fox.biomass)
+
+
 def test_it_is_saved_and_pickled_whole(tmp_path, namibia, two):
     cv = pd.Series(0.01, namibia[0].index)
     for fit in (two, pya4a.production(*namibia, priors="uniform", fixed_cv=cv)):
