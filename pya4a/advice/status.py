@@ -11,6 +11,7 @@ from pya4a.advice.points import points_of, remarks
 from pya4a.arrays import Floats
 from pya4a.objects.outlook import Assumptions
 from pya4a.population.outlook import Outlook
+from pya4a.wording import amount
 
 # Each quadrant of the Kobe plot: whether the SSB is enough, and whether F is low enough.
 QUADRANTS = {
