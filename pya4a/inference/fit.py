@@ -145,7 +145,7 @@ class Fit(ABC, Generic[M]):
 
     def _on_bound(self) -> list[str]:
         resting = np.eye(len(self._optimum.x))[:, ~self._optimum.free]
-        return [f"{self._meaning(resting)} rests on its bound"]
+        return [f"{self._meaning(each[:, None])} rests on its bound" for each in resting.T]
 
     def _moved_to(self, x: Floats) -> Self:
         """The estimates at other coordinates, which are not taken for an optimum."""

@@ -41,12 +41,14 @@ def harvest(fit: Fit[Any]) -> Figure:
 
 @styled
 def selectivity(fit: Fit[Any]) -> Figure:
-    """F at age over Fbar, and each index's catchability. One that changes has a line a year."""
+    """Each fleet's, or F over Fbar and each index's q. One that changes has a line a year."""
     f = style.needs(fit, "harvest", "selectivity")
+    catchability = style.needs(fit, "catchability", "q")
     curves = [("Fishery", "F / Fbar", f / style.needs(fit, "fbar", "Fbar"))]
-    curves += [
-        (name, "Catchability", q) for name, q in style.needs(fit, "catchability", "q").items()
-    ]
+    if fleets := getattr(fit, "selectivity", None):
+        curves = [(name, "Selectivity", each) for name, each in fleets.items()]
+    else:
+        curves += [(name, "Catchability", q) for name, q in catchability.items()]
     figure, axes = style.panels(len(curves), 3, 2.2)
     years = Normalize(int(f.year[0]), int(f.year[-1]))
     coloured = False

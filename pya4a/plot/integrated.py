@@ -34,8 +34,10 @@ def compositions(fit: Fit[Any], *, source: str | None = None) -> Figure:
         )
         marks = {
             "Observed": each.bar(classes, shares.observed, width, color="#c4c4c4"),
-            "Fitted": each.plot(classes, shares.fitted, ".-", color=BLUE)[0],
+            "Fitted": each.plot(classes, shares.fitted, "o", color=BLUE)[0],
         }
+        ends = rows.age[rows.source == own.source.iloc[0]].agg(["min", "max"])
+        each.set_xlim(ends["min"] - width, ends["max"] + width)
         each.set(title=plain(title, 30), xlabel=fit._class_of(title) if source is None else "")
     if source is not None:
         figure.supxlabel(f"{fit._class_of(source)}: {plain(source)}")

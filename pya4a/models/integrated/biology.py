@@ -100,6 +100,9 @@ def read_biology(model: IntegratedModel) -> Biology:
     if isinstance(model.mat, Mapping):
         ogive = _numbers(model.mat, "mat", {}, "a50", "sd")
         given["mat"] = expit((np.array(ages) - ogive["a50"]) / ogive["sd"])
+    if growth and given["stock_wt"] is None:
+        given["stock_wt"] = growth.weight(growth.length(ages))
+        given["catch_wt"] = given["stock_wt"] if given["catch_wt"] is None else given["catch_wt"]
     for slot in given:
         if (
             given[slot] is None
@@ -108,11 +111,7 @@ def read_biology(model: IntegratedModel) -> Biology:
             and (slot != "m" or model.log_m is None)
         ):
             given[slot] = stock._quants[slot]
-    usual = {
-        "m_spwn": 0,
-        "harvest_spwn": 0,
-        "stock_wt": growth and growth.weight(growth.length(ages)),
-    }
+    usual = {"m_spwn": 0, "harvest_spwn": 0}
     given = {slot: usual.get(slot) if value is None else value for slot, value in given.items()}
     given["catch_wt"] = given["stock_wt"] if given["catch_wt"] is None else given["catch_wt"]
     if given["stock_wt"] is None or given["mat"] is None:

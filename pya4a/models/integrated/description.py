@@ -82,14 +82,17 @@ def described(fit: IntegratedFit) -> tuple[list[str], dict[str, str]]:
         for name in ("free_ages", "m_walk_sd", "m_rise_ages", "log_mean_f", "growth")
         if (value := getattr(model, name)) is not None
     }
-    settings |= describe_scalars(problem.layout.scalars.values(), fit.params, fit.bse)
-    for fleet in problem.fleets:
+    scalars = [
+        each
+        for key, each in problem.layout.scalars.items()
+        if each.upper or "additional" not in key
+    ]
+    settings |= describe_scalars(scalars, fit.params, fit.bse)
+    for place, fleet in enumerate(problem.fleets):
         given = fleet.selectivity if isinstance(fleet.selectivity, str) else "fixed by age"
-        extras = [
-            f"{name}={value}"
-            for name in ("knots", "selected_ages", "curvature", "dome", "smoothing")
-            if (value := getattr(fleet, name))
-        ]
+        own, shown = problem.selectivities.get(place), ["knots", "selected_ages"]
+        shown += ["curvature", "dome", "smoothing"] if own and own.names else []
+        extras = [f"{name}={value}" for name in shown if (value := getattr(fleet, name))]
         settings[f"selectivity[{fleet.name}]"] = ", ".join([given, *extras])
     return opening, settings
 

@@ -165,22 +165,22 @@ def _logistic(call: Call, label: str, points: Floats) -> list[Scalar]:
     evaluator, span = Evaluator({}), max(float(np.ptp(points)), 1.0)
     fixed = "fixed" in given and bool(logicals(evaluator.value(given["fixed"])).all())
     scalars = []
+    # Beyond these it is all but an exponential, and the search would run on for ever.
+    highest = {
+        "a50": 100 * span if fixed else points[-1] + span,
+        "sd": (100 if fixed else 2) * span,
+    }
     for name, usual in (("a50", points[0] + span / 4), ("sd", span / 10)):
         if fixed and name not in given:
             raise call.error(f"A fixed logistic needs its {name}.")
         start = evaluator.number(given[name], name) if name in given else usual
-        if not 1e-4 * span < start < 100 * span:
+        if not 1e-4 * span < start < highest[name]:
             raise given.get(name, call).error(
-                f"{name} must be above zero, and in the units of the classes."
+                f"{name} must be above zero and under {highest[name]:g}, in the units of the "
+                "classes."
             )
+        setting = start if fixed else None
         scalars.append(
-            scalar(
-                f"{label}:{name}",
-                start if fixed else None,
-                start,
-                1e-4 * span,
-                100 * span,
-                logged=True,
-            )
+            scalar(f"{label}:{name}", setting, start, 1e-4 * span, highest[name], logged=True)
         )
     return scalars

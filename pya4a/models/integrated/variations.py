@@ -56,16 +56,28 @@ def expanded(model: IntegratedModel, settings: dict[str, Any]) -> dict[str, Any]
         )
         if not isinstance(kept, dict):
             raise DataError("indices is a list of the names to keep.")
+        lent = _lent(each for each in fleets if each.name in kept or each.catch is not None)
         settings["fleets"] = _with_data(
-            each if each.name in kept else each.replace(index=None) for each in fleets
+            each if each.name in kept else _without_index(each, lent) for each in fleets
         )
     return settings
+
+
+def _lent(fleets: Iterable[Fleet]) -> set[str]:
+    return {each.selectivity for each in fleets if isinstance(each.selectivity, str)}
+
+
+def _without_index(fleet: Fleet, lent: set[str]) -> Fleet:
+    """A survey's compositions go too, unless another fleet needs its selectivity."""
+    if fleet.index is None or fleet.catch is not None or fleet.name in lent:
+        return fleet.replace(index=None)
+    return fleet.replace(index=None, ages=None, lengths=None)
 
 
 def _with_data(fleets: Iterable[Fleet]) -> list[Fleet]:
     """And those whose selectivity another has."""
     fleets = list(fleets)
-    lent = {each.selectivity for each in fleets if isinstance(each.selectivity, str)}
+    lent = _lent(fleets)
     return [
         each
         for each in fleets

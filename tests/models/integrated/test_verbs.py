@@ -48,6 +48,24 @@ def test_a_peel_is_a_fit_to_fewer_years(fit):
     assert pya4a.retro(fit, peels=1, executor=1).mohns_rho["ssb"] == pytest.approx(expected, 1e-4)
 
 
+def test_a_survey_leaves_with_its_compositions(fit):
+    model = fit.model
+    assert [each.name for each in model.update(indices=[]).fleets] == ["trawl", "line"]
+    survey = model.update(selectivity={"line": "survey"}).update(indices=[]).fleets[-1]
+    assert survey.index is None
+    assert survey.ages.equals(model.fleets[-1].ages)
+
+
+def test_growth_gives_the_weights_before_a_stock_does(hake):
+    growth = {"linf": 50, "k": 0.3, "a": 1e-5, "b": 3}
+    weights = 1e-5 * (50 * (1 - np.exp(-0.3 * np.arange(2, 16)))) ** 3
+    model = pya4a.IntegratedModel.from_stock(*hake, growth=growth)
+    for slot in ("stock_wt", "catch_wt"):
+        np.testing.assert_allclose(model._problem.biology.grid(slot)[:, 0], weights)
+    kept = model.update(stock_wt=hake[0].stock_wt)._problem.biology
+    np.testing.assert_allclose(kept.grid("catch_wt"), hake[0].catch_wt)
+
+
 def test_hindcast(fit):
     assert 0 < pya4a.hindcast(fit, peels=3, executor=1).mase["survey"] < 3
 
