@@ -15,6 +15,7 @@ import pandas as pd
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, FitWarning, warn
+from pya4a.inference import rivals
 from pya4a.inference.batch import Executor
 from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
 from pya4a.inference.model import Model
@@ -29,7 +30,6 @@ from pya4a.wording import listing
 M = TypeVar("M", bound=Model)
 S = TypeVar("S", bound=Any)
 RESIDUAL_KINDS = ("standardized", "pearson", "deviances")
-_SAME_OPTIMUM = 1e-4  # in nlogl
 
 
 class Fit(ABC, Generic[M]):
@@ -190,16 +190,7 @@ class Fit(ABC, Generic[M]):
     @property
     def notes(self) -> list[str]:
         """What was left out of the data or assumed, and any rival optima."""
-        if len(self._rivals) == 1:
-            return self._model_notes()
-        optima, (name, heading) = self.optima, next(iter(self._HEADLINES.items()))
-        note = (
-            f"The starts reached {len(optima)} different optima, with a last {heading} from "
-            f"{optima[name].min():.4g} to {optima[name].max():.4g}."
-        )
-        if not (lowest := optima.iloc[0]).chosen:
-            note += f" The lowest is passed over, since {lowest.fit.problems[0].split(':')[0]}."
-        return [*self._model_notes(), f"{note} See fit.optima."]
+        return [*self._model_notes(), *rivals.notes(self)]
 
     def _warn(self) -> None:
         for note in self.notes:
@@ -210,21 +201,7 @@ class Fit(ABC, Generic[M]):
 
     @classmethod
     def _best_of(cls, model: M, optima: Sequence[Optimum]) -> Self:
-        """The lowest sound optimum; failing that, the first that converged; or else the first."""
-        fits = [cls(model, optimum) for optimum in optima]
-        groups: list[list[Self]] = []
-        for fit in (fit for fit in fits if fit.converged):
-            same = [group for group in groups if abs(group[0].nlogl - fit.nlogl) < _SAME_OPTIMUM]
-            if same:
-                same[0].append(fit)
-            else:
-                groups.append([fit])
-        if len(fits) == 1 or not groups:
-            return fits[0]
-        ranked = sorted(groups, key=lambda group: group[0].nlogl)
-        best = next((group[0] for group in ranked if not group[0]._degeneracies()), groups[0][0])
-        best._rivals = [(group[0]._optimum, len(group)) for group in ranked]
-        return best
+        return cast(Self, rivals.best_of([cls(model, optimum) for optimum in optima]))
 
     @property
     def optima(self) -> pd.DataFrame:
@@ -232,17 +209,7 @@ class Fit(ABC, Generic[M]):
 
         `starts` counts those that reached it, `chosen` marks this fit's, and `fit` holds its fit.
         """
-        rows = []
-        for optimum, count in self._rivals:
-            fit = self if optimum is self._optimum else type(self)(self.model, optimum)
-            last = fit._trajectories()
-            rows.append(
-                {"nlogl": fit.nlogl, "converged": fit.converged, "starts": count}
-                | {"chosen": fit is self}
-                | {name: last[name].estimate[-1] for name in self._HEADLINES}
-                | {"problems": "; ".join(fit.problems), "fit": fit}
-            )
-        return pd.DataFrame(rows)
+        return rivals.table(self)
 
     # The likelihood.
 
