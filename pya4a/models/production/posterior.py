@@ -7,7 +7,8 @@ say, plus a standard normal z times the sd that is then left:
 
 That is exact, with a known Jacobian, and has no funnel where either variance goes to zero. The
 first year has no process error, so an index of that year ties q to K as tightly as its sd. Its q is
-measured from that tie in units of that sd, on the logit scale between its bounds.
+measured from that tie in units of that sd, on the logit scale between its bounds. So is r,
+where the shape is free, from the value that keeps the estimated Fmsy.
 """
 
 import math
@@ -22,13 +23,13 @@ from pya4a.models.production.laplace import IMAGINARY
 from pya4a.models.production.parameters import PROCESS, Coordinates
 from pya4a.models.production.states import Observations, scalar_step, step
 
-_KNEE = 1e-3
+_KNEE, _SD_OF_LOG_FMSY = 1e-3, 0.3
 
 
 class Posterior(Objective):
-    """Its coordinates are the logs of the free parameters, but for a tied q, and then any z."""
+    """Its coordinates are the logs of the free parameters, or their ties, and then any z."""
 
-    def __init__(self, fitted: Coordinates) -> None:
+    def __init__(self, fitted: Coordinates, estimates: Mapping[str, Any]) -> None:
         self.logs = logs = Coordinates(fitted.scalars, fitted.data, fitted.form, all_logs=True)
         self.size = len(logs.free)
         steps = len(logs.data.years) - 1
@@ -43,7 +44,11 @@ class Posterior(Objective):
             for index, each in enumerate(catchabilities)
             if self.steps and not each.fixed and logs.data.seen[index, 0]
         }
-        self.lower[list(self.tied)], self.upper[list(self.tied)] = -np.inf, np.inf
+        names = [each.name for each in logs.free]
+        self.of_r = [names.index("r")] if {"r", "shape"} <= set(names) else []
+        self.fmsy = estimates["r"] / (1 + 1 / estimates.get("shape", math.inf))
+        places = [*self.tied, *self.of_r]
+        self.lower[places], self.upper[places] = -np.inf, np.inf
         # A prior is on the parameter's own scale. With none, an sd is flat, and the others' logs.
         self.tilt = np.array(
             [-float(each.prior is not None or not each.logged) for each in logs.free]
@@ -56,18 +61,23 @@ class Posterior(Objective):
     def near(self, values: Mapping[str, Any]) -> Floats:
         """A point near these values, with the biomass as they predict it."""
         x = self.logs.at(values)
-        x[list(self.tied)] = 0
+        x[[*self.tied, *self.of_r]] = 0
         return np.pad(x, (0, self.steps))
 
     def untied(self, x: Any) -> tuple[Any, Any]:
         """The logs of the parameters for (batch, coordinates), and the log of their Jacobian."""
         logs, x, log_jacobian = self.logs, x[:, : self.size].copy(), 0.0
         values = logs.values(x)
+        ties: dict[int, tuple[Any, Any]] = {}
+        for place in self.of_r:
+            ties[place] = np.log(self.fmsy * (1 + 1 / values.shape[:, 0])), _SD_OF_LOG_FMSY
         for place, index in self.tied.items():
+            variance = values.observation_variance[:, 0] + logs.data.fixed_variance[index, 0]
+            ties[place] = logs.data.logs[index, 0] - values.first[:, 0], np.sqrt(variance)
+        for place, (target, sd) in ties.items():
             lower, width = logs.lower[place], logs.upper[place] - logs.lower[place]
-            share = (logs.data.logs[index, 0] - values.first[:, 0] - lower) / width
+            share = (target - lower) / width
             below, above = (each + np.sqrt(each**2 + _KNEE**2) for each in (share, 1 - share))
-            sd = np.sqrt(values.observation_variance[:, 0] + logs.data.fixed_variance[index, 0])
             scale = sd / (sd + width * below * above / 4)
             rise = np.exp(scale * x[:, place]) * below / above
             x[:, place] = lower + width * rise / (1 + rise)

@@ -13,6 +13,7 @@ from pya4a.errors import DataError
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.simulator import Simulator
+from pya4a.models.production.funnel import Funnel
 from pya4a.models.production.laplace import Laplace, Mode
 from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
 from pya4a.models.production.posterior import Posterior
@@ -47,15 +48,29 @@ class ProductionSimulator(Simulator):
 
     @cached_property
     def _posterior(self) -> Posterior:
-        return Posterior(self.coordinates)
+        return Posterior(self.coordinates, self.coordinates.by_name(self.optimum.x))
 
-    def posterior(self) -> tuple[Objective, Floats]:
+    @cached_property
+    def _funnel(self) -> Funnel | None:
+        """Only an estimated process sd makes one."""
+        free = [each.name for each in self.coordinates.free]
+        others = set(free) - {PROCESS, OBSERVATION}
+        if PROCESS not in free or len(others) == len(self._posterior.tied):
+            return None
         values = self.coordinates.by_name(self.optimum.x)
         scatter = math.hypot(values[PROCESS], values[OBSERVATION], self.coordinates.floor**0.5)
-        values |= {name: max(values[name], scatter / 2) for name in (PROCESS, OBSERVATION)}
+        with np.errstate(all="ignore"):
+            return Funnel(self._posterior, values, scatter)
+
+    def posterior(self) -> tuple[Objective, Floats]:
+        if self._funnel:
+            return self._funnel, self._funnel.start
+        values = self.coordinates.by_name(self.optimum.x)
+        values |= {name: max(values[name], 0.03) for name in (PROCESS, OBSERVATION)}
         return self._posterior, self._posterior.near(values)
 
     def from_posterior(self, sampled: Floats) -> Floats:
+        sampled = self._funnel.original(sampled) if self._funnel else sampled
         values = self._posterior.logs.by_name(self._posterior.untied(sampled.T)[0].T)
         return np.concatenate([self.coordinates.at(values), self._posterior.states(sampled.T).T])
 

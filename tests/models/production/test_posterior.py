@@ -7,6 +7,7 @@ from scipy import stats
 
 import pya4a
 from pya4a import Prior
+from pya4a.inference.draws import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 BOUNDS = {
@@ -92,3 +93,38 @@ def test_samples_give_advice(sampled):
     msy = samples.posterior.r * samples.posterior.K / np.e
     points = pya4a.reference_points(fit, draws=samples)
     assert points.landings["msy"] == pytest.approx(float(msy.median()))
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"form": "pella_tomlinson", "depletion": "estimate", "fixed_cv": 0.1}]
+)
+def test_the_samplers_coordinates_keep_the_joint_density(namibia, settings):
+    """Ours is the paper's density times a Jacobian, here by differences, up to a constant."""
+    catch, cpue = (each.iloc[:12] for each in namibia)
+    fit = pya4a.production(catch, cpue, priors="uniform", **settings)
+    simulator, names = fit._simulator, list(fit.params.index)
+    objective, near = simulator.posterior()
+
+    def natural(y):
+        draws = Draws(fit, simulator.from_posterior(y[:, None]))
+        states = np.log(draws._trajectories["biomass"][1:, 0])
+        return np.concatenate([simulator.parameters(draws._x)[:, 0], states])
+
+    def by_hand(values):
+        p = dict(zip(names, values, strict=False))
+        biomass = np.r_[p["K"] * p.get("depletion", 1), np.exp(values[len(names) :])]
+        share = biomass / p["K"]
+        growth = 1 - share ** p["shape"] if "shape" in p else -np.log(share)
+        left = (biomass * (1 + p["r"] * growth) - catch.values)[:-1]
+        sd = np.hypot(p["observation_sd"], settings.get("fixed_cv", 0))
+        process = stats.norm.logpdf(np.log(biomass[1:] / left), 0, p["process_sd"])
+        return process.sum() + stats.norm.logpdf(np.log(cpue / p["q"] / biomass), 0, sd).sum()
+
+    gaps, steps = [], 1e-5 * np.eye(len(near))
+    for y in near + np.random.default_rng(1).normal(0, 0.2, (4, len(near))):
+        jacobian = [natural(y + step) - natural(y - step) for step in steps]
+        point = objective.at(y)
+        gaps.append(point.value + by_hand(natural(y)) + np.linalg.slogdet(jacobian)[1])
+        slopes = [objective.at(y + step).value - objective.at(y - step).value for step in steps]
+        np.testing.assert_allclose(point.gradient(), np.array(slopes) / 2e-5, rtol=1e-4, atol=1e-5)
+    assert np.ptp(gaps) < 1e-3
