@@ -87,7 +87,8 @@ class Projection:
     def _shortfall(self, before: list[Year], kind: str, value: Any) -> Callable[[Floats], Floats]:
         """Above zero while more fishing would come nearer to the target."""
         if kind != "ssb":
-            return lambda fbar: value - getattr(self._year(before, fbar), kind)
+            taken = self.outlook.yield_by_f(before, self.chances[len(before)], kind)
+            return lambda fbar: value - taken(fbar)
         if self.outlook.fishing_precedes_spawning:
             return lambda fbar: self._year(before, fbar).ssb - value
         return lambda fbar: self._year([*before, self._year(before, fbar)], fbar).ssb - value

@@ -1,6 +1,8 @@
 """One year of fishing on a fixed pattern, and the stock that it leaves for each recruit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -39,8 +41,24 @@ class Pattern:
     fbar_rows: slice
     pulse: bool = False
 
+    @cached_property
+    def _total_f(self) -> Floats:
+        return np.asarray(self.partial_f.sum(axis=0))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each part's share of the fish caught at each age."""
+        return np.asarray(self.partial_f / np.where(self._total_f > 0, self._total_f, 1))
+
+    @cached_property
+    def _positive_m(self) -> Floats:
+        return np.maximum(self.m, 1e-300)
+
     def harvest(self, fbar: Floats) -> Floats:
-        return np.asarray(self.partial_f.sum(axis=0) * fbar)
+        return self._total_f * fbar
+
+    def _share_caught(self, fbar: Floats) -> Floats:
+        return np.asarray(share_caught(self.harvest(fbar), self._positive_m, self.pulse))
 
     def ssb(self, numbers: Floats, fbar: Floats) -> Floats:
         lost = self.harvest(fbar) * self.harvest_spwn + self.m * self.m_spwn
@@ -48,13 +66,17 @@ class Pattern:
 
     def caught(self, numbers: Floats, fbar: Floats) -> Floats:
         """Numbers by (part, age, draw)."""
-        total = self.partial_f.sum(axis=0)
-        share = share_caught(total * fbar, np.maximum(self.m, 1e-300), self.pulse)
-        return np.asarray(numbers * share / np.where(total > 0, total, 1) * self.partial_f)
+        return numbers * self._share_caught(fbar) * self._shares
 
     def yields(self, numbers: Floats, fbar: Floats) -> Floats:
         """Weight by (part, draw)."""
         return np.asarray((self.caught(numbers, fbar) * self.catch_wt).sum(axis=1))
+
+    def yield_by_f(self, numbers: Floats, landed_only: bool) -> Callable[[Floats], Floats]:
+        """The total of `yields` as a function of Fbar, with all else worked out once."""
+        parts = np.array(self.landed) | (not landed_only)
+        weights = numbers * (self._shares * self.catch_wt)[parts].sum(axis=0)
+        return lambda fbar: (weights * self._share_caught(fbar)).sum(axis=0)
 
     def per_recruit(self, fbar: Floats) -> tuple[Floats, Floats]:
         """The SSB, and the yields."""

@@ -72,6 +72,10 @@ class Outlook(ABC):
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
         """The year that follows those `before`, or else the assessed ones."""
 
+    def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
+        """That year's `catch` or `landings`, as a function of Fbar."""
+        return lambda fbar: getattr(self.year(before, chance, fbar), kind)
+
     @abstractmethod
     def slots(self, year: Year) -> Values:
         """That year as a stock's slots, by (age, draw)."""
@@ -226,6 +230,17 @@ class AgeOutlook(Outlook):
         )
 
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
+        numbers = self._numbers(before, chance, fbar)
+        ssb, yields = self.pattern.ssb(numbers, fbar), self.pattern.yields(numbers, fbar)
+        return Year(numbers, fbar, ssb, yields.sum(axis=0), self._landed(yields))
+
+    def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
+        if not self.lag and self.fishing_precedes_spawning:  # the recruits depend on that F
+            return super().yield_by_f(before, chance, kind)
+        numbers = self._numbers(before, chance, np.zeros(self.size))
+        return self.pattern.yield_by_f(numbers, kind == "landings")
+
+    def _numbers(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Floats:
         pattern, left = self.pattern, self.survivors
         if before:
             left = before[-1].numbers * np.exp(-pattern.harvest(before[-1].fbar) - pattern.m)
@@ -245,10 +260,7 @@ class AgeOutlook(Outlook):
         else:  # recruits at age 0 may count among their own spawners
             for _ in range(30 if pattern.mat[0].any() else 1):
                 numbers[0] = chance * self.curve(pattern.ssb(numbers, fbar))
-        yields = pattern.yields(numbers, fbar)
-        return Year(
-            numbers, fbar, pattern.ssb(numbers, fbar), yields.sum(axis=0), self._landed(yields)
-        )
+        return numbers
 
     def slots(self, year: Year) -> Values:
         pattern, landed = self.pattern, np.array(self.pattern.landed)

@@ -85,6 +85,11 @@ def render(page: Page) -> str:
 
 def _svg(figure: Figure) -> str:
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pya4a"}):
+        # Laid out here, as savefig would draw all of it once more to do that.
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)
+        with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)
         figure.savefig(buffer := io.BytesIO(), format="svg", dpi=150, metadata=_NO_METADATA)
     return base64.b64encode(buffer.getvalue()).decode()
 

@@ -151,7 +151,7 @@ def test_values_that_carry_their_years_go_by_them(true_fit):
 
 def test_a_cell_of_an_array_is_a_number(true_fit):
     table = pya4a.catch_options(true_fit, fmsy=true_fit.fbar[-1], catches=true_fit.stock.catch[-1])
-    assert table.fbar["Fmsy"] == table.fbar["Last year's F"]
+    assert table.fbar["Fmsy"] == pytest.approx(table.fbar["Last year's F"], rel=1e-14)
     assert table.catch.iloc[-1] == pytest.approx(float(true_fit.stock.catch[-1]))
 
 

@@ -20,7 +20,6 @@ from pya4a.inference.unbounded import Unbounded
         (Prior.beta(0.5, 4, lower=0, upper=2), stats.beta(0.5, 4, 0, 2)),
         (Prior.gamma(2.5, 4), stats.gamma(2.5, scale=1 / 4)),
     ],
-    ids=str,
 )
 def test_densities(prior, peer):
     x = np.array([0.25, 0.6, 0.95])

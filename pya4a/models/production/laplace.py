@@ -102,16 +102,20 @@ class Batch:
         by_index, process, priors = self.parts(system)
         return by_index.sum(axis=1) + process + priors
 
-    def slopes(self, mode: Any) -> tuple[Floats, Floats]:
-        """The gradients (batch, coordinate), and the derivatives of u (batch, coordinate, year)."""
+    def slopes(self, mode: Any) -> tuple[Floats, Floats, Floats]:
+        """The derivatives of nlogl, of u and of the unknowns, with (batch, coordinate) first."""
         batch, size = self.x.shape
         stepped = Batch(
             self.coordinates, (self.x[:, None] + IMAGINARY * 1j * np.eye(size)).reshape(-1, size)
         )
         unknowns = mode.repeat(size, axis=0)
-        system = stepped.system(unknowns + 1j * stepped.system(unknowns).newton_step().imag)
-        gradient, by_year = stepped.nlogl(system).imag / IMAGINARY, system.u.imag / IMAGINARY
-        return gradient.reshape(batch, size), by_year.reshape(batch, size, -1)
+        moved = stepped.system(unknowns).newton_step().imag
+        system = stepped.system(unknowns + 1j * moved)
+        gradient, by_year, by_unknown = (
+            each.reshape(batch, size, *each.shape[1:]) / IMAGINARY
+            for each in (stepped.nlogl(system).imag, system.u.imag, moved)
+        )
+        return gradient, by_year, by_unknown
 
     def filtered(self) -> Floats:
         """A start for the mode of one point: an extended Kalman filter, which is exact at v = 0."""
@@ -174,10 +178,9 @@ class Mode(Point):
         return root
 
     @cached_property
-    def slopes(self) -> tuple[Floats, Floats]:
-        """The gradient, and the derivatives of u by (coordinate, year)."""
-        gradient, by_year = self.batch.slopes(self.unknowns)
-        return gradient[0], by_year[0]
+    def slopes(self) -> tuple[Floats, ...]:
+        """The gradient, the derivatives of u by (coordinate, year), and those of the unknowns."""
+        return tuple(each[0] for each in self.batch.slopes(self.unknowns))
 
     def gradient(self) -> Floats:
         return self.slopes[0]
@@ -186,9 +189,9 @@ class Mode(Point):
     def _hessian(self) -> Floats:
         steps = _DIFFERENCE * np.eye(len(self.x))
         around = Batch(self.batch.coordinates, self.x + np.concatenate([steps, -steps]))
-        above, below = np.split(
-            around.slopes(around.mode(self.unknowns.repeat(len(around.x), axis=0)))[0], 2
-        )
+        # The modes to first order. Their error is the same on both sides, and so cancels.
+        modes = self.unknowns + _DIFFERENCE * np.concatenate([self.slopes[2], -self.slopes[2]])
+        above, below = np.split(around.slopes(modes)[0], 2)
         return np.asarray((above - below + (above - below).T) / (4 * _DIFFERENCE))
 
     def hessian(self, exact: bool = True) -> Floats:
