@@ -90,6 +90,8 @@ def catch_options(
         )
     if outlook.size > 1:
         notes.append("Each figure is the median of the draws, so the parts need not add up.")
+    elif limit:
+        notes.append("There are no draws, so below_blim is only 0 or 1. Give draws for the risk.")
     if trigger is None:
         notes.append("Give btrigger to add the option that reduces Fmsy below it.")
     return Table.of(pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), notes)

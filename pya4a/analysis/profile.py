@@ -157,12 +157,16 @@ def _held_at(line: _Line, value: float) -> dict[str, Any]:
     with one_thread(), np.errstate(all="ignore"):
         if (steps := line.steps_to(value)) is None:
             return _row(fit, False, ["the parameter cannot take this value"])
-        held = Held(fit._objective, line.direction, line.x(steps))
-        point = polish(held, approach(held, held.at(held.start), gain=0.1))
-        optimum, x = Optimum.at(held, point), held.origin + held.basis @ point.x
-        if not math.isclose(line.value_at(x), value, rel_tol=1e-6, abs_tol=1e-6):
-            raise DataError("That parameter follows from several others, so it has no profile.")
-        moved = fit._moved_to(x)
-        if optimum.is_stationary and optimum.is_positive_definite:
-            return _row(moved, True, moved._degeneracies())
-    return _row(moved, False, ["the search found no optimum"])
+        held, found = Held(fit._objective, line.direction, line.x(steps)), []
+        for start in (line.x(steps), *fit._other_starts(line.x(steps))):
+            point = polish(held, approach(held, held.at(start[held.others]), gain=0.1))
+            optimum, x = Optimum.at(held, point), held.origin + held.basis @ point.x
+            if not math.isclose(line.value_at(x), value, rel_tol=1e-6, abs_tol=1e-6):
+                raise DataError("That parameter follows from several others, so it has no profile.")
+            if optimum.is_stationary and optimum.is_positive_definite:
+                moved = fit._moved_to(x)
+                found.append(_row(moved, True, moved._degeneracies()))
+    failed = _row(fit, False, ["the search found no optimum"])
+    # As for a fit: the lowest that is to be believed, or else the first.
+    sound = [row for row in found if not row["problems"]]
+    return min(sound, key=lambda row: row["nlogl"], default=[*found, failed][0])

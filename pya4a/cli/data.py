@@ -121,6 +121,11 @@ class DataOptions:
     ) -> dict[str, Any]:
         first = read_contents(stock, "stock" if indices else "both", decimal)
         second = read_contents(indices, "indices", decimal) if indices else first
+        if not indices and list(first.objects) == ["indices"]:
+            raise DataError(
+                f"{stock} holds no stock by age. For a table of catch and indices, use "
+                "--model production."
+            )
         settings = {"stock": self.stock(first), "indices": self.indices(second)}
         if covar is not None:
             objects = {**second.objects, **first.objects}

@@ -52,9 +52,9 @@ class Fit(ABC, Generic[M]):
     # What each family supplies.
 
     @property
-    @abstractmethod
     def nopar(self) -> float:
         """The number of estimated parameters."""
+        return len(self._optimum.x)
 
     @property
     @abstractmethod
@@ -111,8 +111,13 @@ class Fit(ABC, Generic[M]):
         """The sources that are proportions."""
         return []
 
-    def _priors(self) -> list[Scalar]:
+    def _scalars(self) -> list[Scalar]:
+        """The parameters that have bounds of their own, and may have priors."""
         return []
+
+    def _other_starts(self, x: Floats) -> list[Floats]:
+        """Where else to search from, besides `x`, when a parameter is held."""
+        return [optimum.x for optimum, _ in self._rivals if optimum is not self._optimum]
 
     def _with_known_m(self) -> M:
         """The model, with any M that it estimates held at the estimate."""
@@ -164,7 +169,7 @@ class Fit(ABC, Generic[M]):
 
     @property
     def problems(self) -> list[str]:
-        """Why the fit failed or should be doubted. Empty for a sound fit."""
+        """Why the fit failed or should be doubted, and what rests on a bound."""
         return list(self._problems)
 
     @cached_property
@@ -270,9 +275,12 @@ class Fit(ABC, Generic[M]):
         return pd.DataFrame(root.T @ root, names, names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal intervals for `params`, 95% by default."""
+        """Normal intervals for `params`, 95% by default, cut off at any bounds."""
         estimate, half = self.params, normal_quantile(alpha) * self.bse
-        return pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
+        ends = pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
+        for each in self._scalars():
+            ends.loc[each.name] = ends.loc[each.name].clip(each.lower, each.upper)
+        return ends
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each quantity by year, with the standard error of its log and a 95% interval."""

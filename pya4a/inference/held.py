@@ -14,7 +14,7 @@ class Held(Objective):
 
     def __init__(self, whole: Objective, direction: Floats, start: Floats) -> None:
         follower = int(np.argmax(abs(direction)))
-        others = np.arange(len(start)) != follower
+        self.others = others = np.arange(len(start)) != follower
         self.whole, self.start = whole, start[others]
         self.lower, self.upper = whole.lower[others], whole.upper[others]
         self.basis = np.eye(len(start))[:, others]

@@ -24,7 +24,7 @@ def summarise(fit: Any, years: int) -> Summary:
     opening, settings = fit._description()
     verdict = "Converged" if fit.converged else "NOT CONVERGED: do not use these estimates"
     components = {**fit.nlogl_components, "total": fit.nlogl}
-    width = max(len(f"{value:.3f}") for value in components.values())
+    width = max(len(f"{value:z.3f}") for value in components.values())
     sections = [
         opening,
         aligned(settings),
@@ -33,7 +33,7 @@ def summarise(fit: Any, years: int) -> Summary:
         bullets("Notes", fit.notes),
         [
             "Negative log-likelihood",
-            *aligned({name: f"{value:{width}.3f}" for name, value in components.items()}),
+            *aligned({name: f"{value:z{width}.3f}" for name, value in components.items()}),
         ],
         [
             f"{round(fit.nopar, 1):g} parameters, {fit.nobs} observations, AIC {fit.aic:.2f}, BIC "
@@ -74,7 +74,7 @@ def last_years(
 
 
 def with_interval(row: Any) -> str:
-    if math.isnan(row.lower):
+    if math.isnan(row.lower) or row.lower == row.upper:
         return _rounded(row.estimate)
     return f"{_rounded(row.estimate)} ({_rounded(row.lower)} - {_rounded(row.upper)})"
 

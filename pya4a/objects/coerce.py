@@ -81,10 +81,12 @@ def conformed(value: Table, name: str, model: Quant, by_age: bool) -> Quant:
 
 def by_year(value: Table, name: str) -> pd.Series:
     """A Series of numbers in the order of its years, from any table or dict with one a year."""
+    if not (is_labelled(value) or isinstance(value, dict)):
+        raise DataError(f"{name} must be a Series by year, not {type(value).__name__}.")
     quant = labelled_quant(pd.Series(value) if isinstance(value, dict) else value, name)
     labels = [each for each in quant.labels if len(each) > 1] or [quant.labels[YEAR]]
     if len(labels) > 1 or not all(isinstance(label, int) for label in labels[0]):
-        raise DataError(f"{name} must be a Series with one number a year.")
+        raise DataError(f"{name} must have one number a year, with no ages or iterations.")
     return pd.Series(quant.values.ravel(), pd.Index(labels[0], name="year"), copy=True)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -16,6 +17,8 @@ from pya4a.objects.quant import AGE, ALL_AGES, Quant
 from pya4a.wording import distinct_names, suggestion
 
 KINDS = ("numbers", "biomass", "ssb")
+_AMOUNTS = "catch|catches|landings|discards|yield|tac|quota|effort"
+_ERRORS = "cv|se|sd|std|stderr|stdev|err|error|var|variance|lower|upper|lcl|ucl|lci|uci|lwr|upr"
 
 
 class Index(Composite):
@@ -146,6 +149,15 @@ def named_indices(indices: Any) -> dict[str, Index]:
                 f"Each index must be an Index, not {type(item).__name__}. See read_indices()."
             )
     return dict(zip(distinct_names(names), items, strict=True))
+
+
+def names_no_index(title: str) -> bool:
+    """Whether a column's title is that of a catch, an effort or an uncertainty."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower())
+    if any(re.fullmatch(_ERRORS, word) for word in words[:1] + words[-1:]):
+        return True
+    is_rate = {"per", "rate", "cpue", "lpue"} & set(words)
+    return not is_rate and any(re.fullmatch(_AMOUNTS, word) for word in words)
 
 
 def chosen_indices(given: Any, known: Mapping[str, Any]) -> Any:

@@ -49,7 +49,7 @@ def compositions(fit: Fit[Any], *, source: str | None = None) -> Figure:
 @styled
 def priors(fit: Fit[Any], samples: Any = None) -> Figure:
     """Each prior against its posterior: from MCMC `samples`, or else the normal approximation."""
-    scalars = converged_fit(fit, "This plot")._priors()
+    scalars = [each for each in converged_fit(fit, "This plot")._scalars() if each.prior]
     if not scalars:
         raise NotApplicableError("This fit has no priors.")
     figure, axes = style.panels(len(scalars), 3, 1.9)

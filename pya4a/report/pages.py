@@ -129,7 +129,7 @@ def check_advice(options: Mapping[str, Any]) -> None:
 
 def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
     section = page.section("Residuals")
-    section.figure("Standardized residuals by age and year.", plot.bubbles, fit)
+    section.figure("Standardized residuals.", plot.bubbles, fit)
     section.figure("The residuals against the normal distribution.", plot.qq, fit)
     section.table("Runs tests and autocorrelation", checks.residual_tests, folded=True)
 

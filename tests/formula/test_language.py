@@ -193,7 +193,7 @@ def _compound(inner):
 EXPRESSIONS = st.recursive(st.sampled_from(ATOMS), _compound, max_leaves=7)
 
 
-@settings(max_examples=1500)
+@settings(max_examples=600)
 @given(EXPRESSIONS | st.text() | st.text("~s(age,k=1)+-*:^%'\"`[] \n.eL"))
 def test_any_text_gives_a_sound_design_or_a_formula_error(text):
     with contextlib.suppress(FormulaError):

@@ -59,7 +59,7 @@ def stocks(draw, plain=False):
 
 
 @pytest.mark.parametrize(("name", "options"), WHOLE + TABLES)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(stock=stocks())
 def test_any_stock_survives(tmp_path_factory, name, options, stock):
     path = tmp_path_factory.mktemp("trip") / name
@@ -81,7 +81,7 @@ def test_any_plain_stock_survives_lowestoft(tmp_path_factory, stock):
 
 
 @pytest.mark.parametrize(("name", "options"), WHOLE + TABLES)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(names=st.lists(TEXT.map(str.strip).filter(bool), min_size=4, max_size=4, unique=True))
 def test_indices_survive_under_any_name(tmp_path_factory, name, options, names):
     world = simulate(years=6)

@@ -76,3 +76,13 @@ def test_a_huge_array_is_refused_before_it_is_read(tmp_path, hake):
         file.create_dataset("object.m/values", (10**6, 10**6), float, chunks=(10, 10))
     with pytest.raises(pya4a.LimitError):
         pya4a.load(tmp_path / "stock.nc")
+
+
+@pytest.mark.filterwarnings("ignore::pya4a.FitWarning")
+def test_a_production_fit_of_version_1_opens_whole():
+    data = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
+    settings = {"fixed_cv": 0.05, "depletion": 0.9, "priors": {"r": pya4a.Prior.lognormal(-1, 0.5)}}
+    fresh = pya4a.production(data.catch_kt, data.cpue, **settings, units="kt")
+    stored = pya4a.load(STORED / "version_1_production.nc")
+    pd.testing.assert_frame_equal(stored.table(), fresh.table(), rtol=1e-4)
+    assert (stored.model.priors, stored.model.units) == (settings["priors"], "kt")

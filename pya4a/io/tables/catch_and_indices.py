@@ -7,11 +7,11 @@ from pya4a.io.files import PathLike, as_path, naming
 from pya4a.io.tables import sheets, workbooks
 from pya4a.io.tables.grid import read_grid
 from pya4a.io.tables.headers import plain_name
+from pya4a.objects.index import names_no_index
 from pya4a.objects.quant import YEAR
 from pya4a.wording import listing
 
 _CATCH = ("catch", "catches", "landings", "yield")
-_ERRORS = ("cv", "se", "sd")
 
 
 def read_catch_and_indices(path: PathLike, decimal: str | None) -> tuple[pd.Series, pd.DataFrame]:
@@ -44,7 +44,7 @@ def read_catch_and_indices(path: PathLike, decimal: str | None) -> tuple[pd.Seri
                 "It needs a column of years, one column named catch, and one for each index. "
                 f"Besides the years it has: {listing(columns) or 'none'}."
             )
-        if others := [name for name in columns if words[name] & {*_ERRORS, "effort"}]:
+        if others := [name for name in columns if names_no_index(name) and name not in catches]:
             raise FileFormatError(
                 f"{listing(others)} would be taken for an index. Remove or rename it."
             )

@@ -18,6 +18,7 @@ from pya4a.io.tables.settings import (
 )
 from pya4a.io.tables.sheets import Sheet
 from pya4a.objects import Index, Stock
+from pya4a.objects.index import names_no_index
 from pya4a.objects.quant import Quant
 from pya4a.wording import listing, suggestion
 
@@ -42,11 +43,6 @@ _STOCK_SLOTS = {
 }
 _MAIN_SLOTS = ("catch_n", "landings_n")
 _INDEX_PREFIX = re.compile(r"(?:index|survey)[-_. ]+(?=.)", re.IGNORECASE)
-# Columns that stand beside indices, and are none.
-_NOT_AN_INDEX = re.compile(
-    r"(catch|landings).*|(.*_)?(cv|se|sd|var|variance|lower|upper|lcl|ucl|lwr|upr|effort)"
-    r"|(cv|se|sd|var)_.*"
-)
 
 
 def stock_slot(name: str) -> str | None:
@@ -232,7 +228,7 @@ def _index_columns(sheet: Sheet, name: str) -> dict[str, Quant]:
         return {name: next(iter(tables.values()))}
     columns = {}
     for (_, column), quant in tables.items():
-        if _NOT_AN_INDEX.fullmatch(plain_name(column or "")):
+        if names_no_index(column or ""):
             warn(f"{sheet.source}: the column {column} is not read as an index.")
         elif quant.empty:
             warn(f"{sheet.source}: the column {column} is empty.")

@@ -54,10 +54,6 @@ class IntegratedFit(Fit["IntegratedModel"]):
         return found
 
     @property
-    def nopar(self) -> int:
-        return len(self._optimum.x)
-
-    @property
     def nobs(self) -> int:
         return sum(int(source.seen.sum()) for source in self._simulator.sources)
 
@@ -94,8 +90,8 @@ class IntegratedFit(Fit["IntegratedModel"]):
             [*derived, *layout.names], values, jacobian, 1 / np.where(lengths > 0, lengths, 1)
         )
 
-    def _priors(self) -> list[Scalar]:
-        return [each for each in self._problem.layout.scalars.values() if each.prior]
+    def _scalars(self) -> list[Scalar]:
+        return list(self._problem.layout.scalars.values())
 
     def _trajectories(self) -> dict[str, Trajectory]:
         years, found = self._problem.biology.years, {}

@@ -9,12 +9,12 @@ import pandas as pd
 
 from pya4a import limits
 from pya4a.arrays import Flags, Floats
-from pya4a.errors import DataError
+from pya4a.errors import DataError, warn
 from pya4a.inference.priors import is_number
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import by_year
-from pya4a.objects.index import named_indices
-from pya4a.wording import counted, spans, suggestion
+from pya4a.objects.index import named_indices, names_no_index
+from pya4a.wording import counted, distinct_names, spans, suggestion
 
 _FEWEST_YEARS = 3
 RESERVED = ("process", "priors")
@@ -47,14 +47,19 @@ def catch_series(catch: Any) -> pd.Series:
 
 def index_table(indices: Any) -> pd.DataFrame:
     """A column an index."""
-    if isinstance(indices, pd.DataFrame):
-        year = [column for column in indices if str(column).lower() == "year"]
-        table = indices.set_index(year[0]).rename_axis("year") if year else indices
-        pairs = list(table.items())
-    elif isinstance(indices, pd.Series):
-        pairs = [(indices.name or "index", indices)]
+    listed = indices if isinstance(indices, list | tuple) else [indices]
+    if isinstance(indices, pd.DataFrame | Mapping):
+        pairs = list(_columns(indices).items())
+    elif all(isinstance(each, Index) for each in listed):
+        pairs = list(named_indices(listed).items())
+    elif all(isinstance(each, pd.Series) for each in listed):
+        names = distinct_names([str(each.name or "index") for each in listed])
+        pairs = list(zip(names, listed, strict=True))
     else:
-        pairs = list((indices if isinstance(indices, Mapping) else named_indices(indices)).items())
+        raise DataError(
+            "indices must be a Series by year, a DataFrame with a column an index, or indices of "
+            f"biomass, not {type(indices).__name__}."
+        )
     limits.check(len(pairs), limits.INDICES, "indices", "The model")
     columns: dict[str, pd.Series] = {}
     for name, index in pairs:
@@ -65,12 +70,21 @@ def index_table(indices: Any) -> pd.DataFrame:
                 f"The index {name} is of numbers. A production model needs biomass: sum it over "
                 "the ages with their weights."
             )
+        if isinstance(index, Index) and index.index_var.notnull().any():
+            warn(f"The index_var of {name} is not used. Give its root as fixed_cv, if it is known.")
         columns[str(name)] = by_year(
             index.index if isinstance(index, Index) else index, f"The index {name}"
         )
     if not columns:
         raise DataError("A production model needs an index.")
     return pd.DataFrame(columns).sort_index()
+
+
+def _columns(table: Any) -> Any:
+    """With any column of years as its index."""
+    year = [column for column in table if str(column).lower() == "year"]
+    is_frame = isinstance(table, pd.DataFrame)
+    return table.set_index(year[0]).rename_axis("year") if year and is_frame else table
 
 
 def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: Any) -> Data:
@@ -111,6 +125,8 @@ def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: 
             )
         if not (known.loc[years[0] :] > 0).any():
             raise DataError(f"The index {name} has no value above zero in {spans(years)}.")
+        if names_no_index(str(name)):
+            notes.append(f"{name} is fitted as an index of biomass, which its name says it is not.")
         if len(early := known.index.difference(years)):
             notes.append(f"The index {name} is left out in {spans(early)}, before start_year.")
         if zeros := int((known == 0).sum()):
@@ -118,8 +134,12 @@ def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: 
     values = indices.reindex(years).to_numpy().T
     seen, names = values > 0, list(indices)
     cv = _fixed_cv(fixed_cv, names, years)
-    if not (np.isfinite(cv) & (cv >= 0))[seen].all():
-        raise DataError("fixed_cv must be zero or more wherever there is an observation.")
+    for name, bad in zip(names, seen & ~(np.isfinite(cv) & (cv >= 0)), strict=True):
+        if bad.any():
+            raise DataError(
+                f"fixed_cv must be zero or more wherever there is an observation. That of {name} "
+                f"is missing or negative in {spans(np.array(years)[bad].tolist())}."
+            )
     return Data(
         years,
         catch.to_numpy(),
@@ -133,8 +153,8 @@ def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: 
 
 def _fixed_cv(given: Any, names: list[str], years: list[int]) -> Floats:
     """One number or Series for all, or a dict or DataFrame of them by index."""
-    if not isinstance(given, Mapping | pd.DataFrame):
-        given = dict.fromkeys(names, given)
+    by_index = isinstance(given, Mapping | pd.DataFrame)
+    given = _columns(given) if by_index else dict.fromkeys(names, given)
     for name in set(given) - set(names):
         raise DataError(f"fixed_cv names '{name}', which is not here. {suggestion(name, names)}")
     each = [0.0 if given.get(name) is None else given[name] for name in names]

@@ -16,7 +16,9 @@ from pya4a.inference.priors import Scalar, describe_scalars
 from pya4a.models.production.data import Data
 from pya4a.models.production.laplace import IMAGINARY, Laplace, Mode
 from pya4a.models.production.parameters import OBSERVATION, PROCESS, Coordinates
+from pya4a.models.production.search import other_account
 from pya4a.models.production.simulator import ProductionSimulator
+from pya4a.models.production.states import step
 from pya4a.objects import Stock
 from pya4a.objects.outlook import Assumptions
 from pya4a.objects.quant import ALL_AGES, Quant
@@ -25,7 +27,7 @@ from pya4a.wording import amount, counted, spans
 if TYPE_CHECKING:
     from pya4a.models.production.model import ProductionModel  # noqa: F401
 
-_LEAST_HARVEST, _LEAST_LEFT, _NO_ERROR = 0.01, 0.02, 2e-3
+_LEAST_HARVEST, _LEAST_LEFT, _LEAST_R, _NO_ERROR = 0.01, 0.02, 0.011, 2e-3
 _ON_BOUND = {
     PROCESS: "the process sd goes to zero, which is its bound: the intervals allow for none",
     OBSERVATION: (
@@ -64,10 +66,6 @@ class ProductionFit(Fit["ProductionModel"]):
         )
 
     @property
-    def nopar(self) -> int:
-        return len(self._optimum.x)
-
-    @property
     def nobs(self) -> int:
         return int(self._data.seen.sum())
 
@@ -77,7 +75,13 @@ class ProductionFit(Fit["ProductionModel"]):
         return self.aic - 2 * self._components().get("priors", 0)
 
     def _model_notes(self) -> list[str]:
-        return list(self._data.notes)
+        notes, first = list(self._data.notes), self._data.years[0]
+        if self.model.depletion is None and self.model.catch.loc[: first - 1].any():
+            notes.append(
+                f"The stock is taken to be unfished in {first}, despite the catch before it. "
+                "See depletion."
+            )
+        return notes
 
     @np.errstate(all="ignore")
     def _components(self) -> dict[str, float]:
@@ -86,8 +90,19 @@ class ProductionFit(Fit["ProductionModel"]):
         found["process"] = float(process[0])
         return found | ({"priors": float(priors[0])} if np.ndim(priors) else {})
 
-    def _priors(self) -> list[Scalar]:
-        return [each for each in self._coordinates.scalars if each.prior]
+    def _scalars(self) -> list[Scalar]:
+        return self._coordinates.scalars
+
+    def _other_starts(self, x: Floats) -> list[Floats]:
+        values = self._coordinates.by_name(x)
+        others = other_account(self._coordinates, values)
+        return [*super()._other_starts(x), *(self._coordinates.at(values | sds) for sds in others)]
+
+    def _unidentified(self) -> list[str]:
+        if self.nobs >= (count := len(self._coordinates.without_density)):
+            return []
+        seen = counted(self.nobs, "observation")
+        return [f"{seen} cannot identify {count} parameters: fix some, or give them priors"]
 
     def _parameters(self) -> Parameters:
         coordinates, x = self._coordinates, self._optimum.x
@@ -118,16 +133,24 @@ class ProductionFit(Fit["ProductionModel"]):
 
     def _degeneracies(self) -> list[str]:
         values, catch, found = self.params, self._data.catch, []
-        if (short := self._mode.system.steps.left[0] < _LEAST_LEFT * catch[:-1]).any():
-            years = spans(np.array(self._data.years[:-1])[short].tolist())
+        with np.errstate(all="ignore"):
+            rates = catch / np.exp(self._mode.u)
+            left = step(self._mode.u[None], catch, self._mode.batch.values).left[0]
+        if (short := (left < _LEAST_LEFT * catch) | (rates > 1)).any():
+            years = spans(np.array(self._data.years)[short].tolist())
             found.append(
                 f"the catch in {years} takes all of the biomass: check its units, and any bound "
-                "or prior on K"
+                "or prior on K or q"
             )
-        if (catch / np.exp(self._mode.u)).max() < _LEAST_HARVEST:
+        if rates.max() < _LEAST_HARVEST:
             found.append(
                 "the catch is under 1% of the biomass in every year, so the data say little of "
                 "K, which may be far too large"
+            )
+        if values["r"] < _LEAST_R and any(each.name == "r" for each in self._coordinates.free):
+            found.append(
+                "the data show no surplus production, so r and MSY are next to nothing: give r a "
+                "prior, or check the first year's depletion"
             )
         if values["r"] * values.get("shape", 1) > 2:
             found.append("r is so high that the biomass would swing from year to year by itself")

@@ -1,6 +1,7 @@
 """The production model's parameters, and the coordinates in which they are searched for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from pya4a.wording import suggestion
 FORMS = ("fox", "schaefer", "pella_tomlinson")
 PROCESS, OBSERVATION = "process_sd", "observation_sd"
 _VARIANCE_UNIT, LEAST_OBSERVATION_SD = 0.01, 1e-3
+_TO_ESTIMATE = {"depletion": 'Give depletion="estimate".', "shape": 'Give form="pella_tomlinson".'}
 
 
 class Values(NamedTuple):
@@ -66,11 +68,9 @@ def read_scalars(data: Data, settings: Mapping[str, Any]) -> list[Scalar]:
         raise DataError('priors must be a dict of Prior by parameter, or "uniform".')
     for name in priors or {}:
         if name not in table or name in fixed:
-            raise DataError(
-                f"priors names '{name}', which is not estimated. "
-                f"{suggestion(name, table.keys() - fixed)}"
-            )
-    given = {**(priors or {}), **fixed}
+            hint = _TO_ESTIMATE.get(name) or suggestion(name, table.keys() - fixed)
+            raise DataError(f"priors names '{name}', which is not estimated. {hint}")
+    given = {name: _on_unit_range(each) for name, each in (priors or {}).items()} | fixed
     found = [
         scalar(name, given.get(name), start, *limits, logged=name not in (PROCESS, OBSERVATION))
         for name, (start, limits, _) in table.items()
@@ -78,6 +78,13 @@ def read_scalars(data: Data, settings: Mapping[str, Any]) -> list[Scalar]:
     if given.get(OBSERVATION) == 0 and not data.fixed_variance.all():
         raise DataError("An observation_sd of zero needs a fixed_cv above zero.")
     return found
+
+
+def _on_unit_range(prior: Any) -> Any:
+    """A beta is on 0 to 1 unless it says otherwise, as our own bounds mean nothing to its user."""
+    if not isinstance(prior, Prior) or prior.kind != "beta":
+        return prior
+    return replace(prior, lower=prior.lower or 0, upper=1 if prior.upper is None else prior.upper)
 
 
 def _has_density(each: Scalar) -> bool:
@@ -105,6 +112,7 @@ class Coordinates:
             np.array([self.of(each, getattr(each, end)) for each in self.free])
             for end in ("lower", "upper")
         )
+        self.without_density = [each for each in self.free if not _has_density(each)]
         self._with_density = [each for each in self.free if _has_density(each)]
         self._densities = Density.stack([each.density for each in self._with_density])
 

@@ -53,6 +53,16 @@ def search(objective: Laplace, values: Mapping[str, Any]) -> Optimum:
     return Optimum.at(objective, polish(objective, point))
 
 
+def other_account(coordinates: Coordinates, values: Mapping[str, Any]) -> list[dict[str, float]]:
+    """The sds that put the scatter down to the process where `values` do not, and the reverse."""
+    if PROCESS not in (each.name for each in coordinates.free):
+        return []
+    if values.get(PROCESS) != 0:
+        return [{PROCESS: 0.0}]
+    scatter = math.sqrt(values[OBSERVATION] ** 2 + coordinates.floor)
+    return [{PROCESS: 1.3 * scatter, OBSERVATION: 0.0}]
+
+
 def optima(objective: Laplace) -> list[Optimum]:
     """The optimum from our own start, and any that rival it.
 
@@ -61,14 +71,9 @@ def optima(objective: Laplace) -> list[Optimum]:
     """
     coordinates = objective.coordinates
     values = first_values(coordinates, {})
-    first, others = search(objective, values), []
-    if PROCESS in (each.name for each in coordinates.free):
-        reached = coordinates.by_name(first.x)
-        if first.is_stationary and reached[PROCESS] == 0:
-            scatter = math.sqrt(reached[OBSERVATION] ** 2 + coordinates.floor)
-            others.append(values | {PROCESS: 1.3 * scatter, OBSERVATION: 0.0})
-        else:
-            others.append(values | {PROCESS: 0.0})
+    first = search(objective, values)
+    reached = coordinates.by_name(first.x) if first.is_stationary else {}
+    others = [values | sds for sds in other_account(coordinates, reached)]
     if given := {
         each.name: each.start for each in coordinates.free if each.prior and each.prior.start
     }:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.errors import DataError
+from pya4a.errors import DataError, warn
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.simulator import Simulator
@@ -63,6 +63,12 @@ class ProductionSimulator(Simulator):
             return Funnel(self._posterior, values, scatter)
 
     def posterior(self) -> tuple[Objective, Floats]:
+        open_ended = [each.name for each in self.coordinates.free if each.prior is None]
+        if vague := [name for name in ("r", "K") if name in open_ended]:
+            warn(
+                f"There is no prior on {' or '.join(vague)}, so the posterior leans on bounds "
+                'far too wide to mean anything. Give priors, or priors="uniform".'
+            )
         if self._funnel:
             return self._funnel, self._funnel.start
         values = self.coordinates.by_name(self.optimum.x)

@@ -1,5 +1,7 @@
 """The common verbs, on fits whose shapes the tests of recovery also compile."""
 
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -128,6 +130,14 @@ def test_save_and_load(name, request, tmp_path):
     loaded = pya4a.load(tmp_path / "fit.nc")
     assert loaded.nlogl == pytest.approx(fit.nlogl)
     np.testing.assert_allclose(loaded.stock_n, fit.stock_n)
+
+
+def test_fits_of_version_1_open_whole(fit, by_length):
+    stored = pya4a.load(Path(__file__).parents[2] / "io/stored/version_1_integrated.nc")
+    for old, fresh in ((stored["iscam"], fit), (stored["scal"], by_length)):
+        assert old.converged
+        assert old.nlogl == pytest.approx(fresh.nlogl)
+        np.testing.assert_allclose(old.stock_n, fresh.stock_n, rtol=1e-4)
 
 
 def test_flr_reads_the_stock(fit, run_r, tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 import pya4a
 from pya4a import DataError, Prior, ProductionModel
+from pya4a.io.tables.catch_and_indices import read_catch_and_indices
 
 
 def changed(series, year, value):
@@ -25,7 +26,8 @@ def changed(series, year, value):
         (lambda c, i: (c, pd.DataFrame()), "needs an index"),
         (lambda c, i: (c, i.rename("process")), "'process' is taken"),
         (lambda c, i: (pd.concat([c, c.iloc[:1]]), i), "1965"),
-        (lambda c, i: (c.tolist(), i), "The catch"),
+        (lambda c, i: (c.tolist(), i), "The catch must be a Series by year, not list"),
+        (lambda c, i: (c, i.values), "indices must be a Series by year"),
     ],
 )
 def test_bad_data(namibia, spoil, message):
@@ -46,6 +48,8 @@ def test_bad_data(namibia, spoil, message):
         ({"fixed_cv": {"CPUE": 0.1}}, "names 'CPUE'"),
         ({"priors": {"k": Prior.uniform(1, 2)}}, "names 'k'"),
         ({"priors": {"shape": 2}}, "not estimated"),
+        ({"priors": {"depletion": Prior.beta(8, 2)}}, 'Give depletion="estimate"'),
+        ({"fixed_cv": pd.Series(0.1, range(1965, 1986))}, "cpue is missing .* in 1986-1987"),
         ({"priors": {"K": Prior.uniform(1, 2)}}, "prior of K cannot hold"),
     ],
 )
@@ -70,3 +74,53 @@ def test_what_is_left_out_is_told(namibia):
     ]
     same = pya4a.production(catch.loc[1970:], cpue.loc[1970:].drop(1980), **settings)
     assert fit.params.equals(same.params)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("spoil", "settings", "problem"),
+    [
+        (lambda c, i: (changed(c, 1987, 9000), i), {"process_error": False}, "in 1987 takes all"),
+        (lambda c, i: (c, i), {"priors": {"r": Prior.uniform(0.001, 0.005)}}, "no surplus"),
+        (lambda c, i: (c, i[[1970, 1980]]), {}, "2 observations cannot identify 5 parameters"),
+    ],
+)
+def test_an_absurd_fit_is_not_sound(namibia, spoil, settings, problem):
+    model = ProductionModel(*spoil(*namibia), **settings)
+    row = pya4a.explore(model, {"form": ["fox"]}).table.iloc[0]
+    assert problem in row.problems
+    assert not row.sound
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_beta_prior_is_on_zero_to_one(namibia):
+    priors = {"depletion": Prior.beta(800, 200)}
+    fit = pya4a.production(*namibia, depletion="estimate", priors=priors)
+    assert fit.params["depletion"] == pytest.approx(0.8, abs=0.02)
+    assert "lower=0, upper=1" in fit.summary()
+
+
+@pytest.mark.parametrize("title", ["discards", "TAC", "cpue_stderr", "Upper 95%", "cpueCV"])
+def test_a_column_that_is_no_index_is_not_fitted_in_silence(namibia, tmp_path, title):
+    catch, cpue = namibia
+    table = pd.DataFrame({"Catch": catch, "Catch per unit effort": cpue})
+    table.to_csv(tmp_path / "clean.csv")
+    assert list(read_catch_and_indices(tmp_path / "clean.csv", None)[1]) == [table.columns[1]]
+    table[title] = cpue / 2
+    table.to_csv(tmp_path / "more.csv")
+    with pytest.raises(pya4a.FileFormatError, match=f"{title} would be taken for an index"):
+        read_catch_and_indices(tmp_path / "more.csv", None)
+    notes = ProductionModel(catch, table.iloc[:, 1:])._laplace.coordinates.data.notes
+    assert [note.split(" is fitted as")[0] for note in notes] == [title]
+
+
+@pytest.mark.filterwarnings("ignore::pya4a.FitWarning")
+def test_what_is_assumed_or_unused_is_told(namibia, fox):
+    catch, cpue = namibia
+    with pytest.warns(pya4a.DataWarning, match="unfished in 1967, despite the catch"):
+        pya4a.production(catch, cpue, start_year=1967)
+    with pytest.warns(pya4a.DataWarning, match="index_var of cpue is not used"):
+        ProductionModel(catch, {"cpue": pya4a.Index(cpue, startf=0, index_var=0.1)})
+    with pytest.warns(pya4a.DataWarning, match="no prior on r or K"):
+        fox._simulator.posterior()
+    assert "below_blim is only 0 or 1" in " ".join(pya4a.catch_options(fox, blim=900).notes)

@@ -119,3 +119,15 @@ def test_the_command_fits_a_table_as_a_spreadsheet_saves_it(tmp_path, namibia, f
     refused = command("fit", tmp_path / "hake.csv", *settings, "--fmodel", "~1")
     assert refused.returncode == 2
     assert "does not take --fmodel" in refused.stderr
+
+
+def test_a_profile_crosses_to_the_other_account_of_the_scatter(namibia):
+    fit, values = pya4a.production(*namibia, fixed_cv=0.05), [2800, 3600]
+    fresh = [fit.update(priors={"K": value}).nlogl for value in values]
+    np.testing.assert_allclose(pya4a.profile(fit, "K", values).table.nlogl, fresh, atol=1e-5)
+
+
+def test_an_interval_stays_within_the_bounds(namibia):
+    fit = pya4a.production(*namibia, fixed_cv=0.11, process_error=False)
+    assert fit.params["observation_sd"] < 1.96 * fit.bse["observation_sd"]
+    assert fit.conf_int().lower["observation_sd"] == pytest.approx(0, abs=1e-5)
