@@ -114,9 +114,8 @@ def _add_advice(page: Page, fit: Fit[Any], options: dict[str, Any]) -> None:
         fit,
         **taking(plot.kobe) | taking(Assumptions),
     )
-    section.table(
-        "Status in the last years, and the chance of each quadrant", state.tail(5).reset_index()
-    )
+    recent = state.tail(5).rename(columns=lambda name: name.replace("_", " "))  # so that they wrap
+    section.table("Status in the last years, and the chance of each quadrant", recent.reset_index())
     section.table("Catch options", choices.reset_index())
     section.text(*(note for note in choices.notes if note not in (*points.notes, *state.notes)))
 
