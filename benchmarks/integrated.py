@@ -13,7 +13,7 @@ fit = report("read and fit", lambda: pya4a.read_iscam(*files).fit())
 report("with another prior", lambda: fit.update(steepness=pya4a.Prior.beta(4, 2)), 1)
 
 started = time.perf_counter()
-samples = pya4a.sample(fit, draws=500, seed=1)
+samples = pya4a.sample(fit, draws=600, chains=2, seed=1)
 seconds = time.perf_counter() - started
 import arviz  # noqa: E402  (sample's own import of it is part of the time)
 

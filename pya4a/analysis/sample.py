@@ -11,6 +11,7 @@ import xarray as xr
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, FitWarning, require_extra, warn
 from pya4a.inference.arguments import converged_fit, count, generator
+from pya4a.inference.batch import cores
 from pya4a.inference.draws import COORDINATES, Draws, checked_size
 from pya4a.inference.fit import Fit
 from pya4a.inference.optimiser import approach
@@ -52,7 +53,7 @@ def sample(
             tune=count(tune, "tune", 20),
             target_accept=target_accept,
             seed=int(generator(seed).integers(2**63)),
-            cores=1,  # the gradient holds Python's lock
+            cores=min(chains, cores()) if target.simulator.frees_the_lock else 1,
             save_warmup=False,
             progress_bar="ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty()),
         )

@@ -72,7 +72,7 @@ def _where_it_pays(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> 
     for done, item in enumerate(items):
         left = len(items) - done
         if done > 1 and left > 1 and spent / (done - 1) * left > _WORTH_WORKERS:
-            yield from _on_processes(task, shared, items[done:], min(_cores(), left))
+            yield from _on_processes(task, shared, items[done:], min(cores(), left))
             return
         started = time.perf_counter()
         result = task(shared, item)
@@ -80,7 +80,7 @@ def _where_it_pays(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> 
         yield result
 
 
-def _cores() -> int:
+def cores() -> int:
     import multiprocessing
 
     import loky

@@ -18,6 +18,7 @@ class Simulator(ABC):
     """
 
     target_accept = 0.8  # of MCMC's steps, by default
+    frees_the_lock = False  # whether a gradient runs outside Python, so that chains can share cores
 
     def __init__(self, objective: Objective, optimum: Optimum) -> None:
         self.objective, self.optimum = objective, optimum

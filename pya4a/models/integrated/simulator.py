@@ -25,6 +25,8 @@ DERIVED = ("log_r0", "steepness")  # among the parameters, where MSY leads
 
 
 class IntegratedSimulator(Simulator):
+    frees_the_lock = True
+
     def __init__(self, problem: Problem, optimum: Optimum) -> None:
         super().__init__(problem.objective(), optimum)
         self.problem, self.count = problem, len(problem.biology.years)
