@@ -86,6 +86,7 @@ def test_too_many_draws_are_refused(true_fit):
         pya4a.simulate(true_fit, 10**9)
 
 
+@pytest.mark.slow
 def test_mcmc_matches_fla4a(peer):
     record, fit = peer("diagnostics")
     samples = pya4a.sample(fit, chains=2, seed=1)

@@ -100,6 +100,7 @@ def test_the_table_is_the_same_on_threads_and_processes(hake_fit, large):
             )
 
 
+@pytest.mark.slow
 def test_dask_loses_nothing_when_a_worker_is_killed(hake_fit, large, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -131,6 +132,7 @@ def wait_for_fits(folder):
     raise TimeoutError
 
 
+@pytest.mark.slow
 def test_a_killed_run_goes_on_where_it_stopped(hake_fit, true_fit, large, tmp_path):
     pya4a.save(hake_fit, tmp_path / "fit.nc")
     (tmp_path / "script.py").write_text(  # with no guard for __main__

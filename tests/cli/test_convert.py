@@ -4,6 +4,7 @@ import pya4a
 from tests.cli.test_fit import FMODEL, HAKE, command
 
 
+@pytest.mark.slow
 def test_a_chain_of_formats_loses_nothing(tmp_path, hake):
     source = HAKE / "pacific_hake.RData"
     for name in ("a.xlsx", "b.nc", "c.csv", "d", "e.RData"):

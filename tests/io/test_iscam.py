@@ -110,6 +110,7 @@ def test_a_file_cut_anywhere_is_refused(read):
                 read(**{name: " ".join(words[:place])})
 
 
+@pytest.mark.slow
 def test_namibian_hake(example, reference):
     peer = json.loads((reference / "reference/namibian_hake.json").read_text())
     fit = example("NamibianHake").fit()
@@ -122,6 +123,7 @@ def test_namibian_hake(example, reference):
     np.testing.assert_allclose(fit.ssb, peer["ssb_1965_to_1988"][: fit.ssb.size], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_pacific_hake(example):
     model = example("PHake2010")
     assert model.fit().converged

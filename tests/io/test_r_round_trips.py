@@ -26,6 +26,7 @@ def sample_files(reference):
 
 
 @pytest.mark.parametrize("through_netcdf", [False, True])
+@pytest.mark.slow
 def test_every_sample_goes_back_identical(reference, run_r, tmp_path, through_netcdf):
     pairs, count = [], 0
     for number, path in enumerate(sample_files(reference)):

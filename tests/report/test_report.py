@@ -19,6 +19,7 @@ def texts_of(image):
     return " ".join(svg.itertext())
 
 
+@pytest.mark.slow
 def test_a_report_stands_alone_and_keeps_names_as_text(tmp_path, world, open_page):
     indices = dict(zip(NAMES, [world.indices["survey"], world.cpue], strict=True))
     fit = pya4a.sca(world.stock.replace(name=NAMES[0]), indices, **TRUE_FORMULAS)
@@ -37,6 +38,7 @@ def test_a_report_stands_alone_and_keeps_names_as_text(tmp_path, world, open_pag
     assert "Not drawn" not in text
 
 
+@pytest.mark.slow
 def test_a_failed_fit_says_so_first(tmp_path, failed_fit, open_page):
     pya4a.write_report(failed_fit, tmp_path / "report.html")
     text = open_page(tmp_path / "report.html").inner_text("body")
@@ -66,6 +68,7 @@ def test_importing_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_the_command_explores_into_a_sortable_page(tmp_path, open_page):
     formulas = [f"~s(pmin(age, 12), k=4) + s(year, k={k})" for k in (12, 4, 20)]
     flags = [word for formula in formulas for word in ("--fmodel", formula)]

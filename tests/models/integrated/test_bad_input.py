@@ -93,6 +93,7 @@ def test_lengths_in_other_units_than_the_growth():
         changed(model, lengths=model.fleets[0].lengths.rename(columns=lambda cm: 10 * cm))
 
 
+@pytest.mark.slow
 def test_a_catch_greater_than_the_stock_is_named():
     model = simulation.scal(0)[1]
     with pytest.warns(pya4a.FitWarning, match=r"catch in [-\d, ]+ is greater than the stock"):

@@ -17,6 +17,7 @@ CATCHABILITY = {"survey": ("survey", 0.5), "trap": ("trap", 0.01), "cpue": ("lin
 
 
 @pytest.mark.parametrize("kind", TRUTHS)
+@pytest.mark.slow
 def test_data_without_error_give_back_the_parameters(kind):
     world, model = getattr(simulation, kind)()
     fit = model.fit()
@@ -35,6 +36,7 @@ def test_data_without_error_give_back_the_parameters(kind):
 
 
 @pytest.mark.parametrize("kind", TRUTHS)
+@pytest.mark.slow
 def test_noise_leaves_little_bias_in_the_last_depletion(kind):
     errors = []
     for seed in range(15):

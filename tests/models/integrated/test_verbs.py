@@ -11,6 +11,8 @@ from pya4a import Prior, plot
 from tests.models.integrated import simulation
 from tests.models.integrated.simulation import YEARS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def fit():

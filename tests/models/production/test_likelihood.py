@@ -136,6 +136,7 @@ def test_data_without_error_give_back_the_truth(form):
     assert (fit.msy, fit.bmsy, fit.fmsy) == pytest.approx(peak, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_noisy_data_give_back_the_truth():
     truth = pd.Series(
         {"r": 0.35, "K": 1000, "q[cpue]": 0.01, "process_sd": 0.08, "observation_sd": 0.1}

@@ -61,6 +61,7 @@ def jags(folder, catch, cpue):
     return {name: values[int(first) - 1 : int(last)] for name, first, last in rows}
 
 
+@pytest.mark.slow
 def test_quantiles_agree_with_jags(sampled, namibia, tmp_path):
     import arviz
 
@@ -75,6 +76,7 @@ def test_quantiles_agree_with_jags(sampled, namibia, tmp_path):
             assert abs(np.quantile(ours, share) - np.quantile(theirs, share)) < 3.5 * error, name
 
 
+@pytest.mark.slow
 def test_waic_and_loo_are_of_each_observation(sampled, namibia):
     import arviz
 
@@ -88,6 +90,7 @@ def test_waic_and_loo_are_of_each_observation(sampled, namibia):
     assert arviz.loo(samples).n_data_points == 23
 
 
+@pytest.mark.slow
 def test_samples_give_advice(sampled):
     fit, samples = sampled
     msy = samples.posterior.r * samples.posterior.K / np.e
