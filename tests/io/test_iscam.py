@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -138,3 +139,16 @@ def test_herring_has_five_gears(example):
     fleets = example("SOGHerring2010").fleets
     assert [fleet.catch is not None for fleet in fleets] == [True] * 3 + [False] * 2
     assert [fleet.index is not None for fleet in fleets] == [False] * 3 + [True] * 2
+
+
+@pytest.mark.slow
+def test_herring_converges_with_its_variances_freed(reference, tmp_path):
+    stem = reference / "files/iscam/SOGHerring2010"
+    controls = stem.with_suffix(".ctl").read_bytes()
+    # A negative phase holds a parameter.
+    freed, changed = re.subn(rb"\s-3(\s.*#(?:rho|kappa))", rb" 3\1", controls)
+    assert changed == 2
+    (tmp_path / "freed.ctl").write_bytes(freed)
+    fit = pya4a.read_iscam(stem.with_suffix(".dat"), tmp_path / "freed.ctl").fit()
+    assert fit.converged
+    assert (fit.bse[["rho", "precision"]] > 0).all()
