@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +78,31 @@ def require_extra(module: str, extra: str, purpose: str) -> Any:
         raise MissingExtraError(f'{purpose} needs {module}: pip install "pya4a[{extra}]"') from None
 
 
+_COLLECTORS: ContextVar[tuple[tuple[tuple[type[Warning], ...], list[str]], ...]] = ContextVar(
+    "collectors", default=()
+)
+
+
+@contextmanager
+def collected(*categories: type[Warning]) -> Iterator[list[str]]:
+    """Gather pya4a's own warnings of these kinds in a list, and do not show them.
+
+    Unlike `warnings.catch_warnings`, this acts on the current thread alone.
+    """
+    messages: list[str] = []
+    token = _COLLECTORS.set(((categories, messages), *_COLLECTORS.get()))
+    try:
+        yield messages
+    finally:
+        _COLLECTORS.reset(token)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
+    for categories, messages in _COLLECTORS.get():
+        if issubclass(category, categories):
+            messages.append(message)
+            return
     frame, level = sys._getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1

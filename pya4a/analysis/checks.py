@@ -1,6 +1,5 @@
 """The verdicts that a working group asks for first."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -10,7 +9,7 @@ from pya4a.analysis.hindcast import Hindcast, hindcast
 from pya4a.analysis.refits import Refits, Shown
 from pya4a.analysis.residuals import residual_tests
 from pya4a.analysis.retro import retro
-from pya4a.errors import FitWarning, NotApplicableError
+from pya4a.errors import FitWarning, NotApplicableError, collected
 from pya4a.inference.arguments import count, one_fit
 from pya4a.inference.batch import Executor
 from pya4a.inference.fit import Fit
@@ -63,7 +62,7 @@ class Checks(Shown):
             self._rows[title] = _NO_OPTIMUM
             return None
         try:
-            with warnings.catch_warnings(action="ignore", category=FitWarning):
+            with collected(FitWarning):
                 result = verb()
         except NotApplicableError as error:
             self._rows[title] = NOT_RUN, str(error)

@@ -1,6 +1,5 @@
 """Fit every combination of some settings, and rank the fits."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, overload
 
@@ -12,7 +11,7 @@ from pya4a.analysis import retro as retros
 from pya4a.analysis.grids import Choice, Grids
 from pya4a.analysis.ranking import ranked, ranking_row
 from pya4a.analysis.refits import Refit, Shown
-from pya4a.errors import DataError, FitWarning, warn
+from pya4a.errors import DataError, FitWarning, collected, warn
 from pya4a.inference.arguments import count
 from pya4a.inference.batch import Executor, run_each
 from pya4a.inference.digest import digest
@@ -205,7 +204,7 @@ def _skill(fit: Fit[Any], extras: _Extras) -> dict[str, float]:
     found |= {"mase": np.nan} if extras.hindcast else {}
     if not found or not fit.converged:
         return found
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
+    with collected(FitWarning):
         if extras.retro and not (peels := retros.retro(fit, peels=extras.peels, executor=1)).failed:
             found |= {f"mohns_rho_{name}": peels.mohns_rho[name] for name in quantities}
         if extras.hindcast and fit.model._index_names:

@@ -1,7 +1,6 @@
 """`pya4a explore`."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ from typer import Context, Option
 
 from pya4a.analysis import explore as exploring
 from pya4a.cli import data
-from pya4a.errors import DataError, FitWarning, require_extra
+from pya4a.errors import DataError, FitWarning, collected, require_extra
 from pya4a.io.results import write_table
 from pya4a.models.a4a import A4aModel
 from pya4a.report import write_report
@@ -80,7 +79,7 @@ def explore(
     data.prepare_outputs([out, report], stock, indices)
     with (
         _executor(scheduler, workers) as executor,
-        warnings.catch_warnings(action="ignore", category=FitWarning),
+        collected(FitWarning),
     ):
         checks: dict[str, Any] = {"retro": retro, "hindcast": hindcast, "peels": peels}
         tried = exploring.explore(

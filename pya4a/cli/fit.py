@@ -1,6 +1,5 @@
 """`pya4a fit`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +7,7 @@ import typer
 from typer import Option
 
 from pya4a.cli import data
-from pya4a.errors import DataError, DataWarning, FitWarning
+from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.inference.model import Model
 from pya4a.io.iscam import read_iscam
 from pya4a.io.results import write_results
@@ -130,9 +129,7 @@ def fit(
         )
     built = built if steepness is None else built.update(steepness=steepness)
     data.prepare_outputs([out, report], stock, indices, ctl)
-    with warnings.catch_warnings():
-        for category in (DataWarning, FitWarning):  # the summary lists them
-            warnings.simplefilter("ignore", category)
+    with collected(DataWarning, FitWarning):  # The summary lists them.
         result = built.fit()
     print(result.summary())
     if out is not None:

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 from pya4a.errors import DataError, Error, FileFormatError, FileLimitError, LimitError
 
@@ -17,6 +17,11 @@ def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"A path is needed here, not {type(path).__name__}.")
     return Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib's raises on an unknown user)
+
+
+def open_input(path: PathLike) -> BinaryIO:
+    """Open a file of data. Every reader opens its files here."""
+    return as_path(path).open("rb")
 
 
 @contextmanager

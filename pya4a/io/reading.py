@@ -9,7 +9,7 @@ from pya4a import limits
 from pya4a.errors import DataError, Error, FileFormatError, warn
 from pya4a.io import netcdf
 from pya4a.io.contents import Contents
-from pya4a.io.files import PathLike, as_path, naming
+from pya4a.io.files import PathLike, as_path, naming, open_input
 from pya4a.io.lines import Lines
 from pya4a.io.lowestoft import reading as lowestoft
 from pya4a.io.lowestoft.names import table_prefix
@@ -130,7 +130,7 @@ class _Reader:
 
     def _kind(self, file: Path) -> str:
         with naming(file):
-            with file.open("rb") as raw:
+            with open_input(file) as raw:
                 head = raw.read(8)
             if head.startswith(_OLD_EXCEL):
                 raise FileFormatError(

@@ -12,7 +12,7 @@ from pya4a.io import netcdf
 from pya4a.io.files import prepare_folder, replacing, replacing_in
 from pya4a.io.r import files as r_files
 from pya4a.io.tables.sheets import write_csv
-from pya4a.io.tables.workbooks import write_workbook
+from pya4a.io.tables.workbook_writing import write_workbook
 from pya4a.io.tables.writing import Rows
 from pya4a.models.a4a import A4aFit, Fits
 

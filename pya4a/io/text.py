@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pya4a import limits
 from pya4a.errors import DataError, FileFormatError
+from pya4a.io.files import open_input
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,7 +44,8 @@ _GROUPED = {
 def read_text(path: Path) -> str:
     """UTF-8, UTF-16 or Windows-1252."""
     limits.check(path.stat().st_size, limits.UNPACKED_BYTES, "bytes", "It")
-    data = path.read_bytes()
+    with open_input(path) as file:
+        data = file.read()
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and data[:400].count(0) > len(data[:400]) / 4:
         encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]

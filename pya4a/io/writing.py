@@ -10,7 +10,7 @@ from pya4a.io.lowestoft import writing as lowestoft
 from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
 from pya4a.io.parts import VARIANCE, parts_of
 from pya4a.io.r import files as r_files
-from pya4a.io.tables import sheets, workbooks
+from pya4a.io.tables import sheets, workbook_writing
 from pya4a.io.tables import writing as tables
 from pya4a.io.tables.reading import stock_slot
 from pya4a.io.tables.settings import SETTINGS
@@ -102,7 +102,7 @@ def write_data(
         found |= tables.index_sheets(indices, layout) if indices else {}
         if format == "excel":
             with replacing(path) as draft:
-                workbooks.write_workbook(found, draft)
+                workbook_writing.write_workbook(found, draft)
         else:
             _refuse_leftovers(path, found, stock is not None)
             with replacing_in(path) as drafts:

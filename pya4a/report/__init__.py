@@ -21,8 +21,9 @@ def write_report(
     `obj` is a fit, converged or not, or several. `peels` and `hold_k` are as in `retro`. `advice`
     holds arguments for `reference_points`, `status` and `catch_options`, such as an agreed `fmsy`.
     """
+    from pya4a.report.advice import check_advice
     from pya4a.report.page import render
-    from pya4a.report.pages import check_advice, page_of
+    from pya4a.report.pages import page_of
 
     check_advice(advice or {})
     with replacing(path) as draft:  # first, so that a bad path fails before the work

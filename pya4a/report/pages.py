@@ -2,15 +2,11 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from inspect import signature
 from typing import Any
 
 import pandas as pd
 
 import pya4a.plot as plot
-from pya4a.advice.options import catch_options
-from pya4a.advice.points import reference_points
-from pya4a.advice.status import status
 from pya4a.analysis.checks import Checks, check
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.residuals import cohort_consistency
@@ -18,13 +14,11 @@ from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import RefusedFit, verdict
 from pya4a.inference.summary import with_interval
-from pya4a.objects.outlook import Assumptions
 from pya4a.plot.style import heading_with_units
+from pya4a.report.advice import add_advice
 from pya4a.report.page import Page
-from pya4a.wording import suggestion
 
 _MOST_DRAWN = 12
-_ADVICE: tuple[Any, ...] = (reference_points, status, catch_options)
 
 
 def page_of(obj: Any, options: dict[str, Any], advice: dict[str, Any]) -> Page:
@@ -62,7 +56,7 @@ def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) ->
         section.figure("Priors against posteriors.", plot.priors, fit)
 
     if fit.converged:
-        _add_advice(page, fit, advice)
+        add_advice(page, fit, advice)
 
     section = page.section("Data")
     section.text(*opening, *fit.notes)
@@ -89,41 +83,6 @@ def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) ->
     parameters = pd.concat([fit.params, fit.bse], axis=1).rename_axis("parameter").reset_index()
     section.table("Parameters", parameters, folded=True)
     return page
-
-
-def _add_advice(page: Page, fit: Fit[Any], options: dict[str, Any]) -> None:
-    def taking(function: Any) -> dict[str, Any]:
-        return {
-            name: value for name, value in options.items() if name in signature(function).parameters
-        }
-
-    section = page.section("Status and catch options")
-    try:
-        points, state, choices = (verb(fit, **taking(verb)) for verb in _ADVICE)
-    except DataError as error:
-        if options:
-            raise
-        section.text(f"There is no advice: {error}")
-        return
-    section.text(*dict.fromkeys([*points.notes, *state.notes]))
-    section.table("Reference points", points.reset_index())
-    section.figure("Equilibrium curves.", plot.equilibrium, fit, **taking(Assumptions))
-    section.figure(
-        "Status, with draws of the last year.",
-        plot.kobe,
-        fit,
-        **taking(plot.kobe) | taking(Assumptions),
-    )
-    recent = state.tail(5).rename(columns=lambda name: name.replace("_", " "))  # so that they wrap
-    section.table("Status in the last years, and the chance of each quadrant", recent.reset_index())
-    section.table("Catch options", choices.reset_index())
-    section.text(*(note for note in choices.notes if note not in (*points.notes, *state.notes)))
-
-
-def check_advice(options: Mapping[str, Any]) -> None:
-    known = {name for verb in _ADVICE for name in signature(verb).parameters} - {"source"}
-    for name in options.keys() - known:
-        raise DataError(f"advice has no option '{name}'. {suggestion(name, sorted(known))}")
 
 
 def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io.files import PathLike, as_path, naming, replacing
+from pya4a.io.files import PathLike, as_path, naming, open_input, replacing
 from pya4a.io.r import convert, parser, writer
 from pya4a.io.r.nodes import RNode
 from pya4a.wording import listing
@@ -35,7 +35,7 @@ def warn_of_skipped(source: PathLike, skipped: list[str]) -> None:
 def read_objects(path: PathLike) -> tuple[Any, bool, list[str]]:
     """What `read_r` gives, whether the file is a workspace, and what it skips."""
     with naming(path):
-        with as_path(path).open("rb") as file:
+        with open_input(path) as file:
             parsed = parser.parse(parser.unpack(file))
         objects, skipped = convert.from_parsed(parsed)
     return objects, not isinstance(parsed, RNode), skipped

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pya4a.errors import FileFormatError
-from pya4a.io.files import PathLike, as_path, naming
+from pya4a.io.files import PathLike, as_path, naming, open_input
 from pya4a.io.tables import sheets, workbooks
 from pya4a.io.tables.grid import read_grid
 from pya4a.io.tables.headers import plain_name
@@ -17,7 +17,7 @@ _CATCH = ("catch", "catches", "landings", "yield")
 def read_catch_and_indices(path: PathLike, decimal: str | None) -> tuple[pd.Series, pd.DataFrame]:
     """The catch is the column with that word in its name. Every other is an index."""
     with naming(path):
-        with (file := as_path(path)).open("rb") as raw:
+        with open_input(file := as_path(path)) as raw:
             is_workbook = raw.read(4) == b"PK\x03\x04"
         found = (
             workbooks.read_workbook(file, decimal)
