@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from pya4a.errors import DataError
-from pya4a.io.reading import read_contents
+from pya4a.io.gathering import read_contents
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 

@@ -9,8 +9,9 @@ from pya4a.cli import data
 from pya4a.errors import warn
 from pya4a.io import netcdf
 from pya4a.io.contents import holds_data
+from pya4a.io.gathering import read_contents
 from pya4a.io.r.files import warn_of_skipped, write_r
-from pya4a.io.reading import read_contents, warn_of_no_fbar
+from pya4a.io.reading import warn_of_no_fbar
 from pya4a.io.writing import format_of, write_data
 from pya4a.objects import Index, Stock
 from pya4a.wording import listing

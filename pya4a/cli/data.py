@@ -11,7 +11,8 @@ from typer import Argument, Context, Option
 from pya4a.errors import DataError
 from pya4a.io.contents import Contents
 from pya4a.io.files import prepare_folder
-from pya4a.io.reading import read_contents, with_index_settings, with_stock_settings
+from pya4a.io.gathering import read_contents
+from pya4a.io.reading import chosen_indices, with_stock_settings
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 
@@ -108,7 +109,7 @@ class DataOptions:
             "kind": by_name(self.kind, "--kind"),
             "ages": by_name(self.ages, "--ages", lambda text: _numbers(text, "--ages", "-")),
         }
-        return with_index_settings(contents.indices(self.indices_name), _given(settings))
+        return chosen_indices(contents, self.indices_name, _given(settings))
 
     def a4a_settings(
         self,

@@ -10,8 +10,8 @@ from pya4a.cli import data
 from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.inference.model import Model
 from pya4a.io.iscam import read_iscam
+from pya4a.io.production import read_catch_and_indices
 from pya4a.io.results import write_results
-from pya4a.io.tables.catch_and_indices import read_catch_and_indices
 from pya4a.models.a4a import A4aModel
 from pya4a.models.integrated import IntegratedModel
 from pya4a.models.production import ProductionModel
@@ -42,7 +42,7 @@ _OPTIONS = {
     ),
     "integrated": (*_READING, "steepness"),
     "iSCAM": ("ctl", "steepness"),
-    "production": (*_PRODUCTION, "decimal"),
+    "production": (*_PRODUCTION, "decimal", "indices", "stock_name"),
 }
 
 
@@ -108,9 +108,8 @@ def fit(
     elif family == "production":
         settings: dict[str, Any] = {name: context.params[name] for name in _PRODUCTION}
         settings["depletion"] = depletion and data.number_or_word(depletion)
-        built = ProductionModel(
-            *read_catch_and_indices(stock, decimal), **settings, name=stock.stem
-        )
+        tables = read_catch_and_indices(stock, decimal, indices, stock_name)
+        built = ProductionModel(*tables, **settings, name=stock_name or stock.stem)
     elif family == "integrated":
         read = options.a4a_settings(stock, indices, decimal, None, None, zeros)
         built = IntegratedModel.from_stock(read["stock"], read["indices"])

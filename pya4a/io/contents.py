@@ -8,6 +8,7 @@ from pya4a.errors import FileFormatError
 from pya4a.inference.fit import Fit
 from pya4a.inference.model import Model
 from pya4a.io.files import PathLike
+from pya4a.io.parts import Parts
 from pya4a.models.a4a import A4aFit, A4aModel, Fits
 from pya4a.objects import Index, Stock
 from pya4a.wording import distinct_names, listing, suggestion
@@ -21,6 +22,9 @@ class Contents:
     objects: dict[str, Any] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
     is_saved_fit: bool = False
+    # What was read from tables, which says where each slot came from.
+    stock_parts: Parts | None = None
+    index_parts: dict[str, Parts] = field(default_factory=dict)
 
     def add(self, objects: Mapping[str, Any], file_name: str) -> None:
         for name, item in objects.items():
@@ -47,9 +51,12 @@ class Contents:
         return stock
 
     def indices(self, name: str | None = None) -> dict[str, Index]:
-        """The one list of indices, or else all the single ones."""
+        """Return the one list of indices, or else all the single ones, however deep they lie."""
         lists = {key: item for key, item in self._all() if _is_index_list(item)}
-        singles = {key: item for key, item in self.objects.items() if isinstance(item, Index)}
+        members = {f"{key}${name}" for key, item in lists.items() for name, _ in _items(item)}
+        singles = {
+            k: item for k, item in self._all() if isinstance(item, Index) and k not in members
+        }
         if name is None and singles and not lists:
             chosen: Any = singles
         elif name in singles:
@@ -61,14 +68,15 @@ class Contents:
             if isinstance(chosen, dict):
                 return chosen
         pairs = list(_items(chosen))
-        names = distinct_names(index.name.strip() or key for key, index in pairs)
+        names = distinct_names(index.name.strip() or key.rpartition("$")[2] for key, index in pairs)
         return dict(zip(names, (index for _, index in pairs), strict=True))
 
+    def doubt_about_kind(self, name: str) -> str | None:
+        """Return a warning where the file leaves open what an index is of."""
+        return self.index_parts[name].doubt_about_kind if name in self.index_parts else None
+
     def _all(self) -> Iterator[tuple[str, Any]]:
-        pending = list(self.objects.items())[::-1]
-        while pending:
-            yield (pair := pending.pop())
-            pending += [(f"{pair[0]}${key}", item) for key, item in _items(pair[1])][::-1]
+        return nested_items(self.objects)
 
     def _choose(self, found: dict[str, Any], name: str | None, what: str) -> Any:
         if not found:
@@ -87,6 +95,14 @@ class Contents:
                 f"{self.path} holds no {what} '{name}'. {suggestion(name, found)}"
             )
         return found[name] if name is not None else next(iter(found.values()))
+
+
+def nested_items(objects: Mapping[str, object]) -> Iterator[tuple[str, object]]:
+    """Yield every object, and those within lists under names such as 'inputs$stock'."""
+    pending = list(objects.items())[::-1]
+    while pending:
+        yield (pair := pending.pop())
+        pending += [(f"{pair[0]}${key}", item) for key, item in _items(pair[1])][::-1]
 
 
 def _items(item: Any) -> Iterator[tuple[str, Any]]:

@@ -43,7 +43,7 @@ class _Stream:
             for n, text in lines
             for word in re.findall(r"[^\s,;]+", text.partition("#")[0])
         ]
-        self.numbers, self.taken, self.line = Numbers([], "."), 0, 1
+        self.numbers, self.taken, self.line = Numbers("."), 0, 1
 
     def take(self, count: int, what: str) -> Floats:
         if count > len(self.words) - self.taken:

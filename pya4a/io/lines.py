@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pya4a.errors import FileFormatError
+from pya4a.io.decimals import DecimalMarks
 from pya4a.io.text import Numbers, numbered_lines, read_text
 
 _WORD = re.compile(r"'[^']*'|\"[^\"]*\"|[^\s;]+")
@@ -22,7 +23,8 @@ class Lines:
     With `titled`, the first line is a title, whatever it holds.
     """
 
-    def __init__(self, path: Path, decimal: str | None, titled: bool = True) -> None:
+    def __init__(self, path: Path, marks: DecimalMarks, titled: bool = True) -> None:
+        self.path = path
         lines = numbered_lines(read_text(path))
         while (
             titled
@@ -48,7 +50,10 @@ class Lines:
             for number, text in reversed(lines)
         ]
         self.last = lines[-1][0] if lines else 1
-        self.decimal = decimal
+        words = [(line.number, word) for line in self.pending[::-1] for word in line.words]
+        delimiter = "," if commas else " "
+        marks.register(delimiter, lambda: words)
+        self._decide = lambda: marks.numbers(words, delimiter, str(path))
         self._numbers: Numbers | None = None
 
     def __bool__(self) -> bool:
@@ -61,8 +66,7 @@ class Lines:
         if not self.pending:
             raise FileFormatError(f"line {self.last}: the file ends before {what}.")
         if self._numbers is None:
-            words = ((line.number, word) for line in self.pending[::-1] for word in line.words)
-            self._numbers = Numbers(words, self.decimal)
+            self._numbers = self._decide()
         return self.pending.pop()
 
     def numbers(self, line: Line, count: int, what: str) -> list[float]:

@@ -4,18 +4,24 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pya4a.errors import Error, FileFormatError, warn
 from pya4a.io.files import naming
-from pya4a.io.text import is_missing, number_text
+from pya4a.io.omissions import left_out
+from pya4a.io.text import number_text
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import describe
 from pya4a.objects.composite import Composite
+from pya4a.objects.labels.missing import is_missing, missing_code
+from pya4a.objects.labels.tables import CATCH_VARIANCE, LANDED_SHARE, MAIN_SLOTS
 from pya4a.objects.quant import AGE, ALL_AGES, DEFAULT_LABELS, YEAR, Labels, Quant, check_size
 from pya4a.objects.stock import USUAL_UNITS
 from pya4a.wording import suggestion
 
-VARIANCE = "catch_n_var"
+VARIANCE = CATCH_VARIANCE
 UNITS = "units of "
+_ROUNDING = 1e-3
 _YES, _NO = ("yes", "true", "y", "t"), ("no", "false", "n", "f")
 _STOCK_SETTINGS = ("name", "desc", "plusgroup", "minfbar", "maxfbar")
 _INDEX_SETTINGS = ("name", "desc", "plusgroup", "kind", "startf", "endf", "minage", "maxage")
@@ -28,6 +34,7 @@ class Parts:
     tables: dict[str, Quant] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     settings: dict[str, str] = field(default_factory=dict)
+    doubt_about_kind: str | None = None
 
     def add(self, slot: str, quant: Quant, source: str) -> None:
         if slot in self.tables:
@@ -69,15 +76,47 @@ def parts_of(composite: Composite) -> Parts:
 
 
 def build_stock(parts: Parts, source: str) -> Stock:
-    main = next((slot for slot in ("catch_n", "landings_n") if slot in parts.tables), None)
+    main = next((slot for slot in MAIN_SLOTS if slot in parts.tables), None)
     if main is None:
         found = ", ".join(parts.tables) or "none"
         raise FileFormatError(f"{source} has no table of catch_n or landings_n. It has: {found}.")
     tables, (settings, units) = _aligned(parts, main), _settings(parts, _STOCK_SETTINGS, source)
+    if LANDED_SHARE in tables:
+        _split_catch(tables, parts.sources[LANDED_SHARE])
     try:
         return Stock(**tables, **settings, units=units).replace(units=units)
     except Error as error:
         raise FileFormatError(f"{source}: {error}") from None
+
+
+def _split_catch(tables: dict[str, Quant], source: str) -> None:
+    """Turn the landed share into landings. SAM's users also keep the landed numbers in lf.dat."""
+    landed = tables.pop(LANDED_SHARE)
+    if tables.keys() >= {"landings_n"} or "catch_n" not in tables:
+        left_out(f"{source} is not read, as the landings are given in numbers.", is_routine=True)
+        return
+    catch, largest = tables["catch_n"], np.nanmax(landed.values, initial=0)
+    if largest <= 1 + _ROUNDING:
+        values = catch.values * np.minimum(landed.values, 1)
+    elif largest == 100:
+        warn(
+            f"{source} goes up to 100, so it is taken as the percentage of the catch that is landed."
+        )
+        values = catch.values * landed.values / 100
+    elif (
+        landed.values.shape == catch.values.shape
+        and not (landed.values > catch.values * (1 + _ROUNDING) + 1).any()
+    ):
+        warn(
+            f"{source} has values above 1, so it is taken as the landed numbers and not as shares."
+        )
+        values = np.minimum(landed.values, catch.values)
+    else:
+        raise FileFormatError(
+            f"{source} must hold the landed share of the catch, from 0 to 1, or landed numbers that "
+            "are no more than the catch."
+        )
+    tables["landings_n"] = catch.like(values, landed)
 
 
 def build_index(parts: Parts, name: str, source: str) -> Index:
@@ -149,21 +188,47 @@ def _aligned(parts: Parts, main: str) -> dict[str, Any]:
     aligned = {}
     for slot, quant in parts.tables.items():
         where = parts.sources[slot]
-        if quant.by_age and first.by_age and quant.labels[AGE] != first.labels[AGE]:
-            raise FileFormatError(
-                f"The ages do not match: {where} has {describe(quant.labels[AGE])}, "
-                f"and {parts.sources[main]} has {describe(first.labels[AGE])}."
-            )
+        quant = _with_usual_values(quant, slot, where)
+        if quant.by_age and first.by_age:
+            quant = _on_ages(quant, where, first.labels[AGE], parts.sources[main])
+        elif first.by_age and slot.endswith(("_n", "_wt")) and main != "index":
+            warn(f"{where} has no ages, so each year's value is taken as the {slot} of every age.")
         if quant.labels[YEAR] != DEFAULT_LABELS[YEAR]:
             if lacking := [year for year in own if year not in quant.labels[YEAR]]:
                 warn(f"{where} lacks the years {describe(lacking)}, so {slot} is NA in them.")
             if unused := [year for year in quant.labels[YEAR] if year not in years]:
-                warn(
+                left_out(
                     f"{where} is left out in {describe(unused)}, which {parts.sources[main]} lacks."
                 )
             quant = quant.select(YEAR, years)
         aligned[slot] = quant
     return aligned
+
+
+def _with_usual_values(quant: Quant, slot: str, source: str) -> Quant:
+    """Replace a code for missing values with NaN, and a percentage with a share."""
+    # The discards are a difference, which rounding may take below zero.
+    if not slot.startswith("discards") and (code := missing_code(quant.values)) is not None:
+        warn(f"{source}: each {code} is taken as a missing value.")
+        quant = quant.changed(values=np.where(quant.values == code, np.nan, quant.values))
+    if quant.units == "%" and slot in ("mat", "harvest_spwn", "m_spwn", LANDED_SHARE):
+        warn(f"{source} is in percent, and is divided by 100.")
+        quant = quant.changed(values=quant.values / 100, units="")
+    return quant
+
+
+def _on_ages(quant: Quant, source: str, ages: Labels, main_source: str) -> Quant:
+    own = quant.labels[AGE]
+    if not set(own) >= set(ages):
+        raise FileFormatError(
+            f"The ages do not match: {source} has {describe(own)}, and {main_source} has {describe(ages)}."
+        )
+    if extra := [age for age in own if age not in ages]:
+        pooling = f" Its age {ages[-1]} stands for all the older ones too." * (extra[-1] == own[-1])
+        left_out(
+            f"{source} is left out at the ages {describe(extra)}, which {main_source} lacks.{pooling}"
+        )
+    return quant.select(AGE, ages)
 
 
 def require_plain(composite: Composite, format_name: str, title: str) -> None:

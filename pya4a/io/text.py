@@ -3,12 +3,12 @@
 import codecs
 import math
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 from pya4a import limits
-from pya4a.errors import DataError, FileFormatError
+from pya4a.errors import FileFormatError
 from pya4a.io.files import open_input
+from pya4a.objects.labels.missing import is_missing
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,21 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MISSING = {
-    "",
-    "na",
-    "nan",
-    "n/a",
-    "#n/a",
-    "<na>",
-    "null",
-    "none",
-    "-",
-    "--",
-    ".",
-    "\u2013",
-    "\u2014",
-}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[+-]?[iI]nf")
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[ '\u00a0\u202f\u2009\u2019][0-9]{3})+(?:[.,][0-9]+)?")
 # Digits in threes, by the mark that then must be the decimal one.
@@ -79,55 +64,20 @@ def _tidy(word: str) -> str:
     return re.sub(r"[^-+0-9.,]", "", word) if _SPACED.fullmatch(word) else word
 
 
-def is_missing(word: str) -> bool:
-    return word.strip().lower() in _MISSING
-
-
 def is_number(word: str) -> bool:
-    return any(_as_number(_tidy(word), decimal) is not None for decimal in ".,")
+    return bool(_PLAIN.fullmatch(word) or marks_that_fit(word))
+
+
+def marks_that_fit(word: str) -> list[str]:
+    """Return the decimal marks with which a word is a number: none, one or both."""
+    return [mark for mark in ".," if _as_number(_tidy(word), mark) is not None]
 
 
 class Numbers:
-    """Reads the numbers of one file, with the decimal mark that its own numbers show.
+    """Reads numbers that have the given decimal mark."""
 
-    `words` are (line, text). `doubt_points` is for files of a kind in which 1.234 may be 1234.
-    """
-
-    def __init__(
-        self,
-        words: Iterable[tuple[int, str]],
-        decimal: str | None = None,
-        doubt_points: bool = False,
-    ) -> None:
-        if decimal not in (None, ".", ","):
-            raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
-        self.decimal = decimal or self._detect(words, doubt_points)
-
-    @staticmethod
-    def _detect(words: Iterable[tuple[int, str]], doubt_points: bool) -> str:
-        shown: dict[str, tuple[int, str]] = {}
-        doubtful = None
-        for line, word in words:
-            if "," not in word and ("." not in word or "." in shown):
-                continue
-            marks = [mark for mark in ".," if _as_number(_tidy(word), mark) is not None]
-            if len(marks) == 1:
-                shown.setdefault(marks[0], (line, word))
-            elif marks and ("," in word or doubt_points):
-                doubtful = doubtful or (line, word)
-        if len(shown) == 2:
-            (line, word), (other_line, other) = sorted(shown.values())
-            raise FileFormatError(
-                f"line {other_line}: '{other.strip()}' has another decimal mark than "
-                f"'{word.strip()}' on line {line}. Use one throughout."
-            )
-        if doubtful and not shown:
-            line, word = doubtful
-            raise FileFormatError(
-                f"line {line}: '{word.strip()}' is ambiguous, as its mark may be a decimal or part "
-                'thousands. Say which is the decimal mark, with decimal="," or "." (--decimal).'
-            )
-        return next(iter(shown), ".")
+    def __init__(self, decimal: str) -> None:
+        self.decimal = decimal
 
     def read(self, word: str, line: int) -> float:
         if self.decimal == "." and _PLAIN.fullmatch(word) and "d" not in word.lower():

@@ -9,6 +9,7 @@ import numpy as np
 from pya4a import limits
 from pya4a.arrays import Floats
 from pya4a.errors import FileFormatError, warn
+from pya4a.io.decimals import DecimalMarks
 from pya4a.io.files import naming
 from pya4a.io.lines import Line, Lines, are_integers
 from pya4a.io.parts import Parts
@@ -28,14 +29,14 @@ def is_vpa2box(lines: Lines) -> bool:
     )
 
 
-def vpa2box_parts(path: Path, decimal: str | None) -> tuple[Parts, dict[str, Parts]]:
+def vpa2box_parts(path: Path, marks: DecimalMarks) -> tuple[Parts, dict[str, Parts]]:
     with naming(path):
-        return _Reader(path, decimal).read()
+        return _Reader(path, marks).read()
 
 
 class _Reader:
-    def __init__(self, path: Path, decimal: str | None) -> None:
-        self.source, self.lines = str(path), Lines(path, decimal, titled=False)
+    def __init__(self, path: Path, marks: DecimalMarks) -> None:
+        self.source, self.lines = str(path), Lines(path, marks, titled=False)
         self.years = self.lines.span("year")
         self.plus_age = self.lines.peek()[2:3]
         self.ages = self.lines.span("age", count=4)

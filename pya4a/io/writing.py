@@ -12,10 +12,10 @@ from pya4a.io.parts import VARIANCE, parts_of
 from pya4a.io.r import files as r_files
 from pya4a.io.tables import sheets, workbook_writing
 from pya4a.io.tables import writing as tables
-from pya4a.io.tables.reading import stock_slot
 from pya4a.io.tables.settings import SETTINGS
 from pya4a.objects import Index, Stock
 from pya4a.objects.index import named_indices
+from pya4a.objects.labels.tables import stock_slot
 from pya4a.wording import listing
 
 _BY_SUFFIX = {

@@ -1,6 +1,5 @@
 """From what a user passes (tables, series, arrays, numbers) to a Quant."""
 
-import re
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeAlias
 
@@ -10,6 +9,13 @@ import xarray as xr
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
+from pya4a.objects.labels.ages_and_years import (
+    FIRST_YEAR,
+    age_of_plus_group,
+    number_label,
+    plus_group_of_index,
+)
+from pya4a.objects.labels.columns import COHORT, column_meaning
 from pya4a.objects.quant import (
     AGE,
     ALL_AGES,
@@ -25,9 +31,6 @@ from pya4a.wording import listing, spans
 
 # A DataFrame, Series, DataArray, array, list or number.
 Table: TypeAlias = Any
-
-_NUMBER_LABEL = re.compile(r"(?:x|age[ _]?)?(-?\d+(?:\.\d+)?)\+?", re.IGNORECASE)
-_FIRST_YEAR = 1000  # unnamed labels from here up are years, and the rest are ages
 
 
 def is_labelled(value: Table) -> bool:
@@ -132,10 +135,10 @@ def _spread(grid: Floats, labels: tuple[Labels, ...]) -> Floats:
 
 def _label(label: Any) -> Label:
     if isinstance(label, str):
-        number = _NUMBER_LABEL.fullmatch(label.strip())
-        if not number:
+        number = number_label(label)
+        if number is None or number.value is None or number.is_split_year:
             return label
-        label = float(number[1])
+        label = number.value
     if isinstance(label, int | float | np.number):
         return int(label) if float(label).is_integer() else float(label)
     return str(label)
@@ -143,6 +146,8 @@ def _label(label: Any) -> Label:
 
 def _labels(labels: Any, dimension: str, name: str) -> Labels:
     found = tuple(_label(label) for label in labels)
+    if dimension == "age":
+        found = _with_plus_group(found, labels, name)
     if not found:
         raise DataError(f"{name} has no {dimension}s.")
     if len(set(found)) < len(found):
@@ -151,13 +156,39 @@ def _labels(labels: Any, dimension: str, name: str) -> Labels:
     return found
 
 
-def _dimension(index: pd.Index) -> str | None:
+def _with_plus_group(ages: Labels, given: list[object], name: str) -> Labels:
+    """Give a bare '+gp' its age, and check that a plus group is the oldest age."""
+    read = [number_label(str(label)) for label in given]
+    for place, label in enumerate(read):
+        if label is None or not label.is_plus:
+            continue
+        others = [each for each in read if each and each is not label]
+        age = age_of_plus_group(others) if label.value is None else label.value
+        if age is None or any((each.value or 0) > age for each in others):
+            raise DataError(
+                f"{name} has the plus group '{given[place]}', which is not its oldest age."
+            )
+        if name == "index":
+            warn(plus_group_of_index("The index", str(given[place]), age))
+        ages = (*ages[:place], age, *ages[place + 1 :])
+    return ages
+
+
+def _dimension_titled(title: object, name: str) -> str | None:
+    meaning = column_meaning(str(title))
+    if meaning == COHORT:
+        raise DataError(
+            f"{name} is by '{title}'. Give it by year, which is the year class plus the age."
+        )
+    return meaning if meaning in ("age", "len", *LATER_DIMENSIONS) else None
+
+
+def _dimension(index: pd.Index, name: str) -> str | None:
     """Whether an index of a table holds ages or years, where that can be told."""
-    title = str(index.name).lower().removesuffix("s")
-    if title in ("age", "len", *LATER_DIMENSIONS):
+    if title := _dimension_titled(index.name, name):
         return title
     labels = [_label(label) for label in index]
-    if all(not isinstance(label, str) and label >= _FIRST_YEAR for label in labels):
+    if all(not isinstance(label, str) and label >= FIRST_YEAR for label in labels):
         return "year"
     return None
 
@@ -172,13 +203,19 @@ def _series_array(series: pd.Series, name: str) -> xr.DataArray:
         sizes = dict(zip(series.index.names, series.index.levshape, strict=True))
         check_size(sizes.get("age", 1), sizes.get("year", 1), name)
         return xr.DataArray.from_series(series)
-    dimension = _dimension(series.index) or "age"
+    dimension = _dimension(series.index, name) or "age"
     return xr.DataArray(_floats(series, name), {dimension: list(series.index)}, dimension)
 
 
 def _frame_array(frame: pd.DataFrame, name: str) -> xr.DataArray:
     titles: dict[Hashable, str] = {column: str(column).strip().lower() for column in frame.columns}
+    is_dated = "year" in map(column_meaning, titles.values())  # FLR's long tables have cohorts too.
+    for column, title in titles.items():
+        if not (is_dated and column_meaning(title) == COHORT):
+            titles[column] = _dimension_titled(column, name) or title
     keys = [title for title in titles.values() if title in ("age", "len", *LATER_DIMENSIONS)]
+    if len(set(keys)) < len(keys):
+        raise DataError(f"{name} has two columns of one dimension among {listing(frame.columns)}.")
     if keys:
         frame = frame.rename(columns=titles).set_index(keys)
     if isinstance(frame.index, pd.MultiIndex) or (
@@ -194,7 +231,7 @@ def _frame_array(frame: pd.DataFrame, name: str) -> xr.DataArray:
                 f"The {side} of {name} have pandas' default labels 0-{len(labels) - 1}, which are "
                 "taken as they stand. Label them, or if they are right, name them 'age' or 'year'."
             )
-    rows, columns = _dimension(frame.index), _dimension(frame.columns)
+    rows, columns = _dimension(frame.index, name), _dimension(frame.columns, name)
     if rows == "year" or (rows is None and columns in ("age", "len")):
         frame, rows, columns = frame.T, columns, rows
     if rows == "year":

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -13,12 +12,11 @@ import xarray as xr
 from pya4a.errors import DataError
 from pya4a.objects.coerce import Table, describe, labelled_quant
 from pya4a.objects.composite import Composite, Slot, grid_limits, whole_numbers
+from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, ALL_AGES, Quant
 from pya4a.wording import distinct_names, suggestion
 
 KINDS = ("numbers", "biomass", "ssb")
-_AMOUNTS = "catch|catches|landings|discards|yield|tac|quota|effort"
-_ERRORS = "cv|se|sd|std|stderr|stdev|err|error|var|variance|lower|upper|lcl|ucl|lci|uci|lwr|upr"
 
 
 class Index(Composite):
@@ -74,7 +72,7 @@ class Index(Composite):
         tables = {**dict.fromkeys(self._SLOTS), **slots, "index": main}
         self._set(
             self._coerce(tables, main, units or {}),
-            _with_settings(limits, settings, main),
+            _with_settings(limits, settings, main, kind),
             name=str(name),
             desc=str(desc),
             kind=_checked_kind(kind, main),
@@ -91,7 +89,7 @@ class Index(Composite):
         quants = self._replacements(changes)
         quants.update(self._with_units({**self._quants, **quants}, units))
         return self._copy(
-            quants, _with_settings(self._range, settings, self._main), kind=kind, **fields
+            quants, _with_settings(self._range, settings, self._main, kind), kind=kind, **fields
         )
 
     def trim(self, *, ages: Iterable[int] | slice) -> Self:
@@ -102,7 +100,8 @@ class Index(Composite):
     def with_plusgroup(self, age: int) -> Self:
         """Sum the ages from `age` up."""
         self._require_ages()
-        return self._pooled(age, ("index", "catch_n"), {"catch_wt": "catch_n"})
+        known = self._copy({"index": without_missing_code(self._main)[0]}, {})
+        return known._pooled(age, ("index", "catch_n"), {"catch_wt": "catch_n"})
 
     def _require_ages(self) -> None:
         if not self._main.by_age:
@@ -136,6 +135,13 @@ class Index(Composite):
         ]
 
 
+def without_missing_code(index: Quant) -> tuple[Quant, int | None]:
+    """Return an index's values with NaN in place of a code such as -1, and that code."""
+    if (code := missing_code(index.values)) is None:
+        return index, None
+    return index.changed(values=np.where(index.values == code, np.nan, index.values)), code
+
+
 def named_indices(indices: Any) -> dict[str, Index]:
     """A dict by name, from a dict, a list or one index."""
     if isinstance(indices, Mapping):
@@ -149,15 +155,6 @@ def named_indices(indices: Any) -> dict[str, Index]:
                 f"Each index must be an Index, not {type(item).__name__}. See read_indices()."
             )
     return dict(zip(distinct_names(names), items, strict=True))
-
-
-def names_no_index(title: str) -> bool:
-    """Whether a column's title is that of a catch, an effort or an uncertainty."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower())
-    if any(re.fullmatch(_ERRORS, word) for word in words[:1] + words[-1:]):
-        return True
-    is_rate = {"per", "rate", "cpue", "lpue"} & set(words)
-    return not is_rate and any(re.fullmatch(_AMOUNTS, word) for word in words)
 
 
 def chosen_indices(given: Any, known: Mapping[str, Any]) -> Any:
@@ -188,7 +185,7 @@ def _checked_kind(kind: str, main: Quant) -> str:
 
 
 def _with_settings(
-    limits: Mapping[str, float], settings: Mapping[str, Any], main: Quant
+    limits: Mapping[str, float], settings: Mapping[str, Any], main: Quant, kind: str
 ) -> dict[str, float]:
     """FLR's range with another season or other ages."""
     new = dict(limits)
@@ -198,7 +195,7 @@ def _with_settings(
             raise DataError(f"{key} is a fraction of the year, from 0 to 1, not {value!r}.")
         new[key] = float(value)
     if "ages" in settings:
-        if main.by_age:
+        if main.by_age and kind == "numbers":
             raise DataError("'ages' is for an index that is not by age. To drop ages, use trim().")
         ages = _ages(settings["ages"])
         new.update(min=min(ages, default=math.nan), max=max(ages, default=math.nan))

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from pya4a.objects.labels.tables import LANDED_SHARE
+
 # The second code in a table's header says what it holds. The first eight are also the order of
 # an index file.
 CODES = {
@@ -10,7 +12,6 @@ CODES = {
     **{24: "catch", 25: "catch_n", 26: "catch_wt", 27: "harvest", 28: "stock_n"},
 }
 READ_CODES = {**CODES, 11: "harvest", 12: "stock_n"}
-LANDED = "landed fraction"
 SAM_NAMES = {
     **{"cn": "catch_n", "cw": "catch_wt", "sw": "stock_wt", "mo": "mat", "nm": "m"},
     **{
@@ -18,7 +19,7 @@ SAM_NAMES = {
         "pm": "m_spwn",
         "lw": "landings_wt",
         "dw": "discards_wt",
-        "lf": LANDED,
+        "lf": LANDED_SHARE,
     },
 }
 BY_YEAR_AND_AGE, BY_AGE, ONE_NUMBER, BY_YEAR = 1, 2, 3, 5

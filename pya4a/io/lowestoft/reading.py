@@ -1,41 +1,51 @@
-"""Read tables, index files, SAM's folders and survey files."""
+"""Read the Lowestoft format's tables, index files and survey files."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import FileFormatError, warn
+from pya4a.io.decimals import DecimalMarks
 from pya4a.io.files import naming
 from pya4a.io.lines import Lines, are_integers
 from pya4a.io.lowestoft.names import (
     BY_AGE,
     BY_YEAR,
     BY_YEAR_AND_AGE,
-    LANDED,
     ONE_NUMBER,
-    READ_CODES,
-    SAM_NAMES,
     SSB_AGES,
 )
 from pya4a.io.parts import Parts
 from pya4a.io.text import is_number, number_text
-from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant, check_size
-from pya4a.wording import distinct_names, listing, spans
+from pya4a.objects.labels.units import split_units
+from pya4a.objects.quant import ALL_AGES, Quant, check_size
+from pya4a.wording import distinct_names, spans
 
 
-def kind_of_file(lines: Lines) -> str | None:
-    """'table', 'survey' or 'index', by the first lines."""
-    first, second, third = (lines.peek(ahead) for ahead in range(3))
-    if _opens_with(first, 1):
-        if are_integers(third, 2) and len(lines.peek(3)) >= 4:
-            return "survey"
-        if second and not is_number(second[0]):
-            return "index"
-    is_table = all(_opens_with(lines.peek(ahead), n) for ahead, n in enumerate((2, 2, 2, 1)))
-    return "table" if is_table else None
+class CodedTable(NamedTuple):
+    """A table, with the code in its header that says what it holds."""
+
+    file: Path
+    code: int
+    quant: Quant
+
+
+def is_survey_file(lines: Lines) -> bool:
+    return (
+        _opens_with(lines.peek(), 1) and are_integers(lines.peek(2), 2) and len(lines.peek(3)) >= 4
+    )
+
+
+def is_index_file(lines: Lines) -> bool:
+    return _opens_with(lines.peek(), 1) and bool(lines.peek(1)) and not is_number(lines.peek(1)[0])
+
+
+def is_table(lines: Lines) -> bool:
+    return all(_opens_with(lines.peek(ahead), count) for ahead, count in enumerate((2, 2, 2, 1)))
 
 
 def _opens_with(words: list[str], count: int) -> bool:
@@ -76,10 +86,17 @@ def _rows(lines: Lines, count: int, width: int, what: Sequence[object], source: 
     return np.where(values < 0, np.nan, values)
 
 
-def read_table(path: Path, decimal: str | None) -> tuple[int, Quant]:
-    """The table's code, and its numbers."""
-    with naming(path):
-        lines = Lines(path, decimal)
+def read_tables(files: Sequence[Path], marks: DecimalMarks) -> list[CodedTable]:
+    """Read tables together, so that each may settle the decimal mark of the others."""
+    opened = []
+    for file in files:
+        with naming(file):
+            opened.append(Lines(file, marks))
+    return [_read_table(lines) for lines in opened]
+
+
+def _read_table(lines: Lines) -> CodedTable:
+    with naming(path := lines.path):
         code = lines.integers(2, "the two codes")[1]
         years, ages = lines.span("year"), lines.span("age")
         check_size(len(ages), len(years), "Its header")
@@ -105,11 +122,10 @@ def read_table(path: Path, decimal: str | None) -> tuple[int, Quant]:
             )
     labels = ALL_AGES if layout == BY_YEAR else ages
     units = re.search(r"\(units\s*:\s*(.*?)\s*\)", lines.title)
-    return code, Quant.on_grid(
-        np.broadcast_to(values, (len(labels), len(years))),
-        labels,
-        years,
-        units[1] if units else "NA",
+    grid = np.broadcast_to(values, (len(labels), len(years)))
+    stated = units[1] if units else split_units(lines.title)[1]
+    return CodedTable(
+        path, code, Quant.on_grid(grid, labels, years, "NA" if stated is None else stated)
     )
 
 
@@ -123,7 +139,7 @@ def find_file(folder: Path, name: str) -> Path | None:
 def listed_files(path: Path) -> tuple[str, list[Path]]:
     """An index file's title, and the files that it names."""
     with naming(path):
-        lines = Lines(path, None)
+        lines = Lines(path, DecimalMarks())
         lines.take("the names of the tables")
         files = []
         for line in reversed(lines.pending):
@@ -141,58 +157,10 @@ def listed_files(path: Path) -> tuple[str, list[Path]]:
     return lines.title, files
 
 
-def stock_from_tables(title: str, files: Sequence[Path], decimal: str | None) -> Parts:
-    tables = [(file, *read_table(file, decimal)) for file in files]
-    codes = [code for _, code, _ in tables]
-    if len(set(codes)) < len(codes) or not set(codes[:8]) <= READ_CODES.keys():
-        warn(
-            f"The codes in the tables' headers are {listing(codes)}, so the tables are taken in "
-            "the usual order."
-        )
-        codes = list(range(1, 9)) + [0] * len(codes)
-    parts = Parts(settings={"name": title})
-    for code, (file, _, quant) in zip(codes, tables, strict=False):
-        if code in READ_CODES:
-            slot = READ_CODES[code]
-            parts.add(
-                slot,
-                _as_total(quant, file) if slot in ("landings", "discards", "catch") else quant,
-                str(file),
-            )
-        else:
-            warn(f"{file} is not read, as its code does not say what it holds.")
-    all_landed = parts.tables.keys().isdisjoint(("catch", "catch_n", "discards", "discards_n"))
-    if "landings" in parts.tables and all_landed:
-        parts.add("catch", parts.tables["landings"], parts.sources["landings"])
-    return parts
-
-
-def _as_total(quant: Quant, file: Path) -> Quant:
-    if (quant.values != quant.values[:1])[~np.isnan(quant.values)].any():
-        raise FileFormatError(f"{file} should hold a total for each year, but is by age.")
-    return quant.along(AGE, ALL_AGES, lambda values: values[:1])
-
-
-def stock_from_sam(folder: Path, decimal: str | None) -> Parts:
-    parts = Parts()
-    for stem, slot in SAM_NAMES.items():
-        if file := find_file(folder, f"{stem}.dat"):
-            parts.add(slot, read_table(file, decimal)[1], str(file))
-    if landed := parts.tables.pop(LANDED, None):
-        catch = parts.tables["catch_n"]
-        shares = landed.select(YEAR, catch.labels[YEAR])
-        if landed.labels[AGE] != catch.labels[AGE] or (shares.values > 1).any():
-            raise FileFormatError(
-                f"{parts.sources[LANDED]} must hold a share from 0 to 1 for each age of the catch."
-            )
-        parts.add("landings_n", catch.like(catch.values * shares.values), parts.sources[LANDED])
-    return parts
-
-
-def read_survey(path: Path, decimal: str | None) -> dict[str, Parts]:
+def read_survey(path: Path, marks: DecimalMarks) -> dict[str, Parts]:
     names, fleets = [], []
     with naming(path):
-        lines = Lines(path, decimal)
+        lines = Lines(path, marks)
         stated = lines.integers(1, "the number of fleets")[0] - 100
         while lines:
             line = lines.take("a fleet's name")
@@ -225,6 +193,11 @@ def _read_fleet(lines: Lines, name: str, path: Path) -> Parts:
     parts = Parts(
         settings=settings | ({"kind": "ssb"} if ages == SSB_AGES else {"plusgroup": "yes"})
     )
+    if ages == SSB_AGES:
+        parts.doubt_about_kind = (
+            f"{path}: the fleet {name} has the ages -1 -1, and is taken as an index of SSB, as in "
+            f'SAM. If it is of total biomass, give kind={{"{name}": "biomass"}} (--kind).'
+        )
     with np.errstate(all="ignore"):
         parts.add("index", Quant.on_grid(catch / effort, labels, years), str(path))
     parts.add("catch_n", Quant.on_grid(catch, labels, years), str(path))

@@ -11,7 +11,6 @@ from pya4a.io.lowestoft.names import (
     BY_YEAR,
     BY_YEAR_AND_AGE,
     CODES,
-    LANDED,
     SAM_NAMES,
     SSB_AGES,
     table_prefix,
@@ -19,6 +18,7 @@ from pya4a.io.lowestoft.names import (
 from pya4a.io.parts import require_plain
 from pya4a.io.text import number_text
 from pya4a.objects import Index, Stock
+from pya4a.objects.labels.tables import LANDED_SHARE
 from pya4a.objects.quant import Quant
 
 
@@ -72,7 +72,7 @@ def sam_texts(stock: Stock) -> dict[str, str]:
     unsplit = landings.empty
     quants = {
         **stock._quants,
-        LANDED: catch.like(np.ones_like(shares) if unsplit else shares, units=""),
+        LANDED_SHARE: catch.like(np.ones_like(shares) if unsplit else shares, units=""),
     }
     return {
         f"{stem}.dat": table_text(stock, slot, quants[slot]) for stem, slot in SAM_NAMES.items()

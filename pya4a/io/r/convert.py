@@ -4,23 +4,29 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from pya4a.errors import DataError, Error, FileFormatError, FormulaError
+from pya4a.errors import DataError, Error, FileFormatError, FormulaError, LimitError
 from pya4a.inference.fit import Fit
-from pya4a.io.r import fits, flr, nodes, quirks
+from pya4a.io.r import fits, flr, frames, nodes, quirks
 from pya4a.io.r.formulas import FormulaText, formula_node, formula_text
-from pya4a.io.r.nodes import NULL, NUMERIC, RNode
+from pya4a.io.r.nodes import NULL, NUMERIC, RNode, UnknownObjectError
 from pya4a.models.a4a import A4aFit, Fits
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.wording import distinct_names
 
 _LIST_CLASSES = {Index: "FLIndices", Stock: "FLStocks", xr.DataArray: "FLQuants"}
-
-
-class UnknownObjectError(FileFormatError):
-    """An R object that has no counterpart here."""
+_OWN_CLASSES = ("FLStock", "FLStockLen", "FLIndex", "FLIndexBiomass", *_LIST_CLASSES.values())
+_SIGNS_OF_DAMAGE = (
+    AttributeError,
+    LookupError,
+    OverflowError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
 
 
 class RList(dict[str, Any]):
@@ -38,14 +44,7 @@ def from_parsed(parsed: RNode | Mapping[str, RNode]) -> tuple[Any, list[str]]:
         return _named_objects(parsed.items(), "", skipped), skipped
     except Error:
         raise
-    except (
-        AttributeError,
-        LookupError,
-        OverflowError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise FileFormatError(f"An object in it is damaged ({error!r:.100}).") from None
 
 
@@ -57,6 +56,8 @@ def _from_node(node: RNode, path: str, skipped: list[str]) -> Any:
         return flr.read_composite(kind_of, node, path)
     if slots >= fits.FIT_SLOTS:
         return fits.read_fit(node, path)
+    if node.type == "list" and "data.frame" in node.strings("class"):
+        return frames.read_frame(node)
     if node.type == "list" and ("class" not in slots or "lock" in slots):
         return _list(node, path, skipped)
     if node.type in (*NUMERIC, "character") and "class" not in slots:
@@ -80,6 +81,16 @@ def _named_objects(
             objects[name] = _from_node(node, prefix + name, skipped)
         except UnknownObjectError:
             skipped.append(f"{prefix}{name} ({node.class_name})")
+        except (FileFormatError, *_SIGNS_OF_DAMAGE) as error:
+            if (
+                node.class_name in _OWN_CLASSES
+                or "class" not in node.attributes
+                or isinstance(error, LimitError)
+            ):
+                raise
+            skipped.append(
+                f"{prefix}{name} ({node.class_name})"
+            )  # It only looked like one of ours.
     return objects
 
 
@@ -128,6 +139,8 @@ def to_node(item: Any, path: str = "The object") -> RNode:
             return flr.composite_node(item)
         case xr.DataArray():
             return flr.quant_node(labelled_quant(item, path))
+        case pd.DataFrame():
+            return frames.frame_node(item)
         case A4aFit() | Fits():
             return fits.fit_node(item)
         case Fit():
@@ -164,5 +177,5 @@ def to_node(item: Any, path: str = "The object") -> RNode:
                 )
     raise DataError(
         f"{path} is a {type(item).__name__}, which has no form in R here. Stocks, indices, fits, "
-        "DataArrays, numbers, text, and dicts and lists of them have."
+        "DataArrays, DataFrames, numbers, text, and dicts and lists of them have."
     )

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pya4a.errors import FileFormatError
+from pya4a.errors import FileFormatError, warn
 from pya4a.io.r import nodes, quirks
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode, character
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import Composite
-from pya4a.objects.quant import DEFAULT_LABELS, ITER, Quant, as_label
+from pya4a.objects.labels.fleets import index_kind
+from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, Quant, as_label
 
 SSB_MARK = "SSB index"
 # Subclasses from other packages are known by their slots.
@@ -91,23 +92,59 @@ def quant_node(quant: Quant) -> RNode:
 
 
 def composite_class(node: RNode) -> type[Composite] | None:
-    return next(
-        (kind for kind, slots in _TELLING_SLOTS.items() if node.attributes.keys() >= slots), None
+    """Tell a stock or an index from a result with slots of the same names, such as an FLXSA."""
+    is_flcore = node.class_name.startswith(("FLStock", "FLIndex"))
+    for kind, slots in _TELLING_SLOTS.items():
+        if node.attributes.keys() >= slots:
+            tables = (node.attributes[slot] for slot in slots - {"range"})
+            return kind if is_flcore or all(map(is_array, tables)) else None
+    return None
+
+
+def _kind_by_type(node: RNode, index: Quant, limits: dict[str, float], path: str) -> str:
+    """Read what an FLIndex says that it is of. FLa4a ignores that, and fits it as numbers."""
+    stated = node.text("type")
+    kind = index_kind(stated)
+    if kind == "numbers":
+        return kind
+    said = f"{path} is an FLIndex of the type '{stated}'"
+    if kind is None or len(index.labels[AGE]) > 1:
+        reason = (
+            ""
+            if kind is None
+            else " It has several ages, and an index of biomass has one value a year."
+        )
+        warn(f"{said}, and is read as numbers at age, as in FLa4a.{reason}")
+        return "numbers"
+    if not limits.get("min", math.nan) >= 0 or not index.by_age:
+        limits.update({end: math.nan for end in ("min", "max") if not limits.get(end, 0) >= 0})
+    ages = (
+        "all ages"
+        if math.isnan(limits.get("min", math.nan))
+        else f"the ages {limits['min']:g}-{limits['max']:g}"
     )
+    warn(
+        f"{said}, so it is read as {kind} over {ages}. FLa4a would fit it as numbers. To change that, give kind= or ages=."
+    )
+    return kind
 
 
 def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composite:
     present = [slot for slot in kind_of._SLOTS if r_name(slot) in node.attributes]
     quants = {s: read_quant(node.attributes[r_name(s)], f"{path}@{r_name(s)}") for s in present}
     fields: dict[str, Any] = {"name": node.text("name"), "desc": node.text("desc")}
+    limits = read_range(node)
     if kind_of is Index:
-        fields["kind"] = "biomass" if node.class_name == "FLIndexBiomass" else "numbers"
+        is_biomass = node.class_name == "FLIndexBiomass"
+        fields["kind"] = (
+            "biomass" if is_biomass else _kind_by_type(node, quants["index"], limits, path)
+        )
         if fields["kind"] == "biomass" and fields["desc"].startswith(SSB_MARK):
             bare = (
                 "" if fields["desc"] == SSB_MARK else fields["desc"].removeprefix(f"{SSB_MARK}. ")
             )
             fields.update(kind="ssb", desc=bare)
-    found = kind_of._assemble(quants, read_range(node), **fields)
+    found = kind_of._assemble(quants, limits, **fields)
     absent = {slot: quant for slot, quant in found._quants.items() if slot not in present}
     origin = quirks.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
     return kind_of._assemble(found._quants, found._range, _origin=origin, **fields)

@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.errors import FileFormatError
 
 NUMERIC = ("logical", "integer", "double")
 # R's NA is a NaN with a mark in its low bits. This one is quiet, so NumPy does not warn of it.
 _NA_MARK = 1954
 NA = np.array(0x7FF8 << 48 | _NA_MARK, np.uint64).view(float)[()]
+
+
+class UnknownObjectError(FileFormatError):
+    """An R object that has no counterpart here."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,11 @@
 from pya4a.errors import FileFormatError
 from pya4a.io.files import naming
 from pya4a.io.parts import UNITS, check_setting
-from pya4a.io.tables.headers import plain_name
 from pya4a.io.tables.sheets import Row, Sheet
+from pya4a.objects.labels.columns import REMARK, column_meaning
+from pya4a.objects.labels.words import plain_name
 
-SETTINGS, INDICES = "settings", "indices"
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+SETTINGS, INDICES, SURVEY_TIMES = "settings", "indices", "surveytime"
 
 
 def setting_name(text: str) -> str:
@@ -33,7 +33,7 @@ def _by_title(sheet: Sheet, titles: list[str], row: Row) -> dict[str, str]:
                 f"{sheet.source}: line {row.line}: {cell!r:.60} needs a column with a title of its "
                 "own. Does a value hold a comma, with no quotes around it?"
             )
-        if title and title not in _REMARKS:
+        if title and column_meaning(title) != REMARK:
             cells[title] = cell
     return cells
 
@@ -55,6 +55,17 @@ def read_settings(sheet: Sheet) -> dict[str, str]:
             check_setting(name, value, of_index=False)
         settings[name] = value
     return settings
+
+
+def read_survey_times(sheet: Sheet) -> dict[str, dict[str, str]]:
+    """Read the surveytime table of ICES's TAF, with a column a survey: its start and its end."""
+    if len(sheet.rows) not in (2, 3) or len({len(row.cells) for row in sheet.rows}) > 1:
+        raise FileFormatError(f"{sheet.source} needs a row of names, and one or two rows of times.")
+    names, starts, ends = (row.cells for row in (*sheet.rows[:2], sheet.rows[-1]))
+    times = zip(names, starts, ends, strict=True)
+    return {
+        name.strip(): {"startf": start, "endf": end} for name, start, end in times if name.strip()
+    }
 
 
 def read_manifest(sheet: Sheet) -> dict[str, dict[str, str]]:

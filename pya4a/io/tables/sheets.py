@@ -3,12 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from pya4a.errors import FileFormatError
+from pya4a.io.decimals import DecimalMarks, Word
 from pya4a.io.text import number_text, numbered_lines, read_text
 
 Cell: TypeAlias = str | float | None
@@ -22,18 +23,38 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-@dataclass(frozen=True)
+class Exact(str):
+    """The text of a workbook's cell that holds a true number, and so has no doubtful mark."""
+
+    __slots__ = ()
+
+
+class Merged(str):
+    """The text that a workbook's cell shows because it is merged with an earlier one."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Sheet:
-    """`rows` are those that are not empty. `source` names the sheet in messages."""
+    """The rows of a file or a worksheet that are not empty. `source` names it in messages."""
 
     name: str
     source: str
     rows: list[Row]
-    decimal: str | None
-    doubt_points: bool = False
+    delimiter: str
+    marks: DecimalMarks
+
+    def __post_init__(self) -> None:
+        self.marks.register(self.delimiter, self._words)
+
+    def _words(self) -> Iterator[Word]:
+        # A lone cell is a title or a note, and a number in it shows nothing about the table.
+        rows = (row for row in self.rows if sum(map(bool, row.cells)) > 1)
+        return ((row.line, c) for row in rows for c in row.cells if type(c) is str)
 
 
-def read_csv(path: Path, decimal: str | None) -> Sheet:
+def read_csv(path: Path, marks: DecimalMarks) -> Sheet:
     text = read_text(path).replace("\r\r\n", "\n")
     declared = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
@@ -55,7 +76,7 @@ def read_csv(path: Path, decimal: str | None) -> Sheet:
     if last.cells != ["end"]:
         raise FileFormatError(f"line {last.line}: a quote is not closed.")
     rows.pop()
-    return Sheet(path.stem, str(path), rows, decimal, doubt_points=delimiter == ";")
+    return Sheet(path.stem, str(path), rows, delimiter, marks)
 
 
 def _delimiter(text: str) -> str:

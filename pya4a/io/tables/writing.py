@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pya4a.errors import FileFormatError
 from pya4a.io.parts import UNITS, Parts, parts_of
-from pya4a.io.tables.headers import plain_name
 from pya4a.io.tables.settings import INDICES, SETTINGS
 from pya4a.io.tables.sheets import Cell
 from pya4a.objects import Index, Stock
+from pya4a.objects.labels.words import plain_name
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, LATER_DIMENSIONS, UNIT, YEAR, Quant
 
 Rows = list[Sequence[Cell]]

@@ -13,6 +13,7 @@ from pya4a.errors import DataError
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import describe
 from pya4a.objects.composite import whole_numbers
+from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.wording import counted, listing, spans
 
@@ -216,7 +217,7 @@ def _check_catch_weights(stock: Stock, ages: list[int], years: list[int]) -> Non
 
 def _observes(index: Index, year: int, zeros: str | float) -> bool:
     values = index._main.select(YEAR, [year]).values
-    return bool((values > 0 if zeros == "missing" else ~np.isnan(values)).any())
+    return bool((values > 0 if zeros == "missing" else values >= 0).any())
 
 
 @dataclass(frozen=True)
@@ -240,6 +241,10 @@ class _Source:
         observed = np.array(self.values.select(YEAR, own).grid, order="C")
         ages = self.values.labels[AGE] if self.kind in _BY_AGE else None
         at = "in" if ages is None else "at"
+        if (code := missing_code(observed)) is not None:
+            place = where(observed == code, ages, own)
+            notes.append(f"{self.title} has the code {code}, treated as missing, {at} {place}.")
+            observed[observed == code] = np.nan
         for fault, cells in (("negative", observed < 0), ("infinite", np.isinf(observed))):
             if cells.any():
                 raise DataError(

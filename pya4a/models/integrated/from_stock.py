@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pya4a.errors import DataError
+from pya4a.errors import DataError, warn
 from pya4a.models.integrated.fleet import Fleet
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import whole_numbers
+from pya4a.objects.index import without_missing_code
 from pya4a.objects.quant import UNIT, Quant
 
 _MOST_NODES, _FEWEST_AGES = 5, 4
@@ -45,6 +46,10 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
         for end, usual in (("min", stock.ages[0]), ("max", stock.ages[-1]))
     )
     tables = {slot: _frame(quant) for slot, quant in index._quants.items() if not quant.empty}
+    observed, code = without_missing_code(index._main)
+    if code is not None:
+        warn(f"The index {name} has the code {code}, treated as missing.")
+    tables["index"] = _frame(observed)
     partial = tables["index"] if index._main.by_age else tables.get("catch_n")
     settings: dict[str, Any] = {
         "selectivity": stock.mat.mean("year") if index.kind == "ssb" else 1.0

@@ -12,8 +12,11 @@ from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError, warn
 from pya4a.inference.priors import is_number
 from pya4a.objects import Index, Stock
+from pya4a.objects.by_year import annual_catch, annual_index, total_of_fleets, with_years_as_index
 from pya4a.objects.coerce import by_year
-from pya4a.objects.index import named_indices, names_no_index
+from pya4a.objects.index import named_indices
+from pya4a.objects.labels.columns import names_no_index
+from pya4a.objects.labels.missing import missing_code
 from pya4a.wording import counted, distinct_names, spans, suggestion
 
 _FEWEST_YEARS = 3
@@ -34,6 +37,10 @@ class Data:
 
 
 def catch_series(catch: Any) -> pd.Series:
+    if isinstance(catch, pd.DataFrame) and (fleets := with_years_as_index(catch)) is not None:
+        catch = total_of_fleets(fleets.select_dtypes("number"), "The table of catches")
+    if isinstance(catch, pd.Series):
+        catch = annual_catch(catch)
     if not isinstance(catch, Stock):
         return by_year(catch, "The catch")
     total = (
@@ -72,6 +79,8 @@ def index_table(indices: Any) -> pd.DataFrame:
             )
         if isinstance(index, Index) and index.index_var.notnull().any():
             warn(f"The index_var of {name} is not used. Give its root as fixed_cv, if it is known.")
+        if isinstance(index, pd.Series):
+            index = annual_index(index, str(name)) if index.notna().any() else index
         columns[str(name)] = by_year(
             index.index if isinstance(index, Index) else index, f"The index {name}"
         )
@@ -82,9 +91,8 @@ def index_table(indices: Any) -> pd.DataFrame:
 
 def _columns(table: Any) -> Any:
     """With any column of years as its index."""
-    year = [column for column in table if str(column).lower() == "year"]
-    is_frame = isinstance(table, pd.DataFrame)
-    return table.set_index(year[0]).rename_axis("year") if year and is_frame else table
+    dated = with_years_as_index(table) if isinstance(table, pd.DataFrame) else None
+    return table if dated is None else dated
 
 
 def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: Any) -> Data:
@@ -113,11 +121,16 @@ def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: 
         )
     for name, index in indices.items():
         known = index.dropna()
-        if len(outside := known.index.difference(range(first, last + 1))):
-            raise DataError(
-                f"The index {name} has values in {spans(outside)}, outside the catch's years "
-                f"{first}-{last}. Leave them out, or add the catch."
+        if (code := missing_code(known.to_numpy())) is not None:
+            notes.append(
+                f"The index {name} has {code} in {spans(known.index[known == code])}, treated as missing."
             )
+            known = known[known != code]
+        if len(outside := known.index.difference(range(first, last + 1))):
+            notes.append(
+                f"The index {name} is left out in {spans(outside)}, outside the catch's years {first}-{last}."
+            )
+            known = known.drop(outside)
         if (bad := (known < 0) | np.isinf(known)).any():
             raise DataError(
                 f"The index {name} is negative or infinite in {spans(known.index[bad])}. Use NA "

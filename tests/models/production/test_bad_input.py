@@ -4,7 +4,7 @@ import pytest
 
 import pya4a
 from pya4a import DataError, Prior, ProductionModel
-from pya4a.io.tables.catch_and_indices import read_catch_and_indices
+from pya4a.io.production import read_catch_and_indices
 
 
 def changed(series, year, value):

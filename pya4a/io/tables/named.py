@@ -1,0 +1,119 @@
+"""Name each table of a sheet, by the sheet's own name or by the table's caption."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from pya4a.errors import FileFormatError, warn
+from pya4a.io.files import naming
+from pya4a.io.tables.blocks import Block, cell_at, find_blocks
+from pya4a.io.tables.grid import Grid, read_grid
+from pya4a.io.tables.sheets import Sheet
+from pya4a.objects.labels.columns import AXES, column_meaning, names_no_index
+from pya4a.objects.labels.tables import (
+    index_name,
+    is_continuation,
+    mentions_indices,
+    slot_in_title,
+    stock_slot,
+)
+from pya4a.wording import listing
+
+
+@dataclass(eq=False)
+class Table:
+    """A named table. A sheet that holds none has a `fault`, which is raised only if it is read."""
+
+    name: str
+    source: str
+    blocks: list[Block]
+    fault: FileFormatError | None = None
+    _grids: dict[bool, Grid] = field(default_factory=dict)
+
+    @cached_property
+    def titles(self) -> list[str]:
+        return [cell.strip() for block in self.blocks[:1] for cell in block.header.cells]
+
+    @cached_property
+    def meanings(self) -> set[str | None]:
+        return set(map(column_meaning, self.titles))
+
+    @property
+    def has_one_row_each(self) -> bool:
+        """Whether the ages and the years alone tell the rows apart."""
+        block = self.blocks[0]
+        places = [p for p, title in enumerate(self.titles) if column_meaning(title) in AXES] or [0]
+        return len({tuple(cell_at(row, p) for p in places) for row in block.rows}) == len(
+            block.rows
+        )
+
+    def grid(self, has_fleets: bool = False) -> Grid:
+        if self.fault:
+            raise self.fault
+        if has_fleets not in self._grids:
+            self._grids[has_fleets] = read_grid(self.blocks, self.source, has_fleets)
+        return self._grids[has_fleets]
+
+
+def tables_of(sheet: Sheet) -> list[Table]:
+    try:
+        with naming(sheet.source):
+            groups = _grouped(find_blocks(sheet))
+    except FileFormatError as fault:
+        return [Table(sheet.name, sheet.source, [], fault)]
+    if len(groups) == 1:
+        return [Table(_name_of_lone(sheet, groups[0][0]), sheet.source, groups[0])]
+    names = [_name_of_stacked(sheet, group[0], group is groups[0]) for group in groups]
+    surveys = [name for name in map(index_name, names) if name]
+    if len(surveys) == 1 and index_name(sheet.name) and index_name(names[0]):
+        names[0] = sheet.name
+    elif len(surveys) > 1:
+        warn(f"{sheet.source}: each of the tables {listing(surveys, 30)} is read as an index.")
+    return [
+        Table(name, f"{sheet.source}, table '{name}' at line {group[0].header.line}", group)
+        for name, group in zip(names, groups, strict=True)
+    ]
+
+
+def _grouped(blocks: list[Block]) -> list[list[Block]]:
+    """Join the blocks that are pages of one table: those with no caption of their own."""
+    groups = [[blocks[0]]]
+    for block in blocks[1:]:
+        new = [caption for caption in block.captions if caption not in groups[-1][0].captions]
+        slots = {slot_in_title(caption) for caption in new} - {None}
+        is_same = slots <= {*map(slot_in_title, groups[-1][0].captions)}
+        if not new or (is_same and any(map(is_continuation, new))):
+            groups[-1].append(block)
+        else:
+            groups.append([block])
+    return groups
+
+
+def _slot_in_captions(block: Block) -> str | None:
+    return next(filter(None, map(slot_in_title, block.captions)), None)
+
+
+def _name_of_lone(sheet: Sheet, block: Block) -> str:
+    own, captioned = stock_slot(sheet.name), _slot_in_captions(block)
+    if own is None:
+        return captioned if captioned and not mentions_indices(sheet.name) else sheet.name
+    # A caption such as 'Catch' or 'Landings in numbers' is no contradiction of catch_n.
+    is_total = captioned in ("catch", "landings", "discards", "stock")
+    if (
+        captioned
+        and not is_total
+        and captioned.replace("landings", "catch") != own.replace("landings", "catch")
+    ):
+        warn(f"{sheet.source} is read as {own}, by its name, though its caption says {captioned}.")
+    return sheet.name
+
+
+def _name_of_stacked(sheet: Sheet, block: Block, is_first: bool) -> str:
+    caption = next(iter(block.captions), sheet.name)
+    holds_indices = mentions_indices(sheet.name)
+    if (slot := _slot_in_captions(block)) and not holds_indices:
+        return slot
+    if index_name(caption) or not block.captions:
+        return caption
+    if (holds_indices or mentions_indices(caption)) and not names_no_index(caption):
+        return f"index_{caption}"
+    return sheet.name if is_first and stock_slot(sheet.name) else caption

@@ -1,0 +1,96 @@
+"""Find the indices in one table: one in all, one a column, or one for each name in a column."""
+
+import itertools
+import math
+from collections.abc import Collection
+
+from pya4a.errors import warn
+from pya4a.io.omissions import left_out
+from pya4a.io.tables.grid import Cells, Grid, Key
+from pya4a.objects.labels.ages_and_years import plus_group_of_index
+from pya4a.objects.labels.columns import is_bare_total, names_no_index
+from pya4a.objects.labels.fleets import look_alike, same_name
+from pya4a.objects.labels.words import tidy
+from pya4a.objects.quant import Quant
+from pya4a.wording import listing
+
+_MOST_COMPARED = 200  # Far more than the limit on indices, which is checked later.
+
+
+def index_quant(grid: Grid, key: Key, name: str) -> Quant:
+    quant = grid.quant(key)
+    if plus := grid.cells[key].plus:
+        warn(plus_group_of_index(f"{grid.source}: the index {name}", plus[1], plus[0]))
+    return quant
+
+
+def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -> list[Key]:
+    """Choose the columns that hold indices, and name every column where there is a choice."""
+    if len(keys) == 1:
+        if names_no_index(title := keys[0].slot or ""):
+            warn(
+                f"{grid.source}: the column {title} is read as an index, which its title says it is not."
+            )
+        return keys
+    chosen = []
+    for key in keys:
+        if names_no_index(key.slot or ""):
+            left_out(f"{grid.source}: the column {key.slot} is not read as an index.")
+        elif not grid.cells[key].years():
+            left_out(f"{grid.source}: the column {key.slot} is empty.")
+        else:
+            chosen.append(key)
+    if parts := [key for key in chosen if not is_bare_total(key.slot or "")]:
+        for key in set(chosen) - set(parts):
+            others = listing(str(each.slot) for each in parts)
+            left_out(f"{grid.source}: the column {key.slot} is not read, as it sums up {others}.")
+        chosen = parts
+    titles = [str(key.slot) for key in chosen]
+    if len(chosen) > 1 and not set(titles) <= set(declared):
+        warn(f"{grid.source}: each of the columns {listing(titles, 100)} is read as an index.")
+    return chosen
+
+
+def join_spellings(grid: Grid, declared: Collection[str]) -> None:
+    """Make one survey of names that differ only in spacing or case, unless they are `declared`."""
+    usual = {same_name(name): name for name in declared}
+    for key in [key for key in grid.cells if key.fleet not in declared]:
+        if key.fleet is None:
+            continue
+        name = usual.setdefault(same_name(key.fleet), tidy(key.fleet) or key.fleet)
+        joined = Key(name, key.slot)
+        if joined == key:
+            continue
+        if joined not in grid.cells:
+            grid.cells = {
+                joined if each == key else each: cells for each, cells in grid.cells.items()
+            }
+        elif _overlap(grid.cells[joined], grid.cells[key]):
+            warn(
+                f"{grid.source}: {key.fleet!r} and {name!r} overlap, so they are read as two indices."
+            )
+        else:
+            grid.cells[joined].absorb(grid.cells.pop(key))
+            warn(f"{grid.source}: {key.fleet!r} is taken as another spelling of {name!r}.")
+    _warn_of_split_series(grid, declared)
+
+
+def _overlap(first: Cells, second: Cells) -> bool:
+    shared = first.values.keys() & second.values.keys()
+    return any(not math.isnan(first.values[at][0] + second.values[at][0]) for at in shared)
+
+
+def _warn_of_split_series(grid: Grid, declared: Collection[str]) -> None:
+    """Names that never overlap may be parts of one series."""
+    series = {key.fleet: cells for key, cells in reversed(grid.cells.items()) if key.fleet}
+    pairs = list(itertools.combinations(list(series)[::-1][:_MOST_COMPARED], 2))
+    apart = [(a, b) for a, b in pairs if not _overlap(series[a], series[b])]
+    doubtful = apart if apart == pairs else [pair for pair in apart if look_alike(*pair)]
+    names = dict.fromkeys(
+        name for pair in doubtful if not set(pair) <= set(declared) for name in pair
+    )
+    if names:
+        warn(
+            f"{grid.source}: the column '{grid.fleet_title}' makes separate indices of "
+            f"{listing(map(repr, names))}, which do not overlap. If they are one, give them one name."
+        )

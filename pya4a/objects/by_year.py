@@ -1,0 +1,87 @@
+"""Make series with one value a year from users' data frames and from times within the year."""
+
+import numpy as np
+import pandas as pd
+
+from pya4a.errors import DataError, warn
+from pya4a.objects.labels.ages_and_years import FIRST_YEAR, LAST_YEAR
+from pya4a.objects.labels.columns import column_meaning, is_bare_total, names_catch, names_no_index
+from pya4a.wording import listing, spans
+
+
+def _holds_years(values: pd.Series | pd.Index) -> bool:
+    is_number = pd.api.types.is_numeric_dtype(values)
+    return (
+        is_number
+        and len(values) > 0
+        and bool(((values >= FIRST_YEAR) & (values <= LAST_YEAR)).all())
+    )
+
+
+def with_years_as_index(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """Make a data frame's column of years its index. Return None if it is not by year."""
+    titled = [title for title in frame if column_meaning(str(title)) == "year"]
+    if titled:
+        return frame.set_index(titled[0]).rename_axis("year")
+    if _holds_years(frame.index) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return frame
+    if frame.shape[1] > 1 and _holds_years(first := frame.iloc[:, 0]) and first.is_unique:
+        warn(f"The column '{frame.columns[0]}' is taken to hold calendar years.")
+        return frame.set_index(frame.columns[0]).rename_axis("year")
+    return None
+
+
+def total_of_fleets(frame: pd.DataFrame, source: str) -> pd.Series:
+    """Return a table's total catch: its one column, its column of totals, or the sum of its fleets."""
+    titles = {str(title): title for title in frame}
+    totals = [t for t in titles if is_bare_total(t) or t.lower().replace("_", " ") == "total catch"]
+    catches = [t for t in titles if names_catch(t) or "discard" in t.lower()]
+    chosen = totals[:1] or [t for t in catches if t.lower() == "catch"]
+    chosen = chosen or catches or [t for t in titles if not names_no_index(t)] or list(titles)
+    if unread := [title for title in titles if title not in chosen]:
+        warn(f"{source}: the catch is {' + '.join(chosen)}, so {listing(unread, 30)} is not read.")
+    elif len(chosen) > 1:
+        warn(
+            f"{source}: the catch is the sum of {listing(chosen, 30)}, with 0 for a missing value."
+        )
+    total = frame[[titles[title] for title in chosen]].sum(axis=1, min_count=1)
+    return total.loc[total.first_valid_index() : total.last_valid_index()]
+
+
+def _years_of(series: pd.Series) -> pd.Index | None:
+    """Return the year of each time, where some times lie within a year, as 1991.25 does."""
+    times = series.index
+    if not (pd.api.types.is_float_dtype(times) and _holds_years(times)) or not (times % 1).any():
+        return None
+    return pd.Index(np.floor(times).astype(int), name="year")
+
+
+def annual_catch(catch: pd.Series) -> pd.Series:
+    """Sum a catch by quarter or by month into years."""
+    if (years := _years_of(catch)) is None:
+        return catch
+    counts = catch.groupby(years).count()
+    if len(short := counts.index[counts < counts.max()]):
+        raise DataError(
+            f"The catch has {counts.max()} values in most years, and fewer in {spans(short)}. "
+            "Give one total for each year."
+        )
+    warn("The catch has times within the year, and is summed by calendar year.")
+    return catch.groupby(years).sum()
+
+
+def annual_index(index: pd.Series, name: str) -> pd.Series:
+    """Put each observation in its calendar year."""
+    if _years_of(index) is None:
+        return index
+    index = index.dropna()
+    years = pd.Index(np.floor(index.index).astype(int), name="year")
+    if years.has_duplicates:
+        raise DataError(
+            f"The index {name} has several values in {spans(years[years.duplicated()])}. Make each "
+            "season an index of its own."
+        )
+    warn(
+        f"The index {name} has times within the year, and is compared with the biomass at its start."
+    )
+    return index.set_axis(years)

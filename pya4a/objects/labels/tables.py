@@ -1,0 +1,130 @@
+"""The names of files, sheets and titled tables, and the slots that they stand for."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pya4a.objects.labels.units import split_units
+from pya4a.objects.labels.words import plain_name, tidy, words_of
+
+LANDED_SHARE, CATCH_VARIANCE = "landed share", "catch_n_var"
+MAIN_SLOTS = ("catch_n", "landings_n")
+# The short names of Lowestoft, SAM and ICES's TAF. FLR's own names are read as phrases.
+_SHORT_NAMES = {
+    "catch": ("caton",),
+    "catch_n": ("canum", "caa", "cn", "catage", "catnum"),
+    "catch_wt": ("weca", "cw", "wcatch"),
+    "landings": ("laton", "la"),
+    "landings_n": ("lanum", "ln", "latage"),
+    "landings_wt": ("weland", "wela", "lw", "wlandings"),
+    "discards": ("diston", "diton"),
+    "discards_n": ("disnum", "dinum", "dn", "datage"),
+    "discards_wt": ("wedis", "wedi", "dw", "wdiscards"),
+    "stock_n": ("n", "natage"),
+    "stock_wt": ("west", "sw", "wstock"),
+    "m": ("natmor", "natmort", "nm"),
+    "mat": ("matprop", "mo"),
+    "harvest": ("f", "fatage"),
+    "harvest_spwn": ("fprop", "pf", "propf"),
+    "m_spwn": ("mprop", "pm", "propm"),
+    LANDED_SHARE: ("lf", "landfrac"),
+}
+_BY_SHORT_NAME = {name: slot for slot, names in _SHORT_NAMES.items() for name in names}
+_SYNONYMS = {
+    **dict.fromkeys(("no", "nos", "num", "number", "numbers"), "n"),
+    **dict.fromkeys(("weight", "weights", "wts", "wgt"), "wt"),
+    **dict.fromkeys(("landing", "landed"), "landings"),
+    **dict.fromkeys(("maturity", "mature"), "mat"),
+    **dict.fromkeys(("spawning", "spawn"), "spwn"),
+    **{"catches": "catch", "discard": "discards", "frac": "fraction"},
+}
+_FILLERS = {"at", "age", "by", "year", "and", "in", "the", "of", "mean", "before", "ogive", "proportion", "prop", "data"}  # fmt: skip
+_TOTALS = ("catch", "landings", "discards", "stock")
+_PHRASES = {
+    **{f"{total} {part}": f"{total}_{part}" for total in _TOTALS for part in ("n", "wt")},
+    **{f"{word} {total}": total for total in _TOTALS[:3] for word in ("", "total")},
+    **{
+        "stock": "stock",
+        "m": "m",
+        "natural mortality": "m",
+        "natural mortality m": "m",
+        "mat": "mat",
+    },
+    **{"harvest": "harvest", "fishing mortality": "harvest", "fishing mortality f": "harvest"},
+    **dict.fromkeys(("harvest spwn", "f spwn", "fishing mortality spwn"), "harvest_spwn"),
+    **dict.fromkeys(("m spwn", "natural mortality spwn"), "m_spwn"),
+    **{"catch n var": CATCH_VARIANCE, "landings fraction": LANDED_SHARE},
+}
+_BY_WORDS = {frozenset(phrase.split()): slot for phrase, slot in _PHRASES.items()}
+_INDEX_PREFIX = re.compile(r"(?:index|survey)[-_.: ]+(?=.)", re.IGNORECASE)
+_INDEX_WORDS = {"index", "indices", "survey", "surveys", "cpue", "lpue", "tuning"}
+
+
+def stock_slot(name: str) -> str | None:
+    """Return the slot that a name stands for, such as catch_n for 'Catch numbers (thousands)'."""
+    name = split_units(name)[0]
+    if slot := _BY_SHORT_NAME.get(plain_name(name)):
+        return slot
+    words = [_SYNONYMS.get(word, word) for word in words_of(name)]
+    slot = _BY_WORDS.get(frozenset(words) - _FILLERS)
+    if slot in _TOTALS[:3] and "age" in words:
+        return f"{slot}_n"
+    # A proportion of the catch or of M is not that slot itself.
+    is_share = not {"proportion", "prop"}.isdisjoint(words)
+    return None if is_share and slot not in ("mat", "harvest_spwn", "m_spwn") else slot
+
+
+def slot_in_title(title: str) -> str | None:
+    """Return the one slot that a caption names, as in 'Table 3. Cod. Catch numbers at age'."""
+    slots = {stock_slot(part) for part in [title, *re.split(r"[.:;,] | - ", tidy(title))]} - {None}
+    return slots.pop() if len(slots) == 1 else None
+
+
+def index_name(table_name: str) -> str | None:
+    """Return NAME for a table called index_NAME or survey_NAME."""
+    match = _INDEX_PREFIX.match(table_name)
+    return table_name[match.end() :] if match else None
+
+
+def mentions_indices(name: str) -> bool:
+    return not _INDEX_WORDS.isdisjoint(words_of(name))
+
+
+def is_continuation(title: str) -> bool:
+    return not {"cont", "contd", "continued"}.isdisjoint(words_of(title))
+
+
+class Affixes(NamedTuple):
+    """What the names of one stock's files share, as 'hake_' in hake_cn.dat and hake_sw.dat."""
+
+    prefix: str = ""
+    suffix: str = ""
+
+    def strip(self, stem: str) -> str | None:
+        """Return the rest of a name, or None if it is not one of these files."""
+        lower, end = stem.lower(), len(stem) - len(self.suffix)
+        matches = lower.startswith(self.prefix) and lower.endswith(self.suffix)
+        return stem[len(self.prefix) : end] if matches and end > len(self.prefix) else None
+
+    def slot(self, stem: str) -> str | None:
+        return stock_slot(self.strip(stem) or "")
+
+
+def stocks_among(stems: Iterable[str]) -> list[Affixes]:
+    """Find the sets of names that each make a stock: a catch at age, and at least one more slot.
+
+    Plain names, with no prefix or suffix, are preferred to all others.
+    """
+    stems = [stem for stem in stems if len(stem) < 100]
+    if any(stock_slot(stem) in MAIN_SLOTS for stem in stems):
+        return [Affixes()]
+    names = [
+        name for slot in MAIN_SLOTS for name in (slot, slot.replace("_", "."), *_SHORT_NAMES[slot])
+    ]
+    candidates = {
+        Affixes(stem.lower()[: match.start()], stem.lower()[match.end() :])
+        for stem in stems
+        for name in names
+        for match in re.finditer(re.escape(name), stem.lower())
+    }
+    return sorted(each for each in candidates if len(set(map(each.slot, stems)) - {None}) > 1)
