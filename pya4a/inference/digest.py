@@ -39,6 +39,8 @@ def _content(item: Any) -> Any:
         return [*item.axes, item.to_numpy()]
     if isinstance(item, xr.DataArray):
         return [item.values, {name: each.values for name, each in item.coords.items()}]
+    if hasattr(item, "_content"):
+        return item._content()
     if dataclasses.is_dataclass(item):
         return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
-    return item._content() if hasattr(item, "_content") else None
+    return None

@@ -54,7 +54,7 @@ class Draws:
         values = np.concatenate(list(self._trajectories.values()))
         middle, lower, upper = np.quantile(values, [0.5, alpha / 2, 1 - alpha / 2], axis=1)
         with np.errstate(all="ignore"):
-            spread = np.log(values).std(axis=1)
+            spread = np.where(values.any(axis=1), np.log(values).std(axis=1), 0)
         return self.fit.table().assign(estimate=middle, se_log=spread, lower=lower, upper=upper)
 
     @cached_property

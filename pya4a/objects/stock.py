@@ -251,7 +251,7 @@ class Stock(Composite):
             share = old.values / np.where(known, observed.values, np.nan)
             if undivided and not old.empty:
                 share = np.where(known, share, fallback)
-            new[slot] = old.like(share * fitted, grid)
+            new[slot] = old.like(np.where(fitted == 0, 0, share * fitted), grid)
         counted = {**quants, **new}
         if as_data:
             new["catch_n"] = new["catch_n"].changed(variance=observed.variance)

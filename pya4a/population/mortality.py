@@ -7,7 +7,7 @@ from pya4a.arrays import Floats
 
 def baranov_catch(numbers: Floats, f: Floats, m: Floats) -> Floats:
     """C = F/Z · (1 − e^(−Z)) · N, with Z = F + M."""
-    z = f + m
+    z = np.maximum(f + m, 1e-300)
     return np.asarray(-numbers * f / z * np.expm1(-z))
 
 

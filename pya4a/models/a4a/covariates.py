@@ -9,8 +9,8 @@ import xarray as xr
 
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
-from pya4a.models.a4a.data import where
 from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.gaps import where
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 
 

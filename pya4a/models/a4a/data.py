@@ -1,6 +1,5 @@
 """From a stock and its indices to checked, plain arrays. All grids are (age, year)."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,9 +9,12 @@ import numpy as np
 
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
+from pya4a.models.a4a.biology import BIOLOGY, check_catch_weights, read_biology
+from pya4a.models.a4a.closures import find_closures
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import describe
 from pya4a.objects.composite import whole_numbers
+from pya4a.objects.gaps import where
 from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.wording import counted, listing, spans
@@ -20,7 +22,6 @@ from pya4a.wording import counted, listing, spans
 CATCH = "catch"
 TOTAL_NUMBERS = "total numbers"  # a fleet's kind, beside those of an index
 _BY_AGE = (CATCH, "numbers")
-_BIOLOGY = {"m": math.inf, "stock_wt": math.inf, "mat": math.inf, "harvest_spwn": 1, "m_spwn": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,10 @@ class Fleet:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`years` run to the last catch, or with `extra_year` one further. `stock` never does."""
+    """`years` run to the last catch, or with `extra_year` one further. `stock` never does.
+
+    `closed` flags the years with no fishing. An extra year is closed if the one before it is.
+    """
 
     stock: Stock
     ages: list[int]
@@ -63,12 +67,23 @@ class Data:
     mat: Floats
     harvest_spwn: Floats
     m_spwn: Floats
+    closed: Flags
     fleets: list[Fleet]
     notes: list[str]
 
     @property
     def catch_years(self) -> list[int]:
         return self.years[: len(self.years) - self.extra_year]
+
+    @property
+    def fished_years(self) -> list[int]:
+        return [year for place, year in enumerate(self.catch_years) if not self.closed[place]]
+
+    @property
+    def catch_wt(self) -> Floats:
+        """The weights of the years with a catch. A closed year needs none."""
+        weights = self.stock._quants["catch_wt"].grid
+        return np.where(self.closed[: weights.shape[YEAR]], 0, weights)
 
     @property
     def spawning_wt(self) -> Floats:
@@ -87,7 +102,11 @@ class Data:
 
 
 def prepare(
-    stock: Stock, indices: Mapping[str, Index], zeros: str | float, extra_year: bool
+    stock: Stock,
+    indices: Mapping[str, Index],
+    zeros: str | float,
+    extra_year: bool,
+    closed_years: Sequence[int] | None,
 ) -> Data:
     """Check one iteration of one unit, and lay it on the model's ages and years."""
     notes: list[str] = []
@@ -97,7 +116,7 @@ def prepare(
             "The seasons are collapsed: catch and M summed, and the other biology averaged."
         )
     ages, stock_years = _grid(stock)
-    years = _years_with_catch(stock, stock_years, notes)
+    years = _years_with_catch(stock, stock_years, closed_years or [], notes)
     assessed = stock if years == stock_years else stock.window(end=years[-1])
     next_year = years[-1] + 1
     extra = extra_year and any(_observes(index, next_year, zeros) for index in indices.values())
@@ -105,43 +124,26 @@ def prepare(
         notes.append(f"extra_year has no effect: no index has an observation in {next_year}.")
     model_years = years + [next_year] * extra
 
+    closed = find_closures(assessed, years, closed_years, notes)
     catch = assessed._main
+    catch = catch.changed(values=np.where(closed[:, None, None, None, None], np.nan, catch.values))
     sources = [_Source(CATCH, CATCH, slice(0, len(ages)), math.nan, catch, catch.variance)]
     sources += [_index_source(name, index, ages) for name, index in indices.items()]
     fleets = _weighted([source.observe(model_years, zeros, notes) for source in sources])
-    biology = {slot: _biology(stock, slot, ages, years, extra) for slot in _BIOLOGY}
-    _check_catch_weights(assessed, ages, years)
+    biology = read_biology(stock, years, extra, notes)
+    check_catch_weights(assessed, years)
     if stock.minfbar is None or stock.maxfbar is None:
         notes.append(
             f"The stock has no Fbar ages, so Fbar is over {spans(ages[stock._fbar_rows()])}. "
             "Set them with stock.replace(minfbar=..., maxfbar=...)."
-        )
-    if biology["mat"].max() > 1:
-        notes.append(
-            f"The stock's mat goes up to {biology['mat'].max():g}. It should be a share, up to 1."
         )
     if not indices:
         notes.append("There is no index, so only the formulas determine the last years' F.")
     plusgroup = stock.plusgroup is not None and len(ages) > 1
     return Data(
         assessed, ages, model_years, extra, plusgroup, stock._fbar_rows(),
-        fleets=fleets, notes=notes, **biology,
+        closed=np.pad(closed, (0, int(extra)), "edge"), fleets=fleets, notes=notes, **biology,
     )  # fmt: skip
-
-
-def where(flags: Flags, ages: Sequence[object] | None, years: Sequence[int]) -> str:
-    """The flagged cells of a grid: 'age 3 in 1990-1992; age 5 in 2001'."""
-    if ages is None:
-        return spans(years[place] for place in np.nonzero(flags)[YEAR].tolist())
-    by_years: dict[str, list[object]] = {}
-    for age, row in zip(ages, flags, strict=True):
-        if row.any():
-            by_years.setdefault(spans(itertools.compress(years, row)), []).append(age)
-    places = [
-        f"{'age' if len(group) == 1 else 'ages'} {describe(group)} in {when}"  # type: ignore[arg-type]
-        for when, group in by_years.items()
-    ]
-    return "; ".join(places[:6]) + ("; and more" if len(places) > 6 else "")
 
 
 def _grid(stock: Stock) -> tuple[list[int], list[int]]:
@@ -158,7 +160,7 @@ def _grid(stock: Stock) -> tuple[list[int], list[int]]:
                 f"The stock's {what} must rise by one, and they are {listing(labels, 30)}. "
                 "Add those that are missing, with NA for the catch."
             )
-    for slot in (*_BIOLOGY, "catch_wt"):
+    for slot in (*BIOLOGY, "catch_wt"):
         for dimension, what in ((AGE, "ages"), (YEAR, "years")):
             if (found := stock._quants[slot].labels[dimension]) != main.labels[dimension]:
                 raise DataError(
@@ -168,7 +170,9 @@ def _grid(stock: Stock) -> tuple[list[int], list[int]]:
     return ages, years
 
 
-def _years_with_catch(stock: Stock, years: list[int], notes: list[str]) -> list[int]:
+def _years_with_catch(
+    stock: Stock, years: list[int], closed: Sequence[int], notes: list[str]
+) -> list[int]:
     catch = stock._main.grid
     if np.isnan(catch).all():
         landed = not stock._quants["landings_n"].empty
@@ -177,42 +181,12 @@ def _years_with_catch(stock: Stock, years: list[int], notes: list[str]) -> list[
             "stock.discards_n.fillna(0)), and set catch_wt too."
         )
         raise DataError(f"The stock's catch_n (catch.n in R) is all NA. {hint * landed}".strip())
-    count = int(np.flatnonzero(~np.isnan(catch).all(axis=0))[-1]) + 1
+    count = int(np.flatnonzero(~np.isnan(catch).all(axis=0) | np.isin(years, closed))[-1]) + 1
     if count < len(years):
         notes.append(f"The assessment ends in {years[count - 1]}, the last year with a catch.")
     if count < 2:
         raise DataError("The stock needs catches in two or more years.")
     return years[:count]
-
-
-def _biology(stock: Stock, slot: str, ages: list[int], years: list[int], extra: bool) -> Floats:
-    values = stock._quants[slot].grid[:, : len(years) + extra]
-    if extra:
-        given = values[:, -1] if values.shape[1] > len(years) else np.nan
-        last = np.where(np.isnan(given), values[:, len(years) - 1], given)
-        values, years = np.column_stack([values[:, : len(years)], last]), [*years, years[-1] + 1]
-    sound = np.isfinite(values) & (values >= 0) & (values <= _BIOLOGY[slot])
-    if not sound.all():
-        missing = np.isnan(values)
-        allowed = "from 0 to 1" if _BIOLOGY[slot] == 1 else "finite and not negative"
-        fault, cells = (
-            ("is NA", missing) if missing.any() else (f"must be {allowed}, and is not", ~sound)
-        )
-        raise DataError(
-            f"The stock's {slot} {fault} at {where(cells, ages, years)}. "
-            f"Correct it with stock.replace({slot}=...)."
-        )
-    return np.ascontiguousarray(values)
-
-
-def _check_catch_weights(stock: Stock, ages: list[int], years: list[int]) -> None:
-    weights = stock._quants["catch_wt"].grid
-    bad = (stock._main.grid > 0) & ~(np.isfinite(weights) & (weights >= 0))
-    if bad.any():
-        raise DataError(
-            f"The stock's catch_wt is NA or negative at {where(bad, ages, years)}, where there is "
-            "a catch. Correct it with stock.replace(catch_wt=...)."
-        )
 
 
 def _observes(index: Index, year: int, zeros: str | float) -> bool:

@@ -25,6 +25,7 @@ class Dynamics:
         ages, years = data.m.shape
         f, r, n1 = submodels.f, submodels.r, submodels.n1
         self.m, self.plusgroup, self.f = data.m, data.plusgroup, f
+        self.closed = np.flatnonzero(data.closed)
         self.size = n1.place.stop
         self.start_place = slice(r.place.start, n1.place.stop)
         # (coordinates, cohorts): the log numbers at which each cohort starts.
@@ -46,6 +47,8 @@ class Population:
         self.dynamics = dynamics
         self.log_f = dynamics.f.predictor(x)
         self.f = np.exp(self.log_f)
+        if dynamics.closed.size:
+            self.f[:, dynamics.closed] = 0
         self.z = self.f + dynamics.m
         starts = x[dynamics.start_place] @ dynamics.start_columns
         self.log_n = starts[dynamics.cohorts] - along_cohorts(self.z)

@@ -14,12 +14,13 @@ from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.inference.objective import Objective, Point
 from pya4a.models.a4a.curves import Curve
-from pya4a.models.a4a.data import CATCH, Data, Fleet, where
+from pya4a.models.a4a.data import CATCH, Data, Fleet
 from pya4a.models.a4a.derivatives import Columns, Gradient, Hessian
 from pya4a.models.a4a.dynamics import Dynamics, Population
 from pya4a.models.a4a.plans import curve_years
 from pya4a.models.a4a.predictions import AtAge, Caught, Summed, Surviving
 from pya4a.models.a4a.submodels import Submodel, Submodels
+from pya4a.objects.gaps import where
 from pya4a.objects.quant import YEAR
 from pya4a.population.recruitment import LOG_SSB
 

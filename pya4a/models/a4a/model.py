@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Self, cast
@@ -38,8 +38,10 @@ from pya4a.models.a4a.replicates import replicate_labels
 from pya4a.models.a4a.starts import read_start, start_grid
 from pya4a.models.a4a.submodels import build_submodels, check_formulas
 from pya4a.objects import Index, Stock
+from pya4a.objects.composite import whole_numbers
 from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import Labels, Quant
+from pya4a.wording import spans
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +60,7 @@ class A4aModel(Model):
     sd: FixedSd = None
     zeros: str | float = "missing"
     extra_year: bool = False
+    closed_years: Sequence[int] | None = None
     smoothing: str | None = None
     start: Any = None
     starts: int = 0
@@ -75,6 +78,8 @@ class A4aModel(Model):
         # Copies, so that the caller's later changes do not reach the model.
         copies = {name: _copied(getattr(self, name)) for name in ("qmodel", "vmodel", "sd")}
         copies["indices"] = named_indices(self.indices)
+        if self.closed_years is not None:
+            copies["closed_years"] = self._checked_closed_years()
         if self.covar is not None:
             copies["covar"] = {name: q.to_xarray(name) for name, q in self._covariates.items()}
         if self.start is not None:
@@ -83,6 +88,20 @@ class A4aModel(Model):
         self._check_settings()
         if not self._replicates:
             self._likelihood  # noqa: B018  (building it checks the data against the formulas)
+
+    def _checked_closed_years(self) -> list[int]:
+        given = self.closed_years
+        years = whole_numbers(given if isinstance(given, Iterable) else [given], "closed_years")
+        if unknown := set(years) - set(self.stock.years):
+            raise DataError(f"closed_years has {spans(unknown)}, which the stock does not.")
+        return sorted(set(years))
+
+    def _content(self) -> dict[str, Any]:
+        """The settings that identify a checkpoint, with `closed_years` only where there are any."""
+        settings = self.settings
+        if self._replicates or not self._likelihood.data.closed.any():
+            del settings["closed_years"]
+        return settings
 
     def _check_settings(self) -> None:
         limits.check(len(self.indices), limits.INDICES, "indices", "The model")
@@ -123,7 +142,9 @@ class A4aModel(Model):
     @cached_property
     def _likelihood(self) -> Likelihood:
         with one_thread(), np.errstate(all="ignore"):
-            data = prepare(self.stock, self.indices, self.zeros, bool(self.extra_year))
+            data = prepare(
+                self.stock, self.indices, self.zeros, bool(self.extra_year), self.closed_years
+            )
             submodels = build_submodels(
                 data, self._formulas, self._covariates, str(self.smoothing).lower() == "auto"
             )
@@ -236,6 +257,7 @@ class A4aModel(Model):
 
     def _other_settings(self) -> dict[str, str]:
         usual = {"smoothing": None, "zeros": "missing", "extra_year": False, "starts": 0, "seed": 0}
+        usual["closed_years"] = None
         found = {
             name: repr(getattr(self, name))
             for name, value in usual.items()

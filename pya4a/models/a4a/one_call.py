@@ -25,6 +25,7 @@ def sca(
     sd: FixedSd = None,
     zeros: str | float = "missing",
     extra_year: bool = False,
+    closed_years: Sequence[int] | None = None,
     smoothing: str | None = None,
     start: Any = None,
     starts: int = 0,
@@ -46,6 +47,8 @@ def sca(
         zeros: "missing" leaves zero observations out, "error" refuses them, and a number
             replaces them.
         extra_year: Use the indices' observations of the year after the last catch.
+        closed_years: The years with no fishing. By default, those whose catch is zero at every age
+            and that have no total catch.
         smoothing: "auto" lets the data choose how smooth each smooth is, up to its k.
         start: An earlier fit, or a dict with "harvest" and "stock_n", to start from.
         starts: How many dispersed starts to add. The best sound optimum is returned, and
@@ -69,6 +72,7 @@ def sca(
         sd=sd,
         zeros=zeros,
         extra_year=extra_year,
+        closed_years=closed_years,
         smoothing=smoothing,
         start=start,
         starts=starts,

@@ -36,8 +36,9 @@ def peeled(model: A4aModel, end: int, hold_k: bool, hide_last: bool) -> dict[str
     if not hold_k:
         for submodel in model._likelihood.submodels.all():
             if submodel.label in formulas and len(submodel.years) > 1:
+                years = data.fished_years if submodel.label == "fmodel" else data.catch_years
                 formulas[submodel.label] = _shrunk(
-                    formulas[submodel.label], submodel.ages, data.catch_years, end
+                    formulas[submodel.label], submodel.ages, years, end
                 )
     fleets = [CATCH, *indices]
     return {
@@ -47,6 +48,7 @@ def peeled(model: A4aModel, end: int, hold_k: bool, hide_last: bool) -> dict[str
         "qmodel": {name: formulas[fleet_label("qmodel", name)] for name in indices},
         "vmodel": {name: formulas.get(fleet_label("vmodel", name)) for name in fleets},
         "extra_year": bool(lead),
+        "closed_years": model.closed_years and [y for y in model.closed_years if y <= end],
     }
 
 
@@ -56,5 +58,5 @@ def _cut(index: Index, end: int, hide_last: bool) -> Index:
 
 
 def _shrunk(formula: str, ages: Sequence[int], years: list[int], end: int) -> str:
-    kept = years[: years.index(end) + 1]
+    kept = [year for year in years if year <= end]
     return resized(formula, "year", grid_rows(ages, years), grid_rows(ages, kept))

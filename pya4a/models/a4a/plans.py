@@ -41,9 +41,9 @@ class Plans:
         if len(ages) == 1:
             self._given["n1model"] = parse("~0")
 
-        fmodel = defaults.fishing_mortality(len(ages), len(years))
+        fmodel = defaults.fishing_mortality(len(ages), len(data.fished_years))
         n1model = defaults.gently_by_age(len(ages))
-        self.f = self._plan("fmodel", "fishing mortality", fmodel, ages, years)
+        self.f = self._plan("fmodel", "fishing mortality", fmodel, ages, data.fished_years)
         self.r = self._plan("srmodel", "recruitment", defaults.RECRUITMENT, ages[:1], years, centre)
         self.n1 = self._plan(
             "n1model", "the first year's numbers", n1model, ages[1:], years[:1], centre

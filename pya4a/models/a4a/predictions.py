@@ -33,6 +33,8 @@ class Caught(AtAge):
 
     def __init__(self, population: Population, block: Block) -> None:
         self.block, self.f, self.z = block, population.f[block], population.z[block]
+        if population.dynamics.closed.size:  # Z is zero in a closed year at an age with no M.
+            self.z = np.maximum(self.z, 1e-300)
         self.dying = -np.expm1(-self.z)
         self.value = population.log_n[block] + population.log_f[block] + np.log(self.dying / self.z)
 

@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
-from pya4a.models.a4a.data import CATCH, Fleet, where
+from pya4a.models.a4a.data import CATCH, Fleet
 from pya4a.models.a4a.formulas import fleet_label
 from pya4a.models.a4a.likelihood import Evaluation, Likelihood
 from pya4a.models.a4a.submodels import Submodel, Submodels
+from pya4a.objects.gaps import where
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.wording import listing, spans
 
@@ -63,9 +64,9 @@ def degeneracies(likelihood: Likelihood, point: Evaluation) -> list[str]:
                 f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
                 f"so those data are fitted almost exactly: simplify {v.label} or {_mean_of(fleet)}"
             )
-    f = point.population.f[:, : len(data.catch_years)]
+    f = point.population.f[:, np.isin(data.years, data.fished_years)]
     if (high := f > _MOST_F).any():
-        place = where(high, data.ages, data.catch_years)
+        place = where(high, data.ages, data.fished_years)
         found.append(f"F is over {_MOST_F:g} (up to {f[high].max():.3g}) at {place}")
     if (usual := float(np.median(f[data.fbar_rows].mean(axis=AGE)))) < _LEAST_FBAR:
         found.append(

@@ -48,14 +48,14 @@ def trajectories(data: Data, point: Evaluation) -> dict[str, Trajectory]:
     ) -> Trajectory:
         """Σₐ parts, where each log part has these slopes by its cell's log N and log F."""
         estimate = parts.sum(axis=0)
-        shares = parts / estimate
+        shares = parts / np.where(estimate == 0, 1, estimate)
         jacobian = np.zeros((len(point.x), len(estimate)))
         by_population = population.yearly_jacobian(shares * by_log_n, shares * by_log_f)
         jacobian[: len(by_population)] = by_population
         return Trajectory(years, estimate[: len(years)], jacobian[:, : len(years)])
 
     in_fbar = np.isin(ages, ages[data.fbar_rows])
-    catch = np.pad(found.catch_n * data.stock._quants["catch_wt"].grid, extra)
+    catch = np.pad(found.catch_n * data.catch_wt, extra)
     catch_slope = Caught(population, (slice(None), slice(None))).cells.slope
     result = {
         "ssb": total(_spawners(data, numbers, f), data.years, 1, -f * data.harvest_spwn),

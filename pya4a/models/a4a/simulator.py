@@ -58,6 +58,7 @@ class A4aSimulator(Simulator):
 
     def _state(self, x: Floats) -> _State:
         f, recruits, first = (np.exp(_predictor(each, x)) for each in self.submodels.all()[:3])
+        f[:, self.prepared.closed] = 0
         m = self.prepared.m[..., None]
         numbers = numbers_at_age(recruits[0], first[:, 0], f + m, self.prepared.plusgroup)
         return _State(f, numbers, baranov_catch(numbers, f, m))
@@ -74,7 +75,7 @@ class A4aSimulator(Simulator):
             "ssb": np.einsum("ayd,ay->yd", spawners, data.spawning_wt),
             "fbar": f[data.fbar_rows, fished].mean(axis=AGE),
             "recruitment": numbers[0],
-            "catch": np.einsum("ayd,ay->yd", catch[:, fished], data.stock._quants["catch_wt"].grid),
+            "catch": np.einsum("ayd,ay->yd", catch[:, fished], data.catch_wt),
             "biomass": np.einsum("ayd,ay->yd", numbers, data.stock_wt),
         }
 
@@ -138,6 +139,8 @@ class A4aSimulator(Simulator):
         for fleet, rows in zip(data.fleets, np.split(observed, ends[:-1]), strict=True):
             grid = np.full((*fleet.seen.shape, observed.shape[1]), np.nan)
             grid[fleet.seen] = rows
+            if fleet.kind == CATCH:
+                grid[:, data.closed[fleet.block[YEAR]]] = 0
             ages = data.ages[fleet.block[AGE]][: len(grid)]
             laid[fleet.name] = Quant.on_grid(grid, ages, data.years[fleet.block[YEAR]])
         return laid

@@ -135,13 +135,13 @@ def build_submodels(
             offset=plan.offset,
             place=slice(taken, taken + len(columns)),
         )
-        if extend and data.extra_year:
+        if extend:
             submodel = extend(submodel, data)
         taken = submodel.place.stop
         return submodel
 
     return Submodels(
-        build(plans.f, _repeat_last_year),
+        build(plans.f, _over_all_years),
         build(plans.r, _add_recruits),
         build(plans.n1),
         *(
@@ -175,12 +175,22 @@ def _with_extra_year(submodel: Submodel, data: Data, last: Floats) -> Submodel:
     return replace(submodel, years=data.years, columns=columns, used=used)
 
 
-def _repeat_last_year(f: Submodel, data: Data) -> Submodel:
-    return _with_extra_year(f, data, f.columns[:, :, -1:])
+def _over_all_years(f: Submodel, data: Data) -> Submodel:
+    """Give F's columns zeros in the closed years. An extra year repeats the one before it."""
+    if data.closed.any():
+        fished = np.isin(data.catch_years, f.years)
+        columns = np.zeros((*f.columns.shape[:2], len(fished)))
+        columns[:, :, fished] = f.columns
+        f = replace(
+            f, years=data.catch_years, columns=columns, used=np.tile(fished, (len(f.ages), 1))
+        )
+    return _with_extra_year(f, data, f.columns[:, :, -1:]) if data.extra_year else f
 
 
 def _add_recruits(r: Submodel, data: Data) -> Submodel:
     """The extra year's log recruitment: a coordinate of its own if observed, or else the mean."""
+    if not data.extra_year:
+        return r
     if not data.last_recruits_observed:
         return _with_extra_year(r, data, r.columns.mean(axis=2, keepdims=True))
     columns, transform = np.pad(r.columns, ((0, 1), (0, 0), (0, 1))), np.pad(r.transform, (0, 1))

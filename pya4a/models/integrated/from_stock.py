@@ -9,9 +9,11 @@ import pandas as pd
 from pya4a.errors import DataError, warn
 from pya4a.models.integrated.fleet import Fleet
 from pya4a.objects import Index, Stock
+from pya4a.objects.closures import closed_years, stated_catch
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.index import without_missing_code
 from pya4a.objects.quant import UNIT, Quant
+from pya4a.wording import spans
 
 _MOST_NODES, _FEWEST_AGES = 5, 4
 _CURVATURE = 12.5  # iSCAM's usual weight, which is an sd of 0.2
@@ -23,6 +25,13 @@ def fleets_of(stock: Stock, indices: Mapping[str, Index]) -> list[Fleet]:
         raise DataError("The integrated model takes one iteration, unit, season and area.")
     numbers, ages = _frame(stock._main), whole_numbers(stock.ages, "ages")
     total = (numbers * _frame(stock._quants["catch_wt"])).sum(axis=1, min_count=1)
+    stated = pd.Series(stated_catch(stock), total.index)
+    if (unsampled := ~(total > 0) & (stated > 0)).any():
+        warn(f"There is no catch at age in {spans(total.index[unsampled])}, so its total is used.")
+        total = total.mask(unsampled, stated)
+    if (closed := closed_years(stock)).any():
+        warn(f"The fishery is taken as closed in {spans(total.index[closed])}: it has no catch.")
+        total = total.mask(closed, 0)
     fishery = Fleet(
         "fishery", catch=total, ages=numbers, selectivity=_smooth(len(ages)), curvature=_CURVATURE
     )

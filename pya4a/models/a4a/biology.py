@@ -1,0 +1,64 @@
+"""The stock's biology as checked arrays over the model's ages and years."""
+
+import math
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.objects import Stock
+from pya4a.objects.gaps import gaps_in, where
+
+# Each slot, and the largest value that it may have.
+BIOLOGY = {"m": math.inf, "stock_wt": math.inf, "mat": math.inf, "harvest_spwn": 1, "m_spwn": 1}
+
+
+def read_biology(
+    stock: Stock, years: list[int], extra_year: bool, notes: list[str]
+) -> dict[str, Floats]:
+    """Check each slot over the years with a catch, and add the next year's if it is modelled."""
+    biology = {slot: _checked(stock, slot, years, extra_year) for slot in BIOLOGY}
+    if biology["mat"].max() > 1:
+        notes.append(
+            f"The stock's mat goes up to {biology['mat'].max():g}. It should be a share, up to 1."
+        )
+    mat, weights = (biology[slot][:, : len(years)] for slot in ("mat", "stock_wt"))
+    zeros = {"stock_wt": (weights == 0) & (mat > 0), "mat": gaps_in("mat", mat)}
+    for slot, cells in zeros.items():
+        if cells.any() and not cells.all():
+            notes.append(
+                f"The stock's {slot} is zero at {where(cells, stock.ages, years)}, so the SSB "
+                "leaves those fish out."
+            )
+    return biology
+
+
+def _checked(stock: Stock, slot: str, years: list[int], extra_year: bool) -> Floats:
+    values = stock._quants[slot].grid[:, : len(years) + extra_year]
+    if extra_year:
+        # Where the next year has a gap or is not given, each age keeps its latest real value.
+        latest = np.where(gaps_in(slot, values), -1, np.arange(values.shape[1])).max(axis=1)
+        last = values[np.arange(len(values)), np.where(latest < 0, len(years) - 1, latest)]
+        values, years = np.column_stack([values[:, : len(years)], last]), [*years, years[-1] + 1]
+    sound = np.isfinite(values) & (values >= 0) & (values <= BIOLOGY[slot])
+    if not sound.all():
+        missing = np.isnan(values)
+        allowed = "from 0 to 1" if BIOLOGY[slot] == 1 else "finite and not negative"
+        fault, cells = (
+            ("is NA", missing) if missing.any() else (f"must be {allowed}, and is not", ~sound)
+        )
+        raise DataError(
+            f"The stock's {slot} {fault} at {where(cells, stock.ages, years)}. "
+            f"Correct it with stock.replace({slot}=...)."
+        )
+    return np.ascontiguousarray(values)
+
+
+def check_catch_weights(stock: Stock, years: list[int]) -> None:
+    weights = stock._quants["catch_wt"].grid
+    bad = (stock._main.grid > 0) & ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        raise DataError(
+            f"The stock's catch_wt is NA or negative at {where(bad, stock.ages, years)}, where "
+            "there is a catch. Correct it with stock.replace(catch_wt=...)."
+        )

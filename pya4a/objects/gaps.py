@@ -1,0 +1,43 @@
+"""Find the gaps in a table by age and year, and name its cells in messages."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from pya4a.arrays import Flags, Floats
+from pya4a.objects.coerce import describe
+from pya4a.objects.quant import AGE, YEAR, Label
+from pya4a.wording import spans
+
+_MOST_NAMED = 6
+
+
+def gaps_in(slot: str, values: Floats) -> Flags:
+    """Flag the cells that hold no real value. Ages are the first axis.
+
+    These are missing values, weights of zero, and a maturity of zero at an age above one that is
+    mature in the same year.
+    """
+    gaps = np.isnan(values)
+    if slot.endswith("_wt"):
+        gaps |= values == 0
+    elif slot == "mat":
+        gaps |= (values == 0) & np.logical_or.accumulate(values > 0, axis=AGE)
+        gaps |= ~(values > 0).any(axis=AGE, keepdims=True)
+    return gaps
+
+
+def where(flags: Flags, ages: Sequence[Label] | None, years: Sequence[int]) -> str:
+    """Name the flagged cells of a grid, as in 'age 3 in 1990-1992; age 5 in 2001'."""
+    if ages is None:
+        return spans(years[place] for place in np.nonzero(flags)[YEAR].tolist())
+    by_years: dict[str, list[Label]] = {}
+    for age, row in zip(ages, flags, strict=True):
+        if row.any():
+            by_years.setdefault(spans(itertools.compress(years, row)), []).append(age)
+    places = [
+        f"{'age' if len(group) == 1 else 'ages'} {describe(group)} in {when}"
+        for when, group in by_years.items()
+    ]
+    return "; ".join(places[:_MOST_NAMED]) + "; and more" * (len(places) > _MOST_NAMED)
