@@ -1,22 +1,22 @@
-"""What advice starts from, and the tables that it gives."""
+"""What advice starts from: a stock with estimates, and the model that projects it."""
 
-import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from pya4a import limits
+from pya4a.advice.inputs.assessed import assessed
+from pya4a.advice.inputs.assumptions import Assumptions
+from pya4a.advice.inputs.outlook import outlook_of
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.inference.arguments import converged_fit, count, generator
 from pya4a.inference.draws import Draws, draw
 from pya4a.inference.fit import Fit
-from pya4a.inference.summary import bullets
 from pya4a.objects import Stock
-from pya4a.objects.outlook import Assumptions, age_outlook, assessed
 from pya4a.population.outlook import Outlook
 
 USUAL_DRAWS = "usual"  # 1,000 from a fit, and a stock's or draws' own
@@ -27,9 +27,21 @@ class Basis(NamedTuple):
     outlook: Outlook
     random: np.random.Generator
 
+    @property
+    def inputs(self) -> dict[str, list[float]]:
+        """The medians of the inputs by age."""
+        with np.errstate(all="ignore"):
+            found = self.outlook.inputs()
+        return {name: np.median(values, axis=-1).tolist() for name, values in found.items()}
 
-def basis_of(source: Any, draws: Any, seed: int | None, assumptions: Assumptions) -> Basis:
-    """`draws` is None for a fit's estimates, a number of draws from it, or its MCMC samples."""
+
+def basis_of(
+    source: Any, draws: Any, seed: int | None, assumptions: Assumptions, years_ahead: int = 0
+) -> Basis:
+    """`draws` is None for a fit's estimates, a number of draws from it, or its MCMC samples.
+
+    A projection of `years_ahead` that would be too large is refused before any draw is made.
+    """
     random = generator(seed)
     if assumptions.years is not None:
         assumptions = replace(assumptions, years=count(assumptions.years, "years"))
@@ -42,18 +54,24 @@ def basis_of(source: Any, draws: Any, seed: int | None, assumptions: Assumptions
         elif hasattr(draws, "posterior"):
             source = draw(fit, None, random, draws)
         else:
+            check_forecast_size(fit.stock, years_ahead, count(draws, "draws"))  # type: ignore[attr-defined]
             source = draw(fit, count(draws, "draws"), random)
     elif draws is not None:
         raise DataError("draws is for a fit. A stock's iterations, or Draws, are used as they are.")
-    if isinstance(source, Stock):
-        stock = assessed(source)
-        return Basis(stock, age_outlook(stock, assumptions), random)
-    if not isinstance(source, Draws):
+    if not isinstance(source, Stock | Draws):
         hint = " For several fits, give their stock." if isinstance(source, Sequence) else ""
         raise DataError(f"Advice needs a fit, draws or a stock, not {type(source).__name__}.{hint}")
-    outlook = source._simulator.outlook(source._x, source.stock, assumptions)
-    outlook.notes += [f"The fit converged, but {problem}." for problem in source.fit.problems]
-    return Basis(source.stock, outlook, random)
+    stock = assessed(source.stock if isinstance(source, Draws) else source)
+    follows_curves = isinstance(source, Draws) or stock._assessment.follows_curves
+    return Basis(stock, outlook_of(stock, assumptions, follows_curves), random)
+
+
+def check_forecast_size(stock: Stock, years_ahead: int, draws: int) -> None:
+    if years_ahead:
+        size = len(stock.ages) * (len(stock.years) + years_ahead) * draws
+        limits.check(
+            size, limits.FORECAST_VALUES, "values (ages by years by draws)", "The forecast"
+        )
 
 
 def number(value: Any) -> float:
@@ -86,32 +104,3 @@ def spread(name: str, values: Floats) -> dict[str, Any]:
     ends = np.nanquantile(np.where(mostly, values, 0), [0.5, 0.025, 0.975], axis=-1)
     names = (name, f"{name}_lower", f"{name}_upper")
     return dict(zip(names, np.where(mostly[..., 0], ends, np.nan), strict=True))
-
-
-class Table(pd.DataFrame):  # type: ignore[misc]
-    """A DataFrame that also prints `notes`: what it assumes, and why any value is missing."""
-
-    @classmethod
-    def of(cls, frame: pd.DataFrame, notes: Iterable[str]) -> "Table":
-        table = cls(frame)
-        table.attrs["notes"] = list(dict.fromkeys(notes))
-        return table
-
-    @property
-    def _constructor(self) -> type["Table"]:
-        """So that the notes outlast `round`, `tail` and the like."""
-        return Table
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self.attrs.get("notes", []))
-
-    def __repr__(self) -> str:
-        text = self.to_string(
-            max_rows=60, float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1e3 else f"{x:.4g}"
-        )
-        return "\n".join([text, *bullets("Notes", self.notes)])
-
-    def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"{super()._repr_html_()}{notes}"

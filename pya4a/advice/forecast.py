@@ -5,19 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from pya4a import limits
 from pya4a.advice.basis import Basis, basis_of
+from pya4a.advice.inputs.assessed import grid_of
+from pya4a.advice.inputs.assumptions import Assumptions, by_year
 from pya4a.advice.projection import KINDS, Projection, Target, checked_target, intermediate_targets
 from pya4a.errors import DataError, warn
 from pya4a.inference.arguments import count
 from pya4a.objects import Stock
-from pya4a.objects.outlook import Assumptions, by_year, grid_of
+from pya4a.objects.assessment import Assessment
 from pya4a.objects.quant import ITER, UNIT, YEAR, check_size
+from pya4a.objects.units import biomass_factor
 from pya4a.population.outlook import Year
 from pya4a.wording import spans
 
 _USUAL_HORIZON = 3
 
 
+@limits.within_memory("The forecast")
 def forecast(
     source: Any,
     *,
@@ -45,11 +50,12 @@ def forecast(
         intermediate: A first year with its own target: True for last year's F, or a dict such as
             `{"catch": 1000}`.
         recruitment: As for `reference_points`, or "resample", or a list with a number a year.
-            From draws, a curve has its error.
+            From draws, recruitment varies from year to year, unless it is "geomean" or numbers.
         max_f: The Fbar at which a catch that the stock cannot give is capped, with a warning.
         source, years, recruitment_years, draws, seed: As for `reference_points`.
     """
-    basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
+    ahead = _USUAL_HORIZON if horizon is None else count(horizon, "horizon")
+    basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years), ahead)
     lead = intermediate_targets(intermediate)
     given = dict(zip(KINDS, (f, f_multiplier, catch, landings, ssb), strict=True))
     targets = lead + _targets(given, int(basis.stock.years[-1]) + 1 + len(lead), horizon)
@@ -60,7 +66,8 @@ def forecast(
     if flags := projection.misses(path, missed):
         warn(" ".join(flags))
     notes = [*flags, f"Forecast from {projection.first_year}.", *basis.outlook.notes]
-    return _extended(basis, path).replace(desc=" ".join([basis.stock.desc, *notes]).strip())
+    longer = _extended(basis, path)._assessed(Assessment(inputs=basis.inputs))
+    return longer.replace(desc=" ".join([basis.stock.desc, *notes]).strip())
 
 
 def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[Target]:
@@ -95,7 +102,8 @@ def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[
 
 
 def _extended(basis: Basis, path: list[Year]) -> Stock:
-    stock, added = basis.stock, [basis.outlook.slots(year) for year in path]
+    stock = basis.stock
+    added = [basis.outlook.slots(year, is_first=year is path[0]) for year in path]
     longer = stock.window(end=int(stock.years[-1]) + len(path))
     quants = {}
     for slot in added[0]:
@@ -114,6 +122,7 @@ def _extended(basis: Basis, path: list[Year]) -> Stock:
     computed, totals = longer._with_totals(Stock._SLOTS), {}
     for slot in Stock._SLOTS.keys() - quants.keys():
         own, fresh = longer._quants[slot], computed._quants[slot]
-        values = np.where(np.isnan(own.values), fresh.values, own.values)
-        totals[slot] = fresh.like(values, own, units=own.units)
+        factor = biomass_factor(own.units, fresh.units) or 1.0  # The weights may have new units.
+        values = np.where(np.isnan(own.values), fresh.values, own.values * factor)
+        totals[slot] = fresh.like(values, own, units=own.units if factor == 1 else fresh.units)
     return longer._copy(totals, {})

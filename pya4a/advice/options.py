@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.basis import USUAL_DRAWS, Table, agreed, basis_of, chance_below, spread
+from pya4a import limits
+from pya4a.advice.basis import USUAL_DRAWS, agreed, basis_of, chance_below, spread
+from pya4a.advice.inputs.assumptions import Assumptions, listed
 from pya4a.advice.projection import Projection, Target, checked_target, intermediate_targets
 from pya4a.advice.status import benchmarks
+from pya4a.advice.table import Table
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.inference.arguments import count
-from pya4a.objects.outlook import Assumptions, listed
 from pya4a.objects.quant import check_size
 from pya4a.wording import amount
 
 
+@limits.within_memory("The table of catch options")
 def catch_options(
     source: Any,
     *,
@@ -41,7 +44,8 @@ def catch_options(
     of the year before, and `ssb_change` from the SSB of the advice year. With draws the figures
     are medians, and `blim` adds the chance of ending below it. The rest is as for `forecast`.
     """
-    basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
+    assumptions = Assumptions(years, recruitment, recruitment_years, gives_chances=True)
+    basis = basis_of(source, draws, seed, assumptions)
     outlook, lead = basis.outlook, intermediate_targets(intermediate)
     marks, trigger = benchmarks(outlook, fmsy, 1.0), agreed(btrigger, "btrigger")
     options = {"F = 0": Target("f", 0.0), "Last year's F": Target("f_multiplier", 1.0)}
@@ -94,9 +98,11 @@ def catch_options(
         notes.append("There are no draws, so below_blim is only 0 or 1. Give draws for the risk.")
     if trigger is None:
         notes.append("Give btrigger to add the option that reduces Fmsy below it.")
-    return Table.of(pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), notes)
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("option")
+    return Table.of(table, basis, notes)
 
 
+@limits.within_memory("The Kobe matrix")
 def kobe_matrix(
     source: Any,
     catches: Iterable[float],
@@ -116,13 +122,13 @@ def kobe_matrix(
 
     Without a curve, recruitment is resampled. The rest is as for `forecast` and `status`.
     """
-    assumptions = Assumptions(years, recruitment, recruitment_years)
-    basis = basis_of(source, draws, seed, replace(assumptions, usual="resample"))
+    check_size(1, horizon := count(horizon, "horizon"), "The forecast")
+    assumptions = Assumptions(years, recruitment, recruitment_years, gives_chances=True)
+    basis = basis_of(source, draws, seed, replace(assumptions, usual="resample"), horizon)
     if basis.outlook.size == 1:  # one random run of recruits would pass for a chance
         basis = basis_of(source, draws, seed, assumptions)
         basis.outlook.notes.append("There are no draws, so each chance is only 0 or 1.")
     lead, targets = intermediate_targets(intermediate), _catch_targets(catches)
-    check_size(1, horizon := count(horizon, "horizon"), "The forecast")
     if not targets:
         raise DataError("Give at least one catch.")
     marks = benchmarks(basis.outlook, fmsy, ssbmsy)
@@ -136,7 +142,8 @@ def kobe_matrix(
         misses = projection.misses(path, missed)
         notes += [f"Catch of {target.value:,.10g}: {miss}" for miss in misses]
     columns = pd.Index(projection.first_year + len(lead) + np.arange(horizon), name="year")
-    return Table.of(pd.DataFrame(list(rows.values()), pd.Index(rows, name="catch"), columns), notes)
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="catch"), columns)
+    return Table.of(table, basis, notes)
 
 
 def _catch_targets(catches: Any) -> list[Target]:

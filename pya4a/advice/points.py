@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.basis import Table, agreed, basis_of, spread
+from pya4a.advice.basis import agreed, basis_of, spread
+from pya4a.advice.inputs.assumptions import Assumptions, listed
+from pya4a.advice.table import Table
 from pya4a.errors import DataError
-from pya4a.objects.outlook import Assumptions, listed
 from pya4a.population.outlook import Outlook, Point
 
 
@@ -37,14 +38,16 @@ def reference_points(
         seed: Seeds those draws.
 
     Returns:
-        A DataFrame. Its `notes` say what was assumed, and why any point does not exist.
+        A DataFrame. Its `inputs` are those by age, and its `notes` say what was assumed, and
+        why any point does not exist.
     """
     percents = [agreed(each, "spr") or 0 for each in listed(spr)]
     if not all(1 <= each < 100 for each in percents):
         raise DataError("spr is a percentage, from 1 to under 100, such as 30.")
-    outlook = basis_of(
+    basis = basis_of(
         source, draws, seed, Assumptions(years, recruitment, recruitment_years, shares)
-    ).outlook
+    )
+    outlook = basis.outlook
     points = points_of(outlook, percents)
     rows = {
         name: {
@@ -56,7 +59,8 @@ def reference_points(
     }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("point")
     first = list(points["msy"].values)
-    return Table.of(table[[*first, *table.columns.drop(first)]], [*outlook.notes, *remarks(points)])
+    table = table[[*first, *table.columns.drop(first)]]
+    return Table.of(table, basis, [*outlook.notes, *remarks(points)])
 
 
 def points_of(outlook: Outlook, percents: list[float]) -> dict[str, Point]:

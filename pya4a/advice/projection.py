@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pya4a.advice.basis import Basis, agreed, number
+from pya4a.advice.basis import Basis, agreed, check_forecast_size, number
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.population.outlook import Outlook, Year
@@ -27,6 +27,7 @@ class Projection:
     """Runs of one basis share their recruitment's chances, so that they differ only by policy."""
 
     def __init__(self, basis: Basis, count: int, max_f: Any) -> None:
+        check_forecast_size(basis.stock, count, basis.outlook.size)
         self.outlook: Outlook = basis.outlook
         self.first_year = int(basis.stock.years[-1]) + 1
         self.max_f = agreed(max_f, "max_f") or basis.outlook.max_f

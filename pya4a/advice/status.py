@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.basis import USUAL_DRAWS, Basis, Table, agreed, basis_of, chance_below, spread
+from pya4a.advice.basis import USUAL_DRAWS, Basis, agreed, basis_of, chance_below, spread
+from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.points import points_of, remarks
+from pya4a.advice.table import Table
 from pya4a.arrays import Floats
-from pya4a.objects.outlook import Assumptions
+from pya4a.errors import warn
 from pya4a.population.outlook import Outlook
 from pya4a.wording import amount
 
@@ -20,6 +22,8 @@ QUADRANTS = {
     "orange": (True, False),
     "red": (False, False),
 }
+# Some draws of a real curve are flat by chance, and up to this share of them is overlooked.
+_FEW_DRAWS = 0.25
 
 
 class Benchmarks(NamedTuple):
@@ -42,7 +46,10 @@ class Benchmarks(NamedTuple):
 
 
 def benchmarks(outlook: Outlook, fmsy: Any, ssbmsy: Any, btrigger: Any = None) -> Benchmarks:
-    """Agreed values stand in for computed ones. As at ICES, Btrigger may stand for SSBmsy."""
+    """Agreed values stand in for computed ones. As at ICES, Btrigger may stand for SSBmsy.
+
+    It warns where a computed one is that of Fmax.
+    """
     f, own, trigger = agreed(fmsy, "fmsy"), agreed(ssbmsy, "ssbmsy"), agreed(btrigger, "btrigger")
     given = {"Fmsy": f, "SSBmsy" if own else "Btrigger, which stands for SSBmsy,": own or trigger}
     notes = [f"{name} is {amount(value)}, as given." for name, value in given.items() if value]
@@ -55,7 +62,27 @@ def benchmarks(outlook: Outlook, fmsy: Any, ssbmsy: Any, btrigger: Any = None) -
             for each, other in zip(values, computed, strict=True)
         ]
         notes += remarks(points, only="msy")
+        if has_no_msy(outlook):
+            notes.append(_without_curve(outlook, f is None, not (own or trigger)))
+            warn(notes[-1])
     return Benchmarks(values[0], values[1], notes)
+
+
+def has_no_msy(outlook: Outlook) -> bool:
+    """Tell whether many draws lack a stock-recruit curve, so that their Fmsy is only Fmax."""
+    return bool(outlook.lacks_curve.mean() > _FEW_DRAWS)
+
+
+def _without_curve(outlook: Outlook, for_f: bool, for_ssb: bool) -> str:
+    lacking = outlook.lacks_curve
+    draws = "" if lacking.all() else f" in {lacking.sum()} of {len(lacking)} draws"
+    computed = ["Fmsy is only Fmax"] * for_f + ["SSBmsy is only the SSB at Fmax"] * for_ssb
+    arguments = ["fmsy"] * for_f + ["ssbmsy or btrigger"] * for_ssb
+    return (
+        f"No stock-recruit curve makes recruitment depend on the SSB{draws}, so "
+        f"{' and '.join(computed)}. That is no safe basis for advice. Give an agreed "
+        f"{', and '.join(arguments)}, or a curve with recruitment=."
+    )
 
 
 def status(
@@ -89,4 +116,4 @@ def status_table(basis: Basis, marks: Benchmarks, limits: dict[str, Any]) -> Tab
         if limit := agreed(level, name):
             columns[f"below_{name}"] = chance_below(ssb, limit)
     table = pd.DataFrame(columns, pd.Index(basis.stock.years, name="year"))
-    return Table.of(table, [*basis.outlook.notes, *marks.notes])
+    return Table.of(table, basis, [*basis.outlook.notes, *marks.notes])

@@ -15,6 +15,7 @@ from pya4a.inference.arguments import count, generator, one_fit
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import RefusedFit
 from pya4a.objects import Stock
+from pya4a.objects.assessment import Assessment
 from pya4a.objects.quant import ITER
 
 
@@ -30,9 +31,16 @@ def average(
     `fits` is the result of `explore`, or a list or dict of fits. Each gives its share of the
     iterations, by `weights`: "ranking" for those of the conditional AIC, "equal" for all sound
     fits alike, or a number for each fit. A dict or a Series of them goes by the fits' labels.
+
+    The stock keeps each fit's curve and extra year, so that advice from it is that of the fits.
     """
     if isinstance(fits, Exploration):
-        members, table = fits.fits, fits.table
+        members, table, places = fits.fits, fits.table, list(fits._by_model.index)
+        if not isinstance(weights, str | Mapping | pd.Series) and places != sorted(places):
+            raise DataError(
+                "The table has been reordered, so a list of weights is ambiguous. Give them as a "
+                "Series with the table's index."
+            )
     else:
         members = list(fits.values()) if isinstance(fits, Mapping) else fits
         if (
@@ -41,20 +49,19 @@ def average(
             or not all(isinstance(each, Fit | RefusedFit) for each in members)
         ):
             raise DataError("average takes the result of explore, or a list or dict of fits.")
-        table = ranked([ranking_row(fit) for fit in members])
+        table, places = ranked([ranking_row(fit) for fit in members]), list(range(len(members)))
     if isinstance(weights, Mapping | pd.Series):
         labels = list(fits) if isinstance(fits, Mapping) else list(table.index)
         if unknown := [label for label in dict(weights) if label not in labels]:
             raise DataError(f"weights has {unknown[0]!r}, which is not one of the fits.")
         weights = [weights.get(label, 0) for label in labels]
     random = generator(seed)
-    sizes = _whole_shares(_weights(weights, table), count(n, "n"))
-    stocks = [
-        simulate(
-            one_fit(members[place], "average"), sizes[place], seed=int(random.integers(2**62))
-        ).stock
-        for place in np.flatnonzero(sizes).tolist()
-    ]
+    shares = np.bincount(places, _weights(weights, table), len(members)).astype(float)
+    sizes = _whole_shares(shares, count(n, "n"))
+    drawn = [(one_fit(members[place], "average"), size) for place, size in enumerate(sizes) if size]
+    if len(drawn) == 1:
+        return _joined([simulate(*drawn[0], seed=seed).stock], np.arange(int(n)))
+    stocks = [simulate(fit, size, seed=int(random.integers(2**62))).stock for fit, size in drawn]
     return _joined(stocks, random.permutation(int(n)))
 
 
@@ -78,7 +85,9 @@ def _weights(weights: Any, table: Any) -> Floats:
             f'weights must be "ranking", "equal" or {len(table)} numbers, none negative.'
         )
     if (failed := np.flatnonzero((given > 0) & ~table.converged)).size:
-        raise DataError(f"Fit {failed[0]} did not converge, so its weight must be zero.")
+        raise DataError(
+            f"Fit {table.index[failed[0]]} did not converge, so its weight must be zero."
+        )
     return given
 
 
@@ -112,4 +121,6 @@ def _joined(stocks: list[Stock], order: Any) -> Stock:
             quants[slot] = quant.changed(
                 values=np.concatenate(values, ITER)[..., order], labels=labels
             )
-    return first._copy(quants, {})
+    places = np.split(np.argsort(order), np.cumsum([stock.iterations for stock in stocks])[:-1])
+    members = [(s._assessment, own.tolist()) for s, own in zip(stocks, places, strict=True)]
+    return first._copy(quants, {})._assessed(Assessment.pooled(members, follows_curves=True))

@@ -69,6 +69,7 @@ class Exploration(Shown):
         labels = pd.DataFrame([grids.labels(choice) for choice in grids.choices()])
         labels = labels.rename(columns={name: f"{name}_setting" for name in figures})
         self.table = labels.join(figures).rename_axis("model")
+        self._identities = self.table[[*labels, "nlogl"]].astype(str)
         self._has_own_data = any(result["row"]["data"] == own for result in results)
         if self._kinds_of_data > 1:
             note = "Ranked only among the fits to data " + self.table["data"].astype(str)
@@ -77,6 +78,22 @@ class Exploration(Shown):
             warn(
                 f"{failed} of {len(figures)} fits failed. The table's problems say why.", FitWarning
             )
+
+    @property
+    def _by_model(self) -> pd.DataFrame:
+        """The table with each row's place in `fits` as its index, however the user has sorted it."""
+        known, table = self._identities, self.table
+        columns = [name for name in known if name in table]
+        if table.index.name == "model" or not columns:
+            return table
+        places: dict[tuple[str, ...], list[int]] = {}
+        for place, *key in known[columns].itertuples():
+            places.setdefault(tuple(key), []).append(place)
+        keys = table[columns].astype(str).itertuples(index=False)
+        try:
+            return table.set_axis([places[tuple(key)].pop(0) for key in keys])
+        except LookupError:
+            raise DataError("The table has lost its index of models, and has other rows.") from None
 
     @property
     def _kinds_of_data(self) -> int:
@@ -90,7 +107,8 @@ class Exploration(Shown):
                 "These fits are to different data, so none is best. Choose from the table, "
                 "where delta is 0 for the best of each."
             )
-        rows = self.table[self.table.sound & self.table["data"].eq(1).fillna(False)]
+        table = self._by_model
+        rows = table[table.sound & table["data"].eq(1).fillna(False)]
         if rows.empty:
             raise DataError("No fit is sound, so none is best. The table's problems say why.")
         return rows.sort_values("delta", kind="stable")
@@ -102,11 +120,11 @@ class Exploration(Shown):
 
     @property
     def _in_order(self) -> pd.DataFrame:
-        return self.table.sort_values(["data", "delta"], kind="stable")
+        return self._by_model.sort_values(["data", "delta"], kind="stable")
 
     def _leading(self, most: int) -> dict[str, Refit]:
         """The best sound fits of each set of data in turn, by their row."""
-        rows = self.table[self.table.sound].sort_values(["delta", "data"], kind="stable")
+        rows = self._by_model.query("sound").sort_values(["delta", "data"], kind="stable")
         return {f"Model {number}": self.fits[number] for number in rows.index[:most]}
 
     def _remarks(self) -> list[str]:

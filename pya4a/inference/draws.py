@@ -31,7 +31,8 @@ class Draws:
     @cached_property
     def stock(self) -> Any:
         with one_thread():
-            return self._simulator.stock(self._x, self._observed)
+            stock = self._simulator.stock(self._x, self._observed)
+            return self.fit._marked(stock, self._simulator, self._x)
 
     @cached_property
     def indices(self) -> dict[str, Any]:

@@ -123,11 +123,18 @@ class Fit(ABC, Generic[M]):
         """The model, with any M that it estimates held at the estimate."""
         return self.model
 
-    def _marked(self, stock: S) -> S:
-        """A failed fit's stock says so, wherever it goes."""
-        if self.converged:
-            return stock
-        return cast(S, stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip()))
+    def _marked(self, stock: S, simulator: Simulator, x: Floats | None = None) -> S:
+        """Give a stock this fit's verdict, and its dynamics at the estimates or at the draws `x`."""
+        if not self.converged:
+            failed = stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip())
+            return cast(S, failed._from_fit(converged=False))
+        dynamics = simulator.dynamics(simulator.centre[:, None] if x is None else x)
+        doubts = [f"The fit converged, but {problem}." for problem in self.problems]
+        return cast(S, stock._from_fit(dynamics=dynamics, notes=doubts + self._rival_notes()))
+
+    def _rival_notes(self) -> list[str]:
+        """What advice should say of other optima."""
+        return rivals.notes(self)
 
     def _unidentified(self) -> list[str]:
         """What was known before fitting to be beyond the data."""

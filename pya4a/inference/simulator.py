@@ -65,8 +65,8 @@ class Simulator(ABC):
         """The model's settings that hold data, with these observations and an iteration a draw."""
 
     @abstractmethod
-    def outlook(self, x: Floats, stock: Any, assumptions: Any) -> Any:
-        """How the `stock` of these draws goes on, for reference points and forecasts."""
+    def dynamics(self, x: Floats) -> Any:
+        """What a projection of these draws needs, beyond their stock."""
 
     def indices(self, observed: Floats) -> dict[str, Any]:
         indices: dict[str, Any] = self.data(observed)["indices"]

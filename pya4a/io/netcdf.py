@@ -18,23 +18,25 @@ from pya4a.inference.fit import Fit
 from pya4a.inference.priors import Prior
 from pya4a.inference.records import fit_from, records_of
 from pya4a.inference.refused import RefusedFit
+from pya4a.io import migrations
 from pya4a.io.files import PathLike, as_path, naming, replacing
 from pya4a.io.r.convert import RList
 from pya4a.models.a4a import A4aModel, Fits
 from pya4a.models.integrated import Fleet, IntegratedModel
 from pya4a.models.production import ProductionModel
 from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import Assessment, Dynamics
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import Quant
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUFFIX = ".nc"
 MAGIC = b"\x89HDF"
 # Dataclasses that their fields build again.
 _DESCRIPTIONS: dict[str, Any] = {
-    each.__name__: each for each in (A4aModel, IntegratedModel, ProductionModel, Fleet, Prior)
+    each.__name__: each
+    for each in (A4aModel, IntegratedModel, ProductionModel, Fleet, Prior, Assessment, Dynamics)
 }
-_COMPOSITES: dict[str, type[Stock] | type[Index]] = {"Stock": Stock, "Index": Index}
 
 
 def save(obj: Any, path: PathLike) -> None:
@@ -61,8 +63,7 @@ def load(path: PathLike) -> Any:
                 raise FileFormatError("It is not a file that pya4a.save wrote.")
         try:
             with h5py.File(as_path(path), "r") as file:
-                _check_version(file.attrs)
-                reader = _Reader(file)
+                reader = _Reader(file, _checked_version(file.attrs))
                 return reader.build(json.loads(reader.array("contents").tobytes()))
         except (FileFormatError, LimitError):
             raise
@@ -70,7 +71,7 @@ def load(path: PathLike) -> Any:
             raise FileFormatError(f"It is truncated or damaged ({error!r:.150}).") from None
 
 
-def _check_version(attributes: Mapping[str, Any]) -> None:
+def _checked_version(attributes: Mapping[str, Any]) -> int:
     if "format_version" not in attributes or "pya4a" not in str(attributes.get("format")):
         raise FileFormatError("It is netCDF, but not a file that pya4a.save wrote.")
     version = int(np.ravel(attributes["format_version"])[0])
@@ -79,6 +80,7 @@ def _check_version(attributes: Mapping[str, Any]) -> None:
             f"It is in format version {version}, from a newer pya4a. This one reads up to version "
             f"{FORMAT_VERSION}: upgrade it to open the file."
         )
+    return version
 
 
 def _put(group: Any, name: str, values: np.ndarray, dimensions: list[str]) -> Any:
@@ -126,9 +128,15 @@ class _Writer:
                     if hasattr(item, key)
                 }
                 kind = "Stock" if isinstance(item, Stock) else "Index"
-                return parts(
-                    kind, item._quants, fields=fields, range=item._range, origin=_text(item._origin)
-                )
+                more: dict[str, Any] = {
+                    "fields": fields,
+                    "range": item._range,
+                    "origin": _text(item._origin),
+                }
+                if isinstance(item, Stock):
+                    more["assessment"] = self.describe(item._assessment, f"{path}.assessment")
+                    more["is_one_season"] = item._is_one_season
+                return parts(kind, item._quants, **more)
             case _ if type(item) in _DESCRIPTIONS.values():
                 return parts(
                     type(item).__name__,
@@ -152,14 +160,15 @@ class _Writer:
             case pd.Series() | pd.DataFrame():
                 axes = [{"labels": axis.tolist(), "name": axis.name} for axis in item.axes]
                 return parts("table", {"values": item.to_numpy(), "axes": axes})
-            case np.ndarray() if item.dtype != float or item.ndim != 1:
+            case np.ndarray() if item.dtype != float or not item.ndim:
                 return self.describe(item.tolist(), path)
             case np.ndarray():
                 if not item.size:
                     return {"type": "array"}
                 return {
                     "type": "array",
-                    "variable": _put(self._group(path), "values", item, ["n"]).name,
+                    "variable": _put(self._group(path), "values", item.ravel(), ["n"]).name,
+                    "shape": item.shape,
                 }
         raise DataError(
             f"A {type(item).__name__} cannot be saved. Stocks, indices, models and fits can."
@@ -190,8 +199,8 @@ def _text(data: bytes) -> str:
 
 
 class _Reader:
-    def __init__(self, file: Any) -> None:
-        self.file, self.size = file, 0
+    def __init__(self, file: Any, version: int) -> None:
+        self.file, self.version, self.size = file, version, 0
 
     def array(self, name: str) -> np.ndarray:
         variable = self.file[name]
@@ -213,10 +222,16 @@ class _Reader:
                 items = RList(items)
                 items.origin = origin
             return items
-        if kind in _COMPOSITES:
-            return _COMPOSITES[kind]._assemble(
-                items, item["range"], _origin=origin, **item["fields"]
-            )
+        if kind == "Index":
+            return Index._assemble(items, item["range"], _origin=origin, **item["fields"])
+        if kind == "Stock":
+            stock = Stock._assemble(items, item["range"], _origin=origin, **item["fields"])
+            if self.version == 1:
+                return migrations.stock_from_version_1(stock)
+            assessment = self.build(item["assessment"])
+            return stock._copy({}, {}, _assessment=assessment, _is_one_season=item["is_one_season"])
+        if kind in ("Fit", "Fits") and self.version == 1:
+            items["model"] = migrations.fitted_model_from_version_1(items["model"])
         if kind in _DESCRIPTIONS:
             return _DESCRIPTIONS[kind](**items)
         if kind == "table":
@@ -235,7 +250,7 @@ class _Reader:
             return Fits(model, parts)
         values = self.array(item["variable"]).astype(float) if "variable" in item else np.zeros(0)
         if kind == "array":
-            return values
+            return values.reshape(item.get("shape", values.shape))
         labels = tuple(map(tuple, item["labels"]))
         quant = Quant(
             values.reshape([len(each) for each in labels]),

@@ -23,7 +23,7 @@ VARIANCE = CATCH_VARIANCE
 UNITS = "units of "
 _ROUNDING = 1e-3
 _YES, _NO = ("yes", "true", "y", "t"), ("no", "false", "n", "f")
-_STOCK_SETTINGS = ("name", "desc", "plusgroup", "minfbar", "maxfbar")
+_STOCK_SETTINGS = ("name", "desc", "plusgroup", "minfbar", "maxfbar", "converged")
 _INDEX_SETTINGS = ("name", "desc", "plusgroup", "kind", "startf", "endf", "minage", "maxage")
 
 
@@ -60,6 +60,8 @@ def parts_of(composite: Composite) -> Parts:
         parts.tables = {s: q for s, q in quants.items() if s in kept or not filled[s].empty}
         numbers = {key: composite._range.get(key, math.nan) for key in ("minfbar", "maxfbar")}
         parts.settings["plusgroup"] = "no" if composite.plusgroup is None else "yes"
+        if not composite._assessment.converged:
+            parts.settings["converged"] = "no"
         if variance := composite._main.variance:
             parts.tables[VARIANCE] = variance
     else:
@@ -83,10 +85,14 @@ def build_stock(parts: Parts, source: str) -> Stock:
     tables, (settings, units) = _aligned(parts, main), _settings(parts, _STOCK_SETTINGS, source)
     if LANDED_SHARE in tables:
         _split_catch(tables, parts.sources[LANDED_SHARE])
+    converged = settings.pop("converged", True)
     try:
-        return Stock(**tables, **settings, units=units).replace(units=units)
+        stock = Stock(**tables, **settings, units=units)
     except Error as error:
         raise FileFormatError(f"{source}: {error}") from None
+    return stock._copy(stock._with_units(stock._quants, units), {})._from_fit(
+        converged=bool(converged)
+    )
 
 
 def _split_catch(tables: dict[str, Quant], source: str) -> None:
@@ -163,7 +169,7 @@ def _setting(key: str, text: str, known: tuple[str, ...]) -> str | float | None:
     word = text.strip().lower()
     if key == "kind":
         return word
-    if key == "plusgroup" and word in (*_YES, *_NO):
+    if key in ("plusgroup", "converged") and word in (*_YES, *_NO):
         return word in _YES
     try:
         return float(word.replace(",", ".").rstrip("+"))

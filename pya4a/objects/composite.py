@@ -266,12 +266,15 @@ class Composite:
     def _heading(self) -> list[str]:
         raise NotImplementedError
 
+    def _appendix(self) -> list[str]:
+        return []
+
     def _overview(self) -> tuple[list[str], pd.DataFrame]:
         lines = self._heading()
         for d in range(UNIT, 6):
             if len(labels := self._labels(d)) > 1:
                 lines.append(f"{self._main.dimensions[d]}: {describe(labels)}")
-        if self.desc.strip():
+        if self.desc.strip() and not self._appendix():
             lines.append(" ".join(self.desc.split())[:200])
         rows = {}
         for name, quant in self._quants.items():
@@ -286,12 +289,13 @@ class Composite:
 
     def __repr__(self) -> str:
         lines, table = self._overview()
-        return "\n".join([*lines, table.to_string()] if len(table) else lines)
+        return "\n".join([*lines, *[table.to_string()] * bool(len(table)), *self._appendix()])
 
     def _repr_html_(self) -> str:
         (title, *lines), table = self._overview()
         text = "<br>".join([f"<b>{html.escape(title)}</b>", *map(html.escape, lines)])
-        return f"<p>{text}</p>{table.to_html(escape=True)}"
+        appendix = "".join(f"<pre>{html.escape(each)}</pre>" for each in self._appendix())
+        return f"<p>{text}</p>{table.to_html(escape=True)}{appendix}"
 
 
 def whole_numbers(labels: Iterable[Any], what: str) -> list[int]:

@@ -70,8 +70,9 @@ class Index(Composite):
         if ages is not None:
             settings["ages"] = ages
         tables = {**dict.fromkeys(self._SLOTS), **slots, "index": main}
+        quants = self._coerce(tables, main, units or {})
         self._set(
-            self._coerce(tables, main, units or {}),
+            quants | self._with_units(quants, units or {}),
             _with_settings(limits, settings, main, kind),
             name=str(name),
             desc=str(desc),

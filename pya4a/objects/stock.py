@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
+from pya4a.objects.assessment import Assessment, Dynamics
+from pya4a.objects.catches import CATCHES, PART_WEIGHTS, fill_catches, parts_for_weights, totals_of
 from pya4a.objects.coerce import Table, describe, labelled_quant
 from pya4a.objects.composite import Composite, Slot, grid_limits, weighted_mean, whole_numbers
-from pya4a.objects.quant import AGE, DEFAULT_LABELS, SEASON, UNIT, Quant
+from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, SEASON, UNIT, Label, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.population.mortality import survival_to_spawning
 
 _TOTALS = ("catch", "landings", "discards", "stock")
-_CATCHES = _TOTALS[:3]
 _RATES = ("m", "mat", "harvest", "harvest_spwn", "m_spwn")
 USUAL_UNITS = {"m": "m", "mat": "", "harvest": "f", "harvest_spwn": "", "m_spwn": ""}
 
@@ -38,6 +42,8 @@ class Stock(Composite):
     """
 
     _MAIN = "catch_n"
+    _assessment = Assessment()
+    _is_one_season = False  # It is true of a season that was taken from a stock of several.
 
     catch = Slot(by_age=False)
     catch_n = Slot()
@@ -78,10 +84,11 @@ class Stock(Composite):
         if first is None:
             raise DataError("A Stock needs catch_n or landings_n, as a table of ages by years.")
         main = tables[first] = labelled_quant(tables[first], first)
-        units = {**USUAL_UNITS, **(units or {})}
-        quants = self._coerce({**dict.fromkeys(self._SLOTS), **tables}, main, units)
-        _fill_catches(quants, set(tables))
-        quants.update(_totals(quants, [total for total in _TOTALS if total not in tables]))
+        units = dict(units or {})
+        quants = self._coerce({**dict.fromkeys(self._SLOTS), **tables}, main, USUAL_UNITS | units)
+        quants |= self._with_units(quants, units)
+        fill_catches(quants, set(tables))
+        quants.update(totals_of(quants, [total for total in _TOTALS if total not in tables]))
         if catch_n_var is not None:
             quants["catch_n"] = self._with_variance(quants["catch_n"], catch_n_var)
         limits = {**grid_limits(main), "minfbar": math.nan, "maxfbar": math.nan}
@@ -95,7 +102,10 @@ class Stock(Composite):
         return catch_n.changed(variance=cls._coerce({"catch_n": variance}, catch_n, {})["catch_n"])
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with other slots or settings, given as to `Stock`. Totals are not recomputed."""
+        """A copy with other slots or settings, given as to `Stock`. Totals are not recomputed.
+
+        A new `catch_wt` scales `landings_wt` and `discards_wt` with it, unless either is given too.
+        """
         fields = {key: str(changes.pop(key)) for key in ("name", "desc") if key in changes}
         keys = ("plusgroup", "minfbar", "maxfbar")
         settings = {key: changes.pop(key) for key in keys if key in changes}
@@ -105,17 +115,49 @@ class Stock(Composite):
         for variance in variances:
             quants["catch_n"] = self._with_variance(quants.get("catch_n", self._main), variance)
         quants.update(self._with_units({**self._quants, **quants}, units))
-        return self._copy(quants, _with_settings(self._range, settings), **fields)
+        if "catch_wt" in quants and quants.keys().isdisjoint(PART_WEIGHTS):
+            quants |= parts_for_weights(self._quants, quants["catch_wt"])
+        assessment = self._assessment.after_replacing(set(changes))
+        limits = _with_settings(self._range, settings)
+        return self._copy(quants, limits, _assessment=assessment, **fields)
+
+    def sel(self, **labels: Label) -> Self:
+        """One iteration, unit, season or area, by its label: `stock.sel(iter=1)`."""
+        chosen, assessment = super().sel(**labels), self._assessment
+        if "iter" in labels:
+            assessment = assessment.of_iterations([self._labels(ITER).index(labels["iter"])])
+        is_one_season = self._is_one_season or (
+            "season" in labels and len(self._labels(SEASON)) > 1
+        )
+        return chosen._copy({}, {}, _assessment=assessment, _is_one_season=is_one_season)
+
+    def _assessed(self, assessment: Assessment) -> Self:
+        return self._copy({}, {}, _assessment=assessment)
+
+    def _from_fit(
+        self, *, converged: bool = True, dynamics: Dynamics | None = None, notes: Sequence[str] = ()
+    ) -> Self:
+        """Record the one fit from which all of the iterations come."""
+        own = [dataclasses.replace(dynamics, iterations=range(self.iterations))] if dynamics else []
+        return self._assessed(Assessment(converged=converged, notes=notes, dynamics=own))
+
+    def _with_other_ages(self, ages: list[Label]) -> Self:
+        is_same = ages == self.ages
+        return (
+            self
+            if is_same
+            else self._assessed(self._assessment.without_dynamics("the ages changed"))
+        )
 
     def trim(self, *, ages: Iterable[int] | slice) -> Self:
         """Only these ages, or (youngest, oldest), with the totals recomputed."""
-        trimmed = self._trimmed(ages)
+        trimmed = self._trimmed(ages)._with_other_ages(self.ages)
         young, old = int(trimmed._range["min"]), int(trimmed._range["max"])
-        return trimmed._copy(_totals(trimmed._quants, _TOTALS), self._fbar_within(young, old))
+        return trimmed._copy(totals_of(trimmed._quants, _TOTALS), self._fbar_within(young, old))
 
     def with_plusgroup(self, age: int) -> Self:
         """Pool the ages from `age` up, as FLCore's setPlusGroup does."""
-        weights = {f"{total}_wt": f"{total}_n" for total in _CATCHES}
+        weights = {f"{total}_wt": f"{total}_n" for total in CATCHES}
         if np.nansum(self._quants["stock_n"].values) > 0:
             weights.update(dict.fromkeys(("stock_wt", *_RATES), "stock_n"))
         else:
@@ -123,12 +165,13 @@ class Stock(Composite):
         pooled = self._pooled(age, [f"{total}_n" for total in _TOTALS], weights)
         if age == self.ages[-1]:
             return pooled
+        pooled = pooled._with_other_ages(self.ages)
         young = int(self._range["min"])
         return pooled._copy({}, self._fbar_within(young, max(age - 1, young)))
 
     def _with_totals(self, slots: Iterable[str]) -> Self:
         """With those of `slots` that are totals computed."""
-        return self._copy(_totals(self._quants, [slot for slot in slots if slot in _TOTALS]), {})
+        return self._copy(totals_of(self._quants, [slot for slot in slots if slot in _TOTALS]), {})
 
     def _fbar_within(self, young: int, old: int) -> dict[str, float]:
         before = {end: self._range.get(end, math.nan) for end in ("minfbar", "maxfbar")}
@@ -201,10 +244,10 @@ class Stock(Composite):
                 return np.asarray(values.sum(axis=SEASON, keepdims=True))
             if slot in ("stock", "stock_n"):
                 return values[:, :, :, :1]
-            if slot.removesuffix("_n") in _CATCHES:
+            if slot.removesuffix("_n") in CATCHES:
                 unknown = np.isnan(values).all(axis=SEASON, keepdims=True)
                 return np.where(unknown, np.nan, np.nansum(values, axis=SEASON, keepdims=True))
-            if (total := slot.removesuffix("_wt")) in _CATCHES:
+            if (total := slot.removesuffix("_wt")) in CATCHES:
                 return weighted_mean(values, quants[f"{total}_n"].values, SEASON)
             return np.asarray(values.mean(axis=SEASON, keepdims=True))
 
@@ -255,10 +298,10 @@ class Stock(Composite):
         counted = {**quants, **new}
         if as_data:
             new["catch_n"] = new["catch_n"].changed(variance=observed.variance)
-            for slot in (f"{total}_n" for total in _CATCHES):
+            for slot in (f"{total}_n" for total in CATCHES):
                 unseen = np.isnan(fitted) & ~np.isnan(fitted).all(axis=AGE, keepdims=True)
                 counted[slot] = new[slot].changed(values=np.where(unseen, 0, new[slot].values))
-        return self._copy({**new, **_totals(counted, _TOTALS)}, {})
+        return self._copy({**new, **totals_of(counted, _TOTALS)}, {})
 
     def _heading(self) -> list[str]:
         plus = "" if self.plusgroup is None else "+"
@@ -267,7 +310,16 @@ class Stock(Composite):
             f"Stock {self.name.strip()}".strip(),
             f"{self._main.axis}s {describe(self.ages)}{plus}, years {describe(self.years)}, "
             f"Fbar over {fbar}",
+            *["From a fit that did not converge"] * (not self._assessment.converged),
         ]
+
+    def _appendix(self) -> list[str]:
+        """A forecast also prints its inputs and its assumptions."""
+        if not (inputs := self._assessment.inputs):
+            return []
+        table = pd.DataFrame(inputs, pd.Index(self.ages, name="age"))
+        shown = table.to_string(float_format="{:.4g}".format)
+        return ["Inputs by age", shown, "Assumptions", textwrap.fill(self.desc, 100)]
 
 
 def _with_settings(limits: Mapping[str, float], settings: Mapping[str, Any]) -> dict[str, float]:
@@ -292,39 +344,3 @@ def _with_settings(limits: Mapping[str, float], settings: Mapping[str, Any]) -> 
             "The Fbar ages {1:g}-{2:g} are not among the ages {0:g}-{3:g}.".format(*ends)
         )
     return new
-
-
-def _fill_catches(quants: dict[str, Quant], given: set[str]) -> None:
-    """Complete catch = landings + discards from the parts that were given."""
-    catch, landings, discards = (quants[f"{total}_n"] for total in _CATCHES)
-    if not given & {"catch_n", "landings_n"}:
-        return
-    if "discards_n" not in given:
-        split = {"catch_n", "landings_n"} <= given
-        values = catch.values - landings.values if split else np.zeros(discards.values.shape)
-        main = catch if "catch_n" in given else landings
-        discards = quants["discards_n"] = main.like(values, landings)
-    if "catch_n" not in given:
-        quants["catch_n"] = landings.like(landings.values + discards.values, discards)
-    elif "landings_n" not in given:
-        quants["landings_n"] = catch.like(catch.values - discards.values, discards)
-    if "catch_wt" not in given and "landings_wt" in given:
-        parts = [
-            quants[slot] for slot in ("landings_wt", "discards_wt", "landings_n", "discards_n")
-        ]
-        stacked = np.stack(np.broadcast_arrays(*(part.values for part in parts)))
-        # With no catch at all, the landings' weight stands.
-        stacked[2] = np.where(np.nansum(stacked[2:], axis=0) > 0, stacked[2], 1.0)
-        quants["catch_wt"] = parts[0].like(weighted_mean(stacked[:2], stacked[2:], 0)[0], *parts)
-    elif "landings_wt" not in given and "discards_wt" not in given:
-        quants["landings_wt"] = quants["discards_wt"] = quants["catch_wt"]
-
-
-def _totals(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Quant]:
-    """Numbers times weight, summed over ages. Where there are no fish, no weight is needed."""
-    totals = {}
-    for total in which:
-        n, wt = quants[f"{total}_n"], quants[f"{total}_wt"]
-        by_age = np.where(n.values == 0, 0, n.values * wt.values)
-        totals[total] = n.total(by_age, wt, units=biomass_units(n.units, wt.units))
-    return totals

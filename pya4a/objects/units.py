@@ -18,3 +18,10 @@ def biomass_units(numbers: str, weight: str) -> str:
         return numbers
     count, mass = _NUMBERS.get(numbers.lower()), _WEIGHTS.get(weight.lower())
     return f"{numbers} * {weight}" if count is None or mass is None else _BIOMASS[count + mass]
+
+
+def biomass_factor(units: str, other: str) -> float | None:
+    """Return what turns a biomass in `units` into `other`, or None if either is unknown."""
+    powers = _WEIGHTS | {name: power for power, name in _BIOMASS.items()}
+    first, second = powers.get(units.lower()), powers.get(other.lower())
+    return None if first is None or second is None else 10.0 ** (first - second)

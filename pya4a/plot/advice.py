@@ -8,11 +8,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from pya4a.advice.basis import USUAL_DRAWS, agreed, basis_of, spread
+from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.points import equilibrium_curves, points_of, remarks
-from pya4a.advice.status import QUADRANTS, benchmarks, status_table
+from pya4a.advice.status import QUADRANTS, benchmarks, has_no_msy, status_table
 from pya4a.errors import NotApplicableError
 from pya4a.inference.fit import Fit
-from pya4a.objects.outlook import Assumptions
 from pya4a.objects.units import biomass_units
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, plain, styled
@@ -35,7 +35,7 @@ def kobe(
 ) -> Figure:
     """The stock's path against MSY, and the draws of its last year. It takes what `status` does."""
     basis = basis_of(source, draws, seed, Assumptions.of(assumptions))
-    marks, (size, rate) = benchmarks(basis.outlook, fmsy, ssbmsy, btrigger), basis.outlook.NAMES
+    marks, (size, rate) = benchmarks(basis.outlook, fmsy, ssbmsy, btrigger), basis.outlook.names
     table = status_table(basis, marks, {}).dropna(subset=["ssb_ratio", "f_ratio"])
     if basis.stock.years[-1] not in table.index:
         raise NotApplicableError(" ".join([*marks.notes, "Give fmsy and ssbmsy."]))
@@ -83,7 +83,7 @@ def equilibrium(
     points = points_of(outlook, [30])
     if np.isnan(points["virgin"].values["ssb"]).mean() > 0.5:
         raise NotApplicableError(" ".join(remarks(points, only="virgin")))
-    curves, (size, rate) = equilibrium_curves(outlook, points), outlook.NAMES
+    curves, (size, rate) = equilibrium_curves(outlook, points), outlook.names
     numbers, weights = stock._quants["stock_n"].units, stock._quants["catch_wt"].units
     labels = {
         "fbar": style.with_units(rate, "per year"),
@@ -100,6 +100,8 @@ def equilibrium(
     figure.get_layout_engine().set(hspace=0.08, wspace=0.06)  # type: ignore[union-attr, call-arg]
     marked: dict[str, dict[str, Any]] = {}
     for name, point in points.items():
+        if name == "msy" and has_no_msy(outlook):
+            continue
         if (fbar := spread("f", point.values["fbar"])["f"]) <= curves.fbar.max():
             at = outlook.equilibrium(np.array(fbar))
             marked[name] = {key: np.median(values) for key, values in at.items()}

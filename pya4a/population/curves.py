@@ -153,3 +153,8 @@ class Geomean(Recruitment):
     @property
     def _slope(self) -> Any:
         return np.inf
+
+
+CURVES: dict[str, type[Recruitment]] = {
+    each.__name__: each for each in (BevHolt, Ricker, Hockey, Geomean)
+}

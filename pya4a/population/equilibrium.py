@@ -9,6 +9,8 @@ import numpy as np
 
 from pya4a.arrays import Floats
 
+BIOLOGY = ("m", "stock_wt", "mat", "harvest_spwn", "m_spwn")
+
 
 def survivorship(z: Any, plusgroup: bool, xp: Any = np) -> Any:
     """The numbers at each age for one recruit, with age first. `xp` is NumPy or JAX's."""

@@ -1,19 +1,19 @@
-"""How a stock goes on from its last year: its equilibria, and its path under given fishing.
+"""A stock's future: its equilibria, and its path from the last year under given fishing.
 
-Every array has the draws last. Each family of models gives an `Outlook`, and advice needs no more.
+Every array has the draws last.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
-from pya4a.population.curves import Recruitment
-from pya4a.population.equilibrium import Pattern
+from pya4a.population.curves import Geomean, Recruitment
+from pya4a.population.equilibrium import BIOLOGY, Pattern
 from pya4a.population.solving import ByDraw, first_fall, peak
 
 Values: TypeAlias = dict[str, Floats]
@@ -47,7 +47,19 @@ class Outlook(ABC):
     max_f: float = 3.0  # where a catch that the stock cannot give is capped
     highest_f: float = np.inf  # that is possible at all
 
-    NAMES: ClassVar[tuple[str, str]] = ("SSB", "F")  # of what `ssb` and `fbar` stand for
+    @property
+    def names(self) -> tuple[str, str]:
+        """What `ssb` and `fbar` stand for."""
+        return "SSB", "F"
+
+    @property
+    def lacks_curve(self) -> Flags:
+        """Flag the draws whose recruitment does not depend on the SSB, so that Fmsy is Fmax."""
+        return np.zeros(self.size, bool)
+
+    @abstractmethod
+    def inputs(self) -> Values:
+        """The inputs to a projection, by (age, draw)."""
 
     @property
     def size(self) -> int:
@@ -77,7 +89,7 @@ class Outlook(ABC):
         return lambda fbar: getattr(self.year(before, chance, fbar), kind)
 
     @abstractmethod
-    def slots(self, year: Year) -> Values:
+    def slots(self, year: Year, is_first: bool) -> Values:
         """That year as a stock's slots, by (age, draw)."""
 
 
@@ -88,8 +100,11 @@ class AgeOutlook(Outlook):
     Recruits follow `curve`, from the SSB `lag` years before. Where it was `estimated`, it is
     trusted only as far as the SSBs that it was fitted to show its shape: those `seen`, or else
     all that have had recruits. In a forecast they may instead be resampled from a `pool`, or
-    `given` by year. `surveyed` are the first year's, if known. `log_bias` is the mean of the
-    errors about the curve. `shares` fix each part's of the yield.
+    `given` by year. `log_bias` is the mean of the errors about the curve. `shares` fix each part's
+    share of the yield.
+
+    Where the fit modelled the first year, that year has its own `first_pattern`. Its recruits are
+    then those that were `surveyed`, or else vary about those that the fit `assumed`.
     """
 
     pattern: Pattern
@@ -100,6 +115,8 @@ class AgeOutlook(Outlook):
     pool: Floats | None = None
     given: Floats | None = None
     surveyed: Floats | None = None
+    assumed: Floats | None = None
+    first_pattern: Pattern | None = None
     log_bias: Floats | float = 0.0
     shares: Floats | None = None
     seen: Floats | None = None
@@ -107,6 +124,31 @@ class AgeOutlook(Outlook):
     @property
     def fishing_precedes_spawning(self) -> bool:
         return bool((self.pattern.harvest_spwn * self.pattern.mat).any())
+
+    @property
+    def lacks_curve(self) -> Flags:
+        return np.broadcast_to(self._shape_unknown[1] | isinstance(self.curve, Geomean), self.size)
+
+    def _pattern(self, is_first: bool) -> Pattern:
+        return self.first_pattern if is_first and self.first_pattern else self.pattern
+
+    def inputs(self) -> Values:
+        pattern, nothing = self.pattern, np.zeros(self.size)
+        found = {"selectivity": pattern.harvest(nothing + 1)}
+        parts = list(zip(pattern.parts, pattern.partial_f, pattern.catch_wt, strict=True))
+        parts = [part for part in parts if part[1].any()]
+        for name, partial_f, weights in parts:
+            if len(parts) > 1:
+                found[f"{name}_share"] = partial_f / np.maximum(found["selectivity"], 1e-300)
+            found[f"{name}_wt" if len(parts) > 1 else "catch_wt"] = weights
+        found |= {slot: getattr(pattern, slot) for slot in BIOLOGY}
+        first = self._numbers([], self.chance_at_median(), self.past["fbar"][-1])
+        return {"stock_n": first} | found
+
+    def chance_at_median(self) -> Floats:
+        if self.given is not None:
+            return np.full(self.size, self.given[0])
+        return np.ones(self.size) if self.pool is None else np.asarray(np.median(self.pool, axis=0))
 
     def _per_recruit(self, fbar: Floats) -> tuple[Floats, Floats]:
         fbar = np.broadcast_to(fbar, self.size)
@@ -231,25 +273,29 @@ class AgeOutlook(Outlook):
 
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
         numbers = self._numbers(before, chance, fbar)
-        ssb, yields = self.pattern.ssb(numbers, fbar), self.pattern.yields(numbers, fbar)
+        pattern = self._pattern(not before)
+        ssb, yields = pattern.ssb(numbers, fbar), pattern.yields(numbers, fbar)
         return Year(numbers, fbar, ssb, yields.sum(axis=0), self._landed(yields))
 
     def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
         if not self.lag and self.fishing_precedes_spawning:  # the recruits depend on that F
             return super().yield_by_f(before, chance, kind)
         numbers = self._numbers(before, chance, np.zeros(self.size))
-        return self.pattern.yield_by_f(numbers, kind == "landings")
+        return self._pattern(not before).yield_by_f(numbers, kind == "landings")
 
     def _numbers(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Floats:
-        pattern, left = self.pattern, self.survivors
+        pattern, left = self._pattern(not before), self.survivors
         if before:
-            left = before[-1].numbers * np.exp(-pattern.harvest(before[-1].fbar) - pattern.m)
+            last = self._pattern(len(before) == 1)
+            left = before[-1].numbers * np.exp(-last.harvest(before[-1].fbar) - last.m)
         numbers = np.concatenate([np.zeros((1, self.size)), left[:-1]])
         numbers[-1] += left[-1] * pattern.plusgroup
         if not before and self.surveyed is not None and self.given is None:
             numbers[0] = self.surveyed
         elif self.given is not None or self.pool is not None:
             numbers[0] = chance
+        elif not before and self.assumed is not None:
+            numbers[0] = chance * self.assumed
         elif self.lag:
             back = len(before) - self.lag
             if -back > len(self.past["ssb"]):
@@ -262,8 +308,8 @@ class AgeOutlook(Outlook):
                 numbers[0] = chance * self.curve(pattern.ssb(numbers, fbar))
         return numbers
 
-    def slots(self, year: Year) -> Values:
-        pattern, landed = self.pattern, np.array(self.pattern.landed)
+    def slots(self, year: Year, is_first: bool) -> Values:
+        pattern, landed = self._pattern(is_first), np.array(self.pattern.landed)
         caught = pattern.caught(year.numbers, year.fbar)
         found = {"stock_n": year.numbers, "harvest": pattern.harvest(year.fbar)}
         for total, parts in (("catch", landed | True), ("landings", landed), ("discards", ~landed)):
@@ -272,7 +318,4 @@ class AgeOutlook(Outlook):
                 effort.sum(axis=0), 1e-300
             )
             found |= {f"{total}_n": caught[parts].sum(axis=0), f"{total}_wt": weights}
-        return found | {
-            slot: getattr(pattern, slot)
-            for slot in ("m", "stock_wt", "mat", "harvest_spwn", "m_spwn")
-        }
+        return found | {slot: getattr(pattern, slot) for slot in BIOLOGY}

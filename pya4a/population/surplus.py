@@ -1,8 +1,8 @@
 """Biomass dynamics: B′ = B + g(B) − C, with Fox's g = rB·log(K/B), or g = rB(1 − (B/K)^z)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,7 +31,23 @@ class BiomassOutlook(Outlook):
     max_f: float = HIGHEST_HARVEST_RATE
     highest_f: float = HIGHEST_HARVEST_RATE
 
-    NAMES = ("B", "H")
+    @property
+    def names(self) -> tuple[str, str]:
+        return "B", "H"
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Floats], past: Values) -> Self:
+        """Build from r, capacity, process_sd and, but for Fox's model, shape."""
+        return cls(
+            past=past,
+            notes=[
+                "For a production model, ssb is the biomass and fbar the catch over the biomass."
+            ],
+            r=parameters["r"],
+            capacity=parameters["capacity"],
+            shape=parameters.get("shape"),
+            process_sd=parameters["process_sd"],
+        )
 
     def equilibrium(self, fbar: Floats) -> Values:
         if self.shape is None:
@@ -56,6 +72,9 @@ class BiomassOutlook(Outlook):
             ),
         }
 
+    def inputs(self) -> Values:
+        return {}
+
     def chance(self, count: int, random: np.random.Generator) -> Floats:
         spread = self.process_sd * (self.size > 1)
         return np.asarray(np.exp(spread * random.standard_normal((count, self.size))))
@@ -70,7 +89,7 @@ class BiomassOutlook(Outlook):
         biomass = np.maximum(biomass * (1 + growth - rate) * chance, 1e-9 * self.capacity)
         return Year(biomass[None], fbar, biomass, fbar * biomass, fbar * biomass)
 
-    def slots(self, year: Year) -> Values:
+    def slots(self, year: Year, is_first: bool) -> Values:
         return biomass_slots(year.numbers, year.catch[None])
 
 

@@ -1,49 +1,87 @@
 """The report's section on reference points, status and catch options."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any
 
 import pya4a.plot as plot
+from pya4a.advice.basis import basis_of
+from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.options import catch_options
 from pya4a.advice.points import reference_points
-from pya4a.advice.status import status
-from pya4a.errors import DataError
+from pya4a.advice.status import has_no_msy, status
+from pya4a.errors import DataError, DataWarning, collected
 from pya4a.inference.fit import Fit
-from pya4a.objects.outlook import Assumptions
-from pya4a.report.page import Page
+from pya4a.report.page import Page, Section
 from pya4a.wording import suggestion
 
 _ADVICE: tuple[Any, ...] = (reference_points, status, catch_options)
 
 
 def add_advice(page: Page, fit: Fit[Any], options: dict[str, Any]) -> None:
-    def taking(function: Any) -> dict[str, Any]:
-        return {
-            name: value for name, value in options.items() if name in signature(function).parameters
-        }
-
     section = page.section("Status and catch options")
     try:
-        points, state, choices = (verb(fit, **taking(verb)) for verb in _ADVICE)
+        with collected(DataWarning):  # The tables' notes repeat them.
+            basis = basis_of(fit, None, 0, Assumptions(**_options_of(options, Assumptions)))
+            _add_tables(section, fit, options, has_no_msy(basis.outlook))
     except DataError as error:
         if options:
             raise
         section.text(f"There is no advice: {error}")
-        return
-    section.text(*dict.fromkeys([*points.notes, *state.notes]))
+
+
+def _options_of(options: Mapping[str, Any], function: Callable[..., object]) -> dict[str, Any]:
+    return {
+        name: value for name, value in options.items() if name in signature(function).parameters
+    }
+
+
+def _lacking_benchmarks(options: Mapping[str, Any]) -> list[str]:
+    """Name the reference points that only a stock-recruit curve or the user could supply."""
+    has_ssb = options.get("ssbmsy") is not None or options.get("btrigger") is not None
+    return ["fmsy"] * (options.get("fmsy") is None) + ["btrigger"] * (not has_ssb)
+
+
+def _add_tables(
+    section: Section, fit: Fit[Any], options: Mapping[str, Any], lacks_curve: bool
+) -> None:
+    taking = functools.partial(_options_of, options)
+    lacking = _lacking_benchmarks(options) if lacks_curve else []
+    points = reference_points(fit, **taking(reference_points))
+    choices = catch_options(fit, **taking(catch_options))
+    state = None if lacking else status(fit, **taking(status))
+    if lacks_curve:
+        points = points.drop(["msy", "crash"])
+    if "fmsy" in lacking:
+        choices = choices[~choices.index.str.startswith("Fmsy")]
+    notes = [*points.notes, *([] if state is None else state.notes), *choices.notes]
+    if lacking:
+        section.text(
+            "No stock-recruit curve makes recruitment depend on the SSB, so there is no MSY to "
+            "judge the stock against. For its status, fit a curve with srmodel, or give agreed "
+            f"values as write_report(advice=...): {' and '.join(lacking)}."
+        )
+    if lacks_curve:
+        notes = [note for note in notes if not _is_about_msy(note, "fmsy" not in lacking)]
     section.table("Reference points", points.reset_index())
     section.figure("Equilibrium curves.", plot.equilibrium, fit, **taking(Assumptions))
-    section.figure(
-        "Status, with draws of the last year.",
-        plot.kobe,
-        fit,
-        **taking(plot.kobe) | taking(Assumptions),
-    )
-    recent = state.tail(5).rename(columns=lambda name: name.replace("_", " "))  # so that they wrap
-    section.table("Status in the last years, and the chance of each quadrant", recent.reset_index())
+    if state is not None:
+        caption = "Status, with draws of the last year."
+        section.figure(caption, plot.kobe, fit, **taking(plot.kobe) | taking(Assumptions))
+        caption = "Status in the last years, and the chance of each quadrant"
+        section.table(caption, state.tail(5).reset_index())
     section.table("Catch options", choices.reset_index())
-    section.text(*(note for note in choices.notes if note not in (*points.notes, *state.notes)))
+    if not choices.inputs.empty:
+        section.table("Inputs to the catch options, by age", choices.inputs.reset_index())
+    section.text(*dict.fromkeys(notes))
+
+
+def _is_about_msy(note: str, has_agreed_fmsy: bool) -> bool:
+    """Tell whether a note is about an MSY that the report does not show."""
+    if any(phrase in note for phrase in ("Fmsy is only", "SSBmsy is only", "no msy", "no crash")):
+        return True
+    return "Fmsy" in note and not has_agreed_fmsy
 
 
 def check_advice(options: Mapping[str, Any]) -> None:

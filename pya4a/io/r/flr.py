@@ -10,11 +10,13 @@ from pya4a.errors import FileFormatError, warn
 from pya4a.io.r import nodes, quirks
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode, character
 from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import Assessment
 from pya4a.objects.composite import Composite
 from pya4a.objects.labels.fleets import index_kind
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, Quant, as_label
 
 SSB_MARK = "SSB index"
+_CONVERGED = "pya4a.converged"  # The stock of a failed fit has this attribute, as FALSE.
 # Subclasses from other packages are known by their slots.
 _TELLING_SLOTS: dict[type[Composite], set[str]] = {
     Stock: {"range", "catch.n", "stock.wt", "m", "mat"},
@@ -109,22 +111,15 @@ def _kind_by_type(node: RNode, index: Quant, limits: dict[str, float], path: str
         return kind
     said = f"{path} is an FLIndex of the type '{stated}'"
     if kind is None or len(index.labels[AGE]) > 1:
-        reason = (
-            ""
-            if kind is None
-            else " It has several ages, and an index of biomass has one value a year."
-        )
-        warn(f"{said}, and is read as numbers at age, as in FLa4a.{reason}")
+        reason = " It has several ages, and an index of biomass has one value a year."
+        warn(f"{said}, and is read as numbers at age, as in FLa4a.{reason * (kind is not None)}")
         return "numbers"
-    if not limits.get("min", math.nan) >= 0 or not index.by_age:
-        limits.update({end: math.nan for end in ("min", "max") if not limits.get(end, 0) >= 0})
-    ages = (
-        "all ages"
-        if math.isnan(limits.get("min", math.nan))
-        else f"the ages {limits['min']:g}-{limits['max']:g}"
-    )
+    limits.update({end: math.nan for end in ("min", "max") if not limits.get(end, 0) >= 0})
+    young, old = (limits.get(end, math.nan) for end in ("min", "max"))
+    ages = "all ages" if math.isnan(young) else f"the ages {young:g}-{old:g}"
     warn(
-        f"{said}, so it is read as {kind} over {ages}. FLa4a would fit it as numbers. To change that, give kind= or ages=."
+        f"{said}, so it is read as {kind} over {ages}. FLa4a would fit it as numbers. To change "
+        "that, give kind= or ages=."
     )
     return kind
 
@@ -144,6 +139,8 @@ def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composit
                 "" if fields["desc"] == SSB_MARK else fields["desc"].removeprefix(f"{SSB_MARK}. ")
             )
             fields.update(kind="ssb", desc=bare)
+    elif (verdict := node.attributes.get(_CONVERGED, NULL)).type in NUMERIC and 0 in verdict.data:
+        fields["_assessment"] = Assessment(converged=False)
     found = kind_of._assemble(quants, limits, **fields)
     absent = {slot: quant for slot, quant in found._quants.items() if slot not in present}
     origin = quirks.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
@@ -172,6 +169,8 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
             desc = f"{SSB_MARK}. {desc}" if desc else SSB_MARK
         elif composite.kind == "biomass" and desc.startswith(SSB_MARK):
             desc = f"Biomass, not {desc}"
+    elif isinstance(composite, Stock) and not composite._assessment.converged:
+        slots[_CONVERGED] = nodes.numeric(False, "logical")
     slots.update(name=character(composite.name), desc=character(desc))
     return nodes.s4(name, {**slots, "range": nodes.named_numbers(_range(composite))})
 

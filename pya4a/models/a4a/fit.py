@@ -234,7 +234,7 @@ class A4aFit(Fit["A4aModel"]):
             stock = self._data.stock._with_estimates(
                 stock_n[:, : harvest.shape[YEAR]], harvest, catch_n
             )
-        return self._marked(stock)
+        return self._marked(stock, self._simulator)
 
     # Estimates by fleet.
 

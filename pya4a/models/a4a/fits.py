@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast, overload
 
@@ -17,8 +18,9 @@ from pya4a.inference.refused import RefusedFit, verdict
 from pya4a.inference.summary import Summary, aligned, bullets, last_years, page
 from pya4a.models.a4a.fit import A4aFit
 from pya4a.objects import Stock
+from pya4a.objects.assessment import Assessment
 from pya4a.objects.coerce import labelled_quant
-from pya4a.objects.quant import LATER_DIMENSIONS, YEAR, Quant, stack
+from pya4a.objects.quant import ITER, LATER_DIMENSIONS, YEAR, Quant, stack
 
 if TYPE_CHECKING:
     from pya4a.models.a4a.model import A4aModel
@@ -180,8 +182,12 @@ class Fits(Sequence[A4aFit | RefusedFit]):
             )
             for slot in Stock._SLOTS
         }
-        desc = self.model.stock.desc
-        return longest._copy(
+        desc, members = self.model.stock.desc, []
+        if list(self._labels) == [ITER]:
+            # Each fit's problems are in `problems`, and would be too many for advice to repeat.
+            members = [(replace(s._assessment, notes=()), [place]) for place, s in stocks.items()]
+        assessment = Assessment.pooled(members, follows_curves=False)
+        return longest._assessed(assessment)._copy(
             quants, {}, desc=desc if self.converged else f"NOT ALL CONVERGED. {desc}".strip()
         )
 

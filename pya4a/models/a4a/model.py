@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -38,6 +39,7 @@ from pya4a.models.a4a.replicates import replicate_labels
 from pya4a.models.a4a.starts import read_start, start_grid
 from pya4a.models.a4a.submodels import build_submodels, check_formulas
 from pya4a.objects import Index, Stock
+from pya4a.objects.closures import closed_years
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import Labels, Quant
@@ -99,9 +101,17 @@ class A4aModel(Model):
     def _content(self) -> dict[str, Any]:
         """The settings that identify a checkpoint, with `closed_years` only where there are any."""
         settings = self.settings
-        if self._replicates or not self._likelihood.data.closed.any():
+        if not self._has_closures():
             del settings["closed_years"]
         return settings
+
+    def _has_closures(self) -> bool:
+        """Tell whether any iteration, unit or area has a year with no fishing."""
+        if not self._replicates:
+            return bool(self._likelihood.data.closed.any())
+        stock = self.stock._annual()
+        parts = (stock._map(operator.methodcaller("part", at), {}) for at in self._places())
+        return bool(self.closed_years) or any(closed_years(part).any() for part in parts)
 
     def _check_settings(self) -> None:
         limits.check(len(self.indices), limits.INDICES, "indices", "The model")

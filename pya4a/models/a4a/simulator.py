@@ -13,15 +13,17 @@ from pya4a.inference.optimum import Optimum
 from pya4a.inference.simulator import Simulator
 from pya4a.inference.smoothing import Penalised
 from pya4a.models.a4a import quantities
+from pya4a.models.a4a.biology import BIOLOGY
 from pya4a.models.a4a.data import CATCH
 from pya4a.models.a4a.likelihood import FleetTerm, Likelihood
 from pya4a.models.a4a.submodels import Submodel
 from pya4a.objects import Index, Stock
-from pya4a.objects.outlook import Assumptions, age_outlook
+from pya4a.objects.assessment import RECRUITS, Dynamics
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch, numbers_at_age
-from pya4a.population.outlook import AgeOutlook
+
+_LARGEST_LOG = 200.0  # Draws of a curve that the data leave open would overflow.
 
 
 class _State(NamedTuple):
@@ -103,6 +105,7 @@ class A4aSimulator(Simulator):
         if (term := self.likelihood.curve) is None:
             return None
         logs = [_predictor(each, x)[each.used].mean(axis=0) for each in term.submodels.values()]
+        logs = [each.clip(-_LARGEST_LOG, _LARGEST_LOG) for each in logs]
         return term.curve.with_parameters(logs, math.exp(self.prepared.fleets[0].centre))
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
@@ -113,14 +116,16 @@ class A4aSimulator(Simulator):
         seen = self._laid(observed)[CATCH].select(YEAR, stock.years)
         return stock._with_estimates(numbers, f, seen.values, as_data=True)
 
-    def outlook(self, x: Floats, stock: Stock, assumptions: Assumptions) -> AgeOutlook:
-        outlook, data = age_outlook(stock, assumptions, self.curve(x)), self.prepared
-        if data.extra_year and data.last_recruits_observed:
-            outlook.surveyed = np.exp(_predictor(self.submodels.r, x)[0, -1])
-            outlook.notes.append(
-                f"The recruits of {data.years[-1]} are those that the fit estimates."
-            )
-        return outlook
+    def dynamics(self, x: Floats) -> Dynamics:
+        data, next_year = self.prepared, {}
+        if data.extra_year:
+            next_year = {slot: getattr(data, slot)[:, -1:] for slot in BIOLOGY}
+            next_year[RECRUITS] = np.exp(_predictor(self.submodels.r, x)[0, -1])
+        return Dynamics(
+            years=data.catch_years,
+            next_year=next_year,
+            next_recruits_surveyed=data.extra_year and data.last_recruits_observed,
+        ).with_curve(self.curve(x))
 
     def data(self, observed: Floats) -> dict[str, Any]:
         laid, stock = self._laid(observed), self.given_stock

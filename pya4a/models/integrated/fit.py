@@ -151,7 +151,8 @@ class IntegratedFit(Fit["IntegratedModel"]):
     def stock(self) -> Stock:
         """The stock with the estimates, and with the fleets' catches as one."""
         with np.errstate(all="ignore"):
-            return self._marked(self._simulator.stock(self._optimum.x[:, None]))
+            simulator, x = self._simulator, self._optimum.x[:, None]
+            return self._marked(simulator.stock(x), simulator, x)
 
     harvest = property(lambda self: self.stock.harvest, doc="Fishing mortality, by all fleets.")
     stock_n = property(lambda self: self.stock.stock_n)

@@ -1,6 +1,5 @@
 """The integrated model at many draws of its coordinates."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,9 @@ from pya4a.models.integrated.conditioned import Conditioned
 from pya4a.models.integrated.problem import Problem
 from pya4a.models.integrated.sources import Source, sources_of
 from pya4a.objects import Index, Stock
-from pya4a.objects.outlook import Assumptions, age_outlook
+from pya4a.objects.assessment import Dynamics
 from pya4a.objects.quant import ALL_AGES, Quant
 from pya4a.population.curves import BevHolt, Recruitment, Ricker
-from pya4a.population.outlook import AgeOutlook
 
 QUANTITIES = ("ssb", "fbar", "recruitment", "catch", "biomass", "depletion", "harvest_rate")
 DERIVED = ("log_r0", "steepness")  # among the parameters, where MSY leads
@@ -167,15 +165,14 @@ class IntegratedSimulator(Simulator):
             return BevHolt(a, np.maximum(b, 1e-300), sd=sd)
         return Ricker(a, b, power, sd=sd)
 
-    def outlook(self, x: Floats, stock: Stock, assumptions: Assumptions) -> AgeOutlook:
-        problem, curve = self.problem, self.curve(x)
+    def dynamics(self, x: Floats) -> Dynamics:
+        problem = self.problem
         names = [problem.fleets[place].name for place in problem.fishing]
-        partial, weights = self._by_age(x, "partial"), self._by_age(x, "weights")
-        fleets = {name: (partial[order], weights[order]) for order, name in enumerate(names)}
-        if assumptions.years is None:
-            assumptions = replace(assumptions, years=int(problem.model.average_years))
-        outlook = age_outlook(stock, assumptions, curve, fleets)
-        outlook.pattern = replace(outlook.pattern, pulse=problem.model.catch_equation == "pulse")
-        if outlook.curve is curve:  # the mean recruitment, and anchored by R0 beyond the SSBs seen
-            outlook.log_bias, outlook.estimated = -(curve.sd**2) / 2, False
-        return outlook
+        return Dynamics(
+            years=problem.biology.years,
+            curve_is_mean=True,
+            fleet_f=dict(zip(names, self._by_age(x, "partial"), strict=True)),
+            fleet_wt=dict(zip(names, self._by_age(x, "weights"), strict=True)),
+            pulse=problem.model.catch_equation == "pulse",
+            recent_years=int(problem.model.average_years),
+        ).with_curve(self.curve(x))

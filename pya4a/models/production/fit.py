@@ -20,8 +20,8 @@ from pya4a.models.production.search import other_account
 from pya4a.models.production.simulator import ProductionSimulator
 from pya4a.models.production.states import step
 from pya4a.objects import Stock
-from pya4a.objects.outlook import Assumptions
 from pya4a.objects.quant import ALL_AGES, Quant
+from pya4a.population.surplus import BiomassOutlook
 from pya4a.wording import amount, counted, spans
 
 if TYPE_CHECKING:
@@ -97,6 +97,23 @@ class ProductionFit(Fit["ProductionModel"]):
         values = self._coordinates.by_name(x)
         others = other_account(self._coordinates, values)
         return [*super()._other_starts(x), *(self._coordinates.at(values | sds) for sds in others)]
+
+    def _rival_notes(self) -> list[str]:
+        def figures(fit: ProductionFit) -> str:
+            last = float(fit.biomass[-1])
+            return (
+                f"an MSY of {amount(fit.msy)}, an Fmsy of {fit.fmsy:.3g}, a last biomass of "
+                f"{amount(last)}, B/Bmsy of {last / fit.bmsy:.2f} and a catch at Fmsy of "
+                f"{amount(last * fit.fmsy)} from that biomass"
+            )
+
+        others = [ProductionFit(self.model, o) for o, _ in self._rivals if o is not self._optimum]
+        return [
+            f"The fit has a rival optimum, whose nlogl differs by {other.nlogl - self.nlogl:+.2f}. "
+            f"This advice is from the one with {figures(self)}. The rival has {figures(other)}. "
+            "Give advice from each of fit.optima.fit to compare them."
+            for other in others
+        ]
 
     def _unidentified(self) -> list[str]:
         if self.nobs >= (count := len(self._coordinates.without_density)):
@@ -255,13 +272,14 @@ class ProductionFit(Fit["ProductionModel"]):
     def stock(self) -> Stock:
         """A stock with no ages, whose `stock` is the biomass and whose `harvest` is a rate."""
         simulator = self._simulator
-        return self._marked(simulator.stock(simulator.centre[:, None]))
+        return self._marked(simulator.stock(simulator.centre[:, None]), simulator)
 
     @cached_property
     @np.errstate(all="ignore")
     def _at_msy(self) -> dict[str, float]:
         simulator = self._simulator
-        outlook = simulator.outlook(simulator.centre[:, None], self.stock, Assumptions())
+        parameters = simulator.dynamics(simulator.centre[:, None]).production
+        outlook = BiomassOutlook.of(parameters, {"ssb": np.exp(self._mode.u)[:, None]})
         point = outlook.points([])["msy"]
         return {name: float(each[0]) for name, each in point.values.items()}
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.errors import DataError, warn
+from pya4a.errors import warn
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.simulator import Simulator
@@ -19,9 +19,9 @@ from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
 from pya4a.models.production.posterior import Posterior
 from pya4a.models.production.states import Observations
 from pya4a.objects import Index, Stock
-from pya4a.objects.outlook import Assumptions, past_of
+from pya4a.objects.assessment import Dynamics
 from pya4a.objects.quant import ALL_AGES, Quant
-from pya4a.population.surplus import BiomassOutlook, biomass_slots
+from pya4a.population.surplus import biomass_slots
 
 
 class ProductionSimulator(Simulator):
@@ -139,18 +139,13 @@ class ProductionSimulator(Simulator):
         }
         return Stock(**quants, name=self.name, plusgroup=False)
 
-    def outlook(self, x: Floats, stock: Stock, assumptions: Assumptions) -> BiomassOutlook:
-        for name in ("recruitment", "recruitment_years", "shares", "years"):
-            if getattr(assumptions, name) is not None:
-                raise DataError(f"A production model has no use for {name}.")
+    def dynamics(self, x: Floats) -> Dynamics:
         values = self._values(x)
-        return BiomassOutlook(
-            past=past_of(stock),
-            notes=[
-                "For a production model, ssb is the biomass and fbar the catch over the biomass."
-            ],
-            r=values.r[:, 0],
-            capacity=np.exp(values.log_k[:, 0]),
-            shape=None if values.shape is None else np.ravel(values.shape),
-            process_sd=np.sqrt(values.process_variance[:, 0]),
-        )
+        parameters = {
+            "r": values.r[:, 0],
+            "capacity": np.exp(values.log_k[:, 0]),
+            "process_sd": np.sqrt(values.process_variance[:, 0]),
+        }
+        if values.shape is not None:
+            parameters["shape"] = np.ravel(values.shape)
+        return Dynamics(years=self.prepared.years, production=parameters)

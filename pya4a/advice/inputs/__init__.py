@@ -1,0 +1,1 @@
+"""The one place that builds the inputs of advice, for every family, an average or a bare stock."""

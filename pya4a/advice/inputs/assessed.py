@@ -1,0 +1,91 @@
+"""Check that a stock can give advice, and take its assessed years."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError, warn
+from pya4a.objects import Stock
+from pya4a.objects.composite import whole_numbers
+from pya4a.objects.quant import AGE, AREA, ITER, SEASON, UNIT
+from pya4a.wording import spans
+
+_WHOLE_YEAR = ("all", "unique", "annual", "year", "NA")
+
+
+def grid_of(stock: Stock, slot: str) -> Floats:
+    """(age, year, draw), with one draw or all."""
+    values = stock._quants[slot].values
+    return values.reshape(*values.shape[:UNIT], -1)
+
+
+def assessed(stock: Stock) -> Stock:
+    """Cut a stock to its years with estimates, and drop the iterations that have none."""
+    _require_whole_years(stock)
+    for dimension in (UNIT, AREA):
+        if len(stock._labels(dimension)) > 1:
+            name = stock._main.dimensions[dimension]
+            raise DataError(f"Advice is for one {name} at a time. Take one with sel({name}=...).")
+    if not stock._assessment.converged:
+        raise DataError("This stock is from a fit that did not converge, so it can give no advice.")
+    has_ages = stock._main.axis == "age" and len(stock.ages) > 1
+    is_production = any(each.production for each in stock._assessment.dynamics)
+    if not is_production and (stock._quants["harvest"].units == "hr" or not has_ages):
+        raise DataError("Advice from a stock needs F at age. For any other model, give the fit.")
+    estimates = grid_of(stock, "stock_n") + grid_of(stock, "harvest")
+    known = np.asarray(np.isfinite(estimates).all(axis=AGE))
+    if not known.any():
+        raise DataError(
+            "The stock has no estimates of stock_n and harvest. Give a fit, or fit.stock."
+        )
+    years = [
+        year
+        for year, some in zip(
+            whole_numbers(stock.years, "years"), np.asarray(known.any(axis=1)), strict=True
+        )
+        if some
+    ]
+    if years != list(range(years[0], years[-1] + 1)):
+        raise DataError(f"The stock has estimates only in {spans(years)}. Use window().")
+    whole = np.asarray(known[known.any(axis=1)].all(axis=0))
+    stock = stock.window(years[0], years[-1])
+    if whole.all() or not whole.any():
+        return stock
+    warn(
+        f"{(~whole).sum()} of the stock's {len(whole)} iterations lack estimates, and are left out."
+    )
+    return of_iterations(stock, np.flatnonzero(whole).tolist())
+
+
+def _require_whole_years(stock: Stock) -> None:
+    seasons = stock._labels(SEASON)
+    remedy = "Advice needs whole years. Fit the stock with all of its seasons, and give that fit."
+    if len(seasons) > 1:
+        raise DataError(f"The stock has {len(seasons)} seasons. {remedy}")
+    if stock._is_one_season or seasons[0] not in (*_WHOLE_YEAR, 1):
+        raise DataError(f"This is season {seasons[0]} of a seasonal stock. {remedy}")
+    if seasons[0] == 1:  # Some programs give this label to the one season of an annual stock.
+        warn(f"The stock's one season is labelled 1, and is taken to be the whole year. {remedy}")
+
+
+def of_iterations(stock: Stock, places: Sequence[int]) -> Stock:
+    if len(places) == stock.iterations:
+        return stock
+    labels = stock._labels(ITER)
+    kept = [labels[place] for place in places]
+    chosen = stock._map(lambda q: q.select(ITER, kept) if q.values.shape[ITER] > 1 else q, {})
+    return chosen._assessed(stock._assessment.of_iterations(places))
+
+
+def past_of(stock: Stock) -> dict[str, Floats]:
+    """Return the SSB, Fbar and catch of the assessed years, each by (year, draw)."""
+    shape = len(stock.years), stock.iterations
+    with np.errstate(all="ignore"):
+        at_age = grid_of(stock, "catch_n") * grid_of(stock, "catch_wt")
+    unaged = np.isnan(at_age).all(axis=AGE)
+    catch = np.where(unaged, grid_of(stock, "catch")[0], np.nansum(at_age, axis=AGE))
+    found = {"ssb": stock.ssb.values, "fbar": stock.fbar.values, "catch": catch}
+    return {
+        name: np.broadcast_to(each.reshape(shape[0], -1), shape) for name, each in found.items()
+    }

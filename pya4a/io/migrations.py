@@ -1,0 +1,22 @@
+"""Bring what earlier format versions stored up to the present one."""
+
+from pya4a.errors import warn
+from pya4a.inference.model import Model
+from pya4a.models.a4a import A4aModel
+from pya4a.objects import Stock
+
+
+def stock_from_version_1(stock: Stock) -> Stock:
+    """Version 1 marked the stock of a failed fit only in its description."""
+    return stock._from_fit(converged=False) if stock.desc.startswith("NOT CONVERGED.") else stock
+
+
+def fitted_model_from_version_1(model: Model) -> Model:
+    """Version 1 took a year of zero catches as missing, and its estimates depend on that."""
+    if not isinstance(model, A4aModel) or not model._has_closures():
+        return model
+    warn(
+        "This fit was made with fishing in years whose catch is zero, and keeps those estimates. "
+        "To fit them as closed, use update(closed_years=None)."
+    )
+    return model.update(closed_years=[])

@@ -1,0 +1,173 @@
+"""What a stock remembers of the fits that made it, beyond what FLR's slots can hold."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.population.curves import CURVES, Recruitment
+
+RECRUITS = "recruits"
+_ARRAY_FIELDS = ("curve", "next_year", "fleet_f", "fleet_wt", "production")
+_SSB_SLOTS = {"stock_n", "stock_wt", "mat"}
+_CATCH_SLOTS = {"harvest", "catch_n", "catch_wt", "landings_n", "landings_wt", "discards_n"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dynamics:
+    """What one fitted model needs to project its stock. Every array has the draws last.
+
+    Attributes
+    ----------
+    years
+        The assessed years.
+    iterations
+        The places of these draws among the stock's iterations.
+    curve_name, curve
+        The stock-recruit curve's class, and its parameters.
+    curve_is_mean
+        Whether the curve gives the mean recruitment, as an integrated model's does.
+    next_year
+        The recruits and the biology at age of a modelled year after the last catch.
+    next_recruits_surveyed
+        Whether an index has seen those recruits.
+    fleet_f, fleet_wt
+        Each fleet's F and catch weights, by age and year.
+    pulse
+        Whether the catch is taken at once in mid-year, and not by Baranov's equation.
+    recent_years
+        How many years the model itself averages for its reference points.
+    production
+        The parameters of a production model.
+    """
+
+    years: Sequence[int]
+    iterations: Sequence[int] = ()
+    curve_name: str | None = None
+    curve: Mapping[str, Floats] = field(default_factory=dict)
+    curve_is_mean: bool = False
+    next_year: Mapping[str, Floats] = field(default_factory=dict)
+    next_recruits_surveyed: bool = False
+    fleet_f: Mapping[str, Floats] = field(default_factory=dict)
+    fleet_wt: Mapping[str, Floats] = field(default_factory=dict)
+    pulse: bool = False
+    recent_years: int | None = None
+    production: Mapping[str, Floats] = field(default_factory=dict)
+
+    def with_curve(self, curve: Recruitment | None) -> Self:
+        if curve is None:
+            return replace(self, curve_name=None, curve={})
+        parameters = {name: np.atleast_1d(each) for name, each in curve._parameters().items()}
+        return replace(self, curve_name=type(curve).__name__, curve=parameters)
+
+    @property
+    def recruitment(self) -> Recruitment | None:
+        return CURVES[self.curve_name](**self.curve) if self.curve_name else None
+
+    def of_iterations(self, kept: Sequence[int]) -> Self:
+        """Return the draws at some of the stock's places, numbered by their order in `kept`."""
+        own = {place: draw for draw, place in enumerate(self.iterations)}
+        found = {new: own[old] for new, old in enumerate(kept) if old in own}
+        draws = list(found.values())
+
+        def chosen(group: str, name: str) -> Floats:
+            values: Floats = getattr(self, group)[name]
+            return values if values.shape[-1] == 1 else values[..., draws]
+
+        return self._rebuilt(list(found), chosen)
+
+    def _rebuilt(self, iterations: list[int], array: Callable[[str, str], Floats]) -> Self:
+        arrays = {
+            group: {name: array(group, name) for name in getattr(self, group)}
+            for group in _ARRAY_FIELDS
+        }
+        return replace(self, iterations=iterations, **arrays)  # type: ignore[arg-type]
+
+    @property
+    def _structure(self) -> Hashable:
+        """This is equal for models that differ only in the values of their arrays."""
+        names = [each.name for each in dataclasses.fields(self) if each.name != "iterations"]
+        settings = (getattr(self, name) for name in names)
+        return tuple(tuple(s) if isinstance(s, Mapping | list | tuple) else s for s in settings)
+
+
+def _joined(alike: Sequence[Dynamics]) -> Dynamics:
+    """Join models of one structure, with their draws in the order of the stock's iterations."""
+    places = np.concatenate([each.iterations for each in alike])
+    order = np.argsort(places)
+
+    def stacked(group: str, name: str) -> Floats:
+        pairs = ((getattr(each, group)[name], len(each.iterations)) for each in alike)
+        arrays = [np.broadcast_to(values, (*values.shape[:-1], size)) for values, size in pairs]
+        return np.asarray(np.concatenate(arrays, axis=-1)[..., order])
+
+    return alike[0]._rebuilt(places[order].tolist(), stacked)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assessment:
+    """The verdict of the fits behind a stock's estimates, and the dynamics that they fitted.
+
+    `notes` are doubts that all advice repeats. Advice follows the fitted curves unasked only if
+    `follows_curves`. A forecast keeps its `inputs` by age, to print them.
+    """
+
+    converged: bool = True
+    notes: Sequence[str] = ()
+    dynamics: Sequence[Dynamics] = ()
+    follows_curves: bool = False
+    inputs: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    @classmethod
+    def pooled(
+        cls, members: Iterable[tuple[Assessment, Sequence[int]]], *, follows_curves: bool
+    ) -> Self:
+        """Join several fits' assessments, each with the places that its draws now have."""
+        groups: dict[Hashable, list[Dynamics]] = {}
+        notes: list[str] = []
+        for assessment, places in members:
+            notes += assessment.notes
+            for each in assessment.dynamics:
+                moved = replace(each, iterations=[places[own] for own in each.iterations])
+                groups.setdefault(each._structure, []).append(moved)
+        dynamics = [_joined(alike) for alike in groups.values()]
+        return cls(
+            notes=list(dict.fromkeys(notes)), dynamics=dynamics, follows_curves=follows_curves
+        )
+
+    def of_iterations(self, kept: Sequence[int]) -> Self:
+        chosen = (each.of_iterations(kept) for each in self.dynamics)
+        return replace(self, dynamics=[each for each in chosen if each.iterations])
+
+    def without_dynamics(self, change: str) -> Self:
+        """Forget all that depends on the ages."""
+        return replace(self._without_curves(change), dynamics=(), inputs={})
+
+    def after_replacing(self, slots: set[str]) -> Assessment:
+        """Forget what would hide or contradict the slots that a user has replaced."""
+        if slots >= {"stock_n", "harvest"}:
+            return Assessment()
+        changed = slots & _SSB_SLOTS
+        kept = self._without_curves(f"{min(changed)} was replaced") if changed else self
+        outdated = slots | ({RECRUITS} if "stock_n" in slots else set())
+        dynamics = [
+            replace(each, next_year={k: v for k, v in each.next_year.items() if k not in outdated})
+            for each in kept.dynamics
+        ]
+        if slots & _CATCH_SLOTS:
+            dynamics = [replace(each, fleet_f={}, fleet_wt={}) for each in dynamics]
+        return replace(kept, dynamics=dynamics, inputs={} if slots else self.inputs)
+
+    def _without_curves(self, change: str) -> Self:
+        was_followed = self.follows_curves and any(each.curve for each in self.dynamics)
+        note = f"The fitted stock-recruit curves no longer apply, as {change}."
+        return replace(
+            self,
+            notes=[*self.notes, *[note] * was_followed],
+            dynamics=[each.with_curve(None) for each in self.dynamics],
+        )
