@@ -10,9 +10,9 @@ from typer import Argument, Context, Option
 
 from pya4a.errors import DataError
 from pya4a.io.contents import Contents
-from pya4a.io.files import prepare_folder
 from pya4a.io.gathering import read_contents
 from pya4a.io.reading import chosen_indices, with_stock_settings
+from pya4a.io.replacing import prepare_folder
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pya4a.errors import FileFormatError
-from pya4a.io.files import PathLike, as_path, naming, prepare_folder, replacing
+from pya4a.io.files import PathLike, as_path, naming
+from pya4a.io.replacing import prepare_folder, replacing, sync
 
 FORMAT_VERSION = 1
+FILE_NAME = "fits.jsonl"
 _FORMAT = "pya4a checkpoint"
 
 
@@ -18,7 +20,7 @@ class Checkpoint:
 
     def __init__(self, folder: PathLike, model: str) -> None:
         prepare_folder(as_path(folder))
-        self.path = as_path(folder) / "fits.jsonl"
+        self.path = as_path(folder) / FILE_NAME
         if not self.path.exists():
             header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "model": model}
             with replacing(self.path) as draft:
@@ -32,8 +34,9 @@ class Checkpoint:
 
     def add(self, key: str, result: dict[str, Any]) -> None:
         line = json.dumps({"key": key, "result": result}, default=_encoded)
-        with naming(self.path, "write"), self.path.open("a") as file:
-            file.write(f"\n{line}")
+        with naming(self.path, "write"), self.path.open("ab") as file:
+            file.write(f"\n{line}".encode())
+            sync(file)
 
 
 def _check(header: dict[str, Any], model: str) -> None:

@@ -1,15 +1,18 @@
-"""Opening and replacing files, with errors that name them."""
+"""Opening files of data, with errors that name them, and a record of those that were opened."""
 
 import os
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 from pya4a.errors import DataError, Error, FileFormatError, FileLimitError, LimitError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Identity: TypeAlias = tuple[int, int] | str
+
+_INPUTS: ContextVar[dict[Identity, Path] | None] = ContextVar("inputs", default=None)
 
 
 def as_path(path: PathLike) -> Path:
@@ -21,7 +24,55 @@ def as_path(path: PathLike) -> Path:
 
 def open_input(path: PathLike) -> BinaryIO:
     """Open a file of data. Every reader opens its files here."""
-    return as_path(path).open("rb")
+    file = as_path(path)
+    if os.path.lexists(marker := unfinished_marker(file)):
+        raise FileFormatError(
+            "The writing of these data has not finished, so old and new files may be mixed. "
+            f"Write them again, or see {marker}."
+        )
+    if (inputs := _INPUTS.get()) is not None:
+        inputs.setdefault(identity(file), file)
+    return file.open("rb")
+
+
+def real_path(path: Path) -> Path:
+    """The absolute path with its links followed. Unlike `Path.resolve`, it never raises."""
+    return Path(os.path.realpath(path))
+
+
+def identity(path: Path) -> Identity:
+    """What every link to a file, and every spelling of its path, have in common."""
+    real = real_path(path)
+    with suppress(OSError):
+        status = real.stat()
+        if status.st_ino:  # Some network drives give every file the number zero.
+            return status.st_dev, status.st_ino
+    return os.path.normcase(real)
+
+
+def unfinished_marker(path: Path) -> Path:
+    """The file that lies beside `path` while a crash could leave it out of step with others."""
+    real = real_path(path)
+    return real.parent / f".{real.name}.unfinished"
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Record the files that are read inside, and refuse to replace them there.
+
+    Each block has its own record, so a file that is read in an inner one is free after it.
+    """
+    token = _INPUTS.set({})
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
+
+
+def protected_inputs() -> dict[Identity, Path]:
+    """The record of the current `protecting_inputs` block. Removing a file frees it."""
+    inputs = _INPUTS.get()
+    return {} if inputs is None else inputs
 
 
 @contextmanager
@@ -34,28 +85,3 @@ def naming(path: PathLike, action: str = "read") -> Iterator[None]:
         raise kind(f"{path}: {error}") from None
     except OSError as error:
         raise FileFormatError(f"Cannot {action} {path}: {error.strerror or error}.") from None
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` once it is whole."""
-    target = as_path(path)
-    with naming(path, "write"), tempfile.TemporaryDirectory(".tmp", ".", target.parent) as folder:
-        draft = Path(folder) / target.name
-        yield draft
-        draft.replace(target)
-
-
-@contextmanager
-def replacing_in(folder: Path) -> Iterator[Path]:
-    """A temporary folder, whose files go into `folder` once all are whole."""
-    prepare_folder(folder)
-    with naming(folder, "write"), tempfile.TemporaryDirectory(".tmp", ".", folder) as drafts:
-        yield Path(drafts)
-        for draft in Path(drafts).iterdir():
-            draft.replace(folder / draft.name)
-
-
-def prepare_folder(folder: Path) -> None:
-    with naming(folder, "make the folder"):
-        folder.mkdir(parents=True, exist_ok=True)

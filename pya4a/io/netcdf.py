@@ -18,8 +18,9 @@ from pya4a.inference.fit import Fit
 from pya4a.inference.priors import Prior
 from pya4a.inference.records import fit_from, records_of
 from pya4a.inference.refused import RefusedFit
-from pya4a.io.files import PathLike, as_path, naming, replacing
+from pya4a.io.files import PathLike, as_path, naming, open_input
 from pya4a.io.r.convert import RList
+from pya4a.io.replacing import replacing
 from pya4a.models.a4a import A4aModel, Fits
 from pya4a.models.integrated import Fleet, IntegratedModel
 from pya4a.models.production import ProductionModel
@@ -56,7 +57,7 @@ def load(path: PathLike) -> Any:
     import h5py
 
     with naming(path):
-        with as_path(path).open("rb") as raw:
+        with open_input(path) as raw:
             if raw.read(len(MAGIC)) != MAGIC:
                 raise FileFormatError("It is not a file that pya4a.save wrote.")
         try:

@@ -9,8 +9,8 @@ import xarray as xr
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import verdict
 from pya4a.io import netcdf
-from pya4a.io.files import prepare_folder, replacing, replacing_in
 from pya4a.io.r import files as r_files
+from pya4a.io.replacing import prepare_folder, replacing, replacing_in
 from pya4a.io.tables.sheets import write_csv
 from pya4a.io.tables.workbook_writing import write_workbook
 from pya4a.io.tables.writing import Rows

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
 from pya4a.io import netcdf
-from pya4a.io.files import PathLike, as_path, replacing, replacing_in
+from pya4a.io.files import PathLike, as_path, real_path
 from pya4a.io.lowestoft import writing as lowestoft
 from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
 from pya4a.io.parts import VARIANCE, parts_of
 from pya4a.io.r import files as r_files
+from pya4a.io.replacing import replacing, replacing_in
 from pya4a.io.tables import sheets, workbook_writing
 from pya4a.io.tables import writing as tables
 from pya4a.io.tables.settings import SETTINGS
@@ -135,6 +136,8 @@ def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bo
 def _write_lowestoft(
     stock: Stock | None, indices: Mapping[str, Index], path: Path, is_file: bool, sam: bool
 ) -> None:
+    if is_file and stock and path.is_symlink():  # The tables belong beside the index file itself.
+        path = real_path(path)
     folder = path.parent if is_file else path
     index_name = path.name if is_file else "index.txt"
     prefix = table_prefix(index_name)

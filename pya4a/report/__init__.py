@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from pya4a.inference.batch import Executor
-from pya4a.io.files import PathLike, replacing
+from pya4a.io.files import PathLike
+from pya4a.io.replacing import replacing
 
 
 def write_report(

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io.files import PathLike, as_path, naming, open_input, replacing
+from pya4a.io.files import PathLike, as_path, naming, open_input
 from pya4a.io.r import convert, parser, writer
 from pya4a.io.r.nodes import RNode
+from pya4a.io.replacing import replacing
 from pya4a.wording import listing
 
 SUFFIXES = (".rdata", ".rda", ".rds")
