@@ -12,6 +12,7 @@ from pya4a.cli.convert import convert
 from pya4a.cli.explore import explore
 from pya4a.cli.fit import fit
 from pya4a.errors import Error
+from pya4a.io.files import protecting_inputs
 
 app = typer.Typer(
     add_completion=False,
@@ -32,12 +33,14 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Fish stock assessment from formulas, in the style of FLR's a4a."""
+    context.with_resource(protecting_inputs())
 
 
 def main() -> None:

@@ -5,11 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from pya4a.cli import data
+from pya4a.cli import data, outputs
 from pya4a.errors import warn
 from pya4a.io import netcdf
 from pya4a.io.contents import holds_data
 from pya4a.io.gathering import read_contents
+from pya4a.io.keeping import warn_of_other_objects
 from pya4a.io.r.files import warn_of_skipped, write_r
 from pya4a.io.reading import warn_of_no_fbar
 from pya4a.io.writing import format_of, write_data
@@ -40,10 +41,11 @@ def convert(
 ) -> None:
     """Convert a stock, its indices or both from one format to another."""
     options = data.DataOptions.of(context)
-    data.refuse_overwriting(target, source, indices)
+    outputs.refuse_overwriting(target, [source, indices])
     format = format_of(target, format)
     first = read_contents(source, "stock" if indices else "both", decimal)
     second = read_contents(indices, "indices", decimal) if indices else first
+    outputs.check_conversion(target, format, [source, indices])
     warn_of_skipped(source, first.skipped if first.objects else [])
     objects = first.objects
     if format in ("r", "netcdf") and objects and not (indices or options.any_given):
@@ -51,6 +53,7 @@ def convert(
         for item in objects.values():
             if isinstance(item, Stock):
                 warn_of_no_fbar(item, source)
+        warn_of_other_objects(target, objects)
         lone = next(iter(objects.values())) if len(objects) == 1 else objects
         if format == "netcdf" and first.is_saved_fit:
             netcdf.save(objects["fit"], target)

@@ -12,7 +12,6 @@ from pya4a.errors import DataError
 from pya4a.io.contents import Contents
 from pya4a.io.gathering import read_contents
 from pya4a.io.reading import chosen_indices, with_stock_settings
-from pya4a.io.replacing import prepare_folder
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 
@@ -174,18 +173,3 @@ def by_name(
     if len(values) < len(texts):
         raise DataError(f"Give every {flag} a different name, or give none a name.")
     return values
-
-
-def prepare_outputs(outputs: list[Path | None], *inputs: Path | None) -> None:
-    """Fail now, and not after a long fit, if there is nowhere to write."""
-    for output in filter(None, outputs):
-        refuse_overwriting(output, *inputs)
-        prepare_folder(output.parent if output.suffix else output)
-
-
-def refuse_overwriting(output: Path, *inputs: Path | None) -> None:
-    for source in inputs:
-        if source is not None and output.exists() and source.exists() and output.samefile(source):
-            raise DataError(
-                f"{output} is the input. Write to another path, so that it is not lost."
-            )

@@ -9,7 +9,7 @@ import typer
 from typer import Context, Option
 
 from pya4a.analysis import explore as exploring
-from pya4a.cli import data
+from pya4a.cli import data, outputs
 from pya4a.errors import DataError, FitWarning, collected, require_extra
 from pya4a.io.results import write_table
 from pya4a.models.a4a import A4aModel
@@ -76,7 +76,7 @@ def explore(
         **{name: values[0] for name, values in alternatives.items()},
         extra_year=extra_year,
     )
-    data.prepare_outputs([out, report], stock, indices)
+    outputs.prepare_for_explore(out, report, checkpoint, [stock, indices])
     with (
         _executor(scheduler, workers) as executor,
         collected(FitWarning),
@@ -89,7 +89,7 @@ def explore(
     for number, problems in tried.table.problems[~tried.table.sound].head(5).items():
         print(f"Model {number}: {problems}")
     if out is not None:
-        print(f"\nThe table is {write_table(tried.table.reset_index(), out, 'models')}")
+        print(f"\nThe table is {write_table(tried.table.reset_index(), out, outputs.MODELS)}")
     if report is not None:
         write_report(tried, report)
         print(f"\nThe report is {report}")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from pya4a.cli import data
+from pya4a.cli import data, outputs
 from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.inference.model import Model
 from pya4a.io.iscam import read_iscam
@@ -127,7 +127,7 @@ def fit(
             seed=seed,
         )
     built = built if steepness is None else built.update(steepness=steepness)
-    data.prepare_outputs([out, report], stock, indices, ctl)
+    outputs.prepare_for_fit(out, report, [stock, indices, ctl])
     with collected(DataWarning, FitWarning):  # The summary lists them.
         result = built.fit()
     print(result.summary())

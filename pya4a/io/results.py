@@ -1,22 +1,38 @@
 """A fit's results: as a folder of CSV files, a workbook, R's objects or a saved fit."""
 
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
+from pya4a.errors import FileFormatError, warn
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import verdict
 from pya4a.io import netcdf
+from pya4a.io.files import as_path, naming
+from pya4a.io.keeping import warn_of_other_objects
 from pya4a.io.r import files as r_files
 from pya4a.io.replacing import prepare_folder, replacing, replacing_in
-from pya4a.io.tables.sheets import write_csv
-from pya4a.io.tables.workbook_writing import write_workbook
-from pya4a.io.tables.writing import Rows
+from pya4a.io.tables.settings import INDICES
+from pya4a.io.tables.sheets import Cell, write_csv
+from pya4a.io.tables.workbook_writing import sheet_names, write_workbook
+from pya4a.io.tables.writing import LazyRows, Rows
 from pya4a.models.a4a import A4aFit, Fits
+from pya4a.objects.labels.tables import stock_slot
+from pya4a.wording import listing
 
 Result: TypeAlias = Any  # a fit of any model, or Fits
+
+_OF_EVERY_FIT = ("fit", "estimates", "parameters", "residuals")
+_BY_AGE = ("harvest", "stock_n", "catch_n")
+_BY_SOURCE = ("index", "catchability", "sd", "selectivity")
+_TABLES = (*_OF_EVERY_FIT, *_BY_AGE, *_BY_SOURCE)
+_SHEETS = ("summary", *_TABLES)
+# The results that have the names of observations, and the headers that they are written with.
+_LIKE_DATA = {"catch_n.csv": b"age,year,", "index.csv": b"source,age,year,"}
+_ROWS_AT_ONCE = 10_000
 
 
 def _file_suffix(path: Path) -> str | None:
@@ -24,38 +40,89 @@ def _file_suffix(path: Path) -> str | None:
     return suffix if suffix in (*r_files.SUFFIXES, netcdf.SUFFIX, ".xlsx") else None
 
 
+def result_files(path: Path) -> list[Path]:
+    """Every file that `write_results` may write, whatever the model."""
+    if _file_suffix(path):
+        return [path]
+    return [path / "summary.txt", *(path / f"{name}.csv" for name in _TABLES)]
+
+
+def table_file(path: Path, name: str) -> Path:
+    """The file that `write_table` writes."""
+    return path if path.suffix.lower() in (".csv", ".xlsx") else path / f"{name}.csv"
+
+
+def refuse_results_over_data(path: Path) -> None:
+    """Fitted values must not replace observations, nor be read along with them."""
+    if _file_suffix(path) == ".xlsx":
+        with naming(path, "write"):
+            present = sheet_names(path)
+        earlier = _SHEETS if set(_OF_EVERY_FIT) <= set(present) else ()
+        others = [
+            name
+            for name in present
+            if name not in earlier and (name.lower() in (*_SHEETS, INDICES) or stock_slot(name))
+        ]
+    else:
+        with naming(path, "write"):
+            others = [name for name in _LIKE_DATA if _holds_observations(path / name)]
+    if others:
+        raise FileFormatError(
+            f"{path} holds {listing(others)}, which the results would overwrite or be read with. "
+            "Write the results to another path."
+        )
+
+
+def _holds_observations(file: Path) -> bool:
+    if not file.is_file():
+        return False
+    with file.open("rb") as text:
+        header = text.readline(200)
+    is_like_result = set(_LIKE_DATA[file.name].split(b",")[:-1]) <= set(header.split(b","))
+    return not (is_like_result and file.with_name("fit.csv").exists())
+
+
 def write_results(result: Result, path: Path) -> None:
-    """In a folder, files of the same names are replaced and any others left alone."""
+    """Earlier results are replaced. A folder keeps its other files, and a workbook its sheets."""
+    path = as_path(path)
+    refuse_results_over_data(path)
     suffix = _file_suffix(path)
     if suffix == netcdf.SUFFIX:
+        warn_of_other_objects(path, ["fit"])
         netcdf.save(result, path)
     elif suffix in r_files.SUFFIXES:
         objects = {"stock": result.stock}
         if isinstance(result, A4aFit | Fits):  # FLa4a has a class for no other
             objects |= {"indices": dict(result.model.indices), "fit": result}
+        warn_of_other_objects(path, objects)
         r_files.write_r(result.stock if suffix == ".rds" else objects, path)
     elif suffix:
-        summary: Rows = [[line] for line in result.summary().splitlines()]
+        summary = [[line] for line in result.summary().splitlines()]
+        sheets: Mapping[str, Rows] = {"summary": summary, **_tables(result)}
         with replacing(path) as draft:
-            write_workbook({"summary": summary, **_tables(result)}, draft)
+            stale = [name for name in sheet_names(path) if name in _SHEETS and name not in sheets]
+            write_workbook(sheets, draft, path, stale)
     else:
+        tables = _tables(result)
+        unwritten = [f"{name}.csv" for name in _TABLES if name not in tables]
+        if stale := [name for name in unwritten if (path / name).exists()]:
+            warn(f"{path} also holds {listing(stale)}, which are not from this fit.")
         with replacing_in(path) as drafts:
             (drafts / "summary.txt").write_text(f"{result.summary()}\n", encoding="utf-8")
-            for name, rows in _tables(result).items():
+            for name, rows in tables.items():
                 write_csv(rows, drafts / f"{name}.csv")
 
 
 def write_table(table: pd.DataFrame, path: Path, name: str) -> Path:
-    """As CSV or a workbook, or else under `name` in a folder. Gives the file's path."""
-    if path.suffix.lower() not in (".csv", ".xlsx"):
-        prepare_folder(path)
-        path = path / f"{name}.csv"
-    with replacing(path) as draft:
-        if path.suffix.lower() == ".csv":
+    """As CSV or a workbook's sheet, or else under `name` in a folder. Gives the file's path."""
+    file = table_file(as_path(path), name)
+    prepare_folder(file.parent)
+    with replacing(file) as draft:
+        if file.suffix.lower() == ".csv":
             write_csv(_rows(table), draft)
         else:
-            write_workbook({name: _rows(table)}, draft)
-    return path
+            write_workbook({name: _rows(table)}, draft, file)
+    return file
 
 
 def _tables(result: Result) -> dict[str, Rows]:
@@ -64,23 +131,20 @@ def _tables(result: Result) -> dict[str, Rows]:
         "estimates": result.table(),
         "parameters": _parameters(result),
         "residuals": result.residuals(),
-        **{
-            name: _long(getattr(result, name))
-            for name in ("harvest", "stock_n", "catch_n")
-            if hasattr(result, name)
-        },
-        **{
-            name: _by_source(getattr(result, name))
-            for name in ("index", "catchability", "sd", "selectivity")
-            if hasattr(result, name)
-        },
+        **{name: _long(getattr(result, name)) for name in _BY_AGE if hasattr(result, name)},
+        **{name: _by_source(getattr(result, name)) for name in _BY_SOURCE if hasattr(result, name)},
     }
     return {name: _rows(table) for name, table in tables.items()}
 
 
 def _rows(table: pd.DataFrame) -> Rows:
-    words = table.astype(dict.fromkeys(table.select_dtypes("bool"), str)).astype(object)
-    return [list(table.columns), *words.where(table.notna(), None).to_numpy().tolist()]
+    def rows() -> Iterator[list[Cell]]:
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            part = table.iloc[start : start + _ROWS_AT_ONCE]
+            words = part.astype(dict.fromkeys(part.select_dtypes("bool"), str)).astype(object)
+            yield from words.where(part.notna(), None).to_numpy().tolist()
+
+    return LazyRows(list(table.columns), len(table), rows)
 
 
 def _overview(result: Result) -> pd.DataFrame:

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io import netcdf
+from pya4a.io import keeping, netcdf
+from pya4a.io.contents import Contents
 from pya4a.io.files import PathLike, as_path, real_path
 from pya4a.io.lowestoft import writing as lowestoft
 from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
 from pya4a.io.parts import VARIANCE, parts_of
 from pya4a.io.r import files as r_files
-from pya4a.io.replacing import replacing, replacing_in
-from pya4a.io.tables import sheets, workbook_writing
+from pya4a.io.replacing import refuse_replacing, replacing, replacing_in
+from pya4a.io.tables import sheets
 from pya4a.io.tables import writing as tables
 from pya4a.io.tables.settings import SETTINGS
 from pya4a.objects import Index, Stock
@@ -54,7 +55,7 @@ def write_indices(
 ) -> None:
     """Write indices, as `write_stock` writes a stock. A .txt or .dat file is a survey file.
 
-    A folder may hold both a stock and its indices.
+    A folder, a workbook, or an .RData, .nc or .csv file keeps the stock that it holds.
     """
     named = named_indices(indices)
     if not named:
@@ -88,23 +89,34 @@ def write_data(
         bool(path.suffix) and _BY_SUFFIX.get(path.suffix.lower()) == format and not path.is_dir()
     )
     objects = {name: item for name, item in (("stock", stock), ("indices", indices)) if item}
-    lone = next(iter(objects.values())) if len(objects) == 1 else objects
+    if format in ("r", "netcdf") or (is_file and format != "excel"):
+        refuse_replacing([path])
+        kept = keeping.other_data(path, objects, format)
+    else:
+        kept = {}
+    whole = {**objects, **kept} if stock else {**kept, **objects}
+    lone = next(iter(whole.values())) if len(whole) == 1 else whole
     if format == "r":
-        r_files.write_r(lone if path.suffix.lower() == ".rds" else objects, path)
+        r_files.write_r(lone if path.suffix.lower() == ".rds" else whole, path)
     elif format == "netcdf":
         netcdf.save(lone, path)
     elif format in ("lowestoft", "sam"):
         _write_lowestoft(stock, indices, path, is_file, format == "sam")
     elif format == "csv" and is_file:
+        both = Contents(path, whole)
         with replacing(path) as draft:
-            sheets.write_csv(tables.one_table(stock, indices), draft)
+            table = tables.one_table(
+                both.stock() if both.has(Stock) else None,
+                indices or (both.indices() if kept else {}),
+            )
+            sheets.write_csv(table, draft)
     else:
         found = tables.stock_sheets(stock, layout) if stock else {}
         found |= tables.index_sheets(indices, layout) if indices else {}
         if format == "excel":
-            with replacing(path) as draft:
-                workbook_writing.write_workbook(found, draft)
+            keeping.write_data_sheets(found, path)
         else:
+            refuse_replacing([path / f"{name}.csv" for name in found])
             _refuse_leftovers(path, found, stock is not None)
             with replacing_in(path) as drafts:
                 for name, rows in found.items():

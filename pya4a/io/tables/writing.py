@@ -1,9 +1,13 @@
 """From a stock and indices to sheets."""
 
 import itertools
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
+from pya4a import limits
 from pya4a.errors import FileFormatError
 from pya4a.io.parts import UNITS, Parts, parts_of
 from pya4a.io.tables.settings import INDICES, SETTINGS
@@ -12,8 +16,31 @@ from pya4a.objects import Index, Stock
 from pya4a.objects.labels.words import plain_name
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, LATER_DIMENSIONS, UNIT, YEAR, Quant
 
-Rows = list[Sequence[Cell]]
+MOST_CELLS = limits.UNPACKED_BYTES // 64  # in a workbook, or in one table of everything
 _LONGEST_STEM = 31 - len("_sel_pattern")  # Excel's limit on a sheet's name
+
+
+@dataclass(frozen=True)
+class LazyRows:
+    """A header and `count` rows, which are made only as they are written."""
+
+    header: Sequence[Cell]
+    count: int
+    make: Callable[[], Iterable[Sequence[Cell]]]
+
+    def __len__(self) -> int:
+        return 1 + self.count
+
+    def __iter__(self) -> Iterator[Sequence[Cell]]:
+        yield self.header
+        yield from self.make()
+
+
+Rows: TypeAlias = Sequence[Sequence[Cell]] | LazyRows
+
+
+def cell_count(rows: Rows) -> int:
+    return len(rows) * len(next(iter(rows), ()))
 
 
 def settings_rows(parts: Parts) -> Rows:
@@ -25,7 +52,7 @@ def manifest_rows(parts: Mapping[str, Parts], stems: Mapping[str, str]) -> Rows:
         {key: 0 for each in parts.values() for key in each.settings},
         key=lambda key: key.startswith(UNITS),
     )
-    rows: Rows = [["index", *(["table"] if stems else []), *titles]]
+    rows: list[Sequence[Cell]] = [["index", *(["table"] if stems else []), *titles]]
     for name, each in parts.items():
         cells = [each.settings.get(title, "NA") for title in titles]
         rows.append([name, *([stems[name]] if stems else []), *cells])
@@ -80,24 +107,29 @@ def _axis(quant: Quant) -> str:
 
 def _long_rows(quant: Quant, shown: list[int]) -> Iterator[list[Cell]]:
     for labels, value in zip(
-        itertools.product(*quant.labels), quant.values.ravel().tolist(), strict=True
+        itertools.product(*quant.labels), map(float, quant.values.flat), strict=True
     ):
         yield [labels[AGE], labels[YEAR], *(labels[d] for d in shown), value]
+
+
+def _wide_rows(quant: Quant, shown: list[int]) -> Iterator[list[Cell]]:
+    places = itertools.product(*map(range, quant.values.shape[YEAR:]))
+    for labels, place in zip(itertools.product(*quant.labels[YEAR:]), places, strict=True):
+        yield [labels[0], *(labels[d - 1] for d in shown), *quant.values[:, *place].tolist()]
 
 
 def _table(quant: Quant, layout: str, plus: bool) -> Rows:
     axis, shown = _axis(quant), _shown([quant])
     later = [LATER_DIMENSIONS[d - 1] for d in shown]
     if layout == "long" or axis == "len":
-        return [[axis, "year", *later, "value"], *_long_rows(quant, shown)]
+        return LazyRows(
+            [axis, "year", *later, "value"], quant.values.size, lambda: _long_rows(quant, shown)
+        )
     ages: list[Cell] = list(quant.labels[AGE]) if quant.by_age else ["value"]
     if plus and quant.by_age and len(ages) > 1:
         ages[-1] = f"{ages[-1]}+"
-    by_row = quant.values.reshape(len(ages), -1).T.tolist()
-    keys = (
-        [each[0], *(each[d - 1] for d in shown)] for each in itertools.product(*quant.labels[YEAR:])
-    )
-    return [["year", *later, *ages], *([*key, *row] for key, row in zip(keys, by_row, strict=True))]
+    count = math.prod(quant.values.shape[YEAR:])
+    return LazyRows(["year", *later, *ages], count, lambda: _wide_rows(quant, shown))
 
 
 def one_table(stock: Stock | None, indices: Mapping[str, Index]) -> Rows:
@@ -109,11 +141,20 @@ def one_table(stock: Stock | None, indices: Mapping[str, Index]) -> Rows:
     if len(axes) > 1:
         raise FileFormatError("One table cannot hold both ages and lengths. Write a folder.")
     later = [LATER_DIMENSIONS[d - 1] for d in shown]
-    rows: Rows = [["fleet", "slot", axes.pop(), "year", *later, "value", "text"]]
-    for name, parts in owners.items():
-        rows += [
-            [name, key, *[None] * (3 + len(later)), text] for key, text in parts.settings.items()
-        ]
-        for slot, quant in parts.tables.items():
-            rows += [[name, slot, *row, None] for row in _long_rows(quant, shown)]
-    return rows if indices else [row[1:] for row in rows]
+    first = 0 if indices else 1  # A stock alone needs no column for the fleet.
+
+    def rows() -> Iterator[list[Cell]]:
+        for name, parts in owners.items():
+            for key, text in parts.settings.items():
+                yield [name, key, *[None] * (3 + len(later)), text]
+            for slot, quant in parts.tables.items():
+                yield from ([name, slot, *row, None] for row in _long_rows(quant, shown))
+
+    table = LazyRows(
+        ["fleet", "slot", axes.pop(), "year", *later, "value", "text"][first:],
+        sum(len(parts.settings) for parts in owners.values())
+        + sum(quant.values.size for quant in quants),
+        lambda: (row[first:] for row in rows()),
+    )
+    limits.check(cell_count(table), MOST_CELLS, "cells", "The table")
+    return table

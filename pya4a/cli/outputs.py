@@ -1,0 +1,152 @@
+"""Check a command's outputs after its inputs are read, and before the long work begins."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from pya4a.errors import DataError, FileFormatError
+from pya4a.io import checkpoint as checkpoints
+from pya4a.io import netcdf, results
+from pya4a.io.files import as_path, identity, naming, protected_inputs, real_path
+from pya4a.io.r import files as r_files
+from pya4a.io.replacing import prepare_folder, refuse_input, refuse_replacing
+from pya4a.io.tables.workbook_writing import sheet_names
+from pya4a.objects.labels.tables import stock_slot
+from pya4a.objects.labels.words import plain_name
+
+Inputs: TypeAlias = Sequence[Path | None]
+
+MODELS = "models"
+_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".idx", ".ind", ".low", ".d1", ".d01")
+_WHOLE_SUFFIXES = (".xlsx", ".xlsm", netcdf.SUFFIX)
+_DATA_NAME = re.compile(r"(index|survey)(_.*)?|indices|biology|(.*_)?settings")
+_REPORT = re.compile(rb"\s*<!DOCTYPE html", re.IGNORECASE)
+_TABLE_OF_MODELS = re.compile(rb"model,(?=.*\bsound\b)(?=.*\bproblems\b)")
+
+
+def prepare_for_fit(out: Path | None, report: Path | None, inputs: Inputs) -> None:
+    """Fail now, and not after the fit, if an output cannot be written or would cost data."""
+    files = _check(out, results.result_files(out) if out else [], report, [], inputs)
+    if out:
+        results.refuse_results_over_data(as_path(out))
+    _make_folders(files)
+
+
+def prepare_for_explore(
+    out: Path | None, report: Path | None, checkpoint: Path | None, inputs: Inputs
+) -> None:
+    """Fail now, and not after the fits, if an output cannot be written or would cost data."""
+    tables = [results.table_file(out, MODELS)] if out else []
+    kept = []
+    if checkpoint:
+        refuse_input(as_path(checkpoint))
+        kept = [as_path(checkpoint) / checkpoints.FILE_NAME]
+    files = _check(out, tables, report, kept, inputs)
+    for table in tables:
+        if table.suffix.lower() == ".xlsx":
+            with naming(table, "write"):
+                sheet_names(table)  # It refuses a workbook whose sheets cannot be kept.
+    _make_folders(files)
+
+
+def check_conversion(target: Path, format: str, inputs: Inputs) -> None:
+    """The writer itself refuses the other files of a folder, before it replaces any."""
+    target = as_path(target)
+    refuse_input(target)
+    if not target.is_dir():
+        _refuse_new_data(target, inputs, is_data=format != "csv" or bool(target.suffix))
+
+
+def refuse_overwriting(output: Path, inputs: Inputs) -> None:
+    """Refuse an output that is one of the paths given as input, a file or a folder."""
+    for source in filter(None, inputs):
+        if as_path(source).exists() and identity(as_path(source)) == identity(as_path(output)):
+            which = "the input" if source == output else f"the input {source}"
+            raise DataError(f"{output} is {which}. Write to another path, so that it is not lost.")
+
+
+def _check(
+    out: Path | None, tables: list[Path], report: Path | None, kept: list[Path], inputs: Inputs
+) -> list[Path]:
+    """Gives every file that the command may write."""
+    reports = [as_path(report)] if report else []
+    tables = [as_path(table) for table in tables]
+    files = [*tables, *reports, *kept]
+    for output in filter(None, [out, *files]):
+        refuse_overwriting(output, inputs)
+    for file in files:
+        # A folder's reader opens whatever may be data, and so also this command's earlier output.
+        if _starts_with(file, _REPORT) or _starts_with(file, _TABLE_OF_MODELS):
+            protected_inputs().pop(identity(file), None)
+        refuse_input(file)
+    for file in files:
+        _refuse_new_data(file, inputs, is_data=False)
+    for file in reports:
+        folder = _input_folder(file, inputs)
+        if folder and file.is_file() and file.suffix.lower() not in (".html", ".htm"):
+            _refuse_unless_report(file, folder)
+    _refuse_clashes(files)
+    refuse_replacing([*tables, *reports])
+    return files
+
+
+def _starts_with(file: Path, pattern: re.Pattern[bytes]) -> bool:
+    with naming(file, "write"):
+        if not file.is_file():
+            return False
+        with file.open("rb") as content:
+            return bool(pattern.match(content.read(4096)))
+
+
+def _refuse_unless_report(file: Path, folder: Path) -> None:
+    if not _starts_with(file, _REPORT):
+        raise DataError(
+            f"{file} is in the input folder {folder}, and is not a report. "
+            "Write to another path, so that it is not lost."
+        )
+
+
+def _input_folder(file: Path, inputs: Inputs) -> Path | None:
+    """The folder of input that holds `file`, or the file that it links to."""
+    parents = {identity(file.parent), identity(real_path(file).parent)}
+    folders = [as_path(source) for source in inputs if source and as_path(source).is_dir()]
+    return next((folder for folder in folders if identity(folder) in parents), None)
+
+
+def _refuse_new_data(file: Path, inputs: Inputs, is_data: bool) -> None:
+    """Refuse a file that would change what an input folder holds the next time it is read."""
+    if not (folder := _input_folder(file, inputs)):
+        return
+    is_one_file = any(
+        each.suffix.lower() in _WHOLE_SUFFIXES and identity(each.parent) == identity(folder)
+        for each in protected_inputs().values()
+    )
+    for each in (file, real_path(file)):
+        suffix = each.suffix.lower()
+        is_named_as_data = stock_slot(each.stem) or _DATA_NAME.fullmatch(plain_name(each.stem))
+        if (
+            suffix in r_files.SUFFIXES
+            or (suffix in _WHOLE_SUFFIXES and is_one_file)
+            or (suffix in _TEXT_SUFFIXES and (is_data or is_named_as_data))
+        ):
+            raise DataError(
+                f"{file} would be read as data from the input folder {folder}. "
+                "Write to another folder."
+            )
+
+
+def _refuse_clashes(files: list[Path]) -> None:
+    """Case is ignored, since the file systems of Windows and macOS usually ignore it."""
+    for one, other in itertools.permutations(files, 2):
+        first, second = (Path(str(real_path(each)).casefold()) for each in (one, other))
+        if identity(one) == identity(other) or second.is_relative_to(first):
+            raise FileFormatError(
+                f"The outputs {one} and {other} need the same place. Give each a path of its own."
+            )
+
+
+def _make_folders(files: list[Path]) -> None:
+    for folder in dict.fromkeys(file.parent for file in files):
+        prepare_folder(folder)

@@ -1,0 +1,152 @@
+"""What becomes of a file's content when a stock or indices are written to it."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+from pya4a.errors import DataWarning, Error, FileFormatError, collected, warn
+from pya4a.io.contents import Contents
+from pya4a.io.files import protecting_inputs
+from pya4a.io.gathering import read_contents
+from pya4a.io.replacing import replacing
+from pya4a.io.tables import workbook_writing
+from pya4a.io.tables.settings import INDICES, SETTINGS
+from pya4a.io.tables.writing import Rows, index_sheets, stock_sheets
+from pya4a.objects import Index, Stock
+from pya4a.wording import listing
+
+_ONE_TABLE_STARTS = (b"slot,", b"fleet,slot,")
+# The sheet that each kind of data always has, by the reader's word for that kind.
+_LEADING_SHEETS = {"stock": SETTINGS, "indices": INDICES}
+
+
+def _read(path: Path, wanted: str = "both") -> Contents:
+    """What a file holds, which does not make it an input."""
+    with protecting_inputs(), collected(DataWarning):
+        return read_contents(path, wanted)
+
+
+def earlier_contents(path: Path, wanted: str = "both") -> Contents | None:
+    """What a file that is about to be replaced holds, or None if it cannot be read."""
+    if not path.is_file() or not path.stat().st_size:
+        return Contents(path)
+    try:
+        return _read(path, wanted)
+    except Error:
+        return None
+
+
+def _kind(item: object) -> str | None:
+    """Whether an object is a stock, or one or more indices."""
+    if isinstance(item, Stock):
+        return "stock"
+    each = list(item.values()) if isinstance(item, Mapping) else [item]
+    return "indices" if each and all(isinstance(one, Index) for one in each) else None
+
+
+def other_data(path: Path, written: Collection[str], format: str) -> dict[str, object]:
+    """The file's data of the kind that is not `written`, by name, where it can hold both kinds.
+
+    A warning names whatever else is in it, and so will be lost.
+    """
+    if (old := earlier_contents(path)) is None:
+        if format in ("r", "netcdf"):
+            warn(f"{path} cannot be read as data, so nothing in it is kept.")
+        return {}
+    kinds = {name: _kind(item) for name, item in old.objects.items()}
+    others = [name for name, kind in kinds.items() if kind and kind not in written]
+    can_keep = others and _can_hold_both(path, format) and not old.is_saved_fit
+    kept = [name for name in others if can_keep and name not in written]
+    replaced = [name for name in kinds if kinds[name] in written]
+    is_lone = len(replaced) == len({kinds[name] for name in replaced})
+    _warn_of_loss(old, [*kept, *(name for name in replaced if is_lone or name in written)])
+    return {name: old.objects[name] for name in kept}
+
+
+def _can_hold_both(path: Path, format: str) -> bool:
+    """A table of the user's own is not rewritten, since its remarks and layout would go."""
+    with path.open("rb") as file:
+        start = file.read(16)
+    if format == "csv":
+        return start.startswith(_ONE_TABLE_STARTS)
+    return format in ("r", "netcdf") and path.suffix.lower() != ".rds"
+
+
+def warn_of_other_objects(path: Path, written: Collection[str]) -> None:
+    """Name the objects of an R or netCDF file that none of the names `written` replaces."""
+    if (old := earlier_contents(path)) is None:
+        return
+    # A lone object has no name in these formats, and a saved fit carries its data.
+    is_replaced = path.suffix.lower() == ".rds" or (old.is_saved_fit and "fit" in written)
+    if not is_replaced:
+        _warn_of_loss(old, written)
+
+
+def _warn_of_loss(old: Contents, accounted: Collection[str]) -> None:
+    if lost := [name for name in (*old.objects, *old.skipped) if name not in accounted]:
+        warn(f"{old.path} is replaced, and no longer holds {listing(lost, 30)}.")
+
+
+def write_data_sheets(sheets: Mapping[str, Rows], path: Path) -> None:
+    """Put a stock's or indices' sheets in the place of the earlier ones, and keep the others."""
+    kinds = [kind for kind, leading in _LEADING_SHEETS.items() if leading in sheets]
+    with replacing(path) as draft:
+        workbook_writing.check_size(sheets)
+        present = workbook_writing.sheet_names(path)
+        new = {name.lower() for name in sheets}
+        if set(present) <= sheets.keys() and {SETTINGS, INDICES} & set(present):
+            workbook_writing.write_workbook(sheets, draft, path)
+            return
+        earlier = {kind: _earlier_sheets(path, kind) for kind in kinds} if present else {}
+        known = {name for names in earlier.values() for name in names}
+        if own := [name for name in present if name.lower() in new - known]:
+            raise FileFormatError(
+                f"Its sheets {listing(own)} would be overwritten, and cannot be read as earlier "
+                "data of this kind. Rename or remove them, or write to another file."
+            )
+        # Without its leading sheet, pya4a did not write the earlier data, and removes none of it.
+        removable = {
+            name
+            for kind, names in earlier.items()
+            for name in names
+            if _LEADING_SHEETS[kind] in present
+        }
+        stale = [name for name in present if name.lower() in removable - new]
+        workbook_writing.write_workbook(sheets, draft, path, stale)
+        if kept := [name for name in present if name.lower() not in new and name not in stale]:
+            _refuse_mixing(sheets, draft, kinds, kept)
+        if unread := [name for name in kept if name.lower() in known]:
+            warn(f"{path} keeps the sheets {listing(unread)}, which are no longer read as data.")
+
+
+def _earlier_sheets(path: Path, kind: str) -> set[str]:
+    """The names, in lower case, under which pya4a writes the workbook's data of one kind."""
+    old = earlier_contents(path, kind)
+    if old is None or (found := old.objects.get(kind)) is None:
+        return set()
+    try:
+        sheets = stock_sheets(found, "wide") if kind == "stock" else index_sheets(found, "wide")
+    except Error:
+        return set()
+    names = {name.lower() for name in sheets}
+    # A table of missing values is written, but leaves no trace in what is read.
+    return names | ({*Stock._SLOTS} if kind == "stock" else set())
+
+
+def _refuse_mixing(
+    sheets: Mapping[str, Rows], draft: Path, kinds: list[str], kept: list[str]
+) -> None:
+    """The new data must read back from the whole workbook just as from their own sheets."""
+    workbook_writing.write_workbook(sheets, alone := draft.with_name(f"alone_{draft.name}"))
+    for kind in kinds:
+        if (expected := earlier_contents(alone, kind)) is None:
+            continue
+        try:
+            if _read(draft, kind).objects.get(kind) == expected.objects.get(kind):
+                continue
+            reason = ""
+        except Error as error:
+            reason = f" ({str(error).replace(str(draft), draft.name).rstrip('.')})"
+        raise FileFormatError(
+            f"Some of its sheets {listing(kept, 30)} would be read as part of the new {kind}"
+            f"{reason}. Rename or remove those, or write to another file."
+        )
