@@ -9,6 +9,7 @@ from pya4a.cli import data, outputs
 from pya4a.errors import warn
 from pya4a.io import netcdf
 from pya4a.io.contents import holds_data
+from pya4a.io.files import as_path
 from pya4a.io.gathering import read_contents
 from pya4a.io.keeping import warn_of_other_objects
 from pya4a.io.r.files import warn_of_skipped, write_r
@@ -53,7 +54,7 @@ def convert(
         for item in objects.values():
             if isinstance(item, Stock):
                 warn_of_no_fbar(item, source)
-        warn_of_other_objects(target, objects)
+        warn_of_other_objects(as_path(target), objects)
         lone = next(iter(objects.values())) if len(objects) == 1 else objects
         if format == "netcdf" and first.is_saved_fit:
             netcdf.save(objects["fit"], target)

@@ -1,19 +1,24 @@
 """Check a command's outputs after its inputs are read, and before the long work begins."""
 
 import itertools
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from pya4a.errors import DataError, FileFormatError
+from pya4a.errors import DataError, Error, FileFormatError
+from pya4a.inference.fit import Fit
 from pya4a.io import checkpoint as checkpoints
 from pya4a.io import netcdf, results
-from pya4a.io.files import as_path, identity, naming, protected_inputs, real_path
+from pya4a.io.files import as_path, identity, naming, protected_inputs, protecting_inputs, real_path
 from pya4a.io.r import files as r_files
 from pya4a.io.replacing import prepare_folder, refuse_input, refuse_replacing
+from pya4a.io.tables.settings import SETTINGS, SURVEY_TIMES
 from pya4a.io.tables.workbook_writing import sheet_names
-from pya4a.objects.labels.tables import stock_slot
+from pya4a.models.a4a import Fits
+from pya4a.objects.labels.columns import names_catch
+from pya4a.objects.labels.tables import mentions_indices, stock_slot
 from pya4a.objects.labels.words import plain_name
 
 Inputs: TypeAlias = Sequence[Path | None]
@@ -21,7 +26,6 @@ Inputs: TypeAlias = Sequence[Path | None]
 MODELS = "models"
 _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".idx", ".ind", ".low", ".d1", ".d01")
 _WHOLE_SUFFIXES = (".xlsx", ".xlsm", netcdf.SUFFIX)
-_DATA_NAME = re.compile(r"(index|survey)(_.*)?|indices|biology|(.*_)?settings")
 _REPORT = re.compile(rb"\s*<!DOCTYPE html", re.IGNORECASE)
 _TABLE_OF_MODELS = re.compile(rb"model,(?=.*\bsound\b)(?=.*\bproblems\b)")
 
@@ -78,34 +82,52 @@ def _check(
         refuse_overwriting(output, inputs)
     for file in files:
         # A folder's reader opens whatever may be data, and so also this command's earlier output.
-        if _starts_with(file, _REPORT) or _starts_with(file, _TABLE_OF_MODELS):
+        if _is_earlier_output(file):
             protected_inputs().pop(identity(file), None)
         refuse_input(file)
-    for file in files:
         _refuse_new_data(file, inputs, is_data=False)
-    for file in reports:
-        folder = _input_folder(file, inputs)
-        if folder and file.is_file() and file.suffix.lower() not in (".html", ".htm"):
-            _refuse_unless_report(file, folder)
+    for file in (*tables, *reports):
+        _refuse_unread_input(file, inputs, is_table=file in tables)
     _refuse_clashes(files)
     refuse_replacing([*tables, *reports])
     return files
 
 
-def _starts_with(file: Path, pattern: re.Pattern[bytes]) -> bool:
+def _is_earlier_output(file: Path) -> bool:
+    """Tell whether a file is a report or a table of models."""
     with naming(file, "write"):
         if not file.is_file():
             return False
         with file.open("rb") as content:
-            return bool(pattern.match(content.read(4096)))
+            start = content.read(4096)
+    return bool(_REPORT.match(start) or _TABLE_OF_MODELS.match(start))
 
 
-def _refuse_unless_report(file: Path, folder: Path) -> None:
-    if not _starts_with(file, _REPORT):
-        raise DataError(
-            f"{file} is in the input folder {folder}, and is not a report. "
-            "Write to another path, so that it is not lost."
-        )
+def _refuse_unread_input(file: Path, inputs: Inputs, is_table: bool) -> None:
+    """Refuse a file of an input folder that this command had no need to open.
+
+    A workbook keeps its sheets, and a netCDF file that holds a fit is an earlier result.
+    """
+    folder = _input_folder(file, inputs)
+    if not folder or not file.is_file() or _is_earlier_output(file):
+        return
+    suffix = file.suffix.lower()
+    if suffix in (".html", ".htm") or (is_table and suffix == ".xlsx"):
+        return
+    if is_table and suffix == netcdf.SUFFIX and _holds_fit(file):
+        return
+    raise DataError(
+        f"{file} is in the input folder {folder}, and is not an earlier output. "
+        "Write to another path, so that it is not lost."
+    )
+
+
+def _holds_fit(file: Path) -> bool:
+    try:
+        with protecting_inputs():
+            return isinstance(netcdf.load(file), Fit | Fits)
+    except Error:
+        return False
 
 
 def _input_folder(file: Path, inputs: Inputs) -> Path | None:
@@ -125,16 +147,20 @@ def _refuse_new_data(file: Path, inputs: Inputs, is_data: bool) -> None:
     )
     for each in (file, real_path(file)):
         suffix = each.suffix.lower()
-        is_named_as_data = stock_slot(each.stem) or _DATA_NAME.fullmatch(plain_name(each.stem))
         if (
             suffix in r_files.SUFFIXES
             or (suffix in _WHOLE_SUFFIXES and is_one_file)
-            or (suffix in _TEXT_SUFFIXES and (is_data or is_named_as_data))
+            or (suffix in _TEXT_SUFFIXES and (is_data or _is_named_as_data(each.stem)))
         ):
             raise DataError(
                 f"{file} would be read as data from the input folder {folder}. "
                 "Write to another folder."
             )
+
+
+def _is_named_as_data(stem: str) -> bool:
+    is_special = plain_name(stem).endswith(("biology", SETTINGS, SURVEY_TIMES))
+    return bool(is_special or stock_slot(stem) or mentions_indices(stem) or names_catch(stem))
 
 
 def _refuse_clashes(files: list[Path]) -> None:
@@ -150,3 +176,7 @@ def _refuse_clashes(files: list[Path]) -> None:
 def _make_folders(files: list[Path]) -> None:
     for folder in dict.fromkeys(file.parent for file in files):
         prepare_folder(folder)
+    for file in files:  # A file is replaced by a rename, which needs the right to its folder.
+        is_device = file.exists() and not file.is_file()
+        if not is_device and not os.access(folder := real_path(file).parent, os.W_OK):
+            raise FileFormatError(f"Cannot write {file}: the folder {folder} is read-only.")

@@ -24,7 +24,7 @@ class Checkpoint:
         if not self.path.exists():
             header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "model": model}
             with replacing(self.path) as draft:
-                draft.write_text(json.dumps(header))
+                draft.write_text(json.dumps(header), "utf-8")
         with naming(self.path), self.path.open("rb") as file:
             _check(_parsed(file.readline()), model)
             lines = map(_parsed, file)

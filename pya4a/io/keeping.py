@@ -1,12 +1,16 @@
 """What becomes of a file's content when a stock or indices are written to it."""
 
+import os
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from pya4a.errors import DataWarning, Error, FileFormatError, collected, warn
 from pya4a.io.contents import Contents
-from pya4a.io.files import protecting_inputs
+from pya4a.io.files import naming, protecting_inputs
+from pya4a.io.formats import Format, format_of_file
 from pya4a.io.gathering import read_contents
+from pya4a.io.lowestoft.reading import listed_files
 from pya4a.io.replacing import replacing
 from pya4a.io.tables import workbook_writing
 from pya4a.io.tables.settings import INDICES, SETTINGS
@@ -14,7 +18,8 @@ from pya4a.io.tables.writing import Rows, index_sheets, stock_sheets
 from pya4a.objects import Index, Stock
 from pya4a.wording import listing
 
-_ONE_TABLE_STARTS = (b"slot,", b"fleet,slot,")
+_OWN_HEADER = re.compile(rb"(fleet,)?slot,(age|len),year,((unit|season|area|iter),)*value,text\s")
+_ADVICE = "Write to another path, or remove that file first."
 # The sheet that each kind of data always has, by the reader's word for that kind.
 _LEADING_SHEETS = {"stock": SETTINGS, "indices": INDICES}
 
@@ -43,32 +48,60 @@ def _kind(item: object) -> str | None:
     return "indices" if each and all(isinstance(one, Index) for one in each) else None
 
 
-def other_data(path: Path, written: Collection[str], format: str) -> dict[str, object]:
-    """The file's data of the kind that is not `written`, by name, where it can hold both kinds.
+def _format(path: Path) -> Format | None:
+    """The format of a file that is about to be replaced, or None if it has none."""
+    try:
+        with protecting_inputs():
+            return format_of_file(path) if path.is_file() and path.stat().st_size else None
+    except Error:
+        return None
 
-    A warning names whatever else is in it, and so will be lost.
+
+def other_data(path: Path, written: Collection[str], format: str) -> dict[str, object]:
+    """Return the file's data of the kind that is not `written`, by name, to be written again.
+
+    `written` holds "stock", "indices" or both. A file that would lose anything else is refused.
     """
+    if format == "lowestoft" and "stock" in written and _format(path) is Format.LOWESTOFT_INDEX:
+        return {}  # The surveys are in files of their own, which `listed_surveys` names.
     if (old := earlier_contents(path)) is None:
-        if format in ("r", "netcdf"):
-            warn(f"{path} cannot be read as data, so nothing in it is kept.")
+        if _format(path) in (Format.R, Format.NETCDF, Format.WORKBOOK, Format.LOWESTOFT_TABLE):
+            raise FileFormatError(
+                f"{path} holds data that cannot be read, and so would be lost. {_ADVICE}"
+            )
         return {}
     kinds = {name: _kind(item) for name, item in old.objects.items()}
     others = [name for name, kind in kinds.items() if kind and kind not in written]
     can_keep = others and _can_hold_both(path, format) and not old.is_saved_fit
     kept = [name for name in others if can_keep and name not in written]
-    replaced = [name for name in kinds if kinds[name] in written]
-    is_lone = len(replaced) == len({kinds[name] for name in replaced})
-    _warn_of_loss(old, [*kept, *(name for name in replaced if is_lone or name in written)])
+    of_same_kind = [name for name in kinds if kinds[name] in written]
+    # Of several stocks, only the one with the new stock's name is meant to be replaced.
+    is_lone = len(of_same_kind) == len({kinds[name] for name in of_same_kind})
+    replaced = [name for name in of_same_kind if is_lone or name in written]
+    if lost := _lost(old, [*kept, *replaced]):
+        raise FileFormatError(f"{path} holds {listing(lost, 30)}, which would be lost. {_ADVICE}")
     return {name: old.objects[name] for name in kept}
 
 
 def _can_hold_both(path: Path, format: str) -> bool:
     """A table of the user's own is not rewritten, since its remarks and layout would go."""
-    with path.open("rb") as file:
-        start = file.read(16)
     if format == "csv":
-        return start.startswith(_ONE_TABLE_STARTS)
+        with naming(path), path.open("rb") as file:
+            return bool(_OWN_HEADER.match(file.readline(200)))
     return format in ("r", "netcdf") and path.suffix.lower() != ".rds"
+
+
+def listed_surveys(index_file: Path) -> list[str]:
+    """Return the survey files that an earlier Lowestoft index file names, relative to it."""
+    if _format(index_file) is not Format.LOWESTOFT_INDEX:
+        return []
+    try:
+        with protecting_inputs(), collected(DataWarning):
+            files = listed_files(index_file)[1]
+    except Error:
+        return []
+    surveys = [file for file in files if _format(file) is Format.LOWESTOFT_SURVEYS]
+    return [Path(os.path.relpath(file, index_file.parent)).as_posix() for file in surveys]
 
 
 def warn_of_other_objects(path: Path, written: Collection[str]) -> None:
@@ -77,13 +110,12 @@ def warn_of_other_objects(path: Path, written: Collection[str]) -> None:
         return
     # A lone object has no name in these formats, and a saved fit carries its data.
     is_replaced = path.suffix.lower() == ".rds" or (old.is_saved_fit and "fit" in written)
-    if not is_replaced:
-        _warn_of_loss(old, written)
+    if not is_replaced and (lost := _lost(old, written)):
+        warn(f"{path} is replaced, and no longer holds {listing(lost, 30)}.")
 
 
-def _warn_of_loss(old: Contents, accounted: Collection[str]) -> None:
-    if lost := [name for name in (*old.objects, *old.skipped) if name not in accounted]:
-        warn(f"{old.path} is replaced, and no longer holds {listing(lost, 30)}.")
+def _lost(old: Contents, accounted: Collection[str]) -> list[str]:
+    return [name for name in (*old.objects, *old.skipped) if name not in accounted]
 
 
 def write_data_sheets(sheets: Mapping[str, Rows], path: Path) -> None:

@@ -33,6 +33,9 @@ def write_stock(
 ) -> None:
     """Write a stock. `read_stock(path)` reads it back.
 
+    An earlier stock at the path is replaced, and its indices and a workbook's other sheets are
+    kept. A file that would lose anything else is refused.
+
     Args:
         stock: The stock.
         path: Its ending picks the format: .RData, .rda or .rds for R; .nc; .xlsx; .csv for one
@@ -89,7 +92,7 @@ def write_data(
         bool(path.suffix) and _BY_SUFFIX.get(path.suffix.lower()) == format and not path.is_dir()
     )
     objects = {name: item for name, item in (("stock", stock), ("indices", indices)) if item}
-    if format in ("r", "netcdf") or (is_file and format != "excel"):
+    if format in ("r", "netcdf") or (is_file and format == "csv"):
         refuse_replacing([path])
         kept = keeping.other_data(path, objects, format)
     else:
@@ -159,13 +162,17 @@ def _write_lowestoft(
         survey_name = path.name
     else:
         survey_name = f"{prefix}survey.txt"
+    if not sam:
+        refuse_replacing([main := folder / (index_name if stock else survey_name)])
+        kinds = [kind for kind, item in (("stock", stock), ("indices", indices)) if item]
+        keeping.other_data(main, kinds, "lowestoft")
     texts = {survey_name: lowestoft.survey_text(indices)} if indices else {}
     if stock:
-        texts |= (
-            lowestoft.sam_texts(stock)
-            if sam
-            else lowestoft.index_file_texts(stock, index_name, survey_name if indices else None)
-        )
+        if sam:
+            texts |= lowestoft.sam_texts(stock)
+        else:
+            surveys = [survey_name] if indices else keeping.listed_surveys(folder / index_name)
+            texts |= lowestoft.index_file_texts(stock, index_name, surveys)
         held = set(SAM_NAMES.values() if sam else CODES.values())
         tables_of = parts_of(stock).tables
         lost = [

@@ -52,7 +52,7 @@ def table_text(stock: Stock, slot: str, quant: Quant) -> str:
     return "\n".join([*header, *map(_line, quant.grid.T), ""])
 
 
-def index_file_texts(stock: Stock, index_name: str, survey_name: str | None) -> dict[str, str]:
+def index_file_texts(stock: Stock, index_name: str, survey_names: Iterable[str]) -> dict[str, str]:
     """The index file and its tables, by file name."""
     require_plain(stock, "the Lowestoft format", "The stock")
     prefix = table_prefix(index_name)
@@ -60,7 +60,7 @@ def index_file_texts(stock: Stock, index_name: str, survey_name: str | None) -> 
         f"{prefix}{slot}.txt": table_text(stock, slot, stock._quants[slot])
         for slot in CODES.values()
     }
-    names = [*texts, *([survey_name] if survey_name else [])]
+    names = [*texts, *survey_names]
     return {**texts, index_name: "\n".join([_title(stock.name, "Stock"), "1", *names, ""])}
 
 
