@@ -1,11 +1,12 @@
 """Opening files of data, with errors that name them, and a record of those that were opened."""
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import TypeAlias
 
 from pya4a.errors import DataError, Error, FileFormatError, FileLimitError, LimitError
 
@@ -22,7 +23,7 @@ def as_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib's raises on an unknown user)
 
 
-def open_input(path: PathLike) -> BinaryIO:
+def open_input(path: PathLike) -> io.BufferedReader:
     """Open a file of data. Every reader opens its files here."""
     file = as_path(path)
     if os.path.lexists(marker := unfinished_marker(file)):

@@ -109,7 +109,8 @@ def test_the_fit_is_the_same_from_every_format(tmp_path, hake_fit, name, options
 def test_damage_raises_only_our_error(tmp_path, name, options):
     world, random = simulate(ages=3, years=6), np.random.default_rng(0)
     path, refused = tmp_path / name, 0
-    pya4a.write_indices(world.indices, path, **options)
+    if path.suffix != ".rds":  # It holds only one object.
+        pya4a.write_indices(world.indices, path, **options)
     pya4a.write_stock(world.stock, path, **options)
     files = sorted(path.iterdir()) if path.is_dir() else [path]
     for attempt in range(60):

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from pya4a import limits
 from pya4a.errors import FileFormatError
 from pya4a.io.parts import UNITS, Parts, parts_of
@@ -113,9 +115,10 @@ def _long_rows(quant: Quant, shown: list[int]) -> Iterator[list[Cell]]:
 
 
 def _wide_rows(quant: Quant, shown: list[int]) -> Iterator[list[Cell]]:
-    places = itertools.product(*map(range, quant.values.shape[YEAR:]))
+    ages_last = np.moveaxis(quant.values, AGE, -1)
+    places = np.ndindex(ages_last.shape[:-1])
     for labels, place in zip(itertools.product(*quant.labels[YEAR:]), places, strict=True):
-        yield [labels[0], *(labels[d - 1] for d in shown), *quant.values[:, *place].tolist()]
+        yield [labels[0], *(labels[d - 1] for d in shown), *ages_last[place].tolist()]
 
 
 def _table(quant: Quant, layout: str, plus: bool) -> Rows:
