@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io import netcdf
-from pya4a.io.files import PathLike, as_path, replacing, replacing_in
+from pya4a.io import keeping, netcdf
+from pya4a.io.contents import Contents
+from pya4a.io.files import PathLike, as_path, real_path
 from pya4a.io.lowestoft import writing as lowestoft
 from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
 from pya4a.io.parts import VARIANCE, parts_of
 from pya4a.io.r import files as r_files
-from pya4a.io.tables import sheets, workbook_writing
+from pya4a.io.replacing import refuse_replacing, replacing, replacing_in
+from pya4a.io.tables import sheets
 from pya4a.io.tables import writing as tables
 from pya4a.io.tables.settings import SETTINGS
 from pya4a.objects import Index, Stock
@@ -30,6 +32,9 @@ def write_stock(
     stock: Stock, path: PathLike, *, format: str | None = None, layout: str = "wide"
 ) -> None:
     """Write a stock. `read_stock(path)` reads it back.
+
+    An earlier stock at the path is replaced, and its indices and a workbook's other sheets are
+    kept. A file that would lose anything else is refused.
 
     Args:
         stock: The stock.
@@ -53,7 +58,7 @@ def write_indices(
 ) -> None:
     """Write indices, as `write_stock` writes a stock. A .txt or .dat file is a survey file.
 
-    A folder may hold both a stock and its indices.
+    A folder, a workbook, or an .RData, .nc or .csv file keeps the stock that it holds.
     """
     named = named_indices(indices)
     if not named:
@@ -87,23 +92,34 @@ def write_data(
         bool(path.suffix) and _BY_SUFFIX.get(path.suffix.lower()) == format and not path.is_dir()
     )
     objects = {name: item for name, item in (("stock", stock), ("indices", indices)) if item}
-    lone = next(iter(objects.values())) if len(objects) == 1 else objects
+    if format in ("r", "netcdf") or (is_file and format == "csv"):
+        refuse_replacing([path])
+        kept = keeping.other_data(path, objects, format)
+    else:
+        kept = {}
+    whole = {**objects, **kept} if stock else {**kept, **objects}
+    lone = next(iter(whole.values())) if len(whole) == 1 else whole
     if format == "r":
-        r_files.write_r(lone if path.suffix.lower() == ".rds" else objects, path)
+        r_files.write_r(lone if path.suffix.lower() == ".rds" else whole, path)
     elif format == "netcdf":
         netcdf.save(lone, path)
     elif format in ("lowestoft", "sam"):
         _write_lowestoft(stock, indices, path, is_file, format == "sam")
     elif format == "csv" and is_file:
+        both = Contents(path, whole)
         with replacing(path) as draft:
-            sheets.write_csv(tables.one_table(stock, indices), draft)
+            table = tables.one_table(
+                both.stock() if both.has(Stock) else None,
+                indices or (both.indices() if kept else {}),
+            )
+            sheets.write_csv(table, draft)
     else:
         found = tables.stock_sheets(stock, layout) if stock else {}
         found |= tables.index_sheets(indices, layout) if indices else {}
         if format == "excel":
-            with replacing(path) as draft:
-                workbook_writing.write_workbook(found, draft)
+            keeping.write_data_sheets(found, path)
         else:
+            refuse_replacing([path / f"{name}.csv" for name in found])
             _refuse_leftovers(path, found, stock is not None)
             with replacing_in(path) as drafts:
                 for name, rows in found.items():
@@ -135,6 +151,8 @@ def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bo
 def _write_lowestoft(
     stock: Stock | None, indices: Mapping[str, Index], path: Path, is_file: bool, sam: bool
 ) -> None:
+    if is_file and stock and path.is_symlink():  # The tables belong beside the index file itself.
+        path = real_path(path)
     folder = path.parent if is_file else path
     index_name = path.name if is_file else "index.txt"
     prefix = table_prefix(index_name)
@@ -144,13 +162,17 @@ def _write_lowestoft(
         survey_name = path.name
     else:
         survey_name = f"{prefix}survey.txt"
+    if not sam:
+        refuse_replacing([main := folder / (index_name if stock else survey_name)])
+        kinds = [kind for kind, item in (("stock", stock), ("indices", indices)) if item]
+        keeping.other_data(main, kinds, "lowestoft")
     texts = {survey_name: lowestoft.survey_text(indices)} if indices else {}
     if stock:
-        texts |= (
-            lowestoft.sam_texts(stock)
-            if sam
-            else lowestoft.index_file_texts(stock, index_name, survey_name if indices else None)
-        )
+        if sam:
+            texts |= lowestoft.sam_texts(stock)
+        else:
+            surveys = [survey_name] if indices else keeping.listed_surveys(folder / index_name)
+            texts |= lowestoft.index_file_texts(stock, index_name, surveys)
         held = set(SAM_NAMES.values() if sam else CODES.values())
         tables_of = parts_of(stock).tables
         lost = [

@@ -96,7 +96,7 @@ def _age_outlook(
     doubts += means.doubts
     recruits = choose_recruitment(stock, past["ssb"], assumptions, dynamics, follows_curve)
     numbers, f, m = (grid_of(stock, slot)[:, -1] for slot in ("stock_n", "harvest", "m"))
-    survivors = numbers * np.exp(-f - np.where(np.isnan(m), means.pattern.m, m))
+    survivors = numbers * np.exp(-f - m)
     outlook = AgeOutlook(
         past=past,
         notes=[recruits.note, *means.notes],
