@@ -1,9 +1,13 @@
 """The sizes past which input is refused, before any memory is taken for it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import functools
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
 from pya4a.errors import LimitError
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 AGES = 200
 YEARS = 500
@@ -23,10 +27,16 @@ def check(count: float, limit: int, what: str, owner: str) -> None:
         raise LimitError(f"{owner} has {count:,.0f} {what}, and the limit is {limit:,}.")
 
 
-@contextmanager
-def within_memory(owner: str) -> Iterator[None]:
-    """Refuse work that is within the limits, but too large for this machine."""
-    try:
-        yield
-    except MemoryError:
-        raise LimitError(f"{owner} needs more memory than there is. Ask for fewer draws.") from None
+def within_memory(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a function refuse work that is within the limits, but too large for this machine."""
+
+    @functools.wraps(function)
+    def guarded(*arguments: P.args, **options: P.kwargs) -> R:
+        try:
+            return function(*arguments, **options)
+        except MemoryError:
+            raise LimitError(
+                f"{function.__name__} needs more memory than there is. Ask for fewer draws."
+            ) from None
+
+    return guarded

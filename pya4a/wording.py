@@ -32,6 +32,11 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:,.5g}"
 
 
+def significant(value: float) -> str:
+    """A table's number: four significant digits, or a whole number from a thousand up."""
+    return f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"
+
+
 def suggestion(name: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them where none is near."""
     known = list(known)

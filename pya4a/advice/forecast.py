@@ -22,7 +22,7 @@ from pya4a.wording import spans
 _USUAL_HORIZON = 3
 
 
-@limits.within_memory("The forecast")
+@limits.within_memory
 def forecast(
     source: Any,
     *,

@@ -20,7 +20,7 @@ from pya4a.objects.quant import check_size
 from pya4a.wording import amount
 
 
-@limits.within_memory("The table of catch options")
+@limits.within_memory
 def catch_options(
     source: Any,
     *,
@@ -102,7 +102,7 @@ def catch_options(
     return Table.of(table, basis, notes)
 
 
-@limits.within_memory("The Kobe matrix")
+@limits.within_memory
 def kobe_matrix(
     source: Any,
     catches: Iterable[float],

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pya4a.advice.basis import Basis
 from pya4a.inference.summary import bullets
+from pya4a.wording import significant
 
 
 class Table(pd.DataFrame):  # type: ignore[misc]
@@ -41,17 +42,13 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         return pd.DataFrame(self.attrs.get("inputs") or {"age": []}).set_index("age")
 
     def __repr__(self) -> str:
-        lines = [self.to_string(max_rows=60, float_format=_shown)]
+        lines = [self.to_string(max_rows=60, float_format=significant)]
         if not (inputs := self.inputs).empty:
-            lines += ["", "Inputs by age", inputs.to_string(float_format=_shown), ""]
+            lines += ["", "Inputs by age", inputs.to_string(float_format=significant), ""]
         return "\n".join([*lines, *bullets("Notes", self.notes)])
 
     def _repr_html_(self) -> str:
         parts = [super()._repr_html_() or ""]
         if not (inputs := self.inputs).empty:
-            parts += ["<p>Inputs by age</p>", inputs.to_html(float_format=_shown)]
+            parts += ["<p>Inputs by age</p>", inputs.to_html(float_format=significant)]
         return "".join([*parts, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
-
-
-def _shown(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"

@@ -21,6 +21,7 @@ from pya4a.objects.composite import Composite, Slot, grid_limits, weighted_mean,
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, SEASON, UNIT, Label, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.population.mortality import survival_to_spawning
+from pya4a.wording import significant
 
 _TOTALS = ("catch", "landings", "discards", "stock")
 _RATES = ("m", "mat", "harvest", "harvest_spwn", "m_spwn")
@@ -318,7 +319,7 @@ class Stock(Composite):
         if not (inputs := self._assessment.inputs):
             return []
         table = pd.DataFrame(inputs, pd.Index(self.ages, name="age"))
-        shown = table.to_string(float_format="{:.4g}".format)
+        shown = table.to_string(float_format=significant)
         return ["Inputs by age", shown, "Assumptions", textwrap.fill(self.desc, 100)]
 
 

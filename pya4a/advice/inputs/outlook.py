@@ -72,10 +72,10 @@ def _units(stock: Stock) -> list[str]:
     numbers = stock._quants["stock_n"].units
     units = {
         what: biomass_units(numbers, stock._quants[slot].units)
-        for what, slot in (("catches", "catch_wt"), ("the SSB", "stock_wt"))
+        for what, slot in (("The catch is", "catch_wt"), ("The SSB is", "stock_wt"))
     }
-    known = [f"{what} in {unit}" for what, unit in units.items() if unit not in ("NA", "")]
-    return [f"The units are {' and '.join(known)}."] * bool(known)
+    known = [f"{what} in {unit}." for what, unit in units.items() if unit not in ("NA", "")]
+    return [" ".join(known)] * bool(known)
 
 
 def _biomass_outlook(stock: Stock, assumptions: Assumptions, dynamics: Dynamics) -> Outlook:

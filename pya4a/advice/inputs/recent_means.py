@@ -15,6 +15,7 @@ from pya4a.population.equilibrium import BIOLOGY, Pattern
 from pya4a.wording import spans
 
 _USUAL_YEARS = 3
+_NEARLY_ALL = 0.95
 _WEIGHTS_AGREE = 0.05  # This share of the catch in weight is put down to rounding.
 
 
@@ -148,20 +149,30 @@ class RecentMeans:
             )
         usual = _mean_over(share, self.fished & ~np.isnan(share))
         share = np.where(np.isnan(share), np.nan_to_num(usual, nan=1.0)[:, None], share)
-        parts = {"landings": f * share, "discards": f * (1 - share)}
+        shares = {"landings": share, "discards": 1 - share}
         weights = {
-            name: self._weights(name, own > 0, ~np.isnan(usual)) for name, own in parts.items()
+            name: self._weights(name, own, f > 0, ~np.isnan(usual)) for name, own in shares.items()
         }
         self._compare_with_catch_weights(share)
-        return parts, weights
+        return {name: f * own for name, own in shares.items()}, weights
 
-    def _weights(self, part: str, is_caught: Flags, is_split: Flags) -> Floats:
+    def _weights(self, part: str, share: Floats, is_fished: Flags, is_split: Flags) -> Floats:
         """Average a part's own weights. At an age where it has none, take the catch's."""
         slot = f"{part}_wt"
         own, overall = grid_of(self.stock, slot), grid_of(self.stock, "catch_wt")
-        is_caught = np.asarray((is_caught & self.fished).any(axis=YEAR, keepdims=True))
+        is_caught = np.asarray(
+            ((share > 0) & is_fished & self.fished).any(axis=YEAR, keepdims=True)
+        )
         if np.array_equal(own, overall, equal_nan=True):
             return self._mean("The stock's catch_wt", "catch_wt", overall, is_caught)
+
+        # A part that is nearly the whole catch has the catch's weight, if that is plausible.
+        ratio = overall / _mean_over(own, self._chosen(~gaps_in(slot, own)))[:, None]
+        filled = gaps_in(slot, own) & (share > _NEARLY_ALL) & (ratio > 0.5) & (ratio < 2)
+        self._name_gaps(
+            f"The stock's {slot}", filled & self.recent & is_caught, "so catch_wt serves"
+        )
+        own = np.where(filled, overall, own)
 
         def has_real(grid: Floats, years: Flags | np.bool_) -> Flags:
             return np.asarray((~gaps_in(slot, grid) & years).any(axis=YEAR, keepdims=True))
