@@ -8,7 +8,7 @@ import pandas as pd
 from pya4a.analysis.hindcast import Hindcast, hindcast
 from pya4a.analysis.refits import Refits, Shown
 from pya4a.analysis.residuals import residual_tests
-from pya4a.analysis.retro import retro
+from pya4a.analysis.retro import Retro, retro
 from pya4a.errors import FitWarning, NotApplicableError, collected
 from pya4a.inference.arguments import count, one_fit
 from pya4a.inference.batch import Executor
@@ -19,6 +19,7 @@ R = TypeVar("R", bound=Refits)
 PASSED, DOUBTFUL, FAILED, NOT_RUN = "passed", "doubtful", "failed", "not run"
 RHO_RANGE = (-0.15, 0.20)
 _LEVEL = 0.05
+_LEAST_BIAS = 0.25  # in sds of an observation
 
 
 class Checks(Shown):
@@ -30,20 +31,13 @@ class Checks(Shown):
     def __init__(self, fit: Fit[Any], peels: int, hold_k: bool, executor: Executor | None) -> None:
         self.fit, self._rows = fit, {"Convergence": _convergence(fit)}
         self.residual_tests = residual_tests(fit)
-        self._rows["Runs tests"] = _runs(self.residual_tests) if fit.converged else _NO_OPTIMUM
+        for title, judge in (("Runs tests", _runs), ("One-sided residuals", _one_sided)):
+            self._rows[title] = judge(fit, self.residual_tests) if fit.converged else _NO_OPTIMUM
         options: dict[str, Any] = {"peels": peels, "hold_k": hold_k, "executor": executor}
         self.retro = self._run("Mohn's rho", lambda: retro(fit, **options))
         if self.retro:
             for name, heading in list(fit._HEADLINES.items())[:2]:
-                rho = self.retro.mohns_rho[name]
-                usual = "the usual range is {:.2f} to {:.2f}".format(*RHO_RANGE)
-                detail = f"{rho:.3f} over {counted(len(self.retro._sound), 'peel')}; {usual}"
-                self._add(
-                    f"Mohn's rho, {heading}",
-                    RHO_RANGE[0] <= rho <= RHO_RANGE[1],
-                    detail,
-                    self.retro,
-                )
+                self._add_rho(f"Mohn's rho, {heading}", name, self.retro)
         self.hindcast = self._run("MASE", lambda: hindcast(fit, **options))
         if self.hindcast:
             for name, mase in self.hindcast.mase.items():
@@ -71,6 +65,17 @@ class Checks(Shown):
             return result
         self._rows[title] = FAILED, f"No refit converged. {result._failures()[0]}"
         return None
+
+    def _add_rho(self, title: str, quantity: str, peels: Retro) -> None:
+        """A peel that ends in a year with no fishing has no relative error in F."""
+        compared = peels.relative_errors[quantity].count()
+        if not compared:
+            self._rows[title] = NOT_RUN, "It is zero in the last year of every peel"
+            return
+        rho, (low, high) = peels.mohns_rho[quantity], RHO_RANGE
+        usual = f"the usual range is {low:.2f} to {high:.2f}"
+        detail = f"{rho:z.3f} over {counted(compared, 'peel')}; {usual}"
+        self._add(title, low <= rho <= high, detail, peels)
 
     def _add(self, title: str, passed: bool, detail: str, refits: Refits) -> None:
         if refits.failed:
@@ -103,7 +108,7 @@ _NO_OPTIMUM = NOT_RUN, "The fit did not converge"
 def check(
     fit: Fit[Any], *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
 ) -> Checks:
-    """Judge convergence, the runs tests, Mohn's rho and each index's MASE."""
+    """Judge convergence, the residuals' runs and means, Mohn's rho and each index's MASE."""
     return Checks(one_fit(fit, "check"), count(peels, "peels"), hold_k, executor)
 
 
@@ -127,7 +132,7 @@ def _unpredicted(found: Hindcast, name: str) -> tuple[str, str]:
     return NOT_RUN, f"Nothing to predict in the last {counted(len(found.fits), 'year')}"
 
 
-def _runs(tests: pd.DataFrame) -> tuple[str, str]:
+def _runs(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
     """One series in twenty fails by chance, so it takes more than that, or one that is extreme."""
     from scipy.special import bdtrc
 
@@ -137,9 +142,7 @@ def _runs(tests: pd.DataFrame) -> tuple[str, str]:
     low = tested[tested.runs_p < _LEVEL]
     too_many = bdtrc(len(low) - 1, len(tested), _LEVEL) < _LEVEL
     extreme = tested.runs_p.min() < _LEVEL / len(tested)
-    names = [
-        row.source + ("" if pd.isna(row.age) else f" at age {row.age}") for row in low.itertuples()
-    ]
+    names = [_series_name(fit, row) for row in low.itertuples()]
     detail = f"{len(low)} of {len(tested)} series have too few runs at the 5% level"
     if too_many:
         return FAILED, f"{detail}, which is more than chance allows: {listing(names)}"
@@ -147,3 +150,31 @@ def _runs(tests: pd.DataFrame) -> tuple[str, str]:
         worst = f"a p of {tested.runs_p.min():.1g} is too small to be chance"
         return FAILED, f"{detail}, and {worst}: {listing(names)}"
     return PASSED, detail + ", as chance allows" * bool(names)
+
+
+def _one_sided(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
+    """The runs test takes the number of each sign as given, and so misses a steady misfit.
+
+    The level is shared among the series (Bonferroni). A mean that is tiny beside the sd of an
+    observation does not count however steady it is, as with a catch that is fitted all but exactly.
+    """
+    tested = tests.dropna(subset="bias_p")
+    if tested.empty:
+        return NOT_RUN, "No series is long enough"
+    found = tested[(tested.bias_p < _LEVEL / len(tested)) & (tested.bias.abs() > _LEAST_BIAS)]
+    if found.empty:
+        return PASSED, f"0 of {len(tested)} series lie further to one side than chance allows"
+    names = [
+        f"{_series_name(fit, row)} ({abs(row.bias):.1f} sd {'above' if row.bias > 0 else 'below'})"
+        for row in found.itertuples()
+    ]
+    return (
+        FAILED,
+        f"{len(found)} of {len(tested)} series lie to one side of the fit: {listing(names)}",
+    )
+
+
+def _series_name(fit: Fit[Any], row: Any) -> str:
+    if pd.isna(row.age):
+        return str(row.source)
+    return f"{row.source} at {fit._class_of(row.source).lower()} {row.age}"

@@ -24,6 +24,7 @@ def residual_tests(fit: Fit[Any]) -> pd.DataFrame:
 
     `runs_p` is the one-sided chance of so few `runs` of one sign, and is exact up to 20 years.
     `autocorrelation` is at a lag of one observation, and `autocorrelation_p` is Ljung and Box's.
+    `bias` is the mean Pearson residual, and `bias_p` is from the two-sided t test that it is zero.
     All are NaN for under 5 years.
     """
     residuals = (
@@ -37,11 +38,12 @@ def residual_tests(fit: Fit[Any]) -> pd.DataFrame:
         .residual
     ]
     columns = ["source", "age", "n", "runs", "runs_p", "autocorrelation", "autocorrelation_p"]
+    columns += ["bias", "bias_p"]
     return pd.DataFrame(rows, columns=columns).astype({"age": residuals.age.dtype})
 
 
 def _tests(series: Floats) -> dict[str, float]:
-    from scipy.special import ndtr
+    from scipy.special import ndtr, stdtr
     from statsmodels.sandbox.stats.runs import runstest_1samp
     from statsmodels.tsa.stattools import acf, q_stat
 
@@ -57,9 +59,11 @@ def _tests(series: Floats) -> dict[str, float]:
     else:
         chance = ndtr(runstest_1samp(series, 0, correction=False)[0])
     lag_one = acf(series, nlags=1, fft=False)[1:]
+    t = series.mean() / series.std(ddof=1) * math.sqrt(size)
     return {
         **{"n": size, "runs": runs, "runs_p": chance},
         **{"autocorrelation": lag_one[0], "autocorrelation_p": q_stat(lag_one, size)[1][0]},
+        **{"bias": series.mean(), "bias_p": 2 * stdtr(size - 1, -abs(t))},
     }
 
 
