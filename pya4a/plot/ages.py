@@ -44,7 +44,8 @@ def selectivity(fit: Fit[Any]) -> Figure:
     """Each fleet's, or F over Fbar and each index's q. One that changes has a line a year."""
     f = style.needs(fit, "harvest", "selectivity")
     catchability = style.needs(fit, "catchability", "q")
-    curves = [("Fishery", "F / Fbar", f / style.needs(fit, "fbar", "Fbar"))]
+    fbar = style.needs(fit, "fbar", "Fbar")
+    curves = [("Fishery", "F / Fbar", f / fbar.where(fbar > 0))]  # A closed year has no line.
     if fleets := getattr(fit, "selectivity", None):
         curves = [(name, "Selectivity", each) for name, each in fleets.items()]
     else:

@@ -89,6 +89,9 @@ def fitted(fit: Fit[Any], *, source: str | Sequence[str] | None = None) -> Figur
 def catch(fit: Fit[Any], *, seed: int | None = 0) -> Figure:
     """The observed total catch in weight against the fitted one, with its 95% intervals."""
     table = catch_diagnostics(fit, seed=seed).set_index("year")
+    outside = table.observed[table.outside]
+    # A line must not bridge the years that have no catch to compare.
+    table = table.drop(columns="outside").reindex(range(table.index[0], table.index[-1] + 1))
     figure, (axes,) = style.panels(1, 1, 3.2)
     bands = {"95% prediction interval": "prediction_", "95% interval of the fit": ""}
     marks: dict[str, Any] = {
@@ -99,9 +102,9 @@ def catch(fit: Fit[Any], *, seed: int | None = 0) -> Figure:
         marks[label] = axes.fill_between(
             table.index, table[f"{prefix}lower"], table[f"{prefix}upper"], color=colour, lw=0
         )
-    if table.outside.any():
+    if len(outside):
         marks["Outside the prediction interval"] = axes.plot(
-            table.observed[table.outside], "D", color=ORANGE, ms=6, zorder=4
+            outside, "D", color=ORANGE, ms=6, zorder=4
         )[0]
     axes.set(xlabel="Year", ylabel=style.quantity_label(fit, "catch"), ylim=(0, None))
     style.legend(figure, marks)

@@ -24,6 +24,13 @@ from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 
 _MOST_BANDS, _MOST_LABELS = 4, 18
 _RETRO_YEARS = 40
+_WHOLE = 0.99  # the least share of a year's fitted catch that its observed ages must hold
+_TIGHT_LEGEND: dict[str, Any] = {
+    "fontsize": 8,
+    "borderaxespad": 0,
+    "handletextpad": 0,
+    "columnspacing": 0.5,
+}
 
 
 def _year_panels(fit: Fit[Any], *others: Fit[Any]) -> tuple[Figure, dict[str, Axes]]:
@@ -50,6 +57,40 @@ def _draw(axes: Mapping[str, Axes], table: pd.DataFrame, band: bool, **look: Any
     return line
 
 
+def _observed_catch(fit: Fit[Any]) -> pd.DataFrame:
+    """By year, the `observed` total and whether it is `whole`, or else lacks some ages.
+
+    A year that was fished but has no observed catch is left out, and a closed one is a zero.
+    """
+    total, path = fit.model._total_catch()[0], fit._trajectories()["catch"]
+    fitted = pd.Series(path.estimate, path.years).reindex(total.index)
+    rows = fit._observations().dropna(subset="catch_weight")
+    seen = (rows.fitted * rows.catch_weight).groupby(rows.year).sum().reindex(total.index)
+    table = pd.DataFrame({"observed": total, "whole": ~(seen < _WHOLE * fitted)})
+    return table[(total > 0) | (fitted == 0)]
+
+
+def _add_observed_catch(axes: Axes, fits: Sequence[Fit[Any]], after: float = -np.inf) -> None:
+    """Fits to different catches have no one series to show."""
+    table, *others = (_observed_catch(fit) for fit in fits)
+    if not all(
+        each.index.equals(table.index) and np.allclose(each.observed, table.observed, 1e-3, 0)
+        for each in others
+    ):
+        return
+    table = table[table.index > after]
+    for label, rows, face in (
+        ("Observed", table[table.whole], INK),
+        ("Ages missing", table[~table.whole], "white"),
+    ):
+        if len(rows):
+            axes.plot(
+                rows.observed, "o", color=INK, mfc=face, ms=3, zorder=5, clip_on=False, label=label
+            )
+    if len(table):
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 0.97), ncols=2, **_TIGHT_LEGEND)
+
+
 def _from_zero(axes: Mapping[str, Axes]) -> None:
     """One very wide interval must not flatten the estimates."""
     for each in axes.values():
@@ -62,7 +103,7 @@ def trajectories(fits: Any) -> Figure:
     """SSB, F, recruitment and catch, with 95% intervals for up to four fits.
 
     `fits` is a fit, draws, or a dict by label or a list of them. A fit that failed is left out
-    of a comparison, and is marked when alone.
+    of a comparison, and is marked when alone. Dots show the observed catch, if the fits share it.
     """
     if isinstance(fits, Exploration):
         fits = fits._leading(_MOST_LABELS // 2)
@@ -91,6 +132,7 @@ def trajectories(fits: Any) -> Figure:
         str(label): _draw(axes, each.table(), len(shown) <= _MOST_BANDS, **look)
         for (label, each), look in zip(shown.items(), style.line_styles(len(shown)), strict=True)
     }
+    _add_observed_catch(axes["catch"], owners)
     _from_zero(axes)
     if len(given) > 1 and len(lines) <= _MOST_LABELS:
         style.legend(figure, lines)
@@ -119,6 +161,7 @@ def _variations(refits: Refits, label: str, ordered: bool) -> tuple[Figure, dict
         lines[label.format(key)] = _draw(axes, table, False, **look)
         if ordered:  # the estimates that Mohn's rho compares, which an extra year runs past
             _draw(axes, table[table.year == key], False, marker="o", zorder=4, **look)
+    _add_observed_catch(axes["catch"], [refits.base], first)
     _from_zero(axes)
     style.legend(figure, lines)
     style.note_failures(figure, refits.failed)
@@ -132,7 +175,7 @@ def retro(result: retros.Retro | Fit[Any]) -> Figure:
     figure, axes = _variations(peels, "To {}", ordered=True)
     for quantity, rho in peels.mohns_rho.items():
         if quantity in axes and np.isfinite(rho):
-            axes[quantity].set_title(f"Mohn's rho {rho:.3f}", loc="right")
+            axes[quantity].set_title(f"Mohn's rho {rho:z.3f}", loc="right")
     return figure
 
 

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import platform
 import warnings
 from collections.abc import Callable, Mapping
@@ -12,11 +11,11 @@ from typing import Any
 
 import jinja2
 import matplotlib as mpl
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.report.tables import cells, heading
 
 
 @dataclass
@@ -35,8 +34,10 @@ class Section:
     def table(
         self, caption: str, frame: pd.DataFrame, folded: bool = False, sortable: bool = False
     ) -> None:
-        rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
-        block = {"kind": "table", "caption": caption, "columns": list(frame), "rows": rows}
+        """The columns' names become words, and say how their numbers are written."""
+        rows = list(zip(*(cells(name, values) for name, values in frame.items()), strict=True))
+        columns = [heading(name) for name in frame]
+        block = {"kind": "table", "caption": caption, "columns": columns, "rows": rows}
         self.blocks.append(block | {"folded": folded, "sortable": sortable})
 
     def figure(
@@ -95,19 +96,3 @@ def _svg(figure: Figure) -> str:
 
 
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-
-
-def _cell(value: Any) -> dict[str, Any]:
-    """Its text, and for a number the value to sort by."""
-    if isinstance(value, bool | np.bool_):
-        return {"text": "yes" if value else "no", "number": None}
-    if not isinstance(value, int | float | np.number):
-        return {"text": "" if value is None or value is pd.NA else str(value), "number": None}
-    number = float(value)
-    if isinstance(value, int | np.integer):
-        text = str(value)
-    elif 10 <= abs(number) < 1e12:
-        text = f"{number:,.0f}" if abs(number) >= 10_000 else f"{number:,.2f}"
-    else:
-        text = "" if math.isnan(number) else f"{number:.3g}"
-    return {"text": text, "number": number}

@@ -13,10 +13,10 @@ from pya4a.analysis.residuals import cohort_consistency
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.fit import Fit
 from pya4a.inference.refused import RefusedFit, verdict
-from pya4a.inference.summary import with_interval
 from pya4a.plot.style import heading_with_units
 from pya4a.report.advice import add_advice
 from pya4a.report.page import Page
+from pya4a.report.tables import with_interval
 
 _MOST_DRAWN = 12
 
@@ -44,7 +44,7 @@ def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) ->
         page.alarm = "This fit did not converge. Do not use its estimates."
 
     section = page.section("Estimates")
-    section.figure("Estimates, with 95% intervals.", plot.trajectories, fit)
+    section.figure("Estimates with 95% intervals, and the observed catch.", plot.trajectories, fit)
     estimates = _estimates(fit)
     section.table("The last five years, with 95% intervals", estimates.tail(5))
     section.table("All years", estimates, folded=True)
@@ -89,7 +89,7 @@ def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
     section = page.section("Residuals")
     section.figure("Standardized residuals.", plot.bubbles, fit)
     section.figure("The residuals against the normal distribution.", plot.qq, fit)
-    section.table("Runs tests and autocorrelation", checks.residual_tests, folded=True)
+    section.table("Tests of the residuals, by source and age", checks.residual_tests, folded=True)
 
     section = page.section("Observed against fitted")
     if fit.converged:
@@ -101,7 +101,7 @@ def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
     section = page.section("Retrospective and hindcast")
     if checks.retro:
         section.figure("Refits without the last years of data.", plot.retro, checks.retro)
-        errors = checks.retro.relative_errors.join(
+        errors = checks.retro.relative_errors.add_suffix("_change").join(
             checks.retro.overview()[["converged", "problems"]]
         )
         section.table("Each peel's last estimates, relative to the full fit", errors.reset_index())
@@ -112,11 +112,13 @@ def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
 
 def _estimates(fit: Fit[Any]) -> pd.DataFrame:
     columns = {
-        heading_with_units(fit, name): {row.year: with_interval(row) for row in rows.itertuples()}
+        heading_with_units(fit, name): {
+            row.year: with_interval(row.estimate, row.lower, row.upper) for row in rows.itertuples()
+        }
         for name, rows in fit.table().groupby("quantity", sort=False)
         if name in (*fit._HEADLINES, "catch")
     }
-    return pd.DataFrame(columns).sort_index().rename_axis("Year").reset_index()
+    return pd.DataFrame(columns).sort_index().fillna("").rename_axis("Year").reset_index()
 
 
 def _exploration_page(tried: Exploration) -> Page:
@@ -130,7 +132,7 @@ def _exploration_page(tried: Exploration) -> Page:
     )
     table = tried._in_order.reset_index()
     first = ["model", "delta", "weight", *tried.table.columns[: len(tried._settings)]]
-    table = table[[*first, *table.columns.drop(first)]]
+    table = table[[*first, *table.columns.drop(first)]].rename(columns={"weight": "model_weight"})
     section.table("Click a heading to sort.", table, sortable=True)
     section = page.section("Estimates")
     section.figure(f"The {len(leading)} leading fits.", plot.trajectories, leading)

@@ -85,5 +85,5 @@ def test_the_command_explores_into_a_sortable_page(tmp_path, open_page):
 
     assert order() == table.sort_values("delta").index.tolist()
     for expected in ([1, 0, 2], [2, 0, 1]):
-        page.get_by_role("button", name="nopar").click()
+        page.get_by_role("button", name="Parameters").click()
         assert order() == expected
