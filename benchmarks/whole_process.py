@@ -12,6 +12,7 @@ COMMAND = [
     *(sys.executable, "-m", "pya4a", "fit", "data/pacific_hake"),
     *("--fmodel", "~s(pmin(age, 12), k=4) + s(year, k=12)"),
     *("--qmodel", "~s(pmin(age, 10), k=3)"),
+    *("--n1model", "~factor(age)"),
 ]
 
 seconds = []

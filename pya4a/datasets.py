@@ -38,7 +38,8 @@ def pacific_hake() -> tuple[Stock, dict[str, Index]]:
     """Pacific hake, ages 2 to 15 in 1977 to 2009, and its acoustic survey.
 
     From Martell's iSCAM user's guide. The default F model is too flexible for these data: use
-    fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)" and qmodel="~s(pmin(age, 10), k=3)".
+    fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)", qmodel="~s(pmin(age, 10), k=3)" and
+    n1model="~factor(age)".
     """
     contents = read_contents(_root() / "pacific_hake" / "pacific_hake.RData")
     return contents.stock(), contents.indices()
