@@ -92,11 +92,12 @@ def catch(fit: Fit[Any], *, seed: int | None = 0) -> Figure:
     outside = table.observed[table.outside]
     # A line must not bridge the years that have no catch to compare.
     table = table.drop(columns="outside").reindex(range(table.index[0], table.index[-1] + 1))
+    alone = (table.fitted.shift(1).isna() & table.fitted.shift(-1).isna()).tolist()
     figure, (axes,) = style.panels(1, 1, 3.2)
     bands = {"95% prediction interval": "prediction_", "95% interval of the fit": ""}
     marks: dict[str, Any] = {
         "Observed": axes.plot(table.observed, "o", color=INK, zorder=3)[0],
-        "Fitted": axes.plot(table.fitted, color=BLUE)[0],
+        "Fitted": axes.plot(table.fitted, color=BLUE, marker="_", ms=8, markevery=alone)[0],
     }
     for (label, prefix), colour in zip(bands.items(), ("#d4e7f2", "#93c3de"), strict=True):
         marks[label] = axes.fill_between(

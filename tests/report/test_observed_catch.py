@@ -88,3 +88,23 @@ def test_an_integrated_fit_with_a_closed_year():
     assert "over 1 peel;" in page.verdicts.detail["Mohn's rho, Fbar"]
     blocks = [block for section in page.sections for block in section.blocks]
     assert not any("Not drawn" in block.get("text", "") for block in blocks)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::pya4a.DataWarning")
+@pytest.mark.parametrize(
+    ("closed", "rho"),
+    [([2000, 2001], "over 2 peels"), ([2012], "over 1 peel;"), ([2011, 2012, 2013], "zero")],
+)
+def test_an_a4a_fit_with_closed_years(world, closed, rho):
+    numbers = world.stock.catch_n
+    biology = {name: getattr(world.stock, name) for name in ("catch_wt", "stock_wt", "m", "mat")}
+    stock = pya4a.Stock(
+        numbers.where(~numbers.year.isin(closed), 0), **biology, minfbar=3, maxfbar=5
+    )
+    fit = pya4a.sca(stock, world.indices, **TRUE_FORMULAS)
+    assert (dots(pya4a.plot.trajectories(fit))[closed] == 0).all()
+    for name in ("selectivity", "harvest", "catch", "data", "fitted", "residuals", "bubbles"):
+        getattr(pya4a.plot, name)(fit).draw_without_rendering()
+    checks = pya4a.check(fit, peels=2, executor=1)
+    assert rho in checks.table.detail["Mohn's rho, Fbar"]
+    assert not checks.table.detail.str.contains("nan").any()
