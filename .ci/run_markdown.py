@@ -13,7 +13,10 @@ for name in sys.argv[1:]:
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder) / "example.py"
         script.write_text("\n".join(blocks), "utf-8")
-        done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
+        command = [sys.executable, "-X", "utf8", str(script)]
+        done = subprocess.run(
+            command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace"
+        )
     if done.returncode:
         sys.exit(f"{done.stdout}{done.stderr}{name} failed")
     print(f"{name}: {len(blocks)} blocks ran")

@@ -34,7 +34,7 @@ for workers in (1, 2):
 grid["m"] = np.linspace(0.08, 0.17, 10)
 tried = report("10,000 models", lambda: pya4a.explore(model, grid), 1)
 own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-workers = subprocess.check_output(["sh", "-c", "ps -o rss= --ppid $PPID"], text=True)
+workers = subprocess.check_output(["sh", "-c", "ps -o rss= --ppid $PPID"], encoding="utf-8")
 print(
     f"{own:.0f} MB at the peak here, and {sum(map(int, workers.split())) / 1024:.0f} MB in the "
     "workers"

@@ -23,7 +23,7 @@ PROCESSES, REPEATS, PEER_REPEATS = 3, 5, 2
 
 
 def load_case(path):
-    record = json.loads(path.read_text())
+    record = json.loads(path.read_text("utf-8"))
     formulas = {name: record["case"][name] for name in FORMULAS if name in record["case"]}
     return record, formulas, path.parents[1] / "stocks" / f"{record['case']['stock']}.RData"
 
@@ -44,7 +44,7 @@ def time_here(path):
 
 
 def numbers_from(*command):
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
     return [float(word) for word in done.stdout.split()]
 
 

@@ -20,7 +20,7 @@ def reference(path):
 
 
 def case_model(name):
-    case = json.loads(reference(f"reference/cases/{name}.json").read_text())["case"]
+    case = json.loads(reference(f"reference/cases/{name}.json").read_text("utf-8"))["case"]
     objects = pya4a.read_r(reference(f"reference/stocks/{case['stock']}.RData"))
     formulas = {key: value for key, value in case.items() if key.endswith("model")}
     return pya4a.A4aModel(objects["stock"], objects["indices"], **formulas)

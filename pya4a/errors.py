@@ -3,11 +3,11 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 
 class Error(Exception):
@@ -34,6 +34,10 @@ class MissingExtraError(Error, ImportError):
     """Something optional is not installed. The message says what to install."""
 
 
+class ForkError(Error, RuntimeError):
+    """This process was forked after JAX had started, and JAX would hang in it."""
+
+
 class FormulaLimitError(FormulaError, LimitError):
     """A formula past a limit, so that a handler of either kind catches it."""
 
@@ -58,6 +62,8 @@ class DataWarning(UserWarning):
     """Some of the input was left out or read in a way that the user should know of."""
 
 
+# These say nothing of the data, so they never count as a failed fit or a damaged file.
+MACHINE_FAULTS = (ImportError, MemoryError, ForkError)
 _PACKAGE = Path(__file__).parent
 
 
@@ -78,30 +84,39 @@ def require_extra(module: str, extra: str, purpose: str) -> Any:
         raise MissingExtraError(f'{purpose} needs {module}: pip install "pya4a[{extra}]"') from None
 
 
-_COLLECTORS: ContextVar[tuple[tuple[tuple[type[Warning], ...], list[str]], ...]] = ContextVar(
-    "collectors", default=()
+_Handler: TypeAlias = Callable[[str, type[Warning]], None]
+_HANDLERS: ContextVar[tuple[tuple[tuple[type[Warning], ...], _Handler], ...]] = ContextVar(
+    "handlers", default=()
 )
+
+
+@contextmanager
+def diverted(handler: _Handler, *categories: type[Warning]) -> Iterator[None]:
+    """Pass this thread's warnings of these kinds from `warn` to `handler`, and do not show them."""
+    token = _HANDLERS.set(((categories, handler), *_HANDLERS.get()))
+    try:
+        yield
+    finally:
+        _HANDLERS.reset(token)
 
 
 @contextmanager
 def collected(*categories: type[Warning]) -> Iterator[list[str]]:
     """Gather pya4a's own warnings of these kinds in a list, and do not show them.
 
-    Unlike `warnings.catch_warnings`, this acts on the current thread alone.
+    Unlike `warnings.catch_warnings`, this acts on the current thread alone, and on the batches
+    of fits that it runs.
     """
     messages: list[str] = []
-    token = _COLLECTORS.set(((categories, messages), *_COLLECTORS.get()))
-    try:
+    with diverted(lambda message, _: messages.append(message), *categories):
         yield messages
-    finally:
-        _COLLECTORS.reset(token)
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
-    for categories, messages in _COLLECTORS.get():
+    for categories, handler in _HANDLERS.get():
         if issubclass(category, categories):
-            messages.append(message)
+            handler(message, category)
             return
     frame, level = sys._getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):

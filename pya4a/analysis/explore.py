@@ -179,7 +179,10 @@ def explore(
 
 
 def _is_whole(result: Any) -> bool:
-    return isinstance(result, dict) and result.keys() == {"row", "records"}
+    """An older checkpoint may hold a missing extra as a failed fit, which is tried again."""
+    if not isinstance(result, dict) or result.keys() != {"row", "records"}:
+        return False
+    return bool(result["records"]) or 'pip install "pya4a[' not in result["row"]["problems"]
 
 
 def _fit(shared: tuple[Grids, _Extras], choice: Choice) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pya4a import limits
 from pya4a.errors import DataError, FormulaError
+from pya4a.inference.copies import copied
 from pya4a.inference.digest import digest
 from pya4a.inference.model import Model
 
@@ -34,7 +35,8 @@ class Grids:
             raise DataError(f"The alternatives cannot be read. {_FORM}")
         self.model = model
         self.grids = [
-            {name: _options(name, values) for name, values in each.items()} for each in given
+            {name: _options(name, copied(values)) for name, values in each.items()}
+            for each in given
         ]
         self.names = list(dict.fromkeys(name for grid in self.grids for name in grid))
         model._check_names(self.names)

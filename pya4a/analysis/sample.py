@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from pya4a.inference.fit import Fit
 from pya4a.inference.optimiser import approach
 from pya4a.inference.threads import one_thread
 from pya4a.inference.unbounded import Unbounded
+from pya4a.warning_filters import silenced
 
 _LEAST_CURVATURE = 0.01
 _MOST_R_HAT, _LEAST_EFFECTIVE_A_CHAIN = 1.02, 100
@@ -43,7 +43,7 @@ def sample(
     target_accept = fit._simulator.target_accept if target_accept is None else target_accept
     if not isinstance(target_accept, float) or not 0 < target_accept < 1:
         raise DataError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # ArviZ's news
+    with silenced(FutureWarning):  # ArviZ's news
         arviz, nutpie = (require_extra(name, "bayes", "sample") for name in ("arviz", "nutpie"))
     target = _Whitened(fit)
     with one_thread():

@@ -1,6 +1,8 @@
 """The `pya4a` command. It exits 0 on success, 1 where a fit failed, and 2 on bad input."""
 
 import io
+import os
+import re
 import sys
 import warnings
 from importlib.metadata import version as installed_version
@@ -40,14 +42,26 @@ def _options(
     """Fish stock assessment from formulas, in the style of FLR's a4a."""
 
 
+def _with_home(argument: str) -> str:
+    """Expand ~/ and ~\\, which start no formula. Shells leave them on Windows, and after '='."""
+    return re.sub(
+        r"^(--[\w-]+=)?~(?=[/\\])",
+        lambda match: (match[1] or "") + os.path.expanduser("~"),  # noqa: PTH111  (never raises)
+        argument,
+    )
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="replace"
-        )  # a stock's name may not fit the terminal's encoding
+        # A stock's name may not fit the terminal's encoding. Python's stderr escapes it already.
+        sys.stdout.reconfigure(errors="replace")
     warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
     try:
-        app(prog_name="pya4a")
+        # On Windows, Click would take the formula ~s(age) for the home folder of a user.
+        app([*map(_with_home, sys.argv[1:])], prog_name="pya4a", windows_expand_args=False)
     except Error as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: The machine ran out of memory.", file=sys.stderr)
         sys.exit(2)

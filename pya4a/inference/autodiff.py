@@ -4,28 +4,49 @@ A function takes (raw, data, shape). `raw` is a flat vector, linear in the coord
 tree of arrays and `shape` is hashable, so that new numbers of the same shapes need no compiling.
 """
 
-import copy
 import functools
+import os
+import sys
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.errors import require_extra
+from pya4a.errors import ForkError, require_extra
 from pya4a.inference.objective import Objective, Point
 
 _CHUNK = 48  # directions at a time, whatever their number
 # These nearly halve the time to compile, and leave the code as fast.
 _QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_forked_from_jax = False
+
+
+def _note_fork() -> None:
+    """A forked process inherits JAX's state, but not the threads that it waits for."""
+    global _forked_from_jax
+    if "jax" in sys.modules:
+        # JAX has no public way to ask whether it has started. If this one goes, assume that it has.
+        _forked_from_jax = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", True))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 def jax() -> Any:
+    if _forked_from_jax:
+        raise ForkError(
+            "This process was forked after JAX had started, and JAX would hang in it. "
+            'Start processes with multiprocessing.get_context("spawn").'
+        )
     return require_extra("jax", "jax", "This model")
 
 
 def _in_64_bits() -> Any:
-    return jax().enable_x64(True)
+    """JAX keeps this switch for each thread. Before 0.8 it was experimental."""
+    library = jax()
+    return (library if hasattr(library, "enable_x64") else library.experimental).enable_x64(True)
 
 
 @functools.cache
@@ -63,13 +84,20 @@ class Traced:
 
     def __init__(self, data: Any, shape: Hashable, origin: Floats, basis: Any) -> None:
         self.shape, self.origin, self.basis, self.transposed = shape, origin, basis, basis.T.tocsr()
-        self.data = self._placed(data)
+        self._numpy_data = data
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Only NumPy's arrays are pickled, since JAX would unpickle its own in 32 bits."""
+        return Traced, (self._numpy_data, self.shape, self.origin, self.basis)
+
+    @functools.cached_property
+    def data(self) -> Any:
+        return self._placed(self._numpy_data)
 
     def changed(self, **data: Any) -> "Traced":
         """With other numbers for some of the data."""
-        self._directions  # noqa: B018  (so that the copy shares them)
-        other = copy.copy(self)
-        other.data = self.data | self._placed(data)
+        other = Traced(self._numpy_data | data, self.shape, self.origin, self.basis)
+        other.data, other._directions = self.data | self._placed(data), self._directions
         return other
 
     @staticmethod

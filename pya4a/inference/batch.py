@@ -10,11 +10,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from pya4a.errors import DataError
+from pya4a.errors import DataError, ForkError, diverted, warn
+from pya4a.warning_filters import filters_kept
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -34,6 +35,13 @@ class Submitter(Protocol):
 
 # A number is that many processes, and 1 is this one.
 Executor: TypeAlias = Submitter | int
+
+
+class _Finished(NamedTuple, Generic[R]):
+    """A chunk's results, and the warnings that are to be given where the batch was started."""
+
+    results: list[R]
+    warnings: list[tuple[str, type[Warning]]]
 
 
 def run_all(
@@ -57,7 +65,7 @@ def run_each(
             f"processes, not {executor!r}."
         )
     else:
-        results = _submitted(task, shared, items, executor)
+        results = _on_executor(task, shared, items, executor)
     watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
     if len(items) > 1 and watched and _IN_WORKER not in os.environ:
         from tqdm import tqdm
@@ -108,12 +116,31 @@ def _on_processes(
     yield from (task(shared, item) for item in items[done:])
 
 
+def _on_executor(
+    task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
+) -> Iterator[R]:
+    done = 0
+    try:
+        for result in _submitted(task, shared, items, executor):
+            done += 1
+            yield result
+    except ForkError:
+        warn(
+            "The executor's processes were forked after JAX had started, and JAX would hang in "
+            "them, so these fits run as they do with no executor. Give executor a number of "
+            'processes, or a pool with mp_context=multiprocessing.get_context("spawn").'
+        )
+    yield from _where_it_pays(task, shared, items[done:])
+
+
 def _submitted(
     task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
 ) -> Iterator[R]:
     size = min(math.ceil(len(items) / (_CHUNKS_A_CORE * (os.cpu_count() or 1))), _LARGEST_CHUNK)
     chunks = [items[start : start + size] for start in range(0, len(items), max(size, 1))]
-    with tempfile.TemporaryDirectory() as folder:
+    warnings: list[tuple[str, type[Warning]]] = []
+    # After a failure a worker may still have the file open, and Windows cannot then remove it.
+    with filters_kept(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         packed, path = pickle.dumps(shared), Path(folder) / "shared"
         if hasattr(executor, "scatter"):
             # As a task's result and not scattered, so that Dask can make it again if it is lost.
@@ -125,20 +152,27 @@ def _submitted(
         futures.reverse()
         try:
             for chunk in chunks:
-                results = futures.pop().result()
-                if results is None:  # the worker is on another machine
-                    results = executor.submit(_chunk, task, shared, chunk).result()
-                yield from results
+                finished = futures.pop().result()
+                if finished is None:  # the worker is on another machine
+                    finished = executor.submit(_chunk, task, shared, chunk).result()
+                warnings += finished.warnings
+                yield from finished.results
         finally:
             for future in futures:
                 future.cancel()
+    for message, category in warnings:
+        warn(message, category)
 
 
-def _chunk(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> list[R]:
-    return [task(shared, item) for item in items]
+def _chunk(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> _Finished[R]:
+    warnings: list[tuple[str, type[Warning]]] = []
+    with diverted(lambda message, category: warnings.append((message, category)), Warning):
+        return _Finished([task(shared, item) for item in items], warnings)
 
 
-def _chunk_from_file(task: Callable[[S, T], R], path: Path, items: Sequence[T]) -> list[R] | None:
+def _chunk_from_file(
+    task: Callable[[S, T], R], path: Path, items: Sequence[T]
+) -> _Finished[R] | None:
     return _chunk(task, _unpacked(path), items) if path.exists() else None
 
 

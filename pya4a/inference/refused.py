@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from pya4a.errors import Error
+from pya4a.errors import MACHINE_FAULTS, Error
 from pya4a.inference.summary import Summary
 
 F = TypeVar("F")
@@ -32,6 +32,8 @@ class RefusedFit:
 def attempt(fit: Callable[[], F]) -> F | RefusedFit:
     try:
         return fit()
+    except MACHINE_FAULTS:
+        raise
     except Error as error:
         return RefusedFit(error.with_traceback(None))
 

@@ -3,29 +3,46 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
-from typing import Any
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
-_controller = ThreadpoolController()
+_libraries: list[LibController] = ThreadpoolController().select(user_api="blas").lib_controllers
 _lock = Lock()
 _users = 0
-_limiter: Any = None
+_original: list[int] = []
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limit is the whole process's, so it is lifted when the last user leaves."""
-    global _users, _limiter
+    """A limit on the whole process is lifted when the last user leaves."""
+    global _users, _original
     with _lock:
+        before = [library.get_num_threads() for library in _libraries]
         if not _users:
-            _limiter = _controller.limit(limits=1, user_api="blas")
+            _original = before
         _users += 1
+        for library, count in zip(_libraries, before, strict=True):
+            if count != 1:
+                _limit(library, 1)
     try:
         yield
     finally:
         with _lock:
             _users -= 1
-            if not _users:
-                _limiter.restore_original_limits()
+            for library, own, first in zip(_libraries, before, _original, strict=True):
+                if not _users:
+                    _limit(library, first)
+                elif own != 1 and _is_limited_by_thread(library):
+                    _limit(library, own)
+
+
+def _is_limited_by_thread(library: LibController) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+
+
+def _limit(library: LibController, count: int) -> None:
+    library.set_num_threads(count)
+    # Newer versions of threadpoolctl let no other thread change OpenBLAS until this one lets go.
+    if let_go := getattr(library, "clear_controlling_thread", None):
+        let_go()

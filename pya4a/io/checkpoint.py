@@ -22,7 +22,7 @@ class Checkpoint:
         if not self.path.exists():
             header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "model": model}
             with replacing(self.path) as draft:
-                draft.write_text(json.dumps(header))
+                draft.write_text(json.dumps(header), "utf-8")
         with naming(self.path), self.path.open("rb") as file:
             _check(_parsed(file.readline()), model)
             lines = map(_parsed, file)
@@ -32,7 +32,7 @@ class Checkpoint:
 
     def add(self, key: str, result: dict[str, Any]) -> None:
         line = json.dumps({"key": key, "result": result}, default=_encoded)
-        with naming(self.path, "write"), self.path.open("a") as file:
+        with naming(self.path, "write"), self.path.open("a", encoding="utf-8") as file:
             file.write(f"\n{line}")
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from pya4a import limits
-from pya4a.errors import DataError, FileFormatError, LimitError
+from pya4a.errors import MACHINE_FAULTS, DataError, FileFormatError, LimitError
 from pya4a.inference.fit import Fit
 from pya4a.inference.priors import Prior
 from pya4a.inference.records import fit_from, records_of
@@ -64,7 +64,7 @@ def load(path: PathLike) -> Any:
                 _check_version(file.attrs)
                 reader = _Reader(file)
                 return reader.build(json.loads(reader.array("contents").tobytes()))
-        except (FileFormatError, LimitError):
+        except (FileFormatError, LimitError, Warning, *MACHINE_FAULTS):
             raise
         except Exception as error:  # HDF5 reports damage by whatever exception it runs into
             raise FileFormatError(f"It is truncated or damaged ({error!r:.150}).") from None

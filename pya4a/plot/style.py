@@ -19,6 +19,7 @@ from pya4a.arrays import Floats
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.arguments import one_fit
 from pya4a.inference.fit import Fit
+from pya4a.plot.settings import matplotlib_settings
 from pya4a.wording import suggestion
 
 P = ParamSpec("P")
@@ -69,7 +70,7 @@ class Picture(Figure):
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @functools.wraps(draw)
     def in_style(*arguments: P.args, **options: P.kwargs) -> Figure:
-        with mpl.rc_context(_STYLE):
+        with matplotlib_settings(_STYLE):
             figure = draw(*arguments, **options)
         _make_room_for_titles(figure)
         return figure

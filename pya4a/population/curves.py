@@ -23,7 +23,7 @@ class Recruitment(ABC):
     def __post_init__(self) -> None:
         for name, value in self._parameters().items():
             try:
-                numbers = np.asarray(value, float)
+                numbers = np.array(value, float)
             except (TypeError, ValueError):
                 numbers = np.array(np.nan)
             least = numbers >= 0 if name in ("sd", "rounding") else numbers > 0

@@ -18,6 +18,7 @@ from pya4a.io.r import convert, parser, writer
 from pya4a.io.r.files import warn_of_skipped
 from pya4a.io.r.fits import FLa4aFit
 from pya4a.io.r.formulas import FormulaText
+from pya4a.io.r.nodes import RNode
 from pya4a.models.a4a import A4aFit, Fits
 from pya4a.objects import Index, Stock
 
@@ -74,7 +75,7 @@ def _with_formulas(obj: Any) -> Any:
 
 
 def from_r(obj: Any) -> Any:
-    """The Python form of an rpy2 object, as `read_r` would give it."""
+    """The Python form of an rpy2 object, as `read_r` would give it. Nothing in it is run."""
     rinterface = _rinterface()
     if not isinstance(obj, rinterface.Sexp):
         raise DataError(f"from_r takes an object of rpy2's, not a {type(obj).__name__}.")
@@ -82,8 +83,12 @@ def from_r(obj: Any) -> Any:
     unwanted = rinterface.rternalize(lambda _: rinterface.StrSexpVector(["skipped"]))
     with tempfile.TemporaryDirectory() as folder:  # rpy2 reads a raw vector a byte at a time
         path = Path(folder) / "object.rds"
-        rinterface.baseenv["saveRDS"](obj, str(path), compress=False, refhook=unwanted)
-        found, skipped = convert.from_parsed(parser.parse(path.read_bytes()))
+        # R evaluates an argument that is a call, a name or a promise, but not one within a list.
+        wrapped = rinterface.ListSexpVector([obj])
+        rinterface.baseenv["saveRDS"](wrapped, str(path), compress=False, refhook=unwanted)
+        parsed = parser.parse(path.read_bytes())
+    assert isinstance(parsed, RNode)
+    found, skipped = convert.from_parsed(parsed.data[0])
     warn_of_skipped("from_r", skipped)
     return found
 

@@ -4,19 +4,19 @@ import base64
 import io
 import math
 import platform
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
 import jinja2
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.plot.settings import matplotlib_settings
+from pya4a.warning_filters import silenced
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Section:
     ) -> None:
         """A figure of what the fit does not have is left out. One that fails says so."""
         try:
-            with warnings.catch_warnings(action="ignore"):  # of glyphs, which the browser supplies
+            with silenced():  # Matplotlib warns of glyphs, which the browser supplies
                 image = _svg(draw(*arguments, **options))
         except NotApplicableError:
             return
@@ -84,11 +84,13 @@ def render(page: Page) -> str:
 
 
 def _svg(figure: Figure) -> str:
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pya4a"}):
+    with matplotlib_settings({"svg.fonttype": "none", "svg.hashsalt": "pya4a"}):
         # Laid out here, as savefig would draw all of it once more to do that.
         if layout := figure.get_layout_engine():
             layout.execute(figure)
-        with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        with matplotlib_settings(
+            {"figure.constrained_layout.use": False, "figure.autolayout": False}
+        ):
             figure.set_layout_engine(None)
         figure.savefig(buffer := io.BytesIO(), format="svg", dpi=150, metadata=_NO_METADATA)
     return base64.b64encode(buffer.getvalue()).decode()

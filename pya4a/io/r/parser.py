@@ -11,12 +11,12 @@ import gzip
 import io
 import lzma
 import struct
-import warnings
 import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from rdata.missing import R_FLOAT_NA
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
 from rdata.parser._ascii import ParserASCII
 from rdata.parser._binary import ParserBinary
@@ -24,8 +24,9 @@ from rdata.parser._parser import Parser, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 from pya4a import limits
-from pya4a.errors import Error, FileFormatError, LimitError
+from pya4a.errors import MACHINE_FAULTS, Error, FileFormatError, LimitError
 from pya4a.io.r.nodes import NA, RNode, is_na
+from pya4a.warning_filters import silenced
 
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -33,6 +34,7 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
 }
 _WORKSPACE_MARKS = (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3")
+_OBJECT_MARKS = (b"X\n\0", b"B\n\2", b"B\n\3", b"A\r\n2\r\n", b"A\r\n3\r\n")
 _CHUNK, _KEPT_AT_FIRST = 4 << 20, 96 << 20
 # Codes of R's serialisation that rdata has no case for, or misreads.
 _STRING, _BYTE_CODE, _WEAK_REFERENCE, _RAW = 9, 21, 23, 24
@@ -43,7 +45,7 @@ _ATOMIC = {RObjectType.LGL: "logical", RObjectType.INT: "integer", RObjectType.R
 
 def is_r_file(head: bytes) -> bool:
     """Whether a file that starts so is compressed, or one of R's."""
-    return head.startswith((*_UNPACKERS, *_WORKSPACE_MARKS, b"X\n\0", b"B\n\2", b"B\n\3"))
+    return head.startswith((*_UNPACKERS, *_WORKSPACE_MARKS, *_OBJECT_MARKS))
 
 
 def unpack(file: io.BufferedIOBase) -> bytes:
@@ -75,8 +77,7 @@ def parse(data: bytes) -> RNode | dict[str, RNode]:
         what = "It is not" if data else "It is empty, and so not"
         raise FileFormatError(f"{what} a file that R's save() or saveRDS() wrote.")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced():  # rdata warns of tags, which no data have
             parser = parser_class(memoryview(data)[start:])
             parsed = parser.parse_all()
             parser.check_complete()
@@ -84,7 +85,7 @@ def parse(data: bytes) -> RNode | dict[str, RNode]:
         if is_workspace:
             return {str(name): node for name, node in converter.pairs(parsed.object)}
         return converter.node(parsed.object)
-    except Error:
+    except (Error, *MACHINE_FAULTS):
         raise
     except Exception as error:  # rdata reports damage by whatever exception it runs into
         cause = "it ends too soon" if isinstance(error, EOFError) else f"{error!r:.100}"
@@ -240,6 +241,19 @@ class _Ascii(_Tolerant, ParserASCII):
     def skip_raw(self, length: int) -> None:
         for _ in range(min(length, self.size)):
             self._readline()
+
+    def _parse_array_values(self, dtype: Any, length: int) -> Any:
+        if not np.issubdtype(dtype, np.inexact):
+            return super()._parse_array_values(dtype, length)
+        count = 2 * length if np.issubdtype(dtype, np.complexfloating) else length
+        return np.array([_real(self._readline()) for _ in range(count)], float).view(dtype)
+
+
+def _real(text: str) -> float:
+    """With `ascii=NA`, R writes each number in hexadecimal, as in 0x1.8p+1."""
+    if text == "NA":
+        return float(R_FLOAT_NA)
+    return float.fromhex(text) if "x" in text.lower() else float(text)
 
 
 class _Binary(_Tolerant, ParserBinary):

@@ -3,18 +3,18 @@
 import io
 import itertools
 import re
-import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
 from pathlib import Path
 from typing import Any
 
 from pya4a import limits
-from pya4a.errors import Error, FileFormatError
+from pya4a.errors import MACHINE_FAULTS, Error, FileFormatError
 from pya4a.io.decimals import DecimalMarks
 from pya4a.io.files import open_input
 from pya4a.io.tables.sheets import Exact, Merged, Row, Sheet
 from pya4a.io.text import is_number
+from pya4a.warning_filters import silenced
 
 SUFFIXES = (".xlsx", ".xlsm")
 _MOST_ROWS = 1_048_576
@@ -37,7 +37,7 @@ def read_workbook(path: Path, marks: DecimalMarks) -> list[Sheet]:
         values = _cells(data, data_only=True)
         formulas = _cells(data, data_only=False) if computed else {}
         merges = _merged_ranges(data)
-    except Error:
+    except (Error, *MACHINE_FAULTS):
         raise
     except Exception as error:  # zipfile and openpyxl report damage by whatever they run into
         raise FileFormatError(
@@ -94,8 +94,7 @@ def _cells(data: io.BytesIO, data_only: bool) -> dict[str, dict[int, tuple[Any, 
 
     found: dict[str, dict[int, tuple[Any, ...]]] = {}
     count = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions, which are not needed
+    with silenced():  # openpyxl warns of styles and extensions, which are not needed
         for sheet in openpyxl.load_workbook(data, read_only=True, data_only=data_only).worksheets:
             sheet.reset_dimensions()  # the size that a sheet claims is often wrong
             found[sheet.title] = rows = {}

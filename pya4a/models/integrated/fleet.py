@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pya4a.errors import DataError
+from pya4a.inference.copies import copied
 from pya4a.inference.priors import Prior, is_number
 from pya4a.objects.coerce import by_year, labelled_quant
 from pya4a.objects.quant import AGE, UNIT, YEAR
@@ -83,6 +84,7 @@ class Fleet:
             raise DataError(f"A fleet needs a name, not {self.name!r}.")
         self._check_settings()
         own = self.__dict__  # copies, so that the caller's later changes do not reach the fleet
+        own.update(copied(own))
         for field in (*_SERIES, *_BY_YEAR):
             if own[field] is not None and (field in _SERIES or not is_number(own[field])):
                 own[field] = by_year(own[field], f"The {field} of {self.name}")

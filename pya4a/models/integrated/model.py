@@ -13,6 +13,7 @@ import pandas as pd
 from pya4a import limits
 from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
+from pya4a.inference.copies import copied
 from pya4a.inference.model import Model
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.priors import Prior, is_number
@@ -123,7 +124,7 @@ class IntegratedModel(Model):
                 "fleet's followed by catch, ages or lengths."
             )
         self.__dict__.update(
-            {name: variations.copied(value) for name, value in self.settings.items()},
+            {name: copied(value) for name, value in self.settings.items()},
             fleets=tuple(fleets),
         )
         self._check_settings()

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from pya4a.errors import DataError
 from pya4a.formula.resize import resized
@@ -26,12 +24,6 @@ _RIVALS = (
     (("log_r0", "steepness"), ("msy", "fmsy")),
     (("recruitment_sd", "index_sd"), ("rho", "precision")),
 )
-
-
-def copied(value: Any) -> Any:
-    if isinstance(value, pd.Series | pd.DataFrame | xr.DataArray | np.ndarray | dict):
-        return value.copy()
-    return list(value) if isinstance(value, list | range) else value
 
 
 def expanded(model: IntegratedModel, settings: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.batch import Executor
+from pya4a.inference.copies import copied
 from pya4a.inference.model import Model
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
@@ -45,11 +46,7 @@ class ProductionModel(Model):
     _FIT = ProductionFit
 
     def __post_init__(self) -> None:
-        own = {
-            name: value.copy()
-            for name, value in self.settings.items()
-            if isinstance(value, dict | pd.Series | pd.DataFrame)
-        }
+        own = copied(self.settings)
         if isinstance(self.catch, Stock):
             own |= {"name": self.name or self.catch.name}
             own |= {"units": self.catch.catch.units} if self.units == "NA" else {}
