@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import Lock
+from typing import Any, cast
 
 _SILENCED: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
 # What `catch_warnings` swaps in the warnings module.
 _SWAPPED = ("filters", "showwarning", "_showwarnmsg_impl")
 _lock = Lock()
-_keepers = 0
+_silencers = _keepers = 0
 _kept: dict[str, object] = {}
 
 
@@ -30,14 +31,21 @@ class _SilencedWarning(Warning, metaclass=_ByThread):
 @contextmanager
 def silenced(category: type[Warning] = Warning) -> Iterator[None]:
     """Ignore warnings of this kind, in the current thread alone."""
+    global _silencers
     with _lock:
+        _silencers += 1
         if not warnings.filters or warnings.filters[0][2] is not _SilencedWarning:
             warnings.simplefilter("ignore", _SilencedWarning)
+        filters = cast(list[Any], warnings.filters)
     token = _SILENCED.set((category, *_SILENCED.get()))
     try:
         yield
     finally:
         _SILENCED.reset(token)
+        with _lock:
+            _silencers -= 1
+            if not _silencers:
+                filters[:] = [each for each in filters if each[2] is not _SilencedWarning]
 
 
 @contextmanager

@@ -30,6 +30,7 @@ _CONTROLS = (
         "sd of M's walk",
     ),
 )
+_TYPES = (1, 2, 3)  # of a catch or an index, in the later formats
 _COMPOSITION_WEIGHT = 2.0  # iSCAM's term is twice the negative log-likelihood
 
 
@@ -60,6 +61,13 @@ class _Stream:
             self.require(math.isfinite(values[-1]), f"{what} must be numbers, not {word!r}")
         self.taken += count
         return np.array(values)
+
+    def ahead(self, count: int) -> float:
+        """The number that follows the next `count`, or NaN where there is none."""
+        try:
+            return float(self.words[self.taken + count][1])
+        except (IndexError, ValueError):
+            return math.nan
 
     def whole(self, count: int, what: str, least: int = 0) -> list[int]:
         values = self.take(count, what)
@@ -107,8 +115,33 @@ def read_iscam(dat: PathLike, ctl: PathLike, **settings: Any) -> IntegratedModel
     return model.update(**settings) if settings else model
 
 
+def _later_format(sign: str) -> FileFormatError:
+    return FileFormatError(
+        f"It is in a later format of iSCAM's: {sign}. pya4a reads only the files of iSCAM 1.0. "
+        "Build this model with IntegratedModel and Fleet."
+    )
+
+
+def _refuse_other_data(stream: _Stream) -> None:
+    """Recognise iSCAM's later data files, and the list of files that it is started with."""
+    if stream.words and (name := stream.words[0][1]).lower().endswith(".dat"):
+        raise FileFormatError(
+            f"It is iSCAM's list of the files for a run. Give the data file, {name}, itself."
+        )
+    at = stream.ahead
+    if at(0) in range(1, 100) and at(2) in (1, 2) and 100 < at(3) < at(4):
+        raise _later_format("it starts with the numbers of areas, groups and sexes")
+    if at(4) in range(1, limits.INDICES + 1):
+        # In 1.0 the catch follows the 5 dimensions, a flag for each gear, and 8 of biology.
+        gears = int(at(4))
+        typed = all(at(5 + gears + gear) in _TYPES for gear in range(gears))
+        if typed and at(13 + gears) != at(0) == at(13 + 2 * gears) == at(14 + 3 * gears) - 1:
+            raise _later_format("it gives a type of catch for each gear")
+
+
 class _Data:
     def __init__(self, stream: _Stream) -> None:
+        _refuse_other_data(stream)
         first, last, young, old = stream.whole(4, "the first and last year and age")
         stream.require(
             first < last and young < old, "the last year and age must be after the first"
@@ -130,6 +163,9 @@ class _Data:
         )
 
         sizes = stream.whole(stream.whole(1, "the number of indices")[0], "the indices' lengths")
+        *types, year = map(stream.ahead, range(len(sizes) + 1))
+        if any(sizes) and set(types) <= set(_TYPES) - set(self.years) and year in self.years:
+            raise _later_format("it gives a type for each index")
         self.indices = [
             self._by_gear(stream, size, 5, 2, f"index {i}") for i, size in enumerate(sizes, 1)
         ]
@@ -187,10 +223,10 @@ class _Data:
 
 
 def _controls(stream: _Stream, data: _Data) -> dict[str, Any]:
-    stream.require(
-        stream.whole(1, "the number of leading parameters") == [len(_LEADING)],
-        "iSCAM 1.0 has 6 leading parameters",
-    )
+    leading = stream.whole(1, "the number of leading parameters")[0]
+    if leading == len(_LEADING) + 1:
+        raise _later_format("it has 7 leading parameters, where 1.0 has 6")
+    stream.require(leading == len(_LEADING), "iSCAM 1.0 has 6 leading parameters")
     settings: dict[str, Any] = {name: _leading(stream, name) for name in _LEADING}
     rows = {
         name: stream.take(data.gears, f"the selectivities' {name}") for name in _SELECTIVITY_ROWS

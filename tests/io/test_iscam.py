@@ -98,6 +98,26 @@ def test_faults_are_named(read, files, message):
         read(**files)
 
 
+@pytest.mark.parametrize(
+    ("files", "sign"),
+    [
+        ({"dat": "1 1 2" + DAT}, "areas, groups and sexes"),
+        ({"dat": "2 1 1" + DAT}, "areas, groups and sexes"),
+        ({"dat": DAT.replace("2  1 0\n", "2  1 0  1 3\n")}, "type of catch for each gear"),
+        ({"dat": DAT.replace("2  2 2\n", "2  2 2  2 3\n")}, "type for each index"),
+        ({"ctl": CTL.replace("6\n5 ", "7\n5 -5 15 1 0 0 0\n5 ")}, "7 leading parameters"),
+    ],
+)
+def test_a_later_format_is_called_so(read, files, sign):
+    with pytest.raises(FileFormatError, match=f"later format of iSCAM's.*{sign}"):
+        read(**files)
+
+
+def test_a_list_of_files_is_called_so(read):
+    with pytest.raises(FileFormatError, match=r"list of the files.*hake\.dat"):
+        read(dat="# a run\nhake.dat\nhake.ctl\nhake.pfc\n")
+
+
 def test_an_impossible_prior_is_named(read):
     with pytest.raises(pya4a.DataError, match=r"line 6: log_mean_recruitment.*cannot hold"):
         read(ctl=CTL.replace("4     2", "4     0"))

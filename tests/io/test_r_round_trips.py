@@ -123,6 +123,62 @@ def test_flr_accepts_what_we_write_and_gets_our_numbers(run_r, tmp_path, iterati
         np.testing.assert_allclose(theirs[name], values, rtol=1e-10, err_msg=name)
 
 
+@pytest.fixture(scope="module", params=[False, True], ids=["plain", "extra_year"])
+def unfished_end(request, world):
+    """A fit to a stock whose last year has no catch."""
+    catch = world.stock.catch_n
+    stock = world.stock.replace(catch_n=catch.where(catch.year < catch.year.max()))
+    return pya4a.sca(stock, world.indices, **TRUE_FORMULAS, extra_year=request.param)
+
+
+def test_a_fit_in_r_has_all_the_years_of_its_stock(tmp_path, unfished_end):
+    pya4a.write_r(unfished_end, tmp_path / "fit.rds")
+    back, years = pya4a.read_r(tmp_path / "fit.rds"), list(unfished_end.model.stock.years)
+    for slot in (back.stock_n, back.harvest, back.catch_n):
+        assert list(slot.year) == years
+        assert slot.sel(year=years[-1]).isnull().all()
+    assert back.range["maxyear"] == years[-1]
+    np.testing.assert_array_equal(back.harvest.dropna("year"), unfished_end.harvest)
+    assert unfished_end.update(start=back).nlogl == pytest.approx(unfished_end.nlogl)
+
+
+def test_r_adds_a_fit_to_a_stock_whose_last_year_has_no_catch(run_r, tmp_path, unfished_end):
+    fit = unfished_end
+    objects = {"stock": fit.model.stock, "indices": fit.model.indices, "fit": fit}
+    pya4a.write_r(objects, tmp_path / "ours.RData")
+    run_r(
+        """
+        load("ours.RData")
+        sum <- stock + fit
+        stopifnot(validObject(fit), validObject(sum))
+        invisible(residuals(fit, stock, indices))
+        saveRDS(ssb(sum), "ssb.rds")
+        """,
+        tmp_path,
+        needs=["FLCore", "FLa4a"],
+    )
+    years = fit.stock.years
+    ssb = pya4a.read_r(tmp_path / "ssb.rds").sel(year=years)
+    np.testing.assert_allclose(ssb, fit.ssb.sel(year=years), rtol=1e-10)
+
+
+def test_numbers_in_hexadecimal_are_read_exactly(run_r, tmp_path, hake):
+    pya4a.write_r(hake[0], tmp_path / "binary.rds")
+    run_r(
+        """
+        stock <- readRDS("binary.rds")
+        numbers <- c(0, -0.1, pi, 5e-324, 1e308, Inf, -Inf, NA, NaN)
+        complex <- c(0.1 + 2i, NA)
+        saveRDS(stock, "text.rds", ascii = NA)
+        save(complex, numbers, file = "text.RData", ascii = NA)
+        """,
+        tmp_path,
+    )
+    assert pya4a.read_r(tmp_path / "text.rds") == hake[0]
+    expected = [0, -0.1, np.pi, 5e-324, 1e308, np.inf, -np.inf, np.nan, np.nan]
+    np.testing.assert_array_equal(pya4a.read_r(tmp_path / "text.RData")["numbers"], expected)
+
+
 def test_a_fit_of_fla4a_is_a_start(run_r, tmp_path):
     world = simulate()
     pya4a.write_r({"stock": world.stock, "indices": world.indices}, tmp_path / "data.RData")

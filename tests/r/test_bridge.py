@@ -74,6 +74,22 @@ except pya4a.FormulaError:
 
 
 @needs_r
+def test_from_r_runs_nothing():
+    code = """
+to_r(1)
+from rpy2 import rinterface as ri
+ri.evalr("ran <- FALSE; number <- 3")
+for text in ("quote(ran <<- TRUE)", "quote(number)", "expression(ran <<- TRUE)"):
+    try:
+        print(from_r(ri.evalr(text)))
+    except pya4a.Error:
+        print("refused")
+print(ri.evalr("ran")[0])
+"""
+    assert run(code) == ["refused"] * 3 + ["False"]
+
+
+@needs_r
 def test_the_converter_calls_flr_on_our_objects():
     code = """
 from rpy2 import robjects

@@ -72,7 +72,10 @@ def flr_fit_node(fit: FLa4aFit) -> RNode:
 
 
 def fit_node(fit: A4aFit | Fits) -> RNode:
-    """A plain a4aFit, on the years of `fit.stock`."""
+    """A plain a4aFit, on all the years of the stock that was fitted, as R's `stock + fit` needs.
+
+    Any last years without a catch have no estimates, and are NA.
+    """
     stock, each = fit.stock, list(fit) if isinstance(fit, Fits) else [fit]
     if not fit.converged:
         warn(
@@ -85,8 +88,10 @@ def fit_node(fit: A4aFit | Fits) -> RNode:
     )
     indices = fit.model.indices
     index = {name: _index_node(fitted, indices[name]) for name, fitted in fit.index.items()}
-    arrays = {slot: stock._quants[slot] for slot in _ARRAYS}
-    return _a4a_fit(stock.name, stock.desc, stock._range, arrays, index, summary, _arguments(fit))
+    years = fit.model.stock._main.labels[YEAR]
+    arrays = {slot: stock._quants[slot].select(YEAR, years) for slot in _ARRAYS}
+    limits = {**stock._range, "maxyear": float(years[-1])}
+    return _a4a_fit(stock.name, stock.desc, limits, arrays, index, summary, _arguments(fit))
 
 
 def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:

@@ -87,6 +87,11 @@ def index_of(fleet: Fleet, years: list[int], notes: list[str]) -> Indexed | None
     return Indexed(seen, np.where(seen, values, 1), timing, spread, np.where(seen, se, 1))
 
 
+def _clipped(classes: Any, low: float | None, high: float | None) -> Any:
+    """NumPy 2.0 refuses to clip with neither bound."""
+    return np.asarray(classes) if low is None and high is None else np.clip(classes, low, high)
+
+
 def compositions_of(
     fleet: Fleet, biology: Biology, edges: Floats, notes: list[str]
 ) -> Composed | None:
@@ -107,8 +112,8 @@ def compositions_of(
             end if group is not None else None
             for group, end in ((fleet.minus, labels[0]), (fleet.plus, labels[-1]))
         )
-        column = table.columns.get_indexer(np.clip(biology.ages, low, high))
-    pooled = np.clip(labels, fleet.minus, fleet.plus)
+        column = table.columns.get_indexer(_clipped(biology.ages, low, high))
+    pooled = _clipped(labels, fleet.minus, fleet.plus)
     if not set(pooled) <= set(labels):
         raise DataError(f"The minus and plus groups of {fleet.name} must be among its classes.")
     kept, group = np.unique(pooled, return_inverse=True)
