@@ -18,7 +18,7 @@ from pya4a.io.r import convert, parser, writer
 from pya4a.io.r.files import warn_of_skipped
 from pya4a.io.r.fits import FLa4aFit
 from pya4a.io.r.formulas import FormulaText
-from pya4a.io.r.nodes import RNode
+from pya4a.io.r.nodes import RNode, UnknownObjectError
 from pya4a.models.a4a import A4aFit, Fits
 from pya4a.objects import Index, Stock
 
@@ -120,7 +120,7 @@ def _over(others: Any) -> Any:
 
     def to_python(obj: Any) -> Any:
         if _R_CLASSES & set(obj.rclass):
-            with contextlib.suppress(convert.UnknownObjectError):  # such as a formula for lm
+            with contextlib.suppress(UnknownObjectError):  # such as a formula for lm
                 return from_r(obj)
         return others.rpy2py(obj)
 
