@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Any, TypeAlias
 
 
@@ -64,7 +63,7 @@ class DataWarning(UserWarning):
 
 # These say nothing of the data, so they never count as a failed fit or a damaged file.
 MACHINE_FAULTS = (ImportError, MemoryError, ForkError)
-_PACKAGE = Path(__file__).parent
+_NOT_CALLERS = ("pya4a", "functools", "contextlib")
 
 
 @contextmanager
@@ -119,6 +118,6 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
             handler(message, category)
             return
     frame, level = sys._getframe(), 1
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_CALLERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

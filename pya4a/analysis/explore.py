@@ -81,7 +81,7 @@ class Exploration(Shown):
 
     @property
     def _by_model(self) -> pd.DataFrame:
-        """The table with each row's place in `fits` as its index, however the user has sorted it."""
+        """Index the table by each row's place in `fits`, however the user has sorted it."""
         known, table = self._identities, self.table
         columns = [name for name in known if name in table]
         if table.index.name == "model" or not columns:

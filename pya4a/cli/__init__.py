@@ -13,6 +13,7 @@ import typer
 from pya4a.cli.convert import convert
 from pya4a.cli.explore import explore
 from pya4a.cli.fit import fit
+from pya4a.cli.inspect import inspect
 from pya4a.errors import Error
 from pya4a.io.files import protecting_inputs
 
@@ -22,6 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(inspect)
 app.command()(fit)
 app.command()(explore)
 app.command()(convert)

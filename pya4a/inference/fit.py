@@ -124,7 +124,7 @@ class Fit(ABC, Generic[M]):
         return self.model
 
     def _marked(self, stock: S, simulator: Simulator, x: Floats | None = None) -> S:
-        """Give a stock this fit's verdict, and its dynamics at the estimates or at the draws `x`."""
+        """Give a stock this fit's verdict, and its dynamics at the estimates or draws `x`."""
         if not self.converged:
             failed = stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip())
             return cast(S, failed._from_fit(converged=False))

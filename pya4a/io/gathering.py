@@ -99,6 +99,11 @@ class _Gatherer:
                 self._surveys([file])
             case Format.LOWESTOFT_TABLE:
                 self._beside_catch(file)
+            case Format.CSV if file.suffix == ".dat" and file.with_suffix(".ctl").is_file():
+                raise FileFormatError(
+                    f"{file} is taken for iSCAM's data, as {file.stem}.ctl is beside it. Give both "
+                    "to read_iscam, or give the command --ctl."
+                )
             case _:
                 self._tables(sheets_in(file, found, self.marks))
 
@@ -223,7 +228,7 @@ class _Gatherer:
         return surveys
 
     def _beside_catch(self, catch: Path) -> None:
-        """Read the stock whose table of catches was given, from the files that are named like it."""
+        """Read the stock whose catch table was given, from the files that are named like it."""
         formats = _formats_in(catch.parent)
         tables = [file for file, found in formats.items() if found is Format.LOWESTOFT_TABLE]
         for other in tables:
@@ -251,6 +256,7 @@ class _Gatherer:
             for name, parts in lowestoft.read_survey(file, self.marks).items():
                 if fleets.setdefault(name, parts) is not parts:
                     raise FileFormatError(
-                        f"{file} and another file in {self.path} both hold {name}. Give one of them."
+                        f"{file} and another file in {self.path} both hold {name}. Give one of "
+                        "them."
                     )
         self._add_indices(fleets)

@@ -1,6 +1,7 @@
 """Files that are lines of numbers: Lowestoft, SAM and VPA-2BOX."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,7 +54,7 @@ class Lines:
         words = [(line.number, word) for line in self.pending[::-1] for word in line.words]
         delimiter = "," if commas else " "
         marks.register(delimiter, lambda: words)
-        self._decide = lambda: marks.numbers(words, delimiter, str(path))
+        self._decide = partial(marks.numbers, words, delimiter, str(path))
         self._numbers: Numbers | None = None
 
     def __bool__(self) -> bool:

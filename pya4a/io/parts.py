@@ -106,7 +106,8 @@ def _split_catch(tables: dict[str, Quant], source: str) -> None:
         values = catch.values * np.minimum(landed.values, 1)
     elif largest == 100:
         warn(
-            f"{source} goes up to 100, so it is taken as the percentage of the catch that is landed."
+            f"{source} goes up to 100, so it is taken as the percentage of the catch that is "
+            "landed."
         )
         values = catch.values * landed.values / 100
     elif (
@@ -119,7 +120,8 @@ def _split_catch(tables: dict[str, Quant], source: str) -> None:
         values = np.minimum(landed.values, catch.values)
     else:
         raise FileFormatError(
-            f"{source} must hold the landed share of the catch, from 0 to 1, or landed numbers that "
+            f"{source} must hold the landed share of the catch, from 0 to 1, or landed numbers "
+            "that "
             "are no more than the catch."
         )
     tables["landings_n"] = catch.like(values, landed)
@@ -227,12 +229,14 @@ def _on_ages(quant: Quant, source: str, ages: Labels, main_source: str) -> Quant
     own = quant.labels[AGE]
     if not set(own) >= set(ages):
         raise FileFormatError(
-            f"The ages do not match: {source} has {describe(own)}, and {main_source} has {describe(ages)}."
+            f"The ages do not match: {source} has {describe(own)}, and {main_source} has "
+            f"{describe(ages)}."
         )
     if extra := [age for age in own if age not in ages]:
         pooling = f" Its age {ages[-1]} stands for all the older ones too." * (extra[-1] == own[-1])
         left_out(
-            f"{source} is left out at the ages {describe(extra)}, which {main_source} lacks.{pooling}"
+            f"{source} is left out at the ages {describe(extra)}, which {main_source} "
+            f"lacks.{pooling}"
         )
     return quant.select(AGE, ages)
 

@@ -32,7 +32,7 @@ def with_years_as_index(frame: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def total_of_fleets(frame: pd.DataFrame, source: str) -> pd.Series:
-    """Return a table's total catch: its one column, its column of totals, or the sum of its fleets."""
+    """Return a table's total catch: its one column, its totals, or the sum of its fleets."""
     titles = {str(title): title for title in frame}
     totals = [t for t in titles if is_bare_total(t) or t.lower().replace("_", " ") == "total catch"]
     catches = [t for t in titles if names_catch(t) or "discard" in t.lower()]
@@ -82,6 +82,7 @@ def annual_index(index: pd.Series, name: str) -> pd.Series:
             "season an index of its own."
         )
     warn(
-        f"The index {name} has times within the year, and is compared with the biomass at its start."
+        f"The index {name} has times within the year, and is compared with the biomass at its "
+        "start."
     )
     return index.set_axis(years)

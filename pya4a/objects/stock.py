@@ -285,14 +285,15 @@ class Stock(Composite):
             "catch_n": observed.like(fitted.copy(), grid),
         }
         known = observed.values > 0
+        positive = np.where(known, observed.values, np.nan)
         parts = quants["landings_n"].values + quants["discards_n"].values
-        if (abs(parts / observed.values - 1) > 0.01)[known].any():
+        if (abs(parts / positive - 1) > 0.01)[known].any():
             warn("landings_n and discards_n do not sum to catch_n, so nor do the fitted ones.")
         # Where nothing was observed the split is unknown, unless there are never any discards.
         undivided = known.any() and not np.nan_to_num(quants["discards_n"].values).any()
         for slot, fallback in (("landings_n", 1.0), ("discards_n", 0.0)):
             old = quants[slot]
-            share = old.values / np.where(known, observed.values, np.nan)
+            share = old.values / positive
             if undivided and not old.empty:
                 share = np.where(known, share, fallback)
             new[slot] = old.like(np.where(fitted == 0, 0, share * fitted), grid)

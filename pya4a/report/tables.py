@@ -39,6 +39,7 @@ _WORDS = {
     "se": "Standard error",
     "srmodel": "Recruitment model",
     "ssb_ratio": "Relative SSB",
+    "stock_n": "Numbers",
     "stock_wt": "Stock weight",
     "vmodel": "Variance model",
 }

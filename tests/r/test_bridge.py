@@ -150,5 +150,6 @@ def test_r_calls_us_through_reticulate(run_r, tmp_path, hake, hake_fit, monkeypa
         tmp_path,
         needs=["reticulate"],
     )
-    expected = [hake_fit.aic, hake_fit.harvest.values[0, 0]]
+    fit = hake_fit.update(n1model="~factor(age)")
+    expected = [fit.aic, fit.harvest.values[0, 0]]
     assert [float(word) for word in printed.split()[-2:]] == pytest.approx(expected, rel=1e-5)

@@ -45,7 +45,7 @@ class RecentMeans:
         return spans(np.compress(years.any(axis=-1), self.years).tolist())
 
     def _chosen(self, is_real: Flags) -> Flags:
-        """Choose the last years that have real values. If none has, go back to the latest that do."""
+        """Choose the recent years with real values, or else the latest earlier ones."""
         latest = np.flip(np.flip(is_real, -2).cumsum(axis=-2), -2) <= self.count
         has_recent = (is_real & self.recent).any(axis=-2, keepdims=True)
         return np.asarray(is_real & np.where(has_recent, self.recent, latest))
@@ -201,7 +201,8 @@ class RecentMeans:
         parts, whole = (np.where(known, numbers * wt, 0).sum() for wt in (of_parts, overall))
         if abs(parts - whole) > _WEIGHTS_AGREE * whole:
             self.doubts.append(
-                f"Advice uses landings_wt and discards_wt, which give {parts / whole:.3g} times the "
+                f"Advice uses landings_wt and discards_wt, which give {parts / whole:.3g} "
+                "times the "
                 "catch that catch_wt gives in the last years. Check the three, and their units."
             )
 

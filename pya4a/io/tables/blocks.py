@@ -9,10 +9,12 @@ from pya4a.errors import FileFormatError
 from pya4a.io.tables.sheets import Row, Sheet
 from pya4a.io.text import is_number
 from pya4a.objects.labels.ages_and_years import is_year, number_label
-from pya4a.objects.labels.columns import AXES, FLEET, SLOT, VALUE, column_meaning, is_summary
+from pya4a.objects.labels.columns import AXES, FLEET, SLOT, TEXT, VALUE, column_meaning, is_summary
 from pya4a.objects.labels.missing import is_missing
 from pya4a.objects.labels.tables import index_name, slot_in_title
 from pya4a.objects.labels.units import units_named
+
+_SETTING = re.compile(r"name|desc|m(?:in|ax)fbar|units of \w+")
 
 
 @dataclass(eq=False)
@@ -56,7 +58,9 @@ def find_blocks(sheet: Sheet) -> list[Block]:
     places, texts = _label_places(sheet.rows, start), list[Row]()
     for number, row in enumerate(sheet.rows[start + 1 :], start + 1):
         block = blocks[-1]
-        if not (block.rows or block.under or texts) and _is_second_header(row, places):
+        if _is_setting(row, block.header):
+            block.rows.append(row)
+        elif not (block.rows or block.under or texts) and _is_second_header(row, places):
             block.under = row
         elif any(number_label(cell_at(row, place)) for place in places) and not _is_note(row):
             if any(_names_table(text) for text in texts):  # Tables may share one header.
@@ -76,6 +80,13 @@ def find_blocks(sheet: Sheet) -> list[Block]:
     if not (whole := [block for block in blocks if block.rows]):
         raise FileFormatError(f"line {blocks[0].header.line}: there are no rows under the header.")
     return whole
+
+
+def _is_setting(row: Row, header: Row) -> bool:
+    """Tell whether a row of a long table is a setting, whose text may be empty."""
+    if not _SETTING.fullmatch(cell_at(row, 0)):
+        return False
+    return column_meaning(header.cells[0]) == SLOT and TEXT in map(column_meaning, header.cells)
 
 
 def _is_axis(cell: str) -> bool:

@@ -21,7 +21,8 @@ from pya4a.io.tables.settings import (
 )
 from pya4a.io.tables.sheets import Sheet
 from pya4a.objects import Index, Stock
-from pya4a.objects.labels.columns import FLEET, SLOT
+from pya4a.objects.labels.ages_and_years import number_label
+from pya4a.objects.labels.columns import AXES, FLEET, SLOT, column_meaning
 from pya4a.objects.labels.tables import (
     MAIN_SLOTS,
     Affixes,
@@ -164,10 +165,12 @@ class Collection:
             if (own is not None and own not in found.values()) or not found:
                 titles = listing(str(each.slot) for each in grid.cells)
                 raise FileFormatError(
-                    f"{table.source}: of the columns {titles}, there is no slot '{key.slot}'. {hint}"
+                    f"{table.source}: of the columns {titles}, there is no slot '{key.slot}'. "
+                    f"{hint}"
                 )
             left_out(
-                f"{table.source}: the column '{key.slot}' is not read, as no slot has that name. {hint}"
+                f"{table.source}: the column '{key.slot}' is not read, as no slot has that "
+                f"name. {hint}"
             )
         return found
 
@@ -259,7 +262,10 @@ class Collection:
 def _is_manifest(sheet: Sheet) -> bool:
     """Tell the list of indices from a table of their values."""
     start = header_place(sheet, "index")
-    return start is not None and "year" not in map(plain_name, sheet.rows[start].cells)
+    if start is None:
+        return False
+    titles = sheet.rows[start].cells
+    return not any(column_meaning(title) in AXES or number_label(title) for title in titles)
 
 
 def _strip_stock_name(tables: list[Table]) -> None:
@@ -292,7 +298,8 @@ def _slots_of_long(grid: Grid, has_slots: bool, unnamed: str | None) -> dict[Key
         if "index" in slots.values():
             for key in rest:
                 left_out(
-                    f"{grid.source}: the column '{key.slot}' is not read, as an index has no such slot."
+                    f"{grid.source}: the column '{key.slot}' is not read, as an index has no "
+                    "such slot."
                 )
         elif len(chosen := surveys.index_columns(grid, rest)) == 1:
             slots[chosen[0].slot] = "index"
@@ -300,7 +307,7 @@ def _slots_of_long(grid: Grid, has_slots: bool, unnamed: str | None) -> dict[Key
             raise FileFormatError(
                 f"{grid.source}: which of {listing(titles)} is the index? Name that column 'index'."
             )
-    found = {}
+    found: dict[Key, str] = {}
     for key in grid.cells:
         is_index = bool(key.fleet or unnamed)
         if not (is_index if not has_slots else key.slot or is_index):

@@ -250,20 +250,19 @@ class _Sorter:
                 )
             else:
                 layout.named[place] = title
-        found = [label.value for label in layout.labelled.values()] or list(layout.named.values())
-        if not found:
+        self._require_distinct_columns()
+
+    def _require_distinct_columns(self) -> None:
+        layout = self.layout
+        contents = {place: label.value for place, label in layout.labelled.items()} or layout.named
+        if not contents:
             raise self._fail("a column of numbers is missing, or has no title.")
-        for place, each in zip(layout.labelled or layout.named, found, strict=True):
-            if found.count(each) > 1:
-                others = [
-                    self.titles[p]
-                    for p, same in zip(layout.labelled or layout.named, found, strict=True)
-                    if same == each
-                ]
-                spelt = f": {' and '.join(map(repr, others))}" if len(set(others)) > 1 else ""
-                raise self._fail(
-                    f"there are two columns of {'values' if each is None and not layout.labelled else self.titles[place]}{spelt}."
-                )
+        for place, content in contents.items():
+            twins = [self.titles[p] for p, other in contents.items() if other == content]
+            if len(twins) > 1:
+                what = "values" if content is None and not layout.labelled else self.titles[place]
+                spelt = f": {' and '.join(map(repr, twins))}" if len(set(twins)) > 1 else ""
+                raise self._fail(f"there are two columns of {what}{spelt}.")
 
     def _is_text(self, place: int) -> bool:
         """Tell whether a column is mostly text. The last column of a table is never taken so."""

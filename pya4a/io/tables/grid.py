@@ -48,7 +48,7 @@ class Key(NamedTuple):
 
 @dataclass
 class Cells:
-    """A table's numbers and units, each with its line. `plus` has its plus group's age and label."""
+    """A table's numbers and units, each with its line. `plus` describes its plus group."""
 
     axis: str
     values: dict[Place, tuple[float, int]] = field(default_factory=dict)
@@ -169,12 +169,14 @@ class _BlockReader:
         for caption in filter(mentions_cohorts, block.captions):
             if not layout.cohorts and not says_year:
                 warn(
-                    f"{source}: the years under {caption!r:.80} are taken as calendar years. If they "
+                    f"{source}: the years under {caption!r:.80} are taken as calendar years. "
+                    "If they "
                     "are year classes, put 'Year class' in the table's corner."
                 )
         if layout.cohorts:
             warn(
-                f"{source}: '{layout.cohorts}' marks year classes, so each year is taken as the year class plus the age."
+                f"{source}: '{layout.cohorts}' marks year classes, so each year is taken as "
+                "the year class plus the age."
             )
 
     def _filled_down(self, rows: list[Row]) -> list[Row]:
@@ -190,7 +192,8 @@ class _BlockReader:
                 continue
             title = self.layout.header.titles[place]
             warn(
-                f"{self.grid.source}: each empty cell of the column '{title}' is taken to repeat the one above."
+                f"{self.grid.source}: each empty cell of the column '{title}' is taken to "
+                "repeat the one above."
             )
             whole, above = [], ""
             for row in rows:
@@ -294,7 +297,8 @@ class _BlockReader:
             if not isinstance(born, int) or not isinstance(age, int):
                 raise FileFormatError(
                     f"line {self.block.header.line}: '{self.layout.cohorts}' marks year classes, "
-                    "and there is no age to turn them into years. Give the year of each observation."
+                    "and there is no age to turn them into years. Give the year of each "
+                    "observation."
                 )
             if math.isnan(value):
                 return

@@ -70,7 +70,8 @@ def _with_upper_line(titles: list[str], upper: Row, source: str) -> tuple[list[s
     spanning = list(dict.fromkeys(over[place] for place in labelled if over[place]))
     if len(groups := [text for text in spanning if not is_summary(text)]) > 1:
         warn(
-            f"{source}: line {upper.line}: the columns under {listing(groups)} are read as one table."
+            f"{source}: line {upper.line}: the columns under {listing(groups)} are read as one "
+            "table."
         )
     named = {over[place] for place, title in enumerate(titles) if title} - {""}
     joins = not labelled and len([text for text in named if column_meaning(text) not in AXES]) > 1

@@ -29,7 +29,8 @@ def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -
     if len(keys) == 1:
         if names_no_index(title := keys[0].slot or ""):
             warn(
-                f"{grid.source}: the column {title} is read as an index, which its title says it is not."
+                f"{grid.source}: the column {title} is read as an index, which its title says "
+                "it is not."
             )
         return keys
     chosen = []
@@ -67,7 +68,8 @@ def join_spellings(grid: Grid, declared: Collection[str]) -> None:
             }
         elif _overlap(grid.cells[joined], grid.cells[key]):
             warn(
-                f"{grid.source}: {key.fleet!r} and {name!r} overlap, so they are read as two indices."
+                f"{grid.source}: {key.fleet!r} and {name!r} overlap, so they are read as two "
+                "indices."
             )
         else:
             grid.cells[joined].absorb(grid.cells.pop(key))
@@ -92,5 +94,6 @@ def _warn_of_split_series(grid: Grid, declared: Collection[str]) -> None:
     if names:
         warn(
             f"{grid.source}: the column '{grid.fleet_title}' makes separate indices of "
-            f"{listing(map(repr, names))}, which do not overlap. If they are one, give them one name."
+            f"{listing(map(repr, names))}, which do not overlap. If they are one, give them "
+            "one name."
         )

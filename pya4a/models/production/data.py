@@ -123,12 +123,14 @@ def prepare(catch: pd.Series, indices: pd.DataFrame, start_year: Any, fixed_cv: 
         known = index.dropna()
         if (code := missing_code(known.to_numpy())) is not None:
             notes.append(
-                f"The index {name} has {code} in {spans(known.index[known == code])}, treated as missing."
+                f"The index {name} has {code} in {spans(known.index[known == code])}, treated "
+                "as missing."
             )
             known = known[known != code]
         if len(outside := known.index.difference(range(first, last + 1))):
             notes.append(
-                f"The index {name} is left out in {spans(outside)}, outside the catch's years {first}-{last}."
+                f"The index {name} is left out in {spans(outside)}, outside the catch's years "
+                f"{first}-{last}."
             )
             known = known.drop(outside)
         if (bad := (known < 0) | np.isinf(known)).any():

@@ -9,15 +9,24 @@ from pya4a.objects.labels.units import split_units
 from pya4a.objects.labels.words import split_brackets, tidy
 
 FIRST_YEAR, LAST_YEAR = 1000, 3000
-AGE_WORDS = ("age", "ages", "âge", "edad", "edades", "idade", "età", "eta", "alter", "alder", "ålder", "aldur", "leeftijd", "wiek", "ikä")  # fmt: skip
-YEAR_WORDS = ("year", "years", "yr", "yrs", "año", "años", "ano", "anio", "année", "annee", "anno", "jahr", "jaar", "år", "aar", "ár", "rok", "vuosi")  # fmt: skip
+AGE_WORDS = (
+    "age", "ages", "âge", "edad", "edades", "idade", "età", "eta", "alter", "alder", "ålder",
+    "aldur", "leeftijd", "wiek", "ikä",
+)  # fmt: skip
+YEAR_WORDS = (
+    "year", "years", "yr", "yrs", "año", "años", "ano", "anio", "année", "annee", "anno", "jahr",
+    "jaar", "år", "aar", "ár", "rok", "vuosi",
+)  # fmt: skip
 
 _NUMBER = r"(?P<number>[0-9]{1,9}(?:[.,][0-9]+)?)"
 # A dash after a word joins it to the number, and is no minus sign. R writes X before a number.
 _BEFORE = (
     rf"(?:(?:{'|'.join(AGE_WORDS + YEAR_WORDS)}|age[ _.]?(?:group|class)|a|y)[ _.:=-]*|x[ _]?)?"
 )
-_AFTER = r"(?:[ _-]?(?:years?(?:[ -]olds?)?|yrs?|y|yo|wr|w-?r|ring(?:er)?s?|cm|mm)|[ _-](?:gp|grp|group))?"
+_AFTER = (
+    r"(?:[ _-]?(?:years?(?:[ -]olds?)?|yrs?|y|yo|wr|w-?r|ring(?:er)?s?|cm|mm)"
+    r"|[ _-](?:gp|grp|group))?"
+)
 _PLUS_GROUP = r"(?:\+|plus)[ ._-]?(?:gp|grp|group)?|pg|x?\.gp"
 _PLUS = rf"{_PLUS_GROUP}|\.|p|gp|(?:and|&|or) (?:older|over|above|more|up)"
 _LABEL = re.compile(
@@ -25,7 +34,8 @@ _LABEL = re.compile(
     rf"(?P<plus>[ _]?(?:{_PLUS}))?{_AFTER}(?P<later>[ _]?(?:{_PLUS}))?"
 )
 _FOOTNOTE = re.compile(
-    r" ?(?:[*^#\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070-\u2079\u207d\u207e\u1d43\u1d47]+\)?| [1-9a-z]\))$"
+    r" ?(?:[*^#\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070-\u2079\u207d\u207e\u1d43\u1d47]+\)?"
+    r"| [1-9a-z]\))$"
 )
 _PROVISIONAL = re.compile(r"(?:prel|prov|est|rev)[a-z]*\.?|[1-9a-z*]")
 _SPLIT_YEAR = re.compile(r"x?([0-9]{4}) ?[/-] ?([0-9]{2}|[0-9]{4})")

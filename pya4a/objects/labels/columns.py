@@ -12,9 +12,14 @@ COHORT, EITHER_AXIS, FLEET, SLOT = "cohort", "age or year", "fleet", "slot"
 VALUE, UNITS, TEXT, REMARK = "value", "units", "text", "remark"
 AXES = ("age", "len", "year", COHORT, EITHER_AXIS)
 
-_COHORTS = ("cohort", "cohorts", "cohorte", "coorte", "year class", "year classes", "yc", "ycl", "birth year", "year of birth", "brood year", "hatch year", "spawning year", "born", "jahrgang", "jaarklasse", "årsklasse", "årgang", "árgangur", "clase anual")  # fmt: skip
+_COHORTS = (
+    "cohort", "cohorts", "cohorte", "coorte", "year class", "year classes", "yc", "ycl",
+    "birth year", "year of birth", "brood year", "hatch year", "spawning year", "born", "jahrgang",
+    "jaarklasse", "årsklasse", "årgang", "árgangur", "clase anual",
+)  # fmt: skip
 _MEANINGS = {
-    "age": (*AGE_WORDS, "quant", "age group", "age class", "age years", "age yr", "age wr", "rings", "winter rings", "wr"),
+    "age": (*AGE_WORDS, "quant", "age group", "age class",
+            "age years", "age yr", "age wr", "rings", "winter rings", "wr"),
     "year": (*YEAR_WORDS, "yyyy", "time", "calendar year", "fishing year", "survey year"),
     "len": ("len", "length", "lengths", "length class", "length cm", "talla", "longueur"),
     COHORT: _COHORTS,
@@ -23,7 +28,8 @@ _MEANINGS = {
     "season": ("season",),
     "area": ("area",),
     SLOT: ("slot", "qname"),
-    FLEET: ("cname", "fleet", "survey", "source", "series", "fleet name", "survey name", "index name"),
+    FLEET: ("cname", "fleet", "survey", "source", "series",
+            "fleet name", "survey name", "index name"),
     VALUE: ("value", "values", "data"),
     UNITS: ("units",),
     TEXT: ("text",),
@@ -42,8 +48,15 @@ _SUMMARY = re.compile(rf"(?:{_BARE_TOTAL}|totalnum|tonsland|sopcof|sop|fbar)(?![
 _CATCHES = {"catch", "catches", "landings", "yield", "removals"}
 _AMOUNTS = _CATCHES | {"discards", "tac", "quota", "effort"}
 _RATES = {"per", "rate", "cpue", "lpue"}
-_ERRORS = {"cv", "se", "sd", "std", "stderr", "stdev", "err", "error", "var", "variance", "lower", "upper", "lcl", "ucl", "lci", "uci", "lwr", "upr", "ci"}  # fmt: skip
-_SAMPLING = {"haul", "hauls", "nhauls", "tows", "stations", "sets", "trips", "samples", "sample", "hooks", "hours", "days", "vessels", "boats", "otoliths", "nobs", "timing", "month", "quarter", "depth", "temperature"}  # fmt: skip
+_ERRORS = {
+    "cv", "se", "sd", "std", "stderr", "stdev", "err", "error", "var", "variance", "lower", "upper",
+    "lcl", "ucl", "lci", "uci", "lwr", "upr", "ci",
+}  # fmt: skip
+_SAMPLING = {
+    "haul", "hauls", "nhauls", "tows", "stations", "sets", "trips", "samples", "sample", "hooks",
+    "hours", "days", "vessels", "boats", "otoliths", "nobs", "timing", "month", "quarter", "depth",
+    "temperature",
+}  # fmt: skip
 
 
 @lru_cache(maxsize=4096)

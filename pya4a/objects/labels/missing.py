@@ -4,7 +4,10 @@ import numpy as np
 
 from pya4a.arrays import Floats
 
-_WORDS = {"", "na", "nan", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "nd", "n.d.", "no data", "no survey", "missing", "-", "--", ".", "..", "\u2013", "\u2014"}  # fmt: skip
+_WORDS = {
+    "", "na", "nan", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "nd", "n.d.", "no data",
+    "no survey", "missing", "-", "--", ".", "..", "\u2013", "\u2014",
+}  # fmt: skip
 _CODES = (-1, -9, -99, -999, -9999)
 
 

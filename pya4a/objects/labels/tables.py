@@ -38,7 +38,10 @@ _SYNONYMS = {
     **dict.fromkeys(("spawning", "spawn"), "spwn"),
     **{"catches": "catch", "discard": "discards", "frac": "fraction"},
 }
-_FILLERS = {"at", "age", "by", "year", "and", "in", "the", "of", "mean", "before", "ogive", "proportion", "prop", "data"}  # fmt: skip
+_FILLERS = {
+    "at", "age", "by", "year", "and", "in", "the", "of", "mean", "before", "ogive", "proportion",
+    "prop", "data",
+}  # fmt: skip
 _TOTALS = ("catch", "landings", "discards", "stock")
 _PHRASES = {
     **{f"{total} {part}": f"{total}_{part}" for total in _TOTALS for part in ("n", "wt")},

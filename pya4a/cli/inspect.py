@@ -1,0 +1,111 @@
+"""`pya4a inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pya4a.cli import data
+from pya4a.errors import DataError, DataWarning, FileFormatError, collected
+from pya4a.inference.fit import Fit
+from pya4a.io import netcdf
+from pya4a.io.formats import Format, format_of_file
+from pya4a.io.gathering import read_contents
+from pya4a.io.inspection import Inspection
+from pya4a.io.iscam import read_iscam
+from pya4a.io.omissions import recording_omissions
+from pya4a.io.production import read_catch_and_indices
+from pya4a.models.integrated import IntegratedModel
+from pya4a.models.production import ProductionModel
+from pya4a.objects import Index, Stock
+from pya4a.objects.labels.tables import MAIN_SLOTS, stock_slot
+
+
+def inspect(
+    path: Annotated[Path, Argument(metavar="PATH", help="A file or folder, in any format.")],
+    indices: data.IndicesPath = None,
+    model: Annotated[
+        str | None, Option(help="Read the data as for a4a or production. By default, by content.")
+    ] = None,
+    ctl: Annotated[
+        Path | None, Option(help="iSCAM's control file, where PATH is its data file.")
+    ] = None,
+    decimal: data.Decimal = None,
+    stock_name: Annotated[str | None, Option(help="Production: the list to take.")] = None,
+) -> None:
+    """Show what is understood of the data, what is skipped, and what is assumed."""
+    if model not in (None, "a4a", "integrated", "production"):
+        raise DataError(f"--model is a4a, integrated or production, not {model!r}.")
+    reader = _Reader(path, indices, decimal, stock_name)
+    if ctl is not None:
+        print(reader.iscam(ctl))
+    elif model == "production":
+        print(reader.by_year())
+    else:
+        print(reader.by_age() if model else reader.by_content())
+
+
+class _Reader:
+    def __init__(
+        self, path: Path, indices: Path | None, decimal: str | None, name: str | None
+    ) -> None:
+        self.path, self.indices, self.decimal, self.name = path, indices, decimal, name
+        self.found_ages = False
+
+    def by_content(self) -> Inspection:
+        """Read a stock or indices by age, and failing that a production model's data."""
+        if saved := self._saved_model():
+            return saved
+        by_age, fault = None, None
+        try:
+            by_age = self.by_age()
+        except FileFormatError as error:
+            fault = error
+        if by_age and self.found_ages:
+            return by_age
+        try:
+            return self.by_year()
+        except (FileFormatError, DataError) as error:
+            if by_age and by_age.sections:
+                return by_age
+            raise fault or error from None
+
+    def by_age(self) -> Inspection:
+        is_catch = self.path.is_file() and stock_slot(self.path.stem) in MAIN_SLOTS
+        wanted = [(self.path, "stock" if self.indices or is_catch else "both")]
+        wanted += [(self.indices, "indices")] if self.indices else []
+        with recording_omissions() as skipped, collected(DataWarning) as assumed:
+            found = [read_contents(path, what, self.decimal) for path, what in wanted]
+        inspection = Inspection(skipped=skipped, assumed=assumed)
+        for contents in found:
+            inspection.add_contents(contents)
+            self.found_ages |= contents.has(Stock) or (
+                contents.has(Index) and not contents.index_parts
+            )
+        return inspection
+
+    def by_year(self) -> Inspection:
+        with recording_omissions() as skipped, collected(DataWarning) as assumed:
+            tables = read_catch_and_indices(self.path, self.decimal, self.indices, self.name)
+        inspection = Inspection(skipped=skipped, assumed=assumed)
+        inspection.add_series(*tables)
+        return inspection
+
+    def iscam(self, control: Path) -> Inspection:
+        with recording_omissions() as skipped, collected(DataWarning) as assumed:
+            model = read_iscam(self.path, control)
+        inspection = Inspection(skipped=skipped, assumed=assumed)
+        inspection.add_fleets(model)
+        return inspection
+
+    def _saved_model(self) -> Inspection | None:
+        """Describe the data of a saved production or integrated model, or of its fit."""
+        if not self.path.is_file() or format_of_file(self.path) is not Format.NETCDF:
+            return None
+        saved, inspection = netcdf.load(self.path), Inspection()
+        model = saved.model if isinstance(saved, Fit) else saved
+        if isinstance(model, IntegratedModel):
+            inspection.add_fleets(model)
+        elif isinstance(model, ProductionModel):
+            inspection.add_series(model.catch, model.indices)
+        return inspection if inspection.sections else None

@@ -1,0 +1,170 @@
+"""Describe what a reader understood of some data, what it skipped, and what it assumed."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arrays import Floats
+from pya4a.io.contents import Contents, nested_items
+from pya4a.io.parts import Parts
+from pya4a.models.integrated import IntegratedModel
+from pya4a.objects import Index, Stock
+from pya4a.objects.closures import closed_years
+from pya4a.objects.coerce import describe
+from pya4a.objects.labels.missing import missing_code
+from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, YEAR, Quant
+from pya4a.wording import listing, spans
+
+_COLUMNS = ("table", "ages", "years", "units", "total", "missing", "from")
+_NOT_READ = "computed or assumed"
+
+
+@dataclass
+class Inspection:
+    """The text of `pya4a inspect`: a section for each object, and then two lists."""
+
+    sections: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        lists = [
+            "\n".join([title, *(f"  - {each}" for each in dict.fromkeys(items) or ["Nothing."])])
+            for title, items in (("Skipped", self.skipped), ("Assumed", self.assumed))
+        ]
+        return "\n\n".join([*self.sections, *lists])
+
+    def add_contents(self, contents: Contents) -> None:
+        self.skipped += [f"{each} is not read." for each in contents.skipped]
+        is_of_tables = bool(contents.stock_parts or contents.index_parts)
+        for key, item in nested_items(contents.objects):
+            if isinstance(item, Stock):
+                self._add_stock(item, "" if is_of_tables else key, contents.stock_parts)
+            elif isinstance(item, Index):
+                name = key.removeprefix("indices$") if is_of_tables else key
+                self._add_index(item, name, contents.index_parts.get(name))
+                self.assumed += filter(None, [contents.doubt_about_kind(name)])
+            elif not isinstance(item, dict | list) and key in contents.objects:
+                self.skipped.append(f"{key} ({type(item).__name__}) is no stock or index.")
+
+    def add_series(self, catch: pd.Series, indices: pd.DataFrame) -> None:
+        """Add a production model's data."""
+        series = {"catch": catch} | {f"index: {name}": indices[name] for name in indices}
+        rows = [_row_of_series(name, values) for name, values in series.items()]
+        self._add("A total catch and indices of biomass, for --model production", rows)
+        first, last = catch.index[0], catch.index[-1]
+        for name in indices:
+            years = indices[name].dropna().index
+            if len(outside := years[(years < first) | (years > last)]):
+                self.skipped.append(f"A fit leaves out {name} in {spans(outside)}, with no catch.")
+
+    def add_fleets(self, model: IntegratedModel) -> None:
+        """Add an integrated model's data."""
+        rows = []
+        for fleet in model.fleets:
+            for slot in ("catch", "index", "ages", "lengths"):
+                if isinstance(table := getattr(fleet, slot), pd.Series):
+                    rows.append(_row_of_series(f"{slot} of {fleet.name}", table))
+                elif isinstance(table, pd.DataFrame):
+                    years = _period(table.index)
+                    ages, totals = describe(list(table.columns)), _totals(table.to_numpy(float))
+                    rows.append([f"{slot} of {fleet.name}", ages, years, "", *totals, ""])
+        self._add("The fleets of an integrated model", rows)
+
+    def _add(self, heading: str, rows: list[list[str]]) -> None:
+        used = [c for c in zip(_COLUMNS, *rows, strict=True) if any(c[1:])]
+        columns = [
+            [
+                (str.rjust if c[0] in ("total", "missing") else str.ljust)(cell, max(map(len, c)))
+                for cell in c
+            ]
+            for c in used
+        ]
+        lines = ["  " + "  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+        self.sections.append("\n".join([heading, *lines]))
+
+    def _add_object(self, item: Stock | Index, key: str, parts: Parts | None) -> None:
+        title, *facts = item._heading()
+        rows = [
+            [*_row_of_slot(slot, quant), _source(slot, parts)]
+            for slot, quant in item._quants.items()
+            if not quant.empty
+        ]
+        named = f" ({key})" if key and key != item.name.strip() else ""
+        self._add("\n  ".join([title + named, *facts]), rows)
+
+    def _add_stock(self, stock: Stock, key: str, parts: Parts | None) -> None:
+        self._add_object(stock, key, parts)
+        assumed = [] if parts is None else _stock_defaults(stock, parts)
+        if stock.minfbar is None or stock.maxfbar is None:
+            assumed.append("Fbar is over all ages. Give --minfbar and --maxfbar.")
+        needed = ("catch_wt", "stock_wt", "m", "mat")
+        if lacking := [slot for slot in needed if stock._quants[slot].empty]:
+            assumed.append(f"Nothing is assumed for {listing(lacking)}, which a fit needs.")
+        is_one_table = stock._main.values.size == len(stock.ages) * len(stock.years)
+        if is_one_table and (closed := np.compress(closed_years(stock), stock.years).tolist()):
+            assumed.append(f"The fishery was closed in {spans(closed)}, as nothing was caught.")
+        self.assumed += [f"{key}: " * bool(key) + each for each in assumed]
+
+    def _add_index(self, index: Index, name: str, parts: Parts | None) -> None:
+        self._add_object(index, name, parts)
+        if parts and not parts.settings.get("kind") and not index._main.by_age:
+            self.assumed.append(f"{name} is an index of {index.kind}. If not, give --kind.")
+        if math.isnan(index.startf + index.endf):
+            self.assumed.append(f"{name} has no timing, which a fit needs. Give --startf.")
+        if (code := missing_code(index._main.values)) is not None:
+            self.assumed.append(f"A fit takes each {code} of {name} as a missing value.")
+
+
+def _stock_defaults(stock: Stock, parts: Parts) -> list[str]:
+    """State the defaults that stand in for what a stock's tables do not say."""
+    given, assumed = parts.tables.keys(), []
+    if "plusgroup" not in parts.settings:
+        assumed.append(f"Age {stock.ages[-1]} is a plus group. If not, give --no-plusgroup.")
+    if lacking := [slot for slot in ("harvest_spwn", "m_spwn") if slot not in given]:
+        assumed.append(f"{' and '.join(lacking)} = 0, as for spawning at the start of the year.")
+    if "catch_n" not in given:
+        parts_given = "plus the discards" if "discards_n" in given else "with no discards"
+        assumed.append(f"The catch is the landings, {parts_given}.")
+    elif not (stock._quants["discards_n"].values > 0).any() and "discards_n" not in given:
+        assumed.append("All of the catch is landed.")
+    for slot, quant in parts.tables.items():
+        if quant.labels[YEAR] == DEFAULT_LABELS[YEAR]:
+            assumed.append(f"{slot} has no years, and holds in every year.")
+    return assumed
+
+
+def _source(slot: str, parts: Parts | None) -> str:
+    if parts is None:
+        return ""
+    # The folder is the same for all, and would fill the line.
+    return re.sub(r"(^|(?<= in )).*[/\\](?=[^/\\]+\.\w+)", "", parts.sources.get(slot, _NOT_READ))
+
+
+def _totals(values: Floats) -> list[str]:
+    """Write the sum of a table's cells, and the number that are missing."""
+    total = np.nansum(values)
+    digits = max(7 - len(f"{abs(total):.0f}"), 0) if abs(total) >= 1 else None
+    text = f"{total:.6g}" if digits is None else f"{round(total, digits):,}".removesuffix(".0")
+    return [text, str(np.isnan(values).sum() or "")]
+
+
+def _row_of_slot(slot: str, quant: Quant) -> list[str]:
+    iterations = quant.values.shape[ITER]
+    name = slot + f" (first of {iterations} iterations)" * (iterations > 1)
+    ages = describe(quant.labels[AGE]) if quant.by_age else "all"
+    units = "" if quant.units == "NA" else quant.units
+    return [name, ages, describe(quant.labels[YEAR]), units, *_totals(quant.values[..., 0])]
+
+
+def _period(years: pd.Index) -> str:
+    whole = f"{min(years)}-{max(years)}" if len(years) else "none"
+    return spans(years) if len(spans(years)) < 25 else f"{len(years)} in {whole}"
+
+
+def _row_of_series(name: str, values: pd.Series) -> list[str]:
+    own = values.loc[values.first_valid_index() : values.last_valid_index()]
+    return [name, "", _period(own.index), "", *_totals(own.to_numpy(float)), ""]
