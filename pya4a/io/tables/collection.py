@@ -265,7 +265,8 @@ def _is_manifest(sheet: Sheet) -> bool:
     if start is None:
         return False
     titles = sheet.rows[start].cells
-    return not any(column_meaning(title) in AXES or number_label(title) for title in titles)
+    has_numbers = any(label.value is not None for label in filter(None, map(number_label, titles)))
+    return not (has_numbers or any(column_meaning(title) in AXES for title in titles))
 
 
 def _strip_stock_name(tables: list[Table]) -> None:
