@@ -5,12 +5,19 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 import pya4a
 from tests.simulation import TRUE_FORMULAS, simulate
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+# Shrinking a failure takes minutes where each example is a fit.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+)
 settings.load_profile("seeded")
 
 

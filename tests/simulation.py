@@ -11,7 +11,9 @@ from pya4a import Index, Stock
 TRUE_FORMULAS = {"fmodel": "~factor(age) + poly(year, 3)", "n1model": "~factor(age)"}
 
 
-def simulate(seed=0, *, ages=6, years=24, noise=0.1, plusgroup=True, surveys=1, first_age=1):
+def simulate(
+    seed=0, *, ages=6, years=24, noise=0.1, plusgroup=True, surveys=1, first_age=1, closed=()
+):
     random = np.random.default_rng(seed)
     age_labels, year_labels = first_age + np.arange(ages), 1990 + np.arange(years)
     size, time = np.linspace(0, 1, ages)[:, None], np.linspace(-1, 1, years)
@@ -20,6 +22,7 @@ def simulate(seed=0, *, ages=6, years=24, noise=0.1, plusgroup=True, surveys=1, 
         / (1 + np.exp(1.5 - 6 * size))
         * np.exp(0.5 * time - 0.4 * time**2 - 0.6 * time**3)
     )
+    f[:, np.isin(year_labels, closed)] = 0
     m = (1.8 / ages) * (1 - 0.4 * size) * random.uniform(0.95, 1.05, (ages, years))
     weight = (0.1 + 2 * size**1.5) * random.uniform(0.9, 1.1, (ages, years))
     maturity = np.clip(1.6 * size - 0.1 + (ages == 1), 0, 1) * np.ones(years)

@@ -107,7 +107,8 @@ def _extended(basis: Basis, path: list[Year]) -> Stock:
     longer = stock.window(end=int(stock.years[-1]) + len(path))
     quants = {}
     for slot in added[0]:
-        old, new = grid_of(stock, slot), np.stack([year[slot] for year in added], axis=YEAR)
+        old = grid_of(stock, slot)
+        new = np.stack(np.broadcast_arrays(*(year[slot] for year in added)), axis=YEAR)
         size = max(old.shape[-1], new.shape[-1])
         values = np.concatenate(
             [np.broadcast_to(each, (*each.shape[:UNIT], size)) for each in (old, new)], YEAR

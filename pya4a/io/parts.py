@@ -60,6 +60,7 @@ def parts_of(composite: Composite) -> Parts:
         parts.tables = {s: q for s, q in quants.items() if s in kept or not filled[s].empty}
         numbers = {key: composite._range.get(key, math.nan) for key in ("minfbar", "maxfbar")}
         parts.settings["plusgroup"] = "no" if composite.plusgroup is None else "yes"
+        composite._assessment.warn_of_lost_dynamics("Tables")
         if not composite._assessment.converged:
             parts.settings["converged"] = "no"
         if variance := composite._main.variance:
@@ -220,8 +221,10 @@ def _with_usual_values(quant: Quant, slot: str, source: str) -> Quant:
         warn(f"{source}: each {code} is taken as a missing value.")
         quant = quant.changed(values=np.where(quant.values == code, np.nan, quant.values))
     if quant.units == "%" and slot in ("mat", "harvest_spwn", "m_spwn", LANDED_SHARE):
-        warn(f"{source} is in percent, and is divided by 100.")
-        quant = quant.changed(values=quant.values / 100, units="")
+        quant = quant.changed(units="")
+        if (quant.values > 1).any():  # Cells such as 50% are shares already.
+            warn(f"{source} is in percent, and is divided by 100.")
+            quant = quant.changed(values=quant.values / 100)
     return quant
 
 

@@ -22,6 +22,7 @@ from pya4a.objects.by_year import annual_catch, annual_index, total_of_fleets, w
 from pya4a.objects.labels.columns import (
     is_bare_total,
     names_catch,
+    names_logarithms,
     names_no_index,
     names_uncertainty,
 )
@@ -113,6 +114,8 @@ def _index_columns(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     for title in dict.fromkeys(unread):
         left_out(f"{prefix}the column {title} is not read as an index.")
     kept = frame.drop(columns=unread)
+    for title in filter(names_logarithms, kept):
+        warn(f"{prefix}'{title}' is read as it is. If it is a logarithm, give its exp().")
     if kept.shape[1] > 1:
         warn(f"{prefix}each of the columns {listing(kept, 100)} is read as an index.")
     return kept

@@ -50,6 +50,9 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
 
 
 def _as_number(word: str, decimal: str) -> float | None:
+    if word.endswith("%"):
+        percent = _as_number(word.rstrip("% \u00a0"), decimal)
+        return None if percent is None else percent / 100
     if _GROUPED[decimal].fullmatch(word):
         word = word.replace("," if decimal == "." else ".", "")
     if decimal == ",":

@@ -17,7 +17,7 @@ from pya4a.io.tables import writing as tables
 from pya4a.io.tables.settings import SETTINGS
 from pya4a.objects import Index, Stock
 from pya4a.objects.index import named_indices
-from pya4a.objects.labels.tables import stock_slot
+from pya4a.objects.labels.tables import holds_stock_slots
 from pya4a.wording import listing
 
 _BY_SUFFIX = {
@@ -139,7 +139,7 @@ def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bo
         file.name
         for file in old
         if not (file.suffix == ".csv" and file.stem in written)
-        and ((has_stock and stock_slot(file.stem)) or file.stem.lower() in extras)
+        and ((has_stock and holds_stock_slots(file.stem)) or file.stem.lower() in extras)
     )
     if leftovers:
         raise FileFormatError(

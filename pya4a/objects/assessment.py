@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.errors import warn
 from pya4a.population.curves import CURVES, Recruitment
 
 RECRUITS = "recruits"
@@ -143,6 +144,17 @@ class Assessment:
     def of_iterations(self, kept: Sequence[int]) -> Self:
         chosen = (each.of_iterations(kept) for each in self.dynamics)
         return replace(self, dynamics=[each for each in chosen if each.iterations])
+
+    def warn_of_lost_dynamics(self, medium: str) -> None:
+        """Warn where a stock would give other advice after it is written and read back."""
+        if any(
+            (each.curve and self.follows_curves) or (each.next_recruits_surveyed and each.next_year)
+            for each in self.dynamics
+        ):
+            warn(
+                f"{medium} cannot hold the stock-recruit curves or the extra year of this stock's "
+                "fits, so advice from them will differ. pya4a.save keeps those."
+            )
 
     def without_dynamics(self, change: str) -> Self:
         """Forget all that depends on the ages."""

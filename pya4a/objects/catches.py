@@ -1,21 +1,36 @@
 """Keep a stock's catch, landings and discards consistent with each other."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.objects.composite import weighted_mean
-from pya4a.objects.quant import Quant
-from pya4a.objects.units import biomass_units
+from pya4a.objects.quant import AGE, Quant
+from pya4a.objects.units import biomass_factor, biomass_units, factor_between
 
 CATCHES = ("catch", "landings", "discards")
 PART_WEIGHTS = ("landings_wt", "discards_wt")
 
 
+def in_common_units(quants: Mapping[str, Quant]) -> dict[str, Quant]:
+    """Convert those numbers and weights of the parts whose units differ from the whole catch's."""
+    converted = {}
+    for kind in ("n", "wt"):
+        tables = {slot: quants[slot] for slot in (f"{total}_{kind}" for total in CATCHES)}
+        stated = [
+            quant.units for quant in tables.values() if quant.units != "NA" and not quant.empty
+        ]
+        for slot, quant in tables.items():
+            if stated and (factor := factor_between(quant.units, stated[0])) != 1:
+                converted[slot] = quant.changed(values=factor * quant.values, units=stated[0])
+    return converted
+
+
 def fill_catches(quants: dict[str, Quant], given: set[str]) -> None:
     """Complete catch = landings + discards from the parts that were given."""
-    catch, landings, discards = (quants[f"{total}_n"] for total in CATCHES)
+    alike = quants | in_common_units(quants)
+    catch, landings, discards = (alike[f"{total}_n"] for total in CATCHES)
     if not given & {"catch_n", "landings_n"}:
         return
     if "discards_n" not in given:
@@ -47,6 +62,7 @@ def totals_of(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Qu
 def _mean_weight(quants: Mapping[str, Quant]) -> Floats:
     """Average the weights of the landings and the discards by their numbers."""
     slots = (*PART_WEIGHTS, "landings_n", "discards_n")
+    quants = {**quants, **in_common_units(quants)}
     stacked = np.stack(np.broadcast_arrays(*(quants[slot].values for slot in slots)))
     # With no catch at all, the landings' weight stands.
     stacked[2] = np.where(np.nansum(stacked[2:], axis=0) > 0, stacked[2], 1.0)
@@ -59,6 +75,7 @@ def parts_for_weights(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str,
 
     Cells whose catch weight is unchanged stay as they are, and a part with no weight gets the new.
     """
+    quants = {**quants, **in_common_units(quants)}
     old, new, mean = quants["catch_wt"], catch_wt.values, _mean_weight(quants)
     base = np.where(mean > 0, mean, old.values)
     is_kept = (new == old.values) | np.isnan(new)
@@ -73,3 +90,31 @@ def parts_for_weights(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str,
             own if own.empty else own.changed(values=values, labels=part.labels, units=units)
         )
     return parts
+
+
+def units_with_parts(
+    quants: Mapping[str, Quant], units: Mapping[str, str], replaced: Collection[str]
+) -> Mapping[str, str]:
+    """Let the landings and the discards follow a correction to the units of the catch."""
+    followers = {
+        f"{part}_{kind}": units[f"catch_{kind}"]
+        for kind in ("n", "wt")
+        if isinstance(units, Mapping) and f"catch_{kind}" in units.keys() - set(replaced)
+        for part in CATCHES[1:]
+        if quants[f"{part}_{kind}"].units == quants[f"catch_{kind}"].units != "NA"
+    }
+    return followers | dict(units) if followers else units
+
+
+def unsampled_totals_kept(
+    quants: Mapping[str, Quant], totals: Mapping[str, Quant]
+) -> dict[str, Quant]:
+    """Keep the stated totals of years with no catch at age, which show that they were fished."""
+    is_unsampled = (quants["catch_n"].values == 0).all(axis=AGE, keepdims=True)
+    kept = {}
+    for slot in CATCHES:
+        old, new = quants[slot], totals[slot]
+        if (cells := is_unsampled & (old.values > 0)).any():
+            stated = old.values * (biomass_factor(old.units, new.units) or 1)
+            kept[slot] = new.like(np.where(cells, stated, new.values), old, quants["catch_n"])
+    return kept

@@ -15,7 +15,16 @@ import xarray as xr
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects.assessment import Assessment, Dynamics
-from pya4a.objects.catches import CATCHES, PART_WEIGHTS, fill_catches, parts_for_weights, totals_of
+from pya4a.objects.catches import (
+    CATCHES,
+    PART_WEIGHTS,
+    fill_catches,
+    in_common_units,
+    parts_for_weights,
+    totals_of,
+    units_with_parts,
+    unsampled_totals_kept,
+)
 from pya4a.objects.coerce import Table, describe, labelled_quant
 from pya4a.objects.composite import Composite, Slot, grid_limits, weighted_mean, whole_numbers
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, SEASON, UNIT, Label, Quant
@@ -115,6 +124,7 @@ class Stock(Composite):
         quants = self._replacements(changes)
         for variance in variances:
             quants["catch_n"] = self._with_variance(quants.get("catch_n", self._main), variance)
+        units = units_with_parts(self._quants, units, quants.keys())
         quants.update(self._with_units({**self._quants, **quants}, units))
         if "catch_wt" in quants and quants.keys().isdisjoint(PART_WEIGHTS):
             quants |= parts_for_weights(self._quants, quants["catch_wt"])
@@ -154,7 +164,9 @@ class Stock(Composite):
         """Only these ages, or (youngest, oldest), with the totals recomputed."""
         trimmed = self._trimmed(ages)._with_other_ages(self.ages)
         young, old = int(trimmed._range["min"]), int(trimmed._range["max"])
-        return trimmed._copy(totals_of(trimmed._quants, _TOTALS), self._fbar_within(young, old))
+        totals = totals_of(trimmed._quants, _TOTALS)
+        totals |= unsampled_totals_kept(self._quants, totals)
+        return trimmed._copy(totals, self._fbar_within(young, old))
 
     def with_plusgroup(self, age: int) -> Self:
         """Pool the ages from `age` up, as FLCore's setPlusGroup does."""
@@ -286,7 +298,8 @@ class Stock(Composite):
         }
         known = observed.values > 0
         positive = np.where(known, observed.values, np.nan)
-        parts = quants["landings_n"].values + quants["discards_n"].values
+        alike = quants | in_common_units(quants)
+        parts = alike["landings_n"].values + alike["discards_n"].values
         if (abs(parts / positive - 1) > 0.01)[known].any():
             warn("landings_n and discards_n do not sum to catch_n, so nor do the fitted ones.")
         # Where nothing was observed the split is unknown, unless there are never any discards.

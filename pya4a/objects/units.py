@@ -20,6 +20,14 @@ def biomass_units(numbers: str, weight: str) -> str:
     return f"{numbers} * {weight}" if count is None or mass is None else _BIOMASS[count + mass]
 
 
+def factor_between(units: str, other: str) -> float:
+    """Return what turns numbers or weights in `units` into `other`: 1 if either is unknown."""
+    for powers in (_NUMBERS, _WEIGHTS):
+        if units and other and {units.lower(), other.lower()} <= powers.keys():
+            return 10.0 ** (powers[units.lower()] - powers[other.lower()])
+    return 1.0
+
+
 def biomass_factor(units: str, other: str) -> float | None:
     """Return what turns a biomass in `units` into `other`, or None if either is unknown."""
     powers = _WEIGHTS | {name: power for power, name in _BIOMASS.items()}

@@ -28,6 +28,15 @@ def test_a_file_of_version_1_opens_whole():
     assert stored.update().nlogl == pytest.approx(stored.nlogl)
 
 
+def test_a_file_of_version_2_opens_whole():
+    stored = pya4a.load(STORED / "version_2.nc")
+    fresh = small_fit().update(srmodel="~ricker(CV=0.3)")
+    pd.testing.assert_frame_equal(stored["fit"].table(), fresh.table(), rtol=1e-6)
+    assert "Ricker" in pya4a.forecast(stored["average"], f=0.2).desc
+    with pytest.raises(pya4a.DataError, match="did not converge"):
+        pya4a.forecast(stored["failed"], f=0.2)
+
+
 def test_a_loaded_fit_is_the_same_fit(tmp_path):
     fit = small_fit().update(starts=2)
     pya4a.save(fit, tmp_path / "fit.nc")

@@ -1,15 +1,17 @@
 """Check that a stock can give advice, and take its assessed years."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
+from pya4a.objects.catches import in_common_units
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.quant import AGE, AREA, ITER, SEASON, UNIT
-from pya4a.wording import spans
+from pya4a.wording import listing, spans
 
 _WHOLE_YEAR = ("all", "unique", "annual", "year", "NA")
 
@@ -50,6 +52,14 @@ def assessed(stock: Stock) -> Stock:
         raise DataError(f"The stock has estimates only in {spans(years)}. Use window().")
     whole = np.asarray(known[known.any(axis=1)].all(axis=0))
     stock = stock.window(years[0], years[-1])
+    if converted := in_common_units(stock._quants):
+        changes = (f"{s} from {stock._quants[s].units} to {q.units}" for s, q in converted.items())
+        note = (
+            f"The units of the catch and its parts differ, so advice converts {listing(changes)}."
+        )
+        warn(note)
+        assessment = replace(stock._assessment, notes=[*stock._assessment.notes, note])
+        stock = stock._copy(converted, {})._assessed(assessment)
     if whole.all() or not whole.any():
         return stock
     warn(

@@ -109,10 +109,30 @@ class RecentMeans:
             )
             for slot, grid in grids.items()
         }
-        lost = ((grids["stock_wt"] == 0) & (grids["mat"] > 0)) | gaps_in("mat", grids["mat"])
-        if (years := (lost & ~np.isnan(grids["mat"])).any(axis=AGE) & self.recent).any():
-            self.doubts.append(f"The assessed SSB of {self._named(years)} still has those zeros.")
+        self._doubt_biology(grids)
         return means
+
+    def _doubt_biology(self, grids: dict[str, Floats]) -> None:
+        """Name the values that are no gaps by the rule, and are yet unlikely to be real."""
+        mat, m = grids["mat"], grids["m"]
+        lost = ((grids["stock_wt"] == 0) & (mat > 0)) | (gaps_in("mat", mat) & (mat == 0))
+        if (years := lost.any(axis=AGE)).any():
+            self.doubts.append(
+                f"The assessed SSB of {self._named(years)} is too low, as it still has zeros in "
+                "stock_wt or mat."
+            )
+        is_usually_mature = np.median(np.nan_to_num(mat), axis=YEAR, keepdims=True) >= 0.5
+        odd = {
+            "mat is above 1": mat > 1,
+            "mat is zero, unlike in most years,": (mat == 0) & ~lost & is_usually_mature,
+            "m is zero": (m == 0) & (m > 0).any(axis=YEAR, keepdims=True),
+        }
+        for fault, cells in odd.items():
+            if (cells := cells & self.recent).any():
+                self.doubts.append(f"The stock's {fault} at {self._place(cells)}, and is used so.")
+
+    def _place(self, cells: Flags) -> str:
+        return where(np.asarray(cells.any(axis=-1)), self.stock.ages, self.years)
 
     def _mean(self, title: str, slot: str, grid: Floats, matters: Flags | np.bool_) -> Floats:
         """Average a grid without its gaps, and name those of them that matter.
@@ -121,6 +141,8 @@ class RecentMeans:
         """
         gaps = gaps_in(slot, grid)
         mean = _mean_over(grid, chosen := self._chosen(~gaps))
+        if (negative := (grid < 0) & chosen & matters).any():
+            raise DataError(f"{title} is negative at {self._place(negative)}. Use NA for a gap.")
         has_recent, has_any = (
             np.asarray(each.any(YEAR, keepdims=True)) for each in (chosen & self.recent, chosen)
         )
@@ -132,8 +154,7 @@ class RecentMeans:
 
     def _name_gaps(self, title: str, cells: Flags, outcome: str) -> None:
         if cells.any():
-            place = where(np.asarray(cells.any(axis=-1)), self.stock.ages, self.years)
-            self.doubts.append(f"{title} is zero or missing at {place}, {outcome}.")
+            self.doubts.append(f"{title} is zero or missing at {self._place(cells)}, {outcome}.")
 
     def _landings_and_discards(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """Split F by year, and average each part's weights.
@@ -180,7 +201,7 @@ class RecentMeans:
         # Recent weights of the catch come before older ones of the part.
         is_older = has_real(own, np.True_) & ~has_real(overall, self.recent)
         has_own = is_split[:, None] & (has_real(own, self.recent) | is_older)
-        if not np.isnan(own).all():
+        if part == "discards" or not np.isnan(own).all():
             lacking = gaps_in(slot, own) & self.recent & is_caught & ~has_own
             self._name_gaps(f"The stock's {slot}", lacking, "so catch_wt serves")
         return np.where(

@@ -18,8 +18,11 @@ from pya4a.io.lowestoft.names import (
 from pya4a.io.parts import require_plain
 from pya4a.io.text import number_text
 from pya4a.objects import Index, Stock
+from pya4a.objects.catches import in_common_units
+from pya4a.objects.closures import stated_catch
 from pya4a.objects.labels.tables import LANDED_SHARE
-from pya4a.objects.quant import Quant
+from pya4a.objects.quant import AGE, Quant
+from pya4a.wording import spans
 
 
 def _line(numbers: Iterable[float]) -> str:
@@ -64,14 +67,27 @@ def index_file_texts(stock: Stock, index_name: str, survey_names: Iterable[str])
     return {**texts, index_name: "\n".join([_title(stock.name, "Stock"), "1", *names, ""])}
 
 
+def _with_unsampled_years_missing(stock: Stock) -> Quant:
+    """SAM's files have no total catch, so there a year of zeros would mean a closed fishery."""
+    catch = stock._main
+    is_unsampled = ~(catch.grid > 0).any(axis=AGE) & (stated_catch(stock) > 0)
+    if is_unsampled.any():
+        years = spans(np.compress(is_unsampled, stock.years).tolist())
+        warn(f"SAM's files cannot hold the total catch of {years}, so its catch at age is NA.")
+    return catch.changed(
+        values=np.where(is_unsampled.reshape(-1, 1, 1, 1, 1), np.nan, catch.values)
+    )
+
+
 def sam_texts(stock: Stock) -> dict[str, str]:
     require_plain(stock, "SAM's format", "The stock")
-    catch, landings = stock._main, stock._quants["landings_n"]
+    catch, landings = stock._main, (stock._quants | in_common_units(stock._quants))["landings_n"]
     with np.errstate(all="ignore"):
         shares = np.where(catch.values == 0, 1, np.minimum(landings.values / catch.values, 1))
     unsplit = landings.empty
     quants = {
         **stock._quants,
+        "catch_n": _with_unsampled_years_missing(stock),
         LANDED_SHARE: catch.like(np.ones_like(shares) if unsplit else shares, units=""),
     }
     return {

@@ -169,8 +169,10 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
             desc = f"{SSB_MARK}. {desc}" if desc else SSB_MARK
         elif composite.kind == "biomass" and desc.startswith(SSB_MARK):
             desc = f"Biomass, not {desc}"
-    elif isinstance(composite, Stock) and not composite._assessment.converged:
-        slots[_CONVERGED] = nodes.numeric(False, "logical")
+    elif isinstance(composite, Stock):
+        composite._assessment.warn_of_lost_dynamics("R's objects")
+        if not composite._assessment.converged:
+            slots[_CONVERGED] = nodes.numeric(False, "logical")
     slots.update(name=character(composite.name), desc=character(desc))
     return nodes.s4(name, {**slots, "range": nodes.named_numbers(_range(composite))})
 

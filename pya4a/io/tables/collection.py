@@ -26,6 +26,7 @@ from pya4a.objects.labels.columns import AXES, FLEET, SLOT, column_meaning
 from pya4a.objects.labels.tables import (
     MAIN_SLOTS,
     Affixes,
+    holds_stock_slots,
     index_name,
     mentions_indices,
     stock_slot,
@@ -71,7 +72,7 @@ class Collection:
         return read_survey_times(self._times_sheet) if self._times_sheet else {}
 
     def _is_of_stock(self, table: Table) -> bool:
-        if stock_slot(table.name) or plain_name(table.name) == "biology":
+        if holds_stock_slots(table.name):
             return True
         if "index" in map(plain_name, table.titles) or index_name(table.name):
             return False
@@ -234,9 +235,14 @@ class Collection:
             is_named = len(grid.cells) == 1 or (len(keys) == 1 and index_name(table.name))
             for key in keys:
                 owner = name if is_named and key.slot not in self.manifest else key.slot or name
-                parts.setdefault(owner, Parts()).add(
-                    slot, surveys.index_quant(grid, key, owner), table.source
+                quant, own_parts = (
+                    surveys.index_quant(grid, key, owner),
+                    parts.setdefault(owner, Parts()),
                 )
+                own_parts.add(slot, quant, table.source)
+                if not own_parts.settings.get("kind"):
+                    titles = [key.slot or "", *table.blocks[0].captions, owner]
+                    own_parts.doubt_about_kind = surveys.doubt_about_kind(owner, titles, quant)
         return parts
 
     def name_unread(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from pya4a.errors import FileFormatError, warn
 from pya4a.io.omissions import left_out
-from pya4a.io.tables.blocks import Block, cell_at
+from pya4a.io.tables.blocks import Block, cell_at, filled
 from pya4a.io.tables.header import Header, read_header
 from pya4a.io.tables.sheets import Row
 from pya4a.io.text import is_number
@@ -127,7 +127,9 @@ class _Sorter:
         if COHORT in layout.keys:
             layout.cohorts = self.titles[layout.keys[COHORT]]
             layout.keys["year" if "age" in layout.keys else EITHER_AXIS] = layout.keys.pop(COHORT)
-        for text in layout.header.spanning:
+        first = layout.rows[0].line
+        under = [filled(note)[0] for note in self.block.notes if note.line < first]
+        for text in [*layout.header.spanning, *under]:
             layout.cohorts = text if column_meaning(text) == COHORT else layout.cohorts
 
     def _find_unnamed_key(self) -> None:
@@ -181,8 +183,16 @@ class _Sorter:
                 cells += [first] if keys.get(SLOT) != 0 or titles.is_bare_total(first) else []
             return next((c for c in cells if not c.isdigit() and titles.is_summary(c)), None)
 
-        kept = []
-        for row in self.layout.rows:
+        kept, rows = [], self.layout.rows
+        if (
+            SLOT not in keys
+            and len(rows) > 1
+            and not any(cell_at(rows[-1], p) for p in keys.values())
+        ):
+            where = f"{self.block.sheet.source}: line {rows[-1].line}"
+            left_out(f"{where}: the last row has no age or year, and is not read.")
+            rows = rows[:-1]
+        for row in rows:
             if (summary := summary_of(row)) is None:
                 kept.append(row)
             else:
@@ -297,7 +307,13 @@ class _Sorter:
             )
         # A corner that says 'age' over a column of years names the header.
         years_down = years_down or (down == ["year"] and not years_across)
-        is_length = down == ["len"] or "len" in map(column_meaning, layout.header.spanning)
+        over = [*layout.header.spanning, *self.block.captions[:1]]
+        if others := [text for text in over if titles.names_other_dimension(text)]:
+            raise self._fail(f"the columns are headed '{others[0]}', and must be ages or years.")
+        labels = [*layout.labelled.values(), *map(number_label, self._cells(keys[down[0]]))]
+        is_length = "len" in (*down, *map(column_meaning, over)) or any(
+            label and label.is_length for label in labels
+        )
         axis = "len" if is_length else "age"
         keys["year" if years_down else axis] = keys.pop(down[0])
         layout.across = axis if years_down else "year"

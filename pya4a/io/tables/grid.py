@@ -22,7 +22,7 @@ from pya4a.objects.labels.ages_and_years import (
     is_year,
     number_label,
 )
-from pya4a.objects.labels.columns import FLEET, SLOT, column_meaning, mentions_cohorts
+from pya4a.objects.labels.columns import AXES, FLEET, SLOT, column_meaning, mentions_cohorts
 from pya4a.objects.labels.missing import is_missing
 from pya4a.objects.quant import (
     AGE,
@@ -159,17 +159,19 @@ class _BlockReader:
     def _tell_of_texts(self) -> None:
         block, source, layout = self.block, self.grid.source, self.layout
         for note in block.notes:
-            is_within = layout.rows[0].line < note.line < layout.rows[-1].line
             text = ", ".join(filled(note))
+            is_within = note.line < layout.rows[-1].line and column_meaning(text) not in AXES
             left_out(
                 f"{source}: line {note.line}: the note {text!r:.80} is not read.",
                 is_routine=not is_within,
             )
         says_year = any(column_meaning(title) == "year" for title in layout.header.titles)
-        for caption in filter(mentions_cohorts, block.captions):
+        for caption in filter(
+            mentions_cohorts, [*block.captions, *(filled(n)[0] for n in block.notes)]
+        ):
             if not layout.cohorts and not says_year:
                 warn(
-                    f"{source}: the years under {caption!r:.80} are taken as calendar years. "
+                    f"{source}: the years beside {caption!r:.80} are taken as calendar years. "
                     "If they "
                     "are year classes, put 'Year class' in the table's corner."
                 )

@@ -8,7 +8,7 @@ from pya4a.io.tables.sheets import Row
 from pya4a.io.text import is_number
 from pya4a.objects.labels.ages_and_years import is_year, number_label
 from pya4a.objects.labels.columns import AXES, column_meaning, is_summary
-from pya4a.objects.labels.units import split_units, units_named
+from pya4a.objects.labels.units import split_table_name, split_units, units_named
 from pya4a.wording import listing
 
 
@@ -42,11 +42,12 @@ def _units_of(title: str) -> str | None:
 
 
 def _units_of_captions(block: Block) -> str | None:
-    for text in [*(cell for row in block.above[::-1] for cell in filled(row)), block.sheet.name]:
+    for text in (cell for row in block.above[::-1] for cell in filled(row)):
         for units in (None if is_number(text) else units_named(text), split_units(text)[1]):
             if units is not None:
                 return units
-    return None
+    of_notes = (units_named(filled(note)[0].rstrip(".")) for note in block.notes)
+    return next(filter(None, of_notes), split_table_name(block.sheet.name)[1])
 
 
 def _is_part_of_header(row: Row, titles: list[str]) -> bool:

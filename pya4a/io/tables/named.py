@@ -5,6 +5,7 @@ from functools import cached_property
 
 from pya4a.errors import FileFormatError, warn
 from pya4a.io.files import naming
+from pya4a.io.tables.arrangement import upright
 from pya4a.io.tables.blocks import Block, cell_at, find_blocks
 from pya4a.io.tables.grid import Grid, read_grid
 from pya4a.io.tables.sheets import Sheet
@@ -57,7 +58,7 @@ class Table:
 def tables_of(sheet: Sheet) -> list[Table]:
     try:
         with naming(sheet.source):
-            groups = _grouped(find_blocks(sheet))
+            groups = _grouped(find_blocks(upright(sheet)))
     except FileFormatError as fault:
         return [Table(sheet.name, sheet.source, [], fault)]
     if len(groups) == 1:

@@ -8,8 +8,8 @@ from pya4a.errors import warn
 from pya4a.io.omissions import left_out
 from pya4a.io.tables.grid import Cells, Grid, Key
 from pya4a.objects.labels.ages_and_years import plus_group_of_index
-from pya4a.objects.labels.columns import is_bare_total, names_no_index
-from pya4a.objects.labels.fleets import look_alike, same_name
+from pya4a.objects.labels.columns import is_bare_total, names_logarithms, names_no_index
+from pya4a.objects.labels.fleets import kind_in_title, look_alike, same_name
 from pya4a.objects.labels.words import tidy
 from pya4a.objects.quant import Quant
 from pya4a.wording import listing
@@ -21,7 +21,21 @@ def index_quant(grid: Grid, key: Key, name: str) -> Quant:
     quant = grid.quant(key)
     if plus := grid.cells[key].plus:
         warn(plus_group_of_index(f"{grid.source}: the index {name}", plus[1], plus[0]))
+    if names_logarithms(title := key.slot or name):
+        warn(f"{grid.source}: '{title}' is read as it is. If it is a logarithm, give its exp().")
     return quant
+
+
+def doubt_about_kind(name: str, titles: list[str], quant: Quant) -> str | None:
+    """Word a warning where an index's titles suggest another kind than its shape does."""
+    usual = "numbers" if quant.by_age else "biomass"
+    for title in titles:
+        if kind_in_title(title) not in (None, usual):
+            return (
+                f"{name} is taken as an index of {usual}, though it is headed {title!r:.60}. "
+                "Say which it is with kind= (--kind)."
+            )
+    return None
 
 
 def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -> list[Key]:

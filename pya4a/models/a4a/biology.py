@@ -8,6 +8,8 @@ from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects import Stock
 from pya4a.objects.gaps import gaps_in, where
+from pya4a.objects.quant import AGE
+from pya4a.wording import spans
 
 # Each slot, and the largest value that it may have.
 BIOLOGY = {"m": math.inf, "stock_wt": math.inf, "mat": math.inf, "harvest_spwn": 1, "m_spwn": 1}
@@ -22,6 +24,8 @@ def read_biology(
         notes.append(
             f"The stock's mat goes up to {biology['mat'].max():g}. It should be a share, up to 1."
         )
+    if (lacks_m := ~biology["m"][:, : len(years)].any(axis=AGE)).any() and not lacks_m.all():
+        notes.append(f"The stock's m is zero at every age in {spans(np.compress(lacks_m, years))}.")
     mat, weights = (biology[slot][:, : len(years)] for slot in ("mat", "stock_wt"))
     zeros = {"stock_wt": (weights == 0) & (mat > 0), "mat": gaps_in("mat", mat)}
     for slot, cells in zeros.items():

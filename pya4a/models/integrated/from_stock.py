@@ -29,9 +29,7 @@ def fleets_of(stock: Stock, indices: Mapping[str, Index]) -> list[Fleet]:
     if (unsampled := ~(total > 0) & (stated > 0)).any():
         warn(f"There is no catch at age in {spans(total.index[unsampled])}, so its total is used.")
         total = total.mask(unsampled, stated)
-    if (closed := closed_years(stock)).any():
-        warn(f"The fishery is taken as closed in {spans(total.index[closed])}: it has no catch.")
-        total = total.mask(closed, 0)
+    total = total.mask(closed_years(stock), 0)
     fishery = Fleet(
         "fishery", catch=total, ages=numbers, selectivity=_smooth(len(ages)), curvature=_CURVATURE
     )

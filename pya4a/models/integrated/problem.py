@@ -20,6 +20,7 @@ from pya4a.models.integrated.fleet import Fleet
 from pya4a.models.integrated.layout import Layout
 from pya4a.models.integrated.leading import leading_scalars
 from pya4a.models.integrated.selectivity import Selectivity, is_by_length, lender, read_selectivity
+from pya4a.wording import spans
 
 if TYPE_CHECKING:
     from pya4a.models.integrated.model import IntegratedModel
@@ -42,6 +43,10 @@ class Problem:
         )
         if not self.catches.any():
             raise DataError("No fleet has a catch above zero in the model's years.")
+        if closed := np.compress(~self.catches.any(axis=0), years).tolist():
+            self.notes.append(
+                f"The fishery is taken as closed in {spans(closed)}: it has no catch."
+            )
         self.fishing: list[int] = np.flatnonzero(self.catches.any(axis=1)).tolist()
         self.with_f = self.fishing if model.catch_equation == "baranov" else []
         self.indices = [observations.index_of(each, years, self.notes) for each in self.fleets]

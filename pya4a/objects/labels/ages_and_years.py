@@ -54,6 +54,7 @@ class NumberLabel(NamedTuple):
     is_plus: bool = False
     units: str | None = None
     is_split_year: bool = False
+    is_length: bool = False
 
 
 def is_year(value: object) -> bool:
@@ -85,6 +86,8 @@ def number_label(text: str) -> NumberLabel | None:
     if mark and is_year(value):
         # R turns the footnote of '2016*' into a dot, and 'p' means provisional.
         return NumberLabel(value, False, units) if mark.strip() in (".", "p") else None
+    if units in ("cm", "mm") or re.search("[cm]m", bare):
+        return NumberLabel(value, bool(mark), is_length=True)
     return NumberLabel(value, bool(mark), units)
 
 

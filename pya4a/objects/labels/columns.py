@@ -47,6 +47,10 @@ _BARE_TOTAL = r"(?:grand |sub)?(?:totals?|tot|sums?|means?|average|avg|median|al
 _SUMMARY = re.compile(rf"(?:{_BARE_TOTAL}|totalnum|tonsland|sopcof|sop|fbar)(?![a-z]).*")
 _CATCHES = {"catch", "catches", "landings", "yield", "removals"}
 _AMOUNTS = _CATCHES | {"discards", "tac", "quota", "effort"}
+_OTHER_DIMENSIONS = {
+    "quarter", "month", "week", "season", "semester", "area", "stratum", "strata", "division",
+    "sex", "gear", "fleet", "station", "haul", "iter", "iteration",
+}  # fmt: skip
 _RATES = {"per", "rate", "cpue", "lpue"}
 _ERRORS = {
     "cv", "se", "sd", "std", "stderr", "stdev", "err", "error", "var", "variance", "lower", "upper",
@@ -111,3 +115,12 @@ def names_no_index(title: str) -> bool:
     """Tell whether a title is that of a catch, an effort, a sample size or an uncertainty."""
     is_amount = bool((_AMOUNTS | _SAMPLING) & set(words_of(title))) and not _is_rate(title)
     return is_amount or names_uncertainty(title)
+
+
+def names_logarithms(title: str) -> bool:
+    return words_of(title)[:1] in (["log"], ["ln"]) and len(words_of(title)) > 1
+
+
+def names_other_dimension(title: str) -> bool:
+    """Tell whether a title over numbered columns shows that they are neither ages nor years."""
+    return _joined(title).removesuffix("s") in _OTHER_DIMENSIONS

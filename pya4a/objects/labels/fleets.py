@@ -21,6 +21,14 @@ def index_kind(text: str) -> str | None:
     )
 
 
+def kind_in_title(title: str) -> str | None:
+    """Return the kind of index that a column's title or a caption states, if it states one."""
+    kind = index_kind(title)
+    if kind in ("ssb", "biomass"):
+        return kind
+    return "numbers" if {"number", "numbers"} & set(words_of(title)) else None
+
+
 def same_name(name: str) -> str:
     """Return a form that is equal for names that differ only in spacing or letter case."""
     return tidy(name).casefold().replace(" ", "")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pya4a.objects.labels.units import split_units
+from pya4a.objects.labels.units import split_table_name
 from pya4a.objects.labels.words import plain_name, tidy, words_of
 
 LANDED_SHARE, CATCH_VARIANCE = "landed share", "catch_n_var"
@@ -65,7 +65,7 @@ _INDEX_WORDS = {"index", "indices", "survey", "surveys", "cpue", "lpue", "tuning
 
 def stock_slot(name: str) -> str | None:
     """Return the slot that a name stands for, such as catch_n for 'Catch numbers (thousands)'."""
-    name = split_units(name)[0]
+    name = split_table_name(name)[0]
     if slot := _BY_SHORT_NAME.get(plain_name(name)):
         return slot
     words = [_SYNONYMS.get(word, word) for word in words_of(name)]
@@ -75,6 +75,10 @@ def stock_slot(name: str) -> str | None:
     # A proportion of the catch or of M is not that slot itself.
     is_share = not {"proportion", "prop"}.isdisjoint(words)
     return None if is_share and slot not in ("mat", "harvest_spwn", "m_spwn") else slot
+
+
+def holds_stock_slots(name: str) -> bool:
+    return bool(stock_slot(name)) or plain_name(name) == "biology"
 
 
 def slot_in_title(title: str) -> str | None:

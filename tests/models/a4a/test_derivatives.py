@@ -31,6 +31,7 @@ OPTIONS = {
         "indices": {"survey": SURVEY.replace(index_var=UNEVEN[:4, 3:] / 3)},
     },
     "gaps": {"stock": STOCK.replace(catch_n=STOCK.catch_n.where(UNEVEN > 0.8))},
+    "closed years": {"stock": simulate(ages=5, years=12, closed=[1994, 2001]).stock},
     "variances": {"vmodel": ["~factor(age) + year", "~age"]},
     "fixed sd": {"sd": 0.2},
     "one fixed sd": {"sd": {"catch": 0.2}},
@@ -112,9 +113,12 @@ def test_jacobians_of_the_reported_quantities(case):
         return quantities.trajectories(likelihood.data, likelihood.at(x))
 
     ours = np.hstack([each.jacobian for each in trajectories(x).values()])
-    theirs = differences(
-        lambda x: np.log(np.hstack([t.estimate for t in trajectories(x).values()])), x
-    )
+
+    def logs(x):
+        estimates = np.hstack([each.estimate for each in trajectories(x).values()])
+        return np.log(np.where(estimates == 0, 1, estimates))  # A closed year has no F or catch.
+
+    theirs = differences(logs, x)
     estimated = ~np.isnan(ours).any(axis=0)
     assert estimated.sum() >= len(estimated) - 1
     assert_near(ours[:, estimated], theirs[:, estimated])
