@@ -1,0 +1,30 @@
+"""The names that the examples in docstrings may use."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pya4a
+
+
+@functools.cache
+def example_names():
+    stock, indices = pya4a.datasets.pacific_hake()
+    fit = pya4a.sca(
+        stock,
+        indices,
+        fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)",
+        qmodel="~s(pmin(age, 10), k=3)",
+        n1model="~factor(age)",
+    )
+    return {"np": np, "pd": pd, "pya4a": pya4a, "stock": stock, "indices": indices, "fit": fit}
+
+
+@pytest.fixture(autouse=True)
+def _prepare_example(request):
+    """Run each example in an empty folder, with the README's fit of Pacific hake."""
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("doctest_namespace").update(example_names())
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
