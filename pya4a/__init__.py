@@ -22,6 +22,9 @@ from pya4a.analysis.retro import retro
 from pya4a.analysis.sample import sample
 from pya4a.analysis.self_test import self_test
 from pya4a.analysis.simulate import simulate
+from pya4a.assessment.draws import Draws
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.errors import (
     DataError,
     DataWarning,
@@ -31,9 +34,6 @@ from pya4a.errors import (
     FormulaError,
     LimitError,
 )
-from pya4a.inference.draws import Draws
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
 from pya4a.inference.priors import Prior
 from pya4a.io import (
     FLa4aFit,

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from pya4a.errors import DataError
-from pya4a.io.gathering import read_contents
+from pya4a.io.gathering import read_named_objects
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 
@@ -41,5 +41,5 @@ def pacific_hake() -> tuple[Stock, dict[str, Index]]:
     fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)", qmodel="~s(pmin(age, 10), k=3)" and
     n1model="~factor(age)".
     """
-    contents = read_contents(_root() / "pacific_hake" / "pacific_hake.RData")
+    contents = read_named_objects(_root() / "pacific_hake" / "pacific_hake.RData")
     return contents.stock(), contents.indices()

@@ -10,28 +10,28 @@ import numpy as np
 from pya4a import limits
 from pya4a.advice.inputs.assessed import assessed
 from pya4a.advice.inputs.assumptions import Assumptions
-from pya4a.advice.inputs.outlook import outlook_of
+from pya4a.advice.inputs.projection_inputs import projection_of
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import converged_fit, count, generator
+from pya4a.assessment.draws import Draws, draw
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError
-from pya4a.inference.arguments import converged_fit, count, generator
-from pya4a.inference.draws import Draws, draw
-from pya4a.inference.fit import Fit
 from pya4a.objects import Stock
-from pya4a.population.outlook import Outlook
+from pya4a.population.projection import Projection
 
 USUAL_DRAWS = "usual"  # 1,000 from a fit, and a stock's or draws' own
 
 
 class Basis(NamedTuple):
     stock: Stock
-    outlook: Outlook
+    projection: Projection
     random: np.random.Generator
 
     @property
     def inputs(self) -> dict[str, list[float]]:
         """The medians of the inputs by age."""
         with np.errstate(all="ignore"):
-            found = self.outlook.inputs()
+            found = self.projection.inputs()
         return {name: np.median(values, axis=-1).tolist() for name, values in found.items()}
 
 
@@ -62,8 +62,8 @@ def basis_of(
         hint = " For several fits, give their stock." if isinstance(source, Sequence) else ""
         raise DataError(f"Advice needs a fit, draws or a stock, not {type(source).__name__}.{hint}")
     stock = assessed(source.stock if isinstance(source, Draws) else source)
-    follows_curves = isinstance(source, Draws) or stock._assessment.follows_curves
-    return Basis(stock, outlook_of(stock, assumptions, follows_curves), random)
+    follows_curves = isinstance(source, Draws) or stock.slots.assessment.follows_curves
+    return Basis(stock, projection_of(stock, assumptions, follows_curves), random)
 
 
 def check_forecast_size(stock: Stock, years_ahead: int, draws: int) -> None:

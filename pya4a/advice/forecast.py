@@ -9,14 +9,16 @@ from pya4a import limits
 from pya4a.advice.basis import Basis, basis_of
 from pya4a.advice.inputs.assessed import grid_of
 from pya4a.advice.inputs.assumptions import Assumptions, by_year
-from pya4a.advice.projection import KINDS, Projection, Target, checked_target, intermediate_targets
+from pya4a.advice.targets import KINDS, Target, TargetSolver, checked_target, intermediate_targets
+from pya4a.assessment.arguments import count
 from pya4a.errors import DataError, warn
-from pya4a.inference.arguments import count
 from pya4a.objects import Stock
 from pya4a.objects.assessment import Assessment
+from pya4a.objects.catches import totals_of
+from pya4a.objects.composite import slots_of
 from pya4a.objects.quant import ITER, UNIT, YEAR, check_size
 from pya4a.objects.units import biomass_factor
-from pya4a.population.outlook import Year
+from pya4a.population.projection import Year
 from pya4a.wording import spans
 
 _USUAL_HORIZON = 3
@@ -60,13 +62,13 @@ def forecast(
     given = dict(zip(KINDS, (f, f_multiplier, catch, landings, ssb), strict=True))
     targets = lead + _targets(given, int(basis.stock.years[-1]) + 1 + len(lead), horizon)
     check_size(1, len(basis.stock.years) + len(targets), "The forecast")
-    looks_on = targets[-1].kind == "ssb" and not basis.outlook.fishing_precedes_spawning
-    projection = Projection(basis, len(targets) + looks_on, max_f)
-    path, missed = projection.run(targets)
-    if flags := projection.misses(path, missed):
+    looks_on = targets[-1].kind == "ssb" and not basis.projection.fishing_precedes_spawning
+    solver = TargetSolver(basis, len(targets) + looks_on, max_f)
+    path, missed = solver.run(targets)
+    if flags := solver.misses(path, missed):
         warn(" ".join(flags))
-    notes = [*flags, f"Forecast from {projection.first_year}.", *basis.outlook.notes]
-    longer = _extended(basis, path)._assessed(Assessment(inputs=basis.inputs))
+    notes = [*flags, f"Forecast from {solver.first_year}.", *basis.projection.notes]
+    longer = _extended(basis, path).with_slots(assessment=Assessment(inputs=basis.inputs))
     return longer.replace(desc=" ".join([basis.stock.desc, *notes]).strip())
 
 
@@ -103,7 +105,7 @@ def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[
 
 def _extended(basis: Basis, path: list[Year]) -> Stock:
     stock = basis.stock
-    added = [basis.outlook.slots(year, is_first=year is path[0]) for year in path]
+    added = [basis.projection.slots(year, is_first=year is path[0]) for year in path]
     longer = stock.window(end=int(stock.years[-1]) + len(path))
     quants = {}
     for slot in added[0]:
@@ -113,17 +115,20 @@ def _extended(basis: Basis, path: list[Year]) -> Stock:
         values = np.concatenate(
             [np.broadcast_to(each, (*each.shape[:UNIT], size)) for each in (old, new)], YEAR
         )
-        quant = longer._quants[slot]
-        labels = (*quant.labels[:ITER], stock._labels(ITER) if size > 1 else quant.labels[ITER])
+        quant = longer.slots[slot]
+        labels = (
+            *quant.labels[:ITER],
+            stock.slots.labels(ITER) if size > 1 else quant.labels[ITER],
+        )
         quants[slot] = quant.changed(
             values=values[:, :, None, None, None], labels=labels, variance=None
         )
-    longer = longer._copy(quants, {})
+    longer = longer.with_slots(quants)
     # The assessed years keep their own totals, which a stock's numbers and weights may not give.
-    computed, totals = longer._with_totals(Stock._SLOTS), {}
-    for slot in Stock._SLOTS.keys() - quants.keys():
-        own, fresh = longer._quants[slot], computed._quants[slot]
+    computed, totals = longer.with_slots(totals_of(longer.slots, slots_of(Stock))), {}
+    for slot in slots_of(Stock).keys() - quants.keys():
+        own, fresh = longer.slots[slot], computed.slots[slot]
         factor = biomass_factor(own.units, fresh.units) or 1.0  # The weights may have new units.
         values = np.where(np.isnan(own.values), fresh.values, own.values * factor)
         totals[slot] = fresh.like(values, own, units=own.units if factor == 1 else fresh.units)
-    return longer._copy(totals, {})
+    return longer.with_slots(totals)

@@ -10,12 +10,12 @@ import pandas as pd
 from pya4a import limits
 from pya4a.advice.basis import USUAL_DRAWS, agreed, basis_of, chance_below, spread
 from pya4a.advice.inputs.assumptions import Assumptions, listed
-from pya4a.advice.projection import Projection, Target, checked_target, intermediate_targets
 from pya4a.advice.status import benchmarks
 from pya4a.advice.table import Table
+from pya4a.advice.targets import Target, TargetSolver, checked_target, intermediate_targets
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import count
 from pya4a.errors import DataError
-from pya4a.inference.arguments import count
 from pya4a.objects.quant import check_size
 from pya4a.wording import amount
 
@@ -46,8 +46,8 @@ def catch_options(
     """
     assumptions = Assumptions(years, recruitment, recruitment_years, gives_chances=True)
     basis = basis_of(source, draws, seed, assumptions)
-    outlook, lead = basis.outlook, intermediate_targets(intermediate)
-    marks, trigger = benchmarks(outlook, fmsy, 1.0), agreed(btrigger, "btrigger")
+    projection, lead = basis.projection, intermediate_targets(intermediate)
+    marks, trigger = benchmarks(projection, fmsy, 1.0), agreed(btrigger, "btrigger")
     options = {"F = 0": Target("f", 0.0), "Last year's F": Target("f_multiplier", 1.0)}
     # Managers set one F, so every draw gets the same.
     if np.isfinite(target := spread("f", marks.f)["f"]):
@@ -56,21 +56,21 @@ def catch_options(
             options["Fmsy, reduced below Btrigger"] = Target("f", target, trigger)
     options |= {f"Catch of {each.value:,.10g}": each for each in _catch_targets(catches)}
 
-    projection = Projection(basis, len(lead) + 2, max_f)
-    advice_year, rows = projection.first_year + len(lead), {}
+    solver = TargetSolver(basis, len(lead) + 2, max_f)
+    advice_year, rows = solver.first_year + len(lead), {}
     notes = [
         f"The catch and F are of {advice_year}, and the SSB of {advice_year + 1}.",
-        *outlook.notes,
+        *projection.notes,
     ]
-    if outlook.fishing_precedes_spawning:
+    if projection.fishing_precedes_spawning:
         notes[0] += " Fishing precedes spawning, so that SSB takes the option's F to go on."
     notes += [note for note in marks.notes if not note.startswith("SSBmsy")]
     previous, limit = agreed(previous_catch, "previous_catch"), agreed(blim, "blim")
     for name, option in options.items():
-        path, missed = projection.run([*lead, option])
+        path, missed = solver.run([*lead, option])
         advised = path[-1]
-        after = outlook.year(path, projection.chances[-1], advised.fbar)
-        before = previous or (path[0].catch if lead else outlook.past["catch"][-1])
+        after = projection.year(path, solver.chances[-1], advised.fbar)
+        before = previous or (path[0].catch if lead else projection.past["catch"][-1])
         figures = {
             "fbar": advised.fbar,
             "catch": advised.catch,
@@ -83,16 +83,16 @@ def catch_options(
         rows[name] = {column: np.median(values) for column, values in figures.items()}
         if limit:
             rows[name]["below_blim"] = chance_below(after.ssb, limit)[()]
-        notes += [f"{name}: {miss}" for miss in projection.misses(path, missed)]
+        notes += [f"{name}: {miss}" for miss in solver.misses(path, missed)]
     if np.isnan(rows["F = 0"]["catch_change"]):
         notes.append("The year before has no catch to compare with. Give previous_catch.")
     if lead:
         notes.insert(
             1,
-            f"{projection.first_year} is taken to have an F of {np.median(path[0].fbar):.3g} and "
+            f"{solver.first_year} is taken to have an F of {np.median(path[0].fbar):.3g} and "
             f"a catch of {amount(float(np.median(path[0].catch)))}.",
         )
-    if outlook.size > 1:
+    if projection.size > 1:
         notes.append("Each figure is the median of the draws, so the parts need not add up.")
     elif limit:
         notes.append("There are no draws, so below_blim is only 0 or 1. Give draws for the risk.")
@@ -125,23 +125,23 @@ def kobe_matrix(
     check_size(1, horizon := count(horizon, "horizon"), "The forecast")
     assumptions = Assumptions(years, recruitment, recruitment_years, gives_chances=True)
     basis = basis_of(source, draws, seed, replace(assumptions, usual="resample"), horizon)
-    if basis.outlook.size == 1:  # one random run of recruits would pass for a chance
+    if basis.projection.size == 1:  # one random run of recruits would pass for a chance
         basis = basis_of(source, draws, seed, assumptions)
-        basis.outlook.notes.append("There are no draws, so each chance is only 0 or 1.")
+        basis.projection.notes.append("There are no draws, so each chance is only 0 or 1.")
     lead, targets = intermediate_targets(intermediate), _catch_targets(catches)
     if not targets:
         raise DataError("Give at least one catch.")
-    marks = benchmarks(basis.outlook, fmsy, ssbmsy)
-    projection = Projection(basis, len(lead) + horizon, max_f)
-    rows, notes = {}, [*basis.outlook.notes, *marks.notes]
+    marks = benchmarks(basis.projection, fmsy, ssbmsy)
+    solver = TargetSolver(basis, len(lead) + horizon, max_f)
+    rows, notes = {}, [*basis.projection.notes, *marks.notes]
     for target in targets:
-        path, missed = projection.run([*lead, *[target] * horizon])
+        path, missed = solver.run([*lead, *[target] * horizon])
         ssb = np.array([year.ssb for year in path[len(lead) :]])
         fbar = np.array([year.fbar for year in path[len(lead) :]])
         rows[target.value] = marks.quadrants(ssb, fbar)["green"]
-        misses = projection.misses(path, missed)
+        misses = solver.misses(path, missed)
         notes += [f"Catch of {target.value:,.10g}: {miss}" for miss in misses]
-    columns = pd.Index(projection.first_year + len(lead) + np.arange(horizon), name="year")
+    columns = pd.Index(solver.first_year + len(lead) + np.arange(horizon), name="year")
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="catch"), columns)
     return Table.of(table, basis, notes)
 

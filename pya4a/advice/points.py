@@ -10,7 +10,7 @@ from pya4a.advice.basis import agreed, basis_of, spread
 from pya4a.advice.inputs.assumptions import Assumptions, listed
 from pya4a.advice.table import Table
 from pya4a.errors import DataError
-from pya4a.population.outlook import Outlook, Point
+from pya4a.population.projection import Point, Projection
 
 
 def reference_points(
@@ -47,8 +47,8 @@ def reference_points(
     basis = basis_of(
         source, draws, seed, Assumptions(years, recruitment, recruitment_years, shares)
     )
-    outlook = basis.outlook
-    points = points_of(outlook, percents)
+    projection = basis.projection
+    points = points_of(projection, percents)
     rows = {
         name: {
             key: value
@@ -60,12 +60,12 @@ def reference_points(
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("point")
     first = list(points["msy"].values)
     table = table[[*first, *table.columns.drop(first)]]
-    return Table.of(table, basis, [*outlook.notes, *remarks(points)])
+    return Table.of(table, basis, [*projection.notes, *remarks(points)])
 
 
-def points_of(outlook: Outlook, percents: list[float]) -> dict[str, Point]:
+def points_of(projection: Projection, percents: list[float]) -> dict[str, Point]:
     with np.errstate(all="ignore"):
-        return outlook.points(percents)
+        return projection.points(percents)
 
 
 def remarks(points: Mapping[str, Point], only: str | None = None) -> list[str]:
@@ -91,17 +91,17 @@ def remarks(points: Mapping[str, Point], only: str | None = None) -> list[str]:
 
 
 def equilibrium_curves(
-    outlook: Outlook, points: Mapping[str, Point], count: int = 120
+    projection: Projection, points: Mapping[str, Point], count: int = 120
 ) -> pd.DataFrame:
     """The medians of the draws, from no fishing to beyond the reference points."""
     known = [
         spread("f", point.values["fbar"])["f"] for name, point in points.items() if name != "crash"
     ]
     crash = spread("f", points["crash"].values["fbar"])["f"]
-    top = min(np.nanmax([*known, np.median(outlook.past["fbar"][-1])]) * 3, outlook.max_f)
+    top = min(np.nanmax([*known, np.median(projection.past["fbar"][-1])]) * 3, projection.max_f)
     with np.errstate(all="ignore"):
         rows = [
-            outlook.equilibrium(np.array(fbar))
+            projection.equilibrium(np.array(fbar))
             for fbar in np.linspace(0, np.fmin(top, 1.05 * crash), count)
         ]
     return pd.DataFrame([{name: np.median(values) for name, values in row.items()} for row in rows])

@@ -12,7 +12,7 @@ from pya4a.advice.points import points_of, remarks
 from pya4a.advice.table import Table
 from pya4a.arrays import Floats
 from pya4a.errors import warn
-from pya4a.population.outlook import Outlook
+from pya4a.population.projection import Projection
 from pya4a.wording import amount
 
 # Each quadrant of the Kobe plot: whether the SSB is enough, and whether F is low enough.
@@ -45,7 +45,7 @@ class Benchmarks(NamedTuple):
         }
 
 
-def benchmarks(outlook: Outlook, fmsy: Any, ssbmsy: Any, btrigger: Any = None) -> Benchmarks:
+def benchmarks(projection: Projection, fmsy: Any, ssbmsy: Any, btrigger: Any = None) -> Benchmarks:
     """Agreed values stand in for computed ones. As at ICES, Btrigger may stand for SSBmsy.
 
     It warns where a computed one is that of Fmax.
@@ -53,28 +53,28 @@ def benchmarks(outlook: Outlook, fmsy: Any, ssbmsy: Any, btrigger: Any = None) -
     f, own, trigger = agreed(fmsy, "fmsy"), agreed(ssbmsy, "ssbmsy"), agreed(btrigger, "btrigger")
     given = {"Fmsy": f, "SSBmsy" if own else "Btrigger, which stands for SSBmsy,": own or trigger}
     notes = [f"{name} is {amount(value)}, as given." for name, value in given.items() if value]
-    values = [np.full(outlook.size, value or np.nan) for value in given.values()]
+    values = [np.full(projection.size, value or np.nan) for value in given.values()]
     if not all(given.values()):
-        points = points_of(outlook, [])
+        points = points_of(projection, [])
         computed = (points["msy"].values[name] for name in ("fbar", "ssb"))
         values = [
             np.where(np.isnan(each), other, each)
             for each, other in zip(values, computed, strict=True)
         ]
         notes += remarks(points, only="msy")
-        if has_no_msy(outlook):
-            notes.append(_without_curve(outlook, f is None, not (own or trigger)))
+        if has_no_msy(projection):
+            notes.append(_without_curve(projection, f is None, not (own or trigger)))
             warn(notes[-1])
     return Benchmarks(values[0], values[1], notes)
 
 
-def has_no_msy(outlook: Outlook) -> bool:
+def has_no_msy(projection: Projection) -> bool:
     """Tell whether many draws lack a stock-recruit curve, so that their Fmsy is only Fmax."""
-    return bool(outlook.lacks_curve.mean() > _FEW_DRAWS)
+    return bool(projection.lacks_curve.mean() > _FEW_DRAWS)
 
 
-def _without_curve(outlook: Outlook, for_f: bool, for_ssb: bool) -> str:
-    lacking = outlook.lacks_curve
+def _without_curve(projection: Projection, for_f: bool, for_ssb: bool) -> str:
+    lacking = projection.lacks_curve
     draws = "" if lacking.all() else f" in {lacking.sum()} of {len(lacking)} draws"
     computed = ["Fmsy is only Fmax"] * for_f + ["SSBmsy is only the SSB at Fmax"] * for_ssb
     arguments = ["fmsy"] * for_f + ["ssbmsy or btrigger"] * for_ssb
@@ -104,16 +104,16 @@ def status(
     below them. A fit gives 1,000 draws unless `draws` says otherwise: see `reference_points`.
     """
     basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
-    marks = benchmarks(basis.outlook, fmsy, ssbmsy, btrigger)
+    marks = benchmarks(basis.projection, fmsy, ssbmsy, btrigger)
     return status_table(basis, marks, {"blim": blim, "btrigger": btrigger})
 
 
 def status_table(basis: Basis, marks: Benchmarks, limits: dict[str, Any]) -> Table:
-    ssb, fbar = basis.outlook.past["ssb"], basis.outlook.past["fbar"]
+    ssb, fbar = basis.projection.past["ssb"], basis.projection.past["fbar"]
     columns = spread("ssb_ratio", ssb / marks.ssb) | spread("f_ratio", fbar / marks.f)
     columns |= marks.quadrants(ssb, fbar)
     for name, level in limits.items():
         if limit := agreed(level, name):
             columns[f"below_{name}"] = chance_below(ssb, limit)
     table = pd.DataFrame(columns, pd.Index(basis.stock.years, name="year"))
-    return Table.of(table, basis, [*basis.outlook.notes, *marks.notes])
+    return Table.of(table, basis, [*basis.projection.notes, *marks.notes])

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from pya4a.advice.basis import Basis
-from pya4a.inference.summary import bullets
+from pya4a.assessment.summary import bullets
 from pya4a.wording import significant
 
 

@@ -10,10 +10,10 @@ from pya4a.analysis.explore import Exploration
 from pya4a.analysis.ranking import ranked, ranking_row
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import count, generator, one_fit
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.refused import RefusedFit
 from pya4a.errors import DataError
-from pya4a.inference.arguments import count, generator, one_fit
-from pya4a.inference.fit import Fit
-from pya4a.inference.refused import RefusedFit
 from pya4a.objects import Stock
 from pya4a.objects.assessment import Assessment
 from pya4a.objects.quant import ITER
@@ -104,17 +104,17 @@ def _joined(stocks: list[Stock], order: Any) -> Stock:
     first, quants = stocks[0], {}
 
     def frame(stock: Stock) -> tuple[Any, ...]:
-        units = [stock._quants[slot].units for slot in ("stock_n", "stock_wt", "harvest")]
+        units = [stock.slots[slot].units for slot in ("stock_n", "stock_wt", "harvest")]
         return stock.ages, stock.years, stock.plusgroup, stock.minfbar, stock.maxfbar, units
 
     if any(frame(stock) != frame(first) for stock in stocks):
         raise DataError("The fits differ in their ages, years, plus group, Fbar ages or units.")
-    for slot, quant in first._quants.items():
+    for slot, quant in first.slots.items():
         if first.iterations < len(order) and not all(
-            stock._quants[slot].values.shape[ITER] == 1 and quant.same(stock._quants[slot])
+            stock.slots[slot].values.shape[ITER] == 1 and quant.same(stock.slots[slot])
             for stock in stocks
         ):
-            values = [stock._quants[slot].spread_like(stock._main).values for stock in stocks]
+            values = [stock.slots[slot].spread_like(stock.slots.main).values for stock in stocks]
             if quant.values.shape[0] == 1:
                 values = [each[:1] for each in values]
             labels = (*quant.labels[:ITER], tuple(range(1, len(order) + 1)))
@@ -122,5 +122,7 @@ def _joined(stocks: list[Stock], order: Any) -> Stock:
                 values=np.concatenate(values, ITER)[..., order], labels=labels
             )
     places = np.split(np.argsort(order), np.cumsum([stock.iterations for stock in stocks])[:-1])
-    members = [(s._assessment, own.tolist()) for s, own in zip(stocks, places, strict=True)]
-    return first._copy(quants, {})._assessed(Assessment.pooled(members, follows_curves=True))
+    members = [(s.slots.assessment, own.tolist()) for s, own in zip(stocks, places, strict=True)]
+    return first.with_slots(quants).with_slots(
+        assessment=Assessment.pooled(members, follows_curves=True)
+    )

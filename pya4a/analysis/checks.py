@@ -9,10 +9,10 @@ from pya4a.analysis.hindcast import Hindcast, hindcast
 from pya4a.analysis.refits import Refits, Shown
 from pya4a.analysis.residuals import residual_tests
 from pya4a.analysis.retro import Retro, retro
+from pya4a.assessment.arguments import count, one_fit
+from pya4a.assessment.fit import Fit
 from pya4a.errors import FitWarning, NotApplicableError, collected
-from pya4a.inference.arguments import count, one_fit
 from pya4a.inference.batch import Executor
-from pya4a.inference.fit import Fit
 from pya4a.wording import counted, listing
 
 R = TypeVar("R", bound=Refits)

@@ -11,14 +11,14 @@ from pya4a.analysis import retro as retros
 from pya4a.analysis.grids import Choice, Grids
 from pya4a.analysis.ranking import ranked, ranking_row
 from pya4a.analysis.refits import Refit, Shown
+from pya4a.assessment.arguments import count
+from pya4a.assessment.fingerprint import digest
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
+from pya4a.assessment.records import fit_from, records_of
+from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.errors import DataError, FitWarning, collected, warn
-from pya4a.inference.arguments import count
 from pya4a.inference.batch import Executor, run_each
-from pya4a.inference.digest import digest
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
-from pya4a.inference.records import fit_from, records_of
-from pya4a.inference.refused import RefusedFit, attempt
 from pya4a.io.checkpoint import Checkpoint
 from pya4a.io.files import PathLike
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pya4a import limits
+from pya4a.assessment.copies import copied
+from pya4a.assessment.fingerprint import digest
+from pya4a.assessment.model import Model
 from pya4a.errors import DataError, FormulaError
-from pya4a.inference.copies import copied
-from pya4a.inference.digest import digest
-from pya4a.inference.model import Model
 
 # A grid's number, then the place of each of its settings' values.
 Choice: TypeAlias = tuple[int, ...]

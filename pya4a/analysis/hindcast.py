@@ -8,10 +8,10 @@ import pandas as pd
 
 from pya4a.analysis.refits import Refits, refit_all
 from pya4a.analysis.retro import last_years, peeling
+from pya4a.assessment.arguments import converged_fit
+from pya4a.assessment.fit import Fit
 from pya4a.errors import NotApplicableError
-from pya4a.inference.arguments import converged_fit
 from pya4a.inference.batch import Executor
-from pya4a.inference.fit import Fit
 
 
 class Hindcast(Refits):

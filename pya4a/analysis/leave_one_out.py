@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from pya4a.analysis.refits import Refits, last_estimates, refit_all
+from pya4a.assessment.arguments import converged_fit
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.errors import NotApplicableError
-from pya4a.inference.arguments import converged_fit
 from pya4a.inference.batch import Executor
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
 
 
 class LeaveOneOut(Refits):

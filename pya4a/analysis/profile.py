@@ -10,12 +10,12 @@ import pandas as pd
 
 from pya4a.analysis.refits import Refit, Shown, last_estimates, refit_all
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import converged_fit
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.errors import DataError, FitWarning, warn
-from pya4a.inference.arguments import converged_fit
 from pya4a.inference.batch import Executor, run_all
-from pya4a.inference.fit import Fit
-from pya4a.inference.held import Held
-from pya4a.inference.model import Model
+from pya4a.inference.constraint import LinearConstraint
 from pya4a.inference.optimiser import approach, polish
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
@@ -157,7 +157,7 @@ def _held_at(line: _Line, value: float) -> dict[str, Any]:
     with one_thread(), np.errstate(all="ignore"):
         if (steps := line.steps_to(value)) is None:
             return _row(fit, False, ["the parameter cannot take this value"])
-        held, found = Held(fit._objective, line.direction, line.x(steps)), []
+        held, found = LinearConstraint(fit._objective, line.direction, line.x(steps)), []
         for start in (line.x(steps), *fit._other_starts(line.x(steps))):
             point = polish(held, approach(held, held.at(start[held.others]), gain=0.1))
             optimum, x = Optimum.at(held, point), held.origin + held.basis @ point.x

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pya4a.analysis.refits import Refit, last_estimates
-from pya4a.inference.fit import Fit
-from pya4a.inference.refused import verdict
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.refused import verdict
 
 
 def ranking_row(fit: Refit) -> dict[str, Any]:

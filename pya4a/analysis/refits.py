@@ -6,11 +6,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
+from pya4a.assessment.refused import RefusedFit, attempt, verdict
 from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor, run_all
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
-from pya4a.inference.refused import RefusedFit, attempt, verdict
 
 K = TypeVar("K", bound=Hashable)
 Refit: TypeAlias = Fit[Any] | RefusedFit

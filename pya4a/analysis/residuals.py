@@ -8,10 +8,10 @@ import pandas as pd
 
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import converged_fit, one_fit
+from pya4a.assessment.estimates import check_alpha
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, NotApplicableError
-from pya4a.inference.arguments import converged_fit, one_fit
-from pya4a.inference.estimates import check_alpha
-from pya4a.inference.fit import Fit
 from pya4a.objects import Index
 from pya4a.objects.quant import UNIT
 
@@ -96,7 +96,7 @@ def cohort_consistency(data: Fit[Any] | Index) -> pd.DataFrame:
 def cohort_pairs(data: Fit[Any] | Index) -> pd.DataFrame:
     """Each observation, with the `next` of its cohort."""
     if isinstance(data, Index):
-        if data._main.values.shape[UNIT:] != (1, 1, 1, 1):
+        if data.slots.main.values.shape[UNIT:] != (1, 1, 1, 1):
             raise DataError("Take one iteration, unit, season and area of the index, with sel().")
         rows = data.index.to_dataframe("observed").reset_index().assign(source=data.name)
     else:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pya4a.analysis.refits import Refits, estimates_in, last_estimates, refit_all
+from pya4a.assessment.arguments import converged_fit, count
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.errors import DataError, NotApplicableError
-from pya4a.inference.arguments import converged_fit, count
 from pya4a.inference.batch import Executor
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
 
 
 class Retro(Refits):

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import converged_fit, count, generator
+from pya4a.assessment.draws import COORDINATES, Draws, checked_size
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, FitWarning, require_extra, warn
-from pya4a.inference.arguments import converged_fit, count, generator
 from pya4a.inference.batch import cores
-from pya4a.inference.draws import COORDINATES, Draws, checked_size
-from pya4a.inference.fit import Fit
 from pya4a.inference.optimiser import approach
 from pya4a.inference.threads import one_thread
 from pya4a.inference.unbounded import Unbounded

@@ -7,12 +7,12 @@ import pandas as pd
 
 from pya4a.analysis.refits import Shown
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import converged_fit, count, generator
+from pya4a.assessment.draws import checked_size
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.errors import FitWarning, warn
-from pya4a.inference.arguments import converged_fit, count, generator
 from pya4a.inference.batch import Executor, run_all
-from pya4a.inference.draws import checked_size
-from pya4a.inference.fit import Fit
-from pya4a.inference.refused import RefusedFit, attempt
 
 _COLUMNS = ["estimate", "se_log", "lower", "upper"]
 _EXACT = 1e-9  # a standard error that is only rounding, as of a catch that is taken as known

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pya4a.inference.arguments import generator
-from pya4a.inference.draws import Draws, draw
-from pya4a.inference.fit import Fit
+from pya4a.assessment.arguments import generator
+from pya4a.assessment.draws import Draws, draw
+from pya4a.assessment.fit import Fit
 
 
 def simulate(

@@ -8,10 +8,10 @@ from typer import Argument, Context, Option
 from pya4a.cli import data, outputs
 from pya4a.errors import warn
 from pya4a.io import netcdf
-from pya4a.io.contents import holds_data
 from pya4a.io.files import as_path
-from pya4a.io.gathering import read_contents
+from pya4a.io.gathering import read_named_objects
 from pya4a.io.keeping import warn_of_other_objects
+from pya4a.io.named_objects import holds_data
 from pya4a.io.r.files import warn_of_skipped, write_r
 from pya4a.io.reading import warn_of_no_fbar
 from pya4a.io.writing import format_of, write_data
@@ -44,8 +44,8 @@ def convert(
     options = data.DataOptions.of(context)
     outputs.refuse_overwriting(target, [source, indices])
     format = format_of(target, format)
-    first = read_contents(source, "stock" if indices else "both", decimal)
-    second = read_contents(indices, "indices", decimal) if indices else first
+    first = read_named_objects(source, "stock" if indices else "both", decimal)
+    second = read_named_objects(indices, "indices", decimal) if indices else first
     outputs.check_conversion(target, format, [source, indices])
     warn_of_skipped(source, first.skipped if first.objects else [])
     objects = first.objects

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Self
 from typer import Argument, Context, Option
 
 from pya4a.errors import DataError
-from pya4a.io.contents import Contents
-from pya4a.io.gathering import read_contents
+from pya4a.io.gathering import read_named_objects
+from pya4a.io.named_objects import NamedObjects
 from pya4a.io.reading import chosen_indices, with_stock_settings
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
@@ -95,13 +95,13 @@ class DataOptions:
     def for_indices(self) -> bool:
         return any((self.startf, self.endf, self.kind, self.ages, self.indices_name))
 
-    def stock(self, contents: Contents) -> Stock:
+    def stock(self, contents: NamedObjects) -> Stock:
         m = None if self.m is None else _numbers(self.m, "--m", ",")
         settings = {"minfbar": self.minfbar, "maxfbar": self.maxfbar, "plusgroup": self.plusgroup}
         given = _given({**settings, "m": m[0] if m and len(m) == 1 else m})
         return with_stock_settings(contents.stock(self.stock_name), contents.path, given)
 
-    def indices(self, contents: Contents) -> dict[str, Index]:
+    def indices(self, contents: NamedObjects) -> dict[str, Index]:
         settings = {
             "startf": by_name(self.startf, "--startf", number_or_word),
             "endf": by_name(self.endf, "--endf", number_or_word),
@@ -119,8 +119,8 @@ class DataOptions:
         covar: str | None,
         zeros: str,
     ) -> dict[str, Any]:
-        first = read_contents(stock, "stock" if indices else "both", decimal)
-        second = read_contents(indices, "indices", decimal) if indices else first
+        first = read_named_objects(stock, "stock" if indices else "both", decimal)
+        second = read_named_objects(indices, "indices", decimal) if indices else first
         if not indices and list(first.objects) == ["indices"]:
             raise DataError(
                 f"{stock} holds no stock by age. For a table of catch and indices, use "

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from pya4a.assessment.model import Model
 from pya4a.cli import data, outputs
 from pya4a.errors import DataError, DataWarning, FitWarning, collected
-from pya4a.inference.model import Model
 from pya4a.io.iscam import read_iscam
 from pya4a.io.production import read_catch_and_indices
 from pya4a.io.results import write_results

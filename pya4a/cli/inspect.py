@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from pya4a.assessment.fit import Fit
 from pya4a.cli import data
 from pya4a.errors import DataError, DataWarning, FileFormatError, collected
-from pya4a.inference.fit import Fit
 from pya4a.io import netcdf
 from pya4a.io.formats import Format, format_of_file
-from pya4a.io.gathering import read_contents
+from pya4a.io.gathering import read_named_objects
 from pya4a.io.inspection import Inspection
 from pya4a.io.iscam import read_iscam
 from pya4a.io.omissions import recording_omissions
@@ -75,7 +75,7 @@ class _Reader:
         wanted = [(self.path, "stock" if self.indices or is_catch else "both")]
         wanted += [(self.indices, "indices")] if self.indices else []
         with recording_omissions() as skipped, collected(DataWarning) as assumed:
-            found = [read_contents(path, what, self.decimal) for path, what in wanted]
+            found = [read_named_objects(path, what, self.decimal) for path, what in wanted]
         inspection = Inspection(skipped=skipped, assumed=assumed)
         for contents in found:
             inspection.add_contents(contents)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, Error, FileFormatError
-from pya4a.inference.fit import Fit
 from pya4a.io import checkpoint as checkpoints
 from pya4a.io import netcdf, results
 from pya4a.io.files import as_path, identity, naming, protected_inputs, protecting_inputs, real_path

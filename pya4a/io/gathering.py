@@ -7,16 +7,16 @@ from pathlib import Path
 from pya4a import limits
 from pya4a.errors import Error, FileFormatError, warn
 from pya4a.io import netcdf
-from pya4a.io.contents import Contents
 from pya4a.io.decimals import DecimalMarks
 from pya4a.io.files import PathLike, as_path, naming
 from pya4a.io.formats import Format, format_of_file
 from pya4a.io.lowestoft import reading as lowestoft
 from pya4a.io.lowestoft import stocks
 from pya4a.io.lowestoft.names import table_prefix
+from pya4a.io.named_objects import NamedObjects
 from pya4a.io.omissions import left_out
-from pya4a.io.parts import Parts, build_index, build_stock
 from pya4a.io.r import files as r_files
+from pya4a.io.slot_tables import SlotTables, build_index, build_stock
 from pya4a.io.tables import sheets, workbooks
 from pya4a.io.tables.collection import Collection
 from pya4a.io.tables.settings import SETTINGS, read_settings
@@ -28,7 +28,9 @@ from pya4a.wording import listing
 _LINE_SUFFIXES = (".txt", ".dat", ".idx", ".ind", ".low", ".d1", ".d01", ".tun", "")
 
 
-def read_contents(path: PathLike, wanted: str = "both", decimal: str | None = None) -> Contents:
+def read_named_objects(
+    path: PathLike, wanted: str = "both", decimal: str | None = None
+) -> NamedObjects:
     """Read a file or a folder.
 
     `wanted` is "stock", "indices" or "both". Tables that hold only the other are not read.
@@ -77,7 +79,7 @@ def _formats_in(folder: Path) -> dict[Path, Format | None]:
 class _Gatherer:
     def __init__(self, path: Path, wanted: str, marks: DecimalMarks) -> None:
         self.path, self.wanted, self.marks = path, wanted, marks
-        self.contents = Contents(path)
+        self.contents = NamedObjects(path)
         self.used: set[Path] = set()
 
     def file(self, file: Path) -> None:
@@ -162,12 +164,12 @@ class _Gatherer:
                 f"{listing(file.name for file in others)}. Keep each in a folder of its own."
             )
 
-    def _add_stock(self, parts: Parts | None) -> None:
+    def _add_stock(self, parts: SlotTables | None) -> None:
         if parts and self.wanted != "indices":
             self.contents.objects["stock"] = build_stock(parts, str(self.path))
             self.contents.stock_parts = parts
 
-    def _add_indices(self, parts: Mapping[str, Parts]) -> None:
+    def _add_indices(self, parts: Mapping[str, SlotTables]) -> None:
         if parts and self.wanted != "stock":
             limits.check(len(parts), limits.INDICES, "indices", str(self.path))
             built = {name: build_index(each, name, str(self.path)) for name, each in parts.items()}
@@ -184,7 +186,7 @@ class _Gatherer:
 
     # The Lowestoft format.
 
-    def _add_lowestoft_stock(self, parts: Parts, folder: Path, prefix: str) -> None:
+    def _add_lowestoft_stock(self, parts: SlotTables, folder: Path, prefix: str) -> None:
         if file := lowestoft.find_file(folder, f"{prefix}{SETTINGS}.csv"):
             parts.settings |= read_settings(*sheets_in(file, Format.CSV, DecimalMarks()))
             self.used.add(file)
@@ -250,7 +252,7 @@ class _Gatherer:
     def _surveys(self, files: list[Path]) -> None:
         if self.wanted == "stock":
             return
-        fleets: dict[str, Parts] = {}
+        fleets: dict[str, SlotTables] = {}
         self.used.update(files)
         for file in files:
             for name, parts in lowestoft.read_survey(file, self.marks).items():

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pya4a.arrays import Floats
-from pya4a.io.contents import Contents, nested_items
-from pya4a.io.parts import Parts
+from pya4a.io.named_objects import NamedObjects, nested_items
+from pya4a.io.slot_tables import SlotTables
 from pya4a.models.integrated import IntegratedModel
 from pya4a.objects import Index, Stock
 from pya4a.objects.closures import closed_years
@@ -37,7 +37,7 @@ class Inspection:
         ]
         return "\n\n".join([*self.sections, *lists])
 
-    def add_contents(self, contents: Contents) -> None:
+    def add_contents(self, contents: NamedObjects) -> None:
         self.skipped += [f"{each} is not read." for each in contents.skipped]
         is_of_tables = bool(contents.stock_parts or contents.index_parts)
         for key, item in nested_items(contents.objects):
@@ -86,40 +86,40 @@ class Inspection:
         lines = ["  " + "  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
         self.sections.append("\n".join([heading, *lines]))
 
-    def _add_object(self, item: Stock | Index, key: str, parts: Parts | None) -> None:
-        title, *facts = item._heading()
+    def _add_object(self, item: Stock | Index, key: str, parts: SlotTables | None) -> None:
+        title, *facts = repr(item).split("\n")[:2]
         rows = [
             [*_row_of_slot(slot, quant), _source(slot, parts)]
-            for slot, quant in item._quants.items()
+            for slot, quant in item.slots.items()
             if not quant.empty
         ]
         named = f" ({key})" if key and key != item.name.strip() else ""
         self._add("\n  ".join([title + named, *facts]), rows)
 
-    def _add_stock(self, stock: Stock, key: str, parts: Parts | None) -> None:
+    def _add_stock(self, stock: Stock, key: str, parts: SlotTables | None) -> None:
         self._add_object(stock, key, parts)
         assumed = [] if parts is None else _stock_defaults(stock, parts)
         if stock.minfbar is None or stock.maxfbar is None:
             assumed.append("Fbar is over all ages. Give --minfbar and --maxfbar.")
         needed = ("catch_wt", "stock_wt", "m", "mat")
-        if lacking := [slot for slot in needed if stock._quants[slot].empty]:
+        if lacking := [slot for slot in needed if stock.slots[slot].empty]:
             assumed.append(f"Nothing is assumed for {listing(lacking)}, which a fit needs.")
-        is_one_table = stock._main.values.size == len(stock.ages) * len(stock.years)
+        is_one_table = stock.slots.main.values.size == len(stock.ages) * len(stock.years)
         if is_one_table and (closed := np.compress(closed_years(stock), stock.years).tolist()):
             assumed.append(f"The fishery was closed in {spans(closed)}, as nothing was caught.")
         self.assumed += [f"{key}: " * bool(key) + each for each in assumed]
 
-    def _add_index(self, index: Index, name: str, parts: Parts | None) -> None:
+    def _add_index(self, index: Index, name: str, parts: SlotTables | None) -> None:
         self._add_object(index, name, parts)
-        if parts and not parts.settings.get("kind") and not index._main.by_age:
+        if parts and not parts.settings.get("kind") and not index.slots.main.by_age:
             self.assumed.append(f"{name} is an index of {index.kind}. If not, give --kind.")
         if math.isnan(index.startf + index.endf):
             self.assumed.append(f"{name} has no timing, which a fit needs. Give --startf.")
-        if (code := missing_code(index._main.values)) is not None:
+        if (code := missing_code(index.slots.main.values)) is not None:
             self.assumed.append(f"A fit takes each {code} of {name} as a missing value.")
 
 
-def _stock_defaults(stock: Stock, parts: Parts) -> list[str]:
+def _stock_defaults(stock: Stock, parts: SlotTables) -> list[str]:
     """State the defaults that stand in for what a stock's tables do not say."""
     given, assumed = parts.tables.keys(), []
     if "plusgroup" not in parts.settings:
@@ -129,7 +129,7 @@ def _stock_defaults(stock: Stock, parts: Parts) -> list[str]:
     if "catch_n" not in given:
         parts_given = "plus the discards" if "discards_n" in given else "with no discards"
         assumed.append(f"The catch is the landings, {parts_given}.")
-    elif not (stock._quants["discards_n"].values > 0).any() and "discards_n" not in given:
+    elif not (stock.slots["discards_n"].values > 0).any() and "discards_n" not in given:
         assumed.append("All of the catch is landed.")
     for slot, quant in parts.tables.items():
         if quant.labels[YEAR] == DEFAULT_LABELS[YEAR]:
@@ -137,7 +137,7 @@ def _stock_defaults(stock: Stock, parts: Parts) -> list[str]:
     return assumed
 
 
-def _source(slot: str, parts: Parts | None) -> str:
+def _source(slot: str, parts: SlotTables | None) -> str:
     if parts is None:
         return ""
     # The folder is the same for all, and would fill the line.

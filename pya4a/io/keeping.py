@@ -6,16 +6,17 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from pya4a.errors import DataWarning, Error, FileFormatError, collected, warn
-from pya4a.io.contents import Contents
 from pya4a.io.files import naming, protecting_inputs
 from pya4a.io.formats import Format, format_of_file
-from pya4a.io.gathering import read_contents
+from pya4a.io.gathering import read_named_objects
 from pya4a.io.lowestoft.reading import listed_files
+from pya4a.io.named_objects import NamedObjects
 from pya4a.io.replacing import replacing
 from pya4a.io.tables import workbook_writing
 from pya4a.io.tables.settings import INDICES, SETTINGS
 from pya4a.io.tables.writing import Rows, index_sheets, stock_sheets
 from pya4a.objects import Index, Stock
+from pya4a.objects.composite import slots_of
 from pya4a.wording import listing
 
 _OWN_HEADER = re.compile(rb"(fleet,)?slot,(age|len),year,((unit|season|area|iter),)*value,text\s")
@@ -24,16 +25,16 @@ _ADVICE = "Write to another path, or remove that file first."
 _LEADING_SHEETS = {"stock": SETTINGS, "indices": INDICES}
 
 
-def _read(path: Path, wanted: str = "both") -> Contents:
+def _read(path: Path, wanted: str = "both") -> NamedObjects:
     """What a file holds, which does not make it an input."""
     with protecting_inputs(), collected(DataWarning):
-        return read_contents(path, wanted)
+        return read_named_objects(path, wanted)
 
 
-def earlier_contents(path: Path, wanted: str = "both") -> Contents | None:
+def earlier_contents(path: Path, wanted: str = "both") -> NamedObjects | None:
     """What a file that is about to be replaced holds, or None if it cannot be read."""
     if not path.is_file() or not path.stat().st_size:
-        return Contents(path)
+        return NamedObjects(path)
     try:
         return _read(path, wanted)
     except Error:
@@ -114,7 +115,7 @@ def warn_of_other_objects(path: Path, written: Collection[str]) -> None:
         warn(f"{path} is replaced, and no longer holds {listing(lost, 30)}.")
 
 
-def _lost(old: Contents, accounted: Collection[str]) -> list[str]:
+def _lost(old: NamedObjects, accounted: Collection[str]) -> list[str]:
     return [name for name in (*old.objects, *old.skipped) if name not in accounted]
 
 
@@ -161,7 +162,7 @@ def _earlier_sheets(path: Path, kind: str) -> set[str]:
         return set()
     names = {name.lower() for name in sheets}
     # A table of missing values is written, but leaves no trace in what is read.
-    return names | ({*Stock._SLOTS} if kind == "stock" else set())
+    return names | ({*slots_of(Stock)} if kind == "stock" else set())
 
 
 def _refuse_mixing(

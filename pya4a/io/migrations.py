@@ -1,14 +1,19 @@
 """Bring what earlier format versions stored up to the present one."""
 
+from pya4a.assessment.model import Model
 from pya4a.errors import warn
-from pya4a.inference.model import Model
 from pya4a.models.a4a import A4aModel
 from pya4a.objects import Stock
+from pya4a.objects.assessment import Assessment
 
 
 def stock_from_version_1(stock: Stock) -> Stock:
     """Version 1 marked the stock of a failed fit only in its description."""
-    return stock._from_fit(converged=False) if stock.desc.startswith("NOT CONVERGED.") else stock
+    return (
+        stock.with_slots(assessment=Assessment(converged=False))
+        if stock.desc.startswith("NOT CONVERGED.")
+        else stock
+    )
 
 
 def fitted_model_from_version_1(model: Model) -> Model:

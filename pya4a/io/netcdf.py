@@ -13,11 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from pya4a import limits
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.records import fit_from, records_of
+from pya4a.assessment.refused import RefusedFit
 from pya4a.errors import MACHINE_FAULTS, DataError, FileFormatError, LimitError
-from pya4a.inference.fit import Fit
 from pya4a.inference.priors import Prior
-from pya4a.inference.records import fit_from, records_of
-from pya4a.inference.refused import RefusedFit
 from pya4a.io import migrations
 from pya4a.io.files import PathLike, as_path, naming, open_input
 from pya4a.io.r.convert import RList
@@ -131,13 +131,13 @@ class _Writer:
                 kind = "Stock" if isinstance(item, Stock) else "Index"
                 more: dict[str, Any] = {
                     "fields": fields,
-                    "range": item._range,
-                    "origin": _text(item._origin),
+                    "range": item.slots.range,
+                    "origin": _text(item.slots.origin),
                 }
                 if isinstance(item, Stock):
-                    more["assessment"] = self.describe(item._assessment, f"{path}.assessment")
-                    more["is_one_season"] = item._is_one_season
-                return parts(kind, item._quants, **more)
+                    more["assessment"] = self.describe(item.slots.assessment, f"{path}.assessment")
+                    more["is_one_season"] = item.slots.is_one_season
+                return parts(kind, item.slots, **more)
             case _ if type(item) in _DESCRIPTIONS.values():
                 return parts(
                     type(item).__name__,
@@ -224,13 +224,13 @@ class _Reader:
                 items.origin = origin
             return items
         if kind == "Index":
-            return Index._assemble(items, item["range"], _origin=origin, **item["fields"])
+            return Index.from_slots(items, item["range"], origin=origin, **item["fields"])
         if kind == "Stock":
-            stock = Stock._assemble(items, item["range"], _origin=origin, **item["fields"])
+            stock = Stock.from_slots(items, item["range"], origin=origin, **item["fields"])
             if self.version == 1:
                 return migrations.stock_from_version_1(stock)
             assessment = self.build(item["assessment"])
-            return stock._copy({}, {}, _assessment=assessment, _is_one_season=item["is_one_season"])
+            return stock.with_slots(assessment=assessment, is_one_season=item["is_one_season"])
         if kind in ("Fit", "Fits") and self.version == 1:
             items["model"] = migrations.fitted_model_from_version_1(items["model"])
         if kind in _DESCRIPTIONS:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.contents import nested_items
 from pya4a.io.decimals import DecimalMarks
 from pya4a.io.files import PathLike, as_path, naming
 from pya4a.io.formats import Format, format_of_file
 from pya4a.io.gathering import files_in, sheets_in
+from pya4a.io.named_objects import nested_items
 from pya4a.io.omissions import left_out
 from pya4a.io.r.files import read_objects
 from pya4a.io.tables.named import Table, tables_of

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from pya4a.errors import DataError, warn
-from pya4a.io.contents import Contents
 from pya4a.io.files import PathLike
-from pya4a.io.gathering import read_contents
+from pya4a.io.gathering import read_named_objects
+from pya4a.io.named_objects import NamedObjects
 from pya4a.models.integrated import IntegratedModel
 from pya4a.objects import Index, Stock
+from pya4a.objects.catches import totals_of
 from pya4a.wording import suggestion
 
 
@@ -24,7 +25,9 @@ def read_stock(
         **settings: What the files lack or should not decide, as for `Stock.replace`:
             `minfbar`, `maxfbar`, `plusgroup`, `m` or any other slot.
     """
-    return with_stock_settings(read_contents(path, "stock", decimal).stock(name), path, settings)
+    return with_stock_settings(
+        read_named_objects(path, "stock", decimal).stock(name), path, settings
+    )
 
 
 def read_indices(
@@ -35,7 +38,7 @@ def read_indices(
     `settings` are what the files lack, as for `Index.replace`: `startf`, `endf`, `kind` or `ages`.
     Each is one value for all the indices, or a dict by name.
     """
-    return chosen_indices(read_contents(path, "indices", decimal), name, settings)
+    return chosen_indices(read_named_objects(path, "indices", decimal), name, settings)
 
 
 def read_vpa2box(path: PathLike, **settings: Any) -> IntegratedModel:
@@ -43,16 +46,16 @@ def read_vpa2box(path: PathLike, **settings: Any) -> IntegratedModel:
 
     Each index's selectivity is estimated from its partial catches. `settings` are the model's.
     """
-    contents = read_contents(path)
+    contents = read_named_objects(path)
     return IntegratedModel.from_stock(contents.stock(), contents.indices(), **settings)
 
 
 def with_stock_settings(stock: Stock, path: PathLike, settings: Mapping[str, Any]) -> Stock:
     if settings:
-        empty = [slot for slot, quant in stock._quants.items() if quant.empty]
+        empty = [slot for slot, quant in stock.slots.items() if quant.empty]
         stock = stock.replace(**settings)
-        if stock._SLOTS.keys() & settings.keys():  # new weights may complete the totals
-            stock = stock._with_totals(empty)
+        if stock.slots.keys() & settings.keys():  # new weights may complete the totals
+            stock = stock.with_slots(totals_of(stock.slots, empty))
     warn_of_no_fbar(stock, path)
     return stock
 
@@ -63,7 +66,7 @@ def warn_of_no_fbar(stock: Stock, path: PathLike) -> None:
 
 
 def chosen_indices(
-    contents: Contents, name: str | None, settings: Mapping[str, Any]
+    contents: NamedObjects, name: str | None, settings: Mapping[str, Any]
 ) -> dict[str, Index]:
     """Choose the indices, apply the user's settings, and warn of what is still only assumed."""
     indices = dict(contents.indices(name))

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.refused import verdict
 from pya4a.errors import FileFormatError, warn
-from pya4a.inference.fit import Fit
-from pya4a.inference.refused import verdict
 from pya4a.io import netcdf
 from pya4a.io.files import as_path, naming
 from pya4a.io.keeping import warn_of_other_objects

@@ -12,7 +12,7 @@ from pya4a.errors import FileFormatError, warn
 from pya4a.io.decimals import DecimalMarks
 from pya4a.io.files import naming
 from pya4a.io.lines import Line, Lines, are_integers
-from pya4a.io.parts import Parts
+from pya4a.io.slot_tables import SlotTables
 from pya4a.io.text import is_number, number_text
 from pya4a.objects.quant import AGE, ALL_AGES, Quant, check_size
 from pya4a.wording import distinct_names, spans
@@ -29,7 +29,7 @@ def is_vpa2box(lines: Lines) -> bool:
     )
 
 
-def vpa2box_parts(path: Path, marks: DecimalMarks) -> tuple[Parts, dict[str, Parts]]:
+def vpa2box_parts(path: Path, marks: DecimalMarks) -> tuple[SlotTables, dict[str, SlotTables]]:
     with naming(path):
         return _Reader(path, marks).read()
 
@@ -76,7 +76,7 @@ class _Reader:
             )
         return tables
 
-    def read(self) -> tuple[Parts, dict[str, Parts]]:
+    def read(self) -> tuple[SlotTables, dict[str, SlotTables]]:
         lines, width = self.lines, len(self.ages)
         count = lines.integers(1, "the number of indices")[0]
         limits.check(count, limits.INDICES, "indices", "Its header")
@@ -111,7 +111,7 @@ class _Reader:
             raise FileFormatError("It has no catch.")
 
         has_plus = float(self.plus_age[0]) <= self.ages[-1]
-        stock = Parts(settings={"name": title, "plusgroup": "yes" if has_plus else "no"})
+        stock = SlotTables(settings={"name": title, "plusgroup": "yes" if has_plus else "no"})
         spawning = 0.5 if month < 0 else month / 12
         grids = {"catch_n": catch[0], "mat": np.array(maturity)[:, None]}
         grids |= dict.fromkeys(("harvest_spwn", "m_spwn"), np.array(spawning))
@@ -145,12 +145,14 @@ class _Reader:
         observed: Floats,
         partial: Floats | None,
         weights: Floats | None,
-    ) -> Parts:
+    ) -> SlotTables:
         _, units, selectivity, month, young, old = fields
         start, end = (0, 1) if month < 0 else (month / 12, month / 12)
         numbers = {"startf": start, "endf": end, "minage": young, "maxage": old}
         settings = {key: number_text(value) for key, value in numbers.items()}
-        parts = Parts(settings=settings | {"kind": "numbers" if units == _NUMBERS else "biomass"})
+        parts = SlotTables(
+            settings=settings | {"kind": "numbers" if units == _NUMBERS else "biomass"}
+        )
         seen = np.flatnonzero(~np.isnan(observed[0]))
         span = slice(seen[0], seen[-1] + 1)
         cv = observed[1]

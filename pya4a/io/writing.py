@@ -5,17 +5,18 @@ from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
 from pya4a.io import keeping, netcdf
-from pya4a.io.contents import Contents
 from pya4a.io.files import PathLike, as_path, real_path
 from pya4a.io.lowestoft import writing as lowestoft
 from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
-from pya4a.io.parts import VARIANCE, parts_of
+from pya4a.io.named_objects import NamedObjects
 from pya4a.io.r import files as r_files
 from pya4a.io.replacing import refuse_replacing, replacing, replacing_in
+from pya4a.io.slot_tables import VARIANCE, tables_of_slots
 from pya4a.io.tables import sheets
 from pya4a.io.tables import writing as tables
 from pya4a.io.tables.settings import SETTINGS
 from pya4a.objects import Index, Stock
+from pya4a.objects.composite import slots_of
 from pya4a.objects.index import named_indices
 from pya4a.objects.labels.tables import holds_stock_slots
 from pya4a.wording import listing
@@ -106,7 +107,7 @@ def write_data(
     elif format in ("lowestoft", "sam"):
         _write_lowestoft(stock, indices, path, is_file, format == "sam")
     elif format == "csv" and is_file:
-        both = Contents(path, whole)
+        both = NamedObjects(path, whole)
         with replacing(path) as draft:
             table = tables.one_table(
                 both.stock() if both.has(Stock) else None,
@@ -132,7 +133,7 @@ def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bo
         f"{name}_{slot}".lower()
         for name in written
         if name.startswith("index_")
-        for slot in Index._SLOTS
+        for slot in slots_of(Index)
     }
     old = [file for file in folder.glob("*") if file.suffix.lower() in sheets.SUFFIXES]
     leftovers = sorted(
@@ -174,7 +175,7 @@ def _write_lowestoft(
             surveys = [survey_name] if indices else keeping.listed_surveys(folder / index_name)
             texts |= lowestoft.index_file_texts(stock, index_name, surveys)
         held = set(SAM_NAMES.values() if sam else CODES.values())
-        tables_of = parts_of(stock).tables
+        tables_of = tables_of_slots(stock).tables
         lost = [
             s
             for s in ("stock_n", "harvest", VARIANCE)
@@ -187,5 +188,5 @@ def _write_lowestoft(
             (drafts / name).write_text(text, "utf-8", "replace")
         if stock:
             sheets.write_csv(
-                tables.settings_rows(parts_of(stock)), drafts / f"{prefix}{SETTINGS}.csv"
+                tables.settings_rows(tables_of_slots(stock)), drafts / f"{prefix}{SETTINGS}.csv"
             )

@@ -10,6 +10,7 @@ from pya4a.objects.quant import AGE, Quant
 from pya4a.objects.units import biomass_factor, biomass_units, factor_between
 
 CATCHES = ("catch", "landings", "discards")
+TOTALS = (*CATCHES, "stock")
 PART_WEIGHTS = ("landings_wt", "discards_wt")
 
 
@@ -52,7 +53,7 @@ def fill_catches(quants: dict[str, Quant], given: set[str]) -> None:
 def totals_of(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Quant]:
     """Numbers times weight, summed over ages. Where there are no fish, no weight is needed."""
     totals = {}
-    for total in which:
+    for total in filter(TOTALS.__contains__, which):
         n, wt = quants[f"{total}_n"], quants[f"{total}_wt"]
         by_age = np.where(n.values == 0, 0, n.values * wt.values)
         totals[total] = n.total(by_age, wt, units=biomass_units(n.units, wt.units))

@@ -12,7 +12,7 @@ def closed_years(stock: Stock) -> Flags:
 
     The stock has one iteration, unit, season and area. An age that is NA in every year is ignored.
     """
-    catch = stock._main.grid
+    catch = stock.slots.main.grid
     recorded = catch[~np.isnan(catch).all(axis=YEAR)]
     return np.asarray((recorded == 0).all(axis=AGE) & ~(stated_catch(stock) > 0))
 
@@ -21,7 +21,7 @@ def stated_catch(stock: Stock) -> Floats:
     """Return each year's total catch in weight as the stock states it, or NaN."""
 
     def grid(slot: str) -> Floats:
-        return stock._quants[slot].select(YEAR, stock.years).grid
+        return stock.slots[slot].select(YEAR, stock.years).grid
 
     total, parts = grid("catch")[0], np.zeros(len(stock.years))
     for part in ("landings", "discards"):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import html
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, ClassVar, Self, overload
 
@@ -23,11 +24,11 @@ from pya4a.objects.quant import (
     UNIT,
     YEAR,
     Label,
-    Labels,
     Quant,
     check_size,
 )
-from pya4a.wording import listing, suggestion
+from pya4a.objects.slots import Slots
+from pya4a.wording import suggestion
 
 
 class Slot:
@@ -38,58 +39,61 @@ class Slot:
 
     def __set_name__(self, owner: type[Composite], name: str) -> None:
         self.name = name
-        owner._SLOTS = {**owner._SLOTS, name: self}
 
     @overload
     def __get__(self, instance: None, owner: type) -> Self: ...
     @overload
     def __get__(self, instance: Composite, owner: type) -> xr.DataArray: ...
     def __get__(self, instance: Composite | None, owner: type) -> Self | xr.DataArray:
-        return self if instance is None else instance._quants[self.name].to_xarray(self.name)
+        return self if instance is None else instance.slots[self.name].to_xarray(self.name)
+
+
+def slots_of(kind: type) -> dict[str, Slot]:
+    """Return the slots of Stock or Index by name, in FLR's order."""
+    members = {name: each for base in kind.__mro__[::-1] for name, each in vars(base).items()}
+    return {name: each for name, each in members.items() if isinstance(each, Slot)}
 
 
 class Composite:
-    """Immutable. The underscored members are for the rest of pya4a, not for users."""
+    """An immutable set of slots. `slots`, `from_slots` and `with_slots` are for pya4a's own use."""
 
-    _SLOTS: ClassVar[dict[str, Slot]] = {}
-    _MAIN: ClassVar[str]  # the slot whose ages and years the others follow
+    _MAIN: ClassVar[str]
 
     name: str
     desc: str
-    _quants: dict[str, Quant]
-    _range: dict[str, float]
-    _origin: bytes  # what R needs to get its own object back unchanged
+    slots: Slots
 
     @classmethod
-    def _assemble(cls, quants: dict[str, Quant], limits: dict[str, float], **fields: Any) -> Self:
-        """Build from finished parts. Slots that are not given are empty."""
-        new = cls.__new__(cls)
-        new._set(quants, limits, **fields)
-        return new
-
-    def _set(self, quants: dict[str, Quant], limits: dict[str, float], **fields: Any) -> None:
-        main = quants[self._MAIN]
-        main.check_limits(f"The {type(self).__name__.lower()}")
+    def from_slots(
+        cls, quants: Mapping[str, Quant], limits: dict[str, float], **fields: object
+    ) -> Self:
+        """Build from checked arrays. Slots that are not given are empty."""
+        main, new = quants[cls._MAIN], object.__new__(cls)
         whole = {
             name: quants.get(name) or conformed(np.nan, name, main, slot.by_age)
-            for name, slot in self._SLOTS.items()
+            for name, slot in slots_of(cls).items()
         }
-        self.__dict__.update({"_origin": b"", **fields, "_quants": whole, "_range": limits})
-        counts = {len(quant.labels[ITER]): name for name, quant in whole.items()}
-        counts.pop(1, None)
-        if len(counts) > 1:
-            found = listing(f"{name} has {count}" for count, name in counts.items())
-            raise DataError(f"Each slot must have one iteration or the same number, but {found}.")
+        new.__dict__["slots"] = Slots(whole, cls._MAIN, limits)
+        return new.with_slots(**fields)  # type: ignore[arg-type]
 
-    def _copy(self, quants: dict[str, Quant], limits: Mapping[str, float], **fields: Any) -> Self:
-        new = copy.copy(self)
-        new._set(
-            {**self._quants, **quants}, {**self._range, **limits}, _origin=self._origin, **fields
+    def with_slots(
+        self,
+        quants: Mapping[str, Quant] | None = None,
+        limits: Mapping[str, float] | None = None,
+        **fields: object,
+    ) -> Self:
+        """Copy with other checked arrays, items of the range, or fields of this or of `Slots`."""
+        old, new = self.slots, copy.copy(self)
+        changes: dict[str, Any] = {key: fields.pop(key) for key in fields.keys() & vars(old)}
+        changes.update(
+            quants={**old.quants, **(quants or {})}, range={**old.range, **(limits or {})}
         )
+        new.__dict__.update(fields, slots=replace(old, **changes))
+        new.slots.main.check_limits(f"The {type(self).__name__.lower()}")
         return new
 
-    def _map(self, change: Callable[[Quant], Quant], limits: Mapping[str, float]) -> Self:
-        return self._copy({name: change(quant) for name, quant in self._quants.items()}, limits)
+    def _set(self, quants: Mapping[str, Quant], limits: dict[str, float], **fields: object) -> None:
+        self.__dict__.update(vars(self.from_slots(quants, limits, **fields)))
 
     @classmethod
     def _coerce(
@@ -97,20 +101,19 @@ class Composite:
     ) -> dict[str, Quant]:
         """Users' tables on the grid of `main`. `units` serve for those that state none."""
         cls._check_slots([*tables, *units])
-        quants = {}
+        quants, slots = {}, slots_of(cls)
         for name, table in tables.items():
-            quant = conformed(
-                np.nan if table is None else table, name, main, cls._SLOTS[name].by_age
-            )
+            quant = conformed(np.nan if table is None else table, name, main, slots[name].by_age)
             stated = is_labelled(table) and quant.units != "NA"
             quants[name] = quant if stated else quant.changed(units=str(units.get(name, "NA")))
         return quants
 
     @classmethod
     def _check_slots(cls, names: Iterable[str]) -> None:
+        known = slots_of(cls)
         for name in names:
-            if name not in cls._SLOTS:
-                hint = suggestion(name, cls._SLOTS)
+            if name not in known:
+                hint = suggestion(name, known)
                 raise DataError(f"{cls.__name__} has no slot '{name}'. {hint}")
 
     @classmethod
@@ -119,8 +122,8 @@ class Composite:
         return {name: quants[name].changed(units=str(text)) for name, text in units.items()}
 
     def _replacements(self, tables: Mapping[str, Table]) -> dict[str, Quant]:
-        units = {name: quant.units for name, quant in self._quants.items()}
-        return self._coerce(tables, self._main, units)
+        units = {name: quant.units for name, quant in self.slots.items()}
+        return self._coerce(tables, self.slots.main, units)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
@@ -131,53 +134,36 @@ class Composite:
         if not isinstance(other, type(self)):
             return NotImplemented
         return self._facts() == other._facts() and all(
-            quant.same(other._quants[name]) for name, quant in self._quants.items()
+            quant.same(other.slots[name]) for name, quant in self.slots.items()
         )
 
     __hash__ = None  # type: ignore[assignment]
 
-    def _content(self) -> tuple[object, ...]:
-        return self._facts(), {
-            name: (q.values, q.labels, q.variance) for name, q in self._quants.items()
-        }
-
     def _facts(self) -> tuple[object, ...]:
-        known = {name: value for name, value in self._range.items() if not math.isnan(value)}
+        known = {name: value for name, value in self.slots.range.items() if not math.isnan(value)}
         return self.name, self.desc, known
-
-    @property
-    def _main(self) -> Quant:
-        return self._quants[self._MAIN]
-
-    def _labels(self, dimension: int) -> Labels:
-        """The labels of the slot that has the most along `dimension`."""
-        return max((quant.labels[dimension] for quant in self._quants.values()), key=len)
-
-    def _limit(self, name: str) -> int | None:
-        value = self._range.get(name, math.nan)
-        return int(value) if math.isfinite(value) else None
 
     @property
     def range(self) -> Mapping[str, float]:
         """FLR's range, with NaN for NA."""
-        return MappingProxyType(self._range)
+        return MappingProxyType(self.slots.range)
 
     @property
     def ages(self) -> list[Label]:
-        return list(self._main.labels[AGE])
+        return list(self.slots.main.labels[AGE])
 
     @property
     def years(self) -> list[Label]:
-        return list(self._main.labels[YEAR])
+        return list(self.slots.main.labels[YEAR])
 
     @property
     def plusgroup(self) -> int | None:
         """The age of the plus group, or None."""
-        return self._limit("plusgroup")
+        return self.slots.limit("plusgroup")
 
     @property
     def iterations(self) -> int:
-        return len(self._labels(ITER))
+        return len(self.slots.labels(ITER))
 
     def window(self, start: int | None = None, end: int | None = None) -> Self:
         """The years `start` to `end`, both included. Years that are added are empty."""
@@ -189,8 +175,9 @@ class Composite:
             raise DataError(f"The window {first}-{last} holds none of the years {describe(years)}.")
         check_size(1, last - first + 1, "The window")
         kept = range(first, last + 1)
-        return self._map(
-            lambda quant: quant.select(YEAR, kept), {"minyear": first, "maxyear": last}
+        return self.with_slots(
+            self.slots.map(lambda quant: quant.select(YEAR, kept)),
+            {"minyear": first, "maxyear": last},
         )
 
     def sel(self, **labels: Label) -> Self:
@@ -203,10 +190,10 @@ class Composite:
                     "For years use window(), and for ages trim()."
                 )
             dimension = LATER_DIMENSIONS.index(name) + 1
-            if label not in (known := self._labels(dimension)):
+            if label not in (known := self.slots.labels(dimension)):
                 raise DataError(f"There is no {name} {label!r}, only {describe(known)}.")
             places[dimension] = known.index(label)
-        return self._map(lambda quant: quant.part(places), {})
+        return self.with_slots(self.slots.map(lambda quant: quant.part(places)))
 
     def _trimmed(self, ages: Iterable[int] | slice) -> Self:
         known = whole_numbers(self.ages, "ages")
@@ -222,7 +209,9 @@ class Composite:
         limits: dict[str, float] = {"min": kept[0], "max": kept[-1]}
         if kept[-1] != known[-1]:
             limits["plusgroup"] = math.nan
-        return self._map(lambda quant: quant.select(AGE, kept) if quant.by_age else quant, limits)
+        return self.with_slots(
+            self.slots.map(lambda quant: quant.select(AGE, kept) if quant.by_age else quant), limits
+        )
 
     def _pooled(self, age: int, sums: Iterable[str], weights: Mapping[str, str]) -> Self:
         """Ages from `age` up as one: summed, averaged by another slot, or else taken at `age`."""
@@ -231,36 +220,36 @@ class Composite:
             raise DataError(f"The plus group {age} is not among the ages {describe(known)}.")
         cut = known.index(age)
         pooled = {}
-        for name, quant in self._quants.items():
+        for name, quant in self.slots.items():
             if not quant.by_age or age == known[-1]:
                 continue
             old = quant.values[cut:]
             if name in sums:
                 top = old.sum(axis=AGE, keepdims=True)
             elif name in weights:
-                top = weighted_mean(old, self._quants[weights[name]].values[cut:], AGE)
+                top = weighted_mean(old, self.slots[weights[name]].values[cut:], AGE)
             else:
                 top = old[:1]
             young = np.broadcast_to(quant.values[:cut], (cut, *top.shape[YEAR:]))
             kept = quant.select(AGE, known[: cut + 1])
-            joined = kept.like(np.concatenate([young, top]), *self._quants.values())
+            joined = kept.like(np.concatenate([young, top]), *self.slots.values())
             pooled[name] = kept.changed(values=joined.values, labels=joined.labels)
-        return self._copy(pooled, {"max": age, "plusgroup": age})
+        return self.with_slots(pooled, {"max": age, "plusgroup": age})
 
     def to_frame(self) -> pd.DataFrame:
         """A long table: slot, age, year, any other dimension that varies, value and units."""
-        shown = [AGE, YEAR, *(d for d in range(UNIT, 6) if len(self._labels(d)) > 1)]
+        shown = [AGE, YEAR, *(d for d in range(UNIT, 6) if len(self.slots.labels(d)) > 1)]
         frames = []
-        for name, quant in self._quants.items():
+        for name, quant in self.slots.items():
             levels = [
                 [None] if d == AGE and not quant.by_age else list(quant.labels[d]) for d in shown
             ]
-            names = [self._main.dimensions[d] for d in shown]
+            names = [self.slots.main.dimensions[d] for d in shown]
             frame = pd.MultiIndex.from_product(levels, names=names).to_frame(index=False)
             frame.insert(0, "slot", name)
             frames.append(frame.assign(value=quant.values.ravel(), units=quant.units))
         table = pd.concat(frames, ignore_index=True)
-        first = self._main.axis
+        first = self.slots.main.axis
         return table.assign(**{first: table[first].infer_objects().convert_dtypes()})
 
     def _heading(self) -> list[str]:
@@ -272,17 +261,17 @@ class Composite:
     def _overview(self) -> tuple[list[str], pd.DataFrame]:
         lines = self._heading()
         for d in range(UNIT, 6):
-            if len(labels := self._labels(d)) > 1:
-                lines.append(f"{self._main.dimensions[d]}: {describe(labels)}")
+            if len(labels := self.slots.labels(d)) > 1:
+                lines.append(f"{self.slots.main.dimensions[d]}: {describe(labels)}")
         if self.desc.strip() and not self._appendix():
             lines.append(" ".join(self.desc.split())[:200])
         rows = {}
-        for name, quant in self._quants.items():
+        for name, quant in self.slots.items():
             known = quant.values[~np.isnan(quant.values)]
             if known.size:
                 missing = quant.values.size - known.size
                 rows[name] = (quant.units, f"{known.min():.4g}", f"{known.max():.4g}", missing)
-        if empty := [name for name in self._quants if name not in rows]:
+        if empty := [name for name in self.slots if name not in rows]:
             lines.append(f"empty: {', '.join(empty)}")
         columns = ["units", "min", "max", "missing"]
         return lines, pd.DataFrame(list(rows.values()), list(rows), columns)

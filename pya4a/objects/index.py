@@ -11,7 +11,7 @@ import xarray as xr
 
 from pya4a.errors import DataError
 from pya4a.objects.coerce import Table, describe, labelled_quant
-from pya4a.objects.composite import Composite, Slot, grid_limits, whole_numbers
+from pya4a.objects.composite import Composite, Slot, grid_limits, slots_of, whole_numbers
 from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, ALL_AGES, Quant
 from pya4a.wording import distinct_names, suggestion
@@ -69,7 +69,7 @@ class Index(Composite):
         settings: dict[str, Any] = {"startf": startf, "endf": startf if endf is None else endf}
         if ages is not None:
             settings["ages"] = ages
-        tables = {**dict.fromkeys(self._SLOTS), **slots, "index": main}
+        tables = {**dict.fromkeys(slots_of(type(self))), **slots, "index": main}
         quants = self._coerce(tables, main, units or {})
         self._set(
             quants | self._with_units(quants, units or {}),
@@ -82,15 +82,18 @@ class Index(Composite):
     def replace(self, **changes: Any) -> Self:
         """A copy with other slots or settings, given as to `Index`."""
         fields = {key: str(changes.pop(key)) for key in ("name", "desc") if key in changes}
-        kind = _checked_kind(changes.pop("kind", self.kind), self._main)
+        kind = _checked_kind(changes.pop("kind", self.kind), self.slots.main)
         settings: dict[str, Any] = {
             key: changes.pop(key) for key in ("startf", "endf", "ages") if key in changes
         }
         units = changes.pop("units", {})
         quants = self._replacements(changes)
-        quants.update(self._with_units({**self._quants, **quants}, units))
-        return self._copy(
-            quants, _with_settings(self._range, settings, self._main, kind), kind=kind, **fields
+        quants.update(self._with_units({**self.slots, **quants}, units))
+        return self.with_slots(
+            quants,
+            _with_settings(self.slots.range, settings, self.slots.main, kind),
+            kind=kind,
+            **fields,
         )
 
     def trim(self, *, ages: Iterable[int] | slice) -> Self:
@@ -101,11 +104,11 @@ class Index(Composite):
     def with_plusgroup(self, age: int) -> Self:
         """Sum the ages from `age` up."""
         self._require_ages()
-        known = self._copy({"index": without_missing_code(self._main)[0]}, {})
-        return known._pooled(age, ("index", "catch_n"), {"catch_wt": "catch_n"})
+        known = self.with_slots({"index": without_missing_code(self.slots.main)[0]})
+        return type(self)._pooled(known, age, ("index", "catch_n"), {"catch_wt": "catch_n"})
 
     def _require_ages(self) -> None:
-        if not self._main.by_age:
+        if not self.slots.main.by_age:
             raise DataError(
                 "This index is not by age. To set the ages it covers, use replace(ages=...)."
             )
@@ -113,19 +116,19 @@ class Index(Composite):
     @property
     def startf(self) -> float:
         """When the index's season starts, as a fraction of the year. NaN where it is not set."""
-        return self._range.get("startf", math.nan)
+        return self.slots.range.get("startf", math.nan)
 
     @property
     def endf(self) -> float:
-        return self._range.get("endf", math.nan)
+        return self.slots.range.get("endf", math.nan)
 
     def _facts(self) -> tuple[object, ...]:
         return (*super()._facts(), self.kind)
 
     def _heading(self) -> list[str]:
-        young, old = self._limit("min"), self._limit("max")
-        if self._main.by_age:
-            ages = f"{self._main.axis}s {describe(self.ages)}"
+        young, old = self.slots.limit("min"), self.slots.limit("max")
+        if self.slots.main.by_age:
+            ages = f"{self.slots.main.axis}s {describe(self.ages)}"
         else:
             ages = "all ages" if young is None else f"ages {young}-{old}"
         timing = f"timing {self.startf:.3g}-{self.endf:.3g}"

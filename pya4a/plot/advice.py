@@ -11,8 +11,8 @@ from pya4a.advice.basis import USUAL_DRAWS, agreed, basis_of, spread
 from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.points import equilibrium_curves, points_of, remarks
 from pya4a.advice.status import QUADRANTS, benchmarks, has_no_msy, status_table
+from pya4a.assessment.fit import Fit
 from pya4a.errors import NotApplicableError
-from pya4a.inference.fit import Fit
 from pya4a.objects.units import biomass_units
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, plain, styled
@@ -35,12 +35,15 @@ def kobe(
 ) -> Figure:
     """The stock's path against MSY, and the draws of its last year. It takes what `status` does."""
     basis = basis_of(source, draws, seed, Assumptions.of(assumptions))
-    marks, (size, rate) = benchmarks(basis.outlook, fmsy, ssbmsy, btrigger), basis.outlook.names
+    marks, (size, rate) = (
+        benchmarks(basis.projection, fmsy, ssbmsy, btrigger),
+        basis.projection.names,
+    )
     table = status_table(basis, marks, {}).dropna(subset=["ssb_ratio", "f_ratio"])
     if basis.stock.years[-1] not in table.index:
         raise NotApplicableError(" ".join([*marks.notes, "Give fmsy and ssbmsy."]))
     figure, (axes,) = style.panels(1, 1, 4.6)
-    last = basis.outlook.past["ssb"][-1] / marks.ssb, basis.outlook.past["fbar"][-1] / marks.f
+    last = basis.projection.past["ssb"][-1] / marks.ssb, basis.projection.past["fbar"][-1] / marks.f
     right, top = (
         1.08 * max(1.5, path.max(), np.nanquantile(cloud, 0.98))
         for path, cloud in zip((table.ssb_ratio, table.f_ratio), last, strict=True)
@@ -79,12 +82,12 @@ def equilibrium(
     source: Any, *, draws: Any = None, seed: int | None = 0, **assumptions: Any
 ) -> Figure:
     """The equilibrium curves and their points. It takes `recruitment`, `years` and so on."""
-    stock, outlook, _ = basis_of(source, draws, seed, Assumptions.of(assumptions))
-    points = points_of(outlook, [30])
+    stock, projection, _ = basis_of(source, draws, seed, Assumptions.of(assumptions))
+    points = points_of(projection, [30])
     if np.isnan(points["virgin"].values["ssb"]).mean() > 0.5:
         raise NotApplicableError(" ".join(remarks(points, only="virgin")))
-    curves, (size, rate) = equilibrium_curves(outlook, points), outlook.names
-    numbers, weights = stock._quants["stock_n"].units, stock._quants["catch_wt"].units
+    curves, (size, rate) = equilibrium_curves(projection, points), projection.names
+    numbers, weights = stock.slots["stock_n"].units, stock.slots["catch_wt"].units
     labels = {
         "fbar": style.with_units(rate, "per year"),
         "landings": style.with_units("Landings", biomass_units(numbers, weights)),
@@ -100,10 +103,10 @@ def equilibrium(
     figure.get_layout_engine().set(hspace=0.08, wspace=0.06)  # type: ignore[union-attr, call-arg]
     marked: dict[str, dict[str, Any]] = {}
     for name, point in points.items():
-        if name == "msy" and has_no_msy(outlook):
+        if name == "msy" and has_no_msy(projection):
             continue
         if (fbar := spread("f", point.values["fbar"])["f"]) <= curves.fbar.max():
-            at = outlook.equilibrium(np.array(fbar))
+            at = projection.equilibrium(np.array(fbar))
             marked[name] = {key: np.median(values) for key, values in at.items()}
     # Points often coincide, so they are hollow and of different sizes.
     looks: dict[str, dict[str, Any]] = {
@@ -130,15 +133,15 @@ def equilibrium(
 def production(fit: Fit[Any]) -> Figure:
     """The production curve, with each year's surplus: the change in biomass, plus the catch."""
     style.needs(fit, "biomass", "production curve")
-    outlook = basis_of(fit, None, 0, Assumptions()).outlook
-    points = points_of(outlook, [])
+    projection = basis_of(fit, None, 0, Assumptions()).projection
+    points = points_of(projection, [])
     rates = points["msy"].values["fbar"] * np.geomspace(1e-3, 12, 300)
     curve = np.array(
-        [[each["ssb"][0], each["landings"][0]] for each in map(outlook.equilibrium, rates)]
+        [[each["ssb"][0], each["landings"][0]] for each in map(projection.equilibrium, rates)]
     )
     biomass, catch, years = (
-        outlook.past["ssb"][:, 0],
-        outlook.past["catch"][:, 0],
+        projection.past["ssb"][:, 0],
+        projection.past["catch"][:, 0],
         fit.model._catch_years,
     )
     figure, (axes,) = style.panels(1, 1, 3.6)

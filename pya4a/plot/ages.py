@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pya4a.assessment.fit import Fit
 from pya4a.errors import NotApplicableError
-from pya4a.inference.fit import Fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, plain, styled
 

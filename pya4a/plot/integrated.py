@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pya4a.assessment.arguments import converged_fit, one_fit
+from pya4a.assessment.fit import Fit
 from pya4a.errors import NotApplicableError
-from pya4a.inference.arguments import converged_fit, one_fit
-from pya4a.inference.fit import Fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, cohort_pairs
+from pya4a.assessment.arguments import one_fit
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.errors import DataError
-from pya4a.inference.arguments import one_fit
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
 from pya4a.objects import Index
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from pya4a.inference.arguments import one_fit
-from pya4a.inference.fit import Fit
+from pya4a.assessment.arguments import one_fit
+from pya4a.assessment.fit import Fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, GREY, INK, ORANGE, plain, styled
 

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import one_fit
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, NotApplicableError
-from pya4a.inference.arguments import one_fit
-from pya4a.inference.fit import Fit
 from pya4a.plot.settings import matplotlib_settings
 from pya4a.wording import suggestion
 

@@ -15,10 +15,10 @@ from pya4a.analysis import retro as retros
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.profile import Profile
 from pya4a.analysis.refits import Refits
+from pya4a.assessment.arguments import one_fit
+from pya4a.assessment.draws import Draws
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, NotApplicableError
-from pya4a.inference.arguments import one_fit
-from pya4a.inference.draws import Draws
-from pya4a.inference.fit import Fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
-from pya4a.population.outlook import Outlook, Point, Values, Year
+from pya4a.population.projection import Point, Projection, Values, Year
 
 
 @dataclass(kw_only=True)
-class Mixture(Outlook):
+class Mixture(Projection):
     """Each of the `members` projects the draws at its own `places`."""
 
-    members: Sequence[Outlook]
+    members: Sequence[Projection]
     places: Sequence[Sequence[int]]
 
     def __post_init__(self) -> None:
@@ -32,7 +32,7 @@ class Mixture(Outlook):
     def lacks_curve(self) -> Flags:
         return self._joined([each.lacks_curve.astype(float) for each in self.members]) > 0
 
-    def _each(self) -> Iterator[tuple[Outlook, Callable[[Floats], Floats]]]:
+    def _each(self) -> Iterator[tuple[Projection, Callable[[Floats], Floats]]]:
         """Yield each member, with a function that takes its draws from an array."""
         for member, places in zip(self.members, self.places, strict=True):
 

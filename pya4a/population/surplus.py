@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.population.outlook import Outlook, Point, Values, Year
+from pya4a.population.projection import Point, Projection, Values, Year
 
 HIGHEST_HARVEST_RATE = 0.95
 
@@ -21,7 +21,7 @@ def growth_rate(log_share: Any, r: Any, shape: Any) -> tuple[Any, Any, Any]:
 
 
 @dataclass(kw_only=True)
-class BiomassOutlook(Outlook):
+class BiomassProjection(Projection):
     """`ssb` stands for the biomass, and `fbar` for the harvest rate: the catch over the biomass."""
 
     r: Floats

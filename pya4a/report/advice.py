@@ -11,8 +11,8 @@ from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.options import catch_options
 from pya4a.advice.points import reference_points
 from pya4a.advice.status import has_no_msy, status
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, DataWarning, collected
-from pya4a.inference.fit import Fit
 from pya4a.report.page import Page, Section
 from pya4a.wording import suggestion
 
@@ -24,7 +24,7 @@ def add_advice(page: Page, fit: Fit[Any], options: dict[str, Any]) -> None:
     try:
         with collected(DataWarning):  # The tables' notes repeat them.
             basis = basis_of(fit, None, 0, Assumptions(**_options_of(options, Assumptions)))
-            _add_tables(section, fit, options, has_no_msy(basis.outlook))
+            _add_tables(section, fit, options, has_no_msy(basis.projection))
     except DataError as error:
         if options:
             raise

@@ -10,9 +10,9 @@ import pya4a.plot as plot
 from pya4a.analysis.checks import Checks, check
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.residuals import cohort_consistency
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.refused import RefusedFit, verdict
 from pya4a.errors import DataError, NotApplicableError
-from pya4a.inference.fit import Fit
-from pya4a.inference.refused import RefusedFit, verdict
 from pya4a.plot.style import heading_with_units
 from pya4a.report.advice import add_advice
 from pya4a.report.page import Page

@@ -8,7 +8,7 @@ import pytest
 
 import pya4a
 from pya4a import FileFormatError, LimitError
-from pya4a.io.gathering import read_contents
+from pya4a.io.gathering import read_named_objects
 
 CLEAN = "age,1957,1958,1959\n1,10.5,20,NA\n2,3000,4.25,5\n10,6,7,8\n"
 VALUES = [[10.5, 20, np.nan], [3000, 4.25, 5], [6, 7, 8]]
@@ -182,7 +182,7 @@ def test_an_index_with_its_cv_beside_it_keeps_its_name(tmp_path):
 
 def test_a_column_a_slot_is_a_stock_and_no_index(tmp_path):
     folder_of(tmp_path, cod="year,age,catch.n,m\n2000,1,5,0.3\n2000,2,6,0.2\n")
-    objects = read_contents(tmp_path / "cod.csv").objects
+    objects = read_named_objects(tmp_path / "cod.csv").objects
     assert list(objects) == ["stock"]
     assert objects["stock"].m.values.tolist() == [[0.3], [0.2]]
 
@@ -218,7 +218,7 @@ def test_settings_as_people_save_them(tmp_path, text):
 def test_a_bad_setting_names_its_file_and_line(tmp_path, name, text, message):
     folder_of(tmp_path, catch_n=CLEAN, index_a=CLEAN, **{name: text})
     with pytest.raises(FileFormatError, match=f"{name}.csv: {message}"):
-        read_contents(tmp_path)
+        read_named_objects(tmp_path)
 
 
 def test_an_index_that_the_list_lacks_is_pointed_out(tmp_path):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pya4a
-from pya4a.inference.digest import digest
+from pya4a.assessment.fingerprint import digest
 from tests.models.integrated import simulation
 from tests.simulation import TRUE_FORMULAS
 

@@ -18,7 +18,7 @@ _WHOLE_YEAR = ("all", "unique", "annual", "year", "NA")
 
 def grid_of(stock: Stock, slot: str) -> Floats:
     """(age, year, draw), with one draw or all."""
-    values = stock._quants[slot].values
+    values = stock.slots[slot].values
     return values.reshape(*values.shape[:UNIT], -1)
 
 
@@ -26,14 +26,14 @@ def assessed(stock: Stock) -> Stock:
     """Cut a stock to its years with estimates, and drop the iterations that have none."""
     _require_whole_years(stock)
     for dimension in (UNIT, AREA):
-        if len(stock._labels(dimension)) > 1:
-            name = stock._main.dimensions[dimension]
+        if len(stock.slots.labels(dimension)) > 1:
+            name = stock.slots.main.dimensions[dimension]
             raise DataError(f"Advice is for one {name} at a time. Take one with sel({name}=...).")
-    if not stock._assessment.converged:
+    if not stock.slots.assessment.converged:
         raise DataError("This stock is from a fit that did not converge, so it can give no advice.")
-    has_ages = stock._main.axis == "age" and len(stock.ages) > 1
-    is_production = any(each.production for each in stock._assessment.dynamics)
-    if not is_production and (stock._quants["harvest"].units == "hr" or not has_ages):
+    has_ages = stock.slots.main.axis == "age" and len(stock.ages) > 1
+    is_production = any(each.production for each in stock.slots.assessment.dynamics)
+    if not is_production and (stock.slots["harvest"].units == "hr" or not has_ages):
         raise DataError("Advice from a stock needs F at age. For any other model, give the fit.")
     estimates = grid_of(stock, "stock_n") + grid_of(stock, "harvest")
     known = np.asarray(np.isfinite(estimates).all(axis=AGE))
@@ -52,14 +52,14 @@ def assessed(stock: Stock) -> Stock:
         raise DataError(f"The stock has estimates only in {spans(years)}. Use window().")
     whole = np.asarray(known[known.any(axis=1)].all(axis=0))
     stock = stock.window(years[0], years[-1])
-    if converted := in_common_units(stock._quants):
-        changes = (f"{s} from {stock._quants[s].units} to {q.units}" for s, q in converted.items())
+    if converted := in_common_units(stock.slots):
+        changes = (f"{s} from {stock.slots[s].units} to {q.units}" for s, q in converted.items())
         note = (
             f"The units of the catch and its parts differ, so advice converts {listing(changes)}."
         )
         warn(note)
-        assessment = replace(stock._assessment, notes=[*stock._assessment.notes, note])
-        stock = stock._copy(converted, {})._assessed(assessment)
+        assessment = replace(stock.slots.assessment, notes=[*stock.slots.assessment.notes, note])
+        stock = stock.with_slots(converted).with_slots(assessment=assessment)
     if whole.all() or not whole.any():
         return stock
     warn(
@@ -69,11 +69,11 @@ def assessed(stock: Stock) -> Stock:
 
 
 def _require_whole_years(stock: Stock) -> None:
-    seasons = stock._labels(SEASON)
+    seasons = stock.slots.labels(SEASON)
     remedy = "Advice needs whole years. Fit the stock with all of its seasons, and give that fit."
     if len(seasons) > 1:
         raise DataError(f"The stock has {len(seasons)} seasons. {remedy}")
-    if stock._is_one_season or seasons[0] not in (*_WHOLE_YEAR, 1):
+    if stock.slots.is_one_season or seasons[0] not in (*_WHOLE_YEAR, 1):
         raise DataError(f"This is season {seasons[0]} of a seasonal stock. {remedy}")
     if seasons[0] == 1:  # Some programs give this label to the one season of an annual stock.
         warn(f"The stock's one season is labelled 1, and is taken to be the whole year. {remedy}")
@@ -82,10 +82,12 @@ def _require_whole_years(stock: Stock) -> None:
 def of_iterations(stock: Stock, places: Sequence[int]) -> Stock:
     if len(places) == stock.iterations:
         return stock
-    labels = stock._labels(ITER)
+    labels = stock.slots.labels(ITER)
     kept = [labels[place] for place in places]
-    chosen = stock._map(lambda q: q.select(ITER, kept) if q.values.shape[ITER] > 1 else q, {})
-    return chosen._assessed(stock._assessment.of_iterations(places))
+    chosen = stock.with_slots(
+        stock.slots.map(lambda q: q.select(ITER, kept) if q.values.shape[ITER] > 1 else q)
+    )
+    return chosen.with_slots(assessment=stock.slots.assessment.of_iterations(places))
 
 
 def past_of(stock: Stock) -> dict[str, Floats]:

@@ -37,7 +37,7 @@ class RecentMeans:
         self.recent = (np.arange(len(self.years)) >= len(self.years) - self.count)[:, None]
         self.notes = [f"Selectivity and biology are the means of {self._named(self.recent)}."]
         self.doubts: list[str] = []
-        self.fbar = grid_of(stock, "harvest")[stock._fbar_rows()].mean(axis=AGE)
+        self.fbar = grid_of(stock, "harvest")[stock.slots.fbar_rows].mean(axis=AGE)
         self.fished = self._fished_years()
         self.pattern = self._pattern(dynamics)
 
@@ -96,7 +96,7 @@ class RecentMeans:
             harvest_spwn=biology["harvest_spwn"],
             m_spwn=biology["m_spwn"],
             plusgroup=plusgroup,
-            fbar_rows=self.stock._fbar_rows(),
+            fbar_rows=self.stock.slots.fbar_rows,
             pulse=dynamics.pulse,
         )
 

@@ -21,7 +21,7 @@ _FEWEST_PAIRS = 4
 
 @dataclass(frozen=True)
 class Recruits:
-    """A choice of recruitment, and a `note` that states it. The rest is as in `AgeOutlook`."""
+    """A choice of recruitment, and a `note` that states it. The rest is as in `AgeProjection`."""
 
     curve: Recruitment
     note: str

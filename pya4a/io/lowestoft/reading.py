@@ -19,7 +19,7 @@ from pya4a.io.lowestoft.names import (
     ONE_NUMBER,
     SSB_AGES,
 )
-from pya4a.io.parts import Parts
+from pya4a.io.slot_tables import SlotTables
 from pya4a.io.text import is_number, number_text
 from pya4a.objects.labels.units import split_units
 from pya4a.objects.quant import ALL_AGES, Quant, check_size
@@ -157,7 +157,7 @@ def listed_files(path: Path) -> tuple[str, list[Path]]:
     return lines.title, files
 
 
-def read_survey(path: Path, marks: DecimalMarks) -> dict[str, Parts]:
+def read_survey(path: Path, marks: DecimalMarks) -> dict[str, SlotTables]:
     names, fleets = [], []
     with naming(path):
         lines = Lines(path, marks)
@@ -180,7 +180,7 @@ def read_survey(path: Path, marks: DecimalMarks) -> dict[str, Parts]:
     return dict(zip(distinct_names(names), fleets, strict=True))
 
 
-def _read_fleet(lines: Lines, name: str, path: Path) -> Parts:
+def _read_fleet(lines: Lines, name: str, path: Path) -> SlotTables:
     years = lines.span(f"year of {name}")
     *_, start, end = lines.numbers(lines.take(f"the season of {name}"), 4, f"the season of {name}")
     ages = lines.span(f"age of {name}")
@@ -190,7 +190,7 @@ def _read_fleet(lines: Lines, name: str, path: Path) -> Parts:
     effort, catch = np.where(rows[:1] > 0, rows[:1], np.nan), rows[1:]
     labels = ALL_AGES if ages == SSB_AGES else ages
     settings = {"name": name, "startf": number_text(start), "endf": number_text(end)}
-    parts = Parts(
+    parts = SlotTables(
         settings=settings | ({"kind": "ssb"} if ages == SSB_AGES else {"plusgroup": "yes"})
     )
     if ages == SSB_AGES:

@@ -10,19 +10,19 @@ from pya4a.io.decimals import DecimalMarks
 from pya4a.io.lowestoft.names import READ_CODES
 from pya4a.io.lowestoft.reading import CodedTable, read_tables
 from pya4a.io.omissions import left_out
-from pya4a.io.parts import Parts
+from pya4a.io.slot_tables import SlotTables
 from pya4a.objects.quant import AGE, ALL_AGES, Quant
 from pya4a.wording import listing
 
 _TOTALS = ("landings", "discards", "catch")
 
 
-def from_named(slots: Mapping[Path, str], marks: DecimalMarks) -> Parts:
+def from_named(slots: Mapping[Path, str], marks: DecimalMarks) -> SlotTables:
     """Go by the names alone, since SAM's files often all have the same code."""
     return _assembled(zip(read_tables(list(slots), marks), slots.values(), strict=True))
 
 
-def from_listed(files: Sequence[Path], marks: DecimalMarks) -> Parts:
+def from_listed(files: Sequence[Path], marks: DecimalMarks) -> SlotTables:
     """Read the tables of an index file, by their codes or else in the usual order."""
     tables = read_tables(files, marks)
     codes = [table.code for table in tables]
@@ -35,7 +35,7 @@ def from_listed(files: Sequence[Path], marks: DecimalMarks) -> Parts:
     return _by_codes(tables, codes)
 
 
-def from_codes(files: Sequence[Path], marks: DecimalMarks) -> Parts:
+def from_codes(files: Sequence[Path], marks: DecimalMarks) -> SlotTables:
     """Read tables that have neither an index file nor known names."""
     tables = read_tables(files, marks)
     codes = [table.code for table in tables]
@@ -48,7 +48,7 @@ def from_codes(files: Sequence[Path], marks: DecimalMarks) -> Parts:
     return _by_codes(tables, codes)
 
 
-def _by_codes(tables: Sequence[CodedTable], codes: Sequence[int]) -> Parts:
+def _by_codes(tables: Sequence[CodedTable], codes: Sequence[int]) -> SlotTables:
     pairs = list(zip(tables, codes, strict=False))
     for table in (table for table, code in pairs if code not in READ_CODES):
         left_out(f"{table.file} is not read, as its code does not say what it holds.")
@@ -59,8 +59,8 @@ def _by_codes(tables: Sequence[CodedTable], codes: Sequence[int]) -> Parts:
     return parts
 
 
-def _assembled(tables: Iterable[tuple[CodedTable, str]]) -> Parts:
-    parts = Parts()
+def _assembled(tables: Iterable[tuple[CodedTable, str]]) -> SlotTables:
+    parts = SlotTables()
     for (file, _, quant), slot in tables:
         parts.add(slot, _as_total(quant, file) if slot in _TOTALS else quant, str(file))
     return parts

@@ -15,7 +15,7 @@ from pya4a.io.lowestoft.names import (
     SSB_AGES,
     table_prefix,
 )
-from pya4a.io.parts import require_plain
+from pya4a.io.slot_tables import require_plain
 from pya4a.io.text import number_text
 from pya4a.objects import Index, Stock
 from pya4a.objects.catches import in_common_units
@@ -60,8 +60,7 @@ def index_file_texts(stock: Stock, index_name: str, survey_names: Iterable[str])
     require_plain(stock, "the Lowestoft format", "The stock")
     prefix = table_prefix(index_name)
     texts = {
-        f"{prefix}{slot}.txt": table_text(stock, slot, stock._quants[slot])
-        for slot in CODES.values()
+        f"{prefix}{slot}.txt": table_text(stock, slot, stock.slots[slot]) for slot in CODES.values()
     }
     names = [*texts, *survey_names]
     return {**texts, index_name: "\n".join([_title(stock.name, "Stock"), "1", *names, ""])}
@@ -69,7 +68,7 @@ def index_file_texts(stock: Stock, index_name: str, survey_names: Iterable[str])
 
 def _with_unsampled_years_missing(stock: Stock) -> Quant:
     """SAM's files have no total catch, so there a year of zeros would mean a closed fishery."""
-    catch = stock._main
+    catch = stock.slots.main
     is_unsampled = ~(catch.grid > 0).any(axis=AGE) & (stated_catch(stock) > 0)
     if is_unsampled.any():
         years = spans(np.compress(is_unsampled, stock.years).tolist())
@@ -81,12 +80,15 @@ def _with_unsampled_years_missing(stock: Stock) -> Quant:
 
 def sam_texts(stock: Stock) -> dict[str, str]:
     require_plain(stock, "SAM's format", "The stock")
-    catch, landings = stock._main, (stock._quants | in_common_units(stock._quants))["landings_n"]
+    catch, landings = (
+        stock.slots.main,
+        (stock.slots.quants | in_common_units(stock.slots))["landings_n"],
+    )
     with np.errstate(all="ignore"):
         shares = np.where(catch.values == 0, 1, np.minimum(landings.values / catch.values, 1))
     unsplit = landings.empty
     quants = {
-        **stock._quants,
+        **stock.slots,
         "catch_n": _with_unsampled_years_missing(stock),
         LANDED_SHARE: catch.like(np.ones_like(shares) if unsplit else shares, units=""),
     }
@@ -102,26 +104,24 @@ def survey_text(indices: Mapping[str, Index]) -> str:
     ]
     for name, index in indices.items():
         require_plain(index, "a survey file", f"The index {name}")
-        if index._main.by_age:
+        if index.slots.main.by_age:
             is_held = index.kind == "numbers"
         else:
-            all_ages = index._limit("min") is None and index._limit("max") is None
+            all_ages = index.slots.limit("min") is None and index.slots.limit("max") is None
             is_held = index.kind == "ssb" and all_ages
         if not is_held:
             raise FileFormatError(
                 f"A survey file holds only numbers at age, or the SSB of all ages, and {name} is "
                 "neither. Write CSV, Excel, netCDF or R's files."
             )
-        if not index._quants["index_var"].empty:
+        if not index.slots["index_var"].empty:
             warn(f"A survey file cannot hold the variances of {name}, which weight a fit.")
-        values, catch, effort = (
-            index._quants[slot].grid for slot in ("index", "catch_n", "effort")
-        )
+        values, catch, effort = (index.slots[slot].grid for slot in ("index", "catch_n", "effort"))
         _refuse_negatives(values, f"The index {name}")
         with np.errstate(all="ignore"):
             if not (effort > 0).all() or not np.array_equal(catch / effort, values, equal_nan=True):
                 catch, effort = values, np.ones_like(effort)
-        ages = index.ages if index._main.by_age else SSB_AGES
+        ages = index.ages if index.slots.main.by_age else SSB_AGES
         lines += [
             _title(name, "Fleet"),
             f"{index.years[0]}\t{index.years[-1]}",

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, Error, FileFormatError, FormulaError, LimitError
-from pya4a.inference.fit import Fit
 from pya4a.io.r import fits, flr, frames, nodes, quirks
 from pya4a.io.r.formulas import FormulaText, formula_node, formula_text
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode, UnknownObjectError

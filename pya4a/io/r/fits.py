@@ -88,15 +88,15 @@ def fit_node(fit: A4aFit | Fits) -> RNode:
     )
     indices = fit.model.indices
     index = {name: _index_node(fitted, indices[name]) for name, fitted in fit.index.items()}
-    years = fit.model.stock._main.labels[YEAR]
-    arrays = {slot: stock._quants[slot].select(YEAR, years) for slot in _ARRAYS}
-    limits = {**stock._range, "maxyear": float(years[-1])}
+    years = fit.model.stock.slots.main.labels[YEAR]
+    arrays = {slot: stock.slots[slot].select(YEAR, years) for slot in _ARRAYS}
+    limits = {**stock.slots.range, "maxyear": float(years[-1])}
     return _a4a_fit(stock.name, stock.desc, limits, arrays, index, summary, _arguments(fit))
 
 
 def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:
     """On the observed index's own grid, as FLa4a's residuals and plots need."""
-    quant, own = labelled_quant(fitted, "index"), observed._main
+    quant, own = labelled_quant(fitted, "index"), observed.slots.main
     quant = quant.select(YEAR, own.labels[YEAR])
     labels = tuple(
         own.labels[d] if d == AGE or len(own.labels[d]) == size else quant.labels[d]
@@ -104,7 +104,7 @@ def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:
     )
     biomass = nodes.numeric(not own.by_age, "logical")
     node = flr.quant_node(quant.changed(labels=labels))
-    return node.having(FLIndexBiomass=biomass, range=nodes.named_numbers(observed._range))
+    return node.having(FLIndexBiomass=biomass, range=nodes.named_numbers(observed.slots.range))
 
 
 def _arguments(fit: A4aFit | Fits) -> list[tuple[str | None, RNode]]:

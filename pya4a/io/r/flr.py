@@ -11,7 +11,7 @@ from pya4a.io.r import nodes, quirks
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode, character
 from pya4a.objects import Index, Stock
 from pya4a.objects.assessment import Assessment
-from pya4a.objects.composite import Composite
+from pya4a.objects.composite import Composite, slots_of
 from pya4a.objects.labels.fleets import index_kind
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, Quant, as_label
 
@@ -125,7 +125,7 @@ def _kind_by_type(node: RNode, index: Quant, limits: dict[str, float], path: str
 
 
 def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composite:
-    present = [slot for slot in kind_of._SLOTS if r_name(slot) in node.attributes]
+    present = [slot for slot in slots_of(kind_of) if r_name(slot) in node.attributes]
     quants = {s: read_quant(node.attributes[r_name(s)], f"{path}@{r_name(s)}") for s in present}
     fields: dict[str, Any] = {"name": node.text("name"), "desc": node.text("desc")}
     limits = read_range(node)
@@ -140,11 +140,11 @@ def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composit
             )
             fields.update(kind="ssb", desc=bare)
     elif (verdict := node.attributes.get(_CONVERGED, NULL)).type in NUMERIC and 0 in verdict.data:
-        fields["_assessment"] = Assessment(converged=False)
-    found = kind_of._assemble(quants, limits, **fields)
-    absent = {slot: quant for slot, quant in found._quants.items() if slot not in present}
+        fields["assessment"] = Assessment(converged=False)
+    found = kind_of.from_slots(quants, limits, **fields)
+    absent = {slot: quant for slot, quant in found.slots.items() if slot not in present}
     origin = quirks.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
-    return kind_of._assemble(found._quants, found._range, _origin=origin, **fields)
+    return kind_of.from_slots(found.slots, found.slots.range, origin=origin, **fields)
 
 
 def read_range(node: RNode) -> dict[str, float]:
@@ -154,7 +154,7 @@ def read_range(node: RNode) -> dict[str, float]:
 
 
 def composite_node(composite: Composite) -> RNode:
-    return quirks.restore(_composite_node(composite, composite._quants), composite._origin)
+    return quirks.restore(_composite_node(composite, composite.slots), composite.slots.origin)
 
 
 def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
@@ -170,8 +170,8 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
         elif composite.kind == "biomass" and desc.startswith(SSB_MARK):
             desc = f"Biomass, not {desc}"
     elif isinstance(composite, Stock):
-        composite._assessment.warn_of_lost_dynamics("R's objects")
-        if not composite._assessment.converged:
+        composite.slots.assessment.warn_of_lost_dynamics("R's objects")
+        if not composite.slots.assessment.converged:
             slots[_CONVERGED] = nodes.numeric(False, "logical")
     slots.update(name=character(composite.name), desc=character(desc))
     return nodes.s4(name, {**slots, "range": nodes.named_numbers(_range(composite))})
@@ -179,7 +179,7 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
 
 def _range(composite: Composite) -> dict[str, float]:
     """An FLStock is not valid without Fbar's ages, so it gets those that Fbar falls back on."""
-    ends = dict(composite._range)
+    ends = dict(composite.slots.range)
     if isinstance(composite, Stock):
         for end in ("min", "max"):
             if math.isnan(ends.get(f"{end}fbar", math.nan)):

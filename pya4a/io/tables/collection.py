@@ -5,7 +5,7 @@ from functools import cached_property
 
 from pya4a.errors import FileFormatError, warn
 from pya4a.io.omissions import left_out
-from pya4a.io.parts import Parts
+from pya4a.io.slot_tables import SlotTables
 from pya4a.io.tables import surveys
 from pya4a.io.tables.grid import Grid, Key
 from pya4a.io.tables.named import Table, tables_of
@@ -21,6 +21,7 @@ from pya4a.io.tables.settings import (
 )
 from pya4a.io.tables.sheets import Sheet
 from pya4a.objects import Index, Stock
+from pya4a.objects.composite import slots_of
 from pya4a.objects.labels.ages_and_years import number_label
 from pya4a.objects.labels.columns import AXES, FLEET, SLOT, column_meaning
 from pya4a.objects.labels.tables import (
@@ -95,9 +96,9 @@ class Collection:
         return not is_one_index and any(key.fleet for key in table.grid(True).cells)
 
     @cached_property
-    def _long_parts(self) -> dict[str | None, Parts]:
+    def _long_parts(self) -> dict[str | None, SlotTables]:
         """The long tables' contents by index, with the stock's under None."""
-        parts: dict[str | None, Parts] = {}
+        parts: dict[str | None, SlotTables] = {}
         for table in self.long:
             grid = table.grid(has_fleets=True)
             surveys.join_spellings(
@@ -108,9 +109,9 @@ class Collection:
             )
             unnamed = table.name if has_unnamed_index else None
             for (fleet, name), text in grid.texts.items():
-                parts.setdefault(fleet or unnamed, Parts()).settings[setting_name(name or "")] = (
-                    text
-                )
+                parts.setdefault(fleet or unnamed, SlotTables()).settings[
+                    setting_name(name or "")
+                ] = text
             for key, slot in _slots_of_long(grid, SLOT in table.meanings, unnamed).items():
                 owner = key.fleet or unnamed
                 quant = (
@@ -118,11 +119,11 @@ class Collection:
                     if owner and slot == "index"
                     else grid.quant(key)
                 )
-                parts.setdefault(owner, Parts()).add(slot, quant, f"{slot} in {table.source}")
+                parts.setdefault(owner, SlotTables()).add(slot, quant, f"{slot} in {table.source}")
         return parts
 
-    def stock(self) -> Parts | None:
-        parts = self._long_parts.get(None, Parts())
+    def stock(self) -> SlotTables | None:
+        parts = self._long_parts.get(None, SlotTables())
         grids = {table: table.grid() for key, table in self.named.items() if key in self.of_stock}
         slots = {
             (table, key): slot
@@ -162,7 +163,7 @@ class Collection:
             read = listing(f"{key.slot} as {slot}" for key, slot in found.items())
             warn(f"{table.source} has several columns, which are read so: {read}.")
         for key in (key for key in unknown if key not in found):
-            hint = suggestion(key.slot, Stock._SLOTS)
+            hint = suggestion(key.slot, slots_of(Stock))
             if (own is not None and own not in found.values()) or not found:
                 titles = listing(str(each.slot) for each in grid.cells)
                 raise FileFormatError(
@@ -182,13 +183,13 @@ class Collection:
             tables = {name: self._listed_table(name, own) for name, own in self.manifest.items()}
         else:
             marked = self._unlisted_indices()
-            extras = {f"{key}_{slot}" for key in marked for slot in Index._SLOTS}
+            extras = {f"{key}_{slot}" for key in marked for slot in slots_of(Index)}
             names = {key: self.named[key].name for key in marked if key not in extras}
             tables = {index_name(name) or name: key for key, name in names.items()}
         found = {
             f"{key}_{slot}": (name, slot)
             for name, key in tables.items()
-            for slot in Index._SLOTS
+            for slot in slots_of(Index)
             if slot != "index"
         }
         found |= {key: (name, "index") for name, key in tables.items()}
@@ -220,16 +221,18 @@ class Collection:
             return marked or others
         return marked or [key for key in others if mentions_indices(self.named[key].name)]
 
-    def indices(self) -> dict[str, Parts]:
+    def indices(self) -> dict[str, SlotTables]:
         parts = {name: each for name, each in self._long_parts.items() if name is not None}
         for name, settings in self.manifest.items():
             own = {key: value for key, value in settings.items() if key != "table"}
-            parts.setdefault(name, Parts()).settings |= own
+            parts.setdefault(name, SlotTables()).settings |= own
         for plain, (name, slot) in self._index_tables.items():
             table = self.named[plain]
             grid = table.grid()
             if slot != "index" and len(grid.cells) == 1:
-                parts.setdefault(name, Parts()).add(slot, grid.quant(*grid.cells), table.source)
+                parts.setdefault(name, SlotTables()).add(
+                    slot, grid.quant(*grid.cells), table.source
+                )
                 continue
             keys = surveys.index_columns(grid, list(grid.cells), self.manifest)
             is_named = len(grid.cells) == 1 or (len(keys) == 1 and index_name(table.name))
@@ -237,7 +240,7 @@ class Collection:
                 owner = name if is_named and key.slot not in self.manifest else key.slot or name
                 quant, own_parts = (
                     surveys.index_quant(grid, key, owner),
-                    parts.setdefault(owner, Parts()),
+                    parts.setdefault(owner, SlotTables()),
                 )
                 own_parts.add(slot, quant, table.source)
                 if not own_parts.settings.get("kind"):
@@ -288,7 +291,7 @@ def _strip_stock_name(tables: list[Table]) -> None:
 
 
 def _slots_of_long(grid: Grid, has_slots: bool, unnamed: str | None) -> dict[Key, str]:
-    of_index = {slot: slot for slot in Index._SLOTS}
+    of_index = {slot: slot for slot in slots_of(Index)}
     titles = list(dict.fromkeys(key.slot for key in grid.cells))
     slots: dict[str | None, str] = {}
     if not has_slots:  # Its columns of numbers are the index, and perhaps the index's other slots.
@@ -324,7 +327,7 @@ def _slots_of_long(grid: Grid, has_slots: bool, unnamed: str | None) -> dict[Key
             continue
         name = "index" if is_index and (key.slot is None or len(titles) == 1) else key.slot or ""
         if (slot := of_index.get(plain_name(name)) if is_index else stock_slot(name)) is None:
-            known = Index._SLOTS if is_index else Stock._SLOTS
+            known = slots_of(Index) if is_index else slots_of(Stock)
             raise FileFormatError(
                 f"{grid.source}: there is no slot '{name}'. {suggestion(name, known)}"
             )

@@ -2,7 +2,7 @@
 
 from pya4a.errors import FileFormatError
 from pya4a.io.files import naming
-from pya4a.io.parts import UNITS, check_setting
+from pya4a.io.slot_tables import UNITS, check_setting
 from pya4a.io.tables.sheets import Row, Sheet
 from pya4a.objects.labels.columns import REMARK, column_meaning
 from pya4a.objects.labels.words import plain_name

@@ -11,10 +11,11 @@ import numpy as np
 
 from pya4a import limits
 from pya4a.errors import FileFormatError
-from pya4a.io.parts import UNITS, Parts, parts_of
+from pya4a.io.slot_tables import UNITS, SlotTables, tables_of_slots
 from pya4a.io.tables.settings import INDICES, SETTINGS
 from pya4a.io.tables.sheets import Cell
 from pya4a.objects import Index, Stock
+from pya4a.objects.composite import slots_of
 from pya4a.objects.labels.words import plain_name
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, LATER_DIMENSIONS, UNIT, YEAR, Quant
 
@@ -45,11 +46,11 @@ def cell_count(rows: Rows) -> int:
     return len(rows) * len(next(iter(rows), ()))
 
 
-def settings_rows(parts: Parts) -> Rows:
+def settings_rows(parts: SlotTables) -> Rows:
     return [("setting", "value"), *parts.settings.items()]
 
 
-def manifest_rows(parts: Mapping[str, Parts], stems: Mapping[str, str]) -> Rows:
+def manifest_rows(parts: Mapping[str, SlotTables], stems: Mapping[str, str]) -> Rows:
     titles = sorted(
         {key: 0 for each in parts.values() for key in each.settings},
         key=lambda key: key.startswith(UNITS),
@@ -62,14 +63,14 @@ def manifest_rows(parts: Mapping[str, Parts], stems: Mapping[str, str]) -> Rows:
 
 
 def stock_sheets(stock: Stock, layout: str) -> dict[str, Rows]:
-    parts = parts_of(stock)
+    parts = tables_of_slots(stock)
     plus = stock.plusgroup is not None
     sheets = {slot: _table(quant, layout, plus) for slot, quant in parts.tables.items()}
     return {SETTINGS: settings_rows(parts), **sheets}
 
 
 def index_sheets(indices: Mapping[str, Index], layout: str) -> dict[str, Rows]:
-    parts = {name: parts_of(index) for name, index in indices.items()}
+    parts = {name: tables_of_slots(index) for name, index in indices.items()}
     stems = _stems(list(indices))
     sheets = {INDICES: manifest_rows(parts, stems)}
     for name, each in parts.items():
@@ -85,7 +86,7 @@ def _stems(names: list[str]) -> dict[str, str]:
     safe = [
         f"index_{re.sub('[^A-Za-z0-9]+', '-', name).strip('-')}"[:_LONGEST_STEM] for name in names
     ]
-    every = [plain_name(f"{stem}_{slot}") for stem in safe for slot in ("", *Index._SLOTS)]
+    every = [plain_name(f"{stem}_{slot}") for stem in safe for slot in ("", *slots_of(Index))]
     if len(set(every)) < len(every) or "index" in every:
         safe = [f"index_{number}" for number in range(1, len(names) + 1)]
     return dict(zip(names, safe, strict=True))
@@ -137,8 +138,8 @@ def _table(quant: Quant, layout: str, plus: bool) -> Rows:
 
 def one_table(stock: Stock | None, indices: Mapping[str, Index]) -> Rows:
     """Everything in one long table. A setting is a row with a text and no value."""
-    owners: dict[str | None, Parts] = {None: parts_of(stock)} if stock else {}
-    owners |= {name: parts_of(index) for name, index in indices.items()}
+    owners: dict[str | None, SlotTables] = {None: tables_of_slots(stock)} if stock else {}
+    owners |= {name: tables_of_slots(index) for name, index in indices.items()}
     quants = [quant for parts in owners.values() for quant in parts.tables.values()]
     axes, shown = {_axis(quant) for quant in quants}, _shown(quants)
     if len(axes) > 1:

@@ -38,7 +38,7 @@ def read_biology(
 
 
 def _checked(stock: Stock, slot: str, years: list[int], extra_year: bool) -> Floats:
-    values = stock._quants[slot].grid[:, : len(years) + extra_year]
+    values = stock.slots[slot].grid[:, : len(years) + extra_year]
     if extra_year:
         # Where the next year has a gap or is not given, each age keeps its latest real value.
         latest = np.where(gaps_in(slot, values), -1, np.arange(values.shape[1])).max(axis=1)
@@ -59,8 +59,8 @@ def _checked(stock: Stock, slot: str, years: list[int], extra_year: bool) -> Flo
 
 
 def check_catch_weights(stock: Stock, years: list[int]) -> None:
-    weights = stock._quants["catch_wt"].grid
-    bad = (stock._main.grid > 0) & ~(np.isfinite(weights) & (weights >= 0))
+    weights = stock.slots["catch_wt"].grid
+    bad = (stock.slots.main.grid > 0) & ~(np.isfinite(weights) & (weights >= 0))
     if bad.any():
         raise DataError(
             f"The stock's catch_wt is NA or negative at {where(bad, stock.ages, years)}, where "

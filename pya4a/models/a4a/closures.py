@@ -21,7 +21,7 @@ def find_closures(
     def named(flags: Flags) -> str:
         return spans(itertools.compress(years, flags))
 
-    is_sampled = np.asarray((stock._main.grid > 0).any(axis=AGE))
+    is_sampled = np.asarray((stock.slots.main.grid > 0).any(axis=AGE))
     closed = closed_years(stock) if given is None else np.isin(years, given)
     if (closed & is_sampled).any():
         raise DataError(f"closed_years has {named(closed & is_sampled)}, when there was a catch.")

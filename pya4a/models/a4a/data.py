@@ -17,6 +17,7 @@ from pya4a.objects.composite import whole_numbers
 from pya4a.objects.gaps import where
 from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
+from pya4a.objects.seasons import annual
 from pya4a.wording import counted, listing, spans
 
 CATCH = "catch"
@@ -82,7 +83,7 @@ class Data:
     @property
     def catch_wt(self) -> Floats:
         """The weights of the years with a catch. A closed year needs none."""
-        weights = self.stock._quants["catch_wt"].grid
+        weights = self.stock.slots["catch_wt"].grid
         return np.where(self.closed[: weights.shape[YEAR]], 0, weights)
 
     @property
@@ -110,8 +111,8 @@ def prepare(
 ) -> Data:
     """Check one iteration of one unit, and lay it on the model's ages and years."""
     notes: list[str] = []
-    if len(stock._labels(SEASON)) > 1:
-        stock = stock._annual()
+    if len(stock.slots.labels(SEASON)) > 1:
+        stock = annual(stock)
         notes.append(
             "The seasons are collapsed: catch and M summed, and the other biology averaged."
         )
@@ -125,7 +126,7 @@ def prepare(
     model_years = years + [next_year] * extra
 
     closed = find_closures(assessed, years, closed_years, notes)
-    catch = assessed._main
+    catch = assessed.slots.main
     catch = catch.changed(values=np.where(closed[:, None, None, None, None], np.nan, catch.values))
     sources = [_Source(CATCH, CATCH, slice(0, len(ages)), math.nan, catch, catch.variance)]
     sources += [_index_source(name, index, ages) for name, index in indices.items()]
@@ -134,20 +135,20 @@ def prepare(
     check_catch_weights(assessed, years)
     if stock.minfbar is None or stock.maxfbar is None:
         notes.append(
-            f"The stock has no Fbar ages, so Fbar is over {spans(ages[stock._fbar_rows()])}. "
+            f"The stock has no Fbar ages, so Fbar is over {spans(ages[stock.slots.fbar_rows])}. "
             "Set them with stock.replace(minfbar=..., maxfbar=...)."
         )
     if not indices:
         notes.append("There is no index, so only the formulas determine the last years' F.")
     plusgroup = stock.plusgroup is not None and len(ages) > 1
     return Data(
-        assessed, ages, model_years, extra, plusgroup, stock._fbar_rows(),
+        assessed, ages, model_years, extra, plusgroup, stock.slots.fbar_rows,
         closed=np.pad(closed, (0, int(extra)), "edge"), fleets=fleets, notes=notes, **biology,
     )  # fmt: skip
 
 
 def _grid(stock: Stock) -> tuple[list[int], list[int]]:
-    main = stock._main
+    main = stock.slots.main
     if main.axis == "len" or not main.by_age:
         raise DataError("The stock is not by age. Convert lengths to ages before fitting.")
     ages, years = (
@@ -162,7 +163,7 @@ def _grid(stock: Stock) -> tuple[list[int], list[int]]:
             )
     for slot in (*BIOLOGY, "catch_wt"):
         for dimension, what in ((AGE, "ages"), (YEAR, "years")):
-            if (found := stock._quants[slot].labels[dimension]) != main.labels[dimension]:
+            if (found := stock.slots[slot].labels[dimension]) != main.labels[dimension]:
                 raise DataError(
                     f"The {what} do not match: {slot} has {describe(found)} "
                     f"and catch_n has {describe(main.labels[dimension])}."
@@ -173,9 +174,9 @@ def _grid(stock: Stock) -> tuple[list[int], list[int]]:
 def _years_with_catch(
     stock: Stock, years: list[int], closed: Sequence[int], notes: list[str]
 ) -> list[int]:
-    catch = stock._main.grid
+    catch = stock.slots.main.grid
     if np.isnan(catch).all():
-        landed = not stock._quants["landings_n"].empty
+        landed = not stock.slots["landings_n"].empty
         hint = (
             "It has landings_n: use stock.replace(catch_n=stock.landings_n + "
             "stock.discards_n.fillna(0)), and set catch_wt too."
@@ -190,7 +191,7 @@ def _years_with_catch(
 
 
 def _observes(index: Index, year: int, zeros: str | float) -> bool:
-    values = index._main.select(YEAR, [year]).values
+    values = index.slots.main.select(YEAR, [year]).values
     return bool((values > 0 if zeros == "missing" else values >= 0).any())
 
 
@@ -274,8 +275,8 @@ class _Source:
 
 
 def _index_source(name: str, index: Index, ages: list[int]) -> _Source:
-    title, main = f"The index {name}", index._main
-    if len(index._labels(SEASON)) > 1:
+    title, main = f"The index {name}", index.slots.main
+    if len(index.slots.labels(SEASON)) > 1:
         raise DataError(f"{title} has several seasons. Make each one an index of its own.")
     timing = (index.startf + index.endf) / 2
     if not 0 <= timing <= 1:
@@ -284,10 +285,10 @@ def _index_source(name: str, index: Index, ages: list[int]) -> _Source:
             f"{index.endf:g}. Set them as fractions, with index.replace(startf=..., endf=...)."
         )
     kind = index.kind
-    if kind == "numbers" and not main.by_age and index._limit("min") is not None:
+    if kind == "numbers" and not main.by_age and index.slots.limit("min") is not None:
         kind = TOTAL_NUMBERS
     if kind != "numbers":
-        young, old = index._limit("min"), index._limit("max")
+        young, old = index.slots.limit("min"), index.slots.limit("max")
         own = [ages[0] if young is None else young, ages[-1] if old is None else old]
         remedy = "Set those it covers with index.replace(ages=...)."
     elif main.axis == "len" or not main.by_age:
@@ -302,7 +303,7 @@ def _index_source(name: str, index: Index, ages: list[int]) -> _Source:
             f"The ages do not match: the index {name} has {own[0]}-{own[-1]}, "
             f"and the stock {spans(ages)}. {remedy}"
         )
-    variance = index._quants["index_var"]
+    variance = index.slots["index_var"]
     if kind == "numbers":
         main, variance = (q.select(AGE, range(own[0], own[-1] + 1)) for q in (main, variance))
     rows = slice(own[0] - ages[0], own[-1] - ages[0] + 1)

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.inference.estimates import Parameters, Trajectory
-from pya4a.inference.fit import Fit
+from pya4a.assessment.estimates import Parameters, Trajectory
+from pya4a.assessment.fit import Fit
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Penalised, Smoothed, Weights
 from pya4a.inference.threads import one_thread
@@ -21,6 +21,7 @@ from pya4a.models.a4a.likelihood import Evaluation, Likelihood
 from pya4a.models.a4a.search import usual_guess
 from pya4a.models.a4a.simulator import A4aSimulator
 from pya4a.objects import Stock
+from pya4a.objects.estimates import with_estimates
 from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.population.curves import Recruitment
@@ -177,11 +178,11 @@ class A4aFit(Fit["A4aModel"]):
 
     @property
     def _number_units(self) -> str:
-        return self._data.stock._main.units
+        return self._data.stock.slots.main.units
 
     @property
     def _biomass_units(self) -> str:
-        return biomass_units(self._number_units, self._data.stock._quants["stock_wt"].units)
+        return biomass_units(self._number_units, self._data.stock.slots["stock_wt"].units)
 
     @property
     def _units(self) -> dict[str, str]:
@@ -190,7 +191,7 @@ class A4aFit(Fit["A4aModel"]):
         return {
             **dict.fromkeys(("ssb", "biomass"), self._biomass_units),
             **{"fbar": "per year", "recruitment": self._number_units, "catch": catch},
-            **{f"source:{name}": each._main.units for name, each in sources.items()},
+            **{f"source:{name}": each.slots.main.units for name, each in sources.items()},
         }
 
     @cached_property
@@ -231,8 +232,8 @@ class A4aFit(Fit["A4aModel"]):
         """The stock with the estimated numbers, F and catch: FLa4a's `stock + fit`."""
         harvest, stock_n, catch_n, _ = self._estimates
         with np.errstate(all="ignore"):
-            stock = self._data.stock._with_estimates(
-                stock_n[:, : harvest.shape[YEAR]], harvest, catch_n
+            stock = with_estimates(
+                self._data.stock, stock_n[:, : harvest.shape[YEAR]], harvest, catch_n
             )
         return self._marked(stock, self._simulator)
 
@@ -245,7 +246,7 @@ class A4aFit(Fit["A4aModel"]):
         with np.errstate(all="ignore"):
             quant = Quant.on_grid(np.exp(logs), labels, self._data.years[fleet.block[YEAR]], units)
         if fleet.kind != CATCH:
-            own = self.model.indices[fleet.name]._main.labels
+            own = self.model.indices[fleet.name].slots.main.labels
             for dimension in (AGE, YEAR) if fleet.by_age else (YEAR,):
                 kept = [label for label in quant.labels[dimension] if label in own[dimension]]
                 quant = quant.select(dimension, kept)
@@ -264,7 +265,7 @@ class A4aFit(Fit["A4aModel"]):
     @property
     def index(self) -> dict[str, xr.DataArray]:
         """Each fitted index."""
-        units = {name: index._main.units for name, index in self.model.indices.items()}
+        units = {name: index.slots.main.units for name, index in self.model.indices.items()}
         return {
             fleet.name: self._for_fleet("index", fleet, self._log_fitted(fleet), units[fleet.name])
             for fleet in self._data.fleets[1:]

@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pya4a.assessment.refused import RefusedFit, verdict
+from pya4a.assessment.summary import Summary, aligned, bullets, last_years, page
 from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor
-from pya4a.inference.refused import RefusedFit, verdict
-from pya4a.inference.summary import Summary, aligned, bullets, last_years, page
 from pya4a.models.a4a.fit import A4aFit
 from pya4a.objects import Stock
 from pya4a.objects.assessment import Assessment
 from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.composite import slots_of
 from pya4a.objects.quant import ITER, LATER_DIMENSIONS, YEAR, Quant, stack
 
 if TYPE_CHECKING:
@@ -177,18 +178,20 @@ class Fits(Sequence[A4aFit | RefusedFit]):
         longest = max(stocks.values(), key=lambda stock: len(stock.years))
         quants = {
             slot: self._stack(
-                {place: stock._quants[slot] for place, stock in stocks.items()},
+                {place: stock.slots[slot] for place, stock in stocks.items()},
                 hide_failed=not slot.endswith(("_wt", "_spwn")) and slot not in ("m", "mat"),
             )
-            for slot in Stock._SLOTS
+            for slot in slots_of(Stock)
         }
         desc, members = self.model.stock.desc, []
         if list(self._labels) == [ITER]:
             # Each fit's problems are in `problems`, and would be too many for advice to repeat.
-            members = [(replace(s._assessment, notes=()), [place]) for place, s in stocks.items()]
+            members = [
+                (replace(s.slots.assessment, notes=()), [place]) for place, s in stocks.items()
+            ]
         assessment = Assessment.pooled(members, follows_curves=False)
-        return longest._assessed(assessment)._copy(
-            quants, {}, desc=desc if self.converged else f"NOT ALL CONVERGED. {desc}".strip()
+        return longest.with_slots(assessment=assessment).with_slots(
+            quants, desc=desc if self.converged else f"NOT ALL CONVERGED. {desc}".strip()
         )
 
     def update(self, *, executor: Executor | None = None, **settings: Any) -> Any:

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from pya4a import limits
+from pya4a.assessment.model import Model
+from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.errors import DataError
 from pya4a.inference.batch import Executor, run_all
-from pya4a.inference.model import Model
 from pya4a.inference.optimum import Optimum
-from pya4a.inference.refused import RefusedFit, attempt
 from pya4a.inference.threads import one_thread
 from pya4a.models.a4a import search, storage
 from pya4a.models.a4a.covariates import read_covariates
@@ -43,6 +43,7 @@ from pya4a.objects.closures import closed_years
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import Labels, Quant
+from pya4a.objects.seasons import annual
 from pya4a.wording import spans
 
 
@@ -109,8 +110,11 @@ class A4aModel(Model):
         """Tell whether any iteration, unit or area has a year with no fishing."""
         if not self._replicates:
             return bool(self._likelihood.data.closed.any())
-        stock = self.stock._annual()
-        parts = (stock._map(operator.methodcaller("part", at), {}) for at in self._places())
+        stock = annual(self.stock)
+        parts = (
+            stock.with_slots(stock.slots.map(operator.methodcaller("part", at)))
+            for at in self._places()
+        )
         return bool(self.closed_years) or any(closed_years(part).any() for part in parts)
 
     def _check_settings(self) -> None:
@@ -139,7 +143,7 @@ class A4aModel(Model):
 
     @cached_property
     def _start(self) -> dict[str, Quant]:
-        return {} if self.start is None else read_start(self.start, self.stock._main)
+        return {} if self.start is None else read_start(self.start, self.stock.slots.main)
 
     @cached_property
     def _replicates(self) -> dict[int, Labels]:
@@ -283,8 +287,8 @@ class A4aModel(Model):
         return self.update(indices={key: each for key, each in self.indices.items() if key != name})
 
     def _with_m_times(self, factor: float) -> Self:
-        m = self.stock._quants["m"]
-        return self.update(stock=self.stock._copy({"m": m.changed(values=m.values * factor)}, {}))
+        m = self.stock.slots["m"]
+        return self.update(stock=self.stock.with_slots({"m": m.changed(values=m.values * factor)}))
 
     def _part_settings(self, places: Mapping[int, int]) -> dict[str, Any]:
         def part(quant: Quant) -> Quant:
@@ -293,8 +297,11 @@ class A4aModel(Model):
         used = self._formulas.variables()
         first = dict.fromkeys(places, 0)
         return self.settings | {
-            "stock": self.stock._map(part, {}),
-            "indices": {name: index._map(part, {}) for name, index in self.indices.items()},
+            "stock": self.stock.with_slots(self.stock.slots.map(part)),
+            "indices": {
+                name: index.with_slots(index.slots.map(part))
+                for name, index in self.indices.items()
+            },
             "covar": {
                 n: q.part(places if n in used else first) for n, q in self._covariates.items()
             }
@@ -313,7 +320,7 @@ class A4aModel(Model):
 
     def __repr__(self) -> str:
         lines = [f"  {label}  {formula}" for label, formula in self.formulas.items()]
-        return "\n".join([f"A4aModel of {self.stock._heading()[0]}", *lines])
+        return "\n".join([f"A4aModel of Stock {self.stock.name.strip()}".strip(), *lines])
 
 
 def _copied(setting: Any) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pya4a.inference.digest import digest
+from pya4a.assessment.fingerprint import digest
 from pya4a.models.a4a.data import CATCH, Data
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_units
@@ -11,7 +11,7 @@ from pya4a.objects.units import biomass_units
 
 def observation_rows(data: Data) -> pd.DataFrame:
     """Fleet by fleet, and within each by age and then year."""
-    frames, weights = [], data.stock._quants["catch_wt"].grid
+    frames, weights = [], data.stock.slots["catch_wt"].grid
     for fleet in data.fleets:
         rows, columns = np.nonzero(fleet.seen)
         ages = np.array(data.ages[fleet.block[AGE]])[rows]
@@ -35,6 +35,6 @@ def observations_digest(data: Data) -> str:
 
 
 def total_catch(data: Data) -> tuple[pd.Series, str]:
-    numbers, weights = data.stock._main, data.stock._quants["catch_wt"]
+    numbers, weights = data.stock.slots.main, data.stock.slots["catch_wt"]
     total = np.nansum(numbers.grid * weights.grid, axis=AGE)
     return pd.Series(total, data.catch_years), biomass_units(numbers.units, weights.units)

@@ -24,7 +24,7 @@ def peeled(model: A4aModel, end: int, hold_k: bool, hide_last: bool) -> dict[str
     stock = model.stock.window(end=end)
     if lead and data.years[-1] in model.stock.years:  # next year's biology was known
         stock = model.stock.window(end=end + 1)
-        stock = stock._copy({"catch_n": stock._main.until(end)}, {})
+        stock = stock.with_slots({"catch_n": stock.slots.main.until(end)})
     indices = {}
     for fleet in data.fleets[1:]:
         ahead = lead * (fleet.block[YEAR].stop == len(data.years) and bool(fleet.seen[:, -1].any()))
@@ -54,7 +54,7 @@ def peeled(model: A4aModel, end: int, hold_k: bool, hide_last: bool) -> dict[str
 
 def _cut(index: Index, end: int, hide_last: bool) -> Index:
     index = index if int(index.years[-1]) <= end else index.window(end=end)
-    return index._copy({"index": index._main.until(end - 1)}, {}) if hide_last else index
+    return index.with_slots({"index": index.slots.main.until(end - 1)}) if hide_last else index
 
 
 def _shrunk(formula: str, ages: Sequence[int], years: list[int], end: int) -> str:

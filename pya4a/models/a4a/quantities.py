@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.inference.estimates import Parameters, Trajectory
+from pya4a.assessment.estimates import Parameters, Trajectory
 from pya4a.models.a4a.data import Data, Fleet
 from pya4a.models.a4a.likelihood import Evaluation
 from pya4a.models.a4a.predictions import Caught

@@ -12,9 +12,9 @@ def replicate_labels(
     stock: Stock, indices: Mapping[str, Index], others: Mapping[str, Quant]
 ) -> dict[int, Labels]:
     """The labels of each dimension that has several. An input with only one serves for all."""
-    quants = [("the stock", quant) for quant in stock._quants.values()]
+    quants = [("the stock", quant) for quant in stock.slots.values()]
     for name, index in indices.items():
-        quants += [(f"the index {name}", quant) for quant in index._quants.values()]
+        quants += [(f"the index {name}", quant) for quant in index.slots.values()]
     quants += others.items()
     quants += [(owner, quant.variance) for owner, quant in quants if quant.variance]
     found: dict[int, tuple[str, Labels]] = {}

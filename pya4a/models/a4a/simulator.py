@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.assessment.simulator import Simulator
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
-from pya4a.inference.simulator import Simulator
 from pya4a.inference.smoothing import Penalised
 from pya4a.models.a4a import quantities
 from pya4a.models.a4a.biology import BIOLOGY
@@ -19,7 +19,9 @@ from pya4a.models.a4a.likelihood import FleetTerm, Likelihood
 from pya4a.models.a4a.submodels import Submodel
 from pya4a.objects import Index, Stock
 from pya4a.objects.assessment import RECRUITS, Dynamics
+from pya4a.objects.estimates import with_estimates
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
+from pya4a.objects.seasons import annual
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch, numbers_at_age
 
@@ -112,9 +114,9 @@ class A4aSimulator(Simulator):
         stock = self.prepared.stock
         f, numbers, catch = (grid[:, : len(stock.years)] for grid in self._state(x))
         if observed is None:
-            return stock._with_estimates(numbers, f, catch)
+            return with_estimates(stock, numbers, f, catch)
         seen = self._laid(observed)[CATCH].select(YEAR, stock.years)
-        return stock._with_estimates(numbers, f, seen.values, as_data=True)
+        return with_estimates(stock, numbers, f, seen.values, as_data=True)
 
     def dynamics(self, x: Floats) -> Dynamics:
         data, next_year = self.prepared, {}
@@ -129,13 +131,13 @@ class A4aSimulator(Simulator):
 
     def data(self, observed: Floats) -> dict[str, Any]:
         laid, stock = self._laid(observed), self.given_stock
-        stock = stock._annual() if len(stock._labels(SEASON)) > 1 else stock
+        stock = annual(stock) if len(stock.slots.labels(SEASON)) > 1 else stock
         indices = {
-            name: index._copy({"index": index._main.holding(laid[name])}, {})
+            name: index.with_slots({"index": index.slots.main.holding(laid[name])})
             for name, index in self.given_indices.items()
         }
-        catch = stock._main.holding(laid[CATCH])
-        return {"stock": stock._copy({"catch_n": catch}, {}), "indices": indices}
+        catch = stock.slots.main.holding(laid[CATCH])
+        return {"stock": stock.with_slots({"catch_n": catch}), "indices": indices}
 
     def _laid(self, observed: Floats) -> dict[str, Quant]:
         """Each fleet's rows on its grid, and missing where it has no observation."""

@@ -64,16 +64,16 @@ class Biology:
     m: Floats | None
 
     def grid(self, slot: str) -> Floats:
-        return self.frame._quants[slot].grid
+        return self.frame.slots[slot].grid
 
     def table(self, value: Any, name: str, highest: float = math.inf) -> Floats:
-        return _table(value, name, self.frame._main, highest)
+        return _table(value, name, self.frame.slots.main, highest)
 
 
 def read_biology(model: IntegratedModel) -> Biology:
     stock = model.stock
     if stock is not None and (
-        not isinstance(stock, Stock) or any(len(stock._labels(d)) > 1 for d in range(UNIT, 6))
+        not isinstance(stock, Stock) or any(len(stock.slots.labels(d)) > 1 for d in range(UNIT, 6))
     ):
         raise DataError("stock must be a Stock with one iteration, unit, season and area.")
     ages, years = (
@@ -107,10 +107,10 @@ def read_biology(model: IntegratedModel) -> Biology:
         if (
             given[slot] is None
             and stock
-            and not stock._quants[slot].empty
+            and not stock.slots[slot].empty
             and (slot != "m" or model.log_m is None)
         ):
-            given[slot] = stock._quants[slot]
+            given[slot] = stock.slots[slot]
     usual = {"m_spwn": 0, "harvest_spwn": 0}
     given = {slot: usual.get(slot) if value is None else value for slot, value in given.items()}
     given["catch_wt"] = given["stock_wt"] if given["catch_wt"] is None else given["catch_wt"]
@@ -139,7 +139,7 @@ def read_biology(model: IntegratedModel) -> Biology:
         )
     ]
     units = (
-        {slot: stock._quants[slot].units for slot in ("catch_n", "stock_wt", "catch_wt")}
+        {slot: stock.slots[slot].units for slot in ("catch_n", "stock_wt", "catch_wt")}
         if stock
         else {}
     )

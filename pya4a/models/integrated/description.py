@@ -69,7 +69,7 @@ def described(fit: IntegratedFit) -> tuple[list[str], dict[str, str]]:
     opening = [
         f"Integrated assessment of {name}" if name else "Integrated assessment",
         f"Years {spans(problem.biology.years)}, ages {spans(ages)} ({plus}), Fbar over ages "
-        f"{spans(ages[frame._fbar_rows()])}",
+        f"{spans(ages[frame.slots.fbar_rows])}",
         *(_fleet_line(problem, place, fleet) for place, fleet in enumerate(problem.fleets)),
         f"Unfished SSB {amount(fit.b0)}",
     ]

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.inference.estimates import Parameters, Trajectory
-from pya4a.inference.fit import Fit
+from pya4a.assessment.estimates import Parameters, Trajectory
+from pya4a.assessment.fit import Fit
 from pya4a.inference.objective import Objective
 from pya4a.inference.priors import Scalar
 from pya4a.models.integrated import description, likelihood
@@ -143,7 +143,7 @@ class IntegratedFit(Fit["IntegratedModel"]):
         }
         by_kind = {"catch": catch, "index": "", "composition": "proportion"}
         sources = {f"source:{each.name}": by_kind[each.kind] for each in self._simulator.sources}
-        return units | sources | {"recruitment": stock._main.units}
+        return units | sources | {"recruitment": stock.slots.main.units}
 
     # Estimates.
 

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pya4a.assessment.copies import copied
 from pya4a.errors import DataError
-from pya4a.inference.copies import copied
 from pya4a.inference.priors import Prior, is_number
 from pya4a.objects.coerce import by_year, labelled_quant
 from pya4a.objects.quant import AGE, UNIT, YEAR

@@ -21,10 +21,10 @@ _CURVATURE = 12.5  # iSCAM's usual weight, which is an sd of 0.2
 
 def fleets_of(stock: Stock, indices: Mapping[str, Index]) -> list[Fleet]:
     """One fishery with the total catch and its ages, and a fleet for each index."""
-    if any(max(each._main.values.shape[UNIT:]) > 1 for each in (stock, *indices.values())):
+    if any(max(each.slots.main.values.shape[UNIT:]) > 1 for each in (stock, *indices.values())):
         raise DataError("The integrated model takes one iteration, unit, season and area.")
-    numbers, ages = _frame(stock._main), whole_numbers(stock.ages, "ages")
-    total = (numbers * _frame(stock._quants["catch_wt"])).sum(axis=1, min_count=1)
+    numbers, ages = _frame(stock.slots.main), whole_numbers(stock.ages, "ages")
+    total = (numbers * _frame(stock.slots["catch_wt"])).sum(axis=1, min_count=1)
     stated = pd.Series(stated_catch(stock), total.index)
     if (unsampled := ~(total > 0) & (stated > 0)).any():
         warn(f"There is no catch at age in {spans(total.index[unsampled])}, so its total is used.")
@@ -49,15 +49,15 @@ def _smooth(ages: int) -> str:
 def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
     """Its selectivity is estimated from its partial catches, or is given, or else is flat."""
     young, old = (
-        usual if (own := index._limit(end)) is None else own
+        usual if (own := index.slots.limit(end)) is None else own
         for end, usual in (("min", stock.ages[0]), ("max", stock.ages[-1]))
     )
-    tables = {slot: _frame(quant) for slot, quant in index._quants.items() if not quant.empty}
-    observed, code = without_missing_code(index._main)
+    tables = {slot: _frame(quant) for slot, quant in index.slots.items() if not quant.empty}
+    observed, code = without_missing_code(index.slots.main)
     if code is not None:
         warn(f"The index {name} has the code {code}, treated as missing.")
     tables["index"] = _frame(observed)
-    partial = tables["index"] if index._main.by_age else tables.get("catch_n")
+    partial = tables["index"] if index.slots.main.by_age else tables.get("catch_n")
     settings: dict[str, Any] = {
         "selectivity": stock.mat.mean("year") if index.kind == "ssb" else 1.0
     }
@@ -73,7 +73,7 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
         settings = {"selectivity": _over_all_years(tables["sel_pattern"], stock).fillna(0)}
     if "catch_wt" in tables and index.kind != "numbers":
         own = _over_all_years(tables["catch_wt"], stock)
-        settings["catch_wt"] = own.fillna(_frame(stock._quants["stock_wt"]))
+        settings["catch_wt"] = own.fillna(_frame(stock.slots["stock_wt"]))
     elif index.kind != "numbers":
         settings["catch_wt"] = stock.stock_wt
     return Fleet(

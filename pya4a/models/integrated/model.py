@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pya4a import limits
+from pya4a.assessment.copies import copied
+from pya4a.assessment.model import Model
 from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
-from pya4a.inference.copies import copied
-from pya4a.inference.model import Model
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.priors import Prior, is_number
 from pya4a.inference.threads import one_thread
@@ -230,7 +230,7 @@ class IntegratedModel(Model):
         return observation_rows(self._problem)
 
     def _total_catch(self) -> tuple[pd.Series, str]:
-        quants = self._problem.biology.frame._quants
+        quants = self._problem.biology.frame.slots
         units = biomass_units(quants["catch_n"].units, quants["catch_wt"].units)
         return pd.Series(self._problem.catches.sum(axis=0), self._catch_years), units
 

@@ -157,7 +157,7 @@ class Problem:
         flags["about_mean"] = (
             estimated if model.log_mean_recruitment is not None else estimated * ~self.on_curve
         )
-        in_fbar = np.isin(ages, ages[biology.frame._fbar_rows()])
+        in_fbar = np.isin(ages, ages[biology.frame.slots.fbar_rows])
         data = {
             **{name: self.padded(grid.T) for name, grid in grids.items()},
             **{name: self.padded(each, like_last=False) for name, each in flags.items()},

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from pya4a.arrays import Floats
+from pya4a.assessment.simulator import Simulator
 from pya4a.inference.autodiff import jax
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
-from pya4a.inference.simulator import Simulator
 from pya4a.models.integrated.conditioned import Conditioned
 from pya4a.models.integrated.problem import Problem
 from pya4a.models.integrated.sources import Source, sources_of
 from pya4a.objects import Index, Stock
 from pya4a.objects.assessment import Dynamics
+from pya4a.objects.catches import TOTALS, totals_of
 from pya4a.objects.quant import ALL_AGES, Quant
 from pya4a.population.curves import BevHolt, Recruitment, Ricker
 
@@ -144,7 +145,7 @@ class IntegratedSimulator(Simulator):
         catch_wt = np.where(
             catch > 0, (caught * weights).sum(axis=0) / catch.clip(1e-300), weights.mean(axis=0)
         )
-        units = {slot: quant.units for slot, quant in biology.frame._quants.items()}
+        units = {slot: quant.units for slot, quant in biology.frame.slots.items()}
         grids = {
             "stock_n": (self._by_age(x, "numbers"), units["catch_n"]),
             "harvest": (self._by_age(x, "partial").sum(axis=0), units["harvest"]),
@@ -157,7 +158,9 @@ class IntegratedSimulator(Simulator):
             slot: Quant.on_grid(grid, biology.ages, biology.years, unit)
             for slot, (grid, unit) in grids.items()
         }
-        return biology.frame._copy(quants, {})._with_totals(Stock._SLOTS)
+        return biology.frame.with_slots(
+            quants | totals_of({**biology.frame.slots, **quants}, TOTALS)
+        )
 
     def curve(self, x: Floats) -> Recruitment:
         a, b, power, sd = self.results(x)["curve"]

@@ -45,7 +45,7 @@ def catch_series(catch: Any) -> pd.Series:
         return by_year(catch, "The catch")
     total = (
         catch.catch.fillna((catch.catch_n * catch.catch_wt).sum("age", skipna=False))
-        if catch._main.by_age
+        if catch.slots.main.by_age
         else catch.catch
     )
     series = by_year(total, "The stock's catch")

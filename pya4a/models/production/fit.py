@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.inference.estimates import Parameters, Trajectory
-from pya4a.inference.fit import Fit
+from pya4a.assessment.estimates import Parameters, Trajectory
+from pya4a.assessment.fit import Fit
 from pya4a.inference.priors import Scalar, describe_scalars
 from pya4a.models.production.data import Data
 from pya4a.models.production.laplace import IMAGINARY, Laplace, Mode
@@ -21,7 +21,7 @@ from pya4a.models.production.simulator import ProductionSimulator
 from pya4a.models.production.states import step
 from pya4a.objects import Stock
 from pya4a.objects.quant import ALL_AGES, Quant
-from pya4a.population.surplus import BiomassOutlook
+from pya4a.population.surplus import BiomassProjection
 from pya4a.wording import amount, counted, spans
 
 if TYPE_CHECKING:
@@ -279,8 +279,8 @@ class ProductionFit(Fit["ProductionModel"]):
     def _at_msy(self) -> dict[str, float]:
         simulator = self._simulator
         parameters = simulator.dynamics(simulator.centre[:, None]).production
-        outlook = BiomassOutlook.of(parameters, {"ssb": np.exp(self._mode.u)[:, None]})
-        point = outlook.points([])["msy"]
+        projection = BiomassProjection.of(parameters, {"ssb": np.exp(self._mode.u)[:, None]})
+        point = projection.points([])["msy"]
         return {name: float(each[0]) for name, each in point.values.items()}
 
     msy = property(lambda self: self._at_msy["landings"], doc="The highest lasting catch.")

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pya4a.assessment.copies import copied
+from pya4a.assessment.model import Model
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.batch import Executor
-from pya4a.inference.copies import copied
-from pya4a.inference.model import Model
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
 from pya4a.models.production import search

@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
+from pya4a.assessment.simulator import Simulator
 from pya4a.errors import warn
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
-from pya4a.inference.simulator import Simulator
 from pya4a.models.production.funnel import Funnel
 from pya4a.models.production.laplace import Laplace, Mode
 from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values

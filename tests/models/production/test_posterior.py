@@ -7,7 +7,7 @@ from scipy import stats
 
 import pya4a
 from pya4a import Prior
-from pya4a.inference.draws import Draws
+from pya4a.assessment.draws import Draws
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 BOUNDS = {

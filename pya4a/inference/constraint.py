@@ -6,7 +6,7 @@ from pya4a.arrays import Floats
 from pya4a.inference.objective import Objective, Point
 
 
-class Held(Objective):
+class LinearConstraint(Objective):
     """Keeps `direction` @ x at its value at `start`.
 
     The coordinate with the most weight follows from the others, which keep their bounds.
@@ -21,12 +21,12 @@ class Held(Objective):
         self.basis[follower] = -direction[others] / direction[follower]
         self.origin = start - self.basis @ self.start
 
-    def at(self, x: Floats) -> "HeldPoint":
-        return HeldPoint(self, x)
+    def at(self, x: Floats) -> "_ConstrainedPoint":
+        return _ConstrainedPoint(self, x)
 
 
-class HeldPoint(Point):
-    def __init__(self, held: Held, x: Floats) -> None:
+class _ConstrainedPoint(Point):
+    def __init__(self, held: LinearConstraint, x: Floats) -> None:
         self.x, self.basis = x, held.basis
         self.whole = held.whole.at(held.origin + held.basis @ x)
         self.value = self.whole.value

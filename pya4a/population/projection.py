@@ -39,7 +39,7 @@ class Year(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class Outlook(ABC):
+class Projection(ABC):
     """`past` has the assessed years' `ssb`, `fbar` and `catch`. `notes` say what is assumed."""
 
     past: Values
@@ -94,7 +94,7 @@ class Outlook(ABC):
 
 
 @dataclass(kw_only=True)
-class AgeOutlook(Outlook):
+class AgeProjection(Projection):
     """`survivors` are those of the last assessed year, by their age in it.
 
     Recruits follow `curve`, from the SSB `lag` years before. Where it was `estimated`, it is

@@ -2,12 +2,16 @@
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from pya4a.objects import Index
+from pya4a.objects.composite import Composite
 
 
 def digest(item: Any) -> str:
@@ -39,6 +43,10 @@ def _content(item: Any) -> Any:
         return [*item.axes, item.to_numpy()]
     if isinstance(item, xr.DataArray):
         return [item.values, {name: each.values for name, each in item.coords.items()}]
+    if isinstance(item, Composite):
+        known = {name: value for name, value in item.range.items() if not math.isnan(value)}
+        facts = (item.name, item.desc, known, *([item.kind] if isinstance(item, Index) else []))
+        return facts, {name: (q.values, q.labels, q.variance) for name, q in item.slots.items()}
     if hasattr(item, "_content"):
         return item._content()
     if dataclasses.is_dataclass(item):

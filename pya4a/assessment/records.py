@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.errors import FitWarning, warn
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
 from pya4a.inference.threads import one_thread
 
 

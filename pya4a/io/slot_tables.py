@@ -11,6 +11,7 @@ from pya4a.io.files import naming
 from pya4a.io.omissions import left_out
 from pya4a.io.text import number_text
 from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import Assessment
 from pya4a.objects.coerce import describe
 from pya4a.objects.composite import Composite
 from pya4a.objects.labels.missing import is_missing, missing_code
@@ -28,7 +29,7 @@ _INDEX_SETTINGS = ("name", "desc", "plusgroup", "kind", "startf", "endf", "minag
 
 
 @dataclass
-class Parts:
+class SlotTables:
     """`sources` says where each table came from, for messages. `settings` are text."""
 
     tables: dict[str, Quant] = field(default_factory=dict)
@@ -49,27 +50,27 @@ def check_setting(name: str, text: str, of_index: bool) -> None:
         _setting(name, text, _INDEX_SETTINGS if of_index else _STOCK_SETTINGS)
 
 
-def parts_of(composite: Composite) -> Parts:
+def tables_of_slots(composite: Composite) -> SlotTables:
     """An empty slot is left out, unless reading would then fill it in."""
-    quants = composite._quants
-    parts = Parts(settings={"name": composite.name, "desc": composite.desc})
-    kept: dict[str, Any] = {s: q for s, q in quants.items() if s == composite._MAIN or not q.empty}
+    quants = composite.slots
+    parts = SlotTables(settings={"name": composite.name, "desc": composite.desc})
+    kept: dict[str, Any] = {s: q for s, q in quants.items() if s == quants.main_slot or not q.empty}
     parts.tables = kept
     if isinstance(composite, Stock):
-        filled = Stock(**kept)._quants
+        filled = Stock(**kept).slots
         parts.tables = {s: q for s, q in quants.items() if s in kept or not filled[s].empty}
-        numbers = {key: composite._range.get(key, math.nan) for key in ("minfbar", "maxfbar")}
+        numbers = {key: composite.slots.range.get(key, math.nan) for key in ("minfbar", "maxfbar")}
         parts.settings["plusgroup"] = "no" if composite.plusgroup is None else "yes"
-        composite._assessment.warn_of_lost_dynamics("Tables")
-        if not composite._assessment.converged:
+        composite.slots.assessment.warn_of_lost_dynamics("Tables")
+        if not composite.slots.assessment.converged:
             parts.settings["converged"] = "no"
-        if variance := composite._main.variance:
+        if variance := composite.slots.main.variance:
             parts.tables[VARIANCE] = variance
     else:
         assert isinstance(composite, Index)
         keys = {"startf": "startf", "endf": "endf", "plusgroup": "plusgroup"}
-        keys |= {} if composite._main.by_age else {"minage": "min", "maxage": "max"}
-        numbers = {key: composite._range.get(end, math.nan) for key, end in keys.items()}
+        keys |= {} if composite.slots.main.by_age else {"minage": "min", "maxage": "max"}
+        numbers = {key: composite.slots.range.get(end, math.nan) for key, end in keys.items()}
         parts.settings["kind"] = composite.kind
     parts.settings |= {key: number_text(value) for key, value in numbers.items()}
     for slot, quant in quants.items():
@@ -78,7 +79,7 @@ def parts_of(composite: Composite) -> Parts:
     return parts
 
 
-def build_stock(parts: Parts, source: str) -> Stock:
+def build_stock(parts: SlotTables, source: str) -> Stock:
     main = next((slot for slot in MAIN_SLOTS if slot in parts.tables), None)
     if main is None:
         found = ", ".join(parts.tables) or "none"
@@ -91,9 +92,9 @@ def build_stock(parts: Parts, source: str) -> Stock:
         stock = Stock(**tables, **settings, units=units)
     except Error as error:
         raise FileFormatError(f"{source}: {error}") from None
-    return stock._copy(stock._with_units(stock._quants, units), {})._from_fit(
-        converged=bool(converged)
-    )
+    return stock.with_slots(
+        {slot: stock.slots[slot].changed(units=text) for slot, text in units.items()}
+    ).with_slots(assessment=Assessment(converged=bool(converged)))
 
 
 def _split_catch(tables: dict[str, Quant], source: str) -> None:
@@ -128,7 +129,7 @@ def _split_catch(tables: dict[str, Quant], source: str) -> None:
     tables["landings_n"] = catch.like(values, landed)
 
 
-def build_index(parts: Parts, name: str, source: str) -> Index:
+def build_index(parts: SlotTables, name: str, source: str) -> Index:
     if "index" not in parts.tables:
         raise FileFormatError(f"{source} has no table for the index {name}.")
     settings, units = _settings(parts, _INDEX_SETTINGS, source)
@@ -142,14 +143,16 @@ def build_index(parts: Parts, name: str, source: str) -> Index:
     except Error as error:
         raise FileFormatError(f"{source}, index {name}: {error}") from None
     if "ages" in settings and len(ages) == 1:  # the other end is open
-        index = index._copy({}, {"min": math.nan, "max": math.nan, **ages})
+        index = index.with_slots({}, {"min": math.nan, "max": math.nan, **ages})
     if plusgroup is None or plusgroup is False:
         return index
-    return index._copy({}, {"plusgroup": index._range["max"] if plusgroup is True else plusgroup})
+    return index.with_slots(
+        {}, {"plusgroup": index.slots.range["max"] if plusgroup is True else plusgroup}
+    )
 
 
 def _settings(
-    parts: Parts, known: tuple[str, ...], source: str
+    parts: SlotTables, known: tuple[str, ...], source: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
     settings: dict[str, Any] = {}
     units = {}
@@ -180,7 +183,7 @@ def _setting(key: str, text: str, known: tuple[str, ...]) -> str | float | None:
         raise FileFormatError(f"{key} is {text!r:.60}, not a number.") from None
 
 
-def _aligned(parts: Parts, main: str) -> dict[str, Any]:
+def _aligned(parts: SlotTables, main: str) -> dict[str, Any]:
     """Every table on the main one's ages, and on its years and any later ones of the biology."""
     first = parts.tables[main]
     own = first.labels[YEAR]
@@ -247,19 +250,19 @@ def _on_ages(quant: Quant, source: str, ages: Labels, main_source: str) -> Quant
 def require_plain(composite: Composite, format_name: str, title: str) -> None:
     """Refuse what a format of one table a slot cannot hold."""
     for dimension in range(YEAR + 1, 6):
-        if len(composite._labels(dimension)) > 1:
-            name = composite._main.dimensions[dimension]
+        if len(composite.slots.labels(dimension)) > 1:
+            name = composite.slots.main.dimensions[dimension]
             raise FileFormatError(
                 f"{title} has more than one {name}, which {format_name} cannot hold. "
                 f"Take one with sel({name}=...), or write CSV, Excel, netCDF or R's files."
             )
     for labels in (
         composite.years,
-        composite.ages if composite._main.labels[AGE] != ALL_AGES else [0],
+        composite.ages if composite.slots.main.labels[AGE] != ALL_AGES else [0],
     ):
         first = labels[0]
         if (
-            composite._main.axis == "len"
+            composite.slots.main.axis == "len"
             or not isinstance(first, int)
             or labels != list(range(first, first + len(labels)))
         ):

@@ -14,17 +14,18 @@ import numpy as np
 import pandas as pd
 
 from pya4a.arrays import Floats
+from pya4a.assessment import local_optima
+from pya4a.assessment.estimates import Parameters, Trajectory, normal_quantile
+from pya4a.assessment.model import Model
+from pya4a.assessment.simulator import Simulator
+from pya4a.assessment.summary import Summary, summarise
 from pya4a.errors import DataError, FitWarning, warn
-from pya4a.inference import rivals
 from pya4a.inference.batch import Executor
-from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
-from pya4a.inference.model import Model
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import GRADIENT_TOLERANCE, Optimum
 from pya4a.inference.priors import Scalar
-from pya4a.inference.simulator import Simulator
-from pya4a.inference.summary import Summary, summarise
 from pya4a.inference.threads import one_thread
+from pya4a.objects.assessment import Assessment
 from pya4a.wording import listing
 
 M = TypeVar("M", bound=Model)
@@ -127,14 +128,22 @@ class Fit(ABC, Generic[M]):
         """Give a stock this fit's verdict, and its dynamics at the estimates or draws `x`."""
         if not self.converged:
             failed = stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip())
-            return cast(S, failed._from_fit(converged=False))
+            return cast(S, failed.with_slots(assessment=Assessment(converged=False)))
         dynamics = simulator.dynamics(simulator.centre[:, None] if x is None else x)
         doubts = [f"The fit converged, but {problem}." for problem in self.problems]
-        return cast(S, stock._from_fit(dynamics=dynamics, notes=doubts + self._rival_notes()))
+        return cast(
+            S,
+            stock.with_slots(
+                assessment=Assessment(
+                    notes=doubts + self._rival_notes(),
+                    dynamics=[dataclasses.replace(dynamics, iterations=range(stock.iterations))],
+                )
+            ),
+        )
 
     def _rival_notes(self) -> list[str]:
         """What advice should say of other optima."""
-        return rivals.notes(self)
+        return local_optima.notes(self)
 
     def _unidentified(self) -> list[str]:
         """What was known before fitting to be beyond the data."""
@@ -202,7 +211,7 @@ class Fit(ABC, Generic[M]):
     @property
     def notes(self) -> list[str]:
         """What was left out of the data or assumed, and any rival optima."""
-        return [*self._model_notes(), *rivals.notes(self)]
+        return [*self._model_notes(), *local_optima.notes(self)]
 
     def _warn(self) -> None:
         for note in self.notes:
@@ -213,7 +222,7 @@ class Fit(ABC, Generic[M]):
 
     @classmethod
     def _best_of(cls, model: M, optima: Sequence[Optimum]) -> Self:
-        return cast(Self, rivals.best_of([cls(model, optimum) for optimum in optima]))
+        return cast(Self, local_optima.best_of([cls(model, optimum) for optimum in optima]))
 
     @property
     def optima(self) -> pd.DataFrame:
@@ -221,7 +230,7 @@ class Fit(ABC, Generic[M]):
 
         `starts` counts those that reached it, `chosen` marks this fit's, and `fit` holds its fit.
         """
-        return rivals.table(self)
+        return local_optima.table(self)
 
     # The likelihood.
 

@@ -8,7 +8,7 @@ import numpy as np
 from pya4a.advice.basis import Basis, agreed, check_forecast_size, number
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
-from pya4a.population.outlook import Outlook, Year
+from pya4a.population.projection import Projection, Year
 from pya4a.population.solving import root
 from pya4a.wording import spans
 
@@ -23,15 +23,15 @@ class Target(NamedTuple):
     trigger: float | None = None
 
 
-class Projection:
+class TargetSolver:
     """Runs of one basis share their recruitment's chances, so that they differ only by policy."""
 
     def __init__(self, basis: Basis, count: int, max_f: Any) -> None:
-        check_forecast_size(basis.stock, count, basis.outlook.size)
-        self.outlook: Outlook = basis.outlook
+        check_forecast_size(basis.stock, count, basis.projection.size)
+        self.projection: Projection = basis.projection
         self.first_year = int(basis.stock.years[-1]) + 1
-        self.max_f = agreed(max_f, "max_f") or basis.outlook.max_f
-        self.chances = self.outlook.chance(count, basis.random)
+        self.max_f = agreed(max_f, "max_f") or basis.projection.max_f
+        self.chances = self.projection.chance(count, basis.random)
 
     def run(self, targets: Sequence[Target]) -> tuple[list[Year], Flags]:
         """Each year, and where (year, draw) its target could not be met."""
@@ -51,26 +51,26 @@ class Projection:
     def misses(self, path: Sequence[Year], missed: Flags) -> list[str]:
         """A sentence for each way in which a run missed its targets."""
         unfished = np.array([year.fbar for year in path]) == 0
-        top, found = min(self.max_f, self.outlook.highest_f), []
+        top, found = min(self.max_f, self.projection.highest_f), []
         for where, outcome in (
             (missed & ~unfished, f", so F is capped at {top:g}"),
             (missed & unfished, ", even with no fishing, so F is zero"),
         ):
             if where.any():
                 years = spans((self.first_year + np.flatnonzero(where.any(axis=1))).tolist())
-                size = self.outlook.size
+                size = self.projection.size
                 draws = f" in {where.any(axis=0).sum()} of {size} draws" if size > 1 else ""
                 found.append(f"The target of {years} cannot be met{draws}{outcome}.")
         return found
 
     def _year(self, before: list[Year], fbar: Floats) -> Year:
-        return self.outlook.year(before, self.chances[len(before)], fbar)
+        return self.projection.year(before, self.chances[len(before)], fbar)
 
     def _solve(self, before: list[Year], target: Target) -> tuple[Floats, Flags]:
-        size, (kind, value, trigger) = self.outlook.size, target
+        size, (kind, value, trigger) = self.projection.size, target
         nothing = np.zeros(size)
         if kind in ("f", "f_multiplier"):
-            fbar = nothing + value * (1 if kind == "f" else self.outlook.past["fbar"][-1])
+            fbar = nothing + value * (1 if kind == "f" else self.projection.past["fbar"][-1])
             if trigger is not None:
                 top = fbar
                 fbar = root(
@@ -78,9 +78,9 @@ class Projection:
                     nothing,
                     top,
                 )
-            return np.minimum(fbar, self.outlook.highest_f), fbar > self.outlook.highest_f
+            return np.minimum(fbar, self.projection.highest_f), fbar > self.projection.highest_f
         shortfall = self._shortfall(before, kind, value)
-        top = nothing + min(self.max_f, self.outlook.highest_f)
+        top = nothing + min(self.max_f, self.projection.highest_f)
         none, all_out = shortfall(nothing), shortfall(top)
         fbar = np.where(none <= 0, 0, np.where(all_out >= 0, top, root(shortfall, nothing, top)))
         return fbar, (none < 0) | (all_out > 0)
@@ -88,9 +88,9 @@ class Projection:
     def _shortfall(self, before: list[Year], kind: str, value: Any) -> Callable[[Floats], Floats]:
         """Above zero while more fishing would come nearer to the target."""
         if kind != "ssb":
-            taken = self.outlook.yield_by_f(before, self.chances[len(before)], kind)
+            taken = self.projection.yield_by_f(before, self.chances[len(before)], kind)
             return lambda fbar: value - taken(fbar)
-        if self.outlook.fishing_precedes_spawning:
+        if self.projection.fishing_precedes_spawning:
             return lambda fbar: self._year(before, fbar).ssb - value
         return lambda fbar: self._year([*before, self._year(before, fbar)], fbar).ssb - value
 

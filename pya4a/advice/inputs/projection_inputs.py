@@ -18,14 +18,14 @@ from pya4a.objects.units import biomass_units
 from pya4a.population.curves import Recruitment
 from pya4a.population.equilibrium import BIOLOGY, Pattern
 from pya4a.population.mixture import Mixture
-from pya4a.population.outlook import AgeOutlook, Outlook
-from pya4a.population.surplus import BiomassOutlook
+from pya4a.population.projection import AgeProjection, Projection
+from pya4a.population.surplus import BiomassProjection
 from pya4a.wording import listing
 
 
-def outlook_of(stock: Stock, assumptions: Assumptions, follows_curves: bool) -> Outlook:
+def projection_of(stock: Stock, assumptions: Assumptions, follows_curves: bool) -> Projection:
     """Build the projection of an assessed stock, and warn of any doubt about its inputs."""
-    models = list(stock._assessment.dynamics)
+    models = list(stock.slots.assessment.dynamics)
     if sum(len(each.iterations) for each in models) != stock.iterations:
         models = [Dynamics(years=(), iterations=range(stock.iterations))]
     members, doubts = [], list[str]()
@@ -36,11 +36,11 @@ def outlook_of(stock: Stock, assumptions: Assumptions, follows_curves: bool) -> 
             members.append(_biomass_outlook(part, own, each))
         else:
             members.append(_age_outlook(part, own, each, follows_curves, doubts))
-    outlook = members[0] if len(members) == 1 else _mixed(members, models, stock)
+    projection = members[0] if len(members) == 1 else _mixed(members, models, stock)
     if doubts := list(dict.fromkeys(doubts)):
         warn(" ".join(doubts))
-    outlook.notes += [*_units(stock), *doubts, *stock._assessment.notes]
-    return outlook
+    projection.notes += [*_units(stock), *doubts, *stock.slots.assessment.notes]
+    return projection
 
 
 def _for_draws(assumptions: Assumptions, places: list[int], size: int) -> Assumptions:
@@ -54,7 +54,7 @@ def _for_draws(assumptions: Assumptions, places: list[int], size: int) -> Assump
     return replace(assumptions, recruitment=replace(curve, **drawn))
 
 
-def _mixed(members: list[Outlook], models: list[Dynamics], stock: Stock) -> Mixture:
+def _mixed(members: list[Projection], models: list[Dynamics], stock: Stock) -> Mixture:
     notes = [
         note
         if all(note in other.notes for other in members)
@@ -69,20 +69,20 @@ def _mixed(members: list[Outlook], models: list[Dynamics], stock: Stock) -> Mixt
 
 
 def _units(stock: Stock) -> list[str]:
-    numbers = stock._quants["stock_n"].units
+    numbers = stock.slots["stock_n"].units
     units = {
-        what: biomass_units(numbers, stock._quants[slot].units)
+        what: biomass_units(numbers, stock.slots[slot].units)
         for what, slot in (("The catch is", "catch_wt"), ("The SSB is", "stock_wt"))
     }
     known = [f"{what} in {unit}." for what, unit in units.items() if unit not in ("NA", "")]
     return [" ".join(known)] * bool(known)
 
 
-def _biomass_outlook(stock: Stock, assumptions: Assumptions, dynamics: Dynamics) -> Outlook:
+def _biomass_outlook(stock: Stock, assumptions: Assumptions, dynamics: Dynamics) -> Projection:
     for name in ("recruitment", "recruitment_years", "shares", "years"):
         if getattr(assumptions, name) is not None:
             raise DataError(f"A production model has no use for {name}.")
-    return BiomassOutlook.of(dynamics.production, past_of(stock))
+    return BiomassProjection.of(dynamics.production, past_of(stock))
 
 
 def _age_outlook(
@@ -91,13 +91,13 @@ def _age_outlook(
     dynamics: Dynamics,
     follows_curve: bool,
     doubts: list[str],
-) -> Outlook:
+) -> Projection:
     past, means = past_of(stock), RecentMeans(stock, assumptions.years, dynamics)
     doubts += means.doubts
     recruits = choose_recruitment(stock, past["ssb"], assumptions, dynamics, follows_curve)
     numbers, f, m = (grid_of(stock, slot)[:, -1] for slot in ("stock_n", "harvest", "m"))
     survivors = numbers * np.exp(-f - m)
-    outlook = AgeOutlook(
+    projection = AgeProjection(
         past=past,
         notes=[recruits.note, *means.notes],
         pattern=means.pattern,
@@ -110,36 +110,38 @@ def _age_outlook(
         given=recruits.given,
     )
     if recruits.is_own and dynamics.curve_is_mean:
-        outlook.log_bias = -(recruits.curve.sd**2) / 2
+        projection.log_bias = -(recruits.curve.sd**2) / 2
     if assumptions.shares is not None:
-        outlook.shares = _shares(assumptions.shares, means.pattern)
+        projection.shares = _shares(assumptions.shares, means.pattern)
     if dynamics.next_year and dynamics.years[-1] == stock.years[-1]:
         is_default = assumptions.recruitment is None and assumptions.recruitment_years is None
-        _take_extra_year(outlook, dynamics, f, is_default or recruits.is_own)
-    return outlook
+        _take_extra_year(projection, dynamics, f, is_default or recruits.is_own)
+    return projection
 
 
-def _take_extra_year(outlook: AgeOutlook, dynamics: Dynamics, f: Floats, may_assume: bool) -> None:
+def _take_extra_year(
+    projection: AgeProjection, dynamics: Dynamics, f: Floats, may_assume: bool
+) -> None:
     """Start the projection as the fit has its extra year, so that both give the same SSB."""
-    year, pattern, taken = dynamics.years[-1] + 1, outlook.pattern, ["biology"]
+    year, pattern, taken = dynamics.years[-1] + 1, projection.pattern, ["biology"]
     first: dict[str, Any] = {
         slot: each for slot, each in dynamics.next_year.items() if slot in BIOLOGY
     }
-    fbar = outlook.past["fbar"][-1]
+    fbar = projection.past["fbar"][-1]
     if replace(pattern, **first).harvest_spwn.any() and (fbar > 0).all():
         usual = np.maximum(pattern.harvest(fbar), 1e-300)
         first["partial_f"] = pattern.partial_f * f / usual
         taken.append("selectivity")
-    outlook.first_pattern = replace(pattern, **first)
-    outlook.notes.append(f"{year} has the {' and '.join(taken)} that the fit gives it.")
-    if RECRUITS not in dynamics.next_year or outlook.given is not None:
+    projection.first_pattern = replace(pattern, **first)
+    projection.notes.append(f"{year} has the {' and '.join(taken)} that the fit gives it.")
+    if RECRUITS not in dynamics.next_year or projection.given is not None:
         return
     if dynamics.next_recruits_surveyed:
-        outlook.surveyed = dynamics.next_year[RECRUITS]
-        outlook.notes.append(f"The recruits of {year} are those that the fit estimates.")
-    elif may_assume and outlook.pool is None:
-        outlook.assumed = dynamics.next_year[RECRUITS]
-        outlook.notes.append(f"The recruits of {year} are the geometric mean, as in the fit.")
+        projection.surveyed = dynamics.next_year[RECRUITS]
+        projection.notes.append(f"The recruits of {year} are those that the fit estimates.")
+    elif may_assume and projection.pool is None:
+        projection.assumed = dynamics.next_year[RECRUITS]
+        projection.notes.append(f"The recruits of {year} are the geometric mean, as in the fit.")
 
 
 def _shares(given: Any, pattern: Pattern) -> Floats:

@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.errors import FileFormatError
-from pya4a.inference.fit import Fit
-from pya4a.inference.model import Model
 from pya4a.io.files import PathLike
-from pya4a.io.parts import Parts
+from pya4a.io.slot_tables import SlotTables
 from pya4a.models.a4a import A4aFit, A4aModel, Fits
 from pya4a.objects import Index, Stock
 from pya4a.wording import distinct_names, listing, suggestion
 
 
 @dataclass
-class Contents:
+class NamedObjects:
     """The objects of a file or a folder, by name."""
 
     path: PathLike
@@ -23,8 +23,8 @@ class Contents:
     skipped: list[str] = field(default_factory=list)
     is_saved_fit: bool = False
     # What was read from tables, which says where each slot came from.
-    stock_parts: Parts | None = None
-    index_parts: dict[str, Parts] = field(default_factory=dict)
+    stock_parts: SlotTables | None = None
+    index_parts: dict[str, SlotTables] = field(default_factory=dict)
 
     def add(self, objects: Mapping[str, Any], file_name: str) -> None:
         for name, item in objects.items():

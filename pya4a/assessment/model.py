@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from pya4a.assessment.fingerprint import digest
 from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
-from pya4a.inference.digest import digest
 from pya4a.inference.optimum import Optimum
 from pya4a.wording import suggestion
 

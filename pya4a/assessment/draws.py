@@ -9,10 +9,10 @@ import pandas as pd
 
 from pya4a import limits
 from pya4a.arrays import Floats
+from pya4a.assessment.arguments import converged_fit, count
+from pya4a.assessment.estimates import check_alpha
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError
-from pya4a.inference.arguments import converged_fit, count
-from pya4a.inference.estimates import check_alpha
-from pya4a.inference.fit import Fit
 from pya4a.inference.threads import one_thread
 
 COORDINATES = "coordinates"  # among the statistics of MCMC samples

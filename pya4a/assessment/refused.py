@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from pya4a.assessment.summary import Summary
 from pya4a.errors import MACHINE_FAULTS, Error
-from pya4a.inference.summary import Summary
 
 F = TypeVar("F")
 

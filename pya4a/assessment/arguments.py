@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError
-from pya4a.inference.fit import Fit
 
 
 def one_fit(fit: Any, verb: str) -> Fit[Any]:

@@ -1,0 +1,48 @@
+"""Put a fit's estimates into a stock."""
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import warn
+from pya4a.objects.catches import CATCHES, TOTALS, in_common_units, totals_of
+from pya4a.objects.quant import AGE, Quant
+from pya4a.objects.stock import Stock
+
+
+def with_estimates(
+    stock: Stock, stock_n: Floats, harvest: Floats, catch_n: Floats, as_data: bool = False
+) -> Stock:
+    """FLa4a's `stock + fit`: landings and discards keep their shares of the fitted catch.
+
+    Arrays are (age, year) or (age, year, iteration). A catch that is `as_data` keeps the
+    variances, and its totals are of the cells that are not missing.
+    """
+    quants, observed = stock.slots, stock.slots.main
+    grid = Quant.on_grid(stock_n, stock.ages, stock.years)
+    fitted = catch_n.reshape(grid.values.shape)
+    new = {
+        "stock_n": observed.like(grid.values, grid),
+        "harvest": observed.like(harvest.reshape(fitted.shape).copy(), grid, units="f"),
+        "catch_n": observed.like(fitted.copy(), grid),
+    }
+    known = observed.values > 0
+    positive = np.where(known, observed.values, np.nan)
+    alike = quants.quants | in_common_units(quants)
+    parts = alike["landings_n"].values + alike["discards_n"].values
+    if (abs(parts / positive - 1) > 0.01)[known].any():
+        warn("landings_n and discards_n do not sum to catch_n, so nor do the fitted ones.")
+    # Where nothing was observed the split is unknown, unless there are never any discards.
+    undivided = known.any() and not np.nan_to_num(quants["discards_n"].values).any()
+    for slot, fallback in (("landings_n", 1.0), ("discards_n", 0.0)):
+        old = quants[slot]
+        share = old.values / positive
+        if undivided and not old.empty:
+            share = np.where(known, share, fallback)
+        new[slot] = old.like(np.where(fitted == 0, 0, share * fitted), grid)
+    counted = {**quants, **new}
+    if as_data:
+        new["catch_n"] = new["catch_n"].changed(variance=observed.variance)
+        for slot in (f"{total}_n" for total in CATCHES):
+            unseen = np.isnan(fitted) & ~np.isnan(fitted).all(axis=AGE, keepdims=True)
+            counted[slot] = new[slot].changed(values=np.where(unseen, 0, new[slot].values))
+    return stock.with_slots({**new, **totals_of(counted, TOTALS)})

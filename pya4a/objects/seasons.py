@@ -1,0 +1,42 @@
+"""Collapse a stock's seasons into whole years."""
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.objects.catches import CATCHES
+from pya4a.objects.composite import weighted_mean
+from pya4a.objects.quant import DEFAULT_LABELS, SEASON, Quant
+from pya4a.objects.stock import Stock
+
+
+def annual(stock: Stock) -> Stock:
+    """Seasons as one: catch and mortality summed, biology averaged, the first's numbers."""
+    quants = stock.slots
+
+    def collapse(slot: str, values: Floats) -> Floats:
+        if slot in ("m", "harvest"):
+            return np.asarray(values.sum(axis=SEASON, keepdims=True))
+        if slot in ("stock", "stock_n"):
+            return values[:, :, :, :1]
+        if slot.removesuffix("_n") in CATCHES:
+            unknown = np.isnan(values).all(axis=SEASON, keepdims=True)
+            return np.where(unknown, np.nan, np.nansum(values, axis=SEASON, keepdims=True))
+        if (total := slot.removesuffix("_wt")) in CATCHES:
+            return weighted_mean(values, quants[f"{total}_n"].values, SEASON)
+        return np.asarray(values.mean(axis=SEASON, keepdims=True))
+
+    whole = {}
+    for slot, quant in quants.items():
+        values = collapse(slot, quant.values)
+        labels = quant.like(values, *quants.values()).labels
+        labels = (*labels[:SEASON], DEFAULT_LABELS[SEASON], *labels[SEASON + 1 :])
+        whole[slot] = Quant(values, labels, quant.units, quant.axis)
+    if variance := stock.slots.main.variance:
+        # The variance of the log of a sum, for independent seasons.
+        total = whole["catch_n"]
+        shares = np.nan_to_num(stock.slots.main.values / total.values)
+        terms = np.where(shares > 0, shares**2 * variance.values, 0)
+        pooled = total.like(terms.sum(axis=SEASON, keepdims=True), variance)
+        unknown = variance.empty
+        whole["catch_n"] = total.changed(variance=None if unknown else pooled)
+    return stock.with_slots(whole)
