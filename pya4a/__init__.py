@@ -4,9 +4,10 @@ The names here are the public interface. Every other module is internal.
 """
 
 import importlib
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
-from pya4a import datasets, r
+from pya4a import assessment, datasets, r
 from pya4a.advice.forecast import forecast
 from pya4a.advice.options import catch_options, kobe_matrix
 from pya4a.advice.points import reference_points
@@ -24,6 +25,7 @@ from pya4a.analysis.self_test import self_test
 from pya4a.analysis.simulate import simulate
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits
 from pya4a.assessment.model import Model
 from pya4a.errors import (
     DataError,
@@ -33,6 +35,7 @@ from pya4a.errors import (
     FitWarning,
     FormulaError,
     LimitError,
+    NotApplicableError,
 )
 from pya4a.inference.priors import Prior
 from pya4a.io import (
@@ -48,7 +51,7 @@ from pya4a.io import (
 )
 from pya4a.io.iscam import read_iscam
 from pya4a.io.reading import read_vpa2box
-from pya4a.models.a4a import A4aFit, A4aModel, Fits, sca
+from pya4a.models.a4a import A4aFit, A4aModel, sca
 from pya4a.models.integrated import Fleet, IntegratedFit, IntegratedModel
 from pya4a.models.production import ProductionFit, ProductionModel, production
 from pya4a.objects import Index, Stock
@@ -79,11 +82,13 @@ __all__ = [
     "IntegratedModel",
     "LimitError",
     "Model",
+    "NotApplicableError",
     "Prior",
     "ProductionFit",
     "ProductionModel",
     "Ricker",
     "Stock",
+    "assessment",
     "average",
     "catch_diagnostics",
     "catch_options",
@@ -120,10 +125,11 @@ __all__ = [
     "write_stock",
 ]
 
-plot: Any  # imported on first use, as Matplotlib is slow to load
+if TYPE_CHECKING:  # Otherwise it is imported on first use, as Matplotlib is slow to load.
+    from pya4a import plot
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> ModuleType:
     if name == "plot":
         return importlib.import_module("pya4a.plot")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from pya4a import limits
 from pya4a.advice.inputs.assessed import assessed
 from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.inputs.projection_inputs import projection_of
+from pya4a.arguments import count, generator
 from pya4a.arrays import Floats
-from pya4a.assessment.arguments import converged_fit, count, generator
-from pya4a.assessment.draws import Draws, draw
+from pya4a.assessment.abilities import CanAdvise, CanSimulate, has_ability, require
+from pya4a.assessment.draws import Draws, Samples, draw
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.results import converged_fit
 from pya4a.errors import DataError
 from pya4a.objects import Stock
 from pya4a.population.projection import Projection
@@ -35,8 +37,15 @@ class Basis(NamedTuple):
         return {name: np.median(values, axis=-1).tolist() for name, values in found.items()}
 
 
+Assessed: TypeAlias = Fit | Draws | Stock
+
+
 def basis_of(
-    source: Any, draws: Any, seed: int | None, assumptions: Assumptions, years_ahead: int = 0
+    source: Assessed,
+    draws: int | str | Samples | None,
+    seed: int | None,
+    assumptions: Assumptions,
+    years_ahead: int = 0,
 ) -> Basis:
     """`draws` is None for a fit's estimates, a number of draws from it, or its MCMC samples.
 
@@ -46,15 +55,17 @@ def basis_of(
     if assumptions.years is not None:
         assumptions = replace(assumptions, years=count(assumptions.years, "years"))
     if isinstance(draws, str) and draws == USUAL_DRAWS:
-        draws = 1000 if isinstance(source, Fit) else None
+        draws = 1000 if has_ability(source, CanSimulate) else None
+    is_fitted = isinstance(source, Fit | Draws)
     if isinstance(source, Fit):
         fit = converged_fit(source, "Advice")
+        estimated = require(fit, CanAdvise, "Advice").stock
         if draws is None:
-            source = Draws(fit, fit._simulator.centre[:, None])
+            source = estimated
         elif hasattr(draws, "posterior"):
             source = draw(fit, None, random, draws)
         else:
-            check_forecast_size(fit.stock, years_ahead, count(draws, "draws"))  # type: ignore[attr-defined]
+            check_forecast_size(estimated, years_ahead, count(draws, "draws"))
             source = draw(fit, count(draws, "draws"), random)
     elif draws is not None:
         raise DataError("draws is for a fit. A stock's iterations, or Draws, are used as they are.")
@@ -62,7 +73,7 @@ def basis_of(
         hint = " For several fits, give their stock." if isinstance(source, Sequence) else ""
         raise DataError(f"Advice needs a fit, draws or a stock, not {type(source).__name__}.{hint}")
     stock = assessed(source.stock if isinstance(source, Draws) else source)
-    follows_curves = isinstance(source, Draws) or stock.slots.assessment.follows_curves
+    follows_curves = is_fitted or stock.slots.assessment.follows_curves
     return Basis(stock, projection_of(stock, assumptions, follows_curves), random)
 
 
@@ -74,7 +85,7 @@ def check_forecast_size(stock: Stock, years_ahead: int, draws: int) -> None:
         )
 
 
-def number(value: Any) -> float:
+def number(value: object) -> float:
     """NaN for anything but one number, which may be a cell of an array."""
     try:
         cell = np.asarray(value)
@@ -83,7 +94,7 @@ def number(value: Any) -> float:
     return float(cell) if cell.ndim == 0 and cell.dtype.kind in "iuf" else math.nan
 
 
-def agreed(value: Any, name: str) -> float | None:
+def agreed(value: object, name: str) -> float | None:
     if value is None:
         return None
     if not 0 < number(value) < math.inf:
@@ -96,7 +107,7 @@ def chance_below(values: Floats, limit: float) -> Floats:
     return np.asarray(np.where(np.isnan(values), np.nan, values < limit).mean(axis=-1))
 
 
-def spread(name: str, values: Floats) -> dict[str, Any]:
+def spread(name: str, values: Floats) -> dict[str, Floats]:
     """The median of the draws (last), with a 95% interval. NaN where most draws have none."""
     if values.shape[-1] == 1:
         return {name: values[..., 0][()]}

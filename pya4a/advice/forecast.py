@@ -10,7 +10,7 @@ from pya4a.advice.basis import Basis, basis_of
 from pya4a.advice.inputs.assessed import grid_of
 from pya4a.advice.inputs.assumptions import Assumptions, by_year
 from pya4a.advice.targets import KINDS, Target, TargetSolver, checked_target, intermediate_targets
-from pya4a.assessment.arguments import count
+from pya4a.arguments import count
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
 from pya4a.objects.assessment import Assessment

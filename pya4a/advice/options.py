@@ -13,8 +13,8 @@ from pya4a.advice.inputs.assumptions import Assumptions, listed
 from pya4a.advice.status import benchmarks
 from pya4a.advice.table import Table
 from pya4a.advice.targets import Target, TargetSolver, checked_target, intermediate_targets
+from pya4a.arguments import count
 from pya4a.arrays import Floats
-from pya4a.assessment.arguments import count
 from pya4a.errors import DataError
 from pya4a.objects.quant import check_size
 from pya4a.wording import amount

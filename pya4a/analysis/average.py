@@ -1,18 +1,19 @@
 """One stock whose iterations are drawn from several fits."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.ranking import ranked, ranking_row
+from pya4a.analysis.refits import K, Refit
 from pya4a.analysis.simulate import simulate
-from pya4a.arrays import Floats
-from pya4a.assessment.arguments import count, generator, one_fit
+from pya4a.arguments import count, generator
+from pya4a.arrays import Floats, Integers
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.refused import RefusedFit
+from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError
 from pya4a.objects import Stock
 from pya4a.objects.assessment import Assessment
@@ -20,10 +21,10 @@ from pya4a.objects.quant import ITER
 
 
 def average(
-    fits: Exploration | Sequence[Any] | Mapping[Any, Any],
+    fits: Exploration | Sequence[Refit] | Mapping[K, Refit],
     n: int = 1000,
     *,
-    weights: str | Sequence[float] | Mapping[Any, float] = "ranking",
+    weights: str | Sequence[float] | Mapping[K, float] | pd.Series = "ranking",
     seed: int | None = None,
 ) -> Stock:
     """A stock with `n` iterations, so that the doubt about the model shows in its intervals.
@@ -35,7 +36,7 @@ def average(
     The stock keeps each fit's curve and extra year, so that advice from it is that of the fits.
     """
     if isinstance(fits, Exploration):
-        members, table, places = fits.fits, fits.table, list(fits._by_model.index)
+        members, table, places = fits.fits, fits.table, list(fits.table_by_model.index)
         if not isinstance(weights, str | Mapping | pd.Series) and places != sorted(places):
             raise DataError(
                 "The table has been reordered, so a list of weights is ambiguous. Give them as a "
@@ -65,7 +66,7 @@ def average(
     return _joined(stocks, random.permutation(int(n)))
 
 
-def _weights(weights: Any, table: Any) -> Floats:
+def _weights(weights: object, table: pd.DataFrame) -> Floats:
     if isinstance(weights, str) and weights in ("ranking", "equal"):
         if not table.sound.any():
             raise DataError("No fit is sound, so there is nothing to average.")
@@ -99,11 +100,11 @@ def _whole_shares(weights: Floats, total: int) -> list[int]:
     return list(sizes.tolist())
 
 
-def _joined(stocks: list[Stock], order: Any) -> Stock:
+def _joined(stocks: list[Stock], order: Integers) -> Stock:
     """Shuffled, so that any run of iterations is a fair mixture."""
     first, quants = stocks[0], {}
 
-    def frame(stock: Stock) -> tuple[Any, ...]:
+    def frame(stock: Stock) -> tuple[object, ...]:
         units = [stock.slots[slot].units for slot in ("stock_n", "stock_wt", "harvest")]
         return stock.ages, stock.years, stock.plusgroup, stock.minfbar, stock.maxfbar, units
 

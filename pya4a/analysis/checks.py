@@ -1,7 +1,7 @@
 """The verdicts that a working group asks for first."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
@@ -9,13 +9,14 @@ from pya4a.analysis.hindcast import Hindcast, hindcast
 from pya4a.analysis.refits import Refits, Shown
 from pya4a.analysis.residuals import residual_tests
 from pya4a.analysis.retro import Retro, retro
-from pya4a.assessment.arguments import count, one_fit
+from pya4a.arguments import count
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.results import class_name, one_fit
 from pya4a.errors import FitWarning, NotApplicableError, collected
 from pya4a.inference.batch import Executor
 from pya4a.wording import counted, listing
 
-R = TypeVar("R", bound=Refits)
+R = TypeVar("R", bound=Refits[int])
 PASSED, DOUBTFUL, FAILED, NOT_RUN = "passed", "doubtful", "failed", "not run"
 RHO_RANGE = (-0.15, 0.20)
 _LEVEL = 0.05
@@ -28,17 +29,20 @@ class Checks(Shown):
     `residual_tests`, `retro` and `hindcast` are what it rests on, or None where one was not run.
     """
 
-    def __init__(self, fit: Fit[Any], peels: int, hold_k: bool, executor: Executor | None) -> None:
+    def __init__(self, fit: Fit, peels: int, hold_k: bool, executor: Executor | None) -> None:
         self.fit, self._rows = fit, {"Convergence": _convergence(fit)}
         self.residual_tests = residual_tests(fit)
         for title, judge in (("Runs tests", _runs), ("One-sided residuals", _one_sided)):
             self._rows[title] = judge(fit, self.residual_tests) if fit.converged else _NO_OPTIMUM
-        options: dict[str, Any] = {"peels": peels, "hold_k": hold_k, "executor": executor}
-        self.retro = self._run("Mohn's rho", lambda: retro(fit, **options))
+        self.retro = self._run(
+            "Mohn's rho", lambda: retro(fit, peels=peels, hold_k=hold_k, executor=executor)
+        )
         if self.retro:
-            for name, heading in list(fit._HEADLINES.items())[:2]:
+            for name, heading in list(fit.headlines.items())[:2]:
                 self._add_rho(f"Mohn's rho, {heading}", name, self.retro)
-        self.hindcast = self._run("MASE", lambda: hindcast(fit, **options))
+        self.hindcast = self._run(
+            "MASE", lambda: hindcast(fit, peels=peels, hold_k=hold_k, executor=executor)
+        )
         if self.hindcast:
             for name, mase in self.hindcast.mase.items():
                 if pd.isna(mase):
@@ -61,9 +65,9 @@ class Checks(Shown):
         except NotApplicableError as error:
             self._rows[title] = NOT_RUN, str(error)
             return None
-        if result._sound:
+        if result.converged_fits:
             return result
-        self._rows[title] = FAILED, f"No refit converged. {result._failures()[0]}"
+        self._rows[title] = FAILED, f"No refit converged. {result.problems[0]}"
         return None
 
     def _add_rho(self, title: str, quantity: str, peels: Retro) -> None:
@@ -77,12 +81,12 @@ class Checks(Shown):
         detail = f"{rho:z.3f} over {counted(compared, 'peel')}; {usual}"
         self._add(title, low <= rho <= high, detail, peels)
 
-    def _add(self, title: str, passed: bool, detail: str, refits: Refits) -> None:
+    def _add(self, title: str, passed: bool, detail: str, refits: Refits[int]) -> None:
         if refits.failed:
             detail += f". The refits for {listing(refits.failed)} failed, and are left out"
-        if refits._doubted:
-            detail += f". The refits for {listing(refits._doubted)} converged with problems"
-        clean = not refits.failed and not refits._doubted
+        if refits.doubted:
+            detail += f". The refits for {listing(refits.doubted)} converged with problems"
+        clean = not refits.failed and not refits.doubted
         self._rows[title] = (PASSED if clean else DOUBTFUL) if passed else FAILED, detail
 
     @property
@@ -106,13 +110,13 @@ _NO_OPTIMUM = NOT_RUN, "The fit did not converge"
 
 
 def check(
-    fit: Fit[Any], *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
+    fit: Fit, *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
 ) -> Checks:
     """Judge convergence, the residuals' runs and means, Mohn's rho and each index's MASE."""
     return Checks(one_fit(fit, "check"), count(peels, "peels"), hold_k, executor)
 
 
-def _convergence(fit: Fit[Any]) -> tuple[str, str]:
+def _convergence(fit: Fit) -> tuple[str, str]:
     problems = "; ".join(fit.problems)
     if not fit.converged:
         return FAILED, f"The fit did not converge: {problems}"
@@ -132,7 +136,7 @@ def _unpredicted(found: Hindcast, name: str) -> tuple[str, str]:
     return NOT_RUN, f"Nothing to predict in the last {counted(len(found.fits), 'year')}"
 
 
-def _runs(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
+def _runs(fit: Fit, tests: pd.DataFrame) -> tuple[str, str]:
     """One series in twenty fails by chance, so it takes more than that, or one that is extreme."""
     from scipy.special import bdtrc
 
@@ -142,7 +146,7 @@ def _runs(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
     low = tested[tested.runs_p < _LEVEL]
     too_many = bdtrc(len(low) - 1, len(tested), _LEVEL) < _LEVEL
     extreme = tested.runs_p.min() < _LEVEL / len(tested)
-    names = [_series_name(fit, row) for row in low.itertuples()]
+    names = [_series_name(fit, row.source, row.age) for row in low.itertuples()]
     detail = f"{len(low)} of {len(tested)} series have too few runs at the 5% level"
     if too_many:
         return FAILED, f"{detail}, which is more than chance allows: {listing(names)}"
@@ -152,7 +156,7 @@ def _runs(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
     return PASSED, detail + ", as chance allows" * bool(names)
 
 
-def _one_sided(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
+def _one_sided(fit: Fit, tests: pd.DataFrame) -> tuple[str, str]:
     """The runs test takes the number of each sign as given, and so misses a steady misfit.
 
     The level is shared among the series (Bonferroni). A mean that is tiny beside the sd of an
@@ -165,7 +169,8 @@ def _one_sided(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
     if found.empty:
         return PASSED, f"0 of {len(tested)} series lie further to one side than chance allows"
     names = [
-        f"{_series_name(fit, row)} ({abs(row.bias):.1f} sd {'above' if row.bias > 0 else 'below'})"
+        f"{_series_name(fit, row.source, row.age)} ({abs(row.bias):.1f} sd "
+        f"{'above' if row.bias > 0 else 'below'})"
         for row in found.itertuples()
     ]
     return (
@@ -174,7 +179,5 @@ def _one_sided(fit: Fit[Any], tests: pd.DataFrame) -> tuple[str, str]:
     )
 
 
-def _series_name(fit: Fit[Any], row: Any) -> str:
-    if pd.isna(row.age):
-        return str(row.source)
-    return f"{row.source} at {fit._class_of(row.source).lower()} {row.age}"
+def _series_name(fit: Fit, source: str, age: float) -> str:
+    return source if pd.isna(age) else f"{source} at {class_name(fit, source).lower()} {age}"

@@ -1,21 +1,21 @@
 """Fit every combination of some settings, and rank the fits."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, overload
+from collections.abc import Sequence
+from typing import NamedTuple, TypedDict, cast, overload
 
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis import hindcast as hindcasts
 from pya4a.analysis import retro as retros
-from pya4a.analysis.grids import Choice, Grids
-from pya4a.analysis.ranking import ranked, ranking_row
+from pya4a.analysis.grids import Alternatives, Choice, Grids
+from pya4a.analysis.ranking import Row, ranked, ranking_row
 from pya4a.analysis.refits import Refit, Shown
-from pya4a.assessment.arguments import count
+from pya4a.arguments import count
 from pya4a.assessment.fingerprint import digest
 from pya4a.assessment.fit import Fit
-from pya4a.assessment.model import Model
-from pya4a.assessment.records import fit_from, records_of
+from pya4a.assessment.model import Model, fit_quietly
+from pya4a.assessment.records import Record, fit_from, records_of
 from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.errors import DataError, FitWarning, collected, warn
 from pya4a.inference.batch import Executor, run_each
@@ -23,6 +23,13 @@ from pya4a.io.checkpoint import Checkpoint
 from pya4a.io.files import PathLike
 
 _MOST_SHOWN = 15
+
+
+class _Result(TypedDict):
+    """A model's row of the table, and the records from which its fit can be built again."""
+
+    row: Row
+    records: list[Record]
 
 
 class _Extras(NamedTuple):
@@ -34,7 +41,7 @@ class _Extras(NamedTuple):
 class _LazyFits(Sequence[Refit]):
     """Each fit is built from its estimates when it is asked for, so that thousands stay small."""
 
-    def __init__(self, grids: Grids, results: list[dict[str, Any]]) -> None:
+    def __init__(self, grids: Grids, results: list[_Result]) -> None:
         self._grids, self._choices, self._results = grids, grids.choices(), results
 
     def __len__(self) -> int:
@@ -44,7 +51,7 @@ class _LazyFits(Sequence[Refit]):
     def __getitem__(self, place: int) -> Refit: ...
     @overload
     def __getitem__(self, place: slice) -> list[Refit]: ...
-    def __getitem__(self, place: int | slice) -> Any:
+    def __getitem__(self, place: int | slice) -> Refit | list[Refit]:
         if isinstance(place, slice):
             return [self[each] for each in range(len(self))[place]]
         result = self._results[place]
@@ -62,9 +69,9 @@ class Exploration(Shown):
     `delta` and `weight` compare only sound fits that have the same number in `data`.
     """
 
-    def __init__(self, grids: Grids, results: list[dict[str, Any]]) -> None:
+    def __init__(self, grids: Grids, results: list[_Result]) -> None:
         self.fits: Sequence[Refit] = _LazyFits(grids, results)
-        self._settings, own = grids.names, grids.model._data_digest()
+        self.varied, own = grids.names, grids.model.data_fingerprint
         figures = ranked([result["row"] for result in results], own)
         labels = pd.DataFrame([grids.labels(choice) for choice in grids.choices()])
         labels = labels.rename(columns={name: f"{name}_setting" for name in figures})
@@ -80,7 +87,7 @@ class Exploration(Shown):
             )
 
     @property
-    def _by_model(self) -> pd.DataFrame:
+    def table_by_model(self) -> pd.DataFrame:
         """Index the table by each row's place in `fits`, however the user has sorted it."""
         known, table = self._identities, self.table
         columns = [name for name in known if name in table]
@@ -100,14 +107,14 @@ class Exploration(Shown):
         return int(self.table["data"].nunique())
 
     @property
-    def _rivals(self) -> pd.DataFrame:
+    def _comparable(self) -> pd.DataFrame:
         """The sound fits that can be ranked together, the best first."""
         if self._kinds_of_data > 1 and not self._has_own_data:
             raise DataError(
                 "These fits are to different data, so none is best. Choose from the table, "
                 "where delta is 0 for the best of each."
             )
-        table = self._by_model
+        table = self.table_by_model
         rows = table[table.sound & table["data"].eq(1).fillna(False)]
         if rows.empty:
             raise DataError("No fit is sound, so none is best. The table's problems say why.")
@@ -116,18 +123,20 @@ class Exploration(Shown):
     @property
     def best(self) -> Refit:
         """The sound fit with the lowest conditional AIC, among those to the model's own data."""
-        return self.fits[int(self._rivals.index[0])]
+        return self.fits[int(self._comparable.index[0])]
 
     @property
-    def _in_order(self) -> pd.DataFrame:
-        return self._by_model.sort_values(["data", "delta"], kind="stable")
+    def ranking(self) -> pd.DataFrame:
+        """The table, with the best fit to each set of data first."""
+        return self.table_by_model.sort_values(["data", "delta"], kind="stable")
 
-    def _leading(self, most: int) -> dict[str, Refit]:
+    def leading(self, most: int) -> dict[str, Refit]:
         """The best sound fits of each set of data in turn, by their row."""
-        rows = self._by_model.query("sound").sort_values(["delta", "data"], kind="stable")
+        rows = self.table_by_model.query("sound").sort_values(["delta", "data"], kind="stable")
         return {f"Model {number}": self.fits[number] for number in rows.index[:most]}
 
-    def _remarks(self) -> list[str]:
+    def remarks(self) -> list[str]:
+        """Say how many fits converged, and whether they can all be compared."""
         table = self.table
         remarks = [
             f"{len(table)} models: {table.converged.sum()} converged, {table.sound.sum()} sound."
@@ -143,16 +152,16 @@ class Exploration(Shown):
         hidden = ["nobs", "nlogl", "aic", "bic", "problems", "note"]
         if self._kinds_of_data < 2:
             hidden.append("data")
-        shown = self._in_order.drop(columns=hidden, errors="ignore").head(_MOST_SHOWN)
+        shown = self.ranking.drop(columns=hidden, errors="ignore").head(_MOST_SHOWN)
         text = shown.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.3f}")
         left = len(self.table) - len(shown)
         more = [f"and {left} more in the table"] if left else []
-        return "\n".join([*self._remarks(), text, *more])
+        return "\n".join([*self.remarks(), text, *more])
 
 
 def explore(
-    fit: Fit[Any] | Model,
-    alternatives: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+    fit: Fit | Model[Fit],
+    alternatives: Alternatives,
     *,
     retro: bool = False,
     hindcast: bool = False,
@@ -175,7 +184,7 @@ def explore(
     model = getattr(fit, "model", fit)
     if not isinstance(model, Model):
         raise DataError(f"explore takes a fit or a model, not {type(fit).__name__}.")
-    model._data_digest()  # refuses data with iterations
+    model.data_fingerprint  # noqa: B018  (It refuses data with iterations.)
     grids = Grids(model, alternatives)
     extras = _Extras(bool(retro), bool(hindcast), count(peels, "peels"))
     grids.check_formulas()
@@ -191,21 +200,21 @@ def explore(
     }
     results = run_each(_fit, (grids, extras), list(missing.values()), executor)
     for key, result in zip(missing, results, strict=True):
-        kept.add(key, result)
-        kept.results[key] = result
-    return Exploration(grids, [kept.results[key] for key in keys])
+        kept.add(key, dict(result))
+        kept.results[key] = dict(result)
+    return Exploration(grids, [cast(_Result, kept.results[key]) for key in keys])
 
 
-def _is_whole(result: Any) -> bool:
+def _is_whole(result: object) -> bool:
     """An older checkpoint may hold a missing extra as a failed fit, which is tried again."""
     if not isinstance(result, dict) or result.keys() != {"row", "records"}:
         return False
     return bool(result["records"]) or 'pip install "pya4a[' not in result["row"]["problems"]
 
 
-def _fit(shared: tuple[Grids, _Extras], choice: Choice) -> dict[str, Any]:
+def _fit(shared: tuple[Grids, _Extras], choice: Choice) -> _Result:
     grids, extras = shared
-    fit = attempt(lambda: grids.model_of(choice)._fit_one())
+    fit = attempt(lambda: fit_quietly(grids.model_of(choice)))
     if isinstance(fit, RefusedFit):
         return {"row": ranking_row(fit), "records": []}
     row = ranking_row(fit)
@@ -213,14 +222,14 @@ def _fit(shared: tuple[Grids, _Extras], choice: Choice) -> dict[str, Any]:
         row |= _skill(fit, extras)
     except DataError:
         # Other data may be too short for the peels, which must not lose the other models.
-        if row["data"] == grids.model._data_digest():
+        if row["data"] == grids.model.data_fingerprint:
             raise
     return {"row": row, "records": records_of(fit)}
 
 
-def _skill(fit: Fit[Any], extras: _Extras) -> dict[str, float]:
+def _skill(fit: Fit, extras: _Extras) -> dict[str, float]:
     """NaN unless every refit converged, since a mean over fewer years is not comparable."""
-    quantities = list(fit._HEADLINES)[:2]
+    quantities = list(fit.headlines)[:2]
     found = {f"mohns_rho_{name}": np.nan for name in quantities if extras.retro}
     found |= {"mase": np.nan} if extras.hindcast else {}
     if not found or not fit.converged:
@@ -228,7 +237,7 @@ def _skill(fit: Fit[Any], extras: _Extras) -> dict[str, float]:
     with collected(FitWarning):
         if extras.retro and not (peels := retros.retro(fit, peels=extras.peels, executor=1)).failed:
             found |= {f"mohns_rho_{name}": peels.mohns_rho[name] for name in quantities}
-        if extras.hindcast and fit.model._index_names:
+        if extras.hindcast and fit.model.index_names:
             steps = hindcasts.hindcast(fit, peels=extras.peels, executor=1)
             found["mase"] = np.nan if steps.failed else steps.mase.mean()
     return found

@@ -2,30 +2,33 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from pya4a import limits
+from pya4a.assessment.abilities import HasFormulas
 from pya4a.assessment.copies import copied
 from pya4a.assessment.fingerprint import digest
-from pya4a.assessment.model import Model
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model, check_setting_names
 from pya4a.errors import DataError, FormulaError
 
 # A grid's number, then the place of each of its settings' values.
 Choice: TypeAlias = tuple[int, ...]
+Alternatives: TypeAlias = Mapping[str, object] | Sequence[Mapping[str, object]]
 _FORM = 'Give a dict such as {"fmodel": [one, another]}, or a list of such dicts.'
 
 
 class Option(NamedTuple):
-    label: Any
-    value: Any
+    label: Hashable
+    value: object
 
 
 class Grids:
-    def __init__(self, model: Model, alternatives: Any) -> None:
+    def __init__(self, model: Model[Fit], alternatives: Alternatives) -> None:
         given = [alternatives] if isinstance(alternatives, Mapping) else alternatives
         if (
             not isinstance(given, Sequence)
@@ -39,7 +42,8 @@ class Grids:
             for each in given
         ]
         self.names = list(dict.fromkeys(name for grid in self.grids for name in grid))
-        model._check_names(self.names)
+        check_setting_names(model, self.names)
+        self.formula_settings = model.formula_settings if isinstance(model, HasFormulas) else ()
         sizes = [math.prod(map(len, grid.values())) for grid in self.grids]
         limits.check(sum(sizes), limits.MODELS, "models", "The exploration")
 
@@ -54,12 +58,12 @@ class Grids:
         pairs = zip(self.grids[choice[0]].items(), choice[1:], strict=True)
         return {name: options[place] for (name, options), place in pairs}
 
-    def model_of(self, choice: Choice) -> Model:
+    def model_of(self, choice: Choice) -> Model[Fit]:
         return self.model.update(
             **{name: each.value for name, each in self._chosen(choice).items()}
         )
 
-    def labels(self, choice: Choice) -> dict[str, Any]:
+    def labels(self, choice: Choice) -> dict[str, Hashable]:
         """A setting that this grid does not vary shows the model's own value."""
         chosen, own = self._chosen(choice), self.model.settings
         return {
@@ -81,7 +85,7 @@ class Grids:
     def check_formulas(self) -> None:
         """Raise a formula's fault if it suits none of its grid's data. Other faults make rows."""
         for number, grid in enumerate(self.grids):
-            formulas = [name for name in grid if name in self.model._FORMULA_SETTINGS]
+            formulas = [name for name in grid if name in self.formula_settings]
             if not formulas:
                 continue
             first = self._first_model(number, {})
@@ -90,15 +94,15 @@ class Grids:
                     if first is not None and place == 0:
                         continue
                     try:
-                        (first or self.model)._check_formula(name, option.value)
+                        cast(HasFormulas, first or self.model).check_formula(name, option.value)
                     except FormulaError:
                         if self._first_model(number, {name: place}) is None:
                             raise
 
-    def _first_model(self, number: int, places: dict[str, int]) -> Model | None:
+    def _first_model(self, number: int, places: dict[str, int]) -> Model[Fit] | None:
         """On any of the grid's data, with its first formulas or those at `places`."""
         ranges = [
-            [places.get(name, 0)] if name in self.model._FORMULA_SETTINGS else range(len(options))
+            [places.get(name, 0)] if name in self.formula_settings else range(len(options))
             for name, options in self.grids[number].items()
         ]
         fault = None
@@ -114,7 +118,7 @@ class Grids:
         return None
 
 
-def _options(name: str, values: Any) -> list[Option]:
+def _options(name: str, values: object) -> list[Option]:
     if isinstance(values, Mapping | pd.Series):
         options = [Option(*pair) for pair in values.items()]
     elif isinstance(values, list | tuple | range) or (
@@ -130,7 +134,7 @@ def _options(name: str, values: Any) -> list[Option]:
     return options
 
 
-def _label(value: Any, otherwise: str) -> Any:
+def _label(value: object, otherwise: str) -> Hashable:
     if value is None:
         return "default"
     if isinstance(value, str | int | float | np.number):

@@ -1,18 +1,19 @@
 """How much the estimates owe to each index."""
 
-from typing import Any
+from typing import cast
 
 import pandas as pd
 
-from pya4a.analysis.refits import Refits, last_estimates, refit_all
-from pya4a.assessment.arguments import converged_fit
+from pya4a.analysis.refits import Refits, refit_all
+from pya4a.assessment.abilities import CanDropIndex, require
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
+from pya4a.assessment.results import converged_fit, last_estimates
 from pya4a.errors import NotApplicableError
 from pya4a.inference.batch import Executor
 
 
-class LeaveOneOut(Refits):
+class LeaveOneOut(Refits[str]):
     """`fits` holds the refits by the index that each lacks."""
 
     _KEY = "left_out"
@@ -32,13 +33,14 @@ class LeaveOneOut(Refits):
         return self._text("Relative change in the last year, without each index", self.changes)
 
 
-def leave_one_out(fit: Fit[Any], *, executor: Executor | None = None) -> LeaveOneOut:
+def leave_one_out(fit: Fit, *, executor: Executor | None = None) -> LeaveOneOut:
     """Refit without each index in turn."""
     fit = converged_fit(fit, "leave_one_out")
-    if not fit.model._index_names:
+    require(fit.model, CanDropIndex, "leave_one_out")
+    if not fit.model.index_names:
         raise NotApplicableError("The model has no index to leave out.")
-    return LeaveOneOut(fit, refit_all(fit, _without, fit.model._index_names, executor))
+    return LeaveOneOut(fit, refit_all(fit, _without, fit.model.index_names, executor))
 
 
-def _without(model: Model, name: str) -> Model:
-    return model._without_index(name)
+def _without(model: Model[Fit], name: str) -> Model[Fit]:
+    return cast(CanDropIndex, model).without_index(name)

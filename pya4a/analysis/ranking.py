@@ -1,24 +1,30 @@
 """Rank fits by their conditional AIC, among those of the same data."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.refits import Refit, last_estimates
+from pya4a.analysis.refits import Refit
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.refused import verdict
+from pya4a.assessment.results import last_estimates
+
+Row: TypeAlias = dict[str, Any]
 
 
-def ranking_row(fit: Refit) -> dict[str, Any]:
+def ranking_row(fit: Refit) -> Row:
     """A fit is `sound` if it converged, and to estimates that can be believed."""
     row = verdict(fit) | {"sound": False, "conditional_aic": np.nan, "data": None}
     if isinstance(fit, Fit):
-        row["data"] = fit.model._data_digest()
+        row["data"] = fit.model.data_fingerprint
         if fit.converged:
             last = last_estimates(fit)
-            row |= {"sound": not fit._degeneracies(), "conditional_aic": fit.conditional_aic}
-            row |= {name: last[name] for name in list(fit._HEADLINES)[:2]}
+            row |= {
+                "sound": not fit.implausible_estimates(),
+                "conditional_aic": fit.conditional_aic,
+            }
+            row |= {name: last[name] for name in list(fit.headlines)[:2]}
     return row
 
 
@@ -30,7 +36,7 @@ def _copies(table: pd.DataFrame) -> pd.Series:
     return groups.map(groups.value_counts())
 
 
-def ranked(rows: list[dict[str, Any]], own_data: str | None = None) -> pd.DataFrame:
+def ranked(rows: list[Row], own_data: str | None = None) -> pd.DataFrame:
     """With `delta` and `weight`. `data` becomes a number, which is 1 for `own_data` if present."""
     table = pd.DataFrame(rows)
     digests = sorted(table["data"].dropna().unique(), key=lambda each: each != own_data)

@@ -2,43 +2,34 @@
 
 import html
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 import pandas as pd
 
 from pya4a.assessment.fit import Fit
-from pya4a.assessment.model import Model
+from pya4a.assessment.model import Model, refit_near
 from pya4a.assessment.refused import RefusedFit, attempt, verdict
+from pya4a.assessment.results import last_estimates
 from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor, run_all
 
 K = TypeVar("K", bound=Hashable)
-Refit: TypeAlias = Fit[Any] | RefusedFit
+Refit: TypeAlias = Fit | RefusedFit
 
 
 def refit_all(
-    fit: Fit[Any], vary: Callable[[Any, K], Model], keys: Sequence[K], executor: Executor | None
+    fit: Fit,
+    vary: Callable[[Model[Fit], K], Model[Fit]],
+    keys: Sequence[K],
+    executor: Executor | None,
 ) -> dict[K, Refit]:
     """Fit `vary(model, key)` for each key, starting from `fit`."""
     return dict(zip(keys, run_all(_refit, (fit, vary), keys, executor), strict=True))
 
 
-def _refit(shared: tuple[Fit[Any], Callable[[Any, K], Model]], key: K) -> Refit:
+def _refit(shared: tuple[Fit, Callable[[Model[Fit], K], Model[Fit]]], key: K) -> Refit:
     fit, vary = shared
-    return attempt(lambda: vary(fit.model, key)._fit_near(fit))
-
-
-def last_estimates(fit: Fit[Any]) -> dict[str, float]:
-    """Each quantity in the last year with a catch."""
-    return estimates_in(fit, fit.model._catch_years[-1])
-
-
-def estimates_in(fit: Fit[Any], year: int) -> dict[str, float]:
-    return {
-        name: float(each.estimate[each.years.index(year)])
-        for name, each in fit._trajectories().items()
-        if year in each.years
-    }
+    return attempt(lambda: refit_near(vary(fit.model, key), fit))
 
 
 class Shown:
@@ -48,25 +39,26 @@ class Shown:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
-class Refits(Shown):
+class Refits(Shown, Generic[K]):
     """`base` is the fit that was varied, and `fits` holds each variation's, failed or not."""
 
     _KEY: str  # what tells the variations apart
 
-    def __init__(self, base: Fit[Any], fits: Mapping[Any, Refit]) -> None:
+    def __init__(self, base: Fit, fits: Mapping[K, Refit]) -> None:
         self.base, self.fits = base, dict(fits)
         if self.failed:
             warn(f"{'. '.join(self._failures())}. The rest stand.", FitWarning)
-        if self._doubted:
+        if self.doubted:
             warn(f"{'. '.join(self._doubts())}.", FitWarning)
 
     @property
-    def failed(self) -> list[Any]:
+    def failed(self) -> list[K]:
         """The keys of the fits that did not converge, which are left out of every figure."""
         return [key for key, fit in self.fits.items() if not fit.converged]
 
     @property
-    def _sound(self) -> dict[Any, Fit[Any]]:
+    def converged_fits(self) -> dict[K, Fit]:
+        """The fits that converged, by their keys."""
         return {k: fit for k, fit in self.fits.items() if isinstance(fit, Fit) and fit.converged}
 
     def _failures(self) -> list[str]:
@@ -77,30 +69,37 @@ class Refits(Shown):
         ]
 
     @property
-    def _doubted(self) -> list[Any]:
+    def doubted(self) -> list[K]:
         """The keys of the fits that converged, but with problems where the base has none."""
         if self.base.problems:
             return []
-        return [key for key, fit in self._sound.items() if fit.problems]
+        return [key for key, fit in self.converged_fits.items() if fit.problems]
 
     def _doubts(self) -> list[str]:
         return [
             f"The fit with {self._KEY} {key} converged, but {'; '.join(self.fits[key].problems)}"
-            for key in self._doubted
+            for key in self.doubted
         ]
+
+    @property
+    def problems(self) -> list[str]:
+        """Why each fit failed or should be doubted."""
+        return [*self._failures(), *self._doubts()]
 
     def overview(self) -> pd.DataFrame:
         """A row a fit: its verdict, its likelihood and its last estimates."""
-        last = {key: last_estimates(fit) for key, fit in self._sound.items()}
+        last = {key: last_estimates(fit) for key, fit in self.converged_fits.items()}
         rows = [verdict(fit) | last.get(key, {}) for key, fit in self.fits.items()]
         return pd.DataFrame(rows, pd.Index(list(self.fits), name=self._KEY))
 
     def _trajectories(self) -> pd.DataFrame:
-        tables = [fit.table().assign(**{self._KEY: key}) for key, fit in self._sound.items()]
+        tables = [
+            fit.table().assign(**{self._KEY: key}) for key, fit in self.converged_fits.items()
+        ]
         if not tables:
             return self.base.table().assign(**{self._KEY: None})[:0]
         return pd.concat(tables, ignore_index=True)
 
     def _text(self, title: str, figures: pd.Series | pd.DataFrame) -> str:
         shown = figures.to_string(float_format="{:.3f}".format)
-        return "\n".join([title, shown, *self._failures(), *self._doubts()])
+        return "\n".join([title, shown, *self.problems])

@@ -1,17 +1,22 @@
 """Tests of the residuals, and of the data's own consistency."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
-from pya4a.assessment.arguments import converged_fit, one_fit
-from pya4a.assessment.estimates import check_alpha
-from pya4a.assessment.fit import Fit
+from pya4a.assessment.fit import Fit, fitted_observations
+from pya4a.assessment.results import (
+    class_name,
+    composition_sources,
+    converged_fit,
+    one_fit,
+    simulator_of,
+)
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.estimates import check_alpha
 from pya4a.objects import Index
 from pya4a.objects.quant import UNIT
 
@@ -19,7 +24,7 @@ _FEWEST = 5  # observations in a series, for any test
 _MOST_EXACT = 20  # up to here, the normal approximation of the runs test rejects too often
 
 
-def residual_tests(fit: Fit[Any]) -> pd.DataFrame:
+def residual_tests(fit: Fit) -> pd.DataFrame:
     """A row for each source and age, testing its residuals in the order of the years.
 
     `runs_p` is the one-sided chance of so few `runs` of one sign, and is exact up to 20 years.
@@ -77,7 +82,7 @@ def _exact_chance(runs: int, above: int, below: int) -> float:
     return orders / math.comb(above + below, above)
 
 
-def cohort_consistency(data: Fit[Any] | Index) -> pd.DataFrame:
+def cohort_consistency(data: Fit | Index) -> pd.DataFrame:
     """How well each age's log observations predict the next age's a year later.
 
     For an index, or for every source of a fit that is by age: `source`, `age`, the `n` pairs,
@@ -93,7 +98,7 @@ def cohort_consistency(data: Fit[Any] | Index) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["source", "age", "n", "correlation", "p"])
 
 
-def cohort_pairs(data: Fit[Any] | Index) -> pd.DataFrame:
+def cohort_pairs(data: Fit | Index) -> pd.DataFrame:
     """Each observation, with the `next` of its cohort."""
     if isinstance(data, Index):
         if data.slots.main.values.shape[UNIT:] != (1, 1, 1, 1):
@@ -104,7 +109,7 @@ def cohort_pairs(data: Fit[Any] | Index) -> pd.DataFrame:
         by_age = [
             name
             for name in rows.source.unique()
-            if data._class_of(name) == "Age" and name not in data._compositions()
+            if class_name(data, name) == "Age" and name not in composition_sources(data)
         ]
         rows = rows[rows.source.isin(by_age)]
     rows = (
@@ -118,7 +123,7 @@ def cohort_pairs(data: Fit[Any] | Index) -> pd.DataFrame:
 
 
 def catch_diagnostics(
-    fit: Fit[Any], *, draws: int = 1000, alpha: float = 0.05, seed: int | None = 0
+    fit: Fit, *, draws: int = 1000, alpha: float = 0.05, seed: int | None = 0
 ) -> pd.DataFrame:
     """The total catch in weight by year, `observed` against `fitted`, over the observed cells.
 
@@ -126,19 +131,19 @@ def catch_diagnostics(
     observation error, and `outside` marks the years whose observed catch is beyond them.
     """
     check_alpha(alpha)
-    rows = converged_fit(fit, "catch_diagnostics")._observations()
+    rows = fitted_observations(converged_fit(fit, "catch_diagnostics"))
     if not (caught := rows.catch_weight.notna().to_numpy()).any():
         raise NotApplicableError("This model takes the catch as exact.")
     drawn = simulate(fit, draws, seed=seed, observation_error=True)
 
-    def totals(values: Any) -> pd.DataFrame:
+    def totals(values: pd.DataFrame | Floats | None) -> pd.DataFrame:
         weights = pd.DataFrame(values)[caught].mul(rows.catch_weight[caught], axis=0)
         return weights.groupby(rows.year[caught]).sum()
 
     table = totals(rows[["observed", "fitted"]])
     for prefix, values in (
-        ("", drawn._simulator.expected(drawn._x)[0]),
-        ("prediction_", drawn._observed),
+        ("", simulator_of(fit).expected(drawn.coordinates)[0]),
+        ("prediction_", drawn.observed),
     ):
         ends = np.quantile(totals(values), [alpha / 2, 1 - alpha / 2], axis=1)
         table[f"{prefix}lower"], table[f"{prefix}upper"] = ends

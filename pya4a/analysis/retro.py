@@ -2,20 +2,21 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.refits import Refits, estimates_in, last_estimates, refit_all
-from pya4a.assessment.arguments import converged_fit, count
+from pya4a.analysis.refits import Refits, refit_all
+from pya4a.arguments import count
+from pya4a.assessment.abilities import CanPeel, require
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
+from pya4a.assessment.results import converged_fit, estimates_in, last_estimates
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.batch import Executor
 
 
-class Retro(Refits):
+class Retro(Refits[int]):
     """`fits` holds the peels by their last year."""
 
     _KEY = "last_year"
@@ -27,7 +28,7 @@ class Retro(Refits):
         errors = pd.DataFrame(
             index=pd.Index(self.fits, name=self._KEY), columns=quantities, dtype=float
         )
-        for year, peel in self._sound.items():
+        for year, peel in self.converged_fits.items():
             errors.loc[year] = (
                 pd.Series(last_estimates(peel)) / pd.Series(estimates_in(self.base, year)) - 1
             )
@@ -44,12 +45,12 @@ class Retro(Refits):
         return self._trajectories()
 
     def __repr__(self) -> str:
-        title = f"Mohn's rho over {len(self._sound)} of {len(self.fits)} peels"
+        title = f"Mohn's rho over {len(self.converged_fits)} of {len(self.fits)} peels"
         return self._text(title, self.mohns_rho.rename_axis(None))
 
 
 def retro(
-    fit: Fit[Any], *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
+    fit: Fit, *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
 ) -> Retro:
     """Refit without the last year of data, then the last two, and so on up to `peels`.
 
@@ -57,13 +58,14 @@ def retro(
     peel empties is dropped from it.
     """
     fit = converged_fit(fit, "retro")
+    require(fit.model, CanPeel, "retro")
     ends = [year - 1 for year in last_years(fit, peels)]
     return Retro(fit, refit_all(fit, peeling(hold_k), ends, executor))
 
 
-def last_years(fit: Fit[Any], peels: int) -> list[int]:
+def last_years(fit: Fit, peels: int) -> list[int]:
     """The last `peels` years with a catch, the latest first."""
-    years: list[int] = fit.model._catch_years
+    years: list[int] = fit.model.assessed_years
     if count(peels, "peels") > len(years) - 2:
         raise NotApplicableError(
             f"There are {len(years)} years, so peels can be at most {len(years) - 2}."
@@ -71,15 +73,15 @@ def last_years(fit: Fit[Any], peels: int) -> list[int]:
     return years[::-1][: int(peels)]
 
 
-def peeling(hold_k: bool, hide_last: bool = False) -> Callable[[Model, int], Model]:
+def peeling(hold_k: bool, hide_last: bool = False) -> Callable[[Model[Fit], int], Model[Fit]]:
     """What turns a model into its peel that ends in a given year."""
     if not isinstance(hold_k, bool | np.bool_):
         raise DataError(f"hold_k must be True or False, not {hold_k!r}.")
     return functools.partial(_peel, bool(hold_k), hide_last)
 
 
-def _peel(hold_k: bool, hide_last: bool, model: Model, end: int) -> Model:
-    peel = model._peeled(end, hold_k, hide_last)
-    if peel._catch_years[-1] != end:  # its last estimates would be of another year
+def _peel(hold_k: bool, hide_last: bool, model: Model[Fit], end: int) -> Model[Fit]:
+    peel = require(model, CanPeel, "retro").peel(end, hold_k=hold_k, hide_last=hide_last)
+    if peel.assessed_years[-1] != end:  # its last estimates would be of another year
         raise DataError(f"there is no catch in {end}, so an assessment cannot end then")
     return peel

@@ -2,15 +2,16 @@
 
 import math
 import sys
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import xarray as xr
 
+from pya4a.arguments import count, generator
 from pya4a.arrays import Floats
-from pya4a.assessment.arguments import converged_fit, count, generator
-from pya4a.assessment.draws import COORDINATES, Draws, checked_size
-from pya4a.assessment.fit import Fit
+from pya4a.assessment.draws import COORDINATES, Draws, Samples, checked_size
+from pya4a.assessment.fit import Fit, trajectories_of
+from pya4a.assessment.results import converged_fit, simulator_of
 from pya4a.errors import DataError, FitWarning, require_extra, warn
 from pya4a.inference.batch import cores
 from pya4a.inference.optimiser import approach
@@ -23,14 +24,14 @@ _MOST_R_HAT, _LEAST_EFFECTIVE_A_CHAIN = 1.02, 100
 
 
 def sample(
-    fit: Fit[Any],
+    fit: Fit,
     *,
     draws: int = 1000,
     chains: int = 4,
     tune: int = 200,
     target_accept: float | None = None,
     seed: int | None = None,
-) -> Any:
+) -> Samples:
     """Sample the posterior, with `draws` in each chain after `tune` of warm-up.
 
     Returns ArviZ data, whose `posterior` holds each of `fit.params`, and each quantity of
@@ -40,7 +41,9 @@ def sample(
     fit = converged_fit(fit, "Drawing")
     sizes = {"draws": count(draws, "draws", 10), "chains": count(chains, "chains")}
     checked_size(fit, math.prod(sizes.values()))
-    target_accept = fit._simulator.target_accept if target_accept is None else target_accept
+    target_accept = (
+        simulator_of(fit, "sample").target_accept if target_accept is None else target_accept
+    )
     if not isinstance(target_accept, float) or not 0 < target_accept < 1:
         raise DataError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
     with silenced(FutureWarning):  # ArviZ's news
@@ -61,7 +64,7 @@ def sample(
     trace.sample_stats[COORDINATES] = ("chain", "draw", "coordinate"), x
     found = Draws(fit, x.reshape(-1, x.shape[-1]).T)
     trace.posterior = _posterior(found, x.shape[:2])
-    for name, dataset in target.simulator.extra_groups(found._x, x.shape[:2]).items():
+    for name, dataset in target.simulator.extra_groups(found.coordinates, x.shape[:2]).items():
         trace.add_groups({name: dataset})
     _warn_of_trouble(arviz, trace, found)
     return trace
@@ -70,8 +73,8 @@ def sample(
 class _Whitened:
     """The log posterior by z, in units of its own curvature about its mode, and with no bounds."""
 
-    def __init__(self, fit: Fit[Any]) -> None:
-        self.simulator = fit._simulator
+    def __init__(self, fit: Fit) -> None:
+        self.simulator = simulator_of(fit)
         posterior, near = self.simulator.posterior()
         self.objective = Unbounded(posterior)
         with one_thread(), np.errstate(all="ignore"):
@@ -90,7 +93,7 @@ class _Whitened:
         sampled = self.objective.bounded(self.centre + z @ self.root.T).reshape(-1, z.shape[-1])
         return self.simulator.from_posterior(sampled.T).T.reshape(*z.shape[:2], -1)
 
-    def compiled(self) -> Any:
+    def compiled(self) -> object:
         from nutpie.compiled_pyfunc import from_pyfunc
 
         size = self.root.shape[1]
@@ -107,23 +110,25 @@ class _Whitened:
 
 def _posterior(draws: Draws, shape: tuple[int, ...]) -> xr.Dataset:
     fit, dims = draws.fit, ("chain", "draw")
-    values = draws._simulator.parameters(draws._x).reshape(-1, *shape)
-    variables: dict[str, Any] = {
-        name: (dims, each) for name, each in zip(fit._parameters().names, values, strict=True)
+    values = simulator_of(fit).parameters(draws.coordinates).reshape(-1, *shape)
+    variables: dict[str, object] = {
+        name: (dims, each) for name, each in zip(fit.params.index, values, strict=True)
     }
-    years = {name: each.years for name, each in fit._trajectories().items()}
+    years = {name: each.years for name, each in trajectories_of(fit).items()}
     every = sorted({year for each in years.values() for year in each})
-    for name, by_year in draws._trajectories.items():
+    for name, by_year in draws.trajectories.items():
         array = xr.DataArray(by_year.T.reshape(*shape, -1), {"year": years[name]}, (*dims, "year"))
-        variables[name] = array.reindex(year=every).assign_attrs(units=fit._units.get(name, ""))
+        variables[name] = array.reindex(year=every).assign_attrs(units=fit.units.get(name, ""))
     coords = {dim: np.arange(size) for dim, size in zip(dims, shape, strict=True)}
     return xr.Dataset(variables, coords, {"nlogl_of_fit": fit.nlogl})
 
 
-def _warn_of_trouble(arviz: Any, trace: Any, draws: Draws) -> None:
+def _warn_of_trouble(arviz: ModuleType, trace: Samples, draws: Draws) -> None:
     chains, length = trace.sample_stats.diverging.shape
-    last = [values[-1] for values in draws._trajectories.values()]
-    watched = [each.reshape(chains, length) for each in (*draws._x, *last) if np.ptp(each) > 0]
+    last = [values[-1] for values in draws.trajectories.values()]
+    watched = [
+        each.reshape(chains, length) for each in (*draws.coordinates, *last) if np.ptp(each) > 0
+    ]
     found = []
     if divergent := int(trace.sample_stats.diverging.sum()):
         found.append(f"{divergent} draws diverged (try a higher target_accept, or a simpler model)")

@@ -1,16 +1,16 @@
 """Whether a model recovers the truth from data that it made itself."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis.refits import Shown
+from pya4a.arguments import count, generator
 from pya4a.arrays import Floats
-from pya4a.assessment.arguments import converged_fit, count, generator
 from pya4a.assessment.draws import checked_size
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import refit_near
 from pya4a.assessment.refused import RefusedFit, attempt
+from pya4a.assessment.results import converged_fit, simulator_of
 from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor, run_all
 
@@ -24,7 +24,7 @@ class SelfTest(Shown):
     `failed` holds the problems of the others, by iteration.
     """
 
-    def __init__(self, base: Fit[Any], results: list[Floats | str]) -> None:
+    def __init__(self, base: Fit, results: list[Floats | str]) -> None:
         self.base, self.size = base, len(results)
         numbered = dict(enumerate(results, 1))
         self.failed = {i: each for i, each in numbered.items() if isinstance(each, str)}
@@ -67,19 +67,20 @@ class SelfTest(Shown):
 
 
 def self_test(
-    fit: Fit[Any], n: int = 100, *, seed: int | None = None, executor: Executor | None = None
+    fit: Fit, n: int = 100, *, seed: int | None = None, executor: Executor | None = None
 ) -> SelfTest:
     """Take the estimates as the truth, observe them `n` times with error, and refit each time."""
     fit = converged_fit(fit, "self_test")
+    simulator_of(fit, "self_test")
     size = checked_size(fit, count(n, "n"))
     seeds = generator(seed).integers(2**63, size=size).tolist()
     return SelfTest(fit, run_all(_refit, fit, seeds, executor))
 
 
-def _refit(fit: Fit[Any], seed: int) -> Floats | str:
-    simulator = fit._simulator
+def _refit(fit: Fit, seed: int) -> Floats | str:
+    simulator = simulator_of(fit)
     observed = simulator.observed(simulator.centre[:, None], np.random.default_rng(seed))
-    again = attempt(lambda: fit.model.update(**simulator.data(observed))._fit_near(fit))
+    again = attempt(lambda: refit_near(fit.model.update(**simulator.data(observed)), fit))
     if isinstance(again, RefusedFit) or not again.converged:
         return "; ".join(again.problems)
     return np.asarray(again.table()[_COLUMNS])

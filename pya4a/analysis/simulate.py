@@ -1,19 +1,17 @@
 """Stocks and indices drawn from a fit."""
 
-from typing import Any
-
-from pya4a.assessment.arguments import generator
-from pya4a.assessment.draws import Draws, draw
+from pya4a.arguments import generator
+from pya4a.assessment.draws import Draws, Samples, draw
 from pya4a.assessment.fit import Fit
 
 
 def simulate(
-    fit: Fit[Any],
+    fit: Fit,
     n: int | None = None,
     *,
     seed: int | None = None,
     observation_error: bool = False,
-    samples: Any = None,
+    samples: Samples = None,
 ) -> Draws:
     """Draw `n` sets of parameters (1,000 by default) from the normal approximation at the optimum.
 

@@ -1,1 +1,23 @@
-"""The contract of a model family, and what every family gets from it."""
+"""The contract of a model family. docs/families.md describes it."""
+
+from pya4a.assessment.abilities import (
+    CanAdvise,
+    CanDropIndex,
+    CanPeel,
+    CanPredictIndices,
+    CanScaleM,
+    CanSimulate,
+)
+from pya4a.assessment.registry import register
+from pya4a.assessment.simulator import Simulator
+
+__all__ = [
+    "CanAdvise",
+    "CanDropIndex",
+    "CanPeel",
+    "CanPredictIndices",
+    "CanScaleM",
+    "CanSimulate",
+    "Simulator",
+    "register",
+]

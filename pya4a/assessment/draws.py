@@ -1,86 +1,99 @@
 """Draws of a fit's parameters, and the stocks and indices that follow from them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pya4a import limits
+from pya4a.arguments import count
 from pya4a.arrays import Floats
-from pya4a.assessment.arguments import converged_fit, count
-from pya4a.assessment.estimates import check_alpha
+from pya4a.assessment.abilities import CanSimulate, require
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.results import converged_fit, simulator_of
 from pya4a.errors import DataError
+from pya4a.inference.estimates import check_alpha
 from pya4a.inference.threads import one_thread
+from pya4a.objects import Index, Stock
 
+Samples: TypeAlias = Any  # ArviZ's InferenceData, which is an optional extra.
 COORDINATES = "coordinates"  # among the statistics of MCMC samples
 
 
 class Draws:
     """Draws from a fit, each an iteration. It unpacks as `stock, indices`."""
 
-    def __init__(self, fit: Fit[Any], x: Floats, observed: Floats | None = None) -> None:
-        self.fit, self._x, self._observed, self._simulator = fit, x, observed, fit._simulator
+    def __init__(self, fit: Fit, x: Floats, observed: Floats | None = None) -> None:
+        self.fit, self.coordinates, self.observed = fit, x, observed
+        self._able = require(fit, CanSimulate, "Drawing")
+        self._simulator = self._able.simulator
 
     @property
     def size(self) -> int:
-        return int(self._x.shape[1])
+        return int(self.coordinates.shape[1])
 
     @cached_property
-    def stock(self) -> Any:
+    def stock(self) -> Stock:
         with one_thread():
-            stock = self._simulator.stock(self._x, self._observed)
-            return self.fit._marked(stock, self._simulator, self._x)
+            stock = self._simulator.stock(self.coordinates, self.observed)
+            dynamics = replace(
+                self._simulator.dynamics(self.coordinates), iterations=range(self.size)
+            )
+        assessment = replace(self._able.stock.slots.assessment, dynamics=[dynamics])
+        return stock.with_slots(assessment=assessment)
 
     @cached_property
-    def indices(self) -> dict[str, Any]:
+    def indices(self) -> dict[str, Index]:
         """Missing wherever the data are."""
         with one_thread():
             seen = (
-                self._simulator.expected(self._x)[0] if self._observed is None else self._observed
+                self._simulator.expected(self.coordinates)[0]
+                if self.observed is None
+                else self.observed
             )
         return self._simulator.indices(seen)
 
     @property
     def params(self) -> pd.DataFrame:
         """A row a draw."""
-        values, names = self._simulator.parameters(self._x).T, self.fit._parameters().names
+        values, names = self._simulator.parameters(self.coordinates).T, self.fit.params.index
         return pd.DataFrame(values, pd.RangeIndex(1, self.size + 1, name="iter"), names)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """As `fit.table()`, from the draws' median, sd and quantiles."""
         check_alpha(alpha)
-        values = np.concatenate(list(self._trajectories.values()))
+        values = np.concatenate(list(self.trajectories.values()))
         middle, lower, upper = np.quantile(values, [0.5, alpha / 2, 1 - alpha / 2], axis=1)
         with np.errstate(all="ignore"):
             spread = np.where(values.any(axis=1), np.log(values).std(axis=1), 0)
         return self.fit.table().assign(estimate=middle, se_log=spread, lower=lower, upper=upper)
 
     @cached_property
-    def _trajectories(self) -> dict[str, Floats]:
+    def trajectories(self) -> dict[str, Floats]:
         with one_thread():
-            return self._simulator.trajectories(self._x)
+            return self._simulator.trajectories(self.coordinates)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Stock | dict[str, Index]]:
         return iter((self.stock, self.indices))
 
     def __repr__(self) -> str:
-        error = "without" if self._observed is None else "with"
+        error = "without" if self.observed is None else "with"
         return f"<Draws: {self.size}, {error} observation error>"
 
 
 def draw(
-    fit: Fit[Any],
+    fit: Fit,
     n: int | None,
     random: np.random.Generator,
-    samples: Any = None,
+    samples: Samples = None,
     observation_error: bool = False,
 ) -> Draws:
     """From the normal approximation, or from MCMC samples."""
     fit = converged_fit(fit, "Drawing")
-    simulator = fit._simulator
+    simulator = simulator_of(fit)
     with one_thread():
         if samples is None:
             size = checked_size(fit, 1000 if n is None else n)
@@ -92,13 +105,13 @@ def draw(
         return Draws(fit, x, simulator.observed(x, random) if observation_error else None)
 
 
-def checked_size(fit: Fit[Any], n: Any) -> int:
+def checked_size(fit: Fit, n: int) -> int:
     size = count(n, "The number of draws")
     limits.check(size * fit.nobs, limits.DRAWN_VALUES, "values (draws times observations)", "This")
     return size
 
 
-def _sampled(fit: Fit[Any], samples: Any, n: int | None) -> Floats:
+def _sampled(fit: Fit, samples: Samples, n: int | None) -> Floats:
     try:
         x = samples.sample_stats[COORDINATES].values
         is_own = np.isclose(samples.posterior.attrs["nlogl_of_fit"], fit.nlogl, rtol=1e-9)

@@ -1,187 +1,185 @@
-"""A fit of any model: its verdict, its likelihood, its parameters and their uncertainty."""
+"""The second half of the contract: a fit has a verdict, estimates and their uncertainty."""
 
-from __future__ import annotations
-
-import dataclasses
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar, cast
+from types import GenericAlias
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pya4a.arrays import Floats
-from pya4a.assessment import local_optima
-from pya4a.assessment.estimates import Parameters, Trajectory, normal_quantile
+from pya4a.assessment.fingerprint import content_of
+from pya4a.assessment.local_optima import local_optima_notes, same_optima
 from pya4a.assessment.model import Model
+from pya4a.assessment.observations import completed
 from pya4a.assessment.simulator import Simulator
-from pya4a.assessment.summary import Summary, summarise
-from pya4a.errors import DataError, FitWarning, warn
+from pya4a.assessment.summary import (
+    Description,
+    Summary,
+    aligned,
+    bullets,
+    last_years,
+    likelihood_lines,
+    page,
+)
+from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
+from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
 from pya4a.inference.objective import Objective
-from pya4a.inference.optimum import GRADIENT_TOLERANCE, Optimum
-from pya4a.inference.priors import Scalar
+from pya4a.inference.optimiser import GRADIENT_TOLERANCE, Method
+from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
+from pya4a.objects import Stock
 from pya4a.objects.assessment import Assessment
-from pya4a.wording import listing
+from pya4a.wording import amount, listing, spans
 
-M = TypeVar("M", bound=Model)
-S = TypeVar("S", bound=Any)
 RESIDUAL_KINDS = ("standardized", "pearson", "deviances")
+_STEP = 1e-5  # in the coordinates, for derivatives by finite differences
 
 
-class Fit(ABC, Generic[M]):
-    """The result of fitting a model. Tables and intervals are computed when first asked for."""
+class Fit(ABC):
+    """The result of fitting a model. Tables and intervals are computed when first asked for.
 
-    # The quantities of `table()` that a summary shows, with their headings.
-    _HEADLINES: dict[str, str]
+    A family's fit supplies `trajectories` and `predictions`. All else has a default.
 
-    def __init__(self, model: M, optimum: Optimum) -> None:
-        self.model = model
-        self._optimum = optimum
-        self._rivals: list[tuple[Optimum, int]] = [(optimum, 1)]
+    Attributes
+    ----------
+    model
+        The model that was fitted.
+    optimum
+        Where the search ended, in the optimiser's coordinates.
+    local_optima
+        Each distinct optimum that the starts reached, and how many reached it.
 
-    def _content(self) -> tuple[object, ...]:
-        return self.model, self._optimum.x
+    Examples
+    --------
+    >>> fit.converged, fit.nopar
+    (True, 68)
+    """
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in ("model", "_optimum", "_rivals")}
+    __class_getitem__ = classmethod(GenericAlias)  # type: ignore[var-annotated]
 
-    # What each family supplies.
+    def __init__(self, model: "Model[Fit]", optimum: Optimum) -> None:
+        self.model, self.optimum, self.local_optima = model, optimum, [(optimum, 1)]
+
+    @classmethod
+    def from_optima(cls, model: "Model[Fit]", optima: Sequence[Optimum]) -> Self:
+        """Choose the lowest plausible optimum, or else the first that converged, or the first."""
+        fits = [cls(model, optimum) for optimum in optima]
+        groups = same_optima([fit for fit in fits if fit.converged]) if len(fits) > 1 else []
+        if not groups:
+            return fits[0]
+        ranked = sorted(groups, key=lambda group: group[0].nlogl)
+        best = next((g[0] for g in ranked if not g[0].implausible_estimates()), groups[0][0])
+        best.local_optima = [(group[0].optimum, len(group)) for group in ranked]
+        return best
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: self.__dict__[name] for name in ("model", "optimum", "local_optima")}
+
+    @abstractmethod
+    def trajectories(self) -> Mapping[str, pd.Series | Trajectory]:
+        """Return each positive quantity by year, such as the biomass, at `params`.
+
+        A Series is differentiated numerically for its standard errors.
+        """
+
+    @abstractmethod
+    def predictions(self) -> Mapping[str, ArrayLike]:
+        """Return the `fitted` value of each row of the model's observations, and its log's `sd`.
+
+        A `deviance` stands for the log residual, where that is not log observed − log fitted.
+        """
+
+    # A family may say more than these defaults do.
+
+    @property
+    def headlines(self) -> Mapping[str, str]:
+        """The trajectories that a summary shows, with their headings. The first two are checked."""
+        return {name: name.replace("_", " ").capitalize() for name in self.trajectories()}
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The units of the trajectories, and under "source:NAME" those of each source."""
+        return {}
+
+    def describe(self) -> Description:
+        """Return the opening lines of the summary, and the settings that it lists."""
+        opening = [type(self.model).__name__, f"Years {spans(self.model.assessed_years)}"]
+        return Description(opening, {name: amount(value) for name, value in self.params.items()})
+
+    def implausible_estimates(self) -> list[str]:
+        """Return warnings about implausible estimates, such as an sd near zero."""
+        return []
+
+    def other_starts(self, x: Floats) -> list[Floats]:
+        """Return the coordinates from which a profile should search, besides `x`."""
+        return [optimum.x for optimum, _ in self.local_optima if optimum is not self.optimum]
+
+    @property
+    def objective(self) -> Objective:
+        """The function of the coordinates that was minimised."""
+        return self.model.objective
 
     @property
     def nopar(self) -> float:
         """The number of estimated parameters."""
-        return len(self._optimum.x)
+        return len(self.optimum.x)
 
-    @property
-    @abstractmethod
+    @cached_property
     def nobs(self) -> int:
         """The number of observations used."""
+        return len(self.model.observations())
 
-    @property
-    @abstractmethod
-    def index(self) -> dict[str, Any]:
-        """Each fitted index, as a DataArray."""
-
-    @property
-    @abstractmethod
-    def _objective(self) -> Objective: ...
-
-    @property
-    @abstractmethod
-    def _simulator(self) -> Simulator: ...
-
-    @property
-    @abstractmethod
-    def _units(self) -> dict[str, str]:
-        """Of the quantities of `table()`, and of each source's observations as 'source:NAME'."""
-
-    @abstractmethod
-    def _model_notes(self) -> list[str]: ...
-
-    @abstractmethod
-    def _components(self) -> dict[str, float]: ...
-
-    @abstractmethod
-    def _parameters(self) -> Parameters: ...
-
-    @abstractmethod
-    def _trajectories(self) -> dict[str, Trajectory]: ...
-
-    @abstractmethod
-    def _observations(self) -> pd.DataFrame:
-        """A row an observation: source, age, year, observed, fitted and the sd of its log.
-
-        `catch_weight` turns a row into its part of the total catch, and is NaN for the others.
-        A `deviance` stands for the log residual where that is not log observed − log fitted.
-        """
-
-    @abstractmethod
-    def _description(self) -> tuple[list[str], dict[str, str]]:
-        """The summary's opening lines, and the settings that it lists."""
-
-    def _class_of(self, source: str) -> str:
-        """What the `age` of a source's observations stands for."""
-        return "Age"
-
-    def _compositions(self) -> list[str]:
-        """The sources that are proportions."""
-        return []
-
-    def _scalars(self) -> list[Scalar]:
-        """The parameters that have bounds of their own, and may have priors."""
-        return []
-
-    def _other_starts(self, x: Floats) -> list[Floats]:
-        """Where else to search from, besides `x`, when a parameter is held."""
-        return [optimum.x for optimum, _ in self._rivals if optimum is not self._optimum]
-
-    def _with_known_m(self) -> M:
-        """The model, with any M that it estimates held at the estimate."""
-        return self.model
-
-    def _marked(self, stock: S, simulator: Simulator, x: Floats | None = None) -> S:
-        """Give a stock this fit's verdict, and its dynamics at the estimates or draws `x`."""
-        if not self.converged:
-            failed = stock.replace(desc=f"NOT CONVERGED. {stock.desc}".strip())
-            return cast(S, failed.with_slots(assessment=Assessment(converged=False)))
-        dynamics = simulator.dynamics(simulator.centre[:, None] if x is None else x)
-        doubts = [f"The fit converged, but {problem}." for problem in self.problems]
-        return cast(
-            S,
-            stock.with_slots(
-                assessment=Assessment(
-                    notes=doubts + self._rival_notes(),
-                    dynamics=[dataclasses.replace(dynamics, iterations=range(stock.iterations))],
-                )
-            ),
-        )
-
-    def _rival_notes(self) -> list[str]:
-        """What advice should say of other optima."""
-        return local_optima.notes(self)
+    def _components(self) -> dict[str, float]:
+        return {"observations": self.nlogl}
 
     def _unidentified(self) -> list[str]:
-        """What was known before fitting to be beyond the data."""
+        """Name the parameters that no data bear on, which is known before the search."""
         return []
 
-    def _degeneracies(self) -> list[str]:
-        """Estimates that are not to be believed, even at an optimum."""
-        return []
-
-    def _meaning(self, directions: Floats) -> str:
-        """What moves along (coordinates, directions), in the user's words."""
+    def _name_directions(self, directions: Floats) -> str:
+        """Name the parameters that change most along (coordinates, directions)."""
         parameters = self._parameters()
         moves = np.linalg.norm(directions.T @ parameters.jacobian, axis=0) * parameters.scales
         order = np.argsort(-moves, kind="stable")
         return listing(parameters.names[i] for i in order if moves[i] > 0.1 * moves.max())
 
     def _flat_directions(self) -> Floats:
-        """(coordinates, directions): what the data leave open."""
-        return self._optimum.flat_directions()
+        return self.optimum.flat_directions()
 
     def _on_bound(self) -> list[str]:
-        resting = np.eye(len(self._optimum.x))[:, ~self._optimum.free]
-        return [f"{self._meaning(each[:, None])} rests on its bound" for each in resting.T]
+        resting = np.eye(len(self.optimum.x))[:, ~self.optimum.free]
+        return [f"{self._name_directions(each[:, None])} rests on its bound" for each in resting.T]
 
-    def _moved_to(self, x: Floats) -> Self:
-        """The estimates at other coordinates, which are not taken for an optimum."""
-        value = self._objective.at(x).value
-        return type(self)(
-            self.model, dataclasses.replace(self._optimum, x=x, value=value, maxgrad=math.inf)
-        )
+    def _advice_notes(self) -> list[str]:
+        return self._optima_notes()
+
+    def _optima_notes(self) -> list[str]:
+        return local_optima_notes(self.optima, self.headlines) if self.local_optima[1:] else []
+
+    def _with_verdict(self, stock: Stock, simulator: Simulator) -> Stock:
+        """Give the estimated stock this fit's verdict, and the dynamics that advice needs."""
+        if not self.converged:
+            desc = f"NOT CONVERGED. {stock.desc}".strip()
+            return stock.with_slots(desc=desc, assessment=Assessment(converged=False))
+        dynamics = replace(simulator.dynamics(simulator.centre[:, None]), iterations=[0])
+        notes = [f"The fit converged, but {problem}." for problem in self.problems]
+        assessment = Assessment(notes=notes + self._advice_notes(), dynamics=[dynamics])
+        return stock.with_slots(assessment=assessment)
 
     # The verdict.
 
     @cached_property
     def converged(self) -> bool:
-        """Whether the gradient is under 1e-3 and the Hessian is positive definite."""
-        optimum = self._optimum
-        return optimum.is_stationary and optimum.is_positive_definite and not self._unidentified()
+        """Whether the gradient is under 0.001 and the Hessian is positive definite."""
+        return self.optimum.is_minimum and not self._unidentified()
 
     @property
     def problems(self) -> list[str]:
@@ -190,7 +188,7 @@ class Fit(ABC, Generic[M]):
 
     @cached_property
     def _problems(self) -> list[str]:
-        optimum, found = self._optimum, self._unidentified()
+        optimum, found = self.optimum, self._unidentified()
         if not math.isfinite(optimum.value + optimum.maxgrad):
             return [*found, "the likelihood cannot be computed: try other starting values"]
         if not optimum.is_stationary:
@@ -198,31 +196,22 @@ class Fit(ABC, Generic[M]):
                 f"the search stopped short of an optimum, at a gradient of {optimum.maxgrad:.2g} "
                 f"(it must be under {GRADIENT_TOLERANCE:g})"
             )
-        found += self._degeneracies()
+        found += self.implausible_estimates()
         if not optimum.is_positive_definite:
             with one_thread():
                 directions = self._flat_directions()
             cause = (
-                f"the data cannot identify {self._meaning(directions)}: " if directions.size else ""
+                f"the data cannot identify {self._name_directions(directions)}: "
+                if directions.size
+                else ""
             )
             found.append(f"{cause}the Hessian is not positive definite")
         return found if optimum.free.all() else found + self._on_bound()
 
     @property
     def notes(self) -> list[str]:
-        """What was left out of the data or assumed, and any rival optima."""
-        return [*self._model_notes(), *local_optima.notes(self)]
-
-    def _warn(self) -> None:
-        for note in self.notes:
-            warn(note)
-        if self._problems:
-            verdict = "converged, but" if self.converged else "did not converge:"
-            warn(f"The fit {verdict} {'; '.join(self._problems)}.", FitWarning)
-
-    @classmethod
-    def _best_of(cls, model: M, optima: Sequence[Optimum]) -> Self:
-        return cast(Self, local_optima.best_of([cls(model, optimum) for optimum in optima]))
+        """What was left out of the data or assumed, and whether there are other local optima."""
+        return [*self.model.notes, *self._optima_notes()]
 
     @property
     def optima(self) -> pd.DataFrame:
@@ -230,19 +219,29 @@ class Fit(ABC, Generic[M]):
 
         `starts` counts those that reached it, `chosen` marks this fit's, and `fit` holds its fit.
         """
-        return local_optima.table(self)
+        rows = []
+        for optimum, starts in self.local_optima:
+            fit = self if optimum is self.optimum else type(self)(self.model, optimum)
+            paths = trajectories_of(fit)
+            rows.append(
+                {"nlogl": fit.nlogl, "converged": fit.converged, "starts": starts}
+                | {"chosen": fit is self}
+                | {name: paths[name].estimate[-1] for name in self.headlines}
+                | {"problems": "; ".join(fit.problems), "fit": fit}
+            )
+        return pd.DataFrame(rows)
 
     # The likelihood.
 
     @property
     def nlogl(self) -> float:
         """The negative log-likelihood."""
-        return self._optimum.value
+        return self.optimum.value
 
     @property
     def maxgrad(self) -> float:
         """The largest gradient, in the optimiser's scaled coordinates."""
-        return self._optimum.maxgrad
+        return self.optimum.maxgrad
 
     @property
     def nlogl_components(self) -> pd.Series:
@@ -263,14 +262,17 @@ class Fit(ABC, Generic[M]):
 
     # Estimates and their uncertainty, which is NaN unless the fit converged.
 
+    def _parameters(self) -> Parameters:
+        return self.model.parameters_at(self.optimum.x)
+
     def _covariance_root(self, jacobian: Floats) -> Floats:
         if not self.converged:
             return np.full((1, jacobian.shape[1]), np.nan)
         with one_thread():
-            return self._optimum.covariance_root(jacobian)
+            return self.optimum.covariance_root(jacobian)
 
     def _parameter_root(self) -> tuple[Sequence[str], Floats]:
-        names, _, jacobian, _ = self._parameters()
+        names, _, jacobian, *_ = self._parameters()
         root = self._covariance_root(jacobian)
         root[:, ~root.any(axis=0)] = np.nan  # on a bound
         return names, root
@@ -294,13 +296,13 @@ class Fit(ABC, Generic[M]):
         """Normal intervals for `params`, 95% by default, cut off at any bounds."""
         estimate, half = self.params, normal_quantile(alpha) * self.bse
         ends = pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
-        for each in self._scalars():
+        for each in self._parameters().scalars:
             ends.loc[each.name] = ends.loc[each.name].clip(each.lower, each.upper)
         return ends
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each quantity by year, with the standard error of its log and a 95% interval."""
-        quantile, found = normal_quantile(alpha), self._trajectories()
+        quantile, found = normal_quantile(alpha), trajectories_of(self)
         estimate = np.concatenate([each.estimate for each in found.values()])
         jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
         own = np.concatenate([each.own_variance + 0 * each.estimate for each in found.values()])
@@ -326,7 +328,7 @@ class Fit(ABC, Generic[M]):
         """
         if kind not in RESIDUAL_KINDS:
             raise DataError(f"The kinds of residual are {listing(RESIDUAL_KINDS)}, not {kind!r}.")
-        frame = self._observations().drop(columns="catch_weight")
+        frame = fitted_observations(self).drop(columns=["kind", "catch_weight"])
         sd = frame.pop("sd")
         with np.errstate(all="ignore"):
             plain = np.log(frame["observed"] / frame["fitted"])
@@ -335,13 +337,27 @@ class Fit(ABC, Generic[M]):
             sd = deviances.groupby([frame["source"], frame["age"]], dropna=False).transform("std")
         return frame.assign(residual=deviances if kind == "deviances" else deviances / sd)
 
-    def update(self, *, executor: Executor | None = None, **settings: Any) -> Any:
+    def update(
+        self, *, executor: Executor | None = None, method: Method = None, **settings: Any
+    ) -> Self:
         """Fit a copy of the model with other settings or data."""
-        return self.model.update(**settings).fit(executor=executor)
+        return cast(Self, self.model.update(**settings).fit(executor=executor, method=method))
 
     def summary(self, years: int = 5) -> Summary:
         """The model, the verdict, the likelihood and the last `years` of estimates, as text."""
-        return summarise(self, years)
+        opening, settings, _ = self.describe()
+        verdict = "Converged" if self.converged else "NOT CONVERGED: do not use these estimates"
+        size = f"{round(self.nopar, 1):g} parameters, {self.nobs} observations"
+        return page(
+            opening,
+            aligned(settings),
+            [f"{verdict} (largest gradient {self.maxgrad:.1e})"],
+            bullets("Problems", self.problems),
+            bullets("Notes", self.notes),
+            likelihood_lines({**self.nlogl_components, "total": self.nlogl}),
+            [f"{size}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"],
+            last_years("Estimates (95% intervals)", self.table(), self.headlines, years),
+        )
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
@@ -351,3 +367,36 @@ class Fit(ABC, Generic[M]):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
+
+
+def fitted_observations(fit: Fit) -> pd.DataFrame:
+    """Join the model's observations to the fit's predictions of them."""
+    with np.errstate(all="ignore"):
+        predictions = {name: np.asarray(each) for name, each in fit.predictions().items()}
+    return completed(fit.model.observations()).assign(**predictions)
+
+
+def moved_to(fit: Fit, x: Floats) -> Fit:
+    """Return the estimates at other coordinates, as a fit that has not converged."""
+    value = fit.objective.at(x).value
+    return type(fit)(fit.model, replace(fit.optimum, x=x, value=value, maxgrad=math.inf))
+
+
+@np.errstate(all="ignore")
+def trajectories_of(fit: Fit) -> dict[str, Trajectory]:
+    """Return a fit's trajectories with their derivatives, by central differences if need be."""
+    found, x = dict(fit.trajectories()), fit.optimum.x
+    if plain := [name for name, each in found.items() if not isinstance(each, Trajectory)]:
+        steps = _STEP * np.eye(len(x))
+        ends = [
+            [moved_to(fit, x + side * step).trajectories() for step in steps] for side in (1, -1)
+        ]
+        for name in plain:
+            above, below = (np.array([each[name] for each in side], float) for side in ends)
+            slopes = np.where(above == below, 0, np.log(above / below)) / (2 * _STEP)
+            series = pd.Series(found[name])
+            found[name] = Trajectory(series.index.tolist(), series.to_numpy(float), slopes)
+    return found
+
+
+content_of.register(Fit, lambda fit: (fit.model, fit.optimum.x))

@@ -1,32 +1,55 @@
 """A fit's estimates as plain values, from which its model can build it again without a search."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
 from pya4a.errors import FitWarning, warn
+from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
 
+Record: TypeAlias = dict[str, Any]
 
-def records_of(fit: Fit[Any]) -> list[dict[str, Any]]:
+
+@runtime_checkable
+class StoresOptima(Protocol):
+    """A model whose coordinates may differ between machines, and which therefore stores more."""
+
+    def record_of(self, optimum: Optimum) -> Record: ...
+    def optimum_from(self, record: Record) -> Optimum: ...
+
+
+def records_of(fit: Fit) -> list[Record]:
     """One for each of its optima. The values are numbers, and arrays of one dimension."""
+    model = fit.model
     return [
-        {"nlogl": optimum.value, "starts": count, "chosen": optimum is fit._optimum}
-        | {"coordinates": optimum.x, **fit.model._record_of(optimum)}
-        for optimum, count in fit._rivals
+        {"nlogl": optimum.value, "starts": count, "chosen": optimum is fit.optimum}
+        | {
+            "coordinates": optimum.x,
+            **(model.record_of(optimum) if isinstance(model, StoresOptima) else {}),
+        }
+        for optimum, count in fit.local_optima
     ]
 
 
-def fit_from(model: Model, records: Sequence[Mapping[str, Any]]) -> Fit[Any]:
+def _optimum_from(model: Model[Fit], record: Record) -> Optimum:
+    if isinstance(model, StoresOptima):
+        return model.optimum_from(record)
+    return Optimum.at(model.objective, model.objective.at(record["coordinates"]))
+
+
+def fit_from(model: Model[Fit], records: Sequence[Record]) -> Fit:
     with one_thread(), np.errstate(all="ignore"):
-        optima = [model._optimum_from(record) for record in records]
+        optima = [_optimum_from(model, record) for record in records]
     chosen = [record["chosen"] for record in records].index(True)
-    fit: Fit[Any] = model._FIT(model, optima[chosen])
-    fit._rivals = [(each, record["starts"]) for each, record in zip(optima, records, strict=True)]
+    fit: Fit = model.fit_class(model, optima[chosen])
+    fit.local_optima = [
+        (each, record["starts"]) for each, record in zip(optima, records, strict=True)
+    ]
     saved, now = records[chosen]["nlogl"], optima[chosen].value
     if math.isfinite(saved) and not math.isclose(now, saved, rel_tol=1e-6, abs_tol=1e-6):
         warn(

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import NoReturn, TypeVar
 
+from pya4a.assessment.fit import Fit
 from pya4a.assessment.summary import Summary
 from pya4a.errors import MACHINE_FAULTS, Error
 
@@ -22,7 +23,7 @@ class RefusedFit:
     def summary(self) -> Summary:
         return Summary(f"NOT FITTED: {self.problems[0]}")
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"There is no {name}, as this was not fitted: see its problems.")
 
     def __repr__(self) -> str:
@@ -38,7 +39,7 @@ def attempt(fit: Callable[[], F]) -> F | RefusedFit:
         return RefusedFit(error.with_traceback(None))
 
 
-def verdict(fit: Any) -> dict[str, Any]:
+def verdict(fit: Fit | RefusedFit) -> dict[str, object]:
     """A fit, or a refused one, as a row of a table."""
     names = ("converged", "nlogl", "nopar", "nobs", "aic", "bic", "maxgrad")
     return {name: getattr(fit, name) for name in names} | {"problems": "; ".join(fit.problems)}

@@ -1,13 +1,16 @@
 """What a fitted model gives at many other values of its coordinates."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import cast
 
 import numpy as np
+import xarray as xr
 
 from pya4a.arrays import Floats
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
+from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import Dynamics
 
 
 class Simulator(ABC):
@@ -27,7 +30,7 @@ class Simulator(ABC):
     def root(self) -> Floats:
         return self.optimum.covariance_root(np.eye(len(self.centre))).T
 
-    def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, Any]:
+    def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, xr.Dataset]:
         """Datasets over (chain, draw) to keep beside the posterior, by ArviZ's names."""
         return {}
 
@@ -57,17 +60,17 @@ class Simulator(ABC):
         return np.asarray(fitted * np.exp(sd * random.standard_normal(fitted.shape[::-1]).T))
 
     @abstractmethod
-    def stock(self, x: Floats, observed: Floats | None = None) -> Any:
+    def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
         """The stock with an iteration a draw, and with the `observed` catch if that is given."""
 
     @abstractmethod
-    def data(self, observed: Floats) -> dict[str, Any]:
+    def data(self, observed: Floats) -> dict[str, object]:
         """The model's settings that hold data, with these observations and an iteration a draw."""
 
     @abstractmethod
-    def dynamics(self, x: Floats) -> Any:
+    def dynamics(self, x: Floats) -> Dynamics:
         """What a projection of these draws needs, beyond their stock."""
 
-    def indices(self, observed: Floats) -> dict[str, Any]:
-        indices: dict[str, Any] = self.data(observed)["indices"]
-        return indices
+    def indices(self, observed: Floats) -> dict[str, Index]:
+        """Return the indices with these observations, and an iteration for each draw."""
+        return cast(dict[str, Index], self.data(observed)["indices"])

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Any
+from types import MappingProxyType
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,32 +20,21 @@ class Summary(str):
         return str(self)
 
 
-def summarise(fit: Any, years: int) -> Summary:
-    """`fit` is a Fit, whose module imports this one."""
-    opening, settings = fit._description()
-    verdict = "Converged" if fit.converged else "NOT CONVERGED: do not use these estimates"
-    components = {**fit.nlogl_components, "total": fit.nlogl}
+class Description(NamedTuple):
+    """A fit's model in words. `details` are further settings, which only the report lists."""
+
+    opening: list[str]
+    settings: dict[str, str]
+    details: Mapping[str, str] = MappingProxyType({})
+
+
+def likelihood_lines(components: Mapping[str, float]) -> list[str]:
     width = max(len(f"{value:z.3f}") for value in components.values())
-    sections = [
-        opening,
-        aligned(settings),
-        [f"{verdict} (largest gradient {fit.maxgrad:.1e})"],
-        bullets("Problems", fit.problems),
-        bullets("Notes", fit.notes),
-        [
-            "Negative log-likelihood",
-            *aligned({name: f"{value:z{width}.3f}" for name, value in components.items()}),
-        ],
-        [
-            f"{round(fit.nopar, 1):g} parameters, {fit.nobs} observations, AIC {fit.aic:.2f}, BIC "
-            f"{fit.bic:.2f}"
-        ],
-        last_years("Estimates (95% intervals)", fit.table(), fit._HEADLINES, years),
-    ]
-    return page(sections)
+    values = {name: f"{value:z{width}.3f}" for name, value in components.items()}
+    return ["Negative log-likelihood", *aligned(values)]
 
 
-def page(sections: Iterable[list[str]]) -> Summary:
+def page(*sections: list[str]) -> Summary:
     return Summary("\n\n".join("\n".join(lines) for lines in sections if lines))
 
 
@@ -65,7 +55,8 @@ def last_years(
 ) -> list[str]:
     columns = {
         heading: {
-            row.year: with_interval(row) for row in table[table.quantity == name].itertuples()
+            row.year: _with_interval(row.estimate, row.lower, row.upper)
+            for row in table[table.quantity == name].itertuples()
         }
         for name, heading in headlines.items()
     }
@@ -73,10 +64,10 @@ def last_years(
     return [title, shown.to_string()] if len(shown) else []
 
 
-def with_interval(row: Any) -> str:
-    if math.isnan(row.lower) or row.lower == row.upper:
-        return _rounded(row.estimate)
-    return f"{_rounded(row.estimate)} ({_rounded(row.lower)} - {_rounded(row.upper)})"
+def _with_interval(estimate: float, lower: float, upper: float) -> str:
+    if math.isnan(lower) or lower == upper:
+        return _rounded(estimate)
+    return f"{_rounded(estimate)} ({_rounded(lower)} - {_rounded(upper)})"
 
 
 def _rounded(value: float) -> str:

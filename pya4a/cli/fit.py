@@ -1,25 +1,27 @@
 """`pya4a fit`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import typer
 from typer import Option
 
+from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
+from pya4a.assessment.registry import family_named
 from pya4a.cli import data, outputs
 from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.io.iscam import read_iscam
 from pya4a.io.production import read_catch_and_indices
 from pya4a.io.results import write_results
 from pya4a.models.a4a import A4aModel
-from pya4a.models.integrated import IntegratedModel
 from pya4a.models.production import ProductionModel
 from pya4a.report import write_report
 from pya4a.wording import listing
 
 # A formula's own '=' comes after its '~', or inside a call.
 NAMED_FORMULA = r"([^~]+?)=\s*((?:log\s*\(?\s*\w+\s*\)?\s*)?~.*)"
+_SETTING = r"(\w+)=(.+)"
 _BY_FLEET = "Give one for all, or repeat it: in order, or as NAME=FORMULA."
 _READING = ("indices", "decimal", *data.DataOptions.__dataclass_fields__)
 _PRODUCTION = ("form", "process_error", "observation_sd", "fixed_cv", "depletion", "start_year")
@@ -51,7 +53,8 @@ def fit(
     stock: data.StockPath,
     indices: data.IndicesPath = None,
     model: Annotated[
-        str | None, Option(help="a4a (the default), integrated or production.")
+        str | None,
+        Option(help="a4a (the default), integrated, production, or an installed family."),
     ] = None,
     fmodel: Annotated[str | None, Option(help="Formula for log F.")] = None,
     qmodel: Annotated[list[str] | None, Option(help=f"For log catchability. {_BY_FLEET}")] = None,
@@ -81,6 +84,9 @@ def fit(
         str | None, Option(help="Production: the first B/K, or 'estimate'.")
     ] = None,
     start_year: Annotated[int | None, Option(help="Production: the first year to use.")] = None,
+    setting: Annotated[
+        list[str] | None, Option("--set", help="Any other setting of the model, as NAME=VALUE.")
+    ] = None,
     minfbar: data.MinFbar = None,
     maxfbar: data.MaxFbar = None,
     plusgroup: data.PlusGroup = None,
@@ -102,17 +108,16 @@ def fit(
     """Fit a model and print its summary. An a4a formula that is not given is FLa4a's default."""
     family = _family(context, model, ctl)
     options = data.DataOptions.of(context)
-    built: Model
+    built: Model[Fit]
     if ctl is not None:
         built = read_iscam(stock, ctl)
     elif family == "production":
-        settings: dict[str, Any] = {name: context.params[name] for name in _PRODUCTION}
+        settings = {name: context.params[name] for name in _PRODUCTION}
         settings["depletion"] = depletion and data.number_or_word(depletion)
         tables = read_catch_and_indices(stock, decimal, indices, stock_name)
         built = ProductionModel(*tables, **settings, name=stock_name or stock.stem)
-    elif family == "integrated":
-        read = options.a4a_settings(stock, indices, decimal, None, None, zeros)
-        built = IntegratedModel.from_stock(read["stock"], read["indices"])
+    elif family != "a4a":
+        built = _registered_model(family, options, stock, indices, decimal)
     else:
         built = A4aModel(
             **options.a4a_settings(stock, indices, decimal, sd, covar, zeros),
@@ -126,7 +131,12 @@ def fit(
             starts=starts,
             seed=seed,
         )
-    built = built if steepness is None else built.update(steepness=steepness)
+    changes = {} if steepness is None else {"steepness": steepness}
+    if not isinstance(
+        named := data.by_name(setting, "--set", data.number_or_word, _SETTING) or {}, dict
+    ):
+        raise DataError("Give each --set as NAME=VALUE.")
+    built = built.update(**changes | named) if changes or named else built
     outputs.prepare_for_fit(out, report, [stock, indices, ctl])
     with collected(DataWarning, FitWarning):  # The summary lists them.
         result = built.fit()
@@ -141,12 +151,27 @@ def fit(
         raise typer.Exit(1)
 
 
+def _registered_model(
+    family: str, options: data.DataOptions, stock: Path, indices: Path | None, decimal: str | None
+) -> Model[Fit]:
+    """Build a family's model from a stock and its indices, or from a catch and indices by year."""
+    model = family_named(family)
+    if from_stock := getattr(model, "from_stock", None):
+        read = options.a4a_settings(stock, indices, decimal, None, None, "missing")
+        return cast(Model[Fit], from_stock(read["stock"], read["indices"]))
+    if from_series := getattr(model, "from_series", None):
+        tables = read_catch_and_indices(stock, decimal, indices, options.stock_name)
+        return cast(Model[Fit], from_series(*tables))
+    raise DataError(f"The {family} model has no from_stock or from_series, so it reads no files.")
+
+
 def _family(context: typer.Context, model: str | None, ctl: Path | None) -> str:
     """An option of another model is refused, so that it is not taken to have had an effect."""
-    if model not in (None, "a4a", "integrated", "production"):
-        raise DataError(f"--model is a4a, integrated or production, not {model!r}.")
+    family_named(model or "a4a")
     family = "iSCAM" if ctl is not None and model in (None, "integrated") else model or "a4a"
-    others = {name for names in _OPTIONS.values() for name in names} - set(_OPTIONS[family])
+    others = {name for names in _OPTIONS.values() for name in names} - set(
+        _OPTIONS.get(family, _READING)
+    )
     given = [
         name
         for name in sorted(others)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits
 from pya4a.errors import DataError, Error, FileFormatError
 from pya4a.io import checkpoint as checkpoints
 from pya4a.io import netcdf, results
@@ -16,7 +17,6 @@ from pya4a.io.r import files as r_files
 from pya4a.io.replacing import prepare_folder, refuse_input, refuse_replacing
 from pya4a.io.tables.settings import SETTINGS, SURVEY_TIMES
 from pya4a.io.tables.workbook_writing import sheet_names
-from pya4a.models.a4a import Fits
 from pya4a.objects.labels.columns import names_catch
 from pya4a.objects.labels.tables import mentions_indices, stock_slot
 from pya4a.objects.labels.words import plain_name

@@ -4,21 +4,29 @@ A function takes (raw, data, shape). `raw` is a flat vector, linear in the coord
 tree of arrays and `shape` is hashable, so that new numbers of the same shapes need no compiling.
 """
 
+import contextlib
 import functools
 import os
 import sys
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pya4a.arrays import Floats
 from pya4a.errors import ForkError, require_extra
 from pya4a.inference.objective import Objective, Point
 
+# Arrays by name, nested in dicts, lists and tuples. JAX calls this a tree. Its arrays have NumPy's
+# interface, so they are annotated as Floats.
+Arrays: TypeAlias = dict[str, Any]
+Function: TypeAlias = Callable[..., Any]
 _CHUNK = 48  # directions at a time, whatever their number
 # These nearly halve the time to compile, and leave the code as fast.
 _QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+T = TypeVar("T")
 _forked_from_jax = False
 
 
@@ -34,7 +42,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
-def jax() -> Any:
+def jax() -> ModuleType:
     if _forked_from_jax:
         raise ForkError(
             "This process was forked after JAX had started, and JAX would hang in it. "
@@ -43,14 +51,14 @@ def jax() -> Any:
     return require_extra("jax", "jax", "This model")
 
 
-def _in_64_bits() -> Any:
+def _in_64_bits() -> contextlib.AbstractContextManager[None]:
     """JAX keeps this switch for each thread. Before 0.8 it was experimental."""
     library = jax()
     return (library if hasattr(library, "enable_x64") else library.experimental).enable_x64(True)
 
 
 @functools.cache
-def _options() -> dict[str, Any]:
+def _options() -> Mapping[str, int]:
     try:
         jax().jit(abs, compiler_options=_QUICK).lower(1.0).compile()
     except RuntimeError:  # a version of XLA that does not know them
@@ -59,11 +67,11 @@ def _options() -> dict[str, Any]:
 
 
 @functools.cache
-def _compiled(function: Callable[..., Any], job: str) -> Any:
+def _compiled(function: Function, job: str) -> Function:
     library = jax()
 
-    def along(inner: Callable[..., Any]) -> Callable[..., Any]:
-        def slopes(raw: Any, data: Any, shape: Hashable, directions: Any) -> Any:
+    def along(inner: Function) -> Function:
+        def slopes(raw: Floats, data: Arrays, shape: Hashable, directions: Floats) -> object:
             return library.vmap(
                 lambda one: library.jvp(lambda at: inner(at, data, shape), (raw,), (one,))[1]
             )(directions)
@@ -82,7 +90,7 @@ def _compiled(function: Callable[..., Any], job: str) -> Any:
 class Traced:
     """Functions of raw = `origin` + `basis` @ x, where `basis` is sparse."""
 
-    def __init__(self, data: Any, shape: Hashable, origin: Floats, basis: Any) -> None:
+    def __init__(self, data: Arrays, shape: Hashable, origin: Floats, basis: csr_array) -> None:
         self.shape, self.origin, self.basis, self.transposed = shape, origin, basis, basis.T.tocsr()
         self._numpy_data = data
 
@@ -91,34 +99,34 @@ class Traced:
         return Traced, (self._numpy_data, self.shape, self.origin, self.basis)
 
     @functools.cached_property
-    def data(self) -> Any:
+    def data(self) -> Arrays:
         return self._placed(self._numpy_data)
 
-    def changed(self, **data: Any) -> "Traced":
+    def changed(self, **data: np.float64) -> "Traced":
         """With other numbers for some of the data."""
         other = Traced(self._numpy_data | data, self.shape, self.origin, self.basis)
-        other.data, other._directions = self.data | self._placed(data), self._directions
+        vars(other).update(data=self.data | self._placed(data), _directions=self._directions)
         return other
 
     @staticmethod
-    def _placed(tree: Any) -> Any:
+    def _placed(tree: T) -> T:
         with _in_64_bits():
             return jax().device_put(tree, jax().devices("cpu")[0])
 
     @functools.cached_property
-    def _directions(self) -> list[Any]:
+    def _directions(self) -> list[Floats]:
         dense = np.pad(self.transposed.toarray(), ((0, -self.basis.shape[1] % _CHUNK), (0, 0)))
         return list(self._placed(np.split(dense, len(dense) // _CHUNK)))
 
     def raw(self, x: Floats) -> Floats:
         return np.asarray(self.origin + self.basis @ x)
 
-    def run(self, function: Callable[..., Any], x: Floats, job: str = "value") -> Any:
+    def run(self, function: Function, x: Floats, job: str = "value") -> Any:
         with _in_64_bits():
             found = _compiled(function, job)(self.raw(x), self.data, self.shape)
             return jax().tree.map(np.asarray, found)
 
-    def slopes(self, function: Callable[..., Any], x: Floats, job: str = "slopes") -> Any:
+    def slopes(self, function: Function, x: Floats, job: str = "slopes") -> Any:
         """Each result's derivatives, with the coordinates first."""
         with _in_64_bits():
             compiled, raw = _compiled(function, job), self.raw(x)
@@ -131,7 +139,7 @@ class TracedObjective(Objective):
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Function,
         traced: Traced,
         lower: Floats,
         upper: Floats,

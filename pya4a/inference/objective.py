@@ -68,3 +68,33 @@ class Differenced(Point):
 
     def hessian(self, exact: bool = True) -> Floats:
         return self._hessian
+
+
+class NegatedFunctions(Objective):
+    """The negative of a log-likelihood that is given as three functions, with no bounds."""
+
+    def __init__(
+        self,
+        loglike: Callable[[Floats], float],
+        score: Callable[[Floats], Floats],
+        hessian: Callable[[Floats], Floats],
+        size: int,
+    ) -> None:
+        self.loglike, self.score, self.hessian = loglike, score, hessian
+        self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
+
+    def at(self, x: Floats) -> Point:
+        return _NegatedPoint(self, x)
+
+
+class _NegatedPoint(Point):
+    def __init__(self, functions: NegatedFunctions, x: Floats) -> None:
+        self.x, self.value = x, -functions.loglike(x)
+        self._score = functools.cache(lambda: functions.score(x))
+        self._hessian = functools.cache(lambda: functions.hessian(x))
+
+    def gradient(self) -> Floats:
+        return -self._score()
+
+    def hessian(self, exact: bool = True) -> Floats:
+        return -self._hessian()

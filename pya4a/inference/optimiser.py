@@ -1,34 +1,52 @@
-"""Damped Newton steps (Levenberg-Marquardt) within bounds."""
+"""Every search for a minimum, through scipy.optimize.minimize."""
 
+import contextlib
 import math
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.optimize import Bounds, minimize
 
 from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError
+from pya4a.inference.newton import damped_newton, on_bound
 from pya4a.inference.objective import Objective, Point
+from pya4a.warning_filters import silenced
+from pya4a.wording import suggestion
 
-# Far inside what counts as converged, so that a parameter that is running away shows as flat.
-_FINAL_GAIN = 1e-10
-_FINAL_GRADIENT = 1e-5
-_LEAST_DAMPING = 1e-9
-_MOST_DAMPING = 1e18
+Method: TypeAlias = str | Callable[..., object] | None
+GRADIENT_TOLERANCE = 1e-3
+_NEWTON, _FALLBACK, _FALLBACK_STEPS = "newton", "trust-exact", 30
+_WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
+_WITH_HESSIAN = ("newton-cg", "dogleg", "trust-ncg", "trust-krylov", _FALLBACK, "trust-constr")
+_WITH_BOUNDS = (*_WITHOUT_GRADIENT, "l-bfgs-b", "tnc", "slsqp", "trust-constr")
+_METHODS = {_NEWTON, "cg", "bfgs", *_WITH_HESSIAN, *_WITH_BOUNDS}
+# By default these stop when the value hardly falls, which is long before the gradient vanishes.
+_OPTIONS: dict[str, dict[str, float]] = {
+    "l-bfgs-b": {"ftol": 0, "maxcor": 100, "maxiter": 20_000, "maxfun": 40_000},
+    "tnc": {"ftol": 0, "xtol": 0, "maxfun": 40_000},
+    "slsqp": {"ftol": 1e-13, "maxiter": 2000},
+    "newton-cg": {"xtol": 1e-12},
+    "trust-constr": {"xtol": 1e-12},
+}
+_IMPOSSIBLE = 1e20  # Line searches cannot cope with an infinite value.
 
 
-def cholesky(matrix: Floats, shift: float = 0.0) -> Floats | None:
-    """The lower factor of `matrix` + shift·I, or None where that is not positive definite."""
-    shifted = matrix.copy()
-    shifted.flat[:: len(matrix) + 1] += shift
-    factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
-    return None if failed or not math.isfinite(factor.trace()) else np.asarray(factor)
+def check_method(method: Method) -> None:
+    if not (method is None or callable(method) or str(method).lower() in _METHODS):
+        raise DataError(
+            f"There is no method {method!r}. {suggestion(str(method).lower(), sorted(_METHODS))}"
+        )
 
 
 def resting(objective: Objective, point: Point) -> Flags:
-    """The coordinates that are on a bound, with the gradient pushing them past it."""
-    gradient = point.gradient()
-    return ((point.x <= objective.lower) & (gradient >= 0)) | (
-        (point.x >= objective.upper) & (gradient <= 0)
-    )
+    """Flag the coordinates that a bound holds in place."""
+    return on_bound(point.x, point.gradient(), objective.lower, objective.upper)
+
+
+def largest_gradient(objective: Objective, point: Point) -> float:
+    return float(np.abs(point.gradient()[~resting(objective, point)]).max(initial=0))
 
 
 def approach(
@@ -40,95 +58,110 @@ def approach(
     steps: int = 60,
     free: Flags | None = None,
 ) -> Point:
-    """Step on the inexact Hessian, which always leads downhill, until a step gains under `gain`."""
-    stepper = _Stepper(objective, free, damping)
-    for _ in range(steps):
-        better = stepper.step(point, exact=False)
-        if better is None:
+    """Take Fisher scoring steps, which always lead downhill, until one gains less than `gain`."""
+    ends = (objective.lower, objective.upper)
+    bounds = Bounds(*(ends if free is None else (np.where(free, end, point.x) for end in ends)))
+    options = {"damping": damping, "maxiter": steps, "least_gain": gain}
+    return _Evaluations(objective, point, exact=False).run_newton(bounds, options)
+
+
+def newton(objective: Objective, point: Point, *, steps: int = 200) -> Point:
+    """Take Newton steps on the exact Hessian, until the gradient vanishes or no step helps."""
+    bounds, options = Bounds(objective.lower, objective.upper), {"damping": 0.0, "maxiter": steps}
+    return _Evaluations(objective, point).run_newton(bounds, options)
+
+
+def minimise(objective: Objective, point: Point, method: Method = None) -> Point:
+    """Go to the minimum by `method`. The default is Newton's, and trust-exact if that stalls."""
+    if method is not None:
+        name = method if callable(method) else method.lower()
+        return newton(objective, point) if name == _NEWTON else _by_scipy(objective, point, name)
+    point = newton(objective, point)
+    if not math.isfinite(point.value) or largest_gradient(objective, point) < GRADIENT_TOLERANCE:
+        return point
+    other = _by_scipy(objective, point, _FALLBACK, maxiter=_FALLBACK_STEPS)
+    return other if largest_gradient(objective, other) < GRADIENT_TOLERANCE else point
+
+
+def _by_scipy(
+    objective: Objective, point: Point, method: str | Callable[..., object], **options: float
+) -> Point:
+    """Run one of scipy's minimisers, and again while that frees or reaches other bounds.
+
+    For a method that knows no bounds, the objective is continued flat beyond them.
+    """
+    for _ in range(3):
+        if not (math.isfinite(point.value) and len(point.x)):
             break
-        point, gained = better, point.value - better.value
-        if gained < gain:
+        before, evaluations = point, _Evaluations(objective, point)
+        with contextlib.suppress(np.linalg.LinAlgError, ValueError), silenced(Warning):
+            found = minimize(
+                evaluations.finite_value,
+                point.x,
+                method=method,
+                jac=None if method in _WITHOUT_GRADIENT else evaluations.inner_gradient,
+                hess=evaluations.inner_hessian
+                if callable(method) or method in _WITH_HESSIAN
+                else None,
+                bounds=Bounds(objective.lower, objective.upper) if method in _WITH_BOUNDS else None,
+                tol=1e-6,
+                options=_OPTIONS.get(str(method), {}) | options,
+            )
+            ended = evaluations.inside(found.x)
+            point = ended if ended.value <= point.value else point
+        is_settled = (resting(objective, before) == resting(objective, point)).all()
+        if is_settled or largest_gradient(objective, point) < GRADIENT_TOLERANCE:
             break
     return point
 
 
-def polish(objective: Objective, point: Point, *, steps: int = 200) -> Point:
-    """Step on the exact Hessian until the gradient vanishes, or no step helps."""
-    stepper = _Stepper(objective, None, damping=0.0)
-    for _ in range(steps):
-        better = stepper.step(point, exact=True)
-        if better is None:
-            break
-        point = better
-    return point
+class _Evaluations:
+    """An objective as scipy's separate functions, which share the work at each point."""
 
+    def __init__(self, objective: Objective, start: Point, exact: bool = True) -> None:
+        self.objective, self.exact = objective, exact
+        self.latest = self.last_with_hessian = start
 
-class _Stepper:
-    """Takes one step at a time, and carries its damping from each to the next."""
+    def at(self, x: Floats) -> Point:
+        for point in (self.latest, self.last_with_hessian):
+            if x is point.x or (x == point.x).all():
+                return point
+        self.latest = self.objective.at(x)
+        return self.latest
 
-    def __init__(self, objective: Objective, free: Flags | None, damping: float) -> None:
-        self.objective, self.free, self.damping = objective, free, damping
-        self.bounded = bool(
-            np.isfinite(objective.lower).any() or np.isfinite(objective.upper).any()
+    def hessian(self, x: Floats) -> Floats:
+        self.last_with_hessian = self.at(x)
+        return self.last_with_hessian.hessian(self.exact)
+
+    def run_newton(self, bounds: Bounds, options: Mapping[str, float]) -> Point:
+        found = minimize(
+            lambda x: self.at(x).value,
+            self.latest.x,
+            method=damped_newton,
+            jac=lambda x: self.at(x).gradient(),
+            hess=self.hessian,
+            bounds=bounds,
+            options=dict(options),
         )
+        return self.at(found.x)
 
-    def step(self, point: Point, exact: bool) -> Point | None:
-        """A better point, or None at an optimum or where none can be found."""
-        if not math.isfinite(point.value):
-            return None
-        gradient, hessian = point.gradient(), point.hessian(exact)
-        free = self._movable(point)
-        if free is not None:
-            gradient, hessian = gradient[free], hessian[np.ix_(free, free)]
-        if not gradient.size or not math.isfinite(gradient.sum()):
-            return None
-        tried_undamped = self.damping < 1e-6
-        while self.damping < _MOST_DAMPING:
-            factor = cholesky(hessian, self.damping + _LEAST_DAMPING)
-            if factor is None:
-                self.damping = max(4 * self.damping, 1e-3)
-                continue
-            step = -lapack.dpotrs(factor, gradient, lower=True)[0]
-            expected = (self.damping * (step @ step) - gradient @ step) / 2
-            if expected < _FINAL_GAIN and np.abs(gradient).max() < _FINAL_GRADIENT:
-                if tried_undamped:
-                    return None
-                self.damping, tried_undamped = (
-                    0.0,
-                    True,
-                )  # damping may be hiding a long, gentle slope
-                continue
-            moved, share = self._moved(point.x, step, free)
-            trial, expected = self.objective.at(moved), expected * share
-            gained = point.value - trial.value
-            rounding = 1e-13 * (1000 + abs(point.value))
-            if expected < rounding and gained > -rounding:
-                # The value can no longer tell which is better, but the gradient can.
-                return trial if self._steepest(trial) < self._steepest(point) else None
-            if gained > 1e-4 * expected and math.isfinite(gained):
-                ratio = gained / expected
-                self.damping *= 0.1 if ratio > 0.75 else 1 if ratio > 0.25 else 3
-                return trial
-            self.damping = max(4 * self.damping, expected / (step @ step))
-        return None
+    def inside(self, x: Floats) -> Point:
+        return self.at(np.clip(x, self.objective.lower, self.objective.upper))
 
-    def _movable(self, point: Point) -> Flags | None:
-        if not self.bounded or not (held := resting(self.objective, point)).any():
-            return self.free
-        return ~held if self.free is None else self.free & ~held
+    def _moving(self, x: Floats) -> Flags:
+        """Flag the coordinates on which the continued objective depends at `x`."""
+        point = self.inside(x)
+        if not math.isfinite(point.value + point.gradient().sum()):
+            return np.zeros(len(x), bool)
+        return np.asarray((x == point.x) & ~resting(self.objective, point))
 
-    def _steepest(self, point: Point) -> float:
-        free = self._movable(point)
-        return float(np.abs(point.gradient() if free is None else point.gradient()[free]).max())
+    def finite_value(self, x: Floats) -> float:
+        value = self.inside(x).value
+        return value if math.isfinite(value) else _IMPOSSIBLE
 
-    def _moved(self, x: Floats, step: Floats, free: Flags | None) -> tuple[Floats, float]:
-        """Where the step leads, and what share of it comes before the first bound that it meets."""
-        whole = np.zeros(len(x))
-        whole[slice(None) if free is None else free] = step
-        if not self.bounded:
-            return x + whole, 1.0
-        lower, upper = self.objective.lower, self.objective.upper
-        room = np.where(whole > 0, upper - x, x - lower)
-        blocked = (room > 0) & (room < np.abs(whole))
-        share = float((room[blocked] / np.abs(whole[blocked])).min(initial=1))
-        return (x + min(share * (1 + 1e-9), 1) * whole).clip(lower, upper), share
+    def inner_gradient(self, x: Floats) -> Floats:
+        return np.where(self._moving(x), self.inside(x).gradient(), 0)
+
+    def inner_hessian(self, x: Floats) -> Floats:
+        moving = self._moving(x)
+        return np.where(np.outer(moving, moving), self.hessian(self.inside(x).x), np.eye(len(x)))

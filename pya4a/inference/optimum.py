@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg import eigh, lapack
 
 from pya4a.arrays import Flags, Floats
+from pya4a.inference.newton import cholesky
 from pya4a.inference.objective import Objective, Point
-from pya4a.inference.optimiser import cholesky, resting
+from pya4a.inference.optimiser import GRADIENT_TOLERANCE, largest_gradient, resting
 
-GRADIENT_TOLERANCE = 1e-3
 # Less curvature than this is a standard error of thousands on the log scale, or rounding.
 _FLAT = 1e-7
 _ROUNDING = 1e-14
@@ -31,12 +31,15 @@ class Optimum:
     def at(cls, objective: Objective, point: Point) -> "Optimum":
         free = ~resting(objective, point)
         hessian = point.hessian() if free.all() else point.hessian()[np.ix_(free, free)]
-        maxgrad = float(np.abs(point.gradient()[free]).max(initial=0))
-        return cls(point.x, float(point.value), free, maxgrad, hessian)
+        return cls(point.x, float(point.value), free, largest_gradient(objective, point), hessian)
 
     @property
     def is_stationary(self) -> bool:
         return math.isfinite(self.value) and self.maxgrad < GRADIENT_TOLERANCE
+
+    @property
+    def is_minimum(self) -> bool:
+        return self.is_stationary and self.is_positive_definite
 
     @property
     def _flatness(self) -> float:

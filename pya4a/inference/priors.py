@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pya4a.arguments import is_number
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.wording import amount, listing
@@ -14,14 +15,6 @@ from pya4a.wording import amount, listing
 KINDS = ("uniform", "normal", "lognormal", "beta", "gamma")
 _EDGE = 1e-6  # of a range, kept clear of where a density or a model is not defined
 _WALL = 1e4  # the stiffness of a bound on a quantity that is not itself a parameter
-
-
-def is_number(value: Any) -> bool:
-    return (
-        isinstance(value, int | float | np.number)
-        and not isinstance(value, bool)
-        and math.isfinite(value)
-    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +47,7 @@ class Prior:
         ):
             what = "sd" if self.kind.endswith("normal") else "two numbers"
             raise DataError(f"{self} cannot hold: its {what} must be above zero.")
-        lower, upper = self._support()
+        lower, upper = self.support
         if lower >= upper:
             raise DataError(f"{self} cannot hold: it leaves no room between its bounds.")
         if self.start is not None and not lower <= self.start <= upper:
@@ -82,7 +75,8 @@ class Prior:
     def gamma(cls, shape: float, rate: float, **limits: float) -> Self:
         return cls("gamma", shape, rate, **limits)
 
-    def _support(self) -> tuple[float, float]:
+    @property
+    def support(self) -> tuple[float, float]:
         own = {"uniform": (self.a, self.b), "lognormal": (0, math.inf), "gamma": (0, math.inf)}
         lower, upper = own.get(self.kind, (-math.inf, math.inf))
         return (
@@ -123,7 +117,7 @@ class Density(NamedTuple):
         """`lower` and `upper` are the parameter's own range, which a beta takes by default."""
         if prior is None:
             return cls()
-        a, b, (low, high) = prior.a, prior.b, prior._support()
+        a, b, (low, high) = prior.a, prior.b, prior.support
         if prior.kind == "uniform":
             return cls(math.log(b - a), lower=low, upper=high)
         if prior.kind == "gamma":
@@ -203,7 +197,7 @@ def scalar(
         raise DataError(
             f"{name} must be a number, which fixes it, or a Prior, not {setting!r:.60}."
         )
-    low, high = setting._support() if setting else (lower, upper)
+    low, high = setting.support if setting else (lower, upper)
     low, high = max(low, lower), min(high, upper)
     if low >= high:
         raise DataError(f"The prior of {name} cannot hold: {setting} lies outside {within}.")

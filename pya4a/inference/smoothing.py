@@ -17,8 +17,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pya4a.arrays import Flags, Floats
+from pya4a.inference.newton import cholesky
 from pya4a.inference.objective import Objective, Point
-from pya4a.inference.optimiser import approach, cholesky, polish, resting
+from pya4a.inference.optimiser import Method, approach, minimise, newton, resting
 from pya4a.inference.optimum import Optimum
 
 FIRST_LOG_WEIGHT = 5.0
@@ -113,6 +114,7 @@ def smooth(
     x: Floats,
     weights: Weights,
     tilt_at: Callable[[Point, Floats], Floats],
+    method: Method = None,
 ) -> Smoothed:
     """`tilt_at(point, H⁻¹)` is the slope of ½ log|H| by the variances' coordinates."""
     objective = Penalised(base, blocks, replace(weights, settled=False))
@@ -143,8 +145,8 @@ def smooth(
         start = PenalisedPoint(objective, point.base)
         point = cast(PenalisedPoint, approach(objective, start, gain=0.01, damping=1e-3, steps=3))
         if start.value - point.value < 0.01:  # Fisher scoring is slow over the last stretch
-            point = cast(PenalisedPoint, polish(objective, point, steps=1))
-    return objective.optimum(polish(objective, PenalisedPoint(objective, point.base)))
+            point = cast(PenalisedPoint, newton(objective, point, steps=1))
+    return objective.optimum(minimise(objective, PenalisedPoint(objective, point.base), method))
 
 
 def _balance(objective: Penalised, x: Floats, inverse: Floats) -> tuple[Floats, Floats]:

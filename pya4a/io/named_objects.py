@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits
 from pya4a.assessment.model import Model
 from pya4a.errors import FileFormatError
 from pya4a.io.files import PathLike
 from pya4a.io.slot_tables import SlotTables
-from pya4a.models.a4a import A4aFit, A4aModel, Fits
+from pya4a.models.a4a import A4aFit, A4aModel
 from pya4a.objects import Index, Stock
 from pya4a.wording import distinct_names, listing, suggestion
 

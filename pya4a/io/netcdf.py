@@ -6,41 +6,46 @@ import io
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pya4a import limits
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits, places_of
+from pya4a.assessment.model import Model
 from pya4a.assessment.records import fit_from, records_of
 from pya4a.assessment.refused import RefusedFit
+from pya4a.assessment.registry import storable_class
 from pya4a.errors import MACHINE_FAULTS, DataError, FileFormatError, LimitError
-from pya4a.inference.priors import Prior
 from pya4a.io import migrations
 from pya4a.io.files import PathLike, as_path, naming, open_input
 from pya4a.io.r.convert import RList
 from pya4a.io.replacing import replacing
-from pya4a.models.a4a import A4aModel, Fits
-from pya4a.models.integrated import Fleet, IntegratedModel
-from pya4a.models.production import ProductionModel
 from pya4a.objects import Index, Stock
 from pya4a.objects.assessment import Assessment, Dynamics
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import Quant
 
+if TYPE_CHECKING:
+    import h5netcdf
+    import h5py
+
 FORMAT_VERSION = 2
 SUFFIX = ".nc"
 MAGIC = b"\x89HDF"
-# Dataclasses that their fields build again.
-_DESCRIPTIONS: dict[str, Any] = {
-    each.__name__: each
-    for each in (A4aModel, IntegratedModel, ProductionModel, Fleet, Prior, Assessment, Dynamics)
-}
+_OF_A_STOCK = {"Assessment": Assessment, "Dynamics": Dynamics}
 
 
-def save(obj: Any, path: PathLike) -> None:
+def _dataclass_named(name: str) -> type | None:
+    """Return a class whose fields build it again: a registered model, or a part of one."""
+    return _OF_A_STOCK.get(name) or storable_class(name)
+
+
+def save(obj: object, path: PathLike) -> None:
     """Save a stock, an index, a model, a fit, or a dict of these, so that `load` gives it back."""
     import h5netcdf
 
@@ -72,7 +77,7 @@ def load(path: PathLike) -> Any:
             raise FileFormatError(f"It is truncated or damaged ({error!r:.150}).") from None
 
 
-def _checked_version(attributes: Mapping[str, Any]) -> int:
+def _checked_version(attributes: Mapping[str, ArrayLike]) -> int:
     if "format_version" not in attributes or "pya4a" not in str(attributes.get("format")):
         raise FileFormatError("It is netCDF, but not a file that pya4a.save wrote.")
     version = int(np.ravel(attributes["format_version"])[0])
@@ -84,7 +89,9 @@ def _checked_version(attributes: Mapping[str, Any]) -> int:
     return version
 
 
-def _put(group: Any, name: str, values: np.ndarray, dimensions: list[str]) -> Any:
+def _put(
+    group: "h5netcdf.Group", name: str, values: np.ndarray, dimensions: list[str]
+) -> "h5netcdf.Variable":
     for dimension, size in zip(dimensions, values.shape, strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = size
@@ -94,11 +101,11 @@ def _put(group: Any, name: str, values: np.ndarray, dimensions: list[str]) -> An
 class _Writer:
     """Describes an object as JSON, and puts its arrays in groups of the file."""
 
-    def __init__(self, file: Any) -> None:
+    def __init__(self, file: "h5netcdf.File") -> None:
         self.file = file
         self.groups: set[str] = set()
 
-    def _group(self, path: str) -> Any:
+    def _group(self, path: str) -> "h5netcdf.Group":
         name = "".join(c if c.isascii() and (c.isalnum() or c in "_.") else "-" for c in path)[
             -200:
         ]
@@ -106,8 +113,8 @@ class _Writer:
         self.groups.add(name)
         return self.file.create_group(name)
 
-    def describe(self, item: Any, path: str) -> Any:
-        def parts(kind: str, items: Mapping[str, Any], **more: Any) -> dict[str, Any]:
+    def describe(self, item: Any, path: str) -> object:
+        def parts(kind: str, items: Mapping[str, object], **more: object) -> dict[str, object]:
             described = {
                 str(key): self.describe(each, f"{path}.{key}") for key, each in items.items()
             }
@@ -129,7 +136,7 @@ class _Writer:
                     if hasattr(item, key)
                 }
                 kind = "Stock" if isinstance(item, Stock) else "Index"
-                more: dict[str, Any] = {
+                more: dict[str, object] = {
                     "fields": fields,
                     "range": item.slots.range,
                     "origin": _text(item.slots.origin),
@@ -138,11 +145,6 @@ class _Writer:
                     more["assessment"] = self.describe(item.slots.assessment, f"{path}.assessment")
                     more["is_one_season"] = item.slots.is_one_season
                 return parts(kind, item.slots, **more)
-            case _ if type(item) in _DESCRIPTIONS.values():
-                return parts(
-                    type(item).__name__,
-                    {f.name: getattr(item, f.name) for f in dataclasses.fields(item)},
-                )
             case Fit():
                 return parts("Fit", {"model": item.model, "estimates": records_of(item)})
             case Fits():
@@ -171,11 +173,14 @@ class _Writer:
                     "variable": _put(self._group(path), "values", item.ravel(), ["n"]).name,
                     "shape": item.shape,
                 }
-        raise DataError(
-            f"A {type(item).__name__} cannot be saved. Stocks, indices, models and fits can."
-        )
+        name = type(item).__name__
+        if _dataclass_named(name):
+            return parts(name, {f.name: getattr(item, f.name) for f in dataclasses.fields(item)})
+        if isinstance(item, Model):
+            raise DataError(f"{name} cannot be saved before pya4a.assessment.register names it.")
+        raise DataError(f"A {name} cannot be saved. Stocks, indices, models and fits can.")
 
-    def _quant(self, quant: Quant, path: str) -> dict[str, Any]:
+    def _quant(self, quant: Quant, path: str) -> dict[str, object]:
         group = self._group(path)
         dimensions = ["age" if quant.axis == "age" else "quant", *quant.dimensions[1:]]
         variable = _put(group, "values", np.ascontiguousarray(quant.values), dimensions)
@@ -200,7 +205,7 @@ def _text(data: bytes) -> str:
 
 
 class _Reader:
-    def __init__(self, file: Any, version: int) -> None:
+    def __init__(self, file: "h5py.File", version: int) -> None:
         self.file, self.version, self.size = file, version, 0
 
     def array(self, name: str) -> np.ndarray:
@@ -233,8 +238,6 @@ class _Reader:
             return stock.with_slots(assessment=assessment, is_one_season=item["is_one_season"])
         if kind in ("Fit", "Fits") and self.version == 1:
             items["model"] = migrations.fitted_model_from_version_1(items["model"])
-        if kind in _DESCRIPTIONS:
-            return _DESCRIPTIONS[kind](**items)
         if kind == "table":
             axes = [pd.Index(each["labels"], name=each["name"]) for each in items["axes"]]
             return (pd.Series if len(axes) == 1 else pd.DataFrame)(items["values"], *axes)
@@ -242,13 +245,20 @@ class _Reader:
             return fit_from(items["model"], items["estimates"])
         if kind == "Fits":
             model = items["model"]
-            parts: list[Any] = [
+            parts = [
                 RefusedFit(DataError(kept))
                 if isinstance(kept, str)
-                else fit_from(model._part(at), kept)
-                for at, kept in zip(model._places(), items["estimates"], strict=True)
+                else fit_from(model.replicate(at), kept)
+                for at, kept in zip(places_of(model.replicates), items["estimates"], strict=True)
             ]
             return Fits(model, parts)
+        if kind not in ("array", "Quant", "DataArray"):
+            if (dataclass := _dataclass_named(kind)) is None:
+                raise FileFormatError(
+                    f"It holds a {kind!s:.60}, whose family is not registered. Import the module "
+                    "that defines it first."
+                )
+            return dataclass(**items)
         values = self.array(item["variable"]).astype(float) if "variable" in item else np.zeros(0)
         if kind == "array":
             return values.reshape(item.get("shape", values.shape))

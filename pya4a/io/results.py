@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 import xarray as xr
 
+from pya4a.assessment.abilities import CanAdvise, require
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits
 from pya4a.assessment.refused import verdict
 from pya4a.errors import FileFormatError, warn
 from pya4a.io import netcdf
@@ -19,11 +21,11 @@ from pya4a.io.tables.settings import INDICES
 from pya4a.io.tables.sheets import Cell, write_csv
 from pya4a.io.tables.workbook_writing import sheet_names, write_workbook
 from pya4a.io.tables.writing import LazyRows, Rows
-from pya4a.models.a4a import A4aFit, Fits
+from pya4a.models.a4a import A4aFit
 from pya4a.objects.labels.tables import stock_slot
 from pya4a.wording import listing
 
-Result: TypeAlias = Any  # a fit of any model, or Fits
+Result: TypeAlias = Fit | Fits[Fit]
 
 _OF_EVERY_FIT = ("fit", "estimates", "parameters", "residuals")
 _BY_AGE = ("harvest", "stock_n", "catch_n")
@@ -91,11 +93,12 @@ def write_results(result: Result, path: Path) -> None:
         warn_of_other_objects(path, ["fit"])
         netcdf.save(result, path)
     elif suffix in r_files.SUFFIXES:
-        objects = {"stock": result.stock}
+        stock = require(result, CanAdvise, "A file for R").stock
+        objects: dict[str, object] = {"stock": stock}
         if isinstance(result, A4aFit | Fits):  # FLa4a has a class for no other
             objects |= {"indices": dict(result.model.indices), "fit": result}
         warn_of_other_objects(path, objects)
-        r_files.write_r(result.stock if suffix == ".rds" else objects, path)
+        r_files.write_r(stock if suffix == ".rds" else objects, path)
     elif suffix:
         summary = [[line] for line in result.summary().splitlines()]
         sheets: Mapping[str, Rows] = {"summary": summary, **_tables(result)}
@@ -156,11 +159,11 @@ def _overview(result: Result) -> pd.DataFrame:
 
 
 def _parameters(result: Result) -> pd.DataFrame:
-    def table(fit: Fit[Any]) -> pd.DataFrame:
+    def table(fit: Fit) -> pd.DataFrame:
         columns = pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1)
         return columns.rename_axis("parameter").reset_index()
 
-    return result._joined(table) if isinstance(result, Fits) else table(result)
+    return result.long_table(table) if isinstance(result, Fits) else table(result)
 
 
 def _long(array: xr.DataArray) -> pd.DataFrame:

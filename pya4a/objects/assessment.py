@@ -63,7 +63,7 @@ class Dynamics:
     def with_curve(self, curve: Recruitment | None) -> Self:
         if curve is None:
             return replace(self, curve_name=None, curve={})
-        parameters = {name: np.atleast_1d(each) for name, each in curve._parameters().items()}
+        parameters = {name: np.atleast_1d(each) for name, each in curve.parameters.items()}
         return replace(self, curve_name=type(curve).__name__, curve=parameters)
 
     @property

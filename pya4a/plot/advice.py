@@ -130,7 +130,7 @@ def equilibrium(
 
 
 @styled
-def production(fit: Fit[Any]) -> Figure:
+def production(fit: Fit) -> Figure:
     """The production curve, with each year's surplus: the change in biomass, plus the catch."""
     style.needs(fit, "biomass", "production curve")
     projection = basis_of(fit, None, 0, Assumptions()).projection
@@ -142,7 +142,7 @@ def production(fit: Fit[Any]) -> Figure:
     biomass, catch, years = (
         projection.past["ssb"][:, 0],
         projection.past["catch"][:, 0],
-        fit.model._catch_years,
+        fit.model.assessed_years,
     )
     figure, (axes,) = style.panels(1, 1, 3.6)
     axes.axhline(0, color=style.GREY, lw=0.8)
@@ -157,7 +157,7 @@ def production(fit: Fit[Any]) -> Figure:
         )[0],
     }
     axes.set(xlabel=style.quantity_label(fit, "biomass"), xlim=(0, None))
-    axes.set_ylabel(plain(style.with_units("Surplus production", fit._units["catch"])))
+    axes.set_ylabel(plain(style.with_units("Surplus production", fit.units["catch"])))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(style.NUMBERS)
     style.legend(figure, shown)

@@ -27,7 +27,7 @@ def _year_bar(figure: Figure, axes: Any, years: Any) -> None:
 
 
 @styled
-def harvest(fit: Fit[Any]) -> Figure:
+def harvest(fit: Fit) -> Figure:
     """The surface of fishing mortality, by age and year."""
     f = style.needs(fit, "harvest", "F at age")
     figure, (axes,) = style.panels(1, 1, 3.2)
@@ -40,7 +40,7 @@ def harvest(fit: Fit[Any]) -> Figure:
 
 
 @styled
-def selectivity(fit: Fit[Any]) -> Figure:
+def selectivity(fit: Fit) -> Figure:
     """Each fleet's, or F over Fbar and each index's q. One that changes has a line a year."""
     f = style.needs(fit, "harvest", "selectivity")
     catchability = style.needs(fit, "catchability", "q")
@@ -78,7 +78,7 @@ def _by_age(axes: Axes, grid: xr.DataArray, years: Normalize) -> bool:
 
 
 @styled
-def stock_recruit(fit: Fit[Any]) -> Figure:
+def stock_recruit(fit: Fit) -> Figure:
     """Each year class against the SSB that spawned it, with the fit's own curve if it has one."""
     recruits, ssb = style.needs(fit, "recruitment", "recruits"), style.needs(fit, "ssb", "SSB")
     age = int(style.needs(fit, "stock_n", "ages").age[0])

@@ -6,18 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pya4a.assessment.arguments import converged_fit, one_fit
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.results import class_name, composition_sources, converged_fit, one_fit
 from pya4a.errors import NotApplicableError
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 
 
 @styled
-def compositions(fit: Fit[Any], *, source: str | None = None) -> Figure:
+def compositions(fit: Fit, *, source: str | None = None) -> Figure:
     """Observed and fitted proportions: each source's mean over the years, or one source by year."""
     rows = one_fit(fit, "This plot").residuals()
-    rows = rows[rows.source.isin(fit._compositions())]
+    rows = rows[rows.source.isin(composition_sources(fit))]
     if rows.empty:
         raise NotApplicableError("This fit has no compositions.")
     groups = style.of_sources(rows, source).groupby(
@@ -38,18 +38,22 @@ def compositions(fit: Fit[Any], *, source: str | None = None) -> Figure:
         }
         ends = rows.age[rows.source == own.source.iloc[0]].agg(["min", "max"])
         each.set_xlim(ends["min"] - width, ends["max"] + width)
-        each.set(title=plain(title, 30), xlabel=fit._class_of(title) if source is None else "")
+        each.set(title=plain(title, 30), xlabel=class_name(fit, title) if source is None else "")
     if source is not None:
-        figure.supxlabel(f"{fit._class_of(source)}: {plain(source)}")
+        figure.supxlabel(f"{class_name(fit, source)}: {plain(source)}")
     figure.supylabel("Mean proportion" if source is None else "Proportion")
     style.legend(figure, marks)
     return figure
 
 
 @styled
-def priors(fit: Fit[Any], samples: Any = None) -> Figure:
+def priors(fit: Fit, samples: Any = None) -> Figure:
     """Each prior against its posterior: from MCMC `samples`, or else the normal approximation."""
-    scalars = [each for each in converged_fit(fit, "This plot")._scalars() if each.prior]
+    scalars = [
+        each
+        for each in converged_fit(fit, "This plot").model.parameters_at(fit.optimum.x).scalars
+        if each.prior
+    ]
     if not scalars:
         raise NotApplicableError("This fit has no priors.")
     figure, axes = style.panels(len(scalars), 3, 1.9)

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, cohort_pairs
-from pya4a.assessment.arguments import one_fit
-from pya4a.assessment.fit import Fit
+from pya4a.assessment.fit import Fit, fitted_observations
 from pya4a.assessment.model import Model
+from pya4a.assessment.observations import completed
+from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError
 from pya4a.objects import Index
 from pya4a.plot import style
@@ -18,29 +19,36 @@ from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 
 
 @styled
-def data(model: Model | Fit[Any]) -> Figure:
+def data(model: Model[Fit] | Fit) -> Figure:
     """The data at a glance: the total catch, which years each source covers, and their trends."""
     model = model.model if isinstance(model, Fit) else model
     if not isinstance(model, Model):
         raise DataError("This plot takes a fit or a model, such as A4aModel(stock, indices).")
-    rows, (total, units) = model._observed(), model._total_catch()
+    rows, total = completed(model.observations()), model.total_catch
     sources = dict(list(rows.groupby("source", sort=False)))
     names = [plain(name, 24) for name in sources]
     lines_of_names = len(names) * max((1 + name.count("\n") for name in names), default=1)
-    heights = [2, 0.4 + 0.17 * lines_of_names, *[2.2] * bool(model._index_names)]
+    heights = [
+        0.01 if total is None else 2,
+        0.4 + 0.17 * lines_of_names,
+        *[2.2] * bool(model.index_names),
+    ]
     figure = style.Picture((style.WIDTH, sum(heights) + 0.6), layout="constrained")
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     caught, covered, lowest = axes[0], axes[1], axes[-1]
-    caught.bar(total.index, total, color=style.GREY)
-    caught.set_ylabel(plain(style.with_units("Catch", units)))
-    caught.yaxis.set_major_formatter(style.NUMBERS)
+    if total is None:
+        caught.remove()
+    else:
+        caught.bar(total.index, total, color=style.GREY)
+        caught.set_ylabel(plain(style.with_units("Catch", total.attrs.get("units", ""))))
+        caught.yaxis.set_major_formatter(style.NUMBERS)
     lines = {}
     for place, ((name, own), look) in enumerate(
         zip(sources.items(), style.line_styles(len(sources)), strict=True)
     ):
         years = own.year.unique()
         covered.plot(years, np.full(len(years), place), "s", color=look["color"])
-        if name in model._index_names:
+        if name in model.index_names:
             logs = np.log(own.observed)
             about_mean = logs - logs.groupby(own.age, dropna=False).transform("mean")
             lines[name] = lowest.plot(
@@ -58,11 +66,11 @@ def data(model: Model | Fit[Any]) -> Figure:
 
 
 @styled
-def fitted(fit: Fit[Any], *, source: str | Sequence[str] | None = None) -> Figure:
+def fitted(fit: Fit, *, source: str | Sequence[str] | None = None) -> Figure:
     """Observed against fitted, for each source and age, with the 95% range of an observation."""
-    rows = style.of_sources(one_fit(fit, "This plot")._observations(), source)
+    rows = style.of_sources(fitted_observations(one_fit(fit, "This plot")), source)
     figure, series = style.series_panels(fit, rows)
-    known = fit._units
+    known = fit.units
     units = {name: known.get(f"source:{name}", "") for name in rows.source.unique()}
     shared = set(units.values())
     for each, own in series:
@@ -86,7 +94,7 @@ def fitted(fit: Fit[Any], *, source: str | Sequence[str] | None = None) -> Figur
 
 
 @styled
-def catch(fit: Fit[Any], *, seed: int | None = 0) -> Figure:
+def catch(fit: Fit, *, seed: int | None = 0) -> Figure:
     """The observed total catch in weight against the fitted one, with its 95% intervals."""
     table = catch_diagnostics(fit, seed=seed).set_index("year")
     outside = table.observed[table.outside]
@@ -113,7 +121,7 @@ def catch(fit: Fit[Any], *, seed: int | None = 0) -> Figure:
 
 
 @styled
-def consistency(data: Fit[Any] | Index, *, source: str | Sequence[str] | None = None) -> Figure:
+def consistency(data: Fit | Index, *, source: str | Sequence[str] | None = None) -> Figure:
     """Each age against the next age a year later, for an index or for the sources of a fit."""
     series = style.of_sources(cohort_pairs(data), source).groupby(["source", "age"], sort=False)
     figure, axes = style.panels(len(series), 4, 1.9)

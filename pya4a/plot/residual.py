@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +10,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from pya4a.assessment.arguments import one_fit
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.results import class_name, one_fit
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, GREY, INK, ORANGE, plain, styled
 
 Source = str | Sequence[str] | None
 
 
-def _rows(fit: Fit[Any], kind: str, source: Source) -> pd.DataFrame:
+def _rows(fit: Fit, kind: str, source: Source) -> pd.DataFrame:
     return style.of_sources(one_fit(fit, "This plot").residuals(kind), source)
 
 
@@ -28,7 +27,7 @@ def _heading(kind: str) -> str:
 
 
 @styled
-def residuals(fit: Fit[Any], *, kind: str = "standardized", source: Source = None) -> Figure:
+def residuals(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure:
     """A panel for each source and age, with a smoother through the years."""
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
@@ -43,7 +42,7 @@ def residuals(fit: Fit[Any], *, kind: str = "standardized", source: Source = Non
 
 
 @styled
-def bubbles(fit: Fit[Any], *, kind: str = "standardized", source: Source = None) -> Figure:
+def bubbles(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure:
     """Residuals by age and year. A circle's area is in proportion to its residual."""
     rows = _rows(fit, kind, source)
     sources = dict(list(rows.groupby("source", sort=False)))
@@ -78,7 +77,7 @@ def bubbles(fit: Fit[Any], *, kind: str = "standardized", source: Source = None)
             each.set_yticks([])
         else:
             each.set_yticks(np.unique(ages)[:: math.ceil(0.17 * count / height)])
-            each.set_ylabel(fit._class_of(name))
+            each.set_ylabel(class_name(fit, name))
     axes[-1].set_xlabel("Year")
     marks = {
         f"{size * typical:+g}".replace("-", "\u2212"): Line2D(
@@ -96,7 +95,7 @@ _HOLLOW = {"facecolors": "none", "edgecolors": style.RED, "lw": 0.8}
 
 
 @styled
-def qq(fit: Fit[Any], *, kind: str = "standardized", source: Source = None) -> Figure:
+def qq(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure:
     """Each source's residuals against the quantiles of the normal distribution."""
     sources = _rows(fit, kind, source).groupby("source", sort=False).residual
     figure, axes = style.panels(len(sources), 4, 2.2)

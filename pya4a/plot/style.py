@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from pya4a.arrays import Floats
-from pya4a.assessment.arguments import one_fit
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.results import class_name, one_fit
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.plot.settings import matplotlib_settings
 from pya4a.wording import suggestion
@@ -101,17 +101,15 @@ def with_units(heading: str, units: str) -> str:
     return heading if units in ("", "NA", "1") else f"{heading} ({units})"
 
 
-def heading_with_units(fit: Fit[Any], quantity: str) -> str:
-    return with_units(_HEADINGS.get(quantity, quantity), fit._units.get(quantity, ""))
+def heading_with_units(fit: Fit, quantity: str) -> str:
+    return with_units(_HEADINGS.get(quantity, quantity), fit.units.get(quantity, ""))
 
 
-def quantity_label(fit: Fit[Any], quantity: str) -> str:
+def quantity_label(fit: Fit, quantity: str) -> str:
     return plain(heading_with_units(fit, quantity))
 
 
-def series_panels(
-    fit: Fit[Any], rows: pd.DataFrame
-) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+def series_panels(fit: Fit, rows: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A titled panel for each source and age, with its rows."""
     series = rows.groupby(["source", "age"], dropna=False, sort=False)
     figure, axes = panels(len(series), 4, 1.5)
@@ -120,7 +118,7 @@ def series_panels(
     for ((source, age), _), each in zip(series, axes, strict=True):
         parts = [] if alone else [plain(source, NARROW if len(series) > 2 else 2 * NARROW)]
         each.set_title(
-            "\n".join(parts if pd.isna(age) else [*parts, f"{fit._class_of(source)} {age:g}"])
+            "\n".join(parts if pd.isna(age) else [*parts, f"{class_name(fit, source)} {age:g}"])
         )
         first, last = spans.loc[source]
         margin = max(0.04 * (last - first), 0.5)

@@ -1,7 +1,7 @@
 """Estimates over the years, for one fit or for variations on it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,10 @@ from pya4a.analysis import leave_one_out as leaving_out
 from pya4a.analysis import retro as retros
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.profile import Profile
-from pya4a.analysis.refits import Refits
-from pya4a.assessment.arguments import one_fit
+from pya4a.analysis.refits import K, Refits
 from pya4a.assessment.draws import Draws
-from pya4a.assessment.fit import Fit
+from pya4a.assessment.fit import Fit, fitted_observations, trajectories_of
+from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
@@ -33,11 +33,11 @@ _TIGHT_LEGEND: dict[str, Any] = {
 }
 
 
-def _year_panels(fit: Fit[Any], *others: Fit[Any]) -> tuple[Figure, dict[str, Axes]]:
+def _year_panels(fit: Fit, *others: Fit) -> tuple[Figure, dict[str, Axes]]:
     """Fits with other headlines are compared by what they all estimate."""
-    quantities = [*fit._HEADLINES, "catch"]
-    if any(each._HEADLINES.keys() != fit._HEADLINES.keys() for each in others):
-        shared = set.intersection(*(set(each._trajectories()) for each in (fit, *others)))
+    quantities = list(dict.fromkeys([*fit.headlines, *{"catch"} & fit.trajectories().keys()]))
+    if any(each.headlines.keys() != fit.headlines.keys() for each in others):
+        shared = set.intersection(*(set(trajectories_of(each)) for each in (fit, *others)))
         quantities = sorted(shared)
     figure, axes = style.panels(len(quantities), 2, 2.6)
     for quantity, each in zip(quantities, axes, strict=True):
@@ -57,21 +57,27 @@ def _draw(axes: Mapping[str, Axes], table: pd.DataFrame, band: bool, **look: Any
     return line
 
 
-def _observed_catch(fit: Fit[Any]) -> pd.DataFrame:
+def _observed_catch(fit: Fit) -> pd.DataFrame:
     """By year, the `observed` total and whether it is `whole`, or else lacks some ages.
 
     A year that was fished but has no observed catch is left out, and a closed one is a zero.
     """
-    total, path = fit.model._total_catch()[0], fit._trajectories()["catch"]
+    total, path = fit.model.total_catch, trajectories_of(fit)["catch"]
+    total = pd.Series(total)
     fitted = pd.Series(path.estimate, path.years).reindex(total.index)
-    rows = fit._observations().dropna(subset="catch_weight")
+    rows = fitted_observations(fit).dropna(subset="catch_weight")
     seen = (rows.fitted * rows.catch_weight).groupby(rows.year).sum().reindex(total.index)
     table = pd.DataFrame({"observed": total, "whole": ~(seen < _WHOLE * fitted)})
     return table[(total > 0) | (fitted == 0)]
 
 
-def _add_observed_catch(axes: Axes, fits: Sequence[Fit[Any]], after: float = -np.inf) -> None:
+def _add_observed_catch(
+    panels: Mapping[str, Axes], fits: Sequence[Fit], after: float = -np.inf
+) -> None:
     """Fits to different catches have no one series to show."""
+    if "catch" not in panels or any(fit.model.total_catch is None for fit in fits):
+        return
+    axes = panels["catch"]
     table, *others = (_observed_catch(fit) for fit in fits)
     if not all(
         each.index.equals(table.index) and np.allclose(each.observed, table.observed, 1e-3, 0)
@@ -106,7 +112,7 @@ def trajectories(fits: Any) -> Figure:
     of a comparison, and is marked when alone. Dots show the observed catch, if the fits share it.
     """
     if isinstance(fits, Exploration):
-        fits = fits._leading(_MOST_LABELS // 2)
+        fits = fits.leading(_MOST_LABELS // 2)
     given = (
         fits
         if isinstance(fits, Mapping)
@@ -132,7 +138,7 @@ def trajectories(fits: Any) -> Figure:
         str(label): _draw(axes, each.table(), len(shown) <= _MOST_BANDS, **look)
         for (label, each), look in zip(shown.items(), style.line_styles(len(shown)), strict=True)
     }
-    _add_observed_catch(axes["catch"], owners)
+    _add_observed_catch(axes, owners)
     _from_zero(axes)
     if len(given) > 1 and len(lines) <= _MOST_LABELS:
         style.legend(figure, lines)
@@ -145,23 +151,27 @@ def trajectories(fits: Any) -> Figure:
     return figure
 
 
-def _variations(refits: Refits, label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
+def _variations(refits: Refits[K], label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
     figure, axes = _year_panels(refits.base)
     # Over a long history, the peels would be specks at its end.
-    first = max(refits.fits) - max(_RETRO_YEARS, 2 * len(refits.fits)) if ordered else -np.inf
+    first = (
+        max(cast(Iterable[int], refits.fits)) - max(_RETRO_YEARS, 2 * len(refits.fits))
+        if ordered
+        else -np.inf
+    )
 
-    def shown(fit: Fit[Any]) -> pd.DataFrame:
+    def shown(fit: Fit) -> pd.DataFrame:
         table = fit.table()
         return table[table.year > first]
 
     lines = {"All data": _draw(axes, shown(refits.base), True, color=INK, zorder=3, lw=1.2)}
-    looks = style.line_styles(len(refits._sound), ordered)
-    for (key, fit), look in zip(refits._sound.items(), looks, strict=True):
+    looks = style.line_styles(len(refits.converged_fits), ordered)
+    for (key, fit), look in zip(refits.converged_fits.items(), looks, strict=True):
         table = shown(fit)
         lines[label.format(key)] = _draw(axes, table, False, **look)
         if ordered:  # the estimates that Mohn's rho compares, which an extra year runs past
             _draw(axes, table[table.year == key], False, marker="o", zorder=4, **look)
-    _add_observed_catch(axes["catch"], [refits.base], first)
+    _add_observed_catch(axes, [refits.base], first)
     _from_zero(axes)
     style.legend(figure, lines)
     style.note_failures(figure, refits.failed)
@@ -169,7 +179,7 @@ def _variations(refits: Refits, label: str, ordered: bool) -> tuple[Figure, dict
 
 
 @styled
-def retro(result: retros.Retro | Fit[Any]) -> Figure:
+def retro(result: retros.Retro | Fit) -> Figure:
     """Each peel over the full fit, with Mohn's rho."""
     peels = style.result_of(result, retros.Retro, retros.retro)
     figure, axes = _variations(peels, "To {}", ordered=True)
@@ -180,14 +190,14 @@ def retro(result: retros.Retro | Fit[Any]) -> Figure:
 
 
 @styled
-def leave_one_out(result: leaving_out.LeaveOneOut | Fit[Any]) -> Figure:
+def leave_one_out(result: leaving_out.LeaveOneOut | Fit) -> Figure:
     """The fit without each index, over the full fit."""
     refits = style.result_of(result, leaving_out.LeaveOneOut, leaving_out.leave_one_out)
     return _variations(refits, "Without {}", ordered=False)[0]
 
 
 @styled
-def hindcast(result: hindcasts.Hindcast | Fit[Any]) -> Figure:
+def hindcast(result: hindcasts.Hindcast | Fit) -> Figure:
     """Each index with its predictions. One that is by age shows the geometric mean of its ages."""
     found = style.result_of(result, hindcasts.Hindcast, hindcasts.hindcast)
     mase, observed = found.mase.dropna(), found.base.residuals()
@@ -229,11 +239,11 @@ def profile(result: Profile) -> Figure:
         lines[name] = rise.plot(parts[name], **look)[0]
     lines["95% limit of the total"] = rise.axhline(1.92, color=style.GREY, linestyle="--", lw=1)
     rise.set_ylabel("Rise in negative log-likelihood")
-    quantity = next(iter(result.base._HEADLINES))
+    quantity = next(iter(result.base.headlines))
     stock.plot(table[quantity], "o-", color=INK)
     stock.set(ylabel=f"Last {style.quantity_label(result.base, quantity)}", ylim=(0, None))
     for each in (rise, stock):
-        each.set_xlabel(plain(result._title))
+        each.set_xlabel(plain(result.title))
         each.xaxis.set_major_locator(MaxNLocator(5))
     style.legend(figure, lines)
     style.note_failures(figure, [f"{value:g}" for value in table.index[~table.converged]])

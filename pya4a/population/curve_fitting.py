@@ -6,14 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.population.curves import BevHolt, Hockey, Recruitment, Ricker
+from pya4a.population.curves import (
+    BevHolt,
+    Hockey,
+    Recruitment,
+    Ricker,
+    log_beverton_holt,
+    log_hockey,
+    log_ricker,
+)
 from pya4a.population.solving import peak
 
-# Each curve, and its shape by SSB and b when its first parameter is 1.
-_CURVES: dict[str, tuple[Callable[..., Recruitment], Callable[[Floats, Floats], Floats]]] = {
-    "bevholt": (BevHolt, lambda ssb, b: np.log(ssb / (b + ssb))),
-    "ricker": (Ricker, lambda ssb, b: np.log(ssb) - b * ssb),
-    "hockey": (Hockey, lambda ssb, b: np.log(np.minimum(ssb, b))),
+_CURVES: dict[str, tuple[Callable[..., Recruitment], Callable[[Floats, float, Floats], Floats]]] = {
+    "bevholt": (BevHolt, log_beverton_holt),
+    "ricker": (Ricker, log_ricker),
+    "hockey": (Hockey, log_hockey),
 }
 NAMES = tuple(_CURVES)
 _REACH = 12.0  # of log b about the SSB's scale: by then the curve is a line or a constant
@@ -30,7 +37,7 @@ def fit_curve(name: str, ssb: Floats, recruits: Floats) -> Recruitment:
         origin, span, grid = log_ssb.min(axis=0), np.ptp(log_ssb, axis=0), np.linspace(0, 1, 101)
 
     def misses(place: Floats) -> Floats:
-        return logs - shape(ssb, np.exp(origin + span * place))
+        return logs - shape(ssb, 1.0, np.exp(origin + span * place))
 
     def goodness(place: Floats) -> Floats:
         return np.asarray(-misses(place).var(axis=0))
@@ -61,5 +68,5 @@ def supported(curve: Recruitment, ssb: Floats, recruits: Floats) -> tuple[Recrui
         return curve, 0
     places = np.arange(size)
     places[far] = np.resize(places[~far], far.sum())
-    drawn = {name: each[places] for name, each in curve._parameters().items() if np.size(each) > 1}
+    drawn = {name: each[places] for name, each in curve.parameters.items() if np.size(each) > 1}
     return replace(curve, **drawn), int(far.sum()) if drawn else 0

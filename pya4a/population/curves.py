@@ -5,12 +5,38 @@ A parameter may be an array with a value for each draw.
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, Self
+from types import ModuleType
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
+
+Parameter: TypeAlias = float | Floats
+
+
+def log_beverton_holt(ssb: Floats, a: Parameter, b: Parameter, xp: ModuleType = np) -> Floats:
+    """Return log R for R = aS/(b + S) (Beverton and Holt 1957). `xp` is NumPy or JAX's."""
+    return cast(Floats, xp.log(a * ssb / (b + ssb)))
+
+
+def log_ricker(
+    ssb: Floats, a: Parameter, b: Parameter, power: Parameter = 1.0, xp: ModuleType = np
+) -> Floats:
+    """Return log R for R = aS·exp(−b·S^power). A power of 1 gives Ricker's (1954) curve."""
+    return cast(Floats, xp.log(a * ssb) - b * ssb**power)
+
+
+def log_hockey(
+    ssb: Floats, slope: Parameter, corner: Parameter, rounding: Parameter = 0.0
+) -> Floats:
+    """Return log R for R = ½·slope·(S + √(b² + γ) − √((S − b)² + γ)) (Mesnil and Rochet 2010).
+
+    b is the `corner` and γ its `rounding`. This form does not cancel at a low SSB.
+    """
+    ends = np.sqrt(corner**2 + rounding) + np.sqrt((ssb - corner) ** 2 + rounding)
+    return cast(Floats, np.log(slope / 2 * ssb * (1 + (2 * corner - ssb) / ends)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,10 +44,10 @@ class Recruitment(ABC):
     """`sd` is that of log recruitment about the curve, which is the median."""
 
     _: KW_ONLY
-    sd: Any = None
+    sd: Parameter | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self._parameters().items():
+        for name, value in self.parameters.items():
             try:
                 numbers = np.array(value, float)
             except (TypeError, ValueError):
@@ -34,32 +60,38 @@ class Recruitment(ABC):
                 )
             self.__dict__[name] = numbers if numbers.ndim else float(numbers)
 
-    def _parameters(self) -> dict[str, Any]:
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Each parameter by name, with the sd if there is one."""
         found = {field.name: getattr(self, field.name) for field in fields(self)}
         sd = found.pop("sd")
         return found if sd is None else found | {"sd": sd}
 
-    def _lone(self) -> Self:
+    def squeezed(self) -> Self:
         """With plain numbers, for parameters that hold one draw."""
-        return replace(self, **{name: np.squeeze(v) for name, v in self._parameters().items()})
+        return replace(self, **{name: np.squeeze(v) for name, v in self.parameters.items()})
+
+    def __call__(self, ssb: Parameter) -> Floats:
+        """Return the recruits from an SSB."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.exp(self._log_recruits(cast(Floats, ssb))))
 
     @abstractmethod
-    def __call__(self, ssb: Any) -> Floats:
-        """The recruits from this SSB."""
+    def _log_recruits(self, ssb: Floats) -> Floats: ...
 
     @abstractmethod
-    def _settled(self, spawners_per_recruit: Floats) -> Floats:
+    def equilibrium_recruits(self, spawners_per_recruit: Floats) -> Floats:
         """The recruits that replace themselves: not above zero where the stock dies out."""
 
     @property
     @abstractmethod
-    def _slope(self) -> Any:
+    def initial_slope(self) -> Parameter:
         """Recruits for each unit of SSB, at the origin."""
 
     def __repr__(self) -> str:
         shown = [
             f"{name}={value:.5g}" if np.ndim(value) == 0 else f"{name}=<{np.size(value)} draws>"
-            for name, value in self._parameters().items()
+            for name, value in self.parameters.items()
             if name != "rounding" or np.any(value)
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
@@ -69,17 +101,17 @@ class Recruitment(ABC):
 class BevHolt(Recruitment):
     """R = aS/(b + S)."""
 
-    a: Any
-    b: Any
+    a: Parameter
+    b: Parameter
 
-    def __call__(self, ssb: Any) -> Floats:
-        return np.asarray(self.a * ssb / (self.b + ssb))
+    def _log_recruits(self, ssb: Floats) -> Floats:
+        return log_beverton_holt(ssb, self.a, self.b)
 
-    def _settled(self, spawners_per_recruit: Floats) -> Floats:
+    def equilibrium_recruits(self, spawners_per_recruit: Floats) -> Floats:
         return np.asarray(self.a - self.b / spawners_per_recruit)
 
     @property
-    def _slope(self) -> Any:
+    def initial_slope(self) -> Parameter:
         return self.a / self.b
 
 
@@ -87,19 +119,19 @@ class BevHolt(Recruitment):
 class Ricker(Recruitment):
     """R = aS·exp(−b·S^power). A power other than 1 is the modified Ricker."""
 
-    a: Any
-    b: Any
-    power: Any = 1.0
+    a: Parameter
+    b: Parameter
+    power: Parameter = 1.0
 
-    def __call__(self, ssb: Any) -> Floats:
-        return np.asarray(self.a * ssb * np.exp(-self.b * ssb**self.power))
+    def _log_recruits(self, ssb: Floats) -> Floats:
+        return log_ricker(ssb, self.a, self.b, self.power)
 
-    def _settled(self, spawners_per_recruit: Floats) -> Floats:
+    def equilibrium_recruits(self, spawners_per_recruit: Floats) -> Floats:
         excess = np.maximum(np.log(self.a * spawners_per_recruit), 0)
         return np.asarray((excess / self.b) ** (1 / self.power) / spawners_per_recruit)
 
     @property
-    def _slope(self) -> Any:
+    def initial_slope(self) -> Parameter:
         return self.a
 
     def __repr__(self) -> str:
@@ -114,27 +146,25 @@ class Hockey(Recruitment):
     R = ½·slope·(S + √(b² + γ) − √((S − b)² + γ)).
     """
 
-    slope: Any
-    breakpoint: Any
-    rounding: Any = 0.0
+    slope: Parameter
+    breakpoint: Parameter
+    rounding: Parameter = 0.0
 
     @property
-    def _reach(self) -> Any:
+    def _reach(self) -> Parameter:
         return np.sqrt(self.breakpoint**2 + self.rounding)
 
-    def __call__(self, ssb: Any) -> Floats:
-        beyond = np.sqrt((ssb - self.breakpoint) ** 2 + self.rounding)
-        share = 1 + (2 * self.breakpoint - ssb) / (self._reach + beyond)
-        return np.asarray(self.slope / 2 * ssb * share)
+    def _log_recruits(self, ssb: Floats) -> Floats:
+        return log_hockey(ssb, self.slope, self.breakpoint, self.rounding)
 
-    def _settled(self, spawners_per_recruit: Floats) -> Floats:
+    def equilibrium_recruits(self, spawners_per_recruit: Floats) -> Floats:
         need = 2 / (self.slope * spawners_per_recruit)
         shortfall = (self._reach - self.breakpoint) / (2 - need)
-        viable = self._slope * spawners_per_recruit > 1
+        viable = self.initial_slope * spawners_per_recruit > 1
         return np.where(viable, self.slope * (self._reach - shortfall), 0)
 
     @property
-    def _slope(self) -> Any:
+    def initial_slope(self) -> Parameter:
         return self.slope / 2 * (1 + self.breakpoint / self._reach)
 
 
@@ -142,16 +172,16 @@ class Hockey(Recruitment):
 class Geomean(Recruitment):
     """R = mean, whatever the SSB."""
 
-    mean: Any
+    mean: Parameter
 
-    def __call__(self, ssb: Any) -> Floats:
-        return np.asarray(self.mean + np.zeros_like(ssb, float))
+    def _log_recruits(self, ssb: Floats) -> Floats:
+        return cast(Floats, np.log(self.mean + np.zeros_like(ssb, float)))
 
-    def _settled(self, spawners_per_recruit: Floats) -> Floats:
+    def equilibrium_recruits(self, spawners_per_recruit: Floats) -> Floats:
         return self(spawners_per_recruit)
 
     @property
-    def _slope(self) -> Any:
+    def initial_slope(self) -> Parameter:
         return np.inf
 
 

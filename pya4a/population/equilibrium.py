@@ -3,24 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.population.mortality import share_caught, survival_to_spawning, survivorship
 
 BIOLOGY = ("m", "stock_wt", "mat", "harvest_spwn", "m_spwn")
-
-
-def survivorship(z: Any, plusgroup: bool, xp: Any = np) -> Any:
-    """The numbers at each age for one recruit, with age first. `xp` is NumPy or JAX's."""
-    alive = xp.exp(z - xp.cumsum(z, axis=0))
-    return xp.concatenate([alive[:-1], alive[-1:] / -xp.expm1(-z[-1:])]) if plusgroup else alive
-
-
-def share_caught(f: Any, m: Any, pulse: bool, xp: Any = np) -> Any:
-    """Of the fish at the start of the year: by Baranov, or in a `pulse` at mid-year."""
-    return xp.exp(-m / 2) * -xp.expm1(-f) if pulse else f / (f + m) * -xp.expm1(-f - m)
 
 
 @dataclass(frozen=True)
@@ -52,19 +42,15 @@ class Pattern:
         """Each part's share of the fish caught at each age."""
         return np.asarray(self.partial_f / np.where(self._total_f > 0, self._total_f, 1))
 
-    @cached_property
-    def _positive_m(self) -> Floats:
-        return np.maximum(self.m, 1e-300)
-
     def harvest(self, fbar: Floats) -> Floats:
         return self._total_f * fbar
 
     def _share_caught(self, fbar: Floats) -> Floats:
-        return np.asarray(share_caught(self.harvest(fbar), self._positive_m, self.pulse))
+        return share_caught(self.harvest(fbar), self.m, self.pulse)
 
     def ssb(self, numbers: Floats, fbar: Floats) -> Floats:
-        lost = self.harvest(fbar) * self.harvest_spwn + self.m * self.m_spwn
-        return np.asarray((numbers * np.exp(-lost) * self.stock_wt * self.mat).sum(axis=0))
+        alive = survival_to_spawning(self.harvest(fbar), self.m, self.harvest_spwn, self.m_spwn)
+        return np.asarray((numbers * alive * self.stock_wt * self.mat).sum(axis=0))
 
     def caught(self, numbers: Floats, fbar: Floats) -> Floats:
         """Numbers by (part, age, draw)."""

@@ -1,14 +1,22 @@
 """Survival, catch and spawning biomass under constant rates of mortality within a year."""
 
+from types import ModuleType
+from typing import cast
+
 import numpy as np
 
 from pya4a.arrays import Floats
 
 
-def baranov_catch(numbers: Floats, f: Floats, m: Floats) -> Floats:
-    """C = F/Z · (1 − e^(−Z)) · N, with Z = F + M."""
-    z = np.maximum(f + m, 1e-300)
-    return np.asarray(-numbers * f / z * np.expm1(-z))
+def mean_survival(z: Floats, xp: ModuleType = np) -> Floats:
+    """Return (1 − e^(−Z))/Z, the mean share that is alive over a year. `xp` is NumPy or JAX's."""
+    z = xp.maximum(z, 1e-300)
+    return cast(Floats, -xp.expm1(-z) / z)
+
+
+def baranov_catch(numbers: Floats | float, f: Floats, m: Floats, xp: ModuleType = np) -> Floats:
+    """Return Baranov's (1918) catch, C = F/Z · (1 − e^(−Z)) · N, with Z = F + M."""
+    return numbers * f * mean_survival(f + m, xp)
 
 
 def survival_to_spawning(f: Floats, m: Floats, f_spawn: Floats, m_spawn: Floats) -> Floats:
@@ -25,3 +33,15 @@ def numbers_at_age(recruits: Floats, first_year: Floats, z: Floats, plusgroup: b
     for year in range(1, z.shape[1] * plusgroup):
         numbers[-1, year] += numbers[-1, year - 1] * survival[-1, year - 1]
     return numbers
+
+
+def survivorship(z: Floats, plusgroup: bool, xp: ModuleType = np) -> Floats:
+    """The numbers at each age for one recruit, with age first. `xp` is NumPy or JAX's."""
+    alive = xp.exp(z - xp.cumsum(z, axis=0))
+    oldest = alive[-1:] / (-xp.expm1(-z[-1:]) if plusgroup else 1)
+    return cast(Floats, xp.concatenate([alive[:-1], oldest]))
+
+
+def share_caught(f: Floats, m: Floats, pulse: bool, xp: ModuleType = np) -> Floats:
+    """Return the catch for each fish at the start of the year, by Baranov or a mid-year pulse."""
+    return xp.exp(-m / 2) * -xp.expm1(-f) if pulse else baranov_catch(1.0, f, m, xp)

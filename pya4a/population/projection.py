@@ -12,7 +12,7 @@ import numpy as np
 
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
-from pya4a.population.curves import Geomean, Recruitment
+from pya4a.population.curves import Geomean, Parameter, Recruitment
 from pya4a.population.equilibrium import BIOLOGY, Pattern
 from pya4a.population.solving import ByDraw, first_fall, peak
 
@@ -160,7 +160,7 @@ class AgeProjection(Projection):
 
     def equilibrium(self, fbar: Floats) -> Values:
         spawners, yields = self._per_recruit(fbar)
-        recruits = np.maximum(self.curve._settled(np.maximum(spawners, 1e-300)), 0)
+        recruits = np.maximum(self.curve.equilibrium_recruits(np.maximum(spawners, 1e-300)), 0)
         found = {
             "fbar": np.broadcast_to(fbar, self.size),
             "landings": self._landed(yields) * recruits,
@@ -185,7 +185,7 @@ class AgeProjection(Projection):
         """Where an estimated curve is still a line at the highest SSB, and flat to the lowest."""
         low, high = self._ssb_range
         at_high = self.curve(high)
-        line = at_high > 0.999 * self.curve._slope * high
+        line = at_high > 0.999 * self.curve.initial_slope * high
         change = sum(abs(self.curve(ssb) / at_high - 1) for ssb in (low, (low + high) / 2))
         return line & self.estimated, np.asarray(change < 1e-3) & self.estimated
 
@@ -197,7 +197,7 @@ class AgeProjection(Projection):
             ends = [self._landed(self._per_recruit(fbar + step)[1]) for step in (-_STEP, _STEP)]
             return (ends[1] - ends[0]) / (2 * _STEP)
 
-        def fall(function: ByDraw, values: Floats, level: Floats) -> Floats:
+        def fall(function: ByDraw, values: Floats, level: Parameter) -> Floats:
             return first_fall(lambda fbar: function(fbar) - level, _F_GRID, values - level)
 
         rows = [self.equilibrium(np.array(fbar)) for fbar in _F_GRID]
@@ -211,8 +211,8 @@ class AgeProjection(Projection):
         beyond = self.equilibrium(msy)["ssb"] < 1.001 * self._ssb_range[0]
         unseen = flat & beyond & ~np.isclose(msy, fmax, rtol=0.05)
         no_msy = "the yield has no peak" + " within the SSBs that were seen" * bool(unseen.any())
-        level = flat | np.isinf(self.curve._slope)
-        crash = fall(column("ssb_per_recruit"), spawners, 1 / self.curve._slope)
+        level = flat | np.isinf(self.curve.initial_slope)
+        crash = fall(column("ssb_per_recruit"), spawners, 1 / self.curve.initial_slope)
         no_crash = (
             "recruitment does not fall with the SSB"
             if level.any()

@@ -2,22 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.population.projection import Point, Projection, Values, Year
 
+N = TypeVar("N", float, Floats)
 HIGHEST_HARVEST_RATE = 0.95
 
 
-def growth_rate(log_share: Any, r: Any, shape: Any) -> tuple[Any, Any, Any]:
+def growth_rate(log_share: N, r: N, shape: Floats | float | None) -> tuple[N, N, N]:
     """g/B and its two derivatives, by log(B/K). A `shape` of None is Fox's."""
     if shape is None:
-        return -r * log_share, -r, 0.0
+        return -r * log_share, -r, 0 * r
     crowding = r * np.exp(shape * log_share)
-    return r - crowding, -shape * crowding, -(shape**2) * crowding
+    return cast(tuple[N, N, N], (r - crowding, -shape * crowding, -(shape**2) * crowding))
 
 
 @dataclass(kw_only=True)

@@ -13,13 +13,14 @@ from typing import Any
 
 import xarray as xr
 
+from pya4a.assessment.fits import Fits
 from pya4a.errors import DataError, MissingExtraError
 from pya4a.io.r import convert, parser, writer
 from pya4a.io.r.files import warn_of_skipped
 from pya4a.io.r.fits import FLa4aFit
 from pya4a.io.r.formulas import FormulaText
 from pya4a.io.r.nodes import RNode, UnknownObjectError
-from pya4a.models.a4a import A4aFit, Fits
+from pya4a.models.a4a import A4aFit
 from pya4a.objects import Index, Stock
 
 _OURS = (Stock, Index, xr.DataArray, A4aFit, Fits, FLa4aFit, FormulaText)

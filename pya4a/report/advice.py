@@ -19,7 +19,7 @@ from pya4a.wording import suggestion
 _ADVICE: tuple[Any, ...] = (reference_points, status, catch_options)
 
 
-def add_advice(page: Page, fit: Fit[Any], options: dict[str, Any]) -> None:
+def add_advice(page: Page, fit: Fit, options: dict[str, Any]) -> None:
     section = page.section("Status and catch options")
     try:
         with collected(DataWarning):  # The tables' notes repeat them.
@@ -43,9 +43,7 @@ def _lacking_benchmarks(options: Mapping[str, Any]) -> list[str]:
     return ["fmsy"] * (options.get("fmsy") is None) + ["btrigger"] * (not has_ssb)
 
 
-def _add_tables(
-    section: Section, fit: Fit[Any], options: Mapping[str, Any], lacks_curve: bool
-) -> None:
+def _add_tables(section: Section, fit: Fit, options: Mapping[str, Any], lacks_curve: bool) -> None:
     taking = functools.partial(_options_of, options)
     lacking = _lacking_benchmarks(options) if lacks_curve else []
     points = reference_points(fit, **taking(reference_points))

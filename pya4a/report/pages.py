@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from pya4a.analysis.explore import Exploration
 from pya4a.analysis.residuals import cohort_consistency
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.refused import RefusedFit, verdict
+from pya4a.assessment.results import composition_sources
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.plot.style import heading_with_units
 from pya4a.report.advice import add_advice
@@ -36,9 +37,9 @@ def page_of(obj: Any, options: dict[str, Any], advice: dict[str, Any]) -> Page:
     raise DataError(f"A report is of a fit or of several, not of a {type(obj).__name__}.")
 
 
-def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) -> Page:
+def _fit_page(fit: Fit, options: dict[str, Any], advice: dict[str, Any]) -> Page:
     checks = check(fit, **options)
-    (title, *opening), settings = fit._description()
+    (title, *opening), settings, details = fit.describe()
     page = Page(title, verdicts=checks.table)
     if not fit.converged:
         page.alarm = "This fit did not converge. Do not use its estimates."
@@ -74,9 +75,7 @@ def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) ->
 
     section = page.section("To repeat this")
     asked = {"peels": options["peels"], "hold_k": options["hold_k"], **advice}
-    section.pairs(
-        settings | fit.model._other_settings() | {k: f"{v!s:.200}" for k, v in asked.items()}
-    )
+    section.pairs({**settings, **details} | {k: f"{v!s:.200}" for k, v in asked.items()})
     section.table("The fit", pd.DataFrame([verdict(fit)]).drop(columns="problems"))
     components = fit.nlogl_components.rename_axis("component").reset_index()
     section.table("Negative log-likelihood", components)
@@ -85,7 +84,7 @@ def _fit_page(fit: Fit[Any], options: dict[str, Any], advice: dict[str, Any]) ->
     return page
 
 
-def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
+def _add_diagnostics(page: Page, fit: Fit, checks: Checks) -> None:
     section = page.section("Residuals")
     section.figure("Standardized residuals.", plot.bubbles, fit)
     section.figure("The residuals against the normal distribution.", plot.qq, fit)
@@ -95,7 +94,7 @@ def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
     if fit.converged:
         section.figure("The total catch in weight.", plot.catch, fit)
     for source in fit.residuals().source.unique():
-        draw = plot.compositions if source in fit._compositions() else plot.fitted
+        draw = plot.compositions if source in composition_sources(fit) else plot.fitted
         section.figure(f"Observed and fitted: {source}", draw, fit, source=source)
 
     section = page.section("Retrospective and hindcast")
@@ -107,41 +106,40 @@ def _add_diagnostics(page: Page, fit: Fit[Any], checks: Checks) -> None:
         section.table("Each peel's last estimates, relative to the full fit", errors.reset_index())
     if checks.hindcast:
         section.figure("Each index, predicted one year ahead.", plot.hindcast, checks.hindcast)
-        section.text(*checks.hindcast._failures(), *checks.hindcast._doubts())
+        section.text(*checks.hindcast.problems)
 
 
-def _estimates(fit: Fit[Any]) -> pd.DataFrame:
+def _estimates(fit: Fit) -> pd.DataFrame:
     columns = {
         heading_with_units(fit, name): {
             row.year: with_interval(row.estimate, row.lower, row.upper) for row in rows.itertuples()
         }
         for name, rows in fit.table().groupby("quantity", sort=False)
-        if name in (*fit._HEADLINES, "catch")
+        if name in (*fit.headlines, "catch")
     }
     return pd.DataFrame(columns).sort_index().fillna("").rename_axis("Year").reset_index()
 
 
 def _exploration_page(tried: Exploration) -> Page:
-    page, leading = Page(f"{len(tried.table)} models"), tried._leading(_MOST_DRAWN)
+    page, leading = Page(f"{len(tried.table)} models"), tried.leading(_MOST_DRAWN)
     page.alarm = "" if leading else "None of these fits is sound."
     section = page.section("Ranking")
     section.text(
-        *tried._remarks(),
+        *tried.remarks(),
         "A fit is sound if it converged to estimates that can be believed. "
         "Only sound fits are ranked, by their conditional AIC.",
     )
-    table = tried._in_order.reset_index()
-    first = ["model", "delta", "weight", *tried.table.columns[: len(tried._settings)]]
+    table = tried.ranking.reset_index()
+    first = ["model", "delta", "weight", *tried.table.columns[: len(tried.varied)]]
     table = table[[*first, *table.columns.drop(first)]].rename(columns={"weight": "model_weight"})
     section.table("Click a heading to sort.", table, sortable=True)
     section = page.section("Estimates")
     section.figure(f"The {len(leading)} leading fits.", plot.trajectories, leading)
     for label, fit in list(leading.items())[:1]:
         section = page.section("To repeat this")
-        section.text(
-            f"{label}. The others differ from it as the table says.", *fit._description()[0]
-        )
-        section.pairs(fit._description()[1] | fit.model._other_settings())
+        opening, settings, details = cast(Fit, fit).describe()
+        section.text(f"{label}. The others differ from it as the table says.", *opening)
+        section.pairs({**settings, **details})
     return page
 
 
@@ -155,7 +153,7 @@ def _comparison_page(fits: Mapping[Any, Any]) -> Page:
     section.figure("Estimates.", plot.trajectories, fits)
     section = page.section("To repeat this")
     described = {
-        str(label): fit._description()[1] for label, fit in fits.items() if isinstance(fit, Fit)
+        str(label): fit.describe().settings for label, fit in fits.items() if isinstance(fit, Fit)
     }
     settings = pd.DataFrame(described).T.drop_duplicates().rename_axis("fit").reset_index()
     section.table("Each distinct set of formulas", settings)

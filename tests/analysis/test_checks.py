@@ -82,7 +82,7 @@ def test_a_bad_argument_is_no_verdict(true_fit):
 
 def test_peels_with_problems_are_doubted(true_fit, monkeypatch):
     def problems(fit):
-        return ["F is absurd"] * (fit.model._catch_years[-1] == 2012)
+        return ["F is absurd"] * (fit.model.assessed_years[-1] == 2012)
 
     monkeypatch.setattr(type(true_fit), "problems", property(problems))
     with pytest.warns(pya4a.FitWarning, match="2012 converged, but F is absurd"):

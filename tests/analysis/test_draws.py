@@ -52,7 +52,7 @@ def test_observation_error_has_the_fitted_sd_and_the_datas_gaps(hake_fit):
 def test_the_fits_curve_gives_its_likelihood(true_fit, srmodel):
     from scipy.stats import norm
 
-    fit = true_fit.model.update(srmodel=f"~{srmodel}")._fit_one()
+    fit = true_fit.model.update(srmodel=f"~{srmodel}").fit()
     expected = np.log(fit.curve(fit.ssb.values[:-1]))
     density = norm.logpdf(np.log(fit.recruitment[1:]), expected, fit.curve.sd)
     assert -density.sum() == pytest.approx(fit.nlogl_components["recruitment"])

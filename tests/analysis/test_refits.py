@@ -8,7 +8,7 @@ import pytest
 import pya4a
 from pya4a import DataError, FitWarning, sca
 from pya4a.formula.resize import resized
-from pya4a.models.a4a.plans import grid_rows
+from pya4a.models.a4a.parameters.submodel_grids import grid_rows
 from tests.simulation import TRUE_FORMULAS
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 from pya4a.inference.objective import Objective, Point
-from pya4a.inference.optimiser import polish
+from pya4a.inference.optimiser import newton
 from pya4a.inference.optimum import Optimum
 
 
@@ -25,7 +25,7 @@ class Rosenbrock(Objective, Point):
 @pytest.mark.parametrize("limit", [np.inf, 0.5])
 def test_polish_agrees_with_scipy(limit):
     objective, start = Rosenbrock([np.inf, limit, np.inf, np.inf]), np.array([0.5, -1.0, 2.0, 0.0])
-    optimum = Optimum.at(objective, polish(objective, objective.at(start)))
+    optimum = Optimum.at(objective, newton(objective, objective.at(start)))
     bounds = optimize.Bounds(objective.lower, objective.upper)
     expected = optimize.minimize(
         optimize.rosen, start, jac=optimize.rosen_der, bounds=bounds, tol=1e-14

@@ -75,7 +75,7 @@ def test_each_item_finds_its_setting(read):
 @pytest.mark.parametrize(("kind", "count"), [(1, 2), (2, 3), (3, 3), (4, 18), (5, 9), (6, 0)])
 def test_selectivity_types(read, kind, count):
     """Each year's level is scaled away, which takes one node."""
-    layout = read(kind=kind)._problem.layout
+    layout = read(kind=kind).objective.layout
     fixed = [each.name for each in layout.scalars.values() if each.fixed]
     assert sum(name.startswith("selectivity") for name in {*layout.names} - {*fixed}) == count
 

@@ -47,7 +47,7 @@ def _for_draws(assumptions: Assumptions, places: list[int], size: int) -> Assump
     """Take some of the draws of a curve that the user gave."""
     if not isinstance(curve := assumptions.recruitment, Recruitment):
         return assumptions
-    parameters = curve._parameters()
+    parameters = curve.parameters
     if any(np.ndim(each) > 1 or np.size(each) not in (1, size) for each in parameters.values()):
         raise DataError("Each of the curve's parameters must be one number, or one a draw.")
     drawn = {name: each[places] for name, each in parameters.items() if np.size(each) > 1}
@@ -110,7 +110,7 @@ def _age_outlook(
         given=recruits.given,
     )
     if recruits.is_own and dynamics.curve_is_mean:
-        projection.log_bias = -(recruits.curve.sd**2) / 2
+        projection.log_bias = -(recruits.curve.parameters["sd"] ** 2) / 2
     if assumptions.shares is not None:
         projection.shares = _shares(assumptions.shares, means.pattern)
     if dynamics.next_year and dynamics.years[-1] == stock.years[-1]:

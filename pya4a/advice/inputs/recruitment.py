@@ -63,7 +63,7 @@ def choose_recruitment(
 def _is_same(choice: object, own: Recruitment) -> bool:
     if not isinstance(choice, type(own)) or choice.sd is None:
         return False
-    pairs = zip(choice._parameters().values(), own._parameters().values(), strict=True)
+    pairs = zip(choice.parameters.values(), own.parameters.values(), strict=True)
     return all(np.allclose(given, fitted, rtol=1e-9, atol=0) for given, fitted in pairs)
 
 
@@ -90,8 +90,9 @@ class _History:
         curve, replaced = supported(curve, *self._pairs)
         more = ""
         # The CV in an a4a formula is the assessor's choice, and the recruits may vary more.
-        if not is_mean and self.size > 1 and np.median((sd := self.sd_about(curve)) / curve.sd) > 1:
-            curve = replace(curve, sd=np.maximum(sd, curve.sd))
+        given = curve.parameters["sd"]
+        if not is_mean and self.size > 1 and np.median((sd := self.sd_about(curve)) / given) > 1:
+            curve = replace(curve, sd=np.maximum(sd, given))
             more = " Its sd is that of the past recruits, which vary more than its CV allows."
         if replaced:
             more += (
@@ -153,7 +154,7 @@ def _given(numbers: Any, first_year: int) -> Recruits:
 
 def _shown(curve: Recruitment) -> str:
     medians: dict[str, Any] = {
-        name: float(np.median(each)) for name, each in curve._parameters().items()
+        name: float(np.median(each)) for name, each in curve.parameters.items()
     }
-    several = any(np.size(each) > 1 for each in curve._parameters().values())
+    several = any(np.size(each) > 1 for each in curve.parameters.values())
     return repr(replace(curve, **medians)) + " at the draws' medians" * several

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits
 from pya4a.errors import DataError, Error, FileFormatError, FormulaError, LimitError
 from pya4a.io.r import fits, flr, frames, nodes, quirks
 from pya4a.io.r.formulas import FormulaText, formula_node, formula_text
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode, UnknownObjectError
-from pya4a.models.a4a import A4aFit, Fits
+from pya4a.models.a4a import A4aFit
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.wording import distinct_names

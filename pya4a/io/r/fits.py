@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pya4a.assessment.fits import Fits
 from pya4a.errors import FitWarning, warn
 from pya4a.io.r import flr, nodes
 from pya4a.io.r.formulas import formula_node
 from pya4a.io.r.nodes import RNode, character
-from pya4a.models.a4a import A4aFit, Fits
+from pya4a.models.a4a import A4aFit
 from pya4a.objects import Index
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import AGE, YEAR, Quant
@@ -71,7 +72,7 @@ def flr_fit_node(fit: FLa4aFit) -> RNode:
     return _a4a_fit(fit.name, fit.desc, fit.range, arrays, index, fit.fit_summary, [])
 
 
-def fit_node(fit: A4aFit | Fits) -> RNode:
+def fit_node(fit: A4aFit | Fits[A4aFit]) -> RNode:
     """A plain a4aFit, on all the years of the stock that was fitted, as R's `stock + fit` needs.
 
     Any last years without a catch have no estimates, and are NA.
@@ -107,9 +108,9 @@ def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:
     return node.having(FLIndexBiomass=biomass, range=nodes.named_numbers(observed.slots.range))
 
 
-def _arguments(fit: A4aFit | Fits) -> list[tuple[str | None, RNode]]:
+def _arguments(fit: A4aFit | Fits[A4aFit]) -> list[tuple[str | None, RNode]]:
     """The formulas, as the arguments of the call that would fit them in FLa4a."""
-    model = fit._fitted[min(fit._fitted)].model if isinstance(fit, Fits) else fit.model
+    model = fit.fitted[min(fit.fitted)].model if isinstance(fit, Fits) else fit.model
     grouped: dict[str, list[tuple[str | None, RNode]]] = {}
     for label, text in model.formulas.items():
         grouped.setdefault(label.partition("[")[0], []).append((None, formula_node(text)))

@@ -6,7 +6,7 @@ from pya4a.formula.evaluator import SMOOTHS
 from pya4a.formula.functions import FUNCTIONS
 from pya4a.io.r import nodes
 from pya4a.io.r.nodes import NUMERIC, RNode
-from pya4a.models.a4a.curves import CURVE_NAMES
+from pya4a.models.a4a.parameters.curves import CURVE_NAMES
 from pya4a.wording import suggestion
 
 _KNOWN = (*FUNCTIONS, *SMOOTHS, "trawl", *CURVE_NAMES)

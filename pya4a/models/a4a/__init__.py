@@ -1,8 +1,7 @@
 """The a4a statistical catch-at-age model."""
 
-from pya4a.models.a4a.fit import A4aFit
-from pya4a.models.a4a.fits import Fits
-from pya4a.models.a4a.model import A4aModel
-from pya4a.models.a4a.one_call import sca
+from pya4a.models.a4a.fit.a4a_fit import A4aFit
+from pya4a.models.a4a.model.a4a_model import A4aModel
+from pya4a.models.a4a.model.sca import sca
 
-__all__ = ["A4aFit", "A4aModel", "Fits", "sca"]
+__all__ = ["A4aFit", "A4aModel", "sca"]

@@ -8,9 +8,9 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
-from pya4a.inference.optimiser import approach, polish
+from pya4a.inference.optimiser import Method, approach, minimise
 from pya4a.inference.optimum import Optimum
-from pya4a.models.integrated.problem import Problem
+from pya4a.models.integrated.likelihood.objective import Likelihood
 
 _SCALES = ("log_r0", "msy", "log_mean_recruitment", "log_initial_recruitment")
 _HELD_AT_FIRST = ("steepness", "fmsy", "gamma", "log_m", "m_rise", "phi", "rho", "precision", "_sd")
@@ -18,65 +18,67 @@ _FIRST_EASE, _LEAST_EASE = 0.1, 1e-4
 _HIGHEST_FIRST_F = 0.7
 
 
-def first_coordinates(problem: Problem) -> Floats:
+def first_coordinates(likelihood: Likelihood) -> Floats:
     """The given starts, with a stock large enough for its catches and the F that takes them."""
-    layout = problem.layout
+    layout = likelihood.layout
     raw, rows = (
         layout.origin.copy(),
         dict(zip(layout.scalars, layout.blocks["scalars"], strict=True)),
     )
     starts = {key: each.coordinate(each.start) for key, each in layout.scalars.items()}
     raw[list(rows.values())] = list(starts.values())
-    for place in problem.fishing:
+    for place in likelihood.fishing:
         raw[layout.blocks.get(f"{place}:f", [])] = np.log(0.1)
     level = starts.get("log_mean_recruitment", starts.get("log_r0"))
     if level is None:  # as near as MSY alone can say
-        weight = problem.biology.grid("stock_wt").mean()
+        weight = likelihood.biology.grid("stock_wt").mean()
         level = starts["msy"] + np.log(5 / weight)
     raw[layout.blocks["recruits"]] = level
     raw[layout.blocks.get("first_year", [])] = starts.get("log_initial_recruitment", level)
     scaled = [rows[key] for key in _SCALES if key in layout.places]
     scaled += [row for name in ("recruits", "first_year") for row in layout.blocks.get(name, [])]
     for _ in range(12):
-        raw, highest = _taking_the_catch(problem, raw)
+        raw, highest = _taking_the_catch(likelihood, raw)
         if highest < _HIGHEST_FIRST_F:
             break
         raw[scaled] += 0.5
     return layout.nearest(raw)
 
 
-def _taking_the_catch(problem: Problem, raw: Floats) -> tuple[Floats, float]:
+def _taking_the_catch(likelihood: Likelihood, raw: Floats) -> tuple[Floats, float]:
     """With each F near that of its catch, and the highest Fbar."""
-    layout, count = problem.layout, len(problem.biology.years)
+    layout, count = likelihood.layout, len(likelihood.biology.years)
     for _ in range(6):
-        found = problem.results(layout.nearest(raw))
-        for place, taken in zip(problem.fishing, found["yields"], strict=True):
+        found = likelihood.results(layout.nearest(raw))
+        for place, taken in zip(likelihood.fishing, found["yields"], strict=True):
             if (rows := layout.blocks.get(f"{place}:f")) is not None:
-                change = np.nan_to_num(np.log(problem.catches[place] / taken[:count]), neginf=0)
+                change = np.nan_to_num(np.log(likelihood.catches[place] / taken[:count]), neginf=0)
                 raw[rows[:count]] = np.minimum(raw[rows[:count]] + change, 0.5)
     return raw, float(np.nan_to_num(found["fbar"], nan=np.inf).max())
 
 
-def moved_over(problem: Problem, other: Problem, x: Floats) -> Floats:
+def moved_over(likelihood: Likelihood, other: Likelihood, x: Floats) -> Floats:
     """Another fit's estimates, wherever this model has the same fleet, year and parameter."""
-    layout, theirs = problem.layout, other.traced.raw(x)
-    raw = problem.traced.raw(first_coordinates(problem))
+    layout, theirs = likelihood.layout, other.traced.raw(x)
+    raw = likelihood.traced.raw(first_coordinates(likelihood))
 
-    def named(owner: Problem, key: str) -> str:
+    def named(owner: Likelihood, key: str) -> str:
         place, _, rest = key.partition(":")
         return f"{owner.fleets[int(place)].name}:{rest}" if rest else key
 
     scalars = {named(other, key): theirs[row] for row, key in enumerate(other.layout.scalars)}
     for row, key in enumerate(layout.scalars):
-        raw[row] = scalars.get(named(problem, key), raw[row]) if key in layout.places else raw[row]
+        raw[row] = (
+            scalars.get(named(likelihood, key), raw[row]) if key in layout.places else raw[row]
+        )
     blocks = {named(other, key): (key, theirs[rows]) for key, rows in other.layout.blocks.items()}
-    count = min(len(problem.biology.years), len(other.biology.years))
+    count = min(len(likelihood.biology.years), len(other.biology.years))
     for key, rows in list(layout.blocks.items())[1:]:
-        their_key, values = blocks.get(named(problem, key), ("", np.zeros(0)))
+        their_key, values = blocks.get(named(likelihood, key), ("", np.zeros(0)))
         if key.endswith(":selectivity") and values.shape[1:] == rows.shape[1:]:
             own, their = (
                 each.selectivities[int(name.partition(":")[0])].period[:count]
-                for each, name in ((problem, key), (other, their_key))
+                for each, name in ((likelihood, key), (other, their_key))
             )
             raw[rows] = values[their[0]]
             raw[rows[own]] = values[their]
@@ -86,32 +88,34 @@ def moved_over(problem: Problem, other: Problem, x: Floats) -> Floats:
     return layout.nearest(raw)
 
 
-def search(problem: Problem, x: Floats, warm: bool = False) -> Optimum:
+def search(likelihood: Likelihood, x: Floats, method: Method, warm: bool = False) -> Optimum:
     """One long step can leave a logistic flat over all classes, with no slope to lead it back.
 
     Such a one starts again, from a stock whose history now fits.
     """
-    found = _descended(problem, x, warm)
+    found = _descended(likelihood, x, method, warm)
     if found.is_positive_definite:
         return found
-    layout, again = problem.layout, found.x.copy()
+    layout, again = likelihood.layout, found.x.copy()
     flat = np.linalg.norm(found.flat_directions(), axis=1) > 0.1
-    for owner in problem.selectivities:
+    for owner in likelihood.selectivities:
         keys = [key for key in (f"{owner}:a50", f"{owner}:sd") if key in layout.places]
         if any(flat[layout.places[key]] for key in keys):
             for key in keys:
                 scalar = layout.scalars[key]
                 again[layout.places[key]] = scalar.coordinate(scalar.start)
-    if (again == found.x).all() or not np.isfinite(problem.objective().at(again).value):
+    if (again == found.x).all() or not np.isfinite(likelihood.at(again).value):
         return found
-    return min(found, _descended(problem, again, warm=False), key=lambda each: each.value)
+    return min(
+        found, _descended(likelihood, again, method, warm=False), key=lambda each: each.value
+    )
 
 
-def _descended(problem: Problem, x: Floats, warm: bool) -> Optimum:
-    layout, ease = problem.layout, _FIRST_EASE
+def _descended(likelihood: Likelihood, x: Floats, method: Method, warm: bool) -> Optimum:
+    layout, ease = likelihood.layout, _FIRST_EASE
     held = [place for key, place in layout.places.items() if key.endswith(_HELD_AT_FIRST)]
     free = ~np.isin(np.arange(len(x)), held)
-    objective = problem.objective(ease)
+    objective = likelihood.objective(ease)
     if not np.isfinite(objective.at(x).value):
         hint = (
             "Start fmsy lower: it must be under Fmax."
@@ -122,11 +126,10 @@ def _descended(problem: Problem, x: Floats, warm: bool) -> Optimum:
     if not warm:
         x = approach(objective, objective.at(x), gain=0.5, damping=100, free=free).x
     # The catch is usually far more exact than the rest, which makes a narrow, curved valley.
-    sds = [problem.fleets[place].catch_sd for place in problem.with_f]
+    sds = [likelihood.fleets[place].catch_sd for place in likelihood.with_f]
     while True:
         x = approach(objective, objective.at(x), gain=0.02).x
         if (ease := ease / 10) < max(3 * min(sds, default=1), _LEAST_EASE):
             break
-        objective = problem.objective(ease)
-    objective = problem.objective()
-    return Optimum.at(objective, polish(objective, objective.at(x)))
+        objective = likelihood.objective(ease)
+    return Optimum.at(likelihood, minimise(likelihood, likelihood.at(x), method))

@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import cast
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
-from pya4a.assessment.estimates import Parameters, Trajectory
 from pya4a.assessment.fit import Fit
-from pya4a.inference.priors import Scalar, describe_scalars
-from pya4a.models.production.data import Data
-from pya4a.models.production.laplace import IMAGINARY, Laplace, Mode
+from pya4a.assessment.summary import Description
+from pya4a.inference.estimates import Trajectory
+from pya4a.inference.priors import describe_scalars
+from pya4a.models.production.data.arrays import Data
+from pya4a.models.production.data.settings import ProductionSettings
+from pya4a.models.production.likelihood.laplace import Laplace, Mode
+from pya4a.models.production.likelihood.states import step
 from pya4a.models.production.parameters import OBSERVATION, PROCESS, Coordinates
-from pya4a.models.production.search import other_account
-from pya4a.models.production.simulator import ProductionSimulator
-from pya4a.models.production.states import step
+from pya4a.models.production.search import other_variance_split
+from pya4a.models.production.simulation.simulator import ProductionSimulator
 from pya4a.objects import Stock
 from pya4a.objects.quant import ALL_AGES, Quant
 from pya4a.population.surplus import BiomassProjection
 from pya4a.wording import amount, counted, spans
-
-if TYPE_CHECKING:
-    from pya4a.models.production.model import ProductionModel  # noqa: F401
 
 _LEAST_HARVEST, _LEAST_LEFT, _LEAST_R, _NO_ERROR = 0.01, 0.02, 0.011, 2e-3
 _ON_BOUND = {
@@ -37,18 +35,19 @@ _ON_BOUND = {
 }
 
 
-class ProductionFit(Fit["ProductionModel"]):
+class ProductionFit(Fit):
     """A fitted production model. `nlogl` is the marginal one, with any priors."""
 
-    _HEADLINES = {"biomass": "Biomass", "harvest_rate": "Harvest rate", "depletion": "Depletion"}  # noqa: RUF012
+    model: ProductionSettings[ProductionFit]
+    headlines = {"biomass": "Biomass", "harvest_rate": "Harvest rate", "depletion": "Depletion"}  # noqa: RUF012
 
     @property
-    def _objective(self) -> Laplace:
-        return self.model._laplace
+    def _laplace(self) -> Laplace:
+        return cast(Laplace, self.model.objective)
 
     @property
     def _coordinates(self) -> Coordinates:
-        return self._objective.coordinates
+        return self._laplace.coordinates
 
     @property
     def _data(self) -> Data:
@@ -57,48 +56,32 @@ class ProductionFit(Fit["ProductionModel"]):
     @cached_property
     def _mode(self) -> Mode:
         with np.errstate(all="ignore"):
-            return self._objective.at(self._optimum.x)
+            return self._laplace.at(self.optimum.x)
 
-    @property
-    def _simulator(self) -> ProductionSimulator:
+    @cached_property
+    def simulator(self) -> ProductionSimulator:
         return ProductionSimulator(
-            self._objective, self._optimum, self._mode, self.model.name, self.model.units
+            self._laplace, self.optimum, self._mode, self.model.name, self.model.units
         )
-
-    @property
-    def nobs(self) -> int:
-        return int(self._data.seen.sum())
 
     @property
     def conditional_aic(self) -> float:
         """The biomass is integrated out, so this is the AIC without the priors."""
         return self.aic - 2 * self._components().get("priors", 0)
 
-    def _model_notes(self) -> list[str]:
-        notes, first = list(self._data.notes), self._data.years[0]
-        if self.model.depletion is None and self.model.catch.loc[: first - 1].any():
-            notes.append(
-                f"The stock is taken to be unfished in {first}, despite the catch before it. "
-                "See depletion."
-            )
-        return notes
-
     @np.errstate(all="ignore")
     def _components(self) -> dict[str, float]:
         by_index, process, priors = self._mode.batch.parts(self._mode.system)
         found = dict(zip(self._data.names, by_index[0].tolist(), strict=True))
         found["process"] = float(process[0])
-        return found | ({"priors": float(priors[0])} if np.ndim(priors) else {})
+        return found | ({"priors": float(np.ravel(priors)[0])} if np.ndim(priors) else {})
 
-    def _scalars(self) -> list[Scalar]:
-        return self._coordinates.scalars
-
-    def _other_starts(self, x: Floats) -> list[Floats]:
+    def other_starts(self, x: Floats) -> list[Floats]:
         values = self._coordinates.by_name(x)
-        others = other_account(self._coordinates, values)
-        return [*super()._other_starts(x), *(self._coordinates.at(values | sds) for sds in others)]
+        others = other_variance_split(self._coordinates, values)
+        return [*super().other_starts(x), *(self._coordinates.at(values | sds) for sds in others)]
 
-    def _rival_notes(self) -> list[str]:
+    def _advice_notes(self) -> list[str]:
         def figures(fit: ProductionFit) -> str:
             last = float(fit.biomass[-1])
             return (
@@ -107,7 +90,9 @@ class ProductionFit(Fit["ProductionModel"]):
                 f"{amount(last * fit.fmsy)} from that biomass"
             )
 
-        others = [ProductionFit(self.model, o) for o, _ in self._rivals if o is not self._optimum]
+        others = [
+            ProductionFit(self.model, o) for o, _ in self.local_optima if o is not self.optimum
+        ]
         return [
             f"The fit has a rival optimum, whose nlogl differs by {other.nlogl - self.nlogl:+.2f}. "
             f"This advice is from the one with {figures(self)}. The rival has {figures(other)}. "
@@ -121,19 +106,9 @@ class ProductionFit(Fit["ProductionModel"]):
         seen = counted(self.nobs, "observation")
         return [f"{seen} cannot identify {count} parameters: fix some, or give them priors"]
 
-    def _parameters(self) -> Parameters:
-        coordinates, x = self._coordinates, self._optimum.x
-        values = coordinates.parameters(x[None])[:, 0]
-        jacobian = coordinates.parameters(x + IMAGINARY * 1j * np.eye(len(x))).imag.T / IMAGINARY
-        for place, each in enumerate(coordinates.free):  # an sd of zero has no finite slope
-            column = coordinates.scalars.index(each)
-            jacobian[place, column] = jacobian[place, column] or 1
-        scales = 1 / np.maximum(abs(jacobian).max(axis=0, initial=0), 1e-300)
-        return Parameters([each.name for each in coordinates.scalars], values, jacobian, scales)
-
     @np.errstate(all="ignore")
-    def _trajectories(self) -> dict[str, Trajectory]:
-        simulator, by_year = self._simulator, self._mode.slopes[1]
+    def trajectories(self) -> dict[str, Trajectory]:
+        simulator, by_year = self.simulator, self._mode.slopes[1]
         estimates = simulator.trajectories(simulator.centre[:, None])
         of_k = np.array([[each.name == "K"] for each in self._coordinates.free], float)
         own = (self._mode.state_root() ** 2).sum(axis=1)
@@ -148,7 +123,7 @@ class ProductionFit(Fit["ProductionModel"]):
             for name, each in slopes.items()
         }
 
-    def _degeneracies(self) -> list[str]:
+    def implausible_estimates(self) -> list[str]:
         values, catch, found = self.params, self._data.catch, []
         with np.errstate(all="ignore"):
             rates = catch / np.exp(self._mode.u)
@@ -191,14 +166,14 @@ class ProductionFit(Fit["ProductionModel"]):
     def _shape_is_open(self) -> bool:
         """Whether it rests on a bound, or trades off against r over more than a factor of four."""
         names = [each.name for each in self._coordinates.free]
-        if not {"shape", "r"} <= set(names) or not np.isfinite(self._optimum.hessian).all():
+        if not {"shape", "r"} <= set(names) or not np.isfinite(self.optimum.hessian).all():
             return False
         chosen = np.eye(len(names))[:, [names.index("shape"), names.index("r")]]
-        if not (self._optimum.free @ chosen).all():
+        if not (self.optimum.free @ chosen).all():
             return True
-        if not self._optimum.is_positive_definite:
-            return bool(abs(chosen[:, 0] @ self._optimum.flat_directions()).max() > 0.1)
-        shape, rate = self._optimum.covariance_root(chosen).T
+        if not self.optimum.is_positive_definite:
+            return bool(abs(chosen[:, 0] @ self.optimum.flat_directions()).max() > 0.1)
+        shape, rate = self.optimum.covariance_root(chosen).T
         return bool(
             shape @ shape > 0.5
             and abs(shape @ rate) > 0.8 * np.sqrt((shape @ shape) * (rate @ rate))
@@ -207,7 +182,7 @@ class ProductionFit(Fit["ProductionModel"]):
     def _on_bound(self) -> list[str]:
         resting = [
             each.name
-            for each, free in zip(self._coordinates.free, self._optimum.free, strict=True)
+            for each, free in zip(self._coordinates.free, self.optimum.free, strict=True)
             if not free
         ]
         usual = "{} rests on its bound"
@@ -218,13 +193,11 @@ class ProductionFit(Fit["ProductionModel"]):
             for name in resting
         ]
 
-    @np.errstate(all="ignore")
-    def _observations(self) -> pd.DataFrame:
-        simulator = self._simulator
-        fitted, sd = simulator.expected(simulator.centre[:, None])
-        return self.model._observed().assign(fitted=fitted[:, 0], sd=sd[:, 0])
+    def predictions(self) -> dict[str, Floats]:
+        fitted, sd = self.simulator.expected(self.simulator.centre[:, None])
+        return {"fitted": fitted[:, 0], "sd": sd[:, 0]}
 
-    def _description(self) -> tuple[list[str], dict[str, str]]:
+    def describe(self) -> Description:
         model, data, name = self.model, self._data, " ".join(self.model.name.split())
         opening = [
             f"Production model of {name}" if name else "Production model",
@@ -242,10 +215,10 @@ class ProductionFit(Fit["ProductionModel"]):
         if data.fixed_variance.any():
             ends = data.fixed_variance.min(), data.fixed_variance.max()
             settings["fixed_cv"] = " to ".join(dict.fromkeys(f"{each**0.5:.3g}" for each in ends))
-        return opening, settings
+        return Description(opening, settings)
 
     @property
-    def _units(self) -> dict[str, str]:
+    def units(self) -> dict[str, str]:
         return dict.fromkeys(("biomass", "catch"), self.model.units) | {"harvest_rate": "per year"}
 
     # Estimates.
@@ -267,17 +240,17 @@ class ProductionFit(Fit["ProductionModel"]):
             for name, each in zip(self._data.names, logs, strict=True)
         }
 
-    @property
+    @cached_property
     @np.errstate(all="ignore")
     def stock(self) -> Stock:
         """A stock with no ages, whose `stock` is the biomass and whose `harvest` is a rate."""
-        simulator = self._simulator
-        return self._marked(simulator.stock(simulator.centre[:, None]), simulator)
+        simulator = self.simulator
+        return self._with_verdict(simulator.stock(simulator.centre[:, None]), simulator)
 
     @cached_property
     @np.errstate(all="ignore")
     def _at_msy(self) -> dict[str, float]:
-        simulator = self._simulator
+        simulator = self.simulator
         parameters = simulator.dynamics(simulator.centre[:, None]).production
         projection = BiomassProjection.of(parameters, {"ssb": np.exp(self._mode.u)[:, None]})
         point = projection.points([])["msy"]

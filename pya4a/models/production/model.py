@@ -1,62 +1,65 @@
-"""The production model's data and settings, and `production`, which fits it in one call."""
-
-from __future__ import annotations
+"""The production model, and `production`, which fits it in one call."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from pya4a.assessment.copies import copied
-from pya4a.assessment.model import Model
-from pya4a.errors import DataError, NotApplicableError
+from pya4a.arrays import Floats
+from pya4a.assessment.model import Result
+from pya4a.assessment.observations import Source, observation_table, with_units
+from pya4a.assessment.registry import register
+from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
+from pya4a.inference.estimates import Parameters, Reparametrisation
+from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
-from pya4a.inference.threads import one_thread
-from pya4a.models.production import search
-from pya4a.models.production.data import catch_series, index_table, prepare
+from pya4a.models.production.data.arrays import catch_series, index_table, prepare
+from pya4a.models.production.data.settings import (
+    Catch,
+    FixedCv,
+    Indices,
+    Priors,
+    ProductionSettings,
+)
 from pya4a.models.production.fit import ProductionFit
-from pya4a.models.production.laplace import Laplace
+from pya4a.models.production.likelihood.laplace import Laplace
 from pya4a.models.production.parameters import Coordinates, read_scalars
+from pya4a.models.production.search import first_values, optima, search
 from pya4a.objects import Stock
 from pya4a.objects.index import chosen_indices
 from pya4a.wording import spans
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProductionModel(Model):
-    """The data and settings of a production model, checked when it is built. See `production`."""
+class ProductionModel(ProductionSettings[ProductionFit]):
+    """The data and settings of a production model, checked when it is built.
 
-    catch: Any
-    indices: Any
-    _: KW_ONLY
-    form: str = "fox"
-    process_error: bool | float = True
-    observation_sd: float | None = None
-    fixed_cv: Any = 0.0
-    depletion: float | str | None = None
-    start_year: int | None = None
-    priors: Any = None
-    name: str = ""
-    units: str = "NA"
+    Its parameters are those of `production`.
 
-    _FIT = ProductionFit
+    Examples
+    --------
+    >>> hake = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
+    >>> pya4a.ProductionModel(hake.catch_kt, hake.cpue)
+    <ProductionModel: fox, 1965-1987, cpue>
+    """
+
+    fit_class = ProductionFit
 
     def __post_init__(self) -> None:
-        own = copied(self.settings)
-        if isinstance(self.catch, Stock):
-            own |= {"name": self.name or self.catch.name}
-            own |= {"units": self.catch.catch.units} if self.units == "NA" else {}
-        self.__dict__.update(own, catch=catch_series(self.catch), indices=index_table(self.indices))
-        self._laplace  # noqa: B018  (building it checks the data)
+        super().__post_init__()
+        if isinstance(stock := self.catch, Stock):
+            units = stock.catch.units if self.units == "NA" else self.units
+            self.__dict__.update(name=self.name or stock.name, units=units)
+        self.__dict__.update(catch=catch_series(self.catch), indices=index_table(self.indices))
+        self.objective  # noqa: B018  (Building it checks the data.)
 
     @cached_property
-    def _laplace(self) -> Laplace:
+    def objective(self) -> Laplace:
         data = prepare(self.catch, self.indices, self.start_year, self.fixed_cv)
-        coordinates = Coordinates(read_scalars(data, self.settings), data, self.form)
+        coordinates = Coordinates(read_scalars(data, self), data, self.form)
         if not coordinates.free:
             raise DataError("Every parameter is fixed, so there is nothing to fit.")
         return Laplace(coordinates)
@@ -84,70 +87,74 @@ class ProductionModel(Model):
                     settings.setdefault("priors", kept)
         return super().update(**settings)
 
-    @np.errstate(all="ignore")
-    def _fit_one(self, executor: Executor | None = 1) -> ProductionFit:
-        with one_thread():
-            return ProductionFit._best_of(self, search.optima(self._laplace))
-
-    @np.errstate(all="ignore")
-    def _fit_from(self, other: ProductionFit) -> ProductionFit:
-        coordinates, values = self._laplace.coordinates, other.params.to_dict()
-        if any(each.name not in values for each in coordinates.free):
-            return self._fit_one()
-        with one_thread():
-            return ProductionFit(self, search.search(self._laplace, values))
-
-    def _optimum_from(self, record: Mapping[str, Any]) -> Optimum:
-        return Optimum.at(self._laplace, self._laplace.at(record["coordinates"]))
-
-    @property
-    def _catch_years(self) -> list[int]:
-        return self._laplace.coordinates.data.years
-
-    @property
-    def _index_names(self) -> list[str]:
-        return list(self.indices)
-
-    def _observed(self) -> pd.DataFrame:
-        data = self._laplace.coordinates.data
-        which, when = np.nonzero(data.seen)
-        rows = {"source": np.array(data.names)[which], "age": pd.array([None] * len(when), "Int64")}
-        observed = self.indices.reindex(data.years).to_numpy().T[data.seen]
-        return pd.DataFrame(
-            rows
-            | {"year": np.array(data.years)[when], "observed": observed, "catch_weight": np.nan}
+    def observations(self) -> pd.DataFrame:
+        data = self.objective.coordinates.data
+        values = self.indices.reindex(data.years).to_numpy().T
+        return observation_table(
+            Source(name, "index", None, data.years, observed[None], seen[None])
+            for name, observed, seen in zip(data.names, values, data.seen, strict=True)
         )
 
-    def _total_catch(self) -> tuple[pd.Series, str]:
-        return self.catch.loc[self._catch_years[0] :], self.units
+    @property
+    def notes(self) -> list[str]:
+        notes, first = list(self.objective.coordinates.data.notes), self.assessed_years[0]
+        if self.depletion is None and self.catch.loc[: first - 1].any():
+            notes.append(
+                f"The stock is taken to be unfished in {first}, despite the catch before it. "
+                "See depletion."
+            )
+        return notes
 
-    def _peeled(self, end: int, hold_k: bool, hide_last: bool = False) -> Self:
+    @property
+    def assessed_years(self) -> list[int]:
+        return self.objective.coordinates.data.years
+
+    @property
+    def total_catch(self) -> pd.Series:
+        return with_units(self.catch.loc[self.assessed_years[0] :].copy(), self.units)
+
+    def search(
+        self, near: Result | None, method: Method, executor: Executor | None
+    ) -> list[Optimum]:
+        if near is not None:
+            names, values, *_ = near.model.parameters_at(near.optimum.x)
+            if all(each.name in names for each in self.objective.coordinates.free):
+                return [search(self.objective, dict(zip(names, values, strict=True)), method)]
+        return optima(self.objective, method)
+
+    def parameters_at(self, x: Floats) -> Parameters:
+        return self.objective.coordinates.with_derivatives(x)
+
+    def _coordinates_at(self, values: Floats) -> Reparametrisation:
+        return self.objective.coordinates.inverted(values)
+
+    def _start_coordinates(self) -> Floats:
+        return self.objective.coordinates.at(first_values(self.objective.coordinates, {}))
+
+    def peel(self, end: int, *, hold_k: bool, hide_last: bool) -> Self:
         indices = self.indices.loc[: end - hide_last]
-        seen = (indices.loc[self._catch_years[0] :] > 0).any()
+        seen = (indices.loc[self.assessed_years[0] :] > 0).any()
         return self.update(catch=self.catch.loc[:end], indices=indices.loc[:, seen])
 
-    def _without_index(self, name: str) -> Self:
+    def without_index(self, name: str) -> Self:
         return self.update(indices=self.indices.drop(columns=name))
 
-    def _with_m_times(self, factor: float) -> Self:
-        raise NotApplicableError("A production model has no natural mortality. Profile r or K.")
-
     def __repr__(self) -> str:
-        years, names = spans(self._catch_years), ", ".join(self.indices)
+        years, names = spans(self.assessed_years), ", ".join(self.indices)
         return f"<ProductionModel: {self.form}, {years}, {names}>"
 
 
 def production(
-    catch: Any,
-    indices: Any,
+    catch: Catch,
+    indices: Indices,
     *,
     form: str = "fox",
     process_error: bool | float = True,
     observation_sd: float | None = None,
-    fixed_cv: Any = 0.0,
+    fixed_cv: FixedCv = 0.0,
     depletion: float | str | None = None,
     start_year: int | None = None,
-    priors: Any = None,
+    priors: Priors = None,
     name: str = "",
     units: str = "NA",
 ) -> ProductionFit:
@@ -179,5 +186,7 @@ def production(
         name=name,
         units=units,
     )
-    fit: ProductionFit = model.fit()
-    return fit
+    return model.fit()
+
+
+register("production", ProductionModel)

@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pya4a.arguments import is_number
 from pya4a.arrays import Floats
+from pya4a.assessment.model import Result
 from pya4a.errors import DataError
-from pya4a.inference.priors import Density, Prior, Scalar, is_number, scalar
-from pya4a.models.production.data import Data
+from pya4a.inference.estimates import Parameters, Reparametrisation
+from pya4a.inference.priors import Density, Prior, Scalar, scalar
+from pya4a.models.production.data.arrays import Data
+from pya4a.models.production.data.settings import ProductionSettings
 from pya4a.wording import suggestion
 
+IMAGINARY = 1e-30  # the step for derivatives by complex numbers (Squire and Trapp 1998)
 FORMS = ("fox", "schaefer", "pella_tomlinson")
 PROCESS, OBSERVATION = "process_sd", "observation_sd"
 _VARIANCE_UNIT, LEAST_OBSERVATION_SD = 0.01, 1e-3
@@ -21,17 +26,17 @@ _TO_ESTIMATE = {"depletion": 'Give depletion="estimate".', "shape": 'Give form="
 class Values(NamedTuple):
     """For a batch of points, each field as (batch, 1), and `log_q` as (batch, index, 1)."""
 
-    r: Any
-    log_k: Any
-    log_q: Any
-    shape: Any
-    first: Any  # the first year's log biomass
-    process_variance: Any
-    observation_variance: Any
+    r: Floats
+    log_k: Floats
+    log_q: Floats
+    shape: Floats | float | None
+    first: Floats  # the first year's log biomass
+    process_variance: Floats
+    observation_variance: Floats
 
 
-def read_scalars(data: Data, settings: Mapping[str, Any]) -> list[Scalar]:
-    form, process, depletion = settings["form"], settings["process_error"], settings["depletion"]
+def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scalar]:
+    form, process, depletion = settings.form, settings.process_error, settings.depletion
     if form not in FORMS:
         raise DataError(f"form must be one of {', '.join(FORMS)}, not {form!r}.")
     if not (isinstance(process, bool | np.bool_) or is_number(process)):
@@ -56,12 +61,12 @@ def read_scalars(data: Data, settings: Mapping[str, Any]) -> list[Scalar]:
     table |= {"depletion": (0.7, (0.005, 3), (0.05, 1.5))} if depletion is not None else {}
 
     fixed = {
-        OBSERVATION: settings[OBSERVATION],
+        OBSERVATION: settings.observation_sd,
         "depletion": depletion if is_number(depletion) else None,
     }
     fixed[PROCESS] = float(process) if is_number(process) else None if process else 0.0
     fixed = {name: value for name, value in fixed.items() if value is not None}
-    priors = settings["priors"]
+    priors = settings.priors
     if isinstance(priors, str) and priors == "uniform":
         priors = {name: Prior.uniform(*row[2]) for name, row in table.items() if name not in fixed}
     if not isinstance(priors, Mapping | None):
@@ -80,7 +85,7 @@ def read_scalars(data: Data, settings: Mapping[str, Any]) -> list[Scalar]:
     return found
 
 
-def _on_unit_range(prior: Any) -> Any:
+def _on_unit_range(prior: Prior | float) -> Prior | float:
     """A beta is on 0 to 1 unless it says otherwise, as our own bounds mean nothing to its user."""
     if not isinstance(prior, Prior) or prior.kind != "beta":
         return prior
@@ -116,7 +121,7 @@ class Coordinates:
         self._with_density = [each for each in self.free if _has_density(each)]
         self._densities = Density.stack([each.density for each in self._with_density])
 
-    def of(self, each: Scalar, value: Any) -> Any:
+    def of(self, each: Scalar, value: Floats | float) -> Floats:
         least = LEAST_OBSERVATION_SD if each.name == OBSERVATION else 1e-300
         if each.name not in self.by_variance:
             return np.log(np.maximum(value, 1e-4 if each.name == PROCESS else least))
@@ -127,15 +132,15 @@ class Coordinates:
             else np.log(np.maximum(variance + self.floor, least**2)) / 2
         )
 
-    def at(self, values: Mapping[str, Any]) -> Floats:
-        """From values by name. Any that is missing takes its start."""
+    def at(self, values: Mapping[str, float]) -> Floats:
+        """From values by name. Floats that is missing takes its start."""
         return (
             np.array([self.of(each, values.get(each.name, each.start)) for each in self.free])
             .T.clip(self.lower, self.upper)
             .T
         )
 
-    def _named(self, x: Any) -> dict[str, Any]:
+    def _named(self, x: Floats) -> dict[str, Floats]:
         """For (batch, coordinates): each value, but each sd as its variance."""
         found = {
             each.name: np.full(len(x), each.start ** (1 if each.logged else 2))
@@ -153,26 +158,54 @@ class Coordinates:
                 )
         return found
 
-    def values(self, x: Any) -> Values:
+    def values(self, x: Floats) -> Values:
         named = {name: each[:, None] for name, each in self._named(x).items()}
         log_k, shape = np.log(named["K"]), named.get("shape", None if self.form == "fox" else 1.0)
         log_q = np.log(np.stack([named[name] for name in self.q_names], axis=1))
         first = log_k + np.log(named.get("depletion", 1.0))
         return Values(named["r"], log_k, log_q, shape, first, named[PROCESS], named[OBSERVATION])
 
-    def parameters(self, x: Any) -> Any:
+    def parameters(self, x: Floats) -> Floats:
         """(parameters, batch)."""
         named = self._named(x)
         for name in (PROCESS, OBSERVATION):
             named[name] = np.sqrt(np.where(named[name].real > 1e-14, named[name], 0))
         return np.array([named[each.name] for each in self.scalars])
 
+    def with_derivatives(self, x: Floats) -> Parameters:
+        """Return the parameters at one point, with their derivatives by a complex step."""
+        jacobian = self.parameters(x + IMAGINARY * 1j * np.eye(len(x))).imag.T / IMAGINARY
+        for place, each in enumerate(self.free):  # An sd of zero has no finite slope.
+            column = self.scalars.index(each)
+            jacobian[place, column] = jacobian[place, column] or 1
+        scales = 1 / np.maximum(abs(jacobian).max(axis=0, initial=0), 1e-300)
+        names = [each.name for each in self.scalars]
+        return Parameters(names, self.parameters(x[None])[:, 0], jacobian, scales, self.scalars)
+
+    def inverted(self, values: Floats) -> Reparametrisation:
+        """Return the coordinates at the values of all the parameters, whatever their bounds."""
+        x, (slopes, curvatures) = (
+            np.zeros(len(self.free)),
+            np.zeros((2, len(self.free), len(values))),
+        )
+        for place, each in enumerate(self.free):
+            value = values[column := self.scalars.index(each)]
+            total = value**2 + self.floor
+            if each.name not in self.by_variance:
+                found = np.log(value), 1 / value, -1 / value**2
+            elif each.name == PROCESS:
+                found = value**2 / _VARIANCE_UNIT, 2 * value / _VARIANCE_UNIT, 2 / _VARIANCE_UNIT
+            else:
+                found = np.log(total) / 2, value / total, (self.floor - value**2) / total**2
+            x[place], slopes[place, column], curvatures[place, column] = found
+        return Reparametrisation(x, slopes, curvatures)
+
     def by_name(self, x: Floats) -> dict[str, Any]:
         """Every parameter's value, for coordinates or for (coordinates, draws)."""
         values = self.parameters(np.atleast_2d(x.T)).reshape(-1, *x.shape[1:])
         return dict(zip((each.name for each in self.scalars), values, strict=True))
 
-    def nlog_prior(self, x: Any) -> Any:
+    def nlog_prior(self, x: Floats) -> Floats | float:
         """Those with a density have logs for coordinates. A uniform one is only its bounds."""
         if not self._with_density:
             return 0.0

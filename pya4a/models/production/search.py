@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from pya4a.inference.optimiser import polish
+from pya4a.inference.optimiser import Method, minimise
 from pya4a.inference.optimum import Optimum
-from pya4a.models.production.laplace import Laplace
+from pya4a.models.production.likelihood.laplace import Laplace
 from pya4a.models.production.parameters import OBSERVATION, PROCESS, Coordinates
 from pya4a.population.surplus import growth_rate
 
@@ -16,7 +15,7 @@ _RATES, _CAPACITIES = np.geomspace(0.05, 1, 9), np.geomspace(1.5, 100, 36)
 _NO_RIVAL = 2.0  # in nlogl
 
 
-def first_values(coordinates: Coordinates, given: Mapping[str, float]) -> dict[str, Any]:
+def first_values(coordinates: Coordinates, given: Mapping[str, float]) -> dict[str, float]:
     """The best of a grid of r and K with no process error, and the q that goes with it."""
     data, scalars = coordinates.data, {each.name: each for each in coordinates.scalars}
     grids = [
@@ -42,7 +41,7 @@ def first_values(coordinates: Coordinates, given: Mapping[str, float]) -> dict[s
     return {**values, "r": r[best], "K": capacity[best], OBSERVATION: scatter, **given}
 
 
-def search(objective: Laplace, values: Mapping[str, Any]) -> Optimum:
+def search(objective: Laplace, values: Mapping[str, float], method: Method = None) -> Optimum:
     """Where too few fish leave the likelihood undefined, a lower q first raises the biomass."""
     coordinates = objective.coordinates
     for factor in 0.3 ** np.arange(8):
@@ -50,10 +49,12 @@ def search(objective: Laplace, values: Mapping[str, Any]) -> Optimum:
         point = objective.at(coordinates.at({**values, **lowered}))
         if math.isfinite(point.value):
             break
-    return Optimum.at(objective, polish(objective, point))
+    return Optimum.at(objective, minimise(objective, point, method))
 
 
-def other_account(coordinates: Coordinates, values: Mapping[str, Any]) -> list[dict[str, float]]:
+def other_variance_split(
+    coordinates: Coordinates, values: Mapping[str, float]
+) -> list[dict[str, float]]:
     """The sds that put the scatter down to the process where `values` do not, and the reverse."""
     if PROCESS not in (each.name for each in coordinates.free):
         return []
@@ -63,7 +64,7 @@ def other_account(coordinates: Coordinates, values: Mapping[str, Any]) -> list[d
     return [{PROCESS: 1.3 * scatter, OBSERVATION: 0.0}]
 
 
-def optima(objective: Laplace) -> list[Optimum]:
+def optima(objective: Laplace, method: Method) -> list[Optimum]:
     """The optimum from our own start, and any that rival it.
 
     The scatter may be put down to the indices or to the process, and each account often has an
@@ -71,13 +72,13 @@ def optima(objective: Laplace) -> list[Optimum]:
     """
     coordinates = objective.coordinates
     values = first_values(coordinates, {})
-    first = search(objective, values)
+    first = search(objective, values, method)
     reached = coordinates.by_name(first.x) if first.is_stationary else {}
-    others = [values | sds for sds in other_account(coordinates, reached)]
+    others = [values | sds for sds in other_variance_split(coordinates, reached)]
     if given := {
         each.name: each.start for each in coordinates.free if each.prior and each.prior.start
     }:
         others.append(first_values(coordinates, given))
     worst = first.value + _NO_RIVAL if first.is_stationary else math.inf
-    rivals = (search(objective, each) for each in others)
+    rivals = (search(objective, each, method) for each in others)
     return [first, *(each for each in rivals if each.value < worst)]

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from pya4a import A4aModel
-from pya4a.models.a4a import quantities
+from pya4a.models.a4a.likelihood import estimates as quantities
 from tests.simulation import simulate
 
 SIM = simulate(ages=5, years=12)
@@ -64,7 +64,7 @@ OPTIONS = {
 @pytest.fixture(params=OPTIONS, scope="module")
 def case(request):
     settings = {"stock": STOCK, "indices": SIM.indices, "fmodel": "~age + s(year, k=4)"}
-    likelihood = A4aModel(**settings | OPTIONS[request.param], covar=SIM.covar)._likelihood
+    likelihood = A4aModel(**settings | OPTIONS[request.param], covar=SIM.covar).objective
     x = np.random.default_rng(2).normal(0, 0.5, len(likelihood.lower))
     x[likelihood.submodels.f.place] += likelihood.submodels.f.project(-1.0)
     return likelihood, x

@@ -3,7 +3,7 @@ import pytest
 
 import pya4a
 from pya4a.inference.smoothing import covariance
-from pya4a.models.a4a.smoothing import variance_tilt
+from pya4a.models.a4a.search.smoothing import variance_tilt
 
 FLEXIBLE = "~te(age, year, k=c(5, 12)) + s(age, k=5)"
 
@@ -34,8 +34,8 @@ def test_fx_leaves_a_term_unpenalised(true_fit):
 
 
 def test_the_tilt_is_the_slope_of_the_log_determinant(automatic):
-    objective, x = automatic._objective, automatic._optimum.x
-    v = automatic._likelihood.submodels.v
+    objective, x = automatic.objective, automatic.optimum.x
+    v = automatic.model.objective.submodels.v
     mean = np.arange(len(x)) < min(each.place.start for each in v.values())
 
     def half_log_determinant(step):
@@ -73,8 +73,6 @@ def test_the_verbs_and_files_serve_it(automatic, tmp_path):
 @pytest.mark.parametrize("name", ["ple4", "nscod", "nsher", "pacific_hake"])
 def test_it_converges_on_real_stocks(reference, name, srmodel):
     data = pya4a.read_r(reference / f"reference/stocks/{name}.RData")
-    fit = pya4a.A4aModel(
-        data["stock"], data["indices"], srmodel=srmodel, smoothing="auto"
-    )._fit_one()
+    fit = pya4a.A4aModel(data["stock"], data["indices"], srmodel=srmodel, smoothing="auto").fit()
     assert fit.converged
-    assert fit._degeneracies() == []
+    assert fit.implausible_estimates() == []

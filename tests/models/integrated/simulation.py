@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from pya4a import Fleet, IntegratedModel, Prior
 from pya4a.inference.optimum import Optimum
-from pya4a.models.integrated.fit import IntegratedFit
+from pya4a.models.integrated.fit.integrated_fit import IntegratedFit
 
 AGES, YEARS = list(range(1, 9)), list(range(1991, 2014))
 GROWTH = {"linf": 100.0, "k": 0.25, "t0": -0.5, "a": 1e-5, "b": 3.0, "cv": 0.1}
@@ -277,7 +277,7 @@ def scal(seed=None):
 
 def at_truth(model, world, **scalars):
     """The model at the world's values and any other `scalars`, with no search."""
-    layout = model._problem.layout
+    layout = model.objective.layout
     raw, count = layout.origin.copy(), len(YEARS)
     known = {"log_r0": math.log(R0), "steepness": STEEPNESS, "log_m": math.log(M)} | scalars
     for row, each in enumerate(layout.scalars.values()):

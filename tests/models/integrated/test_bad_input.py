@@ -71,19 +71,23 @@ def test_a_pulse_needs_something_to_fit(model):
 
 
 def test_a_borrowed_selectivity_says_what_it_ignores(model):
-    notes = changed(model, selectivity="line", knots=(2, 5))._problem.notes
+    notes = changed(model, selectivity="line", knots=(2, 5)).objective.notes
     assert notes == ["trawl has the selectivity of line, so its own knots are not used."]
 
 
 def test_a_table_is_by_age_whatever_the_knots(model):
     table = np.linspace(0.1, 1, 8)
-    own = changed(model, selectivity=table, knots=(20, 40))._problem.selectivities[0]
+    own = changed(model, selectivity=table, knots=(20, 40)).objective.selectivities[0]
     np.testing.assert_allclose(np.exp(own.origin) @ own.spreading, [table])
 
 
 def test_a_fleets_bare_tables_can_be_peeled(model):
     table = np.outer(np.arange(1.0, 9), np.arange(1, len(YEARS) + 1))
-    fleet = changed(model, catch_wt=table, selectivity=table)._peeled(2010, False).fleets[0]
+    fleet = (
+        changed(model, catch_wt=table, selectivity=table)
+        .peel(2010, hold_k=False, hide_last=False)
+        .fleets[0]
+    )
     np.testing.assert_array_equal([fleet.catch_wt, fleet.selectivity], [table[:, :-3]] * 2)
 
 

@@ -65,8 +65,8 @@ def test_growth_gives_the_weights_before_a_stock_does(hake):
     weights = 1e-5 * (50 * (1 - np.exp(-0.3 * np.arange(2, 16)))) ** 3
     model = pya4a.IntegratedModel.from_stock(*hake, growth=growth)
     for slot in ("stock_wt", "catch_wt"):
-        np.testing.assert_allclose(model._problem.biology.grid(slot)[:, 0], weights)
-    kept = model.update(stock_wt=hake[0].stock_wt)._problem.biology
+        np.testing.assert_allclose(model.objective.biology.grid(slot)[:, 0], weights)
+    kept = model.update(stock_wt=hake[0].stock_wt).objective.biology
     np.testing.assert_allclose(kept.grid("catch_wt"), hake[0].catch_wt)
 
 
@@ -94,8 +94,8 @@ def test_self_test(fit):
 
 def test_simulated_rare_classes_stay_rare(by_length):
     """A lognormal error of σ/√p would now and then make a rare class the commonest."""
-    rows, draws = by_length.residuals(), np.tile(by_length._optimum.x[:, None], 100)
-    observed = by_length._simulator.observed(draws, np.random.default_rng(0))
+    rows, draws = by_length.residuals(), np.tile(by_length.optimum.x[:, None], 100)
+    observed = by_length.simulator.observed(draws, np.random.default_rng(0))
     lengths = rows.source.str.endswith("lengths").to_numpy()
     errors = observed[lengths] - rows.fitted[lengths].to_numpy()[:, None]
     scaled = errors / np.sqrt(rows.fitted[lengths].to_numpy())[:, None]

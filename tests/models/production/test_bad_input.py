@@ -109,7 +109,7 @@ def test_a_column_that_is_no_index_is_not_fitted_in_silence(namibia, tmp_path, t
     table.to_csv(tmp_path / "more.csv")
     with pytest.raises(pya4a.FileFormatError, match=f"{title} would be taken for an index"):
         read_catch_and_indices(tmp_path / "more.csv", None)
-    notes = ProductionModel(catch, table.iloc[:, 1:])._laplace.coordinates.data.notes
+    notes = ProductionModel(catch, table.iloc[:, 1:]).objective.coordinates.data.notes
     assert [note.split(" is fitted as")[0] for note in notes] == [title]
 
 
@@ -121,5 +121,5 @@ def test_what_is_assumed_or_unused_is_told(namibia, fox):
     with pytest.warns(pya4a.DataWarning, match="index_var of cpue is not used"):
         ProductionModel(catch, {"cpue": pya4a.Index(cpue, startf=0, index_var=0.1)})
     with pytest.warns(pya4a.DataWarning, match="no prior on r or K"):
-        fox._simulator.posterior()
+        fox.simulator.posterior()
     assert "below_blim is only 0 or 1" in " ".join(pya4a.catch_options(fox, blim=900).notes)

@@ -107,7 +107,7 @@ def test_without_process_error_it_is_the_plain_likelihood(namibia):
 def test_gradients_match_finite_differences(form, settings):
     fit = pya4a.production(*simulate(2, 25, shape=SHAPES[form])[:2], form=form, **settings)
     random = np.random.default_rng(0)
-    for objective, x in ((fit._objective, fit._optimum.x), fit._simulator.posterior()):
+    for objective, x in ((fit.objective, fit.optimum.x), fit.simulator.posterior()):
         x = (x + 0.02 * random.normal(size=len(x))).clip(objective.lower + 1e-3, objective.upper)
         differences = [
             (objective.at(x + step).value - objective.at(x - step).value) / 2e-6
@@ -169,8 +169,8 @@ def test_no_start_gives_nan(namibia, form):
     model, random = pya4a.ProductionModel(*namibia, form=form), np.random.default_rng(1)
     for r, capacity in np.exp(random.uniform(np.log([0.02, 200]), np.log([1, 3000]), (8, 2))):
         with np.errstate(all="ignore"):
-            start = first_values(model._laplace.coordinates, {"r": r, "K": capacity})
-            assert np.isfinite(search(model._laplace, start).value)
+            start = first_values(model.objective.coordinates, {"r": r, "K": capacity})
+            assert np.isfinite(search(model.objective, start).value)
 
 
 def test_a_catch_that_takes_the_whole_stock_is_a_problem(namibia):

@@ -105,13 +105,13 @@ def test_the_samplers_coordinates_keep_the_joint_density(namibia, settings):
     """Ours is the paper's density times a Jacobian, here by differences, up to a constant."""
     catch, cpue = (each.iloc[:12] for each in namibia)
     fit = pya4a.production(catch, cpue, priors="uniform", **settings)
-    simulator, names = fit._simulator, list(fit.params.index)
+    simulator, names = fit.simulator, list(fit.params.index)
     objective, near = simulator.posterior()
 
     def natural(y):
         draws = Draws(fit, simulator.from_posterior(y[:, None]))
-        states = np.log(draws._trajectories["biomass"][1:, 0])
-        return np.concatenate([simulator.parameters(draws._x)[:, 0], states])
+        states = np.log(draws.trajectories["biomass"][1:, 0])
+        return np.concatenate([simulator.parameters(draws.coordinates)[:, 0], states])
 
     def by_hand(values):
         p = dict(zip(names, values, strict=False))

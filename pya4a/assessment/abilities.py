@@ -1,0 +1,94 @@
+"""What only some families can do. A verb that needs one of these says so when it is lacking."""
+
+from collections.abc import Callable
+from typing import ClassVar, Protocol, TypeVar, cast, runtime_checkable
+
+import pandas as pd
+import xarray as xr
+
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
+from pya4a.assessment.simulator import Simulator
+from pya4a.errors import NotApplicableError
+from pya4a.objects import Stock
+from pya4a.wording import listing
+
+P = TypeVar("P")
+
+
+class CanPeel(Protocol):
+    """A model that can drop its last years, as `retro` and `hindcast` need."""
+
+    def peel(self, end: int, *, hold_k: bool, hide_last: bool) -> Model[Fit]:
+        """Copy the model without the data after the year `end`.
+
+        With `hold_k`, a smooth over years keeps its size. With `hide_last`, the indices of the
+        year `end` are predicted and not fitted.
+        """
+
+
+class CanDropIndex(Protocol):
+    """A model that can do without an index, as `leave_one_out` needs."""
+
+    def without_index(self, name: str) -> Model[Fit]:
+        """Copy the model without one of its `index_names`."""
+
+
+class CanScaleM(Protocol):
+    """A model with natural mortality, as `profile(fit, "m")` needs."""
+
+    def with_m_times(self, factor: float, params: pd.Series) -> Model[Fit]:
+        """Copy the model with M multiplied. An M that it estimates is taken from `params`."""
+
+
+class CanPredictIndices(Protocol):
+    """A fit that predicts its indices where they were not observed, as `hindcast` needs."""
+
+    @property
+    def index(self) -> dict[str, xr.DataArray]:
+        """Each fitted index, by year and perhaps by age."""
+
+
+class CanAdvise(Protocol):
+    """A fit that can be projected, as reference points, status and forecasts need."""
+
+    @property
+    def stock(self) -> Stock:
+        """A stock with the estimated `stock_n` and `harvest`, and with its weights and biology."""
+
+
+class CanSimulate(CanAdvise, Protocol):
+    """A fit that can be drawn from, as `simulate`, `sample`, `self_test` and `average` need."""
+
+    @property
+    def simulator(self) -> Simulator:
+        """The model's predictions at many draws of its coordinates."""
+
+
+def _lacking(item: object, ability: Callable[..., object]) -> list[str]:
+    members = (name for name in dir(ability) if not name.startswith("_"))
+    return [name for name in members if not hasattr(type(item), name)]
+
+
+def has_ability(item: object, ability: Callable[..., object]) -> bool:
+    return not _lacking(item, ability)
+
+
+def require(item: object, ability: Callable[..., P], verb: str) -> P:
+    """Return a model or a fit as one that has an ability, or say that its family lacks it."""
+    if lacking := _lacking(item, ability):
+        raise NotApplicableError(
+            f"{verb} cannot be used with {type(item).__name__}, which has no {listing(lacking)}. "
+            f"See pya4a.assessment.{ability.__name__}."
+        )
+    return cast(P, item)
+
+
+@runtime_checkable
+class HasFormulas(Protocol):
+    """A model whose formulas `explore` can check before it fits anything."""
+
+    formula_settings: ClassVar[tuple[str, ...]]
+
+    def check_formula(self, setting: str, value: object) -> None:
+        """Raise the FormulaError that this value of one of `formula_settings` would, if any."""

@@ -1,0 +1,279 @@
+"""The fits of data with several iterations, units or areas."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol, Self, TypeVar, cast, overload
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.assessment.abilities import CanAdvise, require
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model, fit_quietly
+from pya4a.assessment.refused import RefusedFit, attempt, verdict
+from pya4a.assessment.summary import Summary, aligned, bullets, last_years, page
+from pya4a.errors import FitWarning, warn
+from pya4a.inference.batch import Executor, run_all
+from pya4a.inference.optimiser import Method, check_method
+from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import Assessment
+from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.composite import slots_of
+from pya4a.objects.quant import ITER, LATER_DIMENSIONS, YEAR, Labels, Quant, stack
+
+_MOST_SHOWN = 10
+
+
+F = TypeVar("F", bound=Fit)
+
+
+class HasReplicates(Protocol):
+    """A model whose data may have several iterations, units or areas."""
+
+    @property
+    def stock(self) -> Stock: ...
+    @property
+    def indices(self) -> Mapping[str, Index]: ...
+    @property
+    def replicates(self) -> dict[int, Labels]: ...
+    def replicate(self, places: Mapping[int, int]) -> Model[Fit]: ...
+    def update(self, **settings: object) -> Model[Fit]: ...
+
+
+def places_of(labels: Mapping[int, Labels]) -> list[dict[int, int]]:
+    """List every combination of the places along some dimensions."""
+    every = itertools.product(*(range(len(each)) for each in labels.values()))
+    return [dict(zip(labels, places, strict=True)) for places in every]
+
+
+class Fits(Sequence[F | RefusedFit]):
+    """A sequence of fits, which also stacks their results along `iter`, `unit` and `area`.
+
+    A fit that did not converge is NaN in the stacked arrays and in `stock`, so that it cannot
+    slip into a mean. Its own numbers are still in its place in the sequence.
+    """
+
+    def __init__(self, model: HasReplicates, fits: Sequence[F | RefusedFit]) -> None:
+        if all(isinstance(each, RefusedFit) for each in fits):
+            raise cast(RefusedFit, fits[0]).error
+        self.model, self._labels, self._fits = model, dict(model.replicates), list(fits)
+
+    @overload
+    def __getitem__(self, place: int) -> F | RefusedFit: ...
+    @overload
+    def __getitem__(self, place: slice) -> Sequence[F | RefusedFit]: ...
+    def __getitem__(self, place: int | slice) -> F | RefusedFit | Sequence[F | RefusedFit]:
+        return self._fits[place]
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @cached_property
+    def _keys(self) -> pd.Index:
+        names = [LATER_DIMENSIONS[dimension - 1] for dimension in self._labels]
+        keys = pd.MultiIndex.from_tuples(
+            list(itertools.product(*self._labels.values())), names=names
+        )
+        return keys if len(names) > 1 else keys.get_level_values(0)
+
+    def _title(self, place: int) -> str:
+        key = self._keys[place]
+        labels = key if isinstance(key, tuple) else (key,)
+        return ", ".join(f"{n} {label}" for n, label in zip(self._keys.names, labels, strict=True))
+
+    @property
+    def fitted(self) -> dict[int, F]:
+        """The fits whose data could be used, by their place."""
+        return {place: fit for place, fit in enumerate(self) if not isinstance(fit, RefusedFit)}
+
+    # The verdicts and the likelihoods.
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged. `overview()` shows which did."""
+        return all(fit.converged for fit in self)
+
+    @property
+    def problems(self) -> list[str]:
+        return [f"{self._title(i)}: {text}" for i, fit in enumerate(self) for text in fit.problems]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for fit in self.fitted.values() for note in fit.notes))
+
+    def _each(self, name: str) -> pd.Series:
+        return pd.Series([getattr(fit, name) for fit in self], self._keys, name=name)
+
+    nlogl = property(lambda self: self._each("nlogl"))
+    maxgrad = property(lambda self: self._each("maxgrad"))
+    nopar = property(lambda self: self._each("nopar"))
+    nobs = property(lambda self: self._each("nobs"))
+    aic = property(lambda self: self._each("aic"))
+    bic = property(lambda self: self._each("bic"))
+
+    def overview(self) -> pd.DataFrame:
+        """A row a fit: its verdict and its likelihood."""
+        return pd.DataFrame([verdict(fit) for fit in self], self._keys)
+
+    def _rows(self, name: str) -> pd.DataFrame:
+        rows = {place: getattr(fit, name) for place, fit in self.fitted.items()}
+        return (
+            pd.DataFrame(list(rows.values()), list(rows))
+            .reindex(range(len(self)))
+            .set_axis(self._keys)
+        )
+
+    nlogl_components = property(lambda self: self._rows("nlogl_components"))
+    params = property(lambda self: self._rows("params"))
+    bse = property(lambda self: self._rows("bse"))
+
+    # Tables, with a column for the iteration.
+
+    def long_table(self, table: Callable[[F], pd.DataFrame]) -> pd.DataFrame:
+        """Stack a table of each fit, with columns for its iteration and its verdict."""
+        tables = {place: table(fit) for place, fit in self.fitted.items()}
+        places = np.repeat(list(tables), [len(each) for each in tables.values()])
+        keys = self._keys.to_frame(index=False).assign(converged=[fit.converged for fit in self])
+        joined = pd.concat(tables.values(), ignore_index=True)
+        return pd.concat([joined, keys.iloc[places].reset_index(drop=True)], axis=1)
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        return self.long_table(lambda fit: fit.table(alpha))
+
+    def residuals(self, kind: str = "standardized") -> pd.DataFrame:
+        return self.long_table(lambda fit: fit.residuals(kind))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        return self.long_table(
+            lambda fit: fit.conf_int(alpha).rename_axis("parameter").reset_index()
+        )
+
+    def cov_params(self) -> pd.DataFrame:
+        return self.long_table(lambda fit: fit.cov_params().rename_axis("parameter").reset_index())
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        return self.long_table(lambda fit: fit.optima.drop(columns="converged"))
+
+    # Stacked arrays.
+
+    def _stack(self, quants: Mapping[int, Quant], hide_failed: bool = True) -> Quant:
+        years = sorted({year for quant in quants.values() for year in quant.labels[YEAR]})
+        padded = {place: quant.select(YEAR, years) for place, quant in quants.items()}
+        first = next(iter(padded.values()))
+        blank = first.changed(values=np.full(first.values.shape, np.nan))
+        shown = [
+            padded.get(place, blank) if fit.converged or not hide_failed else blank
+            for place, fit in enumerate(self)
+        ]
+        return stack(shown, self._labels)
+
+    def _stack_arrays(self, arrays: Mapping[int, xr.DataArray], name: str) -> xr.DataArray:
+        quants = {place: labelled_quant(array, name) for place, array in arrays.items()}
+        return self._stack(quants).to_xarray(name)
+
+    def _array(self, name: str) -> xr.DataArray:
+        return self._stack_arrays({i: getattr(fit, name) for i, fit in self.fitted.items()}, name)
+
+    def _arrays(self, name: str) -> dict[str, xr.DataArray]:
+        found = {place: getattr(fit, name) for place, fit in self.fitted.items()}
+        return {
+            fleet: self._stack_arrays({place: each[fleet] for place, each in found.items()}, name)
+            for fleet in next(iter(found.values()))
+        }
+
+    harvest = property(lambda self: self._array("harvest"))
+    stock_n = property(lambda self: self._array("stock_n"))
+    catch_n = property(lambda self: self._array("catch_n"))
+    ssb = property(lambda self: self._array("ssb"))
+    fbar = property(lambda self: self._array("fbar"))
+    recruitment = property(lambda self: self._array("recruitment"))
+    index = property(lambda self: self._arrays("index"))
+    catchability = property(lambda self: self._arrays("catchability"))
+    sd = property(lambda self: self._arrays("sd"))
+
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock with every fit's estimates."""
+        stocks = {
+            place: require(fit, CanAdvise, "stock").stock for place, fit in self.fitted.items()
+        }
+        longest = max(stocks.values(), key=lambda stock: len(stock.years))
+        quants = {
+            slot: self._stack(
+                {place: stock.slots[slot] for place, stock in stocks.items()},
+                hide_failed=not slot.endswith(("_wt", "_spwn")) and slot not in ("m", "mat"),
+            )
+            for slot in slots_of(Stock)
+        }
+        desc, members = self.model.stock.desc, []
+        if list(self._labels) == [ITER]:
+            # Each fit's problems are in `problems`, and would be too many for advice to repeat.
+            members = [
+                (replace(s.slots.assessment, notes=()), [place]) for place, s in stocks.items()
+            ]
+        assessment = Assessment.pooled(members, follows_curves=False)
+        return longest.with_slots(assessment=assessment).with_slots(
+            quants, desc=desc if self.converged else f"NOT ALL CONVERGED. {desc}".strip()
+        )
+
+    def update(
+        self, *, executor: Executor | None = None, method: Method = None, **settings: object
+    ) -> Self:
+        """Fit a copy of the model with other settings or data."""
+        return cast(Self, self.model.update(**settings).fit(executor=executor, method=method))
+
+    def summary(self, years: int = 5) -> Summary:
+        """The model, how many fits converged, and the spread of the last years' estimates."""
+        first = next(iter(self.fitted.values()))
+        opening, settings, _ = first.describe()
+        table = self.table().query("converged")
+        sections = [
+            opening,
+            aligned(settings),
+            [_tally(self) if self.converged else f"NOT ALL CONVERGED: {_tally(self)}"],
+            bullets("Problems", self.problems[:_MOST_SHOWN]),
+            bullets("Notes", self.notes[:_MOST_SHOWN]),
+            [self.overview().drop(columns="problems").to_string(max_rows=_MOST_SHOWN)],
+        ]
+        apart = [name for name in self._keys.names if name != "iter"]
+        for key, part in table.groupby(apart) if apart else [((), table)] * (not table.empty):
+            spread = part.groupby(["quantity", "year"])["estimate"].quantile([0.5, 0.025, 0.975])
+            shown = spread.unstack().set_axis(["estimate", "lower", "upper"], axis=1).reset_index()
+            title = "Median (2.5% - 97.5%) over the iterations that converged"
+            if "iter" not in self._keys.names:
+                shown, title = part, "Estimates (95% intervals)"
+            title += "".join(f", {name} {label}" for name, label in zip(apart, key, strict=True))
+            sections.append(last_years(title, shown, first.headlines, years))
+        return page(*sections)
+
+    def __repr__(self) -> str:
+        return f"<Fits: {_tally(self)}>"
+
+
+def fit_replicates(model: HasReplicates, executor: Executor | None, method: Method) -> Fits[F]:
+    """Fit each iteration, unit and area, and warn once for all."""
+    check_method(method)
+    found = run_all(_fit_replicate, (model, method), places_of(model.replicates), executor)
+    fits = cast(Fits[F], Fits(model, found))
+    for note in fits.notes[:_MOST_SHOWN]:
+        warn(note)
+    if problems := fits.problems:
+        more = f"; and {len(problems) - 3} more in problems" * (len(problems) > 3)
+        warn(f"{_tally(fits)}. {'; '.join(problems[:3])}{more}.", FitWarning)
+    return fits
+
+
+def _fit_replicate(
+    shared: tuple[HasReplicates, Method], places: Mapping[int, int]
+) -> Fit | RefusedFit:
+    return attempt(lambda: fit_quietly(shared[0].replicate(places), method=shared[1]))
+
+
+def _tally(fits: Sequence[Fit | RefusedFit]) -> str:
+    return f"{sum(fit.converged for fit in fits)} of {len(fits)} fits converged"

@@ -1,0 +1,53 @@
+"""A model with exact derivatives, which is searched in scaled coordinates of its own."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arrays import Floats
+from pya4a.assessment.model import F_co, Model
+from pya4a.inference.estimates import Reparametrisation
+from pya4a.inference.objective import Point
+
+
+class ScaledModel(Model[F_co]):
+    """Derives `loglike`, `score` and `hessian` from its `objective`, by the chain rule.
+
+    A subclass supplies `objective`, `parameters_at` and `search`, and the two members below.
+    """
+
+    @abstractmethod
+    def _start_coordinates(self) -> Floats:
+        """Return the point from which the usual search starts."""
+
+    @abstractmethod
+    def _coordinates_at(self, values: Floats) -> Reparametrisation:
+        """Invert `parameters_at`."""
+
+    @property
+    @np.errstate(all="ignore")
+    def start_params(self) -> pd.Series:
+        names, values, *_ = self.parameters_at(self._start_coordinates())
+        return pd.Series(np.nan_to_num(values), names, name="start")
+
+    def _evaluate(self, params: pd.Series) -> tuple[Point, Reparametrisation]:
+        inverse = self._coordinates_at(self._values(params))
+        return self.objective.at(inverse.x), inverse
+
+    @np.errstate(all="ignore")
+    def loglike(self, params: pd.Series) -> float:
+        value = self._evaluate(params)[0].value
+        return -value if math.isfinite(value) else -math.inf
+
+    @np.errstate(all="ignore")
+    def score(self, params: pd.Series) -> pd.Series:
+        point, inverse = self._evaluate(params)
+        return pd.Series(-point.gradient() @ inverse.slopes, self._names, name="score")
+
+    @np.errstate(all="ignore")
+    def hessian(self, params: pd.Series) -> pd.DataFrame:
+        point, (_, slopes, curvatures) = self._evaluate(params)
+        matrix = slopes.T @ point.hessian() @ slopes + np.diag(point.gradient() @ curvatures)
+        return pd.DataFrame(-matrix, self._names, self._names)

@@ -1,0 +1,58 @@
+"""Covariates: from the user's tables to a column on a design's rows."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError
+from pya4a.models.a4a.data.settings import Covariates
+from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.gaps import where
+from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
+
+
+def read_covariates(covar: Covariates) -> dict[str, Quant]:
+    """From a dict of tables by name, a Dataset, or a DataFrame with a column a covariate."""
+    if isinstance(covar, pd.DataFrame):
+        keys = [key for key in ("age", "year") if key in covar.columns]
+        covar = dict((covar.set_index(keys) if keys else covar).items())
+    if not isinstance(covar, Mapping | xr.Dataset):
+        raise DataError(f"covar must be a dict of tables by name, not {type(covar).__name__}.")
+    quants = {
+        str(name): labelled_quant(table, f"The covariate {name}") for name, table in covar.items()
+    }
+    for name, quant in quants.items():
+        if name in ("age", "year"):
+            raise DataError(f"A covariate cannot be named '{name}', which is already a variable.")
+        if len(quant.labels[SEASON]) > 1:
+            raise DataError(f"The covariate {name} has several seasons. Give one value a year.")
+    return quants
+
+
+def covariate_grid(
+    name: str, quant: Quant, ages: Sequence[int], years: Sequence[int], needed: Flags
+) -> Floats:
+    """A covariate on (ages, years). As in FLa4a, one with a single age holds for all ages.
+
+    It must be known wherever it is `needed`. Other rows only shape a smooth's basis, and a gap
+    there takes a known value, which leaves the knots as they are.
+    """
+    by_age = len(quant.labels[AGE]) > 1
+    if by_age:
+        quant = quant.select(AGE, ages)
+    if len(quant.labels[YEAR]) > 1 or not by_age:
+        quant = quant.select(YEAR, years)
+    grid = np.broadcast_to(quant.grid, needed.shape)
+    gaps = ~np.isfinite(grid)
+    if not gaps.any():
+        return grid
+    if (gaps & needed).any():
+        place = where(gaps & needed, ages if by_age else None, years)
+        raise DataError(
+            f"The covariate {name} has gaps: it is missing {'at' if by_age else 'in'} {place}. "
+            "Fill them, or shorten the data with window()."
+        )
+    return np.where(gaps, grid[needed][-1], grid)

@@ -1,0 +1,44 @@
+"""The observations that a model uses, as tables."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from pya4a.assessment.fingerprint import digest
+from pya4a.assessment.observations import Source, with_units
+from pya4a.models.a4a.data.arrays import CATCH, Data
+from pya4a.objects.quant import AGE, YEAR
+from pya4a.objects.units import biomass_units
+
+
+def sources_of(data: Data) -> list[Source]:
+    weights = data.stock.slots["catch_wt"].grid
+    return [
+        Source(
+            fleet.name,
+            CATCH if fleet.kind == CATCH else "index",
+            data.ages[fleet.block[AGE]] if fleet.by_age else None,
+            data.years[fleet.block[YEAR]],
+            fleet.observed,
+            fleet.seen,
+            weights if fleet.kind == CATCH else math.nan,
+        )
+        for fleet in data.fleets
+    ]
+
+
+def observations_digest(data: Data) -> str:
+    """Weights count too, as they change what the likelihood is of."""
+    parts = [
+        (np.argwhere(f.seen), f.observed[f.seen], f.weight[f.seen].round(9)) for f in data.fleets
+    ]
+    return digest(sorted(map(digest, parts)))
+
+
+def total_catch(data: Data) -> pd.Series:
+    numbers, weights = data.stock.slots.main, data.stock.slots["catch_wt"]
+    total = np.nansum(numbers.grid * weights.grid, axis=AGE)
+    return with_units(
+        pd.Series(total, data.catch_years), biomass_units(numbers.units, weights.units)
+    )

@@ -1,0 +1,1 @@
+"""The labelled result of a fit, and what is wrong with it."""

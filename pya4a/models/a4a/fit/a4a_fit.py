@@ -1,0 +1,322 @@
+"""The result of one a4a fit, with labels and in the data's units."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.summary import Description
+from pya4a.inference.estimates import Trajectory
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.smoothing import Penalised, Smoothed, Weights
+from pya4a.inference.threads import one_thread
+from pya4a.models.a4a.data.arrays import CATCH, Data, Fleet
+from pya4a.models.a4a.data.observations import total_catch
+from pya4a.models.a4a.data.settings import A4aSettings
+from pya4a.models.a4a.fit.problems import implausible_estimates, on_bound, what_moves, without_data
+from pya4a.models.a4a.likelihood.estimates import Estimates, estimates, on_fleet, trajectories
+from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
+from pya4a.models.a4a.search.smoothing import (
+    curve_information,
+    freedom,
+    freedom_by_term,
+    penalty_blocks,
+)
+from pya4a.models.a4a.search.stages import usual_guess
+from pya4a.models.a4a.simulation import A4aSimulator
+from pya4a.objects import Stock
+from pya4a.objects.estimates import with_estimates
+from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant
+from pya4a.objects.units import biomass_units
+from pya4a.population.curves import Recruitment
+from pya4a.wording import spans
+
+
+class A4aFit(Fit):
+    """A fitted a4a model. The observed data stay in `model`."""
+
+    model: A4aSettings[A4aFit]
+    headlines = {"ssb": "SSB", "fbar": "Fbar", "recruitment": "Recruitment"}  # noqa: RUF012
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return cast(Likelihood, self.model.objective)
+
+    @property
+    def _data(self) -> Data:
+        return self._likelihood.data
+
+    @cached_property
+    def _point(self) -> Evaluation:
+        with np.errstate(all="ignore"):
+            return self._likelihood.at(self.optimum.x)
+
+    @property
+    def _weights(self) -> Weights | None:
+        return self.optimum.weights if isinstance(self.optimum, Smoothed) else None
+
+    @cached_property
+    def objective(self) -> Likelihood | Penalised:
+        if self._weights is None:
+            return self._likelihood
+        return Penalised(
+            self._likelihood, penalty_blocks(self._likelihood.submodels), self._weights
+        )
+
+    @cached_property
+    def simulator(self) -> A4aSimulator:
+        model = self.model
+        return A4aSimulator(
+            self.objective, self._likelihood, self.optimum, model.stock, model.indices
+        )
+
+    @property
+    def curve(self) -> Recruitment | None:
+        """The stock-recruit curve, if `srmodel` has one. Covariates are taken at their mean."""
+        curve = self.simulator.curve(self.optimum.x[:, None])
+        return curve and curve.squeezed()
+
+    @property
+    def nlogl(self) -> float:
+        """The negative log-likelihood, with any stock-recruit term but no roughness penalty."""
+        return super().nlogl if self._weights is None else self._point.value
+
+    @property
+    def nopar(self) -> float:
+        """The number of parameters. With `smoothing="auto"`, their effective number."""
+        if self._weights is not None:
+            return float(self._freedom(with_curve=False).trace())
+        return sum(len(submodel.names) for submodel in self._likelihood.submodels.all())
+
+    @property
+    def edf(self) -> pd.Series:
+        """The effective degrees of freedom of each term."""
+        by_term = freedom_by_term(self._likelihood.submodels, self._freedom(with_curve=False))
+        return pd.Series(by_term, name="edf")
+
+    @property
+    def conditional_aic(self) -> float:
+        if self._likelihood.curve is None:
+            return self.aic
+        of_data = sum(fleet.value for fleet in self._point.fleets.values())
+        return 2 * of_data + 2 * float(self._freedom(with_curve=True).trace())
+
+    def _freedom(self, with_curve: bool) -> Floats:
+        with one_thread(), np.errstate(all="ignore"):
+            information = self._point.hessian(exact=False)
+            penalty = (
+                self.objective.matrix if isinstance(self.objective, Penalised) else 0 * information
+            )
+            curve = curve_information(self._point) if with_curve else 0
+            return freedom(information + penalty, penalty + curve, self.optimum.free)
+
+    @cached_property
+    def nobs(self) -> int:
+        return sum(int(fleet.seen.sum()) for fleet in self._data.fleets)
+
+    def _components(self) -> dict[str, float]:
+        return {name: term.value for name, term in self._point.terms.items()}
+
+    def trajectories(self) -> dict[str, Trajectory]:
+        return trajectories(self._data, self._point)
+
+    def _unidentified(self) -> list[str]:
+        return without_data(self._likelihood.submodels)
+
+    def implausible_estimates(self) -> list[str]:
+        unsettled = self._weights is not None and not self._weights.settled
+        found = implausible_estimates(self._likelihood, self._point)
+        return found + ["the search for the smoothness did not settle"] * unsettled
+
+    def _flat_directions(self) -> Floats:
+        if self.optimum.is_stationary or self._weights or not self.implausible_estimates():
+            return super()._flat_directions()
+        # A collapsing sd swamps the Hessian, so look at the model with ordinary sds.
+        held = self._likelihood.with_sd(usual_guess(self._likelihood).sd)
+        size = len(held.lower)
+        with np.errstate(all="ignore"):
+            information = held.at(self.optimum.x[:size]).hessian(exact=False)
+        flat = Optimum(
+            self.optimum.x[:size], 0, np.ones(size, bool), 0, information
+        ).flat_directions()
+        return np.pad(flat, ((0, len(self.optimum.x) - size), (0, 0)))
+
+    def _name_directions(self, directions: Floats) -> str:
+        moved = what_moves(self._likelihood.submodels, directions)
+        return f"{moved} ({super()._name_directions(directions)})"
+
+    def _on_bound(self) -> list[str]:
+        return on_bound(self._likelihood.submodels, self.optimum.free)
+
+    # Estimates by age and year.
+
+    def _by_age(self, name: str, values: Floats, units: str) -> xr.DataArray:
+        years = self._data.years[: values.shape[YEAR]]
+        return Quant.on_grid(values, self._data.ages, years, units).to_xarray(name)
+
+    def _by_year(self, name: str, values: Floats, units: str) -> xr.DataArray:
+        return Quant.on_grid(values, ALL_AGES, self._data.years[: len(values)], units).to_xarray(
+            name
+        )
+
+    @property
+    def _number_units(self) -> str:
+        return self._data.stock.slots.main.units
+
+    @property
+    def _biomass_units(self) -> str:
+        return biomass_units(self._number_units, self._data.stock.slots["stock_wt"].units)
+
+    @property
+    def units(self) -> dict[str, str]:
+        catch = total_catch(self._data).attrs["units"]
+        sources = {CATCH: self._data.stock, **self.model.indices}
+        return {
+            **dict.fromkeys(("ssb", "biomass"), self._biomass_units),
+            **{"fbar": "per year", "recruitment": self._number_units, "catch": catch},
+            **{f"source:{name}": each.slots.main.units for name, each in sources.items()},
+        }
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        return estimates(self._data, self._point)
+
+    @property
+    def harvest(self) -> xr.DataArray:
+        """Fishing mortality."""
+        return self._by_age("harvest", self._estimates.harvest, "f")
+
+    @property
+    def stock_n(self) -> xr.DataArray:
+        """Numbers at the start of the year."""
+        return self._by_age("stock_n", self._estimates.stock_n, self._number_units)
+
+    @property
+    def catch_n(self) -> xr.DataArray:
+        """The fitted catch."""
+        return self._by_age("catch_n", self._estimates.catch_n, self._number_units)
+
+    @property
+    def ssb(self) -> xr.DataArray:
+        return self._by_year("ssb", self._estimates.ssb, self._biomass_units)
+
+    @property
+    def fbar(self) -> xr.DataArray:
+        return self._by_year(
+            "fbar", self._estimates.harvest[self._data.fbar_rows].mean(axis=AGE), "f"
+        )
+
+    @property
+    def recruitment(self) -> xr.DataArray:
+        return self._by_year("recruitment", self._estimates.stock_n[0], self._number_units)
+
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock with the estimated numbers, F and catch: FLa4a's `stock + fit`."""
+        harvest, stock_n, catch_n, _ = self._estimates
+        with np.errstate(all="ignore"):
+            stock = with_estimates(
+                self._data.stock, stock_n[:, : harvest.shape[YEAR]], harvest, catch_n
+            )
+        return self._with_verdict(stock, self.simulator)
+
+    # Estimates by fleet.
+
+    def _for_fleet(self, name: str, fleet: Fleet, logs: Floats, units: str = "") -> xr.DataArray:
+        """exp(logs) on the fleet's own ages and years."""
+        ages = self._data.ages[fleet.block[AGE]]
+        labels = ages if fleet.by_age or len(logs) > 1 else ALL_AGES
+        with np.errstate(all="ignore"):
+            quant = Quant.on_grid(np.exp(logs), labels, self._data.years[fleet.block[YEAR]], units)
+        if fleet.kind != CATCH:
+            own = self.model.indices[fleet.name].slots.main.labels
+            for dimension in (AGE, YEAR) if fleet.by_age else (YEAR,):
+                kept = [label for label in quant.labels[dimension] if label in own[dimension]]
+                quant = quant.select(dimension, kept)
+        return quant.to_xarray(name)
+
+    def _log_q(self, fleet: Fleet) -> Floats:
+        return on_fleet(self._likelihood.submodels.q[fleet.name], fleet, self.optimum.x)
+
+    def _log_fitted(self, fleet: Fleet) -> Floats:
+        logs = self._point.fleets[fleet.name].prediction.value + fleet.centre
+        if fleet.kind == CATCH:
+            return logs
+        unknown = np.isnan(self._log_q(fleet))
+        return np.where(unknown if fleet.by_age else unknown.any(axis=AGE), np.nan, logs)
+
+    @property
+    def index(self) -> dict[str, xr.DataArray]:
+        """Each fitted index."""
+        units = {name: index.slots.main.units for name, index in self.model.indices.items()}
+        return {
+            fleet.name: self._for_fleet("index", fleet, self._log_fitted(fleet), units[fleet.name])
+            for fleet in self._data.fleets[1:]
+        }
+
+    @property
+    def catchability(self) -> dict[str, xr.DataArray]:
+        """Each index's q, over the ages that it covers."""
+        indices = self._data.fleets[1:]
+        return {f.name: self._for_fleet("catchability", f, self._log_q(f)) for f in indices}
+
+    @property
+    def sd(self) -> dict[str, xr.DataArray]:
+        """The standard deviation of the log observations, for the catch and each index."""
+        found = {}
+        for fleet in self._data.fleets:
+            v = self._likelihood.submodels.v.get(fleet.name)
+            fixed = self._point.fleets[fleet.name].log_sd
+            logs = on_fleet(v, fleet, self.optimum.x) if v else fixed
+            found[fleet.name] = self._for_fleet("sd", fleet, logs)
+        return found
+
+    def predictions(self) -> dict[str, Floats]:
+        fleets = self._data.fleets
+        fitted = np.concatenate([self._log_fitted(fleet)[fleet.seen] for fleet in fleets])
+        sd = np.concatenate([self._point.fleets[fleet.name].log_sd[fleet.seen] for fleet in fleets])
+        return {"fitted": np.exp(fitted), "sd": np.exp(sd)}
+
+    def describe(self) -> Description:
+        data = self._data
+        plus = f"{data.ages[-1]} is a plus group" if data.plusgroup else "no plus group"
+        name = " ".join(data.stock.name.split())
+        opening = [
+            f"a4a assessment of {name}" if name else "a4a assessment",
+            f"Years {spans(data.catch_years)}, ages {spans(data.ages)} ({plus}), "
+            f"Fbar over ages {spans(data.ages[data.fbar_rows])}",
+        ]
+        opening += [
+            f"Index {fleet.name}: {fleet.kind}, ages {spans(data.ages[fleet.block[AGE]])}, "
+            f"{spans(data.years[fleet.block[YEAR]])}, timing {fleet.timing:.2f}"
+            for fleet in data.fleets[1:]
+        ]
+        units = {"SSB": self._biomass_units, "recruitment": self._number_units}
+        if known := [f"{what} {unit}" for what, unit in units.items() if unit not in ("NA", "")]:
+            opening.append(f"Units: {', '.join(known)}")
+        fixed = {
+            f"sd[{name}]": f"fixed at {sd:g}" for name, sd in self._likelihood.formulas.sd.items()
+        }
+        formulas = self.model.formulas
+        if self._weights is not None:
+            opening.append("Smoothness is chosen by the data, and k is its upper bound")
+            edf = self.edf
+            for submodel in self._likelihood.submodels.all():
+                if submodel.design.roughness and submodel.label in formulas:
+                    own = edf[edf.index.str.startswith(f"{submodel.label}:")].sum()
+                    formulas[submodel.label] += f"  ({own:.1f} of {len(submodel.names)} df)"
+        return Description(opening, formulas | fixed, self._unusual_settings())
+
+    def _unusual_settings(self) -> dict[str, str]:
+        model, found = self.model, {}
+        for name in ("smoothing", "zeros", "extra_year", "starts", "seed", "closed_years"):
+            if getattr(model, name) != getattr(A4aSettings, name):
+                found[name] = repr(getattr(model, name))
+        found |= {"covar": ", ".join(map(str, model.covar))} if model.covar else {}
+        return found | ({"start": "earlier estimates"} if model.start else {})

@@ -1,0 +1,98 @@
+"""What is wrong with a fit, in an assessor's words."""
+
+import itertools
+
+import numpy as np
+
+from pya4a.arrays import Flags, Floats
+from pya4a.models.a4a.data.arrays import CATCH, Fleet
+from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
+from pya4a.models.a4a.parameters.formulas import fleet_label
+from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
+from pya4a.objects.gaps import where
+from pya4a.objects.quant import AGE, YEAR
+from pya4a.wording import listing, spans
+
+_LEAST_SD = 0.01
+_MOST_F = 10.0
+_LEAST_FBAR = 0.02
+
+
+def without_data(submodels: Submodels) -> list[str]:
+    return [
+        f"{submodel.meaning}{_place(submodel, submodel.unseen_cells())} has no data "
+        f"({_names(submodel, submodel.unseen_coefficients())})"
+        for submodel in submodels.all()
+        if submodel.unseen.size
+    ]
+
+
+def what_moves(submodels: Submodels, directions: Floats) -> str:
+    """The submodels, ages and years that change most along (coordinates, directions)."""
+    moves = [
+        (submodel, np.linalg.norm(directions[submodel.place].T @ submodel.flat, axis=0))
+        for submodel in submodels.all()
+    ]
+    moves = [
+        (submodel, move.reshape(submodel.used.shape) * submodel.used) for submodel, move in moves
+    ]
+    threshold = 0.2 * max(move.max(initial=0) for _, move in moves)
+    return ", ".join(
+        submodel.meaning + _place(submodel, move > threshold)
+        for submodel, move in moves
+        if (move > threshold).any()
+    )
+
+
+def on_bound(submodels: Submodels, free: Flags) -> list[str]:
+    return [
+        f"{submodel.meaning} ({submodel.label}) rests on its bound: the data prefer constant "
+        "recruitment, or recruitment in proportion to SSB, to any curve between"
+        for submodel in submodels.curve.values()
+        if not free[submodel.place].all()
+    ]
+
+
+def implausible_estimates(likelihood: Likelihood, point: Evaluation) -> list[str]:
+    data, found = likelihood.data, []
+    for fleet in data.fleets:
+        v, log_sd = likelihood.submodels.v.get(fleet.name), point.fleets[fleet.name].log_sd
+        if v and (low := fleet.seen & (log_sd < np.log(_LEAST_SD))).any():
+            ages = data.ages[fleet.block[AGE]] if fleet.by_age else None
+            found.append(
+                f"{v.meaning} is under {_LEAST_SD} (down to {np.exp(log_sd[low].min()):.2g}) "
+                f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
+                f"so those data are fitted almost exactly: simplify {v.label} or {_mean_of(fleet)}"
+            )
+    f = point.population.f[:, np.isin(data.years, data.fished_years)]
+    if (high := f > _MOST_F).any():
+        place = where(high, data.ages, data.fished_years)
+        found.append(f"F is over {_MOST_F:g} (up to {f[high].max():.3g}) at {place}")
+    if (usual := float(np.median(f[data.fbar_rows].mean(axis=AGE)))) < _LEAST_FBAR:
+        found.append(
+            f"Fbar is under {_LEAST_FBAR} in most years (its median is {usual:.2g}), so the "
+            "catches say little of the stock's size, which may be far too large"
+        )
+    return found
+
+
+def _mean_of(fleet: Fleet) -> str:
+    return "fmodel" if fleet.kind == CATCH else fleet_label("qmodel", fleet.name)
+
+
+def _place(submodel: Submodel, cells: Flags) -> str:
+    """' at age 7', ' in 1990-1995', both or neither: the part of the grid that `cells` touch."""
+    rows, columns = (places.tolist() for places in np.nonzero(cells))
+    ages, years = {submodel.ages[i] for i in rows}, {submodel.years[i] for i in columns}
+    used_years = {submodel.years[i] for i in np.nonzero(submodel.used)[YEAR].tolist()}
+    text = ""
+    if 0 < len(ages) < len(submodel.ages):
+        text += f" at {'age' if len(ages) == 1 else 'ages'} {spans(ages)}"
+    if years and not years >= used_years:
+        text += f" in {spans(years)}"
+    return text
+
+
+def _names(submodel: Submodel, chosen: Flags) -> str:
+    names = itertools.compress(submodel.names, chosen)
+    return listing(f"{submodel.label}:{name}" for name in names)

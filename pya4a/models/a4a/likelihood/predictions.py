@@ -1,0 +1,104 @@
+"""What the population predicts, on the log scale: by cell, or summed over ages."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.models.a4a.likelihood.cohorts import Population
+from pya4a.models.a4a.likelihood.derivatives import Block, Cells, Columns, Gradient, Hessian
+
+
+class AtAge:
+    """A prediction `value` for each cell of a block."""
+
+    value: Floats
+
+    @cached_property
+    def cells(self) -> Cells:
+        raise NotImplementedError
+
+    def add_gradient(self, gradient: Gradient, first: Floats) -> None:
+        gradient.add_cells(self.cells, first)
+
+    def add_hessian(self, hessian: Hessian, first: Floats, second: Floats) -> None:
+        hessian.add_cells(self.cells, first, second)
+
+    def add_mixed(self, hessian: Hessian, other: Columns, second: Floats) -> None:
+        hessian.add_mixed(self.cells, other, second)
+
+
+class Caught(AtAge):
+    """log C = log N + log F + log((1 − e^(−Z))/Z)."""
+
+    def __init__(self, population: Population, block: Block) -> None:
+        self.block, self.f, self.z = block, population.f[block], population.z[block]
+        if population.cohorts.closed.size:  # Z is zero in a closed year at an age with no M.
+            self.z = np.maximum(self.z, 1e-300)
+        self.dying = -np.expm1(-self.z)
+        self.value = population.log_n[block] + population.log_f[block] + np.log(self.dying / self.z)
+
+    @cached_property
+    def cells(self) -> Cells:
+        fished, per_death = self.f / self.z, self.f / self.dying
+        survivors = per_death - self.f  # F/(e^Z − 1)
+        first = survivors - fished
+        return Cells(self.block, 1 + first, first + fished**2 - survivors * per_death, None)
+
+
+class Surviving(AtAge):
+    """log N − t·F + fixed + log q, where `fixed` takes in natural mortality and any weights."""
+
+    def __init__(
+        self,
+        population: Population,
+        block: Block,
+        timing: Floats | float,
+        fixed: Floats,
+        q: Columns | None = None,
+        x: Floats | None = None,
+    ) -> None:
+        loss = -timing * population.f[block]
+        self.value = population.log_n[block] + loss + fixed
+        if q and x is not None:
+            self.value += (x[q.place] @ q.matrix).reshape(loss.shape)
+        self.cells = Cells(block, loss, loss, q)
+
+
+class Summed:
+    """log Σₐ exp(parts), as one row: a biomass index, the SSB, or the catch in weight."""
+
+    def __init__(self, population: Population, parts: AtAge, size: int) -> None:
+        self.population, self.parts, self.size = population, parts, size
+        amounts = np.exp(parts.value)
+        total = amounts.sum(axis=0, keepdims=True)
+        self.value: Floats = np.log(total)
+        self.shares: Floats = amounts / np.where(total > 0, total, 1)
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """(coordinates, years of the block)."""
+        cells, population = self.parts.cells, self.population
+        on_log_n, on_log_f = np.zeros((2, *population.f.shape))
+        on_log_n[cells.block], on_log_f[cells.block] = self.shares, self.shares * cells.slope
+        jacobian = np.zeros((self.size, self.shares.shape[1]))
+        by_population = population.yearly_jacobian(on_log_n, on_log_f)
+        jacobian[: len(by_population)] = by_population[:, cells.block[1]]
+        if cells.q:
+            columns = cells.q.matrix.reshape(len(cells.q.matrix), *self.shares.shape)
+            jacobian[cells.q.place] = np.einsum("pay,ay->py", columns, self.shares)
+        return jacobian
+
+    def add_gradient(self, gradient: Gradient, first: Floats) -> None:
+        self.parts.add_gradient(gradient, first * self.shares)
+
+    def add_hessian(self, hessian: Hessian, first: Floats, second: Floats) -> None:
+        """∇² log Σ exp(μ) = Σ share · (∇μ ∇μᵀ + ∇²μ) − J Jᵀ."""
+        if hessian.exact:
+            weights = first * self.shares
+            self.parts.add_hessian(hessian, weights, weights)
+            second = second - first
+        hessian.direct += (self.jacobian * second) @ self.jacobian.T
+
+    def add_mixed(self, hessian: Hessian, other: Columns, second: Floats) -> None:
+        hessian.add_pair(other.place, slice(None), (other.matrix * second) @ self.jacobian.T)

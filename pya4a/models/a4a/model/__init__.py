@@ -1,0 +1,1 @@
+"""The user's model, and `sca`, which fits it in one call."""

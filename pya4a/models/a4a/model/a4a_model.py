@@ -1,0 +1,278 @@
+"""The a4a model, which joins its data, likelihood, search and fit."""
+
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arrays import Floats
+from pya4a.assessment.fingerprint import content_of
+from pya4a.assessment.fits import Fits, fit_replicates, places_of
+from pya4a.assessment.model import Result
+from pya4a.assessment.observations import observation_table
+from pya4a.assessment.records import Record
+from pya4a.assessment.registry import register
+from pya4a.errors import DataError
+from pya4a.inference.batch import Executor, run_all
+from pya4a.inference.estimates import Parameters, Reparametrisation
+from pya4a.inference.optimiser import Method
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.threads import one_thread
+from pya4a.models.a4a.data.arrays import CATCH, prepare
+from pya4a.models.a4a.data.covariates import read_covariates
+from pya4a.models.a4a.data.observations import observations_digest, sources_of, total_catch
+from pya4a.models.a4a.data.replicates import replicate_labels
+from pya4a.models.a4a.data.settings import A4aSettings
+from pya4a.models.a4a.fit.a4a_fit import A4aFit
+from pya4a.models.a4a.likelihood.terms import Likelihood
+from pya4a.models.a4a.model.peels import peeled
+from pya4a.models.a4a.parameters.coefficients import coefficients_at, coordinates_at
+from pya4a.models.a4a.parameters.formulas import Formulas, by_fleet, read_formulas
+from pya4a.models.a4a.parameters.submodels import build_submodels, check_formulas
+from pya4a.models.a4a.search.given_start import read_start
+from pya4a.models.a4a.search.stages import (
+    Guess,
+    dispersed_guesses,
+    first_coordinates,
+    search,
+    search_from,
+    search_near,
+    usual_guess,
+)
+from pya4a.models.a4a.search.storage import optimum_from, record_of
+from pya4a.objects.closures import closed_years
+from pya4a.objects.index import chosen_indices, named_indices
+from pya4a.objects.quant import Labels, Quant
+from pya4a.objects.seasons import annual
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class A4aModel(A4aSettings[A4aFit]):
+    """The data and settings of an a4a assessment, checked when it is built.
+
+    Its parameters are those of `sca`, without `executor` and `method`.
+
+    Examples
+    --------
+    >>> model = pya4a.A4aModel(stock, indices, fmodel="~s(age, k=4) + s(year, k=10)")
+    >>> model.formulas["srmodel"]
+    '~factor(year)'
+    """
+
+    fit_class = A4aFit
+    formula_settings = ("fmodel", "qmodel", "srmodel", "n1model", "vmodel")
+    _SHORTCUTS = ("m",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, quants in (("covar", self._covariates), ("start", self._start)):
+            if getattr(self, name) is not None:
+                self.__dict__[name] = {key: quant.to_xarray(key) for key, quant in quants.items()}
+        if not self.replicates:
+            self.objective  # noqa: B018  (Building it checks the data against the formulas.)
+
+    @cached_property
+    def _formulas(self) -> Formulas:
+        return read_formulas(self.settings)
+
+    @cached_property
+    def _covariates(self) -> dict[str, Quant]:
+        return {} if self.covar is None else read_covariates(self.covar)
+
+    @cached_property
+    def _start(self) -> dict[str, Quant]:
+        return {} if self.start is None else read_start(self.start, self.stock.slots.main)
+
+    @cached_property
+    def objective(self) -> Likelihood:
+        if self.replicates:
+            raise DataError(
+                "The data have several iterations, units or areas. Take one with sel()."
+            )
+        with one_thread(), np.errstate(all="ignore"):
+            data = prepare(
+                self.stock, self.indices, self.zeros, bool(self.extra_year), self.closed_years
+            )
+            is_penalised = str(self.smoothing).lower() == "auto"
+            submodels = build_submodels(data, self._formulas, self._covariates, is_penalised)
+            return Likelihood(data, submodels, self._formulas)
+
+    @property
+    def notes(self) -> list[str]:
+        data, submodels = self.objective.data, self.objective.submodels.all()
+        notes = list(data.notes)
+        if data.extra_year and not data.last_recruits_observed:
+            notes.append(
+                f"No index sees the recruits of {data.years[-1]}, so they are the geometric mean "
+                "of the earlier years."
+            )
+        return notes + [f"{s.label}: {note}" for s in submodels for note in s.design.notes]
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Each submodel's formula, defaults included, by labels such as 'qmodel[BTS]'."""
+        if self.replicates:
+            return self.replicate(dict.fromkeys(self.replicates, 0)).formulas
+        found = self.objective.submodels
+        shown = [found.f, *found.q.values(), found.r, found.n1, *found.v.values()]
+        return {s.label: str(self._formulas.given.get(s.label, s.design.formula)) for s in shown}
+
+    def observations(self) -> pd.DataFrame:
+        return observation_table(sources_of(self.objective.data))
+
+    @property
+    def index_names(self) -> list[str]:
+        return list(self.indices)
+
+    @property
+    def assessed_years(self) -> list[int]:
+        return self.objective.data.catch_years
+
+    @property
+    def total_catch(self) -> pd.Series:
+        return total_catch(self.objective.data)
+
+    @cached_property
+    def data_fingerprint(self) -> str:
+        return observations_digest(self.objective.data)
+
+    def update(self, **settings: Any) -> Self:
+        """A copy with other settings or data. Indices that stay keep their formulas and sds.
+
+        `indices` may also be the names of those to keep, and `m` replaces the stock's.
+        """
+        if "m" in settings:
+            settings["stock"] = settings.get("stock", self.stock).replace(m=settings.pop("m"))
+        if "indices" in settings:
+            settings["indices"] = chosen_indices(settings["indices"], self.indices)
+            kept = list(named_indices(settings["indices"]))
+            if set(kept) <= set(self.indices):
+                for name, first in (("qmodel", []), ("vmodel", [CATCH]), ("sd", [CATCH])):
+                    if isinstance(old := getattr(self, name), Mapping | list | tuple):
+                        assigned = by_fleet(old, [*first, *self.indices], name)
+                        settings.setdefault(name, {n: assigned.get(n) for n in [*first, *kept]})
+        return super().update(**settings)
+
+    def fit(  # type: ignore[override]
+        self, *, executor: Executor | None = None, method: Method = None
+    ) -> A4aFit | Fits[A4aFit]:
+        """Fit the model: once, or for each iteration, unit and area of the data.
+
+        Parameters
+        ----------
+        executor
+            Where to run those fits, or the extra `starts`.
+        method
+            Any method of `scipy.optimize.minimize`, for the last stage of the search.
+
+        Returns
+        -------
+        A4aFit or Fits
+            A fit that fails is returned too, with a `FitWarning`.
+
+        Examples
+        --------
+        >>> fit.model.fit().converged
+        True
+        """
+        if self.replicates:
+            return fit_replicates(self, executor, method)
+        return super().fit(executor=executor, method=method)
+
+    def search(
+        self, near: Result | None, method: Method, executor: Executor | None
+    ) -> list[Optimum]:
+        likelihood = self.objective
+        if near is not None:
+            earlier = cast(Likelihood, near.model.objective)
+            return [search_near(likelihood, earlier, near.optimum, method)]
+        first = self._start or usual_guess(likelihood)
+        others = dispersed_guesses(likelihood, self.starts or 0, self.seed)
+        return run_all(_search, (self, method), [first, *others], executor)
+
+    def parameters_at(self, x: Floats) -> Parameters:
+        return coefficients_at(self.objective.submodels, x)
+
+    def _coordinates_at(self, values: Floats) -> Reparametrisation:
+        return coordinates_at(self.objective.submodels, values)
+
+    def _start_coordinates(self) -> Floats:
+        return first_coordinates(self.objective, self._start)
+
+    def check_formula(self, setting: str, value: object) -> None:
+        formulas = read_formulas(self.settings | {setting: value})
+        check_formulas(self.objective.data, formulas, self._covariates, setting)
+
+    def record_of(self, optimum: Optimum) -> Record:
+        return record_of(self.objective, optimum)
+
+    def optimum_from(self, record: Record) -> Optimum:
+        return optimum_from(self.objective, record)
+
+    def peel(self, end: int, *, hold_k: bool, hide_last: bool) -> Self:
+        return self.update(**peeled(self, self.objective, end, hold_k, hide_last))
+
+    def without_index(self, name: str) -> Self:
+        return self.update(indices=[each for each in self.indices if each != name])
+
+    def with_m_times(self, factor: float, params: pd.Series) -> Self:
+        return self.update(
+            m=self.stock.slots["m"].changed(values=self.stock.slots["m"].values * factor)
+        )
+
+    @cached_property
+    def replicates(self) -> dict[int, Labels]:
+        """The units, areas and iterations to fit one by one. It is empty for a single fit."""
+        used = self._formulas.variables()
+        others = {f"the covariate {n}": q for n, q in self._covariates.items() if n in used}
+        others |= {f"the start's {slot}": quant for slot, quant in self._start.items()}
+        return replicate_labels(self.stock, self.indices, others)
+
+    def replicate(self, places: Mapping[int, int]) -> Self:
+        """Return the model of one unit, area and iteration, given by their places."""
+        part = operator.methodcaller("part", places)
+        used, first = self._formulas.variables(), dict.fromkeys(places, 0)
+        covar = {n: q.part(places if n in used else first) for n, q in self._covariates.items()}
+        return replace(
+            self,
+            stock=self.stock.with_slots(self.stock.slots.map(part)),
+            indices={name: i.with_slots(i.slots.map(part)) for name, i in self.indices.items()},
+            covar=covar or None,
+            start={slot: part(quant) for slot, quant in self._start.items()} or None,
+        )
+
+    def __repr__(self) -> str:
+        lines = [f"  {label}  {formula}" for label, formula in self.formulas.items()]
+        return "\n".join([f"A4aModel of Stock {self.stock.name.strip()}".strip(), *lines])
+
+
+def _search(shared: tuple[A4aModel, Method], start: Guess | dict[str, Quant]) -> Optimum:
+    likelihood, method = shared[0].objective, shared[1]
+    with one_thread(), np.errstate(all="ignore"):
+        if isinstance(start, Guess):
+            return search(likelihood, start, method)
+        return search_from(likelihood, start, method)
+
+
+def has_closures(model: A4aModel) -> bool:
+    """Tell whether any iteration, unit or area has a year with no fishing."""
+    if not model.replicates:
+        return bool(model.objective.data.closed.any())
+    stock = annual(model.stock)
+    parts = (
+        stock.slots.map(operator.methodcaller("part", at)) for at in places_of(model.replicates)
+    )
+    return bool(model.closed_years) or any(closed_years(stock.with_slots(p)).any() for p in parts)
+
+
+@content_of.register
+def _identifying_settings(model: A4aModel) -> dict[str, object]:
+    """Leave out `closed_years` where there are none, as checkpoints of format 1 do."""
+    return {k: v for k, v in model.settings.items() if k != "closed_years" or has_closures(model)}
+
+
+register("a4a", A4aModel)

@@ -1,0 +1,83 @@
+"""`sca`: build the a4a model and fit it, in one call."""
+
+from collections.abc import Mapping, Sequence
+
+from pya4a.assessment.fits import Fits
+from pya4a.inference.batch import Executor
+from pya4a.inference.optimiser import Method
+from pya4a.models.a4a.data.settings import Covariates, FixedSd, FleetFormulas, Start
+from pya4a.models.a4a.fit.a4a_fit import A4aFit
+from pya4a.models.a4a.model.a4a_model import A4aModel
+from pya4a.objects import Index, Stock
+from pya4a.objects.index import named_indices
+
+
+def sca(
+    stock: Stock,
+    indices: Mapping[str, Index] | Sequence[Index] | Index,
+    *,
+    fmodel: str | None = None,
+    qmodel: FleetFormulas = None,
+    srmodel: str | None = None,
+    n1model: str | None = None,
+    vmodel: FleetFormulas = None,
+    covar: Covariates = None,
+    sd: FixedSd = None,
+    zeros: str | float = "missing",
+    extra_year: bool = False,
+    closed_years: Sequence[int] | None = None,
+    smoothing: str | None = None,
+    start: Start = None,
+    starts: int = 0,
+    seed: int | None = 0,
+    executor: Executor | None = None,
+    method: Method = None,
+) -> A4aFit | Fits[A4aFit]:
+    """Fit the a4a statistical catch-at-age model. A formula that is not given is FLa4a's default.
+
+    Args:
+        stock: The catch at age and the biology.
+        indices: The indices of abundance, by name.
+        fmodel: The formula for log F, such as "~s(age, k=4) + s(year, k=20)".
+        qmodel: For log catchability: one formula for all indices, a list, or a dict by name.
+        srmodel: For log recruitment, or a curve such as "~bevholt(CV=0.3)".
+        n1model: For the log numbers of the first year.
+        vmodel: For the log sd of the observations. As `qmodel`, with "catch" first.
+        covar: Covariates by name, each by year or by age and year.
+        sd: Fixes the sd of the log observations: one number, or a dict by fleet.
+        zeros: "missing" leaves zero observations out, "error" refuses them, and a number
+            replaces them.
+        extra_year: Use the indices' observations of the year after the last catch.
+        closed_years: The years with no fishing. By default, those whose catch is zero at every age
+            and that have no total catch.
+        smoothing: "auto" lets the data choose how smooth each smooth is, up to its k.
+        start: An earlier fit, or a dict with "harvest" and "stock_n", to start from.
+        starts: How many dispersed starts to add. The best sound optimum is returned, and
+            `fit.optima` lists them all.
+        seed: Seeds those starts.
+        executor: Runs iterations or starts in parallel.
+        method: Any method of `scipy.optimize.minimize`, for the last stage of the search.
+
+    Returns:
+        A fit, or `Fits` where the data have several iterations, units or areas. A fit that
+        fails is still returned, with `converged` false and a `FitWarning`.
+    """
+    model = A4aModel(
+        stock,
+        named_indices(indices),
+        fmodel=fmodel,
+        qmodel=qmodel,
+        srmodel=srmodel,
+        n1model=n1model,
+        vmodel=vmodel,
+        covar=covar,
+        sd=sd,
+        zeros=zeros,
+        extra_year=extra_year,
+        closed_years=closed_years,
+        smoothing=smoothing,
+        start=start,
+        starts=starts,
+        seed=seed,
+    )
+    return model.fit(executor=executor, method=method)

@@ -1,0 +1,1 @@
+"""What is estimated: the formulas, their submodels and their coefficients."""

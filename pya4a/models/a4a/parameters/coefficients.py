@@ -1,0 +1,44 @@
+"""From the optimiser's coordinates to the formulas' coefficients, and back."""
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.inference.estimates import Parameters, Reparametrisation
+from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
+
+
+def coefficients_at(submodels: Submodels, x: Floats) -> Parameters:
+    """The formulas' own coefficients, in FLa4a's order: F, q, V, N1, R and the curve."""
+    names: list[str] = []
+    values, scales, blocks = [], [], []
+    for submodel in submodels.in_user_order():
+        names += [f"{submodel.label}:{name}" for name in submodel.names]
+        coefficients = submodel.transform @ x[submodel.place] + submodel.offset * _constant(
+            submodel
+        )
+        coefficients[submodel.unseen_coefficients()] = np.nan
+        values.append(coefficients)
+        scales.append(submodel.scales)
+        blocks.append(np.zeros((len(x), len(coefficients))))
+        blocks[-1][submodel.place] = submodel.transform.T
+    return Parameters(names, np.concatenate(values), np.hstack(blocks), np.concatenate(scales))
+
+
+def coordinates_at(submodels: Submodels, coefficients: Floats) -> Reparametrisation:
+    """Invert `coefficients_at`. Coefficients that no data bear on may be NaN."""
+    slopes, shifted = np.zeros((submodels.all()[-1].place.stop, len(coefficients))), list[float]()
+    for submodel in submodels.in_user_order():
+        own = slice(len(shifted), len(shifted) + len(submodel.names))
+        inverse = np.linalg.inv(np.hstack([submodel.transform, submodel.unseen]))
+        slopes[submodel.place, own] = inverse[: len(submodel.columns)]
+        shifted += list(np.nan_to_num(coefficients[own]) - submodel.offset * _constant(submodel))
+    return Reparametrisation(slopes @ shifted, slopes, np.zeros(slopes.shape))
+
+
+def _constant(submodel: Submodel) -> Floats:
+    """The coefficients that add 1 to every row, or zeros where the formula cannot do that."""
+    coordinates = submodel.project(1.0)
+    if not np.allclose((coordinates @ submodel.flat)[submodel.used.ravel()], 1, rtol=0, atol=1e-6):
+        return np.zeros(len(submodel.names))
+    constant = submodel.transform @ coordinates
+    return np.where(abs(constant - constant.round()) < 1e-9, constant.round(), constant)

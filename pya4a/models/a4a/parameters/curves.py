@@ -1,0 +1,151 @@
+"""The stock-recruit curves that `srmodel` may name: their arguments, units, bounds and starts."""
+
+import difflib
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.formula import Formula, parse
+from pya4a.formula.evaluator import Evaluator
+from pya4a.formula.syntax import Call, Group, Prefix
+from pya4a.population import curve_derivatives, curves
+from pya4a.population.curve_derivatives import LogRecruits
+from pya4a.wording import suggestion
+
+_ARGUMENTS = {
+    "bevholt": ("CV", "a", "b"),
+    "ricker": ("CV", "a", "b"),
+    "hockey": ("CV", "a", "b"),
+    "geomean": ("CV", "a"),
+    "bevholtSV": ("CV", "SPR0", "a", "b"),
+}
+CURVE_NAMES = tuple(_ARGUMENTS)
+# The power of the unit of numbers in each parameter.
+_UNIT_POWERS = {
+    "bevholt": (1, 1),
+    "ricker": (0, -1),
+    "hockey": (0, 1),
+    "geomean": (1, 0),
+    "bevholtSV": (0, 1),
+}
+_HOCKEY_ROUNDING = 0.0025
+# How far a curve's shape may go on the log scale. By then it is its limit, a line or a constant.
+_REACH = 12.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A curve for numbers that are divided by the catch's geometric mean."""
+
+    name: str
+    cv: float
+    spr0: float
+    formulas: dict[str, Formula]
+
+    @property
+    def variance(self) -> float:
+        return math.log1p(self.cv**2)
+
+    @property
+    def uses_ssb(self) -> bool:
+        return self.name != "geomean"
+
+    @property
+    def log_recruits(self) -> Callable[[Floats, Floats, Floats], LogRecruits]:
+        if self.name == "hockey":
+            return functools.partial(curve_derivatives.smooth_hockey, rounding=_HOCKEY_ROUNDING)
+        if self.name == "bevholtSV":
+            return functools.partial(curve_derivatives.beverton_holt_by_steepness, spr0=self.spr0)
+        if self.name == "bevholt":
+            return curve_derivatives.beverton_holt
+        return (
+            curve_derivatives.ricker if self.name == "ricker" else curve_derivatives.geometric_mean
+        )
+
+    def unit_power(self, parameter: str) -> int:
+        return _UNIT_POWERS[self.name]["ab".index(parameter)]
+
+    def bounds(self, parameter: str, typical_log_ssb: float) -> tuple[float, float] | None:
+        """Only the parameter that sets the shape is bounded."""
+        if parameter != ("a" if self.name == "bevholtSV" else "b"):
+            return None
+        middle = self.unit_power(parameter) * typical_log_ssb
+        return middle - _REACH, middle + _REACH
+
+    def good_constants(self, log_ssb: Floats, log_recruits: Floats) -> list[tuple[float, float]]:
+        """Over a grid of shapes, each (α, β) that fits these pairs better than its neighbours.
+
+        The best comes first, and those that are far worse are left out.
+        """
+        if not self.uses_ssb:
+            return [(float(log_recruits.mean()), 0.0)]
+        if self.name == "hockey":
+            betas = np.linspace(log_ssb.min(), log_ssb.max(), 80)
+        else:
+            betas = self.unit_power("b") * log_ssb.mean() + np.linspace(-4, 3, 15)
+        by_steepness = self.name == "bevholtSV"
+        shape = curve_derivatives.beverton_holt if by_steepness else self.log_recruits
+        misses = log_recruits - shape(np.zeros(1), betas[:, None], log_ssb).value
+        nlogl = misses.var(axis=1) * len(log_ssb) / (2 * self.variance)
+        beside = np.pad(nlogl, 1, constant_values=np.inf)
+        good = (nlogl <= np.minimum(beside[:-2], beside[2:])) & (nlogl < nlogl.min() + 3)
+        best, *others = np.argsort(nlogl)
+        chosen = [best, *(place for place in others if good[place])]
+        found = [(float(misses[place].mean()), float(betas[place])) for place in chosen]
+        return [self._by_steepness(*pair) for pair in found] if by_steepness else found
+
+    def with_parameters(self, logs: list[Floats], unit: float) -> curves.Recruitment:
+        """From (α, β) in the data's units. `unit` is the catch's geometric mean."""
+        a, b, sd = np.exp(logs[0]), np.exp(logs[-1]), math.sqrt(self.variance)
+        if self.name == "geomean":
+            return curves.Geomean(a, sd=sd)
+        if self.name == "hockey":
+            return curves.Hockey(2 * a, b, _HOCKEY_ROUNDING * unit**2, sd=sd)
+        if self.name == "bevholtSV":
+            a, b = b * (1 + 0.2 / a) / self.spr0, 0.2 * b / a
+        return (curves.Ricker if self.name == "ricker" else curves.BevHolt)(a, b, sd=sd)
+
+    def _by_steepness(self, log_a: float, log_b: float) -> tuple[float, float]:
+        a, b = np.exp([log_a, log_b])
+        virgin = max(a * self.spr0 - b, 0.1 * a * self.spr0)
+        return float(np.log(0.2 * virgin / b)), float(np.log(virgin))
+
+
+def find_curve(srmodel: Formula) -> Curve | None:
+    """The curve that `srmodel` names, or None where it is a plain formula."""
+    calls = [n for n in srmodel.right.walk() if isinstance(n, Call) and n.function in _ARGUMENTS]
+    if not calls:
+        top = srmodel.right
+        if isinstance(top, Call) and difflib.get_close_matches(
+            top.function, _ARGUMENTS, cutoff=0.7
+        ):
+            raise top.error(
+                f"Unknown curve '{top.function}'. {suggestion(top.function, _ARGUMENTS)}"
+            )
+        return None
+    call, whole = calls[0], srmodel.right
+    while isinstance(whole, Group):
+        whole = whole.inner
+    if call is not whole or len(calls) > 1:
+        raise calls[-1].error(
+            "A stock-recruit curve must be the whole formula. Covariates go inside it, "
+            "as in ~ricker(a=~temperature)."
+        )
+    _, given = call.bind(_ARGUMENTS[call.function])
+    constants = {"CV": 0.5, "SPR0": 1.0}
+    for name in constants.keys() & given.keys():
+        with np.errstate(all="ignore"):
+            constants[name] = Evaluator({}).number(given[name], name)
+        if not 1e-100 < constants[name] < 1e100:
+            raise given[name].error(f"{name} must be above zero.")
+    formulas = {name: parse("~1") for name in "ab" if name in _ARGUMENTS[call.function]}
+    for name in formulas.keys() & given.keys():
+        node = given[name]
+        if not isinstance(node, Prefix) or node.operator != "~":
+            raise node.error(f"'{name}' must be a formula, such as {name}=~1.")
+        formulas[name] = Formula(srmodel.text, None, node.operand)
+    return Curve(call.function, constants["CV"], constants["SPR0"], formulas)

@@ -1,0 +1,134 @@
+"""Each submodel's formula, and the ages and years that its design has rows for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError
+from pya4a.formula import Formula, parse
+from pya4a.formula.evaluator import SMOOTHS
+from pya4a.formula.syntax import Call
+from pya4a.models.a4a.data.arrays import CATCH, Data, Fleet
+from pya4a.models.a4a.parameters import defaults
+from pya4a.models.a4a.parameters.curves import Curve
+from pya4a.models.a4a.parameters.formulas import Formulas, fleet_label
+from pya4a.objects.quant import AGE, YEAR
+
+
+class SubmodelGrid(NamedTuple):
+    """`used` marks the rows that bear on the likelihood. `title` is `label` for an error."""
+
+    label: str
+    title: str
+    meaning: str
+    formula: Formula
+    ages: Sequence[int]
+    years: Sequence[int]
+    used: Flags
+    offset: float
+
+
+class SubmodelGrids:
+    def __init__(self, data: Data, formulas: Formulas) -> None:
+        self._data, self._given = data, dict(formulas.given)
+        catch, *indices = data.fleets
+        ages, years, centre = data.ages, data.catch_years, catch.centre
+        if formulas.curve:
+            self._given["srmodel"] = parse(defaults.RECRUITMENT)
+            self._given |= {f"srmodel.{name}": f for name, f in formulas.curve.formulas.items()}
+        if len(ages) == 1:
+            self._given["n1model"] = parse("~0")
+
+        fmodel = defaults.fishing_mortality(len(ages), len(data.fished_years))
+        n1model = defaults.gently_by_age(len(ages))
+        self.f = self._grid("fmodel", "fishing mortality", fmodel, ages, data.fished_years)
+        self.r = self._grid("srmodel", "recruitment", defaults.RECRUITMENT, ages[:1], years, centre)
+        self.n1 = self._grid(
+            "n1model", "the first year's numbers", n1model, ages[1:], years[:1], centre
+        )
+        self.q = {fleet.name: self._catchability(fleet, centre) for fleet in indices}
+        self.curve = self._curve(formulas.curve, centre) if formulas.curve else {}
+        self.v = {
+            fleet.name: self._sd(fleet) for fleet in data.fleets if fleet.name not in formulas.sd
+        }
+
+    def all(self) -> list[SubmodelGrid]:
+        return [self.f, self.r, self.n1, *self.q.values(), *self.curve.values(), *self.v.values()]
+
+    def _grid(
+        self,
+        label: str,
+        meaning: str,
+        default: str,
+        ages: Sequence[int],
+        years: Sequence[int],
+        offset: float = 0.0,
+        used: Flags | None = None,
+    ) -> SubmodelGrid:
+        title = label if label in self._given else f"{label} (the default)"
+        used = np.ones((len(ages), len(years)), bool) if used is None else used
+        formula = self._given.get(label) or parse(default)
+        return SubmodelGrid(label, title, meaning, formula, ages, years, used, offset)
+
+    def _catchability(self, fleet: Fleet, catch_centre: float) -> SubmodelGrid:
+        data, label = self._data, fleet_label("qmodel", fleet.name)
+        used = np.zeros(data.m.shape, bool)
+        used[fleet.block] = fleet.seen
+        # FLa4a lays a biomass index's smooths over all of the stock's ages.
+        whole = not fleet.by_age and label in self._given and _has_smooth(self._given[label])
+        rows = slice(None) if whole else fleet.block[AGE]
+        default = defaults.catchability(len(fleet.observed))
+        meaning, offset = f"the catchability of {fleet.name}", fleet.centre - catch_centre
+        return self._grid(label, meaning, default, data.ages[rows], data.years, offset, used[rows])
+
+    def _sd(self, fleet: Fleet) -> SubmodelGrid:
+        data, is_catch = self._data, fleet.kind == CATCH
+        ages = data.ages[fleet.block[AGE]] if fleet.by_age else data.ages[:1]
+        years = data.catch_years if is_catch else data.years
+        used = np.zeros((len(ages), len(years)), bool)
+        used[:, fleet.block[YEAR]] = fleet.seen
+        default = defaults.gently_by_age(len(ages)) if is_catch else defaults.CONSTANT
+        meaning = f"the sd of {'the catch' if is_catch else fleet.name}"
+        return self._grid(fleet_label("vmodel", fleet.name), meaning, default, ages, years, 0, used)
+
+    def _curve(self, curve: Curve, centre: float) -> dict[str, SubmodelGrid]:
+        data = self._data
+        used = np.zeros((1, len(data.years)), bool)
+        used[:, curve_years(data, curve)] = True
+        if data.ages[0] < 0 or used.sum() < len(curve.formulas):
+            raise DataError(
+                f"srmodel: with recruits at age {data.ages[0]} and {len(data.years)} years, "
+                "there are too few pairs of SSB and recruitment for a curve."
+            )
+        return {
+            name: self._grid(
+                f"srmodel.{name}",
+                f"{name} of the {curve.name} curve",
+                defaults.CONSTANT,
+                data.ages[:1],
+                data.years,
+                curve.unit_power(name) * centre,
+                used,
+            )
+            for name in curve.formulas
+        }
+
+
+def grid_rows(ages: Sequence[int], years: Sequence[int]) -> dict[str, Floats]:
+    """The variables of a design with a row for each age and year."""
+    return {
+        "age": np.array(ages, float).repeat(len(years)),
+        "year": np.array(years, float)[None].repeat(len(ages), axis=0).ravel(),
+    }
+
+
+def curve_years(data: Data, curve: Curve) -> slice:
+    """The years whose recruitment the curve bears on, as places."""
+    first = data.ages[0] if curve.uses_ssb else 1
+    return slice(first, len(data.years) - (data.extra_year and not data.last_recruits_observed))
+
+
+def _has_smooth(formula: Formula) -> bool:
+    return any(isinstance(node, Call) and node.function in SMOOTHS for node in formula.right.walk())

@@ -1,0 +1,1 @@
+"""Starting values, and the way to the optimum."""

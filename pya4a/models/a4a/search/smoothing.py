@@ -1,0 +1,76 @@
+"""The a4a model's penalties, the leverage of its observations, and its degrees of freedom."""
+
+from typing import cast
+
+import numpy as np
+
+from pya4a.arrays import Flags, Floats
+from pya4a.inference.objective import Point
+from pya4a.inference.smoothing import Block, covariance
+from pya4a.models.a4a.likelihood.derivatives import Hessian
+from pya4a.models.a4a.likelihood.predictions import Summed
+from pya4a.models.a4a.likelihood.terms import RECRUITMENT, Evaluation, FleetResiduals
+from pya4a.models.a4a.parameters.submodels import Submodels
+
+
+def penalty_blocks(submodels: Submodels) -> list[Block]:
+    return [
+        Block(submodel.place, submodel.transform[columns], matrices)
+        for submodel in submodels.all()
+        for columns, matrices in submodel.design.roughness
+    ]
+
+
+def variance_tilt(point: Point, inverse: Floats) -> Floats:
+    """The slope of ½ log|H| by an observation's log sd is minus its leverage."""
+    evaluation, tilt = cast(Evaluation, point), np.zeros(len(point.x))
+    log_n = evaluation.population.log_n_jacobian()
+    for fleet in evaluation.fleets.values():
+        if v := fleet.term.v:
+            rows, jacobian = _jacobian(fleet, evaluation, log_n)
+            spread = np.einsum("pc,pc->c", inverse[np.ix_(rows, rows)] @ jacobian, jacobian)
+            tilt[v.place] = -v.matrix @ (spread * fleet.precision.ravel())
+    return tilt
+
+
+def _jacobian(fleet: FleetResiduals, point: Evaluation, log_n: Floats) -> tuple[Flags, Floats]:
+    """The coordinates that a fleet's predictions depend on, and their derivatives by those."""
+    if isinstance(fleet.prediction, Summed):
+        return np.ones(len(point.x), bool), fleet.prediction.jacobian
+    cells, f = fleet.prediction.cells, point.population.cohorts.f
+    own = log_n[:, *cells.block].copy()
+    own[f.place] += f.columns[:, *cells.block] * cells.slope
+    rows, jacobian = np.arange(len(point.x)) < len(own), own.reshape(len(own), -1)
+    if cells.q:
+        rows[cells.q.place], jacobian = True, np.concatenate([jacobian, cells.q.matrix])
+    return rows, jacobian
+
+
+def curve_information(point: Evaluation) -> Floats:
+    """The stock-recruit term's part of the Fisher information."""
+    hessian = Hessian(point.population, len(point.x), exact=False)
+    if curve := point.terms.get(RECRUITMENT):
+        curve.add_hessian(hessian)
+    return hessian.direct
+
+
+def freedom(information: Floats, penalty: Floats, free: Flags) -> Floats:
+    """I − H⁻¹P, whose trace is the effective number of parameters. `information` holds P."""
+    inverse = covariance(information, free)
+    return (
+        np.full(penalty.shape, np.nan)
+        if inverse is None
+        else np.diag(free * 1.0) - inverse @ penalty
+    )
+
+
+def freedom_by_term(submodels: Submodels, matrix: Floats) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for submodel in submodels.in_user_order():
+        transform, place = submodel.transform, submodel.place
+        shares = np.einsum("cp,pc->c", transform @ matrix[place, place], np.linalg.pinv(transform))
+        terms = (*submodel.design.terms, *submodel.names[len(submodel.design.terms) :])
+        for term, share in zip(terms, shares, strict=True):
+            name = f"{submodel.label}:{term}"
+            found[name] = found.get(name, 0.0) + float(share)
+    return found

@@ -1,0 +1,55 @@
+"""An optimum in a form that outlives the optimiser's coordinates.
+
+The coordinates depend on the bases and their scaling, which may differ between machines and
+releases. So each submodel's predictor is kept too, in the data's units.
+"""
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.assessment.records import Record
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.smoothing import Penalised, Smoothed, Weights
+from pya4a.models.a4a.likelihood.terms import Likelihood
+from pya4a.models.a4a.search.smoothing import penalty_blocks
+from pya4a.models.a4a.search.stages import smoothed
+
+
+def record_of(likelihood: Likelihood, optimum: Optimum) -> Record:
+    record: Record = {"predictors": _predictors(likelihood, optimum.x)}
+    if isinstance(optimum, Smoothed):
+        weights = optimum.weights
+        record |= {"log_weights": weights.logs, "tilt": weights.tilt, "settled": weights.settled}
+    return record
+
+
+def optimum_from(likelihood: Likelihood, record: Record) -> Optimum:
+    x, saved = record["coordinates"], record["predictors"]
+    same = len(x) == len(likelihood.lower) and np.allclose(
+        _predictors(likelihood, x), saved, 0, 1e-11
+    )
+    x = x if same else _projected(likelihood, saved)
+    if "log_weights" not in record:
+        return Optimum.at(likelihood, likelihood.at(x))
+    if not same:
+        return smoothed(likelihood, x, record["log_weights"])
+    weights = Weights(record["log_weights"], record["tilt"], record["settled"])
+    objective = Penalised(likelihood, penalty_blocks(likelihood.submodels), weights)
+    return objective.optimum(objective.at(x))
+
+
+def _predictors(likelihood: Likelihood, x: Floats) -> Floats:
+    """Every submodel's used rows in turn, in the order of their labels."""
+    ordered = sorted(likelihood.submodels.all(), key=lambda submodel: submodel.label)
+    return np.concatenate([(s.predictor(x) + s.offset)[s.used] for s in ordered])
+
+
+def _projected(likelihood: Likelihood, saved: Floats) -> Floats:
+    x, taken = np.zeros(len(likelihood.lower)), 0
+    for submodel in sorted(likelihood.submodels.all(), key=lambda submodel: submodel.label):
+        target, count = np.zeros(submodel.used.shape), int(submodel.used.sum())
+        target[submodel.used] = saved[taken : taken + count] - submodel.offset
+        x[submodel.place], taken = submodel.project(target), taken + count
+    for bound in (likelihood.lower, likelihood.upper):
+        x = np.where(abs(x - bound) < 1e-8, bound, x)
+    return x

@@ -1,0 +1,152 @@
+"""The a4a model at many draws of its coordinates at once. Grids are (age, year, draw)."""
+
+import copy
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.assessment.observations import on_grids
+from pya4a.assessment.simulator import Simulator
+from pya4a.inference.objective import Objective
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.smoothing import Penalised
+from pya4a.models.a4a.data.arrays import CATCH
+from pya4a.models.a4a.data.biology import BIOLOGY
+from pya4a.models.a4a.likelihood.terms import FleetTerm, Likelihood
+from pya4a.models.a4a.parameters.coefficients import coefficients_at
+from pya4a.models.a4a.parameters.submodels import Submodel
+from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import RECRUITS, Dynamics
+from pya4a.objects.estimates import with_estimates
+from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
+from pya4a.objects.seasons import annual
+from pya4a.population.curves import Recruitment
+from pya4a.population.mortality import baranov_catch, numbers_at_age
+
+_LARGEST_LOG = 200.0  # Draws of a curve that the data leave open would overflow.
+
+
+class _State(NamedTuple):
+    f: Floats
+    numbers: Floats
+    catch: Floats
+
+
+def _predictor(submodel: Submodel, x: Floats) -> Floats:
+    """In the data's units."""
+    flat = submodel.flat.T @ x[submodel.place] + submodel.offset
+    return flat.reshape(*submodel.used.shape, x.shape[1])
+
+
+class A4aSimulator(Simulator):
+    def __init__(
+        self,
+        objective: Objective,
+        likelihood: Likelihood,
+        optimum: Optimum,
+        stock: Stock,
+        indices: Mapping[str, Index],
+    ) -> None:
+        super().__init__(objective, optimum)
+        self.likelihood, self.given_stock, self.given_indices = likelihood, stock, indices
+        self.prepared, self.submodels = likelihood.data, likelihood.submodels
+
+    def posterior(self) -> tuple[Objective, Floats]:
+        """Sampling does what the tilt of a smoothed fit stands in for."""
+        objective = copy.copy(self.objective)
+        if isinstance(objective, Penalised):
+            objective.tilt = 0 * objective.tilt
+        return objective, self.centre
+
+    def _state(self, x: Floats) -> _State:
+        f, recruits, first = (np.exp(_predictor(each, x)) for each in self.submodels.all()[:3])
+        f[:, self.prepared.closed] = 0
+        m = self.prepared.m[..., None]
+        numbers = numbers_at_age(recruits[0], first[:, 0], f + m, self.prepared.plusgroup)
+        return _State(f, numbers, baranov_catch(numbers, f, m))
+
+    def parameters(self, x: Floats) -> Floats:
+        at_optimum = coefficients_at(self.submodels, self.centre)
+        return at_optimum.values[:, None] + at_optimum.jacobian.T @ (x - self.centre[:, None])
+
+    def trajectories(self, x: Floats) -> dict[str, Floats]:
+        data, (f, numbers, catch) = self.prepared, self._state(x)
+        fished = slice(0, len(data.catch_years))
+        spawners = numbers * np.exp(-f * data.harvest_spwn[..., None])
+        return {
+            "ssb": np.einsum("ayd,ay->yd", spawners, data.spawning_wt),
+            "fbar": f[data.fbar_rows, fished].mean(axis=AGE),
+            "recruitment": numbers[0],
+            "catch": np.einsum("ayd,ay->yd", catch[:, fished], data.catch_wt),
+            "biomass": np.einsum("ayd,ay->yd", numbers, data.stock_wt),
+        }
+
+    def expected(self, x: Floats) -> tuple[Floats, Floats]:
+        state = self._state(x)
+        parts = [self._expected(term, state, x) for term in self.likelihood.fleets]
+        fitted, sd = map(np.concatenate, zip(*parts, strict=True))
+        return fitted, sd
+
+    def _expected(self, term: FleetTerm, state: _State, x: Floats) -> tuple[Floats, Floats]:
+        fleet = term.fleet
+        fitted = state.catch[fleet.block]
+        if fleet.kind != CATCH:
+            q = self.submodels.q[fleet.name]
+            logs = _predictor(q, x)[q.block_of(fleet)] - fleet.timing * state.f[fleet.block]
+            fitted = state.numbers[fleet.block] * np.exp(logs + term.fixed[..., None])
+            fitted = fitted if fleet.by_age else fitted.sum(axis=AGE, keepdims=True)
+        log_sd = np.broadcast_to(term.log_sd[..., None], fitted.shape)
+        if v := self.submodels.v.get(fleet.name):
+            log_sd = _predictor(v, x)[v.block_of(fleet)]
+        return fitted[fleet.seen], np.exp(log_sd[fleet.seen])
+
+    def curve(self, x: Floats) -> Recruitment | None:
+        """Parameters that vary by year are taken at their mean over the years of the curve."""
+        if (term := self.likelihood.curve) is None:
+            return None
+        logs = [_predictor(each, x)[each.used].mean(axis=0) for each in term.submodels.values()]
+        logs = [each.clip(-_LARGEST_LOG, _LARGEST_LOG) for each in logs]
+        return term.curve.with_parameters(logs, math.exp(self.prepared.fleets[0].centre))
+
+    def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
+        stock = self.prepared.stock
+        f, numbers, catch = (grid[:, : len(stock.years)] for grid in self._state(x))
+        if observed is None:
+            return with_estimates(stock, numbers, f, catch)
+        seen = self._laid(observed)[CATCH].select(YEAR, stock.years)
+        return with_estimates(stock, numbers, f, seen.values, as_data=True)
+
+    def dynamics(self, x: Floats) -> Dynamics:
+        data, next_year = self.prepared, {}
+        if data.extra_year:
+            next_year = {slot: getattr(data, slot)[:, -1:] for slot in BIOLOGY}
+            next_year[RECRUITS] = np.exp(_predictor(self.submodels.r, x)[0, -1])
+        return Dynamics(
+            years=data.catch_years,
+            next_year=next_year,
+            next_recruits_surveyed=data.extra_year and data.last_recruits_observed,
+        ).with_curve(self.curve(x))
+
+    def data(self, observed: Floats) -> dict[str, object]:
+        laid, stock = self._laid(observed), self.given_stock
+        stock = annual(stock) if len(stock.slots.labels(SEASON)) > 1 else stock
+        indices = {
+            name: index.with_slots({"index": index.slots.main.holding(laid[name])})
+            for name, index in self.given_indices.items()
+        }
+        catch = stock.slots.main.holding(laid[CATCH])
+        return {"stock": stock.with_slots({"catch_n": catch}), "indices": indices}
+
+    def _laid(self, observed: Floats) -> dict[str, Quant]:
+        """Each fleet's rows on its grid, and missing where it has no observation."""
+        data, laid = self.prepared, {}
+        grids = on_grids([fleet.seen for fleet in data.fleets], observed)
+        for fleet, grid in zip(data.fleets, grids, strict=True):
+            if fleet.kind == CATCH:
+                grid[:, data.closed[fleet.block[YEAR]]] = 0
+            ages = data.ages[fleet.block[AGE]][: len(grid)]
+            laid[fleet.name] = Quant.on_grid(grid, ages, data.years[fleet.block[YEAR]])
+        return laid

@@ -1,0 +1,1 @@
+"""The user's settings and fleets, and the checked arrays that are made from them."""

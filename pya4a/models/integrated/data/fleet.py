@@ -1,0 +1,174 @@
+"""A fleet or a survey: its data, and how they are modelled."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arguments import is_number
+from pya4a.assessment.copies import copied
+from pya4a.errors import DataError
+from pya4a.inference.priors import Prior
+from pya4a.objects.coerce import Table, by_year, labelled_quant
+from pya4a.objects.quant import AGE, UNIT, YEAR
+from pya4a.wording import listing, suggestion
+
+_SERIES = ("catch", "index")
+_BY_YEAR = ("index_se", "index_weight", "timing")
+_CHOICES = {"index_kind": ("biomass", "numbers"), "composition": ("logistic", "lognormal")}
+_POSITIVE = ("catch_sd", "composition_weight", "composition_sd")
+_NOT_NEGATIVE = ("curvature", "dome", "smoothing", "minimum_proportion", "minus", "plus")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fleet:
+    """Any of a total catch, an index and compositions, seen through one selectivity.
+
+    Args:
+        name: Also that of its index.
+        catch: The catch in weight, as a Series by year. Years that it lacks had none.
+        catch_sd: The sd of its log.
+        catch_wt: The weights at age of its catch and index, if not the model's.
+        index: A Series by year, of `index_kind` "biomass" or "numbers".
+        timing: When the index is taken, as a fraction of the year.
+        index_weight: The sd of an observation's log is the model's over this. Zero omits it.
+        index_se: Or else it is this, with `additional_sd`, a number or a Prior, in quadrature.
+        log_q: A Prior on the log catchability.
+        ages, lengths: Compositions, as a DataFrame with a row a year and a column for each age,
+            or for the lower edge of each length class. Counts and proportions serve alike.
+        composition: Their likelihood: the multivariate "logistic", or the adjusted "lognormal".
+        composition_weight: Multiplies that negative log-likelihood.
+        composition_sd: Fixes its sd, which is otherwise at its conditional estimate.
+        minus, plus: Pool the classes up to the one, and from the other.
+        minimum_proportion: A logistic class at or under this is pooled into the next.
+        selectivity: "~logistic(3, 1)", a formula for its log in `age` or `length` and `year`,
+            fixed values by age, or the name of the fleet whose selectivity it has.
+        selected_ages: The youngest and the oldest age that it takes at all.
+        knots: The formula gives the selectivity at these ages or lengths. It is straight between
+            them, and flat beyond.
+        curvature, dome: Weights of the penalties on a formula's second differences and its drops.
+        smoothing: The weight of the penalty on the second differences at the knots.
+    """
+
+    name: str
+    _: KW_ONLY
+    catch: pd.Series | None = None
+    catch_sd: float = 0.05
+    catch_wt: Table = None
+    index: pd.Series | None = None
+    index_kind: str = "biomass"
+    timing: float | pd.Series = 0.5
+    index_weight: float | pd.Series = 1.0
+    index_se: float | pd.Series | None = None
+    additional_sd: float | Prior = 0.0
+    log_q: Prior | None = None
+    ages: pd.DataFrame | None = None
+    lengths: pd.DataFrame | None = None
+    composition: str = "logistic"
+    composition_weight: float = 1.0
+    composition_sd: float | None = None
+    minus: float | None = None
+    plus: float | None = None
+    minimum_proportion: float = 0.0
+    selectivity: str | Table = "~logistic()"
+    selected_ages: Sequence[float] | None = None
+    knots: Sequence[float] | None = None
+    curvature: float = 0.0
+    dome: float = 0.0
+    smoothing: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise DataError(f"A fleet needs a name, not {self.name!r}.")
+        self._check_settings()
+        own = self.__dict__  # copies, so that the caller's later changes do not reach the fleet
+        own.update(copied(own))
+        for field in (*_SERIES, *_BY_YEAR):
+            if own[field] is not None and (field in _SERIES or not is_number(own[field])):
+                own[field] = by_year(own[field], f"The {field} of {self.name}")
+        for field in ("ages", "lengths"):
+            if own[field] is not None:
+                own[field] = _compositions(own[field], f"The {field} of {self.name}")
+        for field in ("knots", "selected_ages"):
+            if own[field] is not None:
+                own[field] = _rising(own[field], f"The {field} of {self.name}")
+
+    def _check_settings(self) -> None:
+        for field, choices in _CHOICES.items():
+            if getattr(self, field) not in choices:
+                raise DataError(f"The {field} of {self.name} must be one of {listing(choices)}.")
+        for field in (*_POSITIVE, *_NOT_NEGATIVE):
+            value, may_be_zero = getattr(self, field), field in _NOT_NEGATIVE
+            if value is None and field in ("composition_sd", "minus", "plus"):
+                continue
+            if not is_number(value) or value < 0 or (value == 0 and not may_be_zero):
+                least = "zero or more" if may_be_zero else "above zero"
+                raise DataError(
+                    f"The {field} of {self.name} must be a number {least}, not {value!r}."
+                )
+        if self.log_q is not None and not isinstance(self.log_q, Prior):
+            raise DataError(f"The log_q of {self.name} must be a Prior.")
+        if self.index_se is None and not (is_number(self.additional_sd) and not self.additional_sd):
+            raise DataError(f"The additional_sd of {self.name} needs index_se, which may be zero.")
+        if self.minus is not None and self.plus is not None and self.minus >= self.plus:
+            raise DataError(f"The minus group of {self.name} must be under its plus group.")
+        if self.ages is not None and self.lengths is not None:
+            raise DataError(
+                f"{self.name} has both ages and lengths. Give one of them to another fleet, "
+                f"with selectivity={self.name!r}."
+            )
+
+    @property
+    def compositions(self) -> pd.DataFrame | None:
+        """The table of `ages` or of `lengths`, whichever the fleet has."""
+        return self.lengths if self.ages is None else self.ages
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other data or settings."""
+        known = [field.name for field in dataclasses.fields(self)]
+        for name in changes.keys() - set(known):
+            raise DataError(f"A fleet has no setting '{name}'. {suggestion(name, known)}")
+        return dataclasses.replace(self, **changes)
+
+    def __repr__(self) -> str:
+        held = [
+            field for field in (*_SERIES, "ages", "lengths") if getattr(self, field) is not None
+        ]
+        return f"<Fleet {self.name}: {', '.join(held) or 'no data'}>"
+
+
+def fleet_list(given: Fleet | Sequence[Fleet]) -> list[Fleet]:
+    fleets = list(given) if isinstance(given, Sequence) else [given]
+    if not fleets or not all(isinstance(each, Fleet) for each in fleets):
+        raise DataError("fleets must be a list of Fleet.")
+    return fleets
+
+
+def _compositions(table: Table, title: str) -> pd.DataFrame:
+    quant = labelled_quant(table, title)
+    classes, years = quant.labels[AGE], quant.labels[YEAR]
+    if (
+        max(quant.values.shape[UNIT:]) > 1
+        or len(classes) < 2
+        or any(isinstance(each, str) for each in (*classes, *years))
+    ):
+        raise DataError(
+            f"{title} must be a table of years by two or more classes, labelled by numbers."
+        )
+    frame = pd.DataFrame(quant.grid.T, pd.Index(years, name="year"), list(classes), copy=True)
+    if (bad := ((frame < 0) | np.isinf(frame)).any(axis=1)).any():
+        raise DataError(f"{title} are negative or infinite in {listing(frame.index[bad])}.")
+    return frame
+
+
+def _rising(numbers: Iterable[float], title: str) -> tuple[float, ...]:
+    try:
+        found = tuple(float(each) for each in numbers)
+    except (TypeError, ValueError):
+        found = ()
+    if len(found) < 2 or not (np.diff(found) >= 0).all() or not np.isfinite(found).all():
+        raise DataError(f"{title} must be two or more numbers, in rising order.")
+    return found

@@ -1,0 +1,100 @@
+"""The fleets that a stock with catch at age, and its indices, make."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pya4a.errors import DataError, warn
+from pya4a.models.integrated.data.fleet import Fleet
+from pya4a.objects import Index, Stock
+from pya4a.objects.closures import closed_years, stated_catch
+from pya4a.objects.composite import whole_numbers
+from pya4a.objects.index import without_missing_code
+from pya4a.objects.quant import UNIT, Quant
+from pya4a.wording import spans
+
+_MOST_NODES, _FEWEST_AGES = 5, 4
+_CURVATURE = 12.5  # iSCAM's usual weight, which is an sd of 0.2
+
+
+def fleets_of(stock: Stock, indices: Mapping[str, Index]) -> list[Fleet]:
+    """One fishery with the total catch and its ages, and a fleet for each index."""
+    if any(max(each.slots.main.values.shape[UNIT:]) > 1 for each in (stock, *indices.values())):
+        raise DataError("The integrated model takes one iteration, unit, season and area.")
+    numbers, ages = _frame(stock.slots.main), whole_numbers(stock.ages, "ages")
+    total = (numbers * _frame(stock.slots["catch_wt"])).sum(axis=1, min_count=1)
+    stated = pd.Series(stated_catch(stock), total.index)
+    if (unsampled := ~(total > 0) & (stated > 0)).any():
+        warn(f"There is no catch at age in {spans(total.index[unsampled])}, so its total is used.")
+        total = total.mask(unsampled, stated)
+    total = total.mask(closed_years(stock), 0)
+    fishery = Fleet(
+        "fishery", catch=total, ages=numbers, selectivity=_smooth(len(ages)), curvature=_CURVATURE
+    )
+    return [fishery, *(_index_fleet(name, index, stock) for name, index in indices.items())]
+
+
+def _frame(quant: Quant) -> pd.DataFrame:
+    return pd.DataFrame(quant.grid.T, pd.Index(quant.labels[1], name="year"), list(quant.labels[0]))
+
+
+def _smooth(ages: int) -> str:
+    if ages > 3:
+        return f'~s(age, k={min(ages, _MOST_NODES)}, bs="cr")'
+    return "~factor(age)" if ages > 1 else "~1"
+
+
+def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
+    """Its selectivity is estimated from its partial catches, or is given, or else is flat."""
+    young, old = (
+        usual if (own := index.slots.limit(end)) is None else own
+        for end, usual in (("min", stock.ages[0]), ("max", stock.ages[-1]))
+    )
+    tables = {slot: _frame(quant) for slot, quant in index.slots.items() if not quant.empty}
+    observed, code = without_missing_code(index.slots.main)
+    if code is not None:
+        warn(f"The index {name} has the code {code}, treated as missing.")
+    tables["index"] = _frame(observed)
+    partial = tables["index"] if index.slots.main.by_age else tables.get("catch_n")
+    settings: dict[str, Any] = {
+        "selectivity": stock.mat.mean("year") if index.kind == "ssb" else 1.0
+    }
+    if partial is not None and old != young:
+        settings = {
+            "ages": partial.loc[:, young:old],
+            "selectivity": _smooth(int(old) - int(young) + 1),
+            "curvature": _CURVATURE,
+        }
+        if int(old) - int(young) < _FEWEST_AGES - 1:
+            settings["composition_sd"] = _scatter(settings["ages"])
+    elif "sel_pattern" in tables:
+        settings = {"selectivity": _over_all_years(tables["sel_pattern"], stock).fillna(0)}
+    if "catch_wt" in tables and index.kind != "numbers":
+        own = _over_all_years(tables["catch_wt"], stock)
+        settings["catch_wt"] = own.fillna(_frame(stock.slots["stock_wt"]))
+    elif index.kind != "numbers":
+        settings["catch_wt"] = stock.stock_wt
+    return Fleet(
+        name,
+        index=tables["index"].sum(axis=1, min_count=1),
+        index_kind="numbers" if index.kind == "numbers" else "biomass",
+        timing=(index.startf + index.endf) / 2,
+        selected_ages=(int(young), int(old)),
+        **settings,
+    )
+
+
+def _scatter(counts: pd.DataFrame) -> float:
+    """The sd of the centred log proportions about their means over the years.
+
+    Recruitment alone can fit a few ages exactly, so that their own estimate of it collapses.
+    """
+    logs = np.log(counts[(counts > 0).all(axis=1)])
+    spread = logs.sub(logs.mean(axis=1), axis=0).var().sum() / (counts.shape[1] - 1)
+    return float(np.sqrt(spread)) or 1.0
+
+
+def _over_all_years(table: pd.DataFrame, stock: Stock) -> pd.DataFrame:
+    return table.reindex(index=stock.years, columns=stock.ages).ffill().bfill().rename_axis("year")

@@ -1,0 +1,145 @@
+"""A fleet's data as arrays over the model's years. A flag marks what was observed."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pya4a.arrays import Flags, Floats, Integers
+from pya4a.errors import DataError
+from pya4a.models.integrated.data.biology import Biology
+from pya4a.models.integrated.data.fleet import Fleet
+from pya4a.wording import counted, spans
+
+
+class IndexArrays(NamedTuple):
+    """`spread` multiplies the model's sd, and `se` stands beside it."""
+
+    seen: Flags
+    observed: Floats
+    timing: Floats
+    spread: Floats
+    se: Floats
+
+
+class CompositionArrays(NamedTuple):
+    """`pooling` is (year, the model's class, bin). `labels` name the bins."""
+
+    seen: Flags
+    observed: Floats
+    pooling: Floats
+    labels: Floats
+
+
+def _on_years(
+    values: pd.Series | pd.DataFrame | float,
+    title: str,
+    years: list[int],
+    notes: list[str] | None = None,
+) -> Floats:
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return np.full(len(years), values, float)
+    outside = values.dropna(how="all").index.difference(years)
+    if notes is not None and len(outside):
+        notes.append(f"{title} is left out in {spans(outside)}, outside the years of the model.")
+    return values.reindex(years).to_numpy(float, copy=True)
+
+
+def _refuse(bad: Flags, fault: str, years: list[int]) -> None:
+    if bad.any():
+        raise DataError(f"{fault} in {spans(np.array(years)[bad].tolist())}.")
+
+
+def catch_of(fleet: Fleet, years: list[int], notes: list[str]) -> Floats:
+    if fleet.catch is None:
+        return np.zeros(len(years))
+    title = f"The catch of {fleet.name}"
+    catch: Floats = _on_years(fleet.catch, title, years, notes)
+    _refuse((catch < 0) | np.isinf(catch), f"{title} is negative or infinite", years)
+    known = np.flatnonzero(~np.isnan(catch))
+    within = (
+        (np.arange(len(years)) > known[0]) & (np.arange(len(years)) < known[-1])
+        if known.size
+        else False
+    )
+    _refuse(
+        np.isnan(catch) & within, f"{title} needs a number, zero for none, but is missing", years
+    )
+    return np.nan_to_num(catch)
+
+
+def index_of(fleet: Fleet, years: list[int], notes: list[str]) -> IndexArrays | None:
+    if fleet.index is None:
+        return None
+    title = f"The index {fleet.name}"
+    values = _on_years(fleet.index, title, years, notes)
+    weight, timing = (_on_years(each, title, years) for each in (fleet.index_weight, fleet.timing))
+    se = _on_years(0.0 if fleet.index_se is None else fleet.index_se, title, years)
+    _refuse((values < 0) | np.isinf(values), f"{title} is negative or infinite", years)
+    if zeros := int((values == 0).sum()):
+        notes.append(f"{title} has {counted(zeros, 'zero')}, treated as missing.")
+    seen = (values > 0) & (weight != 0)
+    if not seen.any():
+        raise DataError(f"{title} has no observation above zero in {spans(years)}.")
+    usable = np.isfinite(weight) & (weight > 0)
+    _refuse(seen & ~usable, f"{title} has a weight that is missing, negative or infinite", years)
+    _refuse(seen & ~((timing >= 0) & (timing <= 1)), f"{title} needs a timing from 0 to 1", years)
+    if fleet.index_se is not None:
+        usable = np.isfinite(se) & (se > 0 if fleet.additional_sd == 0 else se >= 0)
+        _refuse(seen & ~usable, f"{title} needs an se above zero", years)
+    timing = np.where((timing >= 0) & (timing <= 1), timing, timing[seen].mean())
+    spread = 1 / np.where(seen, weight, 1)
+    return IndexArrays(seen, np.where(seen, values, 1), timing, spread, np.where(seen, se, 1))
+
+
+def _clipped(classes: ArrayLike, low: float | None, high: float | None) -> Floats:
+    """NumPy 2.0 refuses to clip with neither bound."""
+    return np.asarray(classes) if low is None and high is None else np.clip(classes, low, high)
+
+
+def compositions_of(
+    fleet: Fleet, biology: Biology, edges: Floats, notes: list[str]
+) -> CompositionArrays | None:
+    """`edges` are the lower ones of the model's length classes."""
+    if (table := fleet.compositions) is None:
+        return None
+    title = f"The composition of {fleet.name}"
+    labels = table.columns.to_numpy(float)
+    counts = np.nan_to_num(_on_years(table, title, biology.years, notes))
+    if fleet.ages is None:
+        column = (np.searchsorted(labels, edges + 1e-9) - 1).clip(0)
+    elif not set(labels) <= set(biology.ages):
+        raise DataError(
+            f"{title} has the ages {spans(labels)}, and the model {spans(biology.ages)}."
+        )
+    else:  # ages beyond the table are left out, unless a minus or plus group takes them in
+        low, high = (
+            end if group is not None else None
+            for group, end in ((fleet.minus, labels[0]), (fleet.plus, labels[-1]))
+        )
+        column = table.columns.get_indexer(_clipped(biology.ages, low, high))
+    pooled = _clipped(labels, fleet.minus, fleet.plus)
+    if not set(pooled) <= set(labels):
+        raise DataError(f"The minus and plus groups of {fleet.name} must be among its classes.")
+    kept, group = np.unique(pooled, return_inverse=True)
+    counts = counts @ np.eye(len(kept))[group]
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+    bins = np.broadcast_to(np.arange(len(kept)), shares.shape)
+    if fleet.composition == "logistic":
+        bins = _into_the_next(shares > fleet.minimum_proportion)
+    merging = np.eye(len(kept))[bins]  # (year, group, bin)
+    observed = np.einsum("yg,ygb->yb", shares, merging)
+    seen = observed > 0
+    seen &= seen.sum(axis=1, keepdims=True) > (fleet.composition == "logistic")
+    if not seen.any():
+        raise DataError(f"{title} has no year with fish in two classes or more.")
+    pooling = merging[:, group[column]] * (column >= 0)[:, None]
+    return CompositionArrays(seen, np.where(seen, observed, 1), pooling, kept)
+
+
+def _into_the_next(enough: Flags) -> Integers:
+    """(year, class): the next class that has enough fish, or after the last such, that one."""
+    places = np.arange(enough.shape[1])
+    last = np.where(enough, places, 0).max(axis=1, keepdims=True)
+    return np.minimum.accumulate(np.where(enough, places, last)[:, ::-1], axis=1)[:, ::-1]

@@ -1,0 +1,1 @@
+"""The labelled result of a fit, and its description."""

@@ -1,0 +1,186 @@
+"""The result of one fit of the integrated model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.summary import Description
+from pya4a.inference.autodiff import Arrays
+from pya4a.inference.estimates import Trajectory
+from pya4a.models.integrated.data.settings import OTHER_COMPONENTS, IntegratedSettings
+from pya4a.models.integrated.fit.description import described, implausible_estimates
+from pya4a.models.integrated.likelihood.objective import QUANTITIES, Likelihood
+from pya4a.models.integrated.likelihood.terms import summaries
+from pya4a.models.integrated.simulation.simulator import IntegratedSimulator
+from pya4a.objects import Stock
+from pya4a.objects.quant import ALL_AGES, Label, Quant, as_label
+from pya4a.population.curves import Recruitment
+
+
+class IntegratedFit(Fit):
+    """A fitted integrated model. `nlogl` takes in its priors and penalties."""
+
+    model: IntegratedSettings[IntegratedFit]
+    headlines = {"ssb": "SSB", "fbar": "Fbar", "recruitment": "Recruitment"}  # noqa: RUF012
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return cast(Likelihood, self.model.objective)
+
+    @property
+    def simulator(self) -> IntegratedSimulator:
+        return IntegratedSimulator(self._likelihood, self.optimum)
+
+    @cached_property
+    def _results(self) -> Arrays:
+        return self._likelihood.results(self.optimum.x)
+
+    @cached_property
+    def _slopes(self) -> dict[str, Floats]:
+        return self._likelihood.traced.slopes(summaries, self.optimum.x)
+
+    @cached_property
+    def conditional_aic(self) -> float:
+        """Priors, penalties and the stock-recruit term are not data, and cost freedom."""
+        optimum, of_data = (
+            self.optimum,
+            sum(float(term.value) for term in self._results["sources"].values()),
+        )
+        root = self._covariance_root(np.eye(len(optimum.x)))
+        return 2 * of_data + 2 * float(
+            np.vdot(root @ self._likelihood.data_hessian(optimum.x), root)
+        )
+
+    def _components(self) -> dict[str, float]:
+        found: dict[str, float] = {}
+        for source in self.simulator.sources:
+            name = "catch" if source.term == "catch" else source.source.name
+            found[name] = found.get(name, 0.0) + float(self._results["sources"][source.key].value)
+        others = self._results["others"]
+        return found | {name: float(others[name]) for name in OTHER_COMPONENTS if others[name] != 0}
+
+    def trajectories(self) -> dict[str, Trajectory]:
+        years, found = self._likelihood.biology.years, {}
+        for name in QUANTITIES:
+            estimate = self._results[name][: len(years)]
+            found[name] = Trajectory(
+                years,
+                estimate,
+                self._slopes[name][:, : len(years)] / np.where(estimate > 0, estimate, 1),
+            )
+        return found
+
+    def implausible_estimates(self) -> list[str]:
+        return implausible_estimates(self._likelihood, self._results)
+
+    def predictions(self) -> dict[str, Floats]:
+        terms, sources = self._results["sources"], self.simulator.sources
+        return {
+            column: np.concatenate([each.rows(getattr(terms[each.key], name)) for each in sources])
+            for column, name in (("fitted", "fitted"), ("sd", "sd"), ("deviance", "residual"))
+        }
+
+    def describe(self) -> Description:
+        return described(self._likelihood, self.b0, self.params, self.bse)
+
+    @property
+    def units(self) -> dict[str, str]:
+        catch, stock = self._likelihood.biology.catch_units, self._likelihood.biology.frame
+        units = {
+            "ssb": stock.ssb.units,
+            "biomass": stock.ssb.units,
+            "catch": catch,
+            "fbar": "per year",
+        }
+        by_kind = {"catch": catch, "index": "", "composition": "proportion"}
+        sources = {
+            f"source:{each.source.name}": by_kind[each.term] for each in self.simulator.sources
+        }
+        return units | sources | {"recruitment": stock.slots.main.units}
+
+    # Estimates.
+
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock with the estimates, and with the fleets' catches as one."""
+        with np.errstate(all="ignore"):
+            return self._with_verdict(self.simulator.stock(self.optimum.x[:, None]), self.simulator)
+
+    harvest = property(lambda self: self.stock.harvest, doc="Fishing mortality, by all fleets.")
+    stock_n = property(lambda self: self.stock.stock_n)
+    catch_n = property(lambda self: self.stock.catch_n)
+    ssb = property(lambda self: self.stock.ssb)
+    fbar = property(lambda self: self.stock.fbar)
+    recruitment = property(lambda self: self.stock.recruitment)
+
+    @property
+    def curve(self) -> Recruitment:
+        """The stock-recruit curve, which is the mean recruitment."""
+        return self.simulator.curve(self.optimum.x[:, None]).squeezed()
+
+    @property
+    def b0(self) -> float:
+        """The unfished SSB, with the first year's biology."""
+        return float(self._results["b0"])
+
+    @property
+    def q(self) -> pd.Series:
+        """Each index's catchability, where its selectivity is 1."""
+        fleets = self._likelihood.fleets
+        return pd.Series(
+            {
+                fleets[place].name: float(np.exp(each))
+                for place, each in self._results["log_q"].items()
+            },
+            name="q",
+        )
+
+    def _labelled(
+        self, name: str, values: Floats, labels: Sequence[Label] = ALL_AGES
+    ) -> xr.DataArray:
+        years = self._likelihood.biology.years
+        return Quant.on_grid(values[: len(years)].T, labels, years, "").to_xarray(name)
+
+    @property
+    def selectivity(self) -> dict[str, xr.DataArray]:
+        """Each fleet's, by age and year, with a mean of 1 over the ages."""
+        pairs = zip(self._likelihood.fleets, self._results["selectivity"], strict=True)
+        return {
+            fleet.name: self._labelled("selectivity", each, self._likelihood.biology.ages)
+            for fleet, each in pairs
+        }
+
+    @property
+    def catchability(self) -> dict[str, xr.DataArray]:
+        """Each index's q times its selectivity."""
+        selectivity = self.selectivity
+        return {name: (selectivity[name] * q).rename("catchability") for name, q in self.q.items()}
+
+    @property
+    def index(self) -> dict[str, xr.DataArray]:
+        """Each fitted index, in every year."""
+        terms = self._results["sources"]
+        return {
+            each.source.name: self._labelled("index", terms[each.key].fitted)
+            for each in self.simulator.sources
+            if each.term == "index"
+        }
+
+    @property
+    def sd(self) -> dict[str, xr.DataArray]:
+        """The sd of each source's log observations."""
+        found = {}
+        for each in self.simulator.sources:
+            classes, seen = each.source.classes, each.source.seen.T
+            sd = self._results["sources"][each.key].sd[: len(seen)].reshape(seen.shape)
+            labels = ALL_AGES if classes is None else [as_label(f"{label:g}") for label in classes]
+            found[each.source.name] = self._labelled("sd", np.where(seen, sd, np.nan), labels)
+        return found

@@ -1,0 +1,179 @@
+"""The objective of a model: its data as the arrays that the equations take."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.inference.autodiff import Arrays, Traced, TracedObjective
+from pya4a.inference.estimates import Parameters
+from pya4a.inference.objective import Objective, Point
+from pya4a.inference.priors import Density, Prior
+from pya4a.models.integrated.data.fleet import Fleet
+from pya4a.models.integrated.data.settings import Settings
+from pya4a.models.integrated.likelihood.equations import FleetShape, Shape
+from pya4a.models.integrated.likelihood.terms import nlogl, results, summaries
+from pya4a.models.integrated.parameters.checks import check_parts
+from pya4a.models.integrated.parameters.structure import Structure
+
+QUANTITIES = ("ssb", "fbar", "recruitment", "catch", "biomass", "depletion", "harvest_rate")
+
+
+class Likelihood(Structure, Objective):
+    """`derived` names the leading parameters that follow from MSY and Fmsy."""
+
+    def __init__(self, model: Settings) -> None:
+        super().__init__(model)
+        check_parts(self)
+        self.lower, self.upper, self.data = self.layout.lower, self.layout.upper, self._data()
+        self.derived = [name for name in ("log_r0", "steepness") if name not in self.layout.scalars]
+
+    def at(self, x: Floats) -> Point:
+        return self.objective().at(x)
+
+    def parameters_at(self, x: Floats) -> Parameters:
+        layout = self.layout
+        values, jacobian = layout.parameters(x[:, None])[:, 0], layout.jacobian(x)
+        if self.derived:
+            found, slopes = self.results(x), self.traced.slopes(summaries, x)
+            values = np.concatenate([[found[name] for name in self.derived], values])
+            jacobian = np.column_stack([*(slopes[name] for name in self.derived), jacobian])
+        lengths = np.linalg.norm(jacobian, axis=0)
+        scales, scalars = 1 / np.where(lengths > 0, lengths, 1), list(layout.scalars.values())
+        return Parameters([*self.derived, *layout.names], values, jacobian, scales, scalars)
+
+    def _data(self) -> Arrays:
+        model, biology, ages = self.model, self.biology, np.array(self.biology.ages)
+        grids = {slot: biology.grid(slot) for slot in ("stock_wt", "m_spwn", "harvest_spwn")}
+        grids |= {"fecundity": biology.grid("stock_wt") * biology.grid("mat")}
+        grids |= {"m": np.ones(grids["stock_wt"].shape) if biology.m is None else biology.m}
+        live = np.ones(len(biology.years))
+        estimated = (np.arange(len(live)) >= (model.first_year == "unfished")) * 1.0
+        flags = {"live": live, "on_curve": self.on_curve * 1.0}
+        flags["about_mean"] = (
+            estimated if model.log_mean_recruitment is not None else estimated * ~self.on_curve
+        )
+        in_fbar = np.isin(ages, ages[biology.frame.slots.fbar_rows])
+        data = {
+            **{name: self.padded(grid.T) for name, grid in grids.items()},
+            **{name: self.padded(each, like_last=False) for name, each in flags.items()},
+            "m_ramp": self._m_ramp(),
+            "m_walk_sd": np.float64(model.m_walk_sd or 1),
+            "fbar_shares": in_fbar / in_fbar.sum(),
+            "last": np.int64(len(live) - 1),
+            "ease": np.float64(0),
+            "beyond_data": np.float64(1),
+            "priors": Density.stack([each.density for each in self.layout.scalars.values()]),
+            "mean_f": _density(model.log_mean_f, "log_mean_f"),
+            "fleets": [self._fleet_data(place, fleet) for place, fleet in enumerate(self.fleets)],
+        }
+        if biology.growth and self.edges.size:
+            data |= {
+                "key": biology.growth.key(ages, self.edges),
+                "length_wt": biology.growth.weight(self.lengths),
+            }
+        return data
+
+    def _m_ramp(self) -> Floats:
+        """How many times each age gains `m_rise`."""
+        ages = np.array(self.biology.ages, float)
+        if self.model.m_rise_ages is None:
+            return np.zeros(len(ages))
+        young, old = self.model.m_rise_ages
+        if young >= ages[-1]:
+            raise DataError(f"m_rise_ages must start under the oldest age, {ages[-1]:g}.")
+        return np.asarray(np.clip(ages - young, 0, old - young))
+
+    def _fleet_data(self, place: int, fleet: Fleet) -> Arrays:
+        data: Arrays = {}
+        if fleet.catch_wt is not None:
+            data["weights"] = self.padded(
+                self.biology.table(fleet.catch_wt, f"The catch_wt of {fleet.name}").T
+            )
+        elif (
+            not self.selectivities[self.owners[place]].by_length or self.model.catch_wt is not None
+        ):
+            data["weights"] = self.padded(self.biology.grid("catch_wt").T)
+        if place in self.fishing:
+            data |= {
+                "catch": self.padded(self.catches[place], like_last=False),
+                "catch_sd": np.float64(fleet.catch_sd),
+            }
+        if index := self.indices[place]:
+            data["index"] = type(index)(
+                self.padded(index.seen, like_last=False), *map(self.padded, index[1:])
+            )
+            data["log_q"] = _density(fleet.log_q, f"log_q[{fleet.name}]")
+        if found := self.compositions[place]:
+            seen = self.padded(found.seen, like_last=False)
+            data["composition"] = found._replace(
+                seen=seen,
+                observed=np.where(seen, self.padded(found.observed), 1),
+                pooling=self.padded(found.pooling),
+            )
+            data |= {
+                "composition_weight": np.float64(fleet.composition_weight),
+                "composition_sd": np.float64(fleet.composition_sd or 1),
+            }
+        if own := self.selectivities.get(place):
+            data |= {
+                "points": own.points,
+                "spreading": own.spreading,
+                "period": self.padded(own.period),
+            }
+            data["years_in_period"] = np.bincount(own.period, minlength=len(own.origin)) * 1.0
+            data["penalties"] = np.array([fleet.curvature, fleet.dome, fleet.smoothing], float)
+        return data
+
+    def _fleet_shape(self, place: int, fleet: Fleet) -> FleetShape:
+        own = self.selectivities[owner := self.owners[place]]
+        return FleetShape(
+            selectivity=owner,
+            logistic=bool(own.scalars),
+            by_length=own.by_length,
+            penalised=owner == place
+            and bool(own.names)
+            and any((fleet.curvature, fleet.dome, fleet.smoothing)),
+            fishes=place in self.fishing,
+            index_kind=fleet.index_kind if self.indices[place] else None,
+            has_se=fleet.index_se is not None,
+            composition=fleet.composition if self.compositions[place] else None,
+            of_lengths=fleet.lengths is not None,
+            fixed_sd=fleet.composition_sd is not None,
+        )
+
+    @cached_property
+    def traced(self) -> Traced:
+        model, layout = self.model, self.layout
+        shape = Shape(
+            blocks=tuple((name, rows.shape) for name, rows in layout.blocks.items()),
+            scalars=tuple((key, each.logged) for key, each in layout.scalars.items()),
+            fleets=tuple(
+                self._fleet_shape(place, fleet) for place, fleet in enumerate(self.fleets)
+            ),
+            lag=self.biology.ages[0],
+            plusgroup=self.biology.frame.plusgroup is not None,
+            pulse=model.catch_equation == "pulse",
+            unfished=model.first_year == "unfished",
+            ricker=model.recruitment != "bevholt",
+            split_variance=model.variance == "split",
+        )
+        return Traced(self.data, shape, layout.origin, layout.basis())
+
+    def objective(self, ease: float = 0.0, tilt: Floats | None = None) -> TracedObjective:
+        traced = self.traced.changed(ease=np.float64(ease)) if ease else self.traced
+        return TracedObjective(nlogl, traced, self.lower, self.upper, tilt)
+
+    def data_hessian(self, x: Floats) -> Floats:
+        traced = self.traced.changed(beyond_data=np.float64(0))
+        return TracedObjective(nlogl, traced, self.lower, self.upper).at(x).hessian()
+
+    def results(self, x: Floats) -> Arrays:
+        return self.traced.run(results, x)
+
+
+def _density(prior: Prior | None, name: str) -> Density:
+    return Density(*map(np.float64, Density.of(prior, name)))

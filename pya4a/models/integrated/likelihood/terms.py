@@ -1,0 +1,210 @@
+"""The integrated model's objective, term by term, and the results that a fit shows."""
+
+import math
+from typing import NamedTuple
+
+from pya4a.arrays import Floats
+from pya4a.inference.autodiff import Arrays
+from pya4a.models.integrated.likelihood.equations import Shape, State
+
+_HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
+_WEAK_SD = 5.0  # of recruitments about their mean
+_EXCESS_WEIGHT = 1e3
+
+
+class Term(NamedTuple):
+    """One source's negative log-likelihood, and each cell's prediction, log residual and sd."""
+
+    value: Floats
+    fitted: Floats
+    residual: Floats
+    sd: Floats
+
+
+class Terms:
+    """`data["ease"]` is added in quadrature to every sd, early in the search."""
+
+    def __init__(self, raw: Floats, data: Arrays, shape: Shape) -> None:
+        self.state = state = State(raw, data, shape)
+        self.xp, self.data, self.shape, p = state.xp, data, shape, state.p
+        self.index_sd, self.recruitment_sd = p.get("index_sd", 0.0), p.get("recruitment_sd", 0.0)
+        if "rho" in p:
+            parts = (p["rho"] / p["precision"], (1 - p["rho"]) / p["precision"])
+            self.index_sd, self.recruitment_sd = (
+                each ** (0.5 if shape.split_variance else 1) for each in parts
+            )
+        self.yields = [
+            (each * state.weights[place]).sum(axis=1)
+            for place, each in zip(state.fishing, state.caught, strict=True)
+        ]
+        self.sources: dict[str, Term] = {}
+        self.log_q: dict[int, Floats] = {}
+        for place, fleet in enumerate(shape.fleets):
+            if fleet.fishes and not shape.pulse:
+                self.sources[f"{place}:catch"] = self._catch(place)
+            if fleet.index_kind:
+                self.sources[f"{place}:index"] = self._index(place)
+            if fleet.composition:
+                self.sources[f"{place}:composition"] = self._composition(place)
+        self.others = {
+            "recruitment": self._recruitment(),
+            "selectivity": sum(map(self._selectivity, range(len(shape.fleets)))),
+            "penalties": self._penalties(),
+            "priors": data["priors"].nlogp(state.values, self.xp).sum()
+            + sum(
+                data["fleets"][place]["log_q"].nlogp(each, self.xp)
+                for place, each in self.log_q.items()
+            ),
+        }
+
+    def _eased(self, sd: Floats) -> Floats:
+        return self.xp.sqrt(sd**2 + self.data["ease"] ** 2)
+
+    def _normal(self, residual: Floats, sd: Floats | float, seen: Floats | int) -> Floats:
+        return (seen * (_HALF_LOG_2PI + self.xp.log(sd) + (residual / sd) ** 2 / 2)).sum()
+
+    def _catch(self, place: int) -> Term:
+        xp, own = self.xp, self.data["fleets"][place]
+        seen, sd = own["catch"] > 0, self._eased(own["catch_sd"]) + 0 * own["catch"]
+        fitted = xp.where(seen, self.yields[self.state.fishing.index(place)], 1)
+        residual = xp.log(xp.where(seen, own["catch"], 1) / fitted)
+        return Term(self._normal(residual, sd, seen), fitted, residual, sd)
+
+    def _index(self, place: int) -> Term:
+        """log q is the plain mean of the log residuals."""
+        xp, own = self.xp, self.data["fleets"][place]["index"]
+        vulnerable = self.state.vulnerable(place)
+        logs = xp.log(own.observed / vulnerable)
+        self.log_q[place] = log_q = (own.seen * logs).sum() / own.seen.sum()
+        if self.shape.fleets[place].has_se:
+            sd = xp.sqrt(own.se**2 + self.state.p[f"{place}:additional_sd"] ** 2)
+        else:
+            sd = self.index_sd
+        sd = self._eased(sd * own.spread)
+        return Term(
+            self._normal(logs - log_q, sd, own.seen), vulnerable * xp.exp(log_q), logs - log_q, sd
+        )
+
+    def _composition(self, place: int) -> Term:
+        """n·log τ + Σ η²/2τ², with η centred in each year, or with the weight p on each r²."""
+        xp, own = self.xp, self.data["fleets"][place]
+        seen, observed, pooling, _ = own["composition"]
+        pooled = (self.state.composition(place)[:, :, None] * pooling).sum(axis=1) + 1e-100
+        fitted = pooled / pooled.sum(axis=1, keepdims=True)
+        residual = xp.log(observed / xp.where(seen, fitted, 1))
+        count, weights = seen.sum(), observed
+        if self.shape.fleets[place].composition == "logistic":
+            bins = seen.sum(axis=1, keepdims=True)
+            residual = seen * (residual - residual.sum(axis=1, keepdims=True) / xp.maximum(bins, 1))
+            count, weights = count - (bins > 0).sum(), xp.ones_like(observed)
+        squares, given = (weights * residual**2).sum(), own["composition_sd"]
+        sd = (
+            self._eased(given)
+            if self.shape.fleets[place].fixed_sd
+            else xp.sqrt(squares / count + self.data["ease"] ** 2 / 100)
+        )
+        value = count * xp.log(sd) - xp.log(weights).sum() / 2
+        # With the sd at its estimate, the logistic's last term is a constant that iSCAM leaves out.
+        if self.shape.fleets[place].fixed_sd:
+            value += squares / sd**2 / 2
+        elif self.shape.fleets[place].composition == "lognormal":
+            value += count / 2
+        return Term(own["composition_weight"] * value, fitted, residual, sd / xp.sqrt(weights))
+
+    def _recruitment(self) -> Floats:
+        """log R − log curve(S) + τ²/2 is normal with the sd τ."""
+        state, lag, sd = self.state, self.shape.lag, self._eased(self.recruitment_sd)
+        expected = state.log_recruits(self.xp.roll(state.ssb, lag))
+        residual = self.xp.log(state.numbers[:, 0]) - expected + sd**2 / 2
+        return self._normal(residual, sd, self.data["on_curve"])
+
+    def _selectivity(self, place: int) -> Floats | float:
+        xp, own = self.xp, self.data["fleets"][place]
+        if not self.shape.fleets[place].penalised:
+            return 0.0
+        logs, (curvature, dome, smoothing) = self.state.log_points[place], own["penalties"]
+        by_year = curvature / logs.shape[1] * (xp.diff(logs, 2) ** 2).sum(axis=1)
+        by_year += dome * (xp.minimum(xp.diff(logs), 0) ** 2).sum(axis=1)
+        values = xp.exp(logs)
+        by_period = smoothing * (xp.diff(values / values.mean(axis=1, keepdims=True), 2) ** 2).sum(
+            axis=1
+        )
+        return by_year @ own["years_in_period"] + by_period @ (own["years_in_period"] > 0)
+
+    def _penalties(self) -> Floats:
+        """Weak ones on recruitments and the mean log F, M's random walk, and a pulse's excess."""
+        xp, state, data = self.xp, self.state, self.data
+        mean = (
+            state.p["log_mean_recruitment"]
+            if "log_mean_recruitment" in state.p
+            else xp.log(state.r0)
+        )
+        total = self._normal(state.raw["recruits"] - mean, _WEAK_SD, data["about_mean"])
+        total += _EXCESS_WEIGHT * state.excess.sum()
+        if "first_year" in state.raw:
+            total += self._normal(
+                state.raw["first_year"] - state.p.get("log_initial_recruitment", mean), _WEAK_SD, 1
+            )
+        if "m_walk" in state.raw:
+            total += self._normal(state.raw["m_walk"][1:], data["m_walk_sd"], data["live"][1:])
+        if not self.shape.pulse:
+            fished = [
+                (data["fleets"][place]["catch"] > 0, state.raw[f"{place}:f"])
+                for place in state.fishing
+            ]
+            log_f = sum((seen * each).sum() for seen, each in fished) / sum(
+                seen.sum() for seen, _ in fished
+            )
+            total += data["mean_f"].nlogp(log_f, xp)
+        return total
+
+
+def nlogl(raw: Floats, data: Arrays, shape: Shape) -> Floats:
+    """`data["beyond_data"]` is 1, or 0 for the likelihood of the observations alone."""
+    terms = Terms(raw, data, shape)
+    return sum(term.value for term in terms.sources.values()) + data["beyond_data"] * sum(
+        terms.others.values()
+    )
+
+
+def summaries(raw: Floats, data: Arrays, shape: Shape) -> Arrays:
+    """The quantities that get standard errors."""
+    return _summaries(Terms(raw, data, shape))
+
+
+def _summaries(terms: Terms) -> Arrays:
+    state, catch = terms.state, sum(terms.yields)
+    biomass = (state.numbers * terms.data["stock_wt"]).sum(axis=1)
+    return {
+        "ssb": state.ssb,
+        "fbar": state.f @ terms.data["fbar_shares"],
+        "recruitment": state.numbers[:, 0],
+        "catch": catch,
+        "biomass": biomass,
+        "depletion": state.ssb / state.b0,
+        "harvest_rate": catch / biomass,
+        "log_r0": state.xp.log(state.r0),
+        "steepness": state.steepness,
+    }
+
+
+def results(raw: Floats, data: Arrays, shape: Shape) -> Arrays:
+    terms = Terms(raw, data, shape)
+    state, stack = terms.state, terms.xp.stack
+    return _summaries(terms) | {
+        "sources": terms.sources,
+        "others": terms.others,
+        "log_q": terms.log_q,
+        "numbers": state.numbers,
+        "m": state.m,
+        "partial": stack(state.partial),
+        "caught": stack(state.caught),
+        "weights": stack([state.weights[place] for place in state.fishing]),
+        "yields": stack(terms.yields),
+        "selectivity": stack(state.selectivity),
+        "excess": state.excess,
+        "b0": state.b0,
+        "recruitment_sd": terms.recruitment_sd,
+        "index_sd": terms.index_sd,
+        "curve": stack([state.a, state.b, state.p.get("gamma", 1.0), terms.recruitment_sd]),
+    }

@@ -1,0 +1,115 @@
+"""The settings of variations on an integrated model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pya4a.errors import DataError
+from pya4a.formula.resize import resized
+from pya4a.models.integrated.data.fleet import Fleet, fleet_list
+from pya4a.models.integrated.data.settings import Settings
+from pya4a.models.integrated.parameters.selectivity import rows_of
+from pya4a.models.integrated.parameters.structure import Structure
+from pya4a.objects.index import chosen_indices
+from pya4a.wording import suggestion
+
+# Two ways to give the same thing.
+_ALTERNATIVES = (
+    (("m",), ("log_m",)),
+    (("log_r0", "steepness"), ("msy", "fmsy")),
+    (("recruitment_sd", "index_sd"), ("rho", "precision")),
+)
+
+
+def expanded(model: Settings, settings: dict[str, Any]) -> dict[str, Any]:
+    for one, other in (*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)):
+        if any(settings.get(name) is not None for name in one):
+            settings = dict.fromkeys(other) | settings
+    fleets = fleet_list(settings.get("fleets", model.fleets))
+    if "selectivity" in settings:
+        given, names = settings.pop("selectivity"), [fleet.name for fleet in fleets]
+        if not isinstance(given, Mapping):
+            raise DataError(
+                "selectivity is a dict by fleet. In explore, give a list of such dicts."
+            )
+        for name in given.keys() - set(names):
+            raise DataError(f"There is no fleet '{name}'. {suggestion(name, names)}")
+        settings["fleets"] = fleets = [
+            each.replace(selectivity=given.get(each.name, each.selectivity)) for each in fleets
+        ]
+    if "indices" in settings:
+        kept = chosen_indices(
+            settings.pop("indices"), {each.name: each for each in fleets if each.index is not None}
+        )
+        if not isinstance(kept, dict):
+            raise DataError("indices is a list of the names to keep.")
+        shared = _shared_selectivities(
+            each for each in fleets if each.name in kept or each.catch is not None
+        )
+        settings["fleets"] = _with_data(
+            each if each.name in kept else _without_index(each, shared) for each in fleets
+        )
+    return settings
+
+
+def _shared_selectivities(fleets: Iterable[Fleet]) -> set[str]:
+    return {each.selectivity for each in fleets if isinstance(each.selectivity, str)}
+
+
+def _without_index(fleet: Fleet, shared: set[str]) -> Fleet:
+    """A survey's compositions go too, unless another fleet needs its selectivity."""
+    if fleet.index is None or fleet.catch is not None or fleet.name in shared:
+        return fleet.replace(index=None)
+    return fleet.replace(index=None, ages=None, lengths=None)
+
+
+def _with_data(fleets: Iterable[Fleet]) -> list[Fleet]:
+    """And those whose selectivity another has."""
+    fleets = list(fleets)
+    shared = _shared_selectivities(fleets)
+    return [
+        each
+        for each in fleets
+        if each.name in shared
+        or any(held is not None for held in (each.catch, each.index, each.compositions))
+    ]
+
+
+def peeled(structure: Structure, end: int, hold_k: bool, hide_last: bool) -> dict[str, object]:
+    model, fleets = structure.model, []
+    years = structure.biology.years
+    kept = years[: years.index(end) + 1]
+    for place, fleet in enumerate(model.fleets):
+        changes: dict[str, object] = {}
+        index, found = structure.indices[place], structure.compositions[place]
+        # A survey's compositions are part of what is predicted, and a fishery's of its catch.
+        count = len(kept) - (hide_last and index is not None and place not in structure.fishing)
+        for field, seen, length in (
+            ("catch", structure.catches[place] > 0, len(kept)),
+            ("index", index and index.seen, len(kept) - hide_last),
+            ("lengths" if fleet.ages is None else "ages", found and found.seen, count),
+        ):
+            if (held := getattr(fleet, field)) is not None and seen is not None:
+                changes[field] = held.loc[: years[length - 1]] if seen[:length].any() else None
+        for field in ("catch_wt", "selectivity"):
+            if isinstance(table := getattr(fleet, field), list | tuple | np.ndarray):
+                changes[field] = structure.biology.table(table, field)[:, : len(kept)]
+        if (own := structure.selectivities.get(place)) and own.names and not hold_k:
+            rows = (rows_of(own.points, each, own.by_length) for each in (years, kept))
+            changes["selectivity"] = resized(fleet.selectivity, "year", *rows)
+        fleets.append(fleet.replace(**changes))
+    return {"fleets": _with_data(fleets), "years": (years[0], end)} | _labelled_tables(structure)
+
+
+def _labelled_tables(structure: Structure) -> dict[str, object]:
+    """A bare array of ages by years would no longer fit."""
+    model, frame = structure.model, structure.biology.frame
+    slots = ("m", "stock_wt", "catch_wt", "mat", "m_spwn", "harvest_spwn")
+    return {
+        slot: getattr(frame, slot)
+        for slot in slots
+        if isinstance(getattr(model, slot), list | tuple | np.ndarray)
+    }

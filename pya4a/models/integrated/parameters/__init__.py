@@ -1,0 +1,1 @@
+"""What is estimated: leading parameters, selectivities, F and recruits."""

@@ -1,0 +1,64 @@
+"""Parts of an integrated model that are each sound, but do not go together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pya4a.errors import DataError
+from pya4a.models.integrated.parameters.structure import Structure
+from pya4a.wording import listing, spans
+
+_OF_THE_OWNER = ("selected_ages", "knots")
+_UNREACHED = 1e-9  # of the fish of any age, in a length class
+_LOG_OF_NONE = -200.0  # a selectivity that was given as zero is under this
+
+
+def check_parts(structure: Structure) -> None:
+    """Refuse what cannot be fitted, and note what is given but not used."""
+    model = structure.model
+    if not (structure.with_f or any(structure.indices) or any(structure.compositions)):
+        raise DataError("A pulse takes the catch exactly, so it needs an index or compositions.")
+    if (model.msy is not None or model.fmsy is not None) and not structure.catches[:, -1].any():
+        raise DataError(
+            "msy and fmsy are for the last year's fishing, and there is no catch in "
+            f"{structure.biology.years[-1]}. Use log_r0 and steepness."
+        )
+    for place, fleet in enumerate(structure.fleets):
+        _check_sampled_ages(structure, place)
+        _check_sampled_lengths(structure, place)
+        unused = [name for name in _OF_THE_OWNER if getattr(fleet, name)]
+        if unused and (owner := structure.fleets[structure.owners[place]]) is not fleet:
+            structure.notes.append(
+                f"{fleet.name} has the selectivity of {owner.name}, so its own "
+                f"{listing(unused)} are not used."
+            )
+
+
+def _check_sampled_ages(structure: Structure, place: int) -> None:
+    """Fish in a bin that the fleet cannot take would swamp the rest of the likelihood."""
+    fleet, sampled = structure.fleets[place], structure.compositions[place]
+    own = structure.selectivities[structure.owners[place]]
+    if sampled is None or fleet.ages is None or own.by_length:
+        return
+    selected = ((own.origin > _LOG_OF_NONE) @ own.spreading)[own.period]
+    impossible = sampled.seen & (np.einsum("ya,yab->yb", selected, sampled.pooling) == 0)
+    if impossible.any():
+        ages = sampled.labels[impossible.any(axis=0)].astype(int).tolist()
+        raise DataError(
+            f"The composition of {fleet.name} has fish of the ages {spans(ages)}, where its "
+            "selectivity is zero. Drop those columns, or pool them with minus or plus."
+        )
+
+
+def _check_sampled_lengths(structure: Structure, place: int) -> None:
+    fleet, sampled = structure.fleets[place], structure.compositions[place]
+    growth = structure.biology.growth
+    if sampled is None or fleet.lengths is None or growth is None:
+        return
+    reach = growth.key(structure.biology.ages, structure.edges).max(axis=0) @ sampled.pooling
+    shares = sampled.observed * sampled.seen
+    if shares[reach < _UNREACHED].sum() > shares.sum() / 2:
+        raise DataError(
+            f"Most of the lengths of {fleet.name} are ones that no age has, with a linf of "
+            f"{growth.linf:g}. Are they in the units of the growth?"
+        )

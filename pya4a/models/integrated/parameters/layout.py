@@ -1,0 +1,160 @@
+"""The raw vector that the equations take, as a linear map of the optimiser's coordinates."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import helmert
+from scipy.sparse import coo_array, csr_array
+
+from pya4a import limits
+from pya4a.arrays import Floats, Integers
+from pya4a.inference.estimates import Reparametrisation
+from pya4a.inference.priors import Scalar
+
+
+@dataclass(frozen=True)
+class Group:
+    """Coordinates that move the raw `rows` by `columns`, and are shown as `transform` @ x."""
+
+    place: slice
+    rows: Integers
+    columns: Floats
+    names: Sequence[str]
+    transform: Floats
+
+
+class Layout:
+    """The scalars come first, both in the raw vector and among the coordinates."""
+
+    def __init__(self, scalars: Mapping[str, Scalar]) -> None:
+        self.scalars = dict(scalars)
+        self.blocks: dict[str, Integers] = {}
+        self.groups: list[Group] = []
+        self.origin, self.lower, self.upper = np.zeros((3, 0))
+        self._links: list[tuple[Integers, int]] = []
+        rows = self.block(
+            "scalars", np.array([each.coordinate(each.start) for each in scalars.values()])
+        )
+        self.places: dict[str, int] = {}
+        for row, (key, each) in zip(rows, scalars.items(), strict=True):
+            if not each.fixed:
+                self.places[key], self.origin[row] = len(self.lower), 0
+                self.free(
+                    rows[row : row + 1],
+                    [],
+                    each.coordinate(each.lower),
+                    each.coordinate(each.upper),
+                )
+
+    def block(self, name: str, origin: Floats) -> Integers:
+        """Add a part to the raw vector, and give its rows."""
+        self.blocks[name] = len(self.origin) + np.arange(origin.size).reshape(origin.shape)
+        self.origin = np.concatenate([self.origin, origin.ravel()])
+        return self.blocks[name]
+
+    def add(
+        self,
+        rows: Integers,
+        columns: Floats,
+        names: Sequence[str],
+        transform: Floats,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+    ) -> None:
+        count = columns.shape[1]
+        limits.check(len(self.lower) + count, limits.PARAMETERS, "parameters", "The model")
+        self.groups.append(
+            Group(slice(len(self.lower), len(self.lower) + count), rows, columns, names, transform)
+        )
+        self.lower, self.upper = (
+            np.append(self.lower, [lower] * count),
+            np.append(self.upper, [upper] * count),
+        )
+
+    def free(
+        self,
+        rows: Integers,
+        names: Sequence[str],
+        lower: float = -math.inf,
+        upper: float = math.inf,
+    ) -> None:
+        """A coordinate for each row."""
+        self.add(rows, np.eye(len(rows)), names, np.eye(len(rows))[: len(names)], lower, upper)
+
+    def about(self, key: str, rows: Integers, names: Sequence[str]) -> None:
+        """Deviations that sum to zero, about the scalar `key`."""
+        if key in self.places:
+            self._links.append((rows, self.places[key]))
+        else:
+            self.origin[rows] = self.scalars[key].start
+        self.add(rows, columns := helmert(len(rows)).T, names, columns)
+
+    def basis(self) -> csr_array:
+        entries = [
+            (rows, np.full(len(rows), place), np.ones(len(rows))) for rows, place in self._links
+        ]
+        for group in self.groups:
+            rows, columns = np.nonzero(abs(group.columns) > 1e-14)
+            entries.append(
+                (group.rows[rows], group.place.start + columns, group.columns[rows, columns])
+            )
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        return coo_array((values, (rows, columns)), (len(self.origin), len(self.lower))).tocsr()
+
+    def nearest(self, raw: Floats) -> Floats:
+        """The coordinates that come nearest to a raw vector, within their bounds."""
+        x, left = np.zeros(len(self.lower)), raw - self.origin
+        for group in self.groups:
+            if group.columns.size:
+                x[group.place] = np.linalg.lstsq(group.columns, left[group.rows], rcond=None)[0]
+        for rows, place in self._links:
+            x[place] = left[rows].mean()
+        return x.clip(self.lower, self.upper)
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.scalars.values()] + [
+            name for group in self.groups for name in group.names
+        ]
+
+    def parameters(self, x: Floats) -> Floats:
+        """The values of `names`, for coordinates of (coordinates, draws)."""
+        scalars = [
+            each.value(x[self.places[key]])
+            if key in self.places
+            else np.full(x.shape[1], each.start)
+            for key, each in self.scalars.items()
+        ]
+        return np.concatenate(
+            [scalars, *(group.transform @ x[group.place] for group in self.groups)]
+        )
+
+    def jacobian(self, x: Floats) -> Floats:
+        """(coordinates, parameters)."""
+        values = self.parameters(x[:, None])[:, 0]
+        jacobian, column = np.zeros((len(x), len(values))), len(self.scalars)
+        for place, (key, each) in enumerate(self.scalars.items()):
+            if key in self.places:
+                jacobian[self.places[key], place] = values[place] if each.logged else 1
+        for group in self.groups:
+            jacobian[group.place, column : (column := column + len(group.names))] = (
+                group.transform.T
+            )
+        return jacobian
+
+    def inverted(self, values: Floats) -> Reparametrisation:
+        """Invert `parameters`. Deviations that must sum to zero lose their mean."""
+        slopes, curvatures = np.zeros((2, len(self.lower), len(values)))
+        column = len(self.scalars)
+        for group in (group for group in self.groups if group.names):
+            own = slice(column, column := column + len(group.names))
+            slopes[group.place, own] = np.linalg.pinv(group.transform)
+        x = slopes @ values
+        for column, (key, each) in enumerate(self.scalars.items()):
+            if (place := self.places.get(key)) is not None:
+                value = values[column]
+                found = (np.log(value), 1 / value, -1 / value**2) if each.logged else (value, 1, 0)
+                x[place], slopes[place, column], curvatures[place, column] = found
+        return Reparametrisation(x, slopes, curvatures)

@@ -1,0 +1,185 @@
+"""From a fleet's settings to its selectivity's parameters, and the points that they are at."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pya4a.arrays import Floats, Integers
+from pya4a.errors import DataError
+from pya4a.formula import Formula, draft_design, parse
+from pya4a.formula.design import independent
+from pya4a.formula.evaluator import Evaluator
+from pya4a.formula.syntax import Call
+from pya4a.formula.values import logicals
+from pya4a.inference.priors import Scalar, scalar
+from pya4a.models.integrated.data.biology import Biology
+from pya4a.models.integrated.data.fleet import Fleet
+from pya4a.wording import suggestion
+
+_FEW_PERIODS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Selectivity:
+    """Its log is `origin` + `columns` @ x on (period, point), or else logistic in the `scalars`.
+
+    `spreading` is (point, age or length class). `period` gives each year's. `transform` takes x
+    to the coefficients in `names`.
+    """
+
+    points: Floats
+    spreading: Floats
+    by_length: bool
+    period: Integers
+    origin: Floats
+    columns: Floats
+    scalars: list[Scalar] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    transform: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+
+def formula_of(fleet: Fleet) -> Formula | None:
+    return (
+        parse(fleet.selectivity)
+        if isinstance(fleet.selectivity, str) and "~" in fleet.selectivity
+        else None
+    )
+
+
+def selectivity_owner(fleet: Fleet, fleets: Mapping[str, Fleet]) -> str:
+    """The fleet that owns this one's selectivity."""
+    for _ in fleets:
+        name = fleet.selectivity
+        if not isinstance(name, str) or ("~" in name and name not in fleets):
+            return fleet.name
+        if name not in fleets:
+            raise DataError(
+                f"The selectivity of {fleet.name} is '{name}', which is neither a formula nor a "
+                f"fleet. {suggestion(name, fleets)}"
+            )
+        fleet = fleets[name]
+    raise DataError(f"The selectivity of {fleet.name} leads back to itself.")
+
+
+def logistic_call(formula: Formula | None) -> Call | None:
+    right = formula and formula.right
+    return right if isinstance(right, Call) and right.function == "logistic" else None
+
+
+def is_by_length(fleet: Fleet) -> bool:
+    """A logistic is in the units of the fleet's compositions."""
+    formula = formula_of(fleet)
+    if formula is None or logistic_call(formula):
+        return formula is not None and fleet.lengths is not None
+    if {"age", "length"} <= formula.variables():
+        raise DataError("It is a formula in age or in length, not both.")
+    return "length" in formula.variables()
+
+
+def points_of(fleet: Fleet, biology: Biology, lengths: Floats) -> tuple[Floats, Floats]:
+    """Where the formula is evaluated, and the weights that spread that over all classes."""
+    by_length, ages = is_by_length(fleet), np.array(biology.ages, float)
+    classes = lengths if by_length else ages
+    young, *_, old = fleet.selected_ages or (-np.inf, np.inf)
+    taken = np.ones(len(classes), bool) if by_length else (ages >= young) & (ages <= old)
+    if not taken.any() or (by_length and fleet.selected_ages):
+        raise DataError("selected_ages must be among the model's, for a selectivity by age.")
+    points = classes[taken]
+    if fleet.knots is not None and formula_of(fleet):  # a table has a value for every age
+        points = np.unique(fleet.knots)
+        if points[0] >= classes[-1] or points[-1] <= classes[0]:
+            raise DataError(
+                f"Its knots lie outside the {'lengths' if by_length else 'ages'} of the model, "
+                f"{classes[0]:g} to {classes[-1]:g}."
+            )
+    spreading = np.array([np.interp(classes, points, each) for each in np.eye(len(points))])
+    return points, np.where(taken, spreading, 0.0)
+
+
+def rows_of(points: Floats, years: list[int], by_length: bool) -> dict[str, Floats]:
+    return {
+        "length" if by_length else "age": np.tile(points, len(years)),
+        "year": np.repeat(np.array(years, float), len(points)),
+    }
+
+
+def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int) -> Selectivity:
+    """`slots` is how many periods to make room for, where there are more than a few."""
+    formula, by_length, years = formula_of(fleet), is_by_length(fleet), biology.years
+    points, spreading = points_of(fleet, biology, lengths)
+    if call := logistic_call(formula):
+        nothing = np.zeros((1, len(points), 0))
+        scalars = _logistic(call, f"selectivity[{fleet.name}]", points)
+        return Selectivity(
+            points,
+            spreading,
+            by_length,
+            np.zeros(len(years), np.intp),
+            nothing.sum(axis=2),
+            nothing,
+            scalars,
+        )
+    names: list[str] = []
+    if formula is None:
+        given = biology.table(fleet.selectivity, "Its table")
+        if not given.any(axis=0).all():
+            raise DataError("It is zero at every age.")
+        logs = np.log(given[np.isin(biology.ages, points)].T.clip(1e-100))
+        columns, transform = np.zeros((*logs.shape, 0)), np.zeros((0, 0))
+    else:
+        design = draft_design(formula, rows_of(points, years, by_length))[1]()
+        logs = np.zeros((len(years), len(points)))
+        columns, transform, kept = _shapes(design.matrix.reshape(*logs.shape, -1))
+        names = [f"selectivity[{fleet.name}]:{design.names[place]}" for place in kept]
+    each_year = np.concatenate([logs, columns.reshape(len(years), -1)], axis=1).round(10) + 0.0
+    _, first, period = np.unique(each_year, axis=0, return_index=True, return_inverse=True)
+    first = first if len(first) <= _FEW_PERIODS else np.pad(first, (0, slots - len(first)))
+    return Selectivity(
+        points, spreading, by_length, period, logs[first], columns[first], [], names, transform
+    )
+
+
+def _shapes(matrix: Floats) -> tuple[Floats, Floats, Integers]:
+    """Orthogonal columns, less those that only change a year's level, which is scaled away."""
+    centred = (matrix - matrix.mean(axis=1, keepdims=True)).reshape(math.prod(matrix.shape[:2]), -1)
+    real = np.flatnonzero(
+        np.linalg.norm(centred, axis=0) > 1e-9 * np.linalg.norm(matrix, axis=(0, 1))
+    )
+    kept, triangle, _ = independent(centred[:, real])
+    transform = np.linalg.inv(triangle.reshape(len(kept), len(kept)))
+    # Scaled so that a step of 1 moves the cells of a typical column by about 1.
+    transform *= math.sqrt(len(centred) / max(len(kept), 1))
+    return (
+        (centred[:, real[kept]] @ transform).reshape(*matrix.shape[:2], -1),
+        np.asarray(transform, float),
+        real[kept],
+    )
+
+
+def _logistic(call: Call, label: str, points: Floats) -> list[Scalar]:
+    """1/(1 + e^(−(x − a50)/sd)), from those values, or held at them with fixed=TRUE."""
+    _, given = call.bind(("a50", "sd", "fixed"))
+    evaluator, span = Evaluator({}), max(float(np.ptp(points)), 1.0)
+    fixed = "fixed" in given and bool(logicals(evaluator.value(given["fixed"])).all())
+    scalars = []
+    # Beyond these it is all but an exponential, and the search would run on for ever.
+    highest = {
+        "a50": 100 * span if fixed else points[-1] + span,
+        "sd": (100 if fixed else 2) * span,
+    }
+    for name, usual in (("a50", points[0] + span / 4), ("sd", span / 10)):
+        if fixed and name not in given:
+            raise call.error(f"A fixed logistic needs its {name}.")
+        start = evaluator.number(given[name], name) if name in given else usual
+        if not 1e-4 * span < start < highest[name]:
+            raise given.get(name, call).error(
+                f"{name} must be above zero and under {highest[name]:g}, in the units of the "
+                "classes."
+            )
+        setting = start if fixed else None
+        scalars.append(
+            scalar(f"{label}:{name}", setting, start, 1e-4 * span, highest[name], logged=True)
+        )
+    return scalars

@@ -1,0 +1,143 @@
+"""A model's checked data, with its selectivities and the layout of its parameters."""
+
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pya4a import limits
+from pya4a.arrays import Floats
+from pya4a.errors import DataError, within
+from pya4a.inference.priors import scalar
+from pya4a.models.integrated.data.biology import read_biology
+from pya4a.models.integrated.data.observations import catch_of, compositions_of, index_of
+from pya4a.models.integrated.data.settings import Settings
+from pya4a.models.integrated.parameters.layout import Layout
+from pya4a.models.integrated.parameters.leading import leading_scalars
+from pya4a.models.integrated.parameters.selectivity import (
+    Selectivity,
+    is_by_length,
+    read_selectivity,
+    selectivity_owner,
+)
+from pya4a.wording import spans
+
+S = TypeVar("S", bound=np.generic)
+_LOG_F_BOUNDS = -30.0, 3.0
+_ROUND_YEARS, _MOST_LENGTHS = 8, 400
+
+
+class Structure:
+    def __init__(self, model: Settings) -> None:
+        self.model, self.biology = model, read_biology(model)
+        self.fleets, years = list(model.fleets), self.biology.years
+        self.notes: list[str] = []
+        self.padding = -len(years) % _ROUND_YEARS
+        by_name = {fleet.name: fleet for fleet in self.fleets}
+        self.owners = [
+            list(by_name).index(selectivity_owner(fleet, by_name)) for fleet in self.fleets
+        ]
+        self.edges, self.lengths = self._length_classes()
+        self.catches = np.array([catch_of(each, years, self.notes) for each in self.fleets])
+        if not self.catches.any():
+            raise DataError("No fleet has a catch above zero in the model's years.")
+        if closed := np.compress(~self.catches.any(axis=0), years).tolist():
+            self.notes.append(
+                f"The fishery is taken as closed in {spans(closed)}: it has no catch."
+            )
+        self.fishing: list[int] = np.flatnonzero(self.catches.any(axis=1)).tolist()
+        self.with_f = self.fishing if model.catch_equation == "baranov" else []
+        self.indices = [index_of(each, years, self.notes) for each in self.fleets]
+        self.compositions = [
+            compositions_of(each, self.biology, self.edges, self.notes) for each in self.fleets
+        ]
+        self.selectivities: dict[int, Selectivity] = {}
+        for place in sorted(set(self.owners)):
+            with within(f"selectivity[{self.fleets[place].name}]"):
+                self.selectivities[place] = read_selectivity(
+                    self.fleets[place], self.biology, self.lengths, len(years) + self.padding
+                )
+        self.on_curve = np.arange(len(years)) >= max(
+            self.biology.ages[0], int(model.first_year == "unfished")
+        )
+
+    def _length_classes(self) -> tuple[Floats, Floats]:
+        """Lower edges and middles: the fleets' own, carried on in their smallest step."""
+        given = [
+            fleet.lengths.columns.to_numpy(float)
+            for fleet in self.fleets
+            if fleet.lengths is not None
+        ]
+        owners = [self.fleets[place] for place in set(self.owners)]
+        with within("selectivity"):
+            if not given and not any(map(is_by_length, owners)):
+                return np.zeros(0), np.zeros(0)
+        if (growth := self.biology.growth) is None:
+            raise DataError("Lengths need the model's growth.")
+        top = growth.linf * (1 + 3 * growth.cv)
+        known = np.unique(np.concatenate(given)) if given else np.array([0, top / 40])
+        step = max(min(np.diff(each).min() for each in given or [known]), top / _MOST_LENGTHS)
+        limits.check(len(known), _MOST_LENGTHS, "length classes", "The model")
+        edges = np.unique(
+            np.concatenate([np.arange(known[0], 0, -step), known, np.arange(known[-1], top, step)])
+        )
+        return edges, edges + np.diff(edges, append=edges[-1] + step) / 2
+
+    def padded(self, values: NDArray[S], like_last: bool = True) -> NDArray[S]:
+        """With the padding's years added to the first axis."""
+        widths = [(0, self.padding)] + [(0, 0)] * (np.ndim(values) - 1)
+        return np.pad(values, widths, "edge" if like_last else "constant")
+
+    @cached_property
+    def layout(self) -> Layout:
+        model, (ages, years) = self.model, (self.biology.ages, np.array(self.biology.years))
+        scalars = {
+            each.name: each
+            for each in leading_scalars(model, self.biology, self.catches.sum(axis=0).max())
+        }
+        for place, fleet in enumerate(self.fleets):
+            if fleet.index is not None and fleet.index_se is not None:
+                name = f"additional_sd[{fleet.name}]"
+                scalars[f"{place}:additional_sd"] = scalar(name, fleet.additional_sd, 0.2, 0, 10)
+            if own := self.selectivities.get(place):
+                scalars |= {f"{place}:{each.name.rpartition(':')[2]}": each for each in own.scalars}
+        layout, blank = Layout(scalars), self.padded(np.zeros(len(years)))
+        for place, own in self.selectivities.items():
+            if not own.scalars:
+                rows = layout.block(f"{place}:selectivity", own.origin).ravel()
+                layout.add(rows, own.columns.reshape(len(rows), -1), own.names, own.transform)
+        for place in self.with_f:
+            fished = np.flatnonzero(self.catches[place])
+            names = [f"log_f[{self.fleets[place].name}]:{year}" for year in years[fished]]
+            layout.free(layout.block(f"{place}:f", blank)[fished], names, *_LOG_F_BOUNDS)
+        if model.m_walk_sd is not None:
+            layout.free(
+                layout.block("m_walk", blank)[1 : len(years)],
+                [f"m_walk:{year}" for year in years[1:]],
+            )
+
+        first = int(model.first_year == "unfished")
+        rows, names = (
+            layout.block("recruits", blank)[first : len(years)],
+            [f"recruits:{year}" for year in years[first:]],
+        )
+        if not first:
+            free_ages = (
+                ages[1:]
+                if model.free_ages is None
+                else [age for age in ages[1:] if age <= model.free_ages]
+            )
+            older, labels = (
+                layout.block("first_year", np.zeros(len(free_ages))),
+                [f"first_year:{age}" for age in free_ages],
+            )
+            if "log_initial_recruitment" in scalars and free_ages:
+                layout.about("log_initial_recruitment", older, labels)
+            else:
+                rows, names = np.concatenate([older, rows]), labels + names
+        if "log_mean_recruitment" in scalars:
+            layout.about("log_mean_recruitment", rows, names)
+        else:
+            layout.free(rows, names)
+        return layout

@@ -1,0 +1,89 @@
+"""The posterior with each log F measured from the one that takes the observed catch.
+
+A catch with a small sd ties F to the stock along a narrow, curved ridge, which a sampler follows
+only in tiny steps. In these coordinates the ridge is straight. Each log F is shifted by a function
+of the earlier years alone, so the Jacobian is 1, however roughly that F is solved for.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.inference.autodiff import Arrays, TracedObjective, jax
+from pya4a.inference.objective import Differenced, Point
+from pya4a.models.integrated.likelihood.equations import Shape, State
+from pya4a.models.integrated.likelihood.objective import Likelihood
+from pya4a.models.integrated.likelihood.terms import nlogl
+from pya4a.population.mortality import mean_survival
+
+_ROUNDS, _MOST_TAKEN = 2, 0.9
+
+
+def _shifts(raw: Floats, data: Arrays, shape: Shape) -> Floats:
+    """What to add to the raw vector, whose log F's are then the true ones."""
+    state = State(raw, data, shape)  # what this does not use is compiled away
+    xp, fleets = state.xp, [data["fleets"][place] for place in state.fishing]
+    selectivity, weights = (
+        xp.stack([each[place] for place in state.fishing], 1)
+        for each in (state.selectivity, state.weights)
+    )
+    catch = xp.stack([own["catch"] for own in fleets], 1)
+    rises = xp.exp(xp.stack([state.raw[f"{place}:f"] for place in state.fishing], 1))
+
+    def year(numbers: Floats, given: Sequence[Floats]) -> tuple[Floats, object]:
+        m, selected, exploitable, landed, rise, recruits = given
+        exploitable = exploitable * numbers
+        rate = landed / (exploitable * xp.exp(-m / 2)).sum(axis=1)
+        # Pope's approximation, by the selectivity of the fish that are caught.
+        typical = (exploitable * (rate[:, None] * selected).sum(axis=0)).sum(
+            axis=1
+        ) / exploitable.sum(axis=1)
+        typical = _MOST_TAKEN * xp.tanh(typical / _MOST_TAKEN) + 1e-9
+        f = -rate * xp.log1p(-typical) / typical
+        for _ in range(_ROUNDS):
+            z = m + (f[:, None] * selected).sum(axis=0)
+            f = landed / (exploitable * mean_survival(z, xp)).sum(axis=1)
+        z = m + ((f * rise)[:, None] * selected).sum(axis=0)
+        return state.next_numbers(numbers * xp.exp(-z), recruits), f
+
+    first, recruits = state.first_numbers()
+    f = jax().lax.scan(
+        year, first, (state.m, selectivity, selectivity * weights, catch, rises, recruits)
+    )[1]
+    logs = dict(
+        zip(
+            (f"{place}:f" for place in state.fishing),
+            xp.log(xp.where(catch > 0, f, 1)).T,
+            strict=True,
+        )
+    )
+    return xp.concatenate([logs.get(name, xp.zeros(size).ravel()) for name, size in shape.blocks])
+
+
+def _objective(raw: Floats, data: Arrays, shape: Shape) -> Floats:
+    return nlogl(raw + _shifts(raw, data, shape), data, shape)
+
+
+class CatchCentredPosterior(TracedObjective):
+    def __init__(self, likelihood: Likelihood, tilt: Floats) -> None:
+        blocks, basis = likelihood.layout.blocks, likelihood.traced.basis
+        self.rows = np.concatenate([blocks[f"{place}:f"] for place in likelihood.fishing])
+        self.of_f = np.asarray(basis[self.rows].sum(axis=0)).ravel() > 0
+        lower, upper = (
+            np.where(self.of_f, end, own)
+            for end, own in ((-np.inf, likelihood.layout.lower), (np.inf, likelihood.layout.upper))
+        )
+        super().__init__(_objective, likelihood.traced, lower, upper, tilt)
+
+    def at(self, x: Floats) -> Point:
+        """Its Hessian serves only to whiten, and so is not worth compiling."""
+        return Differenced(super().at, x)
+
+    def start(self, x: Floats) -> Floats:
+        return np.where(self.of_f, 0, x)
+
+    def original(self, sampled: Floats) -> Floats:
+        """For (coordinates, draws)."""
+        shifts = np.array([self.traced.run(_shifts, one) for one in sampled.T])
+        return np.asarray(sampled + self.traced.transposed @ shifts.T)

@@ -1,0 +1,173 @@
+"""The integrated model at many draws of its coordinates."""
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arrays import Floats
+from pya4a.assessment.observations import on_grids
+from pya4a.assessment.simulator import Simulator
+from pya4a.inference.autodiff import Arrays, jax
+from pya4a.inference.objective import Objective
+from pya4a.inference.optimum import Optimum
+from pya4a.models.integrated.likelihood.objective import QUANTITIES, Likelihood
+from pya4a.models.integrated.parameters.sources import FleetSource, sources_of
+from pya4a.models.integrated.simulation.posterior import CatchCentredPosterior
+from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import Dynamics
+from pya4a.objects.catches import TOTALS, totals_of
+from pya4a.objects.quant import ALL_AGES, Quant
+from pya4a.population.curves import BevHolt, Recruitment, Ricker
+
+
+class IntegratedSimulator(Simulator):
+    frees_the_lock = True
+
+    def __init__(self, likelihood: Likelihood, optimum: Optimum) -> None:
+        super().__init__(likelihood.objective(), optimum)
+        self.likelihood, self.count = likelihood, len(likelihood.biology.years)
+        self.sources = sources_of(likelihood)
+        self._last: tuple[Floats | None, Arrays] = None, {}
+
+    def results(self, x: Floats) -> Arrays:
+        """With the draws last. Those of the latest draws are kept."""
+        if self._last[0] is not x:
+            each = [self.likelihood.results(one) for one in x.T]
+            self._last = x, jax().tree.map(lambda *draws: np.stack(draws, axis=-1), *each)
+        return self._last[1]
+
+    def posterior(self) -> tuple[Objective, Floats]:
+        """A prior is on a parameter's own scale, even where its coordinate is its log."""
+        layout, tilt = self.likelihood.layout, np.zeros(len(self.centre))
+        for key, place in layout.places.items():
+            tilt[place] = -(layout.scalars[key].logged and layout.scalars[key].prior is not None)
+        if self.likelihood.model.catch_equation == "pulse":
+            return self.likelihood.objective(tilt=tilt), self.centre
+        centred = CatchCentredPosterior(self.likelihood, tilt)
+        return centred, centred.start(self.centre)
+
+    def from_posterior(self, sampled: Floats) -> Floats:
+        posterior = self.posterior()[0]
+        return (
+            posterior.original(sampled) if isinstance(posterior, CatchCentredPosterior) else sampled
+        )
+
+    def parameters(self, x: Floats) -> Floats:
+        derived = [self.results(x)[name][None] for name in self.likelihood.derived]
+        return np.concatenate([*derived, self.likelihood.layout.parameters(x)])
+
+    def trajectories(self, x: Floats) -> dict[str, Floats]:
+        return {name: self.results(x)[name][: self.count] for name in QUANTITIES}
+
+    def expected(self, x: Floats) -> tuple[Floats, Floats]:
+        terms = self.results(x)["sources"]
+        fitted, sd = (
+            np.concatenate([each.rows(getattr(terms[each.key], name)) for each in self.sources])
+            for name in ("fitted", "sd")
+        )
+        return fitted, sd
+
+    def observed(self, x: Floats, random: np.random.Generator) -> Floats:
+        """An adjusted lognormal proportion is drawn from a gamma with the same variance, σ²p.
+
+        The lognormal itself, with an sd of σ/√p, would at times make a rare class the commonest.
+        """
+        observed, (fitted, sd) = super().observed(x, random), self.expected(x)
+        ends = np.cumsum([source.source.seen.sum() for source in self.sources])
+        for source, rows in zip(
+            self.sources, np.split(np.arange(ends[-1]), ends[:-1]), strict=True
+        ):
+            fleet = self.likelihood.fleets[source.place]
+            if source.term == "composition" and fleet.composition == "lognormal":
+                variance = sd[rows] ** 2 * source.source.observed[source.source.seen][:, None]
+                observed[rows] = random.gamma(fitted[rows] / variance, variance)
+        return observed
+
+    def _grids(self, observed: Floats) -> list[tuple[FleetSource, Floats]]:
+        """Lay each source's rows on (year, bin, draw)."""
+        grids = on_grids([each.source.seen for each in self.sources], observed)
+        return [(each, grid.swapaxes(0, 1)) for each, grid in zip(self.sources, grids, strict=True)]
+
+    def data(self, observed: Floats) -> dict[str, object]:
+        fleets, years = list(self.likelihood.fleets), self.likelihood.biology.years
+        for source, grid in self._grids(observed):
+            fleet, table = (
+                fleets[source.place],
+                pd.DataFrame(grid[..., 0], years, source.source.classes).rename_axis("year"),
+            )
+            if source.term == "composition":
+                field = "lengths" if fleet.ages is None else "ages"
+                table = table.reindex(columns=getattr(fleet, field).columns)
+                fleets[source.place] = fleet.replace(**{field: table})
+            else:
+                series = table.iloc[:, 0]
+                fleets[source.place] = fleet.replace(
+                    **{source.term: series.fillna(0) if source.term == "catch" else series}
+                )
+        return {"fleets": fleets, "years": (years[0], years[-1])}
+
+    def indices(self, observed: Floats) -> dict[str, Index]:
+        found, biology = {}, self.likelihood.biology
+        for source, grid in self._grids(observed):
+            if index := source.term == "index" and self.likelihood.indices[source.place]:
+                values = Quant.on_grid(grid[:, 0], ALL_AGES, biology.years)
+                kind, timing = (
+                    self.likelihood.fleets[source.place].index_kind,
+                    float(index.timing.mean()),
+                )
+                found[source.source.name] = Index(
+                    values, kind=kind, startf=timing, ages=biology.ages, name=source.source.name
+                )
+        return found
+
+    def _by_age(self, x: Floats, name: str) -> Floats:
+        """(…, age, year, draw)."""
+        return np.asarray(self.results(x)[name][..., : self.count, :, :].swapaxes(-3, -2))
+
+    def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
+        biology = self.likelihood.biology
+        caught, weights = self._by_age(x, "caught").copy(), self._by_age(x, "weights")
+        for source, grid in self._grids(observed) if observed is not None else []:
+            if source.term == "catch":
+                order = self.likelihood.fishing.index(source.place)
+                ratio = np.nan_to_num(
+                    grid[:, 0] / self.results(x)["yields"][order, : self.count].clip(1e-300)
+                )
+                caught[order] *= ratio
+        catch = caught.sum(axis=0)
+        catch_wt = np.where(
+            catch > 0, (caught * weights).sum(axis=0) / catch.clip(1e-300), weights.mean(axis=0)
+        )
+        units = {slot: quant.units for slot, quant in biology.frame.slots.items()}
+        grids = {
+            "stock_n": (self._by_age(x, "numbers"), units["catch_n"]),
+            "harvest": (self._by_age(x, "partial").sum(axis=0), units["harvest"]),
+            "m": (self._by_age(x, "m"), units["m"]),
+        }
+        for part, share in (("catch", 1), ("landings", 1), ("discards", 0)):
+            grids[f"{part}_n"] = share * catch, units["catch_n"]
+            grids[f"{part}_wt"] = share * catch_wt, units["catch_wt"]
+        quants = {
+            slot: Quant.on_grid(grid, biology.ages, biology.years, unit)
+            for slot, (grid, unit) in grids.items()
+        }
+        return biology.frame.with_slots(
+            quants | totals_of({**biology.frame.slots, **quants}, TOTALS)
+        )
+
+    def curve(self, x: Floats) -> Recruitment:
+        a, b, power, sd = self.results(x)["curve"]
+        if self.likelihood.model.recruitment == "bevholt":
+            return BevHolt(a, np.maximum(b, 1e-300), sd=sd)
+        return Ricker(a, b, power, sd=sd)
+
+    def dynamics(self, x: Floats) -> Dynamics:
+        likelihood = self.likelihood
+        names = [likelihood.fleets[place].name for place in likelihood.fishing]
+        return Dynamics(
+            years=likelihood.biology.years,
+            curve_is_mean=True,
+            fleet_f=dict(zip(names, self._by_age(x, "partial"), strict=True)),
+            fleet_wt=dict(zip(names, self._by_age(x, "weights"), strict=True)),
+            pulse=likelihood.model.catch_equation == "pulse",
+            recent_years=int(likelihood.model.average_years),
+        ).with_curve(self.curve(x))

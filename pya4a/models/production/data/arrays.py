@@ -1,0 +1,184 @@
+"""From a catch and indices to checked arrays by year."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pya4a import limits
+from pya4a.arguments import is_number
+from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError, warn
+from pya4a.models.production.data.settings import Catch, FixedCv, Indices
+from pya4a.objects import Index, Stock
+from pya4a.objects.by_year import annual_catch, annual_index, total_of_fleets, with_years_as_index
+from pya4a.objects.coerce import by_year
+from pya4a.objects.index import named_indices
+from pya4a.objects.labels.columns import names_no_index
+from pya4a.objects.labels.missing import missing_code
+from pya4a.wording import counted, distinct_names, spans, suggestion
+
+_FEWEST_YEARS = 3
+RESERVED = ("process", "priors")
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """`seen`, `logs` and `fixed_variance` are (index, year)."""
+
+    years: list[int]
+    catch: Floats
+    names: list[str]
+    seen: Flags
+    logs: Floats
+    fixed_variance: Floats
+    notes: list[str]
+
+
+def catch_series(catch: Catch) -> pd.Series:
+    if isinstance(catch, pd.DataFrame) and (fleets := with_years_as_index(catch)) is not None:
+        catch = total_of_fleets(fleets.select_dtypes("number"), "The table of catches")
+    if isinstance(catch, pd.Series):
+        catch = annual_catch(catch)
+    if not isinstance(catch, Stock):
+        return by_year(catch, "The catch")
+    total = (
+        catch.catch.fillna((catch.catch_n * catch.catch_wt).sum("age", skipna=False))
+        if catch.slots.main.by_age
+        else catch.catch
+    )
+    series = by_year(total, "The stock's catch")
+    return series.loc[: series.last_valid_index()]  # its biology may run on
+
+
+def index_table(indices: Indices) -> pd.DataFrame:
+    """A column an index."""
+    listed: Sequence[pd.Series] = indices if isinstance(indices, list | tuple) else [indices]
+    if isinstance(indices, pd.DataFrame | Mapping):
+        pairs = list(_columns(indices).items())
+    elif all(isinstance(each, Index) for each in listed):
+        pairs = list(named_indices(listed).items())
+    elif all(isinstance(each, pd.Series) for each in listed):
+        names = distinct_names([str(each.name or "index") for each in listed])
+        pairs = list(zip(names, listed, strict=True))
+    else:
+        raise DataError(
+            "indices must be a Series by year, a DataFrame with a column an index, or indices of "
+            f"biomass, not {type(indices).__name__}."
+        )
+    limits.check(len(pairs), limits.INDICES, "indices", "The model")
+    columns: dict[str, pd.Series] = {}
+    for name, index in pairs:
+        if str(name) in (*columns, *RESERVED):
+            raise DataError(f"Each index needs a name of its own, and '{name}' is taken.")
+        if isinstance(index, Index) and index.kind == "numbers":
+            raise DataError(
+                f"The index {name} is of numbers. A production model needs biomass: sum it over "
+                "the ages with their weights."
+            )
+        if isinstance(index, Index) and index.index_var.notnull().any():
+            warn(f"The index_var of {name} is not used. Give its root as fixed_cv, if it is known.")
+        if isinstance(index, pd.Series):
+            index = annual_index(index, str(name)) if index.notna().any() else index
+        columns[str(name)] = by_year(
+            index.index if isinstance(index, Index) else index, f"The index {name}"
+        )
+    if not columns:
+        raise DataError("A production model needs an index.")
+    return pd.DataFrame(columns).sort_index()
+
+
+def _columns(table: pd.DataFrame | Mapping[str, object]) -> pd.DataFrame:
+    """With any column of years as its index."""
+    dated = with_years_as_index(table) if isinstance(table, pd.DataFrame) else None
+    return table if dated is None else dated
+
+
+def prepare(
+    catch: pd.Series, indices: pd.DataFrame, start_year: int | None, fixed_cv: FixedCv
+) -> Data:
+    first, last = int(catch.index[0]), int(catch.index[-1])
+    limits.check(last - first + 1, limits.YEARS, "years", "The catch")
+    if start_year is not None and not (
+        is_number(start_year) and start_year in range(first, last + 1)
+    ):
+        raise DataError(
+            f"start_year must be among the catch's years, {first}-{last}, not {start_year!r}."
+        )
+    years = list(range(first if start_year is None else int(start_year), last + 1))
+    catch, notes = catch.reindex(years), []
+    for fault, bad in (
+        ("missing", catch.isna()),
+        ("negative or infinite", (catch < 0) | np.isinf(catch)),
+    ):
+        if bad.any():
+            raise DataError(
+                f"The catch is {fault} in {spans(catch.index[bad])}. Every year needs one, which "
+                "may be zero."
+            )
+    if len(years) < _FEWEST_YEARS or not catch.any():
+        raise DataError(
+            f"The model needs {_FEWEST_YEARS} years or more, and some catch above zero."
+        )
+    for name, index in indices.items():
+        known = index.dropna()
+        if (code := missing_code(known.to_numpy())) is not None:
+            notes.append(
+                f"The index {name} has {code} in {spans(known.index[known == code])}, treated "
+                "as missing."
+            )
+            known = known[known != code]
+        if len(outside := known.index.difference(range(first, last + 1))):
+            notes.append(
+                f"The index {name} is left out in {spans(outside)}, outside the catch's years "
+                f"{first}-{last}."
+            )
+            known = known.drop(outside)
+        if (bad := (known < 0) | np.isinf(known)).any():
+            raise DataError(
+                f"The index {name} is negative or infinite in {spans(known.index[bad])}. Use NA "
+                "for a missing value."
+            )
+        if not (known.loc[years[0] :] > 0).any():
+            raise DataError(f"The index {name} has no value above zero in {spans(years)}.")
+        if names_no_index(str(name)):
+            notes.append(f"{name} is fitted as an index of biomass, which its name says it is not.")
+        if len(early := known.index.difference(years)):
+            notes.append(f"The index {name} is left out in {spans(early)}, before start_year.")
+        if zeros := int((known == 0).sum()):
+            notes.append(f"The index {name} has {counted(zeros, 'zero')}, treated as missing.")
+    values = indices.reindex(years).to_numpy().T
+    seen, names = values > 0, list(indices)
+    cv = _fixed_cv(fixed_cv, names, years)
+    for name, bad in zip(names, seen & ~(np.isfinite(cv) & (cv >= 0)), strict=True):
+        if bad.any():
+            raise DataError(
+                f"fixed_cv must be zero or more wherever there is an observation. That of {name} "
+                f"is missing or negative in {spans(np.array(years)[bad].tolist())}."
+            )
+    return Data(
+        years,
+        catch.to_numpy(),
+        names,
+        seen,
+        np.log(np.where(seen, values, 1)),
+        np.where(seen, cv, cv[seen].max()) ** 2,
+        notes,
+    )
+
+
+def _fixed_cv(given: FixedCv, names: list[str], years: list[int]) -> Floats:
+    """One number or Series for all, or a dict or DataFrame of them by index."""
+    by_index = isinstance(given, Mapping | pd.DataFrame)
+    given = _columns(given) if by_index else dict.fromkeys(names, given)
+    for name in set(given) - set(names):
+        raise DataError(f"fixed_cv names '{name}', which is not here. {suggestion(name, names)}")
+    each = [0.0 if given.get(name) is None else given[name] for name in names]
+    return np.array(
+        [
+            np.full(len(years), cv) if is_number(cv) else by_year(cv, "fixed_cv").reindex(years)
+            for cv in each
+        ],
+        float,
+    )

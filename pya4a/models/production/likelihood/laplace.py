@@ -1,0 +1,196 @@
+"""The marginal likelihood, by the Laplace approximation over the log biomass.
+
+With the process variance v, and each year's error written as v·λ, the mode solves
+
+    u′ − m(u) − vλ = 0    and    precision·u − pull + λ₋ − m′(u)·λ = 0.
+
+In the order λ₁, u₂, λ₂, u₃, … its Jacobian K is tridiagonal, so the cost is linear in the years.
+|det K| is vⁿ times the determinant of the inner Hessian, and
+
+    nlogl = Σ observations + ½ v Σλ² + ½ log|det K|,
+
+which holds as it stands at v = 0, where there is no process error. The gradient is exact, by a
+complex step through the mode and the determinant. The Hessian is its central difference.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from pya4a.arrays import Floats
+from pya4a.inference.objective import Objective, Point
+from pya4a.models.production.likelihood.states import Observations, step
+from pya4a.models.production.parameters import IMAGINARY, Coordinates, Values
+from pya4a.population.surplus import growth_rate
+
+_DIFFERENCE, _SETTLED, _MOST_STEPS, _LONGEST_STEP = 1e-5, 1e-9, 60, 0.5
+
+
+class System:
+    """The equations at `unknowns`, which are (batch, step, [λ, u])."""
+
+    def __init__(
+        self, coordinates: Coordinates, values: Values, observations: Observations, unknowns: Floats
+    ) -> None:
+        self.multipliers = multipliers = unknowns[..., 0]
+        first = values.first + 0 * unknowns[:, :1, 1]
+        self.u = u = np.concatenate([first, unknowns[..., 1]], axis=1)
+        self.steps = steps = step(u[:, :-1], coordinates.data.catch[:-1], values)
+        kind = np.result_type(steps.mean, observations.pull, values.process_variance)
+        self.residuals, self.diagonal, self.beside = np.zeros((3, *unknowns.shape), kind)
+        pulled = observations.precision * u - observations.pull
+        self.residuals[..., 0] = u[:, 1:] - steps.mean - values.process_variance * multipliers
+        self.residuals[..., 1] = pulled[:, 1:] + multipliers
+        self.residuals[:, :-1, 1] -= (steps.slope * multipliers)[:, 1:]
+        self.diagonal[..., 0] = -values.process_variance
+        self.diagonal[..., 1] = observations.precision[:, 1:]
+        self.diagonal[:, :-1, 1] -= (steps.bend * multipliers)[:, 1:]
+        self.beside[..., 0], self.beside[:, :-1, 1] = 1, -steps.slope[:, 1:]
+
+    @cached_property
+    def _factors(self) -> list[Floats]:
+        """The batch is one long matrix, whose blocks do not touch."""
+        beside = self.beside.ravel()[:-1]
+        return get_lapack_funcs("gttrf", (beside,))(beside, self.diagonal.ravel(), beside)[:5]
+
+    def newton_step(self) -> Floats:
+        solve = get_lapack_funcs("gttrs", (self.residuals,))
+        return -solve(*self._factors, self.residuals.ravel())[0].reshape(self.residuals.shape)
+
+    def half_log_determinant(self) -> Floats:
+        pivots = self._factors[1].reshape(len(self.u), -1)
+        return np.log(pivots * np.sign(pivots.real)).sum(axis=1) / 2
+
+
+class Batch:
+    """The model at (batch, coordinates)."""
+
+    def __init__(self, coordinates: Coordinates, x: Floats) -> None:
+        self.coordinates, self.x, self.values = coordinates, x, coordinates.values(x)
+        self.observations = Observations(coordinates.data, self.values)
+
+    def system(self, unknowns: Floats) -> System:
+        return System(self.coordinates, self.values, self.observations, unknowns)
+
+    def mode(self, unknowns: Floats) -> Floats:
+        """By Newton's steps. NaN if they do not settle."""
+        for _ in range(_MOST_STEPS):
+            change = self.system(unknowns).newton_step()
+            longest = float(abs(change[..., 1]).max())
+            if not math.isfinite(longest):
+                break
+            unknowns = unknowns + change * min(1, _LONGEST_STEP / max(longest, _SETTLED))
+            if longest < _SETTLED:
+                return unknowns
+        return unknowns * np.nan
+
+    def parts(self, system: System) -> tuple[Floats, Floats, Floats | float]:
+        """The terms of the indices by (batch, index), of the process, and of the priors."""
+        process = self.values.process_variance[:, 0] * (system.multipliers**2).sum(axis=1) / 2
+        by_index = self.observations.nlogl(system.u).sum(axis=2)
+        return (
+            by_index,
+            process + system.half_log_determinant(),
+            self.coordinates.nlog_prior(self.x),
+        )
+
+    def nlogl(self, system: System) -> Floats:
+        by_index, process, priors = self.parts(system)
+        return by_index.sum(axis=1) + process + priors
+
+    def slopes(self, mode: Floats) -> tuple[Floats, Floats, Floats]:
+        """The derivatives of nlogl, of u and of the unknowns, with (batch, coordinate) first."""
+        batch, size = self.x.shape
+        stepped = Batch(
+            self.coordinates, (self.x[:, None] + IMAGINARY * 1j * np.eye(size)).reshape(-1, size)
+        )
+        unknowns = mode.repeat(size, axis=0)
+        moved = stepped.system(unknowns).newton_step().imag
+        system = stepped.system(unknowns + 1j * moved)
+        gradient, by_year, by_unknown = (
+            each.reshape(batch, size, *each.shape[1:]) / IMAGINARY
+            for each in (stepped.nlogl(system).imag, system.u.imag, moved)
+        )
+        return gradient, by_year, by_unknown
+
+    def filtered(self) -> Floats:
+        """A start for the mode of one point: an extended Kalman filter, which is exact at v = 0."""
+        values, data = self.values, self.coordinates.data
+        r, log_k, u, variance = (
+            float(each[0, 0])
+            for each in (values.r, values.log_k, values.first, values.process_variance)
+        )
+        shape = None if values.shape is None else float(np.ravel(values.shape)[0])
+        spread, found = 0.0, []
+        later = self.observations.precision[0, 1:].tolist(), self.observations.pull[0, 1:].tolist()
+        for catch, precision, pull in zip(data.catch.tolist(), *later, strict=False):
+            biomass = math.exp(min(u, log_k + 5))
+            rate, slope, _ = growth_rate(min(u - log_k, 5), r, shape)
+            left = max(biomass * (1 + rate) - catch, 0.01 * catch, 1e-3 * biomass)
+            spread = min((biomass * (1 + rate + slope) / left) ** 2 * spread + max(variance, 0), 10)
+            spread /= 1 + spread * precision
+            u = math.log(left) + spread * (pull - precision * math.log(left))
+            found.append((0.0, u))
+        return np.array([found])
+
+
+class Laplace(Objective):
+    def __init__(self, coordinates: Coordinates) -> None:
+        self.coordinates, self.lower, self.upper = coordinates, coordinates.lower, coordinates.upper
+
+    def at(self, x: Floats) -> "Mode":
+        return Mode(self.coordinates, x)
+
+
+class Mode(Point):
+    def __init__(self, coordinates: Coordinates, x: Floats) -> None:
+        self.x, self.batch = x, Batch(coordinates, x[None])
+        self.unknowns = self.batch.mode(self.batch.filtered())
+        self.system = self.batch.system(self.unknowns)
+        self.u: Floats = self.system.u[0]
+        self.value = float(self.batch.nlogl(self.system)[0])
+        if not (math.isfinite(self.value) and (self.chain[1] > 0).all()):  # not a minimum in u
+            self.value = math.inf
+
+    @cached_property
+    def chain(self) -> tuple[Floats, Floats]:
+        """`slope` and `share`: about the mode, u′ = slope·u + √(v·share)·z, for normal z."""
+        variance, shares, onward = float(self.batch.values.process_variance[0, 0]), [], 0.0
+        slopes = self.system.steps.slope[0]
+        for own, slope in zip(
+            self.system.diagonal[0, ::-1, 1].tolist(), slopes[::-1].tolist(), strict=True
+        ):
+            shares.append(1 / ((1 + variance * (own + onward)) or -1))
+            onward = slope * slope * (own + onward) * shares[-1]
+        return slopes * shares[::-1], np.array(shares[::-1])
+
+    def state_root(self) -> Floats:
+        """(year, step): u moves by this times standard normal z, with the parameters held."""
+        slopes, shares = self.chain
+        root = np.zeros((len(slopes) + 1, len(slopes)))
+        for year, sd in enumerate(np.sqrt(self.batch.values.process_variance[0, 0] * shares)):
+            root[year + 1] = slopes[year] * root[year]
+            root[year + 1, year] = sd
+        return root
+
+    @cached_property
+    def slopes(self) -> tuple[Floats, ...]:
+        """The gradient, the derivatives of u by (coordinate, year), and those of the unknowns."""
+        return tuple(each[0] for each in self.batch.slopes(self.unknowns))
+
+    def gradient(self) -> Floats:
+        return self.slopes[0]
+
+    @cached_property
+    def _hessian(self) -> Floats:
+        steps = _DIFFERENCE * np.eye(len(self.x))
+        around = Batch(self.batch.coordinates, self.x + np.concatenate([steps, -steps]))
+        # The modes to first order. Their error is the same on both sides, and so cancels.
+        modes = self.unknowns + _DIFFERENCE * np.concatenate([self.slopes[2], -self.slopes[2]])
+        above, below = np.split(around.slopes(modes)[0], 2)
+        return np.asarray((above - below + (above - below).T) / (4 * _DIFFERENCE))
+
+    def hessian(self, exact: bool = True) -> Floats:
+        return self._hessian

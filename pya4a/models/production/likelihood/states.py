@@ -1,0 +1,74 @@
+"""The log biomass u: its step from year to year, and the observations' pull on it.
+
+Arrays are (batch, year), and may be complex.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.models.production.data.arrays import Data
+from pya4a.models.production.parameters import Values
+from pya4a.population.surplus import growth_rate
+
+# What is left after the catch is kept above zero by a hyperbola, which bends at this share of it.
+_BEND = 1e-3
+
+
+class Step(NamedTuple):
+    """m(u) = log(B + g(B) − C) and its derivatives. `left` is B + g(B) − C as it really is."""
+
+    mean: Floats
+    slope: Floats
+    bend: Floats
+    left: Floats
+
+
+def step(u: Floats, catch: Floats, values: Values) -> Step:
+    biomass = np.exp(u)
+    rate, first, second = growth_rate(u - values.log_k, values.r, values.shape)
+    grown = biomass * (1 + rate)
+    left, rise = grown - catch, grown + biomass * first
+    curve = rise + biomass * (first + second)
+    knee = (_BEND * (catch + 1e-9 * np.exp(values.log_k))) ** 2
+    reach = np.sqrt(left**2 + 4 * knee)
+    # The two forms are equal, and each is exact on its own side of zero.
+    side = np.where(left.real > 0, 1, -1)
+    far = (side * left + reach) / 2
+    slope = rise / reach
+    return Step(
+        np.log(np.where(side > 0, far, knee / far)),
+        slope,
+        curve / reach - slope**2 * left / reach,
+        left,
+    )
+
+
+class Observations:
+    """A year's indices are one observation of u, whose term has the slope precision·u − pull."""
+
+    def __init__(self, data: Data, values: Values) -> None:
+        self.seen, self.implied = data.seen, data.logs - values.log_q
+        self.variance = values.observation_variance[:, None] + data.fixed_variance
+        self.weights = data.seen / self.variance
+        self.precision, self.pull = (
+            self.weights.sum(axis=1),
+            (self.weights * self.implied).sum(axis=1),
+        )
+
+    def nlogl(self, u: Floats) -> Floats:
+        """(batch, index, year)."""
+        return (
+            self.seen * np.log(2 * np.pi * self.variance)
+            + self.weights * (self.implied - u[:, None]) ** 2
+        ) / 2
+
+
+def scalar_step(u: float, catch: float, r: float, log_k: float, shape: float | None) -> float:
+    """The mean of `step`, for plain floats."""
+    rate = -r * (u - log_k) if shape is None else r - r * math.exp(shape * (u - log_k))
+    left, knee = math.exp(u) * (1 + rate) - catch, (_BEND * (catch + 1e-9 * math.exp(log_k))) ** 2
+    far = (abs(left) + math.sqrt(left * left + 4 * knee)) / 2
+    return math.log(far if left > 0 else knee / far)

@@ -1,0 +1,1 @@
+"""Draws from a fit, and the posterior that MCMC explores."""

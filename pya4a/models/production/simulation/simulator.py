@@ -1,0 +1,149 @@
+"""A production model at many draws. Its coordinates are the fit's, and then the log biomass."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pya4a.arrays import Floats
+from pya4a.assessment.observations import on_grids
+from pya4a.assessment.simulator import Simulator
+from pya4a.errors import warn
+from pya4a.inference.objective import Objective
+from pya4a.inference.optimum import Optimum
+from pya4a.models.production.likelihood.laplace import Laplace, Mode
+from pya4a.models.production.likelihood.states import Observations
+from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
+from pya4a.models.production.simulation.posterior import Posterior
+from pya4a.models.production.simulation.rescaled_posterior import RescaledPosterior
+from pya4a.objects import Index, Stock
+from pya4a.objects.assessment import Dynamics
+from pya4a.objects.quant import ALL_AGES, Quant
+from pya4a.population.surplus import biomass_slots
+
+
+class ProductionSimulator(Simulator):
+    target_accept = 0.95  # r and K are far better known where the process sd is small
+
+    def __init__(
+        self, objective: Laplace, optimum: Optimum, mode: Mode, name: str, units: str
+    ) -> None:
+        super().__init__(objective, optimum)
+        self.coordinates, self.prepared, self.mode = (
+            objective.coordinates,
+            objective.coordinates.data,
+            mode,
+        )
+        self.name, self.units, self.size = name, units, len(optimum.x)
+        self.centre = np.concatenate([optimum.x, mode.u])
+        self.lower = np.pad(self.lower, (0, len(mode.u)), constant_values=-np.inf)
+        self.upper = np.pad(self.upper, (0, len(mode.u)), constant_values=np.inf)
+
+    def root(self) -> Floats:
+        """The states move with the parameters, and then by their own uncertainty."""
+        moved = self.optimum.covariance_root(np.hstack([np.eye(self.size), self.mode.slopes[1]])).T
+        return np.hstack([moved, np.pad(self.mode.state_root(), ((self.size, 0), (0, 0)))])
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self.coordinates, self.coordinates.by_name(self.optimum.x))
+
+    @cached_property
+    def _rescaled(self) -> RescaledPosterior | None:
+        """Only an estimated process sd makes one."""
+        free = [each.name for each in self.coordinates.free]
+        others = set(free) - {PROCESS, OBSERVATION}
+        if PROCESS not in free or len(others) == len(self._posterior.tied):
+            return None
+        values = self.coordinates.by_name(self.optimum.x)
+        scatter = math.hypot(values[PROCESS], values[OBSERVATION], self.coordinates.floor**0.5)
+        with np.errstate(all="ignore"):
+            return RescaledPosterior(self._posterior, values, scatter)
+
+    def posterior(self) -> tuple[Objective, Floats]:
+        open_ended = [each.name for each in self.coordinates.free if each.prior is None]
+        if vague := [name for name in ("r", "K") if name in open_ended]:
+            warn(
+                f"There is no prior on {' or '.join(vague)}, so the posterior leans on bounds "
+                'far too wide to mean anything. Give priors, or priors="uniform".'
+            )
+        if self._rescaled:
+            return self._rescaled, self._rescaled.start
+        values = self.coordinates.by_name(self.optimum.x)
+        values |= {name: max(values[name], 0.03) for name in (PROCESS, OBSERVATION)}
+        return self._posterior, self._posterior.near(values)
+
+    def from_posterior(self, sampled: Floats) -> Floats:
+        sampled = self._rescaled.original(sampled) if self._rescaled else sampled
+        values = self._posterior.logs.by_name(self._posterior.untied(sampled.T)[0].T)
+        return np.concatenate([self.coordinates.at(values), self._posterior.states(sampled.T).T])
+
+    def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, xr.Dataset]:
+        """Each observation's log-likelihood given the biomass, for ArviZ's WAIC and LOO."""
+        each = Observations(self.prepared, self._values(x)).nlogl(x[self.size :].T)[
+            :, self.prepared.seen
+        ]
+        dims = ("chain", "draw", "observation")
+        values = -each.reshape(*shape, -1)
+        coords = {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}
+        return {"log_likelihood": xr.Dataset({"log_index": (dims, values)}, coords)}
+
+    def _values(self, x: Floats) -> Values:
+        return self.coordinates.values(x[: self.size].T)
+
+    def parameters(self, x: Floats) -> Floats:
+        return np.asarray(self.coordinates.parameters(x[: self.size].T))
+
+    def trajectories(self, x: Floats) -> dict[str, Floats]:
+        biomass, catch = np.exp(x[self.size :]), self.prepared.catch[:, None]
+        depletion = biomass / np.exp(self._values(x).log_k.T)
+        return {
+            "biomass": biomass,
+            "harvest_rate": catch / biomass,
+            "depletion": depletion,
+            "catch": catch + 0 * biomass,
+        }
+
+    def expected(self, x: Floats) -> tuple[Floats, Floats]:
+        values, seen = self._values(x), self.prepared.seen
+        fitted = np.exp(values.log_q + x[self.size :].T[:, None])
+        return fitted[:, seen].T, np.sqrt(Observations(self.prepared, values).variance[:, seen].T)
+
+    def _grid(self, observed: Floats) -> Floats:
+        return on_grids([self.prepared.seen], observed)[0]
+
+    def data(self, observed: Floats) -> dict[str, object]:
+        years = pd.Index(self.prepared.years, name="year")
+        return {"indices": pd.DataFrame(self._grid(observed)[..., 0].T, years, self.prepared.names)}
+
+    def indices(self, observed: Floats) -> dict[str, Index]:
+        return {
+            name: Index(Quant.on_grid(grid, ALL_AGES, self.prepared.years), startf=0, name=name)
+            for name, grid in zip(self.prepared.names, self._grid(observed), strict=True)
+        }
+
+    def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
+        slots = biomass_slots(np.exp(x[None, self.size :]), self.prepared.catch[None, :, None])
+        quants = {
+            slot: Quant.on_grid(
+                grid,
+                ALL_AGES,
+                self.prepared.years,
+                "hr" if slot == "harvest" else self.units if slot.endswith("_n") else "",
+            )
+            for slot, grid in slots.items()
+        }
+        return Stock(**quants, name=self.name, plusgroup=False)  # type: ignore[arg-type]
+
+    def dynamics(self, x: Floats) -> Dynamics:
+        values = self._values(x)
+        parameters = {
+            "r": values.r[:, 0],
+            "capacity": np.exp(values.log_k[:, 0]),
+            "process_sd": np.sqrt(values.process_variance[:, 0]),
+        }
+        if values.shape is not None:
+            parameters["shape"] = np.ravel(values.shape)
+        return Dynamics(years=self.prepared.years, production=parameters)
