@@ -1,4 +1,10 @@
-"""Formulas in R's notation: text -> design matrix. Knows no fish."""
+"""Turn a formula in R's notation into a design matrix and its penalties.
+
+The work goes in this order. `parser` reads the text into the tree of `syntax`. `terms` expands
+the tree into model terms. `evaluator` computes each variable, with `functions` and `transforms`.
+`smooths` builds mgcv's smooths from `bases` and `penalties`. `design` joins all the columns.
+Nothing in this package knows about fish.
+"""
 
 from pya4a.formula.design import Design, Draft, draft_design
 from pya4a.formula.parser import parse

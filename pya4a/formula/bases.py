@@ -1,31 +1,29 @@
-"""Spline bases with the same span as mgcv's. Each is learned from distinct points, (n, d)."""
+"""Spline bases whose columns span the same space as mgcv's.
+
+A basis is built from n distinct points in d dimensions, an array of shape (n, d). Calling it gives
+its k columns at any points. Its `penalty` is the (k, k) matrix S for which βᵀSβ is the roughness
+of the curve with the coefficients β.
+"""
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 import patsy
-from scipy.linalg import eigh, lapack
+from scipy.linalg import eigh
 
 from pya4a.arrays import Floats
 
-# As in mgcv, a thin plate with more distinct points than this is learned from a subset.
+# The shrinkage smooths "ts" and "cs" differ from "tp" and "cr" only in their penalty.
+KINDS = ("tp", "cr", "ps", "ts", "cs")
+# As in mgcv, a thin plate with more distinct points than this is built on a sample of them.
 _MOST_KNOTS = 2000
-
-
-class Basis(Protocol):
-    def __call__(self, points: Floats) -> Floats:
-        """The k columns at `points`."""
-
-    def penalty(self) -> Floats:
-        """S, such that βᵀSβ is the roughness of the curve with the coefficients β."""
 
 
 @dataclass(frozen=True)
 class Polynomial:
-    """All that can be fitted to fewer distinct values than a spline needs."""
+    """A polynomial with k coefficients, for a variable with too few values for a spline."""
 
     centre: float
     k: int
@@ -39,7 +37,11 @@ class Polynomial:
 
 @dataclass(frozen=True)
 class ThinPlate:
-    """[E·weights, T]: E is the radial function of the distance to each knot, and T = [1, x]."""
+    """A thin plate regression spline (Wood 2003).
+
+    Its columns are [E·weights, T]. E is the radial function of the distance to each knot, and T
+    holds the linear and constant columns. `at_knots` is E·weights at the knots.
+    """
 
     centre: Floats
     knots: Floats
@@ -49,18 +51,18 @@ class ThinPlate:
     def __call__(self, points: Floats) -> Floats:
         centred = points - self.centre
         known = np.array_equal(centred, self.knots)
-        wiggly = self.at_knots if known else _radial(centred, self.knots) @ self.weights
+        radial = self.at_knots if known else _radial(centred, self.knots) @ self.weights
         spread = np.abs(self.knots).max(axis=0)
-        return np.concatenate([wiggly, centred / spread, np.ones((len(points), 1))], axis=1)
+        return np.concatenate([radial, centred / spread, np.ones((len(points), 1))], axis=1)
 
     def penalty(self) -> Floats:
-        bending = self.weights.T @ self.at_knots
-        return np.pad((bending + bending.T) / 2, (0, self.knots.shape[1] + 1))
+        energy = self.weights.T @ self.at_knots
+        return np.pad((energy + energy.T) / 2, (0, self.knots.shape[1] + 1))
 
 
 @dataclass(frozen=True)
 class NaturalCubic:
-    """A natural cubic spline, by its values at the knots."""
+    """A cubic regression spline (Wood 2017), whose coefficients are its values at the knots."""
 
     knots: Floats
 
@@ -69,17 +71,23 @@ class NaturalCubic:
         return np.asarray(patsy.cr(points[:, 0], knots=inner, lower_bound=low, upper_bound=high))
 
     def penalty(self) -> Floats:
-        """∫f″² = βᵀDᵀB⁻¹Dβ, where Dβ are the changes of slope at the inner knots."""
+        """Return DᵀB⁻¹D, since ∫f″² = βᵀDᵀB⁻¹Dβ (Green and Silverman 1994; Wood 2017).
+
+        Dβ holds the changes of slope at the inner knots, and B is tridiagonal.
+        """
         gaps = np.diff(self.knots)
-        turns = np.diff(np.diff(np.eye(len(self.knots)), axis=0) / gaps[:, None], axis=0)
-        beside = np.diag(gaps[1:-1] / 6, 1)
-        overlaps = np.diag((gaps[:-1] + gaps[1:]) / 3) + beside + beside.T
-        return np.asarray(turns.T @ np.linalg.solve(overlaps, turns))
+        slope_changes = np.diff(np.diff(np.eye(len(self.knots)), axis=0) / gaps[:, None], axis=0)
+        off_diagonal = np.diag(gaps[1:-1] / 6, 1)
+        band = np.diag((gaps[:-1] + gaps[1:]) / 3) + off_diagonal + off_diagonal.T
+        return np.asarray(slope_changes.T @ np.linalg.solve(band, slope_changes))
 
 
 @dataclass(frozen=True)
 class EvenBSplines:
-    """k cubic B-splines on even knots from `low` to `high`, and straight lines beyond."""
+    """P-splines (Eilers and Marx 1996), whose penalty is on second differences of coefficients.
+
+    They are k cubic B-splines on evenly spaced knots from `low` to `high`, and are linear beyond.
+    """
 
     low: float
     high: float
@@ -98,8 +106,11 @@ class EvenBSplines:
         return differences.T @ differences
 
 
+Basis: TypeAlias = Polynomial | ThinPlate | NaturalCubic | EvenBSplines
+
+
 def _radial(points: Floats, knots: Floats) -> Floats:
-    """r³ in one dimension, r² log r in two."""
+    """Return the thin plate radial function (Duchon 1977): r³ in one dimension, r² log r in two."""
     squares = sum(np.subtract.outer(p, k) ** 2 for p, k in zip(points.T, knots.T, strict=True))
     if points.shape[1] == 1:
         return np.asarray(squares * np.sqrt(squares))
@@ -107,11 +118,11 @@ def _radial(points: Floats, knots: Floats) -> Floats:
 
 
 def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
-    """The `count` eigenvalues largest in size, in that order, and their vectors."""
+    """Return the `count` eigenvalues of largest magnitude, in that order, and their vectors."""
     if len(matrix) > max(300, 8 * count):
         from scipy.sparse.linalg import eigsh
 
-        # Any start with a part along every eigenvector gives the same result.
+        # The result does not depend on the start, unless that is orthogonal to an eigenvector.
         start = np.random.default_rng(0).normal(size=len(matrix))
         eigenvalues, vectors = eigsh(matrix, count, v0=start)
     else:
@@ -120,60 +131,49 @@ def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     return eigenvalues[order], vectors[:, order]
 
 
+def with_fixed_signs(vectors: Floats) -> Floats:
+    """Fix the arbitrary sign of each eigenvector, so that coefficients agree between machines."""
+    return vectors * np.where(np.sqrt(np.arange(1, len(vectors) + 1)) @ vectors < 0, -1.0, 1.0)
+
+
 def _thin_plate(points: Floats, k: int) -> ThinPlate:
+    """Truncate a thin plate spline to rank k by the eigenvectors of E (Wood 2003)."""
     centre = points.mean(axis=0)
     knots = points - centre
     if len(knots) > max(_MOST_KNOTS, k):
         chosen = np.random.default_rng(0).permutation(len(knots))[: max(_MOST_KNOTS, k)]
         knots = knots[np.sort(chosen)]
     eigenvalues, vectors = _leading_eigenpairs(_radial(knots, knots), k)
-    # An eigenvector's sign is arbitrary: fix it, so that coefficients agree between machines.
-    vectors *= np.where(np.sqrt(np.arange(1, len(knots) + 1)) @ vectors < 0, -1, 1)
+    vectors = with_fixed_signs(vectors)
     # With eigenvalues D, mgcv's E·U·Z spans U·null(TᵀU/D), whose columns are orthogonal.
     eigenvalues = np.copysign(
         np.maximum(abs(eigenvalues), 1e-16 * abs(eigenvalues[0])), eigenvalues
     )
     lines = np.column_stack([np.ones(len(knots)), knots])
     constraints = (vectors / eigenvalues).T @ lines
-    reflectors, scales, *_ = lapack.dgeqrf(constraints)
-    rotation = lapack.dormqr("L", "N", reflectors, scales, np.eye(k), 64 * k)[0]
+    rotation = np.linalg.qr(constraints, mode="complete").Q
     null = rotation[:, lines.shape[1] :] * np.sqrt(len(knots))
     return ThinPlate(centre, knots, vectors / eigenvalues @ null, vectors @ null)
-
-
-def _natural_cubic(points: Floats, k: int) -> NaturalCubic:
-    places = np.linspace(0, len(points) - 1, k)
-    return NaturalCubic(np.interp(places, np.arange(len(points)), points[:, 0]))
-
-
-def _even_b_splines(points: Floats, k: int) -> EvenBSplines:
-    low, high = float(points[0, 0]), float(points[-1, 0])
-    margin = (high - low) / 1000
-    return EvenBSplines(low - margin, high + margin, k)
-
-
-KINDS: dict[str, Callable[[Floats, int], Basis]] = {
-    "tp": _thin_plate,
-    "cr": _natural_cubic,
-    "ps": _even_b_splines,
-    # mgcv's shrinkage smooths differ from tp and cr only in their penalty.
-    "ts": _thin_plate,
-    "cs": _natural_cubic,
-}
 
 
 def smallest_k(kind: str, dimensions: int) -> int:
     return 4 if kind == "ps" else dimensions + 2
 
 
-def learn(kind: str, points: Floats, k: int) -> Basis:
-    """A basis of k columns from distinct, sorted points."""
-    return _learn(kind, points.tobytes(), points.shape[1], k)
+def build(kind: str, points: Floats, k: int) -> Basis:
+    """Build a basis of k columns from distinct, sorted points. Recent bases are cached."""
+    return _build(kind, points.tobytes(), points.shape[1], k)
 
 
 @functools.lru_cache(maxsize=64)
-def _learn(kind: str, packed: bytes, dimensions: int, k: int) -> Basis:
+def _build(kind: str, packed: bytes, dimensions: int, k: int) -> Basis:
     points = np.frombuffer(packed).reshape(-1, dimensions)
     if k < smallest_k(kind, dimensions):
         return Polynomial(float(points.mean()), k)
-    return KINDS[kind](points, k)
+    if kind in ("tp", "ts"):
+        return _thin_plate(points, k)
+    x = points[:, 0]
+    if kind == "ps":
+        margin = (x[-1] - x[0]) / 1000
+        return EvenBSplines(x[0] - margin, x[-1] + margin, k)
+    return NaturalCubic(np.interp(np.linspace(0, len(x) - 1, k), np.arange(len(x)), x))

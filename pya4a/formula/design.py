@@ -1,46 +1,54 @@
-"""From a formula and rows of data to a design matrix of independent, named columns."""
+"""Build a design matrix of independent, named columns from a formula and rows of data."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from threading import Lock
-from typing import Any, TypeAlias, TypeGuard
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
-from scipy.linalg import lapack
 
 from pya4a.arrays import Floats, Integers
 from pya4a.formula.evaluator import SMOOTHS, Evaluator
 from pya4a.formula.penalties import Roughness, split
-from pya4a.formula.smooths import (
-    Smooth,
-    check_width,
-    indicators,
-    row_products,
-    smooth_label,
-)
+from pya4a.formula.smooths import Smooth, check_width, indicators, row_products, smooth_label
 from pya4a.formula.syntax import Call, Formula, Node
 from pya4a.formula.terms import Terms, expand
 from pya4a.formula.values import Categories, Columns
 from pya4a.wording import distinct_names, listing
 
-# A column is redundant when this share of its length is all that the earlier ones lack, as in R.
+# As in R, a column is dependent if its residual on earlier ones is under this share of its norm.
 _DEPENDENT = 1e-7
-_RIDGE = 1e-3  # beside columns whose length is about 1
-_MOST_KEPT, _MOST_KEPT_CELLS = 64, 150_000
+_RIDGE = 1e-3  # This is small beside the penalised columns, whose norm is about 1.
+_CACHED_DESIGNS, _CACHED_CELLS = 64, 150_000
 
 
 _Evaluated: TypeAlias = Categories | Columns | Smooth
-# A factor of a term: its expression, its value, and how many of its first columns are left out.
+# A part of a term holds its expression, its value, and how many leading columns contrasts drop.
 _Part: TypeAlias = tuple[Node, _Evaluated, int]
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`matrix` is (rows, columns), and `triangle` is the R of its QR decomposition.
+    """A design matrix, with what is needed to penalise it and to evaluate it on new rows.
 
-    Penalised columns are all kept, even where they overlap. They then have the rows of `ridge`
-    under them in that decomposition. `terms` names the term of each column.
+    Attributes
+    ----------
+    matrix
+        The design, of shape (rows, columns).
+    names, terms
+        The name of each column, and the label of the term that it belongs to.
+    triangle
+        The R of the QR decomposition of `matrix`, with the rows of `ridge` appended.
+    notes
+        What the user should know about how the formula was read.
+    width
+        The number of columns before dependent ones were dropped.
+    roughness
+        The penalties of the smooths, if the design is penalised.
+    ridge
+        A row for each penalised column. All such columns are kept even where terms overlap, and
+        these rows keep `triangle` invertible.
     """
 
     formula: Formula
@@ -48,31 +56,33 @@ class Design:
     names: tuple[str, ...]
     triangle: Floats
     notes: tuple[str, ...]
-    width: int  # before redundant columns were dropped
+    width: int
     terms: tuple[str, ...]
     roughness: tuple[Roughness, ...]
     ridge: Floats
     _rotations: tuple[tuple[Integers, Floats], ...]
     _kept: Integers
-    _memory: list[Any]
+    _records: list[object]
 
     def evaluate(self, rows: Mapping[str, Floats]) -> Floats:
-        """The same columns on other rows, with the knots, levels and centring of the first."""
-        with np.errstate(all="ignore"):
-            matrix = Draft(self.formula, rows, self._memory)._columns()[0]
+        """Evaluate the columns on new rows, with the original knots, levels and centring."""
+        matrix = Draft(self.formula, rows, self._records).columns()[0]
         for columns, rotation in self._rotations:
             matrix[:, columns] = matrix[:, columns] @ rotation
         return matrix[:, self._kept]
 
 
 class Draft:
-    """A formula checked against its rows. `width` counts its columns, none of which is built."""
+    """A formula that has been checked against its rows, before its design is built.
+
+    `width` is the number of columns, so that a caller can refuse a design that is too large.
+    """
 
     @np.errstate(all="ignore")
     def __init__(
-        self, formula: Formula, rows: Mapping[str, Floats], memory: list[Any] | None = None
+        self, formula: Formula, rows: Mapping[str, Floats], records: list[object] | None = None
     ) -> None:
-        self._formula, self._evaluator = formula, Evaluator(rows, memory)
+        self._formula, self._evaluator = formula, Evaluator(rows, records)
         terms = expand(formula.right, self._evaluator)
         evaluated: dict[str, _Evaluated] = {}
         for label in dict.fromkeys(label for term in terms.terms for label in term):
@@ -81,7 +91,8 @@ class Draft:
             evaluated[label] = smooth or self._evaluator.column(node)
         # As in mgcv, smooths come last.
         self._terms = sorted(
-            _coded(terms, evaluated), key=lambda term: any(_is_smooth(part[0]) for part in term)
+            _with_contrasts(terms, evaluated),
+            key=lambda term: any(_is_smooth(part[0]) for part in term),
         )
         self._intercept = self.width = int(terms.intercept)
         for term in self._terms:
@@ -90,48 +101,51 @@ class Draft:
 
     @np.errstate(all="ignore")
     def finish(self, penalised: bool = False) -> Design:
-        """The design, less each column that is not penalised and that earlier ones span."""
-        matrix, names = self._columns()
-        rough, rotations = self._split(matrix) if penalised else ([], [])
+        """Build the design, and drop each unpenalised column that earlier columns span."""
+        matrix, names = self.columns()
+        roughness, rotations = self._split(matrix) if penalised else ([], [])
         ridge = np.zeros((0, len(names)))
-        if rough:
-            bent = np.concatenate([each.columns for each in rough])
-            plain = np.setdiff1d(np.arange(len(names)), bent)
-            kept, _, marginal = independent(matrix[:, plain])
-            kept, marginal = np.union1d(plain[kept], bent), plain[marginal].tolist()
-            ridge = _RIDGE * np.eye(len(names))[bent]
-            triangle = _triangle(np.concatenate([matrix, ridge])[:, kept])
+        if roughness:
+            smoothed = np.concatenate([each.columns for each in roughness])
+            unpenalised = np.setdiff1d(np.arange(len(names)), smoothed)
+            kept, _, borderline = independent(matrix[:, unpenalised])
+            kept = np.union1d(unpenalised[kept], smoothed)
+            borderline = unpenalised[borderline].tolist()
+            ridge = _RIDGE * np.eye(len(names))[smoothed]
+            triangle = np.asarray(np.linalg.qr(np.concatenate([matrix, ridge])[:, kept], mode="r"))
         else:
-            kept, triangle, marginal = independent(matrix)
+            kept, triangle, borderline = independent(matrix)
         terms = ["(Intercept)"] * self._intercept
         for term in self._terms:
             terms += [":".join(_label(node) for node, _, _ in term)] * math.prod(_widths(term))
-        if marginal:
+        if borderline:
             self._evaluator.notes.append(
-                f"{listing(names[column] for column in marginal)} is dropped, as too close to the "
-                "other terms to compute with. Use poly(), or subtract a typical value first."
+                f"{listing(names[column] for column in borderline)} is dropped, because the other "
+                "terms almost span it. Use poly(), or subtract a typical value first."
             )
         if len(kept) < len(names):
             matrix, names = matrix[:, kept], [names[column] for column in kept]
-        notes, memory = tuple(self._evaluator.notes), self._evaluator.memory
         return Design(
             self._formula,
             matrix,
             tuple(distinct_names(names)),
             triangle,
-            notes,
+            tuple(self._evaluator.notes),
             self.width,
             tuple(terms[column] for column in kept),
-            tuple(each._replace(columns=np.searchsorted(kept, each.columns)) for each in rough),
+            tuple(each._replace(columns=np.searchsorted(kept, each.columns)) for each in roughness),
             ridge[:, kept],
             tuple(rotations),
             kept,
-            memory,
+            self._evaluator.remember.records,
         )
 
     def _split(self, matrix: Floats) -> tuple[list[Roughness], list[tuple[Integers, Floats]]]:
-        """Rotate each smooth's columns in place. Each level of a factor has its own penalties."""
-        rough, rotations, start = [], [], self._intercept
+        """Split each smooth into unpenalised and penalised columns, by rotating `matrix` in place.
+
+        The result is the penalties and the rotations. Each level of a factor has its own.
+        """
+        roughness, rotations, start = [], [], self._intercept
         for term in self._terms:
             widths = _widths(term)
             places = start + np.arange(math.prod(widths)).reshape(widths, order="F")
@@ -146,11 +160,13 @@ class Draft:
                     rotation, free, matrices = split(matrix[:, columns], penalties)
                     if free < len(columns):
                         matrix[:, columns] = matrix[:, columns] @ rotation
-                        rough.append(Roughness(columns[free:], matrices))
+                        roughness.append(Roughness(columns[free:], matrices))
                         rotations.append((columns, rotation))
-        return rough, rotations
+        return roughness, rotations
 
-    def _columns(self) -> tuple[Floats, list[str]]:
+    @np.errstate(all="ignore")
+    def columns(self) -> tuple[Floats, list[str]]:
+        """Return all the columns, including dependent ones, and their names."""
         blocks = [np.ones((self._evaluator.row_count, self._intercept))]
         names = ["(Intercept)"] * self._intercept
         for term in self._terms:
@@ -162,29 +178,50 @@ class Draft:
         return np.concatenate(blocks, axis=1), names
 
 
-_recent: dict[Hashable, Design] = {}
-_recent_lock = Lock()
+_cache: dict[Hashable, Design] = {}
+_cache_lock = Lock()
 
 
 def draft_design(
     formula: Formula, rows: Mapping[str, Floats], penalised: bool = False
 ) -> tuple[int, Callable[[], Design]]:
-    """How many columns a design has at most, and a function that builds it.
+    """Check a formula against rows of data, and prepare to build its design.
 
-    Small designs are kept, since refits and searches repeat most of their formulas.
+    Small designs are cached, since refits and model searches repeat most of their formulas.
+
+    Parameters
+    ----------
+    formula
+        The result of `parse`.
+    rows
+        A column of numbers for each variable.
+    penalised
+        Whether the smooths get roughness penalties.
+
+    Returns
+    -------
+    tuple
+        The greatest number of columns that the design can have, and a function that builds it.
+
+    Examples
+    --------
+    >>> from pya4a.formula import parse
+    >>> width, build = draft_design(parse("~factor(age)"), {"age": np.array([1.0, 2.0, 3.0])})
+    >>> build().names
+    ('(Intercept)', 'factor(age)2', 'factor(age)3')
     """
     key = (formula, penalised, *((name, column.tobytes()) for name, column in rows.items()))
-    if known := _recent.get(key):
+    if known := _cache.get(key):
         return known.width, lambda: known
     draft = Draft(formula, rows)
 
     def finish() -> Design:
         design = draft.finish(penalised)
-        if design.matrix.size <= _MOST_KEPT_CELLS:
-            with _recent_lock:
-                _recent[key] = design
-                if len(_recent) > _MOST_KEPT:
-                    del _recent[next(iter(_recent))]
+        if design.matrix.size <= _CACHED_CELLS:
+            with _cache_lock:
+                _cache[key] = design
+                if len(_cache) > _CACHED_DESIGNS:
+                    del _cache[next(iter(_cache))]
         return design
 
     return draft.width, finish
@@ -206,11 +243,11 @@ def _suffixes(value: _Evaluated) -> tuple[str, ...]:
     return value.levels if isinstance(value, Categories) else value.suffixes
 
 
-def _coded(terms: Terms, evaluated: Mapping[str, _Evaluated]) -> list[list[_Part]]:
-    """Treatment contrasts by R's rule, which differs from formulaic's for `x:z + z:f`.
+def _with_contrasts(terms: Terms, evaluated: Mapping[str, _Evaluated]) -> list[list[_Part]]:
+    """Apply treatment contrasts by R's rule (Chambers and Hastie 1992).
 
-    A factor loses its first level where an earlier term holds the rest of its own term.
-    Without an intercept, the first factor of all keeps every level.
+    A factor loses its first level where an earlier term contains the rest of its own term. Without
+    an intercept, the first factor keeps every level. formulaic's rule differs for `x:z + z:f`.
     """
     coded = []
     earlier: list[set[str]] = [set()]
@@ -230,7 +267,7 @@ def _coded(terms: Terms, evaluated: Mapping[str, _Evaluated]) -> list[list[_Part
 
 
 def _term_columns(term: list[_Part]) -> tuple[Floats, list[str]]:
-    """The product of a term's factors, the first varying fastest."""
+    """Return the row-wise product of a term's parts, and its names. The first varies fastest."""
     (node, value, dropped), *others = term
     label = _label(node)
     matrix = (indicators(value) if isinstance(value, Categories) else value.matrix)[:, dropped:]
@@ -242,34 +279,30 @@ def _term_columns(term: list[_Part]) -> tuple[Floats, list[str]]:
     return matrix, names
 
 
-def _triangle(matrix: Floats) -> Floats:
-    if not matrix.size:
-        return np.zeros((0, matrix.shape[1]))
-    packed = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
-    return np.asarray(np.triu(packed[: matrix.shape[1]]))
-
-
 def independent(matrix: Floats) -> tuple[Integers, Floats, list[int]]:
-    """The columns that earlier ones do not span, the R of their QR decomposition, and the
-    dropped columns that earlier ones only nearly span."""
-    triangle = _triangle(matrix)
-    floors = _DEPENDENT * np.sqrt(np.einsum("ij,ij->j", triangle, triangle))
-    sound = np.abs(np.diagonal(triangle)) > floors[: len(triangle)]
-    first = len(sound) if sound.all() else int(np.argmin(sound))
+    """Find the columns that earlier columns do not span.
+
+    The result is their positions, the R of their QR decomposition, and the positions of the dropped
+    columns that were nearly, but not exactly, dependent.
+    """
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
+    thresholds = _DEPENDENT * np.sqrt(np.einsum("ij,ij->j", triangle, triangle))
+    is_independent = np.abs(np.diagonal(triangle)) > thresholds[: len(triangle)]
+    first = len(is_independent) if is_independent.all() else int(np.argmin(is_independent))
     kept = list(range(first))
     if first == matrix.shape[1]:
         return np.array(kept, np.intp), triangle, []
-    # R's diagonal means nothing past the first redundant column, so go on by Gram-Schmidt.
-    rest, marginal = triangle[first:], []
+    # The diagonal is unreliable after the first dependent column, so continue by Gram-Schmidt.
+    rest, borderline = triangle[first:], []
     found = np.zeros((len(rest), len(rest)))
     for column in range(first, matrix.shape[1]):
         known, vector = found[: len(kept) - first], rest[:, column]
         for _ in range(2):
             vector = vector - (known @ vector) @ known
-        if (length := math.sqrt(vector @ vector)) > floors[column]:
+        if (length := math.sqrt(vector @ vector)) > thresholds[column]:
             found[len(known)] = vector / length
             kept.append(column)
-        elif length > 1e-3 * floors[column]:
-            marginal.append(column)
+        elif length > 1e-3 * thresholds[column]:
+            borderline.append(column)
     reduced = np.concatenate([triangle[:first, kept], found[: len(kept) - first] @ rest[:, kept]])
-    return np.array(kept, np.intp), np.triu(reduced), marginal
+    return np.array(kept, np.intp), np.triu(reduced), borderline

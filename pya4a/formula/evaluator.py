@@ -1,26 +1,24 @@
-"""Evaluate expressions on rows of data. Only the functions of `functions.py` exist here."""
+"""Evaluate expressions on rows of data. They can call only the functions in `FUNCTIONS`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.formula import values
-from pya4a.formula.functions import FUNCTIONS, PYTHON_NAMES, operate
+from pya4a.formula.functions import FUNCTIONS, operate
 from pya4a.formula.syntax import Call, Chain, Constant, Group, Name, Node, Prefix
-from pya4a.formula.values import BadValueError, Categories, Columns, Value
+from pya4a.formula.values import BadValueError, Categories, Columns, Memory, T, Value
 from pya4a.wording import suggestion
 
-T = TypeVar("T")
 SMOOTHS = ("s", "te", "ti")
 _NAMED_CONSTANTS = {"T": True, "F": False, "Inf": np.inf, "pi": np.pi}
 
 
 @contextmanager
-def blaming(node: Node) -> Iterator[None]:
-    """Turn a bad value into an error that points at `node`."""
+def located_at(node: Node) -> Iterator[None]:
+    """Turn a `BadValueError` into a `FormulaError` that points at `node`."""
     try:
         yield
     except BadValueError as error:
@@ -28,29 +26,21 @@ def blaming(node: Node) -> Iterator[None]:
 
 
 class Evaluator:
-    """Evaluates on `rows`, a column by variable.
+    """Evaluates expressions on `rows`, which maps each variable's name to its column.
 
-    Whatever depends on the rows as a whole (levels, knots, centring) goes through `remember`.
-    An evaluator given an earlier one's `memory` replays it, and so extends the same design.
+    Anything that depends on all the rows together, such as levels, knots and means, is computed
+    through `remember`. Given an earlier evaluator's `records`, it extends that design to new rows.
     """
 
-    def __init__(self, rows: Mapping[str, Floats], memory: list[Any] | None = None) -> None:
+    def __init__(self, rows: Mapping[str, Floats], records: list[object] | None = None) -> None:
         self.rows = rows
         self.row_count = len(next(iter(rows.values()), [0]))
-        self.memory = [] if memory is None else memory
-        self._replay = None if memory is None else iter(memory)
+        self.remember = Memory(records)
         self.notes: list[str] = []
 
-    def remember(self, learn: Callable[[], T]) -> T:
-        if self._replay is not None:
-            return cast(T, next(self._replay))
-        known = len(self.memory)
-        learned = learn()
-        self.memory[known:] = [learned]  # a replay skips `learn`, and all that it remembered
-        return learned
-
     def value(self, node: Node) -> Value:
-        with blaming(node):
+        """Evaluate an expression."""
+        with located_at(node):
             match node:
                 case Constant():
                     return np.array([node.value])
@@ -69,27 +59,34 @@ class Evaluator:
                     return result
                 case Call():
                     return self._call(node)
-        raise node.error("A '~' cannot stand here.")
+        raise node.error("A '~' is not allowed here.")
+
+    def converted(self, node: Node, convert: Callable[[Value], T]) -> T:
+        """Evaluate an argument and convert it. If that fails, the error points at the argument."""
+        with located_at(node):
+            return convert(self.value(node))
 
     def number(self, node: Node, name: str) -> float:
-        with blaming(node):
-            return values.one_number(self.value(node), name)
+        """Evaluate the argument `name`, which must be one finite number."""
+        return self.converted(node, lambda value: values.one_number(value, name))
 
     def column(self, node: Node) -> Categories | Columns:
-        """A value for every row: a factor (of text and logicals too), or numbers."""
+        """Evaluate a variable that has a value in every row. Text and logicals become factors."""
         value = self.value(node)
-        with blaming(node):
+        with located_at(node):
             if not isinstance(value, Categories | Columns):
                 numeric = value.dtype == float
                 value = Columns(value[:, None], ("",)) if numeric else values.categories(value)
             length = len(value.codes if isinstance(value, Categories) else value.matrix)
             if length != self.row_count:
-                raise BadValueError("This must have a value for each row: use a variable in it.")
+                raise BadValueError("This needs a value for each row. Use a variable in it.")
             if isinstance(value, Columns):
                 values.finite(value.matrix)
                 return value
             factor = value
-            return values.recoded(factor, self.remember(lambda: values.categories(factor).levels))
+            return values.with_levels(
+                factor, self.remember(lambda: values.categories(factor).levels)
+            )
 
     def _variable(self, node: Name) -> Value:
         if node.name in self.rows:
@@ -98,7 +95,7 @@ class Evaluator:
             return np.array([_NAMED_CONSTANTS[node.name]])
         raise node.error(
             f"Unknown variable '{node.name}'. {suggestion(node.name, self.rows)} "
-            "A covariate must be given in covar, and a constant written out."
+            "Give a covariate in covar, and write a constant as a number."
         )
 
     def _call(self, call: Call) -> Value:
@@ -111,8 +108,9 @@ class Evaluator:
             raise call.error(f"Unknown function '{call.function}'. {hint}")
         function = FUNCTIONS[call.function]
         extra, named = call.bind(function.arguments, function.required)
+        required = extra or [named.pop(name) for name in function.arguments[: function.required]]
         return function.compute(
             *([self.remember] if function.remembers else []),
-            *map(self.value, extra),
-            **{PYTHON_NAMES.get(name, name): self.value(node) for name, node in named.items()},
+            *map(self.value, required),
+            **{name.replace(".", "_"): self.value(node) for name, node in named.items()},
         )

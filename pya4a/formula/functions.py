@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, TypeVar
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pya4a import limits
 from pya4a.arrays import Floats
-from pya4a.formula import values
+from pya4a.formula import transforms, values
 from pya4a.formula.syntax import number_text
-from pya4a.formula.values import BadValueError, Categories, Columns, Value, Vector, numbers
+from pya4a.formula.values import BadValueError, Categories, Memory, Value, Vector, numbers
 
-T = TypeVar("T")
 _LONGEST_SEQUENCE = limits.AGES * limits.YEARS
 _TRUE, _FALSE = np.array([True]), np.array([False])
 _ARITHMETIC: dict[str, np.ufunc] = {
@@ -34,14 +34,13 @@ _COMPARISONS: dict[str, np.ufunc] = {
 }
 
 
-class Remember(Protocol):
-    """Gives what `learn` gave on the rows that the design was built on."""
-
-    def __call__(self, learn: Callable[[], T]) -> T: ...
-
-
 class Function(NamedTuple):
-    """`arguments` are R's names, of which the first `required` must be given."""
+    """A function that formulas may call.
+
+    `arguments` holds R's names for its arguments. The first `required` must be given, and
+    `compute` takes those by position, after the design's memory if it `remembers`. It takes the
+    others by name, with an underscore in place of a dot.
+    """
 
     compute: Callable[..., Value]
     arguments: tuple[str, ...] = ("x",)
@@ -50,15 +49,16 @@ class Function(NamedTuple):
 
 
 def operate(operator: str, left: Value, right: Value) -> Vector:
+    """Apply a binary operator to two values."""
     if operator == ":":
         return _seq(left, right)
     if operator == "%in%":
-        items, among = values.alike(left, right)
+        items, among = values.common_type(left, right)
         return np.isin(items, among)
     if operator in _ARITHMETIC:
         function, operands = _ARITHMETIC[operator], [numbers(left), numbers(right)]
     elif operator in ("==", "!="):
-        function, operands = _COMPARISONS[operator], values.alike(left, right)
+        function, operands = _COMPARISONS[operator], values.common_type(left, right)
     elif operator in _COMPARISONS:
         function, operands = _COMPARISONS[operator], [numbers(left), numbers(right)]
     else:
@@ -70,13 +70,13 @@ def operate(operator: str, left: Value, right: Value) -> Vector:
 
 
 def _seq(
-    start: Value, to: Value | None = None, by: Value | None = None, length: Value | None = None
+    start: Value, to: Value | None = None, by: Value | None = None, length_out: Value | None = None
 ) -> Floats:
     first = values.one_number(start, "from")
     last = None if to is None else values.one_number(to, "to")
     step = None if by is None else values.one_number(by, "by")
-    if length is not None:
-        count = float(math.ceil(values.one_number(length, "length.out")))
+    if length_out is not None:
+        count = float(math.ceil(values.one_number(length_out, "length.out")))
         if last is not None and step is not None:
             raise BadValueError("seq() takes at most two of 'to', 'by' and 'length.out'.")
         if last is not None:
@@ -91,7 +91,7 @@ def _seq(
 
 
 def _concatenate(*items: Value) -> Vector:
-    vectors = values.alike(*items)
+    vectors = values.common_type(*items)
     if sum(map(len, vectors)) > _LONGEST_SEQUENCE:
         raise BadValueError(f"A vector may have at most {_LONGEST_SEQUENCE:,} values.")
     return np.concatenate(vectors)
@@ -103,18 +103,18 @@ def _relabelled(factor: Categories, labels: Value | None) -> Categories:
     names = values.texts(labels).tolist()
     if len(names) != len(factor.levels):
         raise BadValueError(f"There are {len(factor.levels)} levels but {len(names)} labels.")
-    return values.recoded(Categories(factor.codes, tuple(names)), tuple(dict.fromkeys(names)))
+    return values.with_levels(Categories(factor.codes, tuple(names)), tuple(dict.fromkeys(names)))
 
 
 def _factor(
-    remember: Remember, x: Value, levels: Value | None = None, labels: Value | None = None
+    remember: Memory, x: Value, levels: Value | None = None, labels: Value | None = None
 ) -> Categories:
     found = values.categories(x)
     given = found.levels if levels is None else tuple(dict.fromkeys(values.texts(levels).tolist()))
-    return _relabelled(values.recoded(found, remember(lambda: given)), labels)
+    return _relabelled(values.with_levels(found, remember(lambda: given)), labels)
 
 
-def _as_factor(remember: Remember, x: Value) -> Categories:
+def _as_factor(remember: Memory, x: Value) -> Categories:
     return x if isinstance(x, Categories) else _factor(remember, x)
 
 
@@ -123,17 +123,19 @@ def _as_numeric(x: Value) -> Floats:
 
 
 def _replace(x: Value, where: Value, new: Value) -> Value:
-    chosen = values.plain(where)
-    old, replacement = values.alike(x, new)
+    chosen = values.as_vector(where)
+    old, replacement = values.common_type(x, new)
     if chosen.dtype != bool or len(chosen) not in (1, len(old)):
         raise BadValueError("replace() needs a condition, as in replace(age, age > 5, 5).")
     chosen = np.broadcast_to(chosen, old.shape)
     if len(replacement) not in (1, chosen.sum()):
-        raise BadValueError("replace() needs one new value. For one a row, use ifelse().")
+        raise BadValueError("replace() takes one new value. For one in each row, use ifelse().")
     result = old.astype(np.result_type(old, replacement))
     result[chosen] = replacement
     return (
-        values.recoded(values.categories(result), x.levels) if isinstance(x, Categories) else result
+        values.with_levels(values.categories(result), x.levels)
+        if isinstance(x, Categories)
+        else result
     )
 
 
@@ -141,19 +143,23 @@ def _ifelse(test: Value, yes: Value, no: Value) -> Vector:
     # As in R, a factor gives its codes.
     outcomes = [_as_numeric(v) if isinstance(v, Categories) else v for v in (yes, no)]
     condition = values.logicals(test)
-    chosen, first, second = values.same_length(condition, *values.alike(*outcomes))
+    chosen, first, second = values.same_length(condition, *values.common_type(*outcomes))
     return np.where(chosen, first, second)[: len(condition)]
 
 
 def _parallel(function: np.ufunc) -> Function:
+    """Make pmin() or pmax(), which compare their arguments row by row."""
+
     def compute(*items: Value, **_: Value) -> Vector:
         return np.asarray(function.reduce(values.same_length(*map(numbers, items))))
 
     return Function(compute, ("...", "na.rm"))
 
 
-def _statistic(function: Callable[[Floats], Any]) -> Function:
-    def compute(remember: Remember, *items: Value, **_: Value) -> Vector:
+def _statistic(function: Callable[[Floats], float]) -> Function:
+    """Make a function that summarises all the rows in one number."""
+
+    def compute(remember: Memory, *items: Value, **_: Value) -> Vector:
         return remember(lambda: np.array([function(numbers(_concatenate(*items)))], float))
 
     return Function(compute, ("...", "na.rm"), remembers=True)
@@ -172,33 +178,12 @@ def _round(x: Value, digits: Value = _FALSE) -> Vector:
     return np.round(numbers(x), int(np.clip(values.one_number(digits, "digits"), -15, 15)))
 
 
-def _poly(remember: Remember, x: Value, degree: Value = _TRUE, raw: Value = _FALSE) -> Columns:
-    """Orthonormal polynomials by their three-term recurrence, or plain powers."""
-    points = values.finite(numbers(x))
-    order = int(values.one_number(degree, "degree"))
-    highest = remember(lambda: min(len(np.unique(points)) - 1, limits.YEARS))
-    if not 1 <= order <= highest:
-        raise BadValueError(f"The degree must be at least 1, and the largest allowed is {highest}.")
-    suffixes = tuple(str(power) for power in range(1, order + 1)) if order > 1 else ("",)
-    if values.one_number(raw, "raw"):
-        return Columns(points[:, None] ** np.arange(1, order + 1), suffixes)
-    columns = [np.zeros_like(points), np.full_like(points, remember(lambda: len(points) ** -0.5))]
-    norm = 0.0
-
-    def next_polynomial(before: Floats, last: Floats, last_norm: float) -> tuple[Floats, float]:
-        centre = remember(lambda: float(points @ last**2))
-        column = (points - centre) * last - last_norm * before
-        length = remember(lambda: float(np.linalg.norm(column)))
-        return column / length, length
-
-    for _ in range(order):
-        column, norm = next_polynomial(columns[-2], columns[-1], norm)
-        columns.append(column)
-    return Columns(np.column_stack(columns[2:]), suffixes)
-
-
 def _intervals(points: Floats, edges: Floats, right: bool, closed: bool) -> Categories:
-    """`closed` also takes in the one end that `right` leaves open."""
+    """Return the factor of the intervals between `edges` that the points fall in.
+
+    The intervals are closed on the right or else on the left. With `closed`, the outermost interval
+    is closed at both ends.
+    """
     if len(edges) < 2 or np.isnan(edges).any() or (edges[1:] == edges[:-1]).any():
         raise BadValueError("The breaks must be two or more different numbers.")
     codes = np.searchsorted(edges, points, side="left" if right else "right") - 1
@@ -216,43 +201,42 @@ def _intervals(points: Floats, edges: Floats, right: bool, closed: bool) -> Cate
 
 
 def _cut(
-    remember: Remember,
+    remember: Memory,
     x: Value,
     breaks: Value,
     labels: Value | None = None,
-    lowest: Value = _FALSE,
+    include_lowest: Value = _FALSE,
     right: Value = _TRUE,
 ) -> Value:
     points = values.finite(numbers(x))
 
     def even_edges() -> Floats:
         low, high = points.min(keepdims=True), points.max(keepdims=True)
-        edges = _seq(low, high, length=np.floor(numbers(breaks)) + 1)
+        edges = _seq(low, high, length_out=np.floor(numbers(breaks)) + 1)
         edges[[0, -1]] = np.concatenate([low - (high - low) / 1000, high + (high - low) / 1000])
         return edges
 
     edges = remember(even_edges) if len(numbers(breaks)) == 1 else np.sort(numbers(breaks))
-    sides = (
-        bool(values.one_number(right, "right")),
-        bool(values.one_number(lowest, "include.lowest")),
-    )
-    factor = _intervals(points, edges, *sides)
-    if labels is not None and values.plain(labels).tolist() == [False]:
+    closed = bool(values.one_number(include_lowest, "include.lowest"))
+    factor = _intervals(points, edges, bool(values.one_number(right, "right")), closed)
+    if labels is not None and values.as_vector(labels).tolist() == [False]:
         return _as_numeric(factor)
     return _relabelled(factor, labels)
 
 
-def _breakpts(remember: Remember, x: Value, breaks: Value) -> Categories:
+def _breakpts(remember: Memory, x: Value, breaks: Value) -> Categories:
+    """Return FLa4a's factor of right-closed intervals, extended to cover every value."""
     points = values.finite(numbers(x))
 
     def covering_edges() -> Floats:
-        edges = np.unique(numbers(breaks))
+        if np.isnan(edges := np.unique(numbers(breaks))).any():
+            raise BadValueError("One of the breaks is undefined.")
         below = [points.min() - 1] if points.min() <= edges[0] else []
         above = [points.max()] if points.max() > edges[-1] else []
         return np.concatenate([below, edges, above])
 
     edges = remember(covering_edges)
-    # On other rows, the outer intervals go on without end.
+    # A new value beyond the original range belongs to the first or the last interval.
     return _intervals(np.clip(points, edges[1], edges[-1]), edges, right=True, closed=False)
 
 
@@ -274,7 +258,7 @@ FUNCTIONS = {
     "mean": _statistic(np.mean),
     "median": _statistic(np.median),
     "length": _statistic(np.size),
-    "unique": Function(lambda x: np.array(list(dict.fromkeys(values.plain(x).tolist())))),
+    "unique": Function(lambda x: np.array(list(dict.fromkeys(values.as_vector(x).tolist())))),
     "log": Function(_log, ("x", "base")),
     "exp": _elementwise(np.exp),
     "sqrt": _elementwise(np.sqrt),
@@ -282,16 +266,11 @@ FUNCTIONS = {
     "floor": _elementwise(np.floor),
     "ceiling": _elementwise(np.ceil),
     "round": Function(_round, ("x", "digits")),
-    "poly": Function(_poly, ("x", "degree", "raw"), remembers=True),
+    "poly": Function(transforms.poly, ("x", "degree", "raw"), remembers=True),
     "cut": Function(_cut, ("x", "breaks", "labels", "include.lowest", "right"), 2, remembers=True),
     "breakpts": Function(_breakpts, ("var", "breaks"), 2, remembers=True),
 }
-# R's argument names that Python spells otherwise.
-PYTHON_NAMES = {
-    "from": "start",
-    "length.out": "length",
-    "include.lowest": "lowest",
-    "list": "where",
-    "values": "new",
-    "var": "x",
+FUNCTIONS |= {
+    name: Function(partial(transforms.transform, name), arguments, remembers=True)
+    for name, arguments in transforms.ARGUMENTS.items()
 }

@@ -1,4 +1,4 @@
-"""Text -> syntax tree, with R's precedence. Nothing here runs any of the text."""
+"""Parse a formula's text into a syntax tree, with R's precedence. The text is never run."""
 
 import functools
 import re
@@ -18,6 +18,9 @@ _TOKEN = re.compile(
 )
 _RESPONSE = re.compile(r"\s*log(?:\s*\(\s*(\w+)\s*\)|\s*(\w+))\s*~")
 _LOGICALS = {"TRUE": True, "True": True, "FALSE": False, "False": False}
+# Python's spellings are read as R's, so that the formula can be written to an R file.
+_R_SPELLINGS = {"**": "^", "np.minimum": "pmin", "np.maximum": "pmax", "np.where": "ifelse"}
+_R_SPELLINGS |= {f"np.{name}": name for name in ("log", "exp", "sqrt", "abs", "floor", "round")}
 _INFIX = {
     "|": 2,
     "&": 3,
@@ -38,7 +41,23 @@ class _Token(NamedTuple):
 
 
 def parse(text: str) -> Formula:
-    """Parse `[log X] ~ terms`. The tilde may be left out where there is no left side."""
+    """Parse a formula such as "log F ~ s(age, k=4)".
+
+    Parameters
+    ----------
+    text
+        The formula. The left side is optional, and without it so is the tilde.
+
+    Returns
+    -------
+    Formula
+        The syntax tree. Its variables and functions are checked when a design is built.
+
+    Examples
+    --------
+    >>> print(parse("log F ~ s(age,k=4) + I(year**2)"))
+    ~s(age, k = 4) + I(year^2)
+    """
     if not isinstance(text, str):
         raise FormulaError(f'A formula is text, such as "~s(age, k=4)", not {text!r:.80}.')
     if len(text) > limits.FORMULA_CHARACTERS:
@@ -57,7 +76,7 @@ def _parse(text: str) -> Formula:
         parser.accept("~")
     right = parser.expression()
     if parser.next.text == "~":
-        raise parser.error("A formula has one '~', with nothing before it or such as 'log F'.")
+        raise parser.error("A formula has one '~'. Its left side is empty, or such as 'log F'.")
     if parser.next.kind != "end":
         raise parser.error(f"Expected an operator such as '+' before '{parser.next.text}'.")
     return Formula(text, (left[1] or left[2]) if left else None, right)
@@ -73,7 +92,7 @@ def _tokens(text: str, position: int) -> list[_Token]:
             problem = "This quote is not closed." if unclosed else f"Unexpected {character!r}."
             raise FormulaError(point_at(text, position, problem))
         if match.lastgroup != "space":
-            word = "^" if match[0] == "**" else match[0]
+            word = _R_SPELLINGS.get(match[0], match[0])
             tokens.append(_Token(str(match.lastgroup), word, position))
         position = match.end()
     return [*tokens, _Token("end", "", position)]
@@ -95,13 +114,14 @@ class _Parser:
         return FormulaError(point_at(self.text, self.next.position, message))
 
     def accept(self, symbol: str) -> bool:
+        """Consume the next token if it is `symbol`, and say whether it was."""
         found = self.next.text == symbol
         if found:
             self.pending.pop()
         return found
 
     def nested(self, above: int = 0) -> Node:
-        """An expression one level deeper."""
+        """Parse an expression one level deeper, and enforce the limit on nesting."""
         self.depth += 1
         if self.depth >= limits.FORMULA_NESTING:
             message = f"The formula is nested past the limit of {limits.FORMULA_NESTING} levels."
@@ -111,7 +131,7 @@ class _Parser:
         return node
 
     def expression(self, above: int = 0) -> Node:
-        """An expression whose operators all bind tighter than `above`."""
+        """Parse an expression whose operators all have a precedence higher than `above`."""
         node = self.operand()
         while (level := _INFIX.get(self.next.text, 0)) > above:
             rest = []
@@ -144,7 +164,7 @@ class _Parser:
         items = self.arguments(")" if word == "(" else "]")
         if word == "(" and len(items) == 1 and items[0][0] is None:
             return Group(self.text, position, items[0][1])
-        return Call(self.text, position, "c", items)  # Python's [4, 20] and (4, 20)
+        return Call(self.text, position, "c", items)  # Python's [4, 20] or (4, 20) is a vector.
 
     def arguments(self, closing: str) -> tuple[tuple[str | None, Node], ...]:
         arguments = []

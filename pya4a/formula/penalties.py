@@ -1,69 +1,58 @@
-"""Roughness penalties, and a smooth's columns split into those that they do and do not touch."""
+"""Roughness penalties, and the split of a smooth into unpenalised and penalised columns."""
 
+from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import eigh
 
 from pya4a.arrays import Floats, Integers
+from pya4a.formula.bases import with_fixed_signs
 
 
 class Roughness(NamedTuple):
-    """Penalties on the same `columns` of a design, whose sum is positive definite."""
+    """Penalty matrices on the same `columns` of a design. Their sum is positive definite."""
 
     columns: Integers
     matrices: tuple[Floats, ...]
 
 
-class Split(NamedTuple):
-    """`rotation` gives new columns from the old: first the `free` ones, then the penalised."""
+def tensor_penalties(penalties: list[Floats], values: list[Floats]) -> list[Floats]:
+    """Return one penalty for each margin of a tensor product smooth (Wood 2006).
 
-    rotation: Floats
-    free: int
-    matrices: tuple[Floats, ...]
-
-
-def by_values(values: Floats) -> Floats:
-    """The map from a margin's values at some points to its coefficients, as mgcv makes it.
-
-    `values` are the basis at those points. Where they do not fix the curve, nothing changes.
+    Each is the Kronecker product of that margin's penalty with VᵀV of every other margin. V, from
+    `values`, is the square matrix that takes a margin's coefficients to its values at evenly
+    spaced points. As in mgcv, the identity replaces a V that is close to singular.
     """
-    return np.asarray(
-        np.linalg.inv(values) if np.linalg.cond(values) < 2e10 else np.eye(len(values))
-    )
-
-
-def tensor_penalties(penalties: list[Floats], maps: list[Floats]) -> list[Floats]:
-    """One a margin: its own penalty, times the sum of squares of the others' values."""
-    squares: list[Any] = [np.linalg.inv(each @ each.T) for each in maps]
+    kron = cast(Callable[[Floats, Floats], Floats], np.kron)
+    squares = [v.T @ v if np.linalg.cond(v) < 2e10 else np.eye(len(v)) for v in values]
     return [
-        reduce(_kron, [*squares[:place], penalty, *squares[place + 1 :]])
+        reduce(kron, [*squares[:place], penalty, *squares[place + 1 :]])
         for place, penalty in enumerate(penalties)
     ]
 
 
-def _kron(slow: Floats, fast: Floats) -> Floats:
-    return np.asarray(np.kron(slow, fast))
-
-
-def shrinking(penalty: Floats) -> Floats:
-    """With the straight line penalised a little too, so that the whole term can vanish."""
+def with_shrinkage(penalty: Floats) -> Floats:
+    """Also penalise the null space, so that a term can shrink to zero (Marra and Wood 2011)."""
     sizes, vectors = eigh(penalty)
-    rough = sizes > 1e-13 * sizes[-1]
-    if not rough.any():
+    positive = sizes > 1e-13 * sizes[-1]
+    if not positive.any():
         return penalty
-    return np.asarray(vectors * np.where(rough, sizes, 0.1 * sizes[rough].min()) @ vectors.T)
+    return np.asarray(vectors * np.where(positive, sizes, 0.1 * sizes[positive].min()) @ vectors.T)
 
 
-def split(matrix: Floats, penalties: list[Floats]) -> Split:
-    """Columns are first scaled to one length, and each penalty to a largest eigenvalue of 1."""
+def split(matrix: Floats, penalties: list[Floats]) -> tuple[Floats, int, tuple[Floats, ...]]:
+    """Rotate a smooth's columns so that those in the null space of its penalties come first.
+
+    The result is the rotation, the number of unpenalised columns, and the penalties on the other
+    columns. The columns are first scaled to length 1, and each penalty to a spectral norm of 1.
+    """
     lengths = np.linalg.norm(matrix, axis=0)
     scale = 1 / np.where(lengths > 0, lengths, 1)
     scaled = [scale[:, None] * each * scale for each in penalties if each.any()]
     scaled = [each / np.linalg.norm(each, 2) for each in scaled]
-    sizes, vectors = eigh(sum(scaled, np.zeros((len(scale), len(scale)))))
-    free = int(np.sum(sizes <= 1e-13))
-    vectors *= np.where(np.sqrt(np.arange(1, len(sizes) + 1)) @ vectors < 0, -1, 1)
-    rough = vectors[:, free:]
-    return Split(scale[:, None] * vectors, free, tuple(rough.T @ each @ rough for each in scaled))
+    eigenvalues, vectors = eigh(sum(scaled, np.zeros((len(scale), len(scale)))))
+    free, vectors = int(np.sum(eigenvalues <= 1e-13)), with_fixed_signs(vectors)
+    penalised = vectors[:, free:]
+    return scale[:, None] * vectors, free, tuple(penalised.T @ each @ penalised for each in scaled)

@@ -1,75 +1,89 @@
-"""Shrink the smooths over one variable, so that they stay as flexible on fewer of its values."""
+"""Shrink a formula's splines, so that they are as flexible per value on fewer rows."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.formula import values
+from pya4a.formula import smooths, transforms
 from pya4a.formula.evaluator import SMOOTHS, Evaluator
 from pya4a.formula.parser import parse
-from pya4a.formula.smooths import default_k
-from pya4a.formula.syntax import Call, Chain, Group, Name, Node, Prefix
+from pya4a.formula.syntax import Call, Chain, Group, Node, Prefix
 
 _SMALLEST_K = 3
+_SIZES = {"df", "degree", "include_intercept", "intercept"}
 
 
+@np.errstate(all="ignore")
 def resized(text: str, over: str, old: Mapping[str, Floats], new: Mapping[str, Floats]) -> str:
-    """Each k over that variable, in proportion to its distinct values on the `new` rows."""
+    """Scale each `k` and `df` of a spline in the variable `over` by its number of distinct values.
+
+    The formula must be one that is valid on the `old` rows. A size that is computed from a
+    variable is left as it is, and so is that of a margin with a variable that `old` lacks.
+    """
+
+    def distinct(call: Call, margin: list[Node], rows: Mapping[str, Floats]) -> float:
+        if _variables(margin) - rows.keys():
+            return np.inf
+        return len(smooths.margins_of(call, margin, None, Evaluator(rows))[0].points)
+
+    def scaled(size: float, call: Call, margin: list[Node], least: float = _SMALLEST_K) -> float:
+        if over not in _variables(margin) or _variables(margin) - old.keys() or size <= least:
+            return size
+        before, after = distinct(call, margin, old), distinct(call, margin, new)
+        return max(float(np.floor(size * after / before + 0.5)), least)
+
+    def resize_smooth(call: Call) -> Call:
+        variables, options = call.bind(smooths.ARGUMENTS)
+        k = options.pop("k", None)
+        if over not in _variables(variables) or (k and k.variables()):
+            return call
+        margins = [variables] if call.function == "s" else [[each] for each in variables]
+        sizes: Sequence[float] = smooths.given_k(k, len(margins), Evaluator({})) if k else [-1]
+        if min(sizes) < (0 if call.function == "s" else _SMALLEST_K):  # Every k is the default.
+            default = smooths.default_k(call.function, len(margins[0]))
+            sizes = [min(default, distinct(call, margin, old)) for margin in margins]
+        listed = ", ".join(
+            f"{scaled(size, call, margin):g}" for size, margin in zip(sizes, margins, strict=True)
+        )
+        k = parse(f"~c({listed})" if len(sizes) > 1 else f"~{listed}").right
+        unnamed = [(None, node) for node in variables]
+        return replace(call, arguments=(*unnamed, ("k", k), *options.items()))
 
     def resize(call: Call) -> Call:
-        variables, options = call.bind(("...", "k", "bs", "by", "fx"))
-        margins = [variables] if call.function == "s" else [[each] for each in variables]
-        if over not in _names(*variables) or ("k" in options and _names(options["k"])):
+        if call.function not in transforms.SPLINES:
+            return resize_smooth(call) if call.function in SMOOTHS else call
+        _, options = call.bind(transforms.ARGUMENTS[call.function], required=1)
+        x = options.pop("x")
+        if "df" not in options or _variables([*options.values()]) - {"T", "F"}:
             return call
-        sizes = np.full(len(margins), -1.0)
-        if "k" in options:
-            sizes[:] = values.numbers(Evaluator({}).value(options["k"]))
-            sizes = sizes.round()
-            if call.function != "s" and sizes.min() < _SMALLEST_K:  # then every k is the default
-                sizes[:] = -1
-        for place, margin in enumerate(margins):
-            known = _names(*margin) <= old.keys()
-            before, after = (_distinct(margin, rows) if known else np.inf for rows in (old, new))
-            if sizes[place] < 0:
-                sizes[place] = min(default_k(call.function, len(margin)), before)
-            if known and over in _names(*margin) and sizes[place] > _SMALLEST_K:
-                sizes[place] = max(int(sizes[place] * after / before + 0.5), _SMALLEST_K)
-        listed = ", ".join(f"{size:g}" for size in sizes)
-        k = parse(f"~c({listed})" if len(sizes) > 1 else f"~{listed}").right
-        rest = [(name, node) for name, node in options.items() if name != "k"]
-        arguments = (*((None, node) for node in variables), ("k", k), *rest)
-        return dataclasses.replace(call, arguments=arguments)
+        given = {name: Evaluator({}).number(options[name], name) for name in _SIZES & {*options}}
+        intercept = bool(given.get("include_intercept") or given.get("intercept"))
+        df = scaled(given["df"], call, [x], given.get("degree", _SMALLEST_K) + intercept)
+        options["df"] = parse(f"~{df:g}").right
+        return replace(call, arguments=((None, x), *options.items()))
 
-    return f"~{_with_smooths(parse(text).right, resize)}"
+    return f"~{_with_calls_changed(parse(text).right, resize)}"
 
 
-def _names(*nodes: Node) -> set[str]:
-    return {part.name for node in nodes for part in node.walk() if isinstance(part, Name)}
+def _variables(nodes: list[Node]) -> set[str]:
+    return {name for node in nodes for name in node.variables()}
 
 
-def _distinct(margin: list[Node], rows: Mapping[str, Floats]) -> int:
-    with np.errstate(all="ignore"):
-        columns = [values.numbers(Evaluator(rows).value(node)) for node in margin]
-    return len(set(zip(*(column.tolist() for column in columns), strict=True)))
-
-
-def _with_smooths(node: Node, change: Callable[[Call], Call]) -> Node:
-    def inside(part: Node) -> Node:
-        return _with_smooths(part, change)
-
+def _with_calls_changed(node: Node, change: Callable[[Call], Call]) -> Node:
+    """Copy a syntax tree, with `change` applied to each call that is a term or an argument."""
+    inside = partial(_with_calls_changed, change=change)
     match node:
-        case Call() if node.function in SMOOTHS:
-            return change(node)
         case Call():
             arguments = tuple((name, inside(part)) for name, part in node.arguments)
-            return dataclasses.replace(node, arguments=arguments)
+            return change(replace(node, arguments=arguments))
         case Group():
-            return dataclasses.replace(node, inner=inside(node.inner))
+            return replace(node, inner=inside(node.inner))
         case Prefix():
-            return dataclasses.replace(node, operand=inside(node.operand))
+            return replace(node, operand=inside(node.operand))
         case Chain():
             rest = tuple((operator, inside(part)) for operator, part in node.rest)
-            return dataclasses.replace(node, first=inside(node.first), rest=rest)
+            return replace(node, first=inside(node.first), rest=rest)
     return node

@@ -1,26 +1,26 @@
-"""The terms s(), te() and ti(), as mgcv builds them."""
+"""The smooth terms s(), te() and ti(), with the column spaces and penalties of mgcv's."""
 
 import math
-from functools import cached_property, reduce
-from typing import NamedTuple, TypeVar
+from functools import cached_property, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from pya4a import limits
 from pya4a.arrays import Floats, Integers
 from pya4a.formula import bases, values
-from pya4a.formula.evaluator import Evaluator, blaming
-from pya4a.formula.penalties import by_values, shrinking, tensor_penalties
-from pya4a.formula.syntax import Call, Chain, Name, Node
-from pya4a.formula.values import BadValueError, Categories, Columns
+from pya4a.formula.evaluator import Evaluator, located_at
+from pya4a.formula.penalties import tensor_penalties, with_shrinkage
+from pya4a.formula.syntax import Call, Chain, Node
+from pya4a.formula.values import BadValueError, Categories, Columns, T
 
-T = TypeVar("T")
+ARGUMENTS = ("...", "k", "bs", "by", "fx")
 _TENSOR_K = 5
 _THIN_PLATE_K = {1: 10, 2: 30}
 
 
-class _Margin(NamedTuple):
-    """One basis of a smooth: the distinct points, and which of them each row is."""
+class Margin(NamedTuple):
+    """The variable of one marginal basis. `rows` gives each row's position among its `points`."""
 
     label: str
     points: Floats
@@ -29,33 +29,33 @@ class _Margin(NamedTuple):
 
 
 def smooth_label(call: Call) -> str:
-    """mgcv's name for the term: 'te(age,year)'."""
+    """Return mgcv's name for the term, such as 'te(age,year)'."""
     variables = ",".join(str(value) for name, value in call.arguments if name is None)
     return f"{call.function}({variables})"
 
 
 class Smooth:
-    """A smooth whose size is known, and whose columns are built only when asked for."""
+    """A smooth term. Its size is known at once, and its columns are built when first needed.
+
+    `count` is the number of its columns for each level of `by`.
+    """
 
     def __init__(self, call: Call, evaluator: Evaluator) -> None:
-        variables, options = call.bind(("...", "k", "bs", "by", "fx"), required=1)
+        variables, options = call.bind(ARGUMENTS, required=1)
         self.function, self.evaluator = call.function, evaluator
-        self.margins = margins = _margins(call, variables, options.get("bs"), evaluator)
+        self.margins = margins = margins_of(call, variables, options.get("bs"), evaluator)
         self.sizes = evaluator.remember(lambda: _sizes(call, margins, options.get("k"), evaluator))
-        self.fixed = [False] * len(margins)
-        if "fx" in options:
-            with blaming(options["fx"]):
-                fixed = values.logicals(evaluator.value(options["fx"])).tolist()
-            self.fixed = _one_a_margin(fixed, len(margins), options["fx"], "fx")
+        fx = options.get("fx")
+        fixed = evaluator.converted(fx, values.logicals).tolist() if fx else [False]
+        self.fixed = _per_margin(fixed, len(margins), fx or call, "fx")
         self.by = by = evaluator.column(options["by"]) if "by" in options else None
         if isinstance(by, Columns) and by.matrix.shape[1] != 1:
-            raise options["by"].error("'by' must be a factor or one number a row.")
+            raise options["by"].error("'by' must be a factor or one number for each row.")
         varying = isinstance(by, Columns) and evaluator.remember(lambda: bool(np.ptp(by.matrix)))
         self.centred = call.function != "ti" and not varying
 
-        self.count = count = (
-            math.prod(k - (call.function == "ti") for k in self.sizes) - self.centred
-        )
+        lost = call.function == "ti"  # Centring costs each margin of ti() a column.
+        self.count = count = math.prod(k - lost for k in self.sizes) - self.centred
         levels = by.levels if isinstance(by, Categories) else ("",)
         check_width(call, count * len(levels))
         prefix = f":{options['by']}" if by else ""
@@ -63,15 +63,16 @@ class Smooth:
 
     @cached_property
     def matrix(self) -> Floats:
+        """The row-wise product of the marginal bases (Wood 2006), centred and times `by`."""
         evaluator, by = self.evaluator, self.by
         self._bases = [
-            _basis(*pair, evaluator) for pair in zip(self.margins, self.sizes, strict=True)
+            evaluator.remember(partial(bases.build, margin.kind, margin.points, k))
+            for margin, k in zip(self.margins, self.sizes, strict=True)
         ]
         parts = [
-            basis(each.points)[each.rows]
-            for basis, each in zip(self._bases, self.margins, strict=True)
+            basis(margin.points)[margin.rows]
+            for basis, margin in zip(self._bases, self.margins, strict=True)
         ]
-        self._reflectors = []
         if self.function == "ti":
             self._reflectors = [_reflector(part, evaluator) for part in parts]
             parts = list(map(_centred, parts, self._reflectors))
@@ -84,37 +85,34 @@ class Smooth:
         return row_products(indicators(by) if isinstance(by, Categories) else by.matrix, matrix)
 
     def penalties(self) -> list[Floats]:
-        """mgcv's, on the `count` columns of one level of `by`. `matrix` must have been built."""
-        found, maps = [], []
+        """Return the penalties on the columns of one level of `by`, once `matrix` is built."""
+        marginal, at_even_points = [], []
         for place, (basis, margin) in enumerate(zip(self._bases, self.margins, strict=True)):
             penalty, constraint = basis.penalty(), np.eye(self.sizes[place])
-            penalty = shrinking(penalty) if margin.kind in ("ts", "cs") else penalty
+            penalty = with_shrinkage(penalty) if margin.kind in ("ts", "cs") else penalty
             if self.function == "ti":
                 constraint = _centred(constraint, self._reflectors[place])
-            found.append(constraint.T @ penalty @ constraint)
-            maps.append(np.eye(size := constraint.shape[1]))
+            marginal.append(constraint.T @ penalty @ constraint)
+            at_even_points.append(np.eye(size := constraint.shape[1]))
             if self.function != "s" and margin.kind not in ("cr", "cs"):
                 even = np.linspace(margin.points[0], margin.points[-1], size)
-                maps[-1] = by_values(basis(even) @ constraint)
-        whole = [
-            each
-            for each, fixed in zip(tensor_penalties(found, maps), self.fixed, strict=True)
-            if not fixed
-        ]
+                at_even_points[-1] = basis(even) @ constraint
+        products = tensor_penalties(marginal, at_even_points)
+        kept = [each for each, fixed in zip(products, self.fixed, strict=True) if not fixed]
         if not self.centred:
-            return whole
-        return [
-            _centred(_centred(each, self._reflectors[0]).T, self._reflectors[0]) for each in whole
-        ]
+            return kept
+        reflector = self._reflectors[0]
+        return [_centred(_centred(each, reflector).T, reflector) for each in kept]
 
 
 def row_products(slow: Floats, fast: Floats) -> Floats:
-    """Each column of `slow` times each column of `fast`."""
+    """Multiply each column of `slow` by each column of `fast`, whose index varies fastest."""
     width = slow.shape[1] * fast.shape[1]
     return (slow[:, :, None] * fast[:, None, :]).reshape(len(slow), width)
 
 
 def indicators(factor: Categories) -> Floats:
+    """Return a column of zeros and ones for each level of a factor."""
     matrix = np.zeros((len(factor.codes), len(factor.levels)))
     matrix[np.arange(len(matrix)), factor.codes] = 1
     return matrix
@@ -127,12 +125,13 @@ def check_width(node: Node, columns: int) -> None:
         )
 
 
-def _margins(
+def margins_of(
     call: Call, variables: list[Node], bs: Node | None, evaluator: Evaluator
-) -> list[_Margin]:
+) -> list[Margin]:
+    """Evaluate a smooth's variables. Two variables in s() share one margin."""
     columns = []
     for variable in variables:
-        column = evaluator.column(variable) if _has_variable(variable) else None
+        column = evaluator.column(variable) if variable.variables() else None
         if not isinstance(column, Columns) or column.matrix.shape[1] != 1:
             hint = "Name the size, as in k=4." if column is None else "For a factor, use by=."
             raise variable.error(f"A smooth needs one number for each row here. {hint}")
@@ -149,50 +148,46 @@ def _margins(
         raise call.error("A smooth cannot take the same variable twice.")
 
     joint = call.function == "s"
-    kinds = ["tp" if joint else "cr"]
-    if bs is not None:
-        with blaming(bs):
-            kinds = values.texts(evaluator.value(bs)).tolist()
-        if not set(kinds) <= set(bases.KINDS):
-            raise bs.error('\'bs\' must be "tp", "cr", "ps", "ts" or "cs".')
-    kinds = _one_a_margin(kinds, 1 if joint else len(columns), bs or call, "bs")
+    kinds = evaluator.converted(bs, values.texts).tolist() if bs else ["tp" if joint else "cr"]
+    if bs and not set(kinds) <= set(bases.KINDS):
+        raise bs.error('\'bs\' must be "tp", "cr", "ps", "ts" or "cs".')
+    kinds = _per_margin(kinds, 1 if joint else len(columns), bs or call, "bs")
     if joint and len(columns) > 1:
         if len(columns) > 2 or kinds != ["tp"]:
             raise call.error('s() takes one variable, or two with bs="tp". Use te() for others.')
         pairs, rows = np.unique(columns[0] + 1j * columns[1], return_inverse=True)
-        return [
-            _Margin(" and ".join(labels), np.column_stack([pairs.real, pairs.imag]), rows, "tp")
-        ]
+        return [Margin(" and ".join(labels), np.column_stack([pairs.real, pairs.imag]), rows, "tp")]
     distinct = [np.unique(column, return_inverse=True) for column in columns]
     return [
-        _Margin(label, points[:, None], rows, kind)
+        Margin(label, points[:, None], rows, kind)
         for label, (points, rows), kind in zip(labels, distinct, kinds, strict=True)
     ]
 
 
-def _has_variable(node: Node) -> bool:
-    return any(isinstance(part, Name) for part in node.walk())
-
-
-def _one_a_margin(given: list[T], count: int, node: Node, name: str) -> list[T]:
+def _per_margin(given: list[T], count: int, node: Node, name: str) -> list[T]:
+    """Return one value of an argument for each margin, repeating a single value."""
     if len(given) not in (1, count):
         raise node.error(f"'{name}' must have one value" + (f" or {count}." if count > 1 else "."))
     return given * count if len(given) == 1 else given
 
 
-def _sizes(call: Call, margins: list[_Margin], k: Node | None, evaluator: Evaluator) -> list[int]:
-    """Each margin's k. One that is too small is treated as mgcv treats it, with a note."""
+def given_k(k: Node, count: int, evaluator: Evaluator) -> list[int]:
+    """Evaluate the argument `k`, as a whole number for each of `count` margins."""
+    sizes = evaluator.converted(k, lambda value: values.finite(values.numbers(value)))
+    return _per_margin([round(size) for size in sizes], count, k, "k")
+
+
+def _sizes(call: Call, margins: list[Margin], k: Node | None, evaluator: Evaluator) -> list[int]:
+    """Return each margin's k. A k that is too small is replaced as in mgcv, with a note."""
     given: list[int | None] = [None] * len(margins)
     if k is not None:
-        with blaming(k):
-            sizes = [round(size) for size in values.finite(values.numbers(evaluator.value(k)))]
-        given = list(_one_a_margin(sizes, len(margins), k, "k"))
+        given = list(sizes := given_k(k, len(margins), evaluator))
         if call.function == "s" and sizes[0] < 0:
             given = [None]
         elif call.function != "s" and min(sizes) < 3:
             given = [None] * len(margins)
             evaluator.notes.append(f"{call} has a k under 3, so as in R every k is the default.")
-    with blaming(k or call):
+    with located_at(k or call):
         return [_size(call, *pair, evaluator.notes) for pair in zip(margins, given, strict=True)]
 
 
@@ -200,7 +195,7 @@ def default_k(function: str, dimensions: int) -> int:
     return _THIN_PLATE_K[dimensions] if function == "s" else _TENSOR_K
 
 
-def _size(call: Call, margin: _Margin, k: int | None, notes: list[str]) -> int:
+def _size(call: Call, margin: Margin, k: int | None, notes: list[str]) -> int:
     count, dimensions = margin.points.shape
     smallest = bases.smallest_k(margin.kind, dimensions)
     if dimensions > 1 and (count < smallest or not np.ptp(margin.points, axis=0).all()):
@@ -217,12 +212,11 @@ def _size(call: Call, margin: _Margin, k: int | None, notes: list[str]) -> int:
     return max(k, min(smallest, count))
 
 
-def _basis(margin: _Margin, k: int, evaluator: Evaluator) -> bases.Basis:
-    return evaluator.remember(lambda: bases.learn(margin.kind, margin.points, k))
-
-
 def _reflector(matrix: Floats, evaluator: Evaluator) -> Floats:
-    """The Householder reflection that sends the column sums to the last column."""
+    """Return the Householder vector that reflects the column sums onto the last column.
+
+    This absorbs the constraint that a smooth sums to zero over its rows (Wood 2017).
+    """
 
     def learn() -> Floats:
         vector: Floats = np.ones(len(matrix)) @ matrix
@@ -233,5 +227,5 @@ def _reflector(matrix: Floats, evaluator: Evaluator) -> Floats:
 
 
 def _centred(matrix: Floats, reflector: Floats) -> Floats:
-    """The combinations of columns that sum to zero over the rows: one column fewer."""
+    """Apply the reflection and drop the last column, so that the others sum to zero."""
     return matrix[:, :-1] - (matrix @ reflector)[:, None] * reflector[:-1]

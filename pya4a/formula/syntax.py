@@ -13,25 +13,32 @@ _UNSPACED = {"^", ":", "/", "%%", "%/%"}
 
 @dataclass(frozen=True)
 class Node:
-    """A piece of a formula, which starts at `position` in `source`."""
+    """A part of a formula. It starts at the character `position` of the text `source`."""
 
     source: str = field(compare=False, repr=False)
     position: int = field(compare=False, repr=False)
 
     def error(self, message: str) -> FormulaError:
+        """Return an error whose message points at this part of the formula."""
         return FormulaError(point_at(self.source, self.position, message))
 
     def limit_error(self, message: str) -> FormulaLimitError:
         return FormulaLimitError(point_at(self.source, self.position, message))
 
-    def children(self) -> Sequence[Node]:
-        return ()
-
     def walk(self) -> Iterator[Node]:
-        pending: list[Node] = [self]
+        """Yield this node and every node inside it, from left to right."""
+        pending: list[object] = [self]
         while pending:
-            yield (node := pending.pop())
-            pending.extend(reversed(node.children()))
+            item = pending.pop()
+            if isinstance(item, Node):
+                yield item
+                pending.extend(reversed(vars(item).values()))
+            elif isinstance(item, tuple):
+                pending.extend(reversed(item))
+
+    def variables(self) -> set[str]:
+        """Return the names of the variables that this expression uses."""
+        return {node.name for node in self.walk() if isinstance(node, Name)}
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,6 @@ class Group(Node):
 
     inner: Node
 
-    def children(self) -> Sequence[Node]:
-        return (self.inner,)
-
     def __str__(self) -> str:
         return f"({self.inner})"
 
@@ -70,22 +74,19 @@ class Prefix(Node):
     operator: str
     operand: Node
 
-    def children(self) -> Sequence[Node]:
-        return (self.operand,)
-
     def __str__(self) -> str:
         return f"{self.operator}{self.operand}"
 
 
 @dataclass(frozen=True)
 class Chain(Node):
-    """Operators of one precedence, applied from the left. Flat, so a long sum is not deep."""
+    """Operators of equal precedence, applied from left to right.
+
+    The operands are in a flat tuple, so that a long sum does not make a deep tree.
+    """
 
     first: Node
     rest: tuple[tuple[str, Node], ...]
-
-    def children(self) -> Sequence[Node]:
-        return (self.first, *(operand for _, operand in self.rest))
 
     def __str__(self) -> str:
         parts = [str(self.first)]
@@ -99,24 +100,22 @@ class Call(Node):
     function: str
     arguments: tuple[tuple[str | None, Node], ...]
 
-    def children(self) -> Sequence[Node]:
-        return [argument for _, argument in self.arguments]
-
     def __str__(self) -> str:
         parts = [f"{name} = {value}" if name else str(value) for name, value in self.arguments]
         return f"{self.function}({', '.join(parts)})"
 
     def bind(self, names: Sequence[str], required: int = 0) -> tuple[list[Node], dict[str, Node]]:
-        """Match arguments to `names` as R does: by name first, then by position.
+        """Match the call's arguments to `names` as R does, by name first and then by position.
 
-        Returns what "..." took, and the rest by name. The first `required` names must be given.
+        The first `required` names must be given. The result is the list of arguments that "..."
+        took, and a dict of the others by name.
         """
         named: dict[str, Node] = {}
         known = [name for name in names if name != "..."]
         for name, value in self.arguments:
             if name is None:
                 continue
-            # R accepts the start of a name, but not for the names behind "...".
+            # R accepts an abbreviated name, except for the arguments that follow "...".
             starts = [] if "..." in names else [full for full in known if full.startswith(name)]
             full = starts[0] if name not in known and len(starts) == 1 else name
             if full not in known:
@@ -150,21 +149,22 @@ class Formula:
     right: Node
 
     def __hash__(self) -> int:
-        return hash(self.text)  # far cheaper than the tree's
+        return hash(self.text)  # Hashing the text is much faster than hashing the tree.
 
     def __str__(self) -> str:
         return f"~{self.right}"
 
     def variables(self) -> set[str]:
-        return {node.name for node in self.right.walk() if isinstance(node, Name)}
+        return self.right.variables()
 
 
 def number_text(value: float) -> str:
+    """Write a number with at most 15 significant digits, as R does."""
     return f"{value:.15g}"
 
 
 def point_at(source: str, position: int, message: str) -> str:
-    """The message, then the formula around `position` with a caret under it."""
+    """Return the message, followed by the formula with a caret under `position`."""
     start = max(0, position - 60)
     shown = "".join(c if c.isprintable() else " " for c in source[start : position + 60])
     return f"{message}\n    {shown}\n    {' ' * (position - start)}^"

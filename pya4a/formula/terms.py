@@ -1,8 +1,11 @@
-"""The algebra of terms: `a*b - 1` -> a, b, a:b and no intercept. formulaic does the set work."""
+"""Expand a formula into model terms, by the algebra of Wilkinson and Rogers (1973).
+
+For example, `a*b - 1` has the terms a, b and a:b, and no intercept. formulaic computes the sums
+and products of the sets of terms.
+"""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from formulaic.parser import DefaultOperatorResolver
@@ -10,11 +13,12 @@ from formulaic.parser.types import Factor, OrderedSet, Term
 
 from pya4a import limits
 from pya4a.formula import values
-from pya4a.formula.evaluator import Evaluator, blaming
+from pya4a.formula.evaluator import Evaluator
 from pya4a.formula.parser import parse
 from pya4a.formula.syntax import Call, Chain, Constant, Group, Name, Node, Prefix, number_text
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+_TermSet: TypeAlias = "OrderedSet[Term]"
+_OPERATORS = {
     operator.symbol: operator.to_terms
     for operator in DefaultOperatorResolver().operators
     if operator.arity == 2 and operator.symbol in "*:"
@@ -23,7 +27,7 @@ _TERM_OPERATORS = {"+", "-", "*", ":", "/", "^", "%in%"}
 
 
 class Terms(NamedTuple):
-    """Each term is the labels of its factors, and `factors` gives each label's expression."""
+    """The terms of a formula, as tuples of labels. `factors` maps each label to its expression."""
 
     intercept: bool
     terms: list[tuple[str, ...]]
@@ -31,7 +35,7 @@ class Terms(NamedTuple):
 
 
 def expand(right: Node, evaluator: Evaluator) -> Terms:
-    """The terms of a right side, in R's order: main effects first."""
+    """Return the terms of a formula's right side in R's order, with main effects first."""
     expander = _Expander(evaluator)
     found = expander.terms(right, adding=True)
     order = list(expander.factors)
@@ -45,8 +49,8 @@ class _Expander:
         self.intercept = True
         self.factors: dict[str, Node] = {}
 
-    def terms(self, node: Node, adding: bool) -> Any:
-        """An ordered set of formulaic terms. As in R, a 0 or 1 only switches the intercept."""
+    def terms(self, node: Node, adding: bool) -> _TermSet:
+        """Return the terms of an expression. As in R, a 0 or a 1 only sets the intercept."""
         match node:
             case Constant(value=0.0 | 1.0):
                 self.intercept = (node.value == 1) == adding
@@ -70,11 +74,11 @@ class _Expander:
         self.factors.setdefault(label := str(node), node)
         return OrderedSet([Term([Factor(label)])])
 
-    def _combine(self, left: Any, operator: str, operand: Node, adding: bool) -> Any:
+    def _combine(self, left: _TermSet, operator: str, operand: Node, adding: bool) -> _TermSet:
         if operator == "^":
             power = operand.value if isinstance(operand, Constant) else None
             if not isinstance(power, float) or not power.is_integer() or power < 1:
-                raise operand.error("Terms take a whole power. For arithmetic, use I().")
+                raise operand.error("A power of terms must be whole. For arithmetic, use I().")
             result = left
             for _ in range(min(int(power), len(left)) - 1):
                 result = _cross("*", result, left, operand)
@@ -89,27 +93,24 @@ class _Expander:
         if not left or not right:
             raise operand.error(f"'{operator}' needs terms on both sides. For arithmetic, use I().")
         if operator == "/":
-            return left | _cross(":", _all_together(left), right, operand)
+            return left | _cross(":", _interaction_of(left), right, operand)
         if operator == "%in%":
-            return _cross(":", left, _all_together(right), operand)
+            return _cross(":", left, _interaction_of(right), operand)
         return _cross(operator, left, right, operand)
 
     def _trawl(self, call: Call) -> Node:
-        """FLa4a's shorthand for a smooth selectivity, fixed or changing over the years."""
+        """Expand FLa4a's shorthand for a smooth selectivity that is fixed or varies by year."""
         _, options = call.bind(("plateau", "selectivity"))
         ages, years = (
             values.numbers(self.evaluator.value(Name(call.source, call.position, name)))
             for name in ("age", "year")
         )
-        age, selectivity = "age", "fixed"
+        age = "age"
         if "plateau" in options:
             plateau = self.evaluator.number(options["plateau"], "plateau")
             age, ages = f"pmin(age, {number_text(plateau)})", np.minimum(ages, plateau)
-        if "selectivity" in options:
-            with blaming(options["selectivity"]):
-                selectivity = values.one_text(
-                    self.evaluator.value(options["selectivity"]), "selectivity"
-                )
+        given = options.get("selectivity")
+        selectivity = " ".join(self.evaluator.converted(given, values.texts)) if given else "fixed"
         age_count, year_count = self.evaluator.remember(lambda: (len(set(ages)), len(set(years))))
         k = math.ceil(age_count / 2)
         if selectivity and "fixed".startswith(selectivity):
@@ -121,11 +122,11 @@ class _Expander:
         return parse(text).right
 
 
-def _all_together(terms: Any) -> Any:
+def _interaction_of(terms: _TermSet) -> _TermSet:
     return OrderedSet([Term(factor for term in terms for factor in term.factors)])
 
 
-def _cross(operator: str, left: Any, right: Any, node: Node) -> Any:
+def _cross(operator: str, left: _TermSet, right: _TermSet, node: Node) -> _TermSet:
     if len(left) * len(right) > limits.PARAMETERS:
         raise node.limit_error(f"This gives more than the limit of {limits.PARAMETERS:,} terms.")
     return _OPERATORS[operator](left, right)

@@ -1,13 +1,38 @@
-"""What an expression evaluates to, and R's rules for mixing such values."""
+"""The values that an expression can have, and R's rules for converting between them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pya4a.arrays import Floats, Integers
 from pya4a.formula.syntax import number_text
+
+T = TypeVar("T")
+
+
+class Memory:
+    """Records what a design learns from its rows, such as factor levels, knots and means.
+
+    A memory that is given the `records` of an earlier one returns them in the same order. That is
+    how a design is evaluated on new rows.
+    """
+
+    def __init__(self, records: list[object] | None = None) -> None:
+        self.records = [] if records is None else records
+        self._replay = None if records is None else iter(records)
+
+    def __call__(self, learn: Callable[[], T]) -> T:
+        """Return the result of `learn` on the rows that the design was first built on."""
+        if self._replay is not None:
+            return cast(T, next(self._replay))
+        count = len(self.records)
+        learned = learn()
+        # A replay does not call `learn`, so anything that `learn` itself recorded is discarded.
+        self.records[count:] = [learned]
+        return learned
 
 
 class BadValueError(Exception):
@@ -16,7 +41,7 @@ class BadValueError(Exception):
 
 @dataclass(frozen=True)
 class Categories:
-    """R's factor: each row's position among `levels`."""
+    """R's factor. `codes` holds each row's position among `levels`."""
 
     codes: Integers
     levels: tuple[str, ...]
@@ -24,20 +49,20 @@ class Categories:
 
 @dataclass(frozen=True)
 class Columns:
-    """Several columns, each named by what follows the term's label."""
+    """Numeric columns. Each is named by the term's label followed by its suffix."""
 
     matrix: Floats
     suffixes: tuple[str, ...]
 
 
-Vector: TypeAlias = NDArray[Any]  # numbers, logicals or text, in one dimension
+Vector: TypeAlias = NDArray[Any]  # One dimension of numbers, logicals or text.
 Value: TypeAlias = Vector | Categories | Columns
 
 
-def plain(value: Value) -> Vector:
-    """A vector, with a factor as its labels."""
+def as_vector(value: Value) -> Vector:
+    """Convert a value to a vector. A factor gives its labels."""
     if isinstance(value, Columns):
-        raise BadValueError("poly() and smooths must be terms of their own.")
+        raise BadValueError("Polynomials and splines must be terms of their own.")
     return np.array(value.levels)[value.codes] if isinstance(value, Categories) else value
 
 
@@ -46,7 +71,7 @@ def is_text(vector: Vector) -> bool:
 
 
 def numbers(value: Value) -> Floats:
-    vector = plain(value)
+    vector = as_vector(value)
     if is_text(vector):
         kind = "a factor" if isinstance(value, Categories) else "text"
         raise BadValueError(f"Numbers are needed here, not {kind}.")
@@ -54,8 +79,8 @@ def numbers(value: Value) -> Floats:
 
 
 def texts(value: Value) -> Vector:
-    """Values as R's as.character() writes them."""
-    vector = plain(value)
+    """Convert a value to text, as R's as.character() does."""
+    vector = as_vector(value)
     if is_text(vector):
         return vector
     if vector.dtype == bool:
@@ -70,14 +95,17 @@ def logicals(value: Value) -> Vector:
     return np.asarray(vector != 0)
 
 
-def alike(*values: Value) -> list[Vector]:
-    """Vectors of one type: all text if any is."""
-    vectors = [plain(value) for value in values]
+def common_type(*values: Value) -> list[Vector]:
+    """Convert values to vectors, which are all text if any of them is text."""
+    vectors = [as_vector(value) for value in values]
     return [texts(v) for v in vectors] if any(is_text(v) for v in vectors) else vectors
 
 
 def same_length(*vectors: Vector) -> list[Vector]:
-    """Repeat single values. R would recycle longer ones too, by the order of its rows."""
+    """Repeat single values to the length of the other vectors.
+
+    R would recycle longer vectors too. That depends on the order of the rows, so it is refused.
+    """
     lengths = {len(vector) for vector in vectors} - {1}
     if len(lengths) > 1:
         raise BadValueError(
@@ -94,13 +122,6 @@ def one_number(value: Value, name: str) -> float:
     return float(vector[0])
 
 
-def one_text(value: Value, name: str) -> str:
-    vector = plain(value)
-    if len(vector) != 1 or not is_text(vector):
-        raise BadValueError(f"'{name}' must be one word, in quotes.")
-    return str(vector[0])
-
-
 def finite(vector: Floats) -> Floats:
     if not np.isfinite(vector).all():
         raise BadValueError("This is infinite or undefined for some rows.")
@@ -108,28 +129,28 @@ def finite(vector: Floats) -> Floats:
 
 
 def categories(value: Value) -> Categories:
-    """A factor of the levels that occur, in order."""
+    """Convert a value to a factor whose levels are the values that occur, in order."""
     if isinstance(value, Categories):
         used, codes = np.unique(value.codes, return_inverse=True)
         return Categories(codes, tuple(value.levels[code] for code in used))
-    vector = plain(value)
+    vector = as_vector(value)
     distinct, codes = np.unique(
         finite(vector) if vector.dtype == float else vector, return_inverse=True
     )
     labels = texts(distinct).tolist()
-    levels = tuple(dict.fromkeys(labels))  # numbers that print alike are one level
+    levels = tuple(dict.fromkeys(labels))  # Numbers that print the same are one level.
     if len(levels) < len(labels):
         codes = np.array([levels.index(label) for label in labels])[codes]
     return Categories(codes, levels)
 
 
-def recoded(factor: Categories, levels: tuple[str, ...]) -> Categories:
-    """The same factor on other levels, which must hold all that occur."""
+def with_levels(factor: Categories, levels: tuple[str, ...]) -> Categories:
+    """Recode a factor to other levels, which must include every level that occurs."""
     if factor.levels == levels:
         return factor
     places = {level: place for place, level in enumerate(levels)}
     codes = np.array([places.get(level, -1) for level in factor.levels], np.intp)[factor.codes]
     if (codes < 0).any():
-        stranger = factor.levels[factor.codes[np.argmin(codes)]]
-        raise BadValueError(f"The value {stranger} is not among the factor's levels.")
+        unknown = factor.levels[factor.codes[np.argmin(codes)]]
+        raise BadValueError(f"The value {unknown} is not among the factor's levels.")
     return Categories(codes, levels)

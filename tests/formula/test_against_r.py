@@ -72,6 +72,9 @@ PARAMETRIC = [
     "cut(age, c(0, 2, 5, Inf)) + cut(year, 3, labels=FALSE)",
     "cut(age, breaks=c(1, 4, 10), right=F, include.lowest=TRUE, labels=c('a', 'b'))",
     "age + I(2 * age) + factor(age) + year",
+    "bs(year, df=8) + bs(age, knots=c(3, 6), degree=2) + bs(nao)",
+    "bs(temp, df=6, intercept=TRUE) - 1",
+    "scale(year) + scale(nao, center=FALSE) + scale(age, 3, 2)",
 ]
 
 
@@ -89,6 +92,7 @@ EXTENDED = [
     "s(age, year, k=20)",
     "te(age, year, k=c(3, 5)) + ti(age, nao, k=3)",
     "factor(age) + poly(year, 3) + s(year, k=4, by=period)",
+    "bs(year, df=6) + scale(nao)",
 ]
 
 
@@ -125,7 +129,7 @@ def from_r(run_r, tmp_path_factory):
         }
         """,
         folder,
-        needs=["mgcv"],
+        needs=["mgcv", "splines"],
     )
     return folder, {text: number for number, text in enumerate(texts, 1)}
 

@@ -1,0 +1,78 @@
+"""The functions that formulaic computes: poly(), bs(), cr(), cc(), and centring and scaling.
+
+This module checks their arguments, and keeps what they learn from the rows in the design's memory.
+"""
+
+from functools import partial
+
+import numpy as np
+from formulaic.transforms import TRANSFORMS
+
+from pya4a import limits
+from pya4a.formula import values
+from pya4a.formula.values import BadValueError, Columns, Memory, Value
+
+SPLINES = ("bs", "cr", "cc")
+_FROM_R = {"intercept": "include_intercept"}
+_BOUNDS = ("lower_bound", "upper_bound")
+ARGUMENTS = {
+    "bs": ("x", "df", "knots", "degree", "include_intercept", *_BOUNDS, "intercept"),
+    "cr": ("x", "df", "knots", *_BOUNDS, "constraints"),
+    "cc": ("x", "df", "knots", *_BOUNDS, "constraints"),
+    "center": ("x",),
+    "scale": ("x", "center", "scale", "ddof"),
+    "standardize": ("x", "center", "rescale", "ddof"),
+}
+
+
+def poly(remember: Memory, x: Value, **given: Value) -> Columns:
+    """Compute R's orthonormal polynomials (Kennedy and Gentle 1980), or raw powers."""
+    points = values.finite(values.numbers(x))
+    degree = int(values.one_number(given["degree"], "degree")) if "degree" in given else 1
+    highest = remember(lambda: min(len(np.unique(points)) - 1, limits.YEARS))
+    if not 1 <= degree <= highest:
+        raise BadValueError(f"The degree must be at least 1, and the largest allowed is {highest}.")
+    raw = "raw" in given and bool(values.one_number(given["raw"], "raw"))
+    if not raw:
+        # formulaic normalises last, so its recurrence overflows unless the range is close to 4.
+        points = (points - remember(points.mean)) / remember(lambda: np.ptp(points) / 4)
+    state: dict[str, object] = remember(dict)
+    matrix = np.asarray(TRANSFORMS["poly"](points, degree, raw, _state=state))
+    return Columns(matrix, tuple(map(str, range(1, degree + 1))) if degree > 1 else ("",))
+
+
+def transform(name: str, remember: Memory, x: Value, **given: Value) -> Value:
+    """Compute the function of `ARGUMENTS` that has this name.
+
+    bs() gives B-splines (de Boor 1978). cr() and cc() give natural and cyclic cubic regression
+    splines (Wood 2017).
+    """
+    options = {_FROM_R.get(key, key): _option(key, value) for key, value in given.items()}
+    state: dict[str, object] = remember(dict)  # formulaic fills this in its first call.
+    compute = partial(TRANSFORMS[name], values.finite(values.numbers(x)), **options, _state=state)
+    if name not in SPLINES:
+        return np.asarray(compute())
+    try:
+        # The knots must span the original rows, but new rows may lie beyond them.
+        basis = compute(extrapolation="extend") if state else compute()
+    except ValueError as error:
+        raise BadValueError(f"{name}() cannot take these arguments. {error}") from None
+    if (np.diff(np.asarray(state["knots"])) < 0).any():
+        raise BadValueError("The knots must lie within the range of the variable.")
+    return Columns(np.column_stack([*basis.values()]), tuple(map(str, range(1, len(basis) + 1))))
+
+
+def _option(name: str, value: Value) -> float | str | list[float]:
+    """Convert an argument to the Python value that formulaic expects."""
+    if name == "constraints":
+        return " ".join(values.texts(value))
+    if name == "knots":
+        if len(knots := values.finite(values.numbers(value))) > limits.YEARS:
+            raise BadValueError(f"A spline may have at most {limits.YEARS} knots.")
+        return sorted(knots.tolist())
+    number = values.one_number(value, name)
+    if name in ("df", "degree"):
+        if number not in range(1, limits.YEARS + 1):
+            raise BadValueError(f"'{name}' must be a whole number from 1 to {limits.YEARS}.")
+        return int(number)
+    return bool(number) if values.as_vector(value).dtype == bool else number
