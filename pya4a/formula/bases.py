@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 import patsy
-from scipy.linalg import eigh
+from scipy.linalg import eigh, lapack
 
 from pya4a.arrays import Floats
 
@@ -151,7 +151,8 @@ def _thin_plate(points: Floats, k: int) -> ThinPlate:
     )
     lines = np.column_stack([np.ones(len(knots)), knots])
     constraints = (vectors / eigenvalues).T @ lines
-    rotation = np.linalg.qr(constraints, mode="complete").Q
+    reflectors, scales, *_ = lapack.dgeqrf(constraints)
+    rotation = lapack.dormqr("L", "N", reflectors, scales, np.eye(k), 64 * k)[0]
     null = rotation[:, lines.shape[1] :] * np.sqrt(len(knots))
     return ThinPlate(centre, knots, vectors / eigenvalues @ null, vectors @ null)
 

@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeGuard
 import numpy as np
 
 from pya4a.arrays import Floats, Integers
-from pya4a.formula.evaluator import SMOOTHS, Evaluator
+from pya4a.formula.evaluator import SMOOTHS, Evaluator, located_at
 from pya4a.formula.penalties import Roughness, split
 from pya4a.formula.smooths import Smooth, check_width, indicators, row_products, smooth_label
 from pya4a.formula.syntax import Call, Formula, Node
@@ -157,7 +157,8 @@ class Draft:
                 if not smooth.count or not (penalties := smooth.penalties()):
                     continue
                 for columns in np.moveaxis(places, axis, -1).reshape(-1, smooth.count):
-                    rotation, free, matrices = split(matrix[:, columns], penalties)
+                    with located_at(term[axis][0]):
+                        rotation, free, matrices = split(matrix[:, columns], penalties)
                     if free < len(columns):
                         matrix[:, columns] = matrix[:, columns] @ rotation
                         roughness.append(Roughness(columns[free:], matrices))

@@ -1,14 +1,14 @@
 """Roughness penalties, and the split of a smooth into unpenalised and penalised columns."""
 
-from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
 
 from pya4a.arrays import Floats, Integers
 from pya4a.formula.bases import with_fixed_signs
+from pya4a.formula.values import finite
 
 
 class Roughness(NamedTuple):
@@ -25,12 +25,10 @@ def tensor_penalties(penalties: list[Floats], values: list[Floats]) -> list[Floa
     `values`, is the square matrix that takes a margin's coefficients to its values at evenly
     spaced points. As in mgcv, the identity replaces a V that is close to singular.
     """
-    kron = cast(Callable[[Floats, Floats], Floats], np.kron)
-    squares = [v.T @ v if np.linalg.cond(v) < 2e10 else np.eye(len(v)) for v in values]
-    return [
-        reduce(kron, [*squares[:place], penalty, *squares[place + 1 :]])
-        for place, penalty in enumerate(penalties)
-    ]
+    inverses = [np.linalg.inv(v) if np.linalg.cond(v) < 2e10 else np.eye(len(v)) for v in values]
+    squares = [np.asarray(np.linalg.inv(each @ each.T), float) for each in inverses]
+    factors = [[*squares[:i], penalty, *squares[i + 1 :]] for i, penalty in enumerate(penalties)]
+    return [reduce(lambda slow, fast: np.asarray(np.kron(slow, fast)), each) for each in factors]
 
 
 def with_shrinkage(penalty: Floats) -> Floats:
@@ -50,7 +48,7 @@ def split(matrix: Floats, penalties: list[Floats]) -> tuple[Floats, int, tuple[F
     """
     lengths = np.linalg.norm(matrix, axis=0)
     scale = 1 / np.where(lengths > 0, lengths, 1)
-    scaled = [scale[:, None] * each * scale for each in penalties if each.any()]
+    scaled = [finite(scale[:, None] * each * scale) for each in penalties if each.any()]
     scaled = [each / np.linalg.norm(each, 2) for each in scaled]
     eigenvalues, vectors = eigh(sum(scaled, np.zeros((len(scale), len(scale)))))
     free, vectors = int(np.sum(eigenvalues <= 1e-13)), with_fixed_signs(vectors)

@@ -16,7 +16,7 @@ from pya4a.formula.values import BadValueError, Categories, Columns, T
 
 ARGUMENTS = ("...", "k", "bs", "by", "fx")
 _TENSOR_K = 5
-_THIN_PLATE_K = {1: 10, 2: 30}
+_CURVE_K, _SURFACE_K = 10, 30
 
 
 class Margin(NamedTuple):
@@ -192,7 +192,7 @@ def _sizes(call: Call, margins: list[Margin], k: Node | None, evaluator: Evaluat
 
 
 def default_k(function: str, dimensions: int) -> int:
-    return _THIN_PLATE_K[dimensions] if function == "s" else _TENSOR_K
+    return _TENSOR_K if function != "s" else _CURVE_K if dimensions == 1 else _SURFACE_K
 
 
 def _size(call: Call, margin: Margin, k: int | None, notes: list[str]) -> int:
@@ -200,6 +200,8 @@ def _size(call: Call, margin: Margin, k: int | None, notes: list[str]) -> int:
     smallest = bases.smallest_k(margin.kind, dimensions)
     if dimensions > 1 and (count < smallest or not np.ptp(margin.points, axis=0).all()):
         raise BadValueError(f"{margin.label} have too few different values for a surface.")
+    if margin.kind in ("cr", "cs") and np.diff(margin.points[:, 0]).min(initial=1) < 1e-50:
+        raise BadValueError(f"Some values of {margin.label} are too close together for knots.")
     if k is None:
         return min(count, default_k(call.function, dimensions))
     if k > count:

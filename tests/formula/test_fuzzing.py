@@ -19,6 +19,10 @@ def test_random_formulas_raise_only_our_errors():
     ("text", "message"),
     [
         ("~breakpts(age, 0/0)", "breaks is undefined"),
+        ("~ti(temp^(year - age), k=5, by=factor(age))", "too close together"),
+        ("~te(exp(-age^4), age)", "too close together"),
+        ("~ti(age, age * 1e-160^pmin(age, 2), k=4)", "too close together"),
+        ("~s(year, k=4, by=age * 1e-160)", "infinite or undefined"),
     ],
 )
 def test_faults_that_the_fuzzer_found_in_designs(text, message):
@@ -32,6 +36,7 @@ def test_faults_that_the_fuzzer_found_in_designs(text, message):
         ("te(factor(age), year)", "use by="),
         ("ti(age, year, k=0/0)", "undefined"),
         ("s(3, year)", "Name the size"),
+        ("s(age, year, nao, fx=FALSE)", "one variable, or two"),
         ("s(year, age, k=1:3)", "one value"),
     ],
 )
