@@ -79,7 +79,7 @@ def expression(rng, depth):
 
 
 def call(rng, function, depth):
-    """A call whose arguments are mostly of the right kind, so that it gets past the first checks."""
+    """A call whose arguments are mostly of the right kind, to get past the first checks."""
     arguments = []
     for place, name in enumerate((SIGNATURES | CURVES)[function]):
         if name == "...":
