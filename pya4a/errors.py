@@ -117,7 +117,7 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
         if issubclass(category, categories):
             handler(message, category)
             return
-    frame, level = sys._getframe(), 1
+    frame, level = sys._getframe(), 1  # noqa: SLF001  (It is documented.)
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_CALLERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

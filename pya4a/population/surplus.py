@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self, TypeVar, cast
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -13,12 +13,12 @@ N = TypeVar("N", float, Floats)
 HIGHEST_HARVEST_RATE = 0.95
 
 
-def growth_rate(log_share: N, r: N, shape: Floats | float | None) -> tuple[N, N, N]:
+def growth_rate(log_share: N, r: N, shape: N | float | None) -> tuple[N, N, N]:
     """g/B and its two derivatives, by log(B/K). A `shape` of None is Fox's."""
     if shape is None:
         return -r * log_share, -r, 0 * r
     crowding = r * np.exp(shape * log_share)
-    return cast(tuple[N, N, N], (r - crowding, -shape * crowding, -(shape**2) * crowding))
+    return r - crowding, -shape * crowding, -(shape**2) * crowding
 
 
 @dataclass(kw_only=True)

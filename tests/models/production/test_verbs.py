@@ -39,7 +39,7 @@ def test_a_profile_is_the_fit_with_that_parameter_fixed(fox):
     profile = pya4a.profile(fox, "K", [3000, 6000])
     fixed = [fox.update(priors={"K": each}).nlogl for each in (3000, 6000)]
     np.testing.assert_allclose(profile.table.nlogl, fixed, atol=1e-6)
-    with pytest.raises(pya4a.Error, match="no natural mortality"):
+    with pytest.raises(pya4a.Error, match="natural mortality cannot be used with ProductionModel"):
         pya4a.profile(fox, "m")
 
 
