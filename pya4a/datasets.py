@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from pya4a.errors import DataError
-from pya4a.io.gathering import read_named_objects
+from pya4a.io.any_format import read_named_objects
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 
@@ -13,17 +13,32 @@ __all__ = ["pacific_hake", "table"]
 
 
 def _root() -> Path:
-    """The data sets' folder: inside the package once installed, and beside it in a checkout."""
+    """Find the data: inside the package once it is installed, and beside it in a checkout."""
     package = Path(__file__).parent
     installed = package / "data"
     return installed if installed.is_dir() else package.parent / "data"
 
 
 def table(dataset: str, name: str) -> pd.DataFrame:
-    """A published table, such as table("namibian_hake", "catch_cpue").
+    """Return a published table that ships with pya4a.
 
-    The data sets are "east_atlantic_bluefin", "namibian_hake" and "pacific_hake". The README.md
-    in each one's folder under data/ gives its source, its tables and their units.
+    Parameters
+    ----------
+    dataset
+        "east_atlantic_bluefin", "namibian_hake" or "pacific_hake". The README.md in each one's
+        folder under data/ gives its source, its tables and their units.
+    name
+        The name of the table.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table as it was published.
+
+    Examples
+    --------
+    >>> list(pya4a.datasets.table("namibian_hake", "catch_cpue").columns)
+    ['year', ...]
     """
     datasets = sorted({path.parent.name for path in _root().glob("*/*.csv")})
     if dataset not in datasets:
@@ -35,11 +50,24 @@ def table(dataset: str, name: str) -> pd.DataFrame:
 
 
 def pacific_hake() -> tuple[Stock, dict[str, Index]]:
-    """Pacific hake, ages 2 to 15 in 1977 to 2009, and its acoustic survey.
+    """Return Pacific hake and its acoustic survey, from Martell's iSCAM user's guide.
 
-    From Martell's iSCAM user's guide. The default F model is too flexible for these data: use
-    fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)", qmodel="~s(pmin(age, 10), k=3)" and
-    n1model="~factor(age)".
+    The default F model is too flexible for these data. Fit them with
+    `fmodel="~s(pmin(age, 12), k=4) + s(year, k=12)"`, `qmodel="~s(pmin(age, 10), k=3)"` and
+    `n1model="~factor(age)"`.
+
+    Returns
+    -------
+    stock : Stock
+        The ages 2 to 15, in 1977 to 2009.
+    indices : dict of str to Index
+        The survey, by its name.
+
+    Examples
+    --------
+    >>> stock, indices = pya4a.datasets.pacific_hake()
+    >>> stock.years[0], stock.years[-1]
+    (1977, 2009)
     """
-    contents = read_named_objects(_root() / "pacific_hake" / "pacific_hake.RData")
-    return contents.stock(), contents.indices()
+    found = read_named_objects(_root() / "pacific_hake" / "pacific_hake.RData")
+    return found.stock(), found.indices()

@@ -13,9 +13,9 @@ from pya4a.advice.targets import KINDS, Target, TargetSolver, checked_target, in
 from pya4a.assessment.arguments import count
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
-from pya4a.objects.assessment import Assessment
 from pya4a.objects.catches import totals_of
 from pya4a.objects.composite import slots_of
+from pya4a.objects.fit_record import Assessment
 from pya4a.objects.quant import ITER, UNIT, YEAR, check_size
 from pya4a.objects.units import biomass_factor
 from pya4a.population.projection import Year

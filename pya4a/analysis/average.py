@@ -15,7 +15,7 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.refused import RefusedFit
 from pya4a.errors import DataError
 from pya4a.objects import Stock
-from pya4a.objects.assessment import Assessment
+from pya4a.objects.fit_record import Assessment
 from pya4a.objects.quant import ITER
 
 

@@ -25,7 +25,7 @@ from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import GRADIENT_TOLERANCE, Optimum
 from pya4a.inference.priors import Scalar
 from pya4a.inference.threads import one_thread
-from pya4a.objects.assessment import Assessment
+from pya4a.objects.fit_record import Assessment
 from pya4a.wording import listing
 
 M = TypeVar("M", bound=Model)

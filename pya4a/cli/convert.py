@@ -8,9 +8,9 @@ from typer import Argument, Context, Option
 from pya4a.cli import data, outputs
 from pya4a.errors import warn
 from pya4a.io import netcdf
+from pya4a.io.any_format import read_named_objects
+from pya4a.io.existing_data import warn_of_other_objects
 from pya4a.io.files import as_path
-from pya4a.io.gathering import read_named_objects
-from pya4a.io.keeping import warn_of_other_objects
 from pya4a.io.named_objects import holds_data
 from pya4a.io.r.files import warn_of_skipped, write_r
 from pya4a.io.reading import warn_of_no_fbar

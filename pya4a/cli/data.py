@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from typer import Argument, Context, Option
 
 from pya4a.errors import DataError
-from pya4a.io.gathering import read_named_objects
+from pya4a.io.any_format import read_named_objects
 from pya4a.io.named_objects import NamedObjects
 from pya4a.io.reading import chosen_indices, with_stock_settings
 from pya4a.objects import Index, Stock

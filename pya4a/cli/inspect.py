@@ -9,8 +9,8 @@ from pya4a.assessment.fit import Fit
 from pya4a.cli import data
 from pya4a.errors import DataError, DataWarning, FileFormatError, collected
 from pya4a.io import netcdf
+from pya4a.io.any_format import read_named_objects
 from pya4a.io.formats import Format, format_of_file
-from pya4a.io.gathering import read_named_objects
 from pya4a.io.inspection import Inspection
 from pya4a.io.iscam import read_iscam
 from pya4a.io.omissions import recording_omissions
@@ -80,7 +80,7 @@ class _Reader:
         for contents in found:
             inspection.add_contents(contents)
             self.found_ages |= contents.has(Stock) or (
-                contents.has(Index) and not contents.index_parts
+                contents.has(Index) and not contents.index_tables
             )
         return inspection
 

@@ -1,4 +1,4 @@
-"""Opening files of data, with errors that name them, and a record of those that were opened."""
+"""Open files of data with errors that name them, and keep a record of those that were opened."""
 
 import io
 import os
@@ -8,7 +8,14 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeAlias
 
-from pya4a.errors import DataError, Error, FileFormatError, FileLimitError, LimitError
+from pya4a.errors import (
+    MACHINE_FAULTS,
+    DataError,
+    Error,
+    FileFormatError,
+    FileLimitError,
+    LimitError,
+)
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Identity: TypeAlias = tuple[int, int] | str
@@ -17,7 +24,7 @@ _INPUTS: ContextVar[dict[Identity, Path] | None] = ContextVar("inputs", default=
 
 
 def as_path(path: PathLike) -> Path:
-    """With ~ as the home folder, as in R."""
+    """Return a Path, with ~ as the home folder, as in R."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"A path is needed here, not {type(path).__name__}.")
     return Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib's raises on an unknown user)
@@ -37,12 +44,12 @@ def open_input(path: PathLike) -> io.BufferedReader:
 
 
 def real_path(path: Path) -> Path:
-    """The absolute path with its links followed. Unlike `Path.resolve`, it never raises."""
+    """Return the absolute path with its links followed. Unlike `Path.resolve`, it never raises."""
     return Path(os.path.realpath(path))
 
 
 def identity(path: Path) -> Identity:
-    """What every link to a file, and every spelling of its path, have in common."""
+    """Return a key that is the same for every link to a file, and every spelling of its path."""
     real = real_path(path)
     with suppress(OSError):
         status = real.stat()
@@ -52,7 +59,7 @@ def identity(path: Path) -> Identity:
 
 
 def unfinished_marker(path: Path) -> Path:
-    """The file that lies beside `path` while a crash could leave it out of step with others."""
+    """Name the file that marks `path` as unsafe to read while it is being replaced."""
     real = real_path(path)
     return real.parent / f".{real.name}.unfinished"
 
@@ -71,7 +78,7 @@ def protecting_inputs() -> Iterator[None]:
 
 
 def protected_inputs() -> dict[Identity, Path]:
-    """The record of the current `protecting_inputs` block. Removing a file frees it."""
+    """Return the files read in this `protecting_inputs` block. Removing an entry frees its file."""
     inputs = _INPUTS.get()
     return {} if inputs is None else inputs
 
@@ -86,3 +93,18 @@ def naming(path: PathLike, action: str = "read") -> Iterator[None]:
         raise kind(f"{path}: {error}") from None
     except OSError as error:
         raise FileFormatError(f"Cannot {action} {path}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def reporting_damage(message: str) -> Iterator[None]:
+    """Report any exception of another library's parser as damage, with its cause at the {}.
+
+    Such parsers signal a damaged file by whatever exception they happen to run into.
+    """
+    try:
+        yield
+    except (Error, *MACHINE_FAULTS):
+        raise
+    except Exception as error:
+        cause = "it ends too soon" if isinstance(error, EOFError) else f"{error!r:.100}"
+        raise FileFormatError(message.format(cause)) from None

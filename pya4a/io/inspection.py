@@ -39,13 +39,13 @@ class Inspection:
 
     def add_contents(self, contents: NamedObjects) -> None:
         self.skipped += [f"{each} is not read." for each in contents.skipped]
-        is_of_tables = bool(contents.stock_parts or contents.index_parts)
+        is_of_tables = bool(contents.stock_tables or contents.index_tables)
         for key, item in nested_items(contents.objects):
             if isinstance(item, Stock):
-                self._add_stock(item, "" if is_of_tables else key, contents.stock_parts)
+                self._add_stock(item, "" if is_of_tables else key, contents.stock_tables)
             elif isinstance(item, Index):
                 name = key.removeprefix("indices$") if is_of_tables else key
-                self._add_index(item, name, contents.index_parts.get(name))
+                self._add_index(item, name, contents.index_tables.get(name))
                 self.assumed += filter(None, [contents.doubt_about_kind(name)])
             elif not isinstance(item, dict | list) and key in contents.objects:
                 self.skipped.append(f"{key} ({type(item).__name__}) is no stock or index.")

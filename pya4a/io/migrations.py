@@ -4,7 +4,7 @@ from pya4a.assessment.model import Model
 from pya4a.errors import warn
 from pya4a.models.a4a import A4aModel
 from pya4a.objects import Stock
-from pya4a.objects.assessment import Assessment
+from pya4a.objects.fit_record import Assessment
 
 
 def stock_from_version_1(stock: Stock) -> Stock:

@@ -1,8 +1,9 @@
 """The objects of a file or a folder, and the choice of a stock and indices among them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from types import UnionType
+from typing import Any, TypeVar
 
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
@@ -13,6 +14,8 @@ from pya4a.models.a4a import A4aFit, A4aModel, Fits
 from pya4a.objects import Index, Stock
 from pya4a.wording import distinct_names, listing, suggestion
 
+T = TypeVar("T")
+
 
 @dataclass
 class NamedObjects:
@@ -22,78 +25,66 @@ class NamedObjects:
     objects: dict[str, Any] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
     is_saved_fit: bool = False
-    # What was read from tables, which says where each slot came from.
-    stock_parts: SlotTables | None = None
-    index_parts: dict[str, SlotTables] = field(default_factory=dict)
+    # The tables that the stock and indices were built from, which know the source of each slot.
+    stock_tables: SlotTables | None = None
+    index_tables: dict[str, SlotTables] = field(default_factory=dict)
 
-    def add(self, objects: Mapping[str, Any], file_name: str) -> None:
+    def add(self, objects: Mapping[str, object], file_name: str) -> None:
         for name, item in objects.items():
             self.objects[f"{file_name}:{name}" if name in self.objects else name] = item
 
-    def add_saved(self, saved: Any) -> None:
-        """A fit or a model gives the data that it was fitted to."""
+    def add_saved(self, saved: object) -> None:
+        """Add what `pya4a.load` gave. A fit or a model adds the data that it was fitted to."""
         if isinstance(saved, Fit | Model) and not isinstance(saved, A4aFit | A4aModel):
             raise FileFormatError(f"{self.path} holds a {type(saved).__name__}. Use pya4a.load.")
         if isinstance(saved, A4aFit | Fits):
             self.objects["fit"], self.is_saved_fit, saved = saved, True, saved.model
         if isinstance(saved, A4aModel):
             saved = {"stock": saved.stock, "indices": saved.indices}
-        elif not isinstance(saved, dict) or _is_index_list(saved):
+        if not isinstance(saved, dict) or _is_index_list(saved):
             saved = {"stock" if isinstance(saved, Stock) else "indices": saved}
         self.objects |= saved
 
-    def has(self, kind: type) -> bool:
-        return any(isinstance(item, kind) for _, item in self._all())
+    def has(self, kind: type | UnionType) -> bool:
+        return any(isinstance(item, kind) for _, item in nested_items(self.objects))
 
     def stock(self, name: str | None = None) -> Stock:
-        stocks = {key: item for key, item in self._all() if isinstance(item, Stock)}
-        stock: Stock = self._choose(stocks, name, "stock")
-        return stock
+        return self._choose(_among(nested_items(self.objects), Stock), name, "stock")
 
     def indices(self, name: str | None = None) -> dict[str, Index]:
         """Return the one list of indices, or else all the single ones, however deep they lie."""
-        lists = {key: item for key, item in self._all() if _is_index_list(item)}
-        members = {f"{key}${name}" for key, item in lists.items() for name, _ in _items(item)}
-        singles = {
-            k: item for k, item in self._all() if isinstance(item, Index) and k not in members
-        }
-        if name is None and singles and not lists:
-            chosen: Any = singles
-        elif name in singles:
-            chosen = {name: singles[name]}
+        items = dict(nested_items(self.objects))
+        lists = {k: _among(_items(items[k]), Index) for k in items if _is_index_list(items[k])}
+        members = {f"{key}${own}": each for key in lists for own, each in lists[key].items()}
+        singles = _among((pair for pair in items.items() if pair[0] not in members), Index)
+        if name in singles or (name is None and singles and not lists):
+            chosen = singles if name is None else {name: singles[name]}
         else:
-            listed = [index for item in lists.values() for _, index in _items(item)]
-            apart = {key: item for key, item in singles.items() if item not in listed}
-            chosen = self._choose({**lists, **apart}, name, "set of indices")
-            if isinstance(chosen, dict):
-                return chosen
-        pairs = list(_items(chosen))
-        names = distinct_names(index.name.strip() or key.rpartition("$")[2] for key, index in pairs)
-        return dict(zip(names, (index for _, index in pairs), strict=True))
+            apart = {k: {k: each} for k, each in singles.items() if each not in members.values()}
+            key = self._choose({key: key for key in lists | apart}, name, "set of indices")
+            chosen = (lists | apart)[key]
+            if isinstance(whole := items[key], dict):  # It keeps its own names, and its form in R.
+                return whole
+        names = (index.name.strip() or key.rpartition("$")[2] for key, index in chosen.items())
+        return dict(zip(distinct_names(names), chosen.values(), strict=True))
 
     def doubt_about_kind(self, name: str) -> str | None:
         """Return a warning where the file leaves open what an index is of."""
-        return self.index_parts[name].doubt_about_kind if name in self.index_parts else None
+        return self.index_tables[name].doubt_about_kind if name in self.index_tables else None
 
-    def _all(self) -> Iterator[tuple[str, Any]]:
-        return nested_items(self.objects)
-
-    def _choose(self, found: dict[str, Any], name: str | None, what: str) -> Any:
+    def _choose(self, found: Mapping[str, T], name: str | None, what: str) -> T:
         if not found:
             held = [f"{key} ({type(item).__name__})" for key, item in self.objects.items()]
-            others = listing([*held, *self.skipped])
-            raise FileFormatError(
-                f"{self.path} holds no {what}." + f" It holds {others}." * bool(others)
-            )
+            others = f" It holds {listing(held + self.skipped)}." if held or self.skipped else ""
+            raise FileFormatError(f"{self.path} holds no {what}.{others}")
         if name is None and len(found) > 1:
             raise FileFormatError(
                 f"{self.path} holds more than one {what}: {listing(found)}. Choose one with "
                 f"name= in Python, or with --{what.split()[-1]}-name in the command."
             )
         if name is not None and name not in found:
-            raise FileFormatError(
-                f"{self.path} holds no {what} '{name}'. {suggestion(name, found)}"
-            )
+            hint = suggestion(name, found)
+            raise FileFormatError(f"{self.path} holds no {what} '{name}'. {hint}")
         return found[name] if name is not None else next(iter(found.values()))
 
 
@@ -105,17 +96,21 @@ def nested_items(objects: Mapping[str, object]) -> Iterator[tuple[str, object]]:
         pending += [(f"{pair[0]}${key}", item) for key, item in _items(pair[1])][::-1]
 
 
-def _items(item: Any) -> Iterator[tuple[str, Any]]:
+def _items(item: object) -> Iterator[tuple[str, object]]:
     if isinstance(item, dict):
         yield from item.items()
     elif isinstance(item, list):
         yield from ((str(place), element) for place, element in enumerate(item, 1))
 
 
-def holds_data(item: Any) -> bool:
+def holds_data(item: object) -> bool:
     return isinstance(item, Stock | Index) or any(holds_data(each) for _, each in _items(item))
 
 
-def _is_index_list(item: Any) -> bool:
+def _is_index_list(item: object) -> bool:
     elements = [element for _, element in _items(item)]
     return bool(elements) and all(isinstance(element, Index) for element in elements)
+
+
+def _among(items: Iterable[tuple[str, object]], kind: type[T]) -> dict[str, T]:
+    return {key: item for key, item in items if isinstance(item, kind)}

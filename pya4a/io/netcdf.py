@@ -26,8 +26,8 @@ from pya4a.models.a4a import A4aModel, Fits
 from pya4a.models.integrated import Fleet, IntegratedModel
 from pya4a.models.production import ProductionModel
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Assessment, Dynamics
 from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.fit_record import Assessment, Dynamics
 from pya4a.objects.quant import Quant
 
 FORMAT_VERSION = 2

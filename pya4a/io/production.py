@@ -1,50 +1,40 @@
 """Read a total catch and indices by year, as users of JABBA and SPiCT keep them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from pya4a.arrays import Floats
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.decimals import DecimalMarks
+from pya4a.io.cells.numbers import DecimalMarks
+from pya4a.io.cells.sheets import SUFFIXES
 from pya4a.io.files import PathLike, as_path, naming
-from pya4a.io.formats import Format, format_of_file
-from pya4a.io.gathering import files_in, sheets_in
+from pya4a.io.formats import Format, files_in, format_of_file, sheets_in
+from pya4a.io.labels.named_tables import Table, tables_of
 from pya4a.io.named_objects import nested_items
 from pya4a.io.omissions import left_out
-from pya4a.io.r.files import read_objects
-from pya4a.io.tables.named import Table, tables_of
-from pya4a.io.tables.sheets import SUFFIXES
+from pya4a.io.r.files import read_by_name
 from pya4a.io.tables.surveys import join_spellings
 from pya4a.objects.by_year import annual_catch, annual_index, total_of_fleets, with_years_as_index
-from pya4a.objects.labels.columns import (
-    is_bare_total,
-    names_catch,
-    names_logarithms,
-    names_no_index,
-    names_uncertainty,
-)
+from pya4a.objects.labels import columns as titles
 from pya4a.objects.labels.tables import mentions_indices
 from pya4a.objects.quant import YEAR
 from pya4a.wording import listing, suggestion
 
 
 @dataclass(eq=False)
-class Series:
+class _ByYear:
     """A table with a row a year. `source` names it in messages."""
 
     name: str
     source: str
     frame: pd.DataFrame
 
-    @property
-    def holds_errors(self) -> bool:
-        # JABBA's files have names such as seSWO.csv.
-        return names_uncertainty(self.name)
 
-
+@np.errstate(all="ignore")  # The model refuses a catch whose sum is not finite.
 def read_catch_and_indices(
     path: PathLike,
     decimal: str | None = None,
@@ -57,157 +47,141 @@ def read_catch_and_indices(
     list in an R file. `name` chooses among the lists of an R file.
     """
     marks = DecimalMarks(decimal)
-    tables = _tables_at(as_path(path), marks, name)
-    if indices_path is not None:
-        catches = [each for each in tables if len(tables) == 1 or names_catch(each.name)]
-        others = _tables_at(as_path(indices_path), marks, name)
-        indices = [each for each in others if len(others) == 1 or _holds_indices(each)]
-    elif len(tables) == 1:
-        with naming(tables[0].source):
-            return _split(tables[0].frame)
-    else:
-        catches = [each for each in tables if names_catch(each.name)]
-        indices, others = [each for each in tables if _holds_indices(each)], []
+    first = _tables_at(as_path(path), marks, name)
+    if indices_path is None and len(first) == 1:
+        with naming(first[0].source):
+            return _split(first[0].frame)
+    second = first if indices_path is None else _tables_at(as_path(indices_path), marks, name)
+    tables = first if indices_path is None else first + second
+    catches = [each for each in first if len(first) == 1 or titles.names_catch(each.name)]
+    indices = [each for each in second if len(second) == 1 or _holds_indices(each.name)]
     if len(catches) != 1 or not indices:
         raise FileFormatError(
             f"{path} needs one table with 'catch' in its name, and one with 'cpue', 'index' or "
-            f"'survey'. It has: {listing(each.name for each in [*tables, *others]) or 'none'}."
+            f"'survey'. It has: {listing(each.name for each in tables) or 'none'}."
         )
-    for each in (each for each in [*tables, *others] if each not in (*catches, *indices)):
-        hint = " To use known errors, give fixed_cv." * each.holds_errors
-        left_out(f"{each.source} is not read.{hint}")
-    columns = [_index_columns(each.frame, each.source) for each in indices]
-    return total_of_fleets(catches[0].frame, catches[0].source), pd.concat(
-        columns, axis=1
-    ).sort_index()
+    _name_unread(each for each in tables if each not in catches + indices)
+    columns = [_index_columns(each.frame, f"{each.source}: ") for each in indices]
+    catch = total_of_fleets(catches[0].frame, catches[0].source)
+    return catch, pd.concat(columns, axis=1).sort_index()
 
 
-def _holds_indices(table: Series) -> bool:
-    return mentions_indices(table.name) and not table.holds_errors
+def _holds_indices(name: str) -> bool:
+    # JABBA keeps the indices' errors in files with names such as seSWO.csv.
+    return mentions_indices(name) and not titles.names_uncertainty(name)
+
+
+def _name_unread(tables: Iterable[_ByYear | Table]) -> None:
+    for table in tables:
+        hint = " To use known errors, give fixed_cv." * titles.names_uncertainty(table.name)
+        left_out(f"{table.source} is not read.{hint}")
 
 
 def _split(frame: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
     """Separate the one column of catch from the indices."""
-    catches = [title for title in frame if names_catch(title)] or list(filter(is_bare_total, frame))
+    catches = list(filter(titles.names_catch, frame)) or list(filter(titles.is_bare_total, frame))
     if len(catches) != 1 or frame.shape[1] < 2:
         raise FileFormatError(
             "It needs a column of years, one column named catch, and one for each index. Besides "
             f"the years it has: {listing(frame, 30) or 'none'}. Indices in a file of their own go "
             "after it in the command."
         )
-    indices = frame.drop(columns=catches)
-    if others := [title for title in indices if names_no_index(title) or is_bare_total(title)]:
-        raise FileFormatError(
-            f"{listing(others)} would be taken for an index. Remove or rename it."
-        )
-    catch = frame[catches[0]]
-    return catch.loc[catch.first_valid_index() : catch.last_valid_index()], _index_columns(
-        indices, ""
-    )
+    catch, indices = frame[catches[0]], frame.drop(columns=catches)
+    if others := listing(t for t in indices if titles.names_no_index(t) or titles.is_bare_total(t)):
+        raise FileFormatError(f"{others} would be taken for an index. Remove or rename it.")
+    return catch.loc[catch.first_valid_index() : catch.last_valid_index()], _index_columns(indices)
 
 
-def _index_columns(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    prefix = f"{source}: " * bool(source)
+def _index_columns(frame: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
+    """Keep the columns that hold indices. `prefix` starts each message about them."""
     unread = [title for title in frame if frame[title].isna().all()]
-    if not all(names_no_index(title) for title in frame):
-        unread += [title for title in frame if names_no_index(title)]
+    if not all(map(titles.names_no_index, frame)):
+        unread += filter(titles.names_no_index, frame)
     for title in dict.fromkeys(unread):
         left_out(f"{prefix}the column {title} is not read as an index.")
     kept = frame.drop(columns=unread)
-    for title in filter(names_logarithms, kept):
+    for title in filter(titles.names_logarithms, kept):
         warn(f"{prefix}'{title}' is read as it is. If it is a logarithm, give its exp().")
     if kept.shape[1] > 1:
         warn(f"{prefix}each of the columns {listing(kept, 100)} is read as an index.")
     return kept
 
 
-def _tables_at(path: Path, marks: DecimalMarks, name: str | None) -> list[Series]:
+def _tables_at(path: Path, marks: DecimalMarks, name: str | None) -> list[_ByYear]:
+    """Read the one table at a path, or of several those that are named for a catch or an index."""
     files = [f for f in files_in(path) if f.suffix.lower() in SUFFIXES] if path.is_dir() else [path]
     formats = {file: format_of_file(file) for file in files}
     if list(formats.values()) == [Format.R]:
         return _in_r_file(files[0], name)
-    sheets = [sheet for file, found in formats.items() for sheet in sheets_in(file, found, marks)]
-    tables = [table for sheet in sheets for table in tables_of(sheet)]
-    known = [table for table in tables if names_catch(table.name) or mentions_indices(table.name)]
-    usable = [table for table in tables if not table.fault] or tables
-    read = known if len(usable) > 1 else usable
-    for table in (table for table in tables if table not in read):
-        hint = " To use known errors, give fixed_cv." * names_uncertainty(table.name)
-        left_out(f"{table.source} is not read.{hint}")
-    return [Series(table.name, table.source, _frame_of(table)) for table in read]
+    tables = [table for sheet in sheets_in(formats, marks) for table in tables_of(sheet)]
+    read = [table for table in tables if not table.fault] or tables
+    if len(read) > 1:
+        read = [t for t in tables if titles.names_catch(t.name) or mentions_indices(t.name)]
+    _name_unread(table for table in tables if table not in read)
+    return [_ByYear(table.name, table.source, _frame_of(table)) for table in read]
 
 
 def _frame_of(table: Table) -> pd.DataFrame:
-    grid = table.grid(has_fleets=True)
+    grid, columns = table.grid(has_fleets=True), {}
     join_spellings(grid, ())
-    columns = {}
     for key in grid.cells:
         quant = grid.quant(key)
         if quant.values.size != len(quant.labels[YEAR]) or quant.by_age:
-            raise FileFormatError(
-                f"{table.source} is by age. A production model takes one number a year."
-            )
+            needs = "A production model takes one number a year."
+            raise FileFormatError(f"{table.source} is by age. {needs}")
         title = " ".join(filter(None, key)) or table.name
         columns[title] = pd.Series(quant.values.ravel(), pd.Index(quant.labels[YEAR], name="year"))
     return pd.DataFrame(columns)
 
 
-def _in_r_file(file: Path, name: str | None) -> list[Series]:
-    objects, is_workspace, _ = read_objects(file)
-    top = objects if is_workspace else {file.stem: objects}
-    lists = {"": top} | {key: item for key, item in nested_items(top) if isinstance(item, dict)}
-    found = {
-        key: tables
-        for key, item in lists.items()
-        if (tables := list(_tables_of_list(item, f"{file}: {key}$" if key else f"{file}: ")))
-    }
-    chosen = [key for key in found if name in (None, key, key.rpartition("$")[2])]
+def _in_r_file(file: Path, name: str | None) -> list[_ByYear]:
+    """Return the tables of the one list that has any, or of the list called `name`."""
+    top = read_by_name(file)[0]
+    found = {"": list(_tables_of_list(top, f"{file}: "))}
+    for key, item in nested_items(top):
+        if isinstance(item, dict):
+            found[key] = list(_tables_of_list(item, f"{file}: {key}$"))
+    keys = [key for key, tables in found.items() if tables]
+    chosen = [key for key in keys if name in (None, key, key.rpartition("$")[2])]
     if len(chosen) == 1:
         return found[chosen[0]]
-    if name is not None and not chosen:
-        raise FileFormatError(f"{file} holds no data called '{name}'. {suggestion(name, found)}")
-    raise FileFormatError(
-        f"{file} holds several sets of data: {listing(chosen, 30)}. Choose one with --stock-name."
-        if chosen
-        else f"{file} holds no data frame by year, and no list with SPiCT's obsC and obsI."
-    )
+    if chosen:
+        holds = f"several sets of data: {listing(chosen, 30)}. Choose one with --stock-name."
+    elif name is not None:
+        holds = f"no data called '{name}'. {suggestion(name, keys)}"
+    else:
+        holds = "no data frame by year, and no list with SPiCT's obsC and obsI."
+    raise FileFormatError(f"{file} holds {holds}")
 
 
-def _tables_of_list(items: Mapping[str, object], prefix: str) -> Iterator[Series]:
+def _tables_of_list(items: Mapping[str, object], prefix: str) -> Iterator[_ByYear]:
     for key, item in items.items():
         if isinstance(item, pd.DataFrame) and (frame := with_years_as_index(item)) is not None:
-            yield Series(key, prefix + key, frame.select_dtypes("number"))
+            yield _ByYear(key, prefix + key, frame.select_dtypes("number"))
     if items.keys() >= {"obsC", "timeC", "obsI", "timeI"}:
-        with naming(prefix.rstrip("$: ")):
-            catch, indices = _spict_series(items, "C"), _spict_series(items, "I")
-            yield Series(
-                "catch",
-                f"{prefix}obsC",
-                pd.DataFrame({n: annual_catch(s) for n, s in catch.items()}),
-            )
-            yield Series(
-                "index",
-                f"{prefix}obsI",
-                pd.DataFrame({n: annual_index(s, n) for n, s in indices.items()}),
-            )
+        yield _spict_table(items, "catch", prefix)
+        yield _spict_table(items, "index", prefix)
 
 
-def _spict_series(inp: Mapping[str, object], letter: str) -> dict[str, pd.Series]:
-    """Pair SPiCT's observations with their times. Each is one vector, or a list of them."""
+def _spict_table(inp: Mapping[str, object], stem: str, prefix: str) -> _ByYear:
+    """Pair SPiCT's catch or index with its times. Each is one vector, or a list of them."""
+    observed, timed = f"obs{stem[0].upper()}", f"time{stem[0].upper()}"
 
-    def vectors(item: object) -> dict[str, object]:
-        stem = "catch" if letter == "C" else "index"
+    def vectors(item: object) -> dict[str, Floats]:
         if isinstance(item, list):
-            return {f"{stem}{number}": each for number, each in enumerate(item, 1)}
-        return item if isinstance(item, dict) else {stem: item}
+            item = {f"{stem}{number}": each for number, each in enumerate(item, 1)}
+        named = item if isinstance(item, dict) else {stem: item}
+        return {name: np.ravel(np.asarray(each, float)) for name, each in named.items()}
 
-    observed, times = vectors(inp[f"obs{letter}"]), vectors(inp[f"time{letter}"])
-    try:
-        return {
-            name: pd.Series(np.ravel(np.asarray(values, float)), np.ravel(np.asarray(when, float)))
-            for (name, values), when in zip(observed.items(), times.values(), strict=True)
-        }
-    except (TypeError, ValueError):
-        raise FileFormatError(
-            f"obs{letter} and time{letter} must be numbers of the same lengths."
-        ) from None
+    with naming(prefix.rstrip("$: ")):
+        try:
+            pairs = zip(vectors(inp[observed]).items(), vectors(inp[timed]).values(), strict=True)
+            series = {name: pd.Series(values, times) for (name, values), times in pairs}
+        except (TypeError, ValueError):
+            needs = "must be numbers of the same lengths"
+            raise FileFormatError(f"{observed} and {timed} {needs}.") from None
+        for name, each in series.items():
+            series[name] = annual_catch(each) if stem == "catch" else annual_index(each, name)
+            if len(series) > 1 and series[name].index.has_duplicates:
+                raise FileFormatError(f"{timed} has a time twice for {name}.")
+    return _ByYear(stem, prefix + observed, pd.DataFrame(series))

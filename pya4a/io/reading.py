@@ -1,56 +1,125 @@
 """Read a stock or indices from a file or a folder of any format, which its content decides."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from pya4a.errors import DataError, warn
+from pya4a.io.any_format import read_named_objects
 from pya4a.io.files import PathLike
-from pya4a.io.gathering import read_named_objects
 from pya4a.io.named_objects import NamedObjects
 from pya4a.models.integrated import IntegratedModel
 from pya4a.objects import Index, Stock
 from pya4a.objects.catches import totals_of
+from pya4a.objects.coerce import Setting, Table
 from pya4a.wording import suggestion
 
 
 def read_stock(
-    path: PathLike, *, name: str | None = None, decimal: str | None = None, **settings: Any
+    path: PathLike,
+    *,
+    name: str | None = None,
+    decimal: str | None = None,
+    **settings: Table | Setting,
 ) -> Stock:
     """Read a stock from R's files, Lowestoft or SAM files, CSV, Excel, VPA-2BOX or netCDF.
 
-    Args:
-        path: A file or a folder.
-        name: The R object to take, where there are several.
-        decimal: "." or ",", where a text file's numbers leave that open.
-        **settings: What the files lack or should not decide, as for `Stock.replace`:
-            `minfbar`, `maxfbar`, `plusgroup`, `m` or any other slot.
+    Parameters
+    ----------
+    path
+        A file or a folder. Its content decides the format.
+    name
+        The object to take, from a file that holds several stocks.
+    decimal
+        "." or ",", for a text file whose numbers leave the decimal mark open.
+    **settings
+        What the files lack or should not decide, as for `Stock.replace`: `minfbar`, `maxfbar`,
+        `plusgroup`, `m` or any other slot.
+
+    Returns
+    -------
+    Stock
+        The stock. A `DataWarning` names whatever was left out or assumed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("catch_n.csv").write_text("age,2001,2002\\n1,10,12\\n2+,5,6")
+    >>> pya4a.read_stock("catch_n.csv", m=0.2, minfbar=1, maxfbar=2).plusgroup
+    2
     """
-    return with_stock_settings(
-        read_named_objects(path, "stock", decimal).stock(name), path, settings
-    )
+    stock = read_named_objects(path, "stock", decimal).stock(name)
+    return with_stock_settings(stock, path, settings)
 
 
 def read_indices(
-    path: PathLike, *, name: str | None = None, decimal: str | None = None, **settings: Any
+    path: PathLike,
+    *,
+    name: str | None = None,
+    decimal: str | None = None,
+    **settings: Table | Setting,
 ) -> dict[str, Index]:
-    """Read indices, by name and in order, from any format that `read_stock` reads.
+    """Read indices of abundance, from any format that `read_stock` reads.
 
-    `settings` are what the files lack, as for `Index.replace`: `startf`, `endf`, `kind` or `ages`.
-    Each is one value for all the indices, or a dict by name.
+    Parameters
+    ----------
+    path
+        A file or a folder. Its content decides the format.
+    name
+        The object to take, from a file that holds several sets of indices.
+    decimal
+        "." or ",", for a text file whose numbers leave the decimal mark open.
+    **settings
+        What the files lack, as for `Index.replace`: `startf`, `endf`, `kind` or `ages`. Each is
+        one value for all the indices, or a dict by name.
+
+    Returns
+    -------
+    dict of str to Index
+        The indices by name, in the order of the file.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("index_trawl.csv").write_text("year,value\\n2001,120\\n2002,95")
+    >>> pya4a.read_indices("index_trawl.csv", startf=0.5)["trawl"].years
+    [2001, 2002]
     """
     return chosen_indices(read_named_objects(path, "indices", decimal), name, settings)
 
 
-def read_vpa2box(path: PathLike, **settings: Any) -> IntegratedModel:
-    """A VPA-2BOX file as an integrated model. It has no M, so give `m` or `log_m`.
+def read_vpa2box(path: PathLike, **settings: object) -> IntegratedModel:
+    """Read a VPA-2BOX data file as an integrated model.
 
-    Each index's selectivity is estimated from its partial catches. `settings` are the model's.
+    Parameters
+    ----------
+    path
+        The data file.
+    **settings
+        Settings of `IntegratedModel`. The file has no natural mortality, so give `m` or `log_m`.
+
+    Returns
+    -------
+    IntegratedModel
+        The model, which estimates each index's selectivity from its partial catches.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> lines = ["2001 2002", "1 2 2 2", "1", "6", "0 1", "'Tuna'"]  # years, ages, maturity
+    >>> lines += ["2001 10 5", "2002 12 6", "-1"]  # the catch at age
+    >>> lines += ["1 1 1 1 -1 1 2 'Trap'", "-1", "1 2001 3 0.2", "1 2002 4 0.2", "-1"]  # an index
+    >>> lines += ["-1", "-1", "2001 0.5 1", "2002 0.5 1", "-1"]  # the weights at age
+    >>> _ = Path("tuna.d1").write_text("\\n".join(lines))
+    >>> "Trap" in [fleet.name for fleet in pya4a.read_vpa2box("tuna.d1", m=0.2).fleets]
+    True
     """
-    contents = read_named_objects(path)
-    return IntegratedModel.from_stock(contents.stock(), contents.indices(), **settings)
+    found = read_named_objects(path)
+    return IntegratedModel.from_stock(found.stock(), found.indices(), **settings)
 
 
-def with_stock_settings(stock: Stock, path: PathLike, settings: Mapping[str, Any]) -> Stock:
+def with_stock_settings(
+    stock: Stock, path: PathLike, settings: Mapping[str, Table | Setting]
+) -> Stock:
+    """Apply the user's settings to a stock that was read, and warn if it has no Fbar ages."""
     if settings:
         empty = [slot for slot, quant in stock.slots.items() if quant.empty]
         stock = stock.replace(**settings)
@@ -66,28 +135,24 @@ def warn_of_no_fbar(stock: Stock, path: PathLike) -> None:
 
 
 def chosen_indices(
-    contents: NamedObjects, name: str | None, settings: Mapping[str, Any]
+    found: NamedObjects, name: str | None, settings: Mapping[str, Table | Setting]
 ) -> dict[str, Index]:
     """Choose the indices, apply the user's settings, and warn of what is still only assumed."""
-    indices = dict(contents.indices(name))
-    changes: dict[str, dict[str, Any]] = {name: {} for name in indices}
+    indices = dict(found.indices(name))
+    changes: dict[str, dict[str, Table | Setting]] = {name: {} for name in indices}
     for key, setting in settings.items():
-        by_name = (
-            setting
-            if isinstance(setting, Mapping) and key != "units"
-            else dict.fromkeys(indices, setting)
-        )
-        for name, value in by_name.items():
+        if not isinstance(setting, Mapping) or key == "units":
+            setting = dict.fromkeys(indices, setting)
+        for name, value in setting.items():
             if name not in indices:
-                raise DataError(
-                    f"{key} names '{name}', which is not here. {suggestion(name, indices)}"
-                )
+                hint = suggestion(name, indices)
+                raise DataError(f"{key} names '{name}', which is not here. {hint}")
             changes[name][key] = value
     for name, own in changes.items():
-        if "kind" not in own and (doubt := contents.doubt_about_kind(name)):
+        if "kind" not in own and (doubt := found.doubt_about_kind(name)):
             warn(doubt)
-        if "startf" in own and "endf" not in own:
-            own["endf"] = own["startf"]
+        if "startf" in own:
+            own.setdefault("endf", own["startf"])
         if own:
             indices[name] = indices[name].replace(**own)
     return indices

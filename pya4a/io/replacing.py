@@ -27,14 +27,12 @@ from pya4a.io.files import (
 from pya4a.wording import listing
 
 _OLD = "old"
-_STOP_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
+_STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` once it is whole."""
+    """Yield a temporary file, which takes the place of `path` once it is complete."""
     target = as_path(path)
     refuse_replacing([target])
     with naming(path, "write"):
@@ -46,7 +44,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 @contextmanager
 def replacing_in(folder: Path) -> Iterator[Path]:
-    """A temporary folder, whose files go into `folder` once all are whole."""
+    """Yield a temporary folder, whose files go into `folder` once all are complete."""
     made = prepare_folder(folder)
     try:
         with ExitStack() as stack:
@@ -65,7 +63,7 @@ def replacing_in(folder: Path) -> Iterator[Path]:
 
 
 def prepare_folder(folder: Path) -> list[Path]:
-    """Make a folder if there is none. Gives the folders that were made, the innermost first."""
+    """Make a folder if there is none. Return the folders that were made, the innermost first."""
     real = real_path(folder)
     with naming(folder, "make the folder"):
         missing = [each for each in (real, *real.parents) if not each.exists()]
@@ -98,9 +96,8 @@ def refuse_replacing(targets: Sequence[Path]) -> None:
             raise FileFormatError(f"Cannot write {target}: it is a folder.")
         # A rename would succeed all the same, and the system lets its administrator write anything.
         if mode is not None and not (mode & 0o222 and os.access(target, os.W_OK)):
-            raise FileFormatError(
-                f"Cannot write {target}: it is read-only. Allow writing, or give another path."
-            )
+            advice = "Allow writing, or give another path."
+            raise FileFormatError(f"Cannot write {target}: it is read-only. {advice}")
         other = seen.setdefault(identity(target), target)
         if other is not target and not _is_device(target):
             raise FileFormatError(
@@ -139,7 +136,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def _is_device(path: Path) -> bool:
-    """Whether it is a terminal, a pipe or the like, which is written to and never replaced."""
+    """Tell whether a path is a terminal, a pipe or the like, which must never be replaced."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
@@ -149,7 +146,7 @@ class _UndoError(FileFormatError):
 
 @contextmanager
 def _work_folder(parent: Path | None) -> Iterator[Path]:
-    """A hidden folder in `parent`, or else in the system's temporary folder."""
+    """Yield a hidden folder in `parent`, or else in the system's temporary folder."""
     work = (parent or Path(tempfile.gettempdir())) / f".{secrets.token_hex(6)}.tmp"
     # On Windows, a file would keep a private folder's permissions when it is moved out.
     work.mkdir(0o700 if os.name == "posix" else 0o777)
@@ -196,18 +193,17 @@ class _Replacement:
         shutil.copy2(self.target, self.backup)
         _sync_file(self.backup)
 
-    def apply(self) -> None:
-        self._install(self.draft)
-
     def undo(self) -> None:
         if not self.in_place and self.draft.exists():  # It was never renamed.
             return
         if self.old is None:
             self.target.unlink()
         else:
-            self._install(self.backup)
+            self.install(self.backup)
 
-    def _install(self, source: Path) -> None:
+    def install(self, source: Path | None = None) -> None:
+        """Put the draft, or another file, in the target's place."""
+        source = source or self.draft
         if not self.in_place:
             source.replace(self.target)
             return
@@ -234,7 +230,7 @@ def _commit(drafts: dict[Path, Path]) -> None:
             replacements.append(_Replacement(draft, real))
         with _stops_deferred():
             if len(replacements) == 1 and not replacements[0].in_place:
-                replacements[0].apply()
+                replacements[0].install()
             else:
                 _apply_all(replacements)
             for each in replacements:
@@ -245,7 +241,10 @@ def _commit(drafts: dict[Path, Path]) -> None:
 
 
 def _apply_all(replacements: list[_Replacement]) -> None:
-    """Undo a failure. A crash cannot be undone, so markers stop anyone reading what it leaves."""
+    """Replace several files, and put the old ones back if any replacement fails.
+
+    A crash cannot be undone, so marker files stop anyone from reading what it leaves.
+    """
     markers, begun = [], []
     try:
         for each in replacements:
@@ -256,7 +255,7 @@ def _apply_all(replacements: list[_Replacement]) -> None:
         _sync_folders(replacements)
         for each in replacements:
             begun.append(each)
-            each.apply()
+            each.install()
         _sync_folders(replacements)
     except BaseException:
         _undo(begun)
@@ -305,5 +304,5 @@ def _stops_deferred() -> Iterator[None]:
                         signal.signal(number, lambda number, _: received.append(number))
             yield
     finally:
-        for number in received:
-            signal.raise_signal(number)
+        for each in received:
+            signal.raise_signal(each)

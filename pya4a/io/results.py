@@ -11,12 +11,12 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.refused import verdict
 from pya4a.errors import FileFormatError, warn
 from pya4a.io import netcdf
+from pya4a.io.cells.sheets import Cell, write_csv
+from pya4a.io.existing_data import warn_of_other_objects
 from pya4a.io.files import as_path, naming
-from pya4a.io.keeping import warn_of_other_objects
 from pya4a.io.r import files as r_files
 from pya4a.io.replacing import prepare_folder, replacing, replacing_in
 from pya4a.io.tables.settings import INDICES
-from pya4a.io.tables.sheets import Cell, write_csv
 from pya4a.io.tables.workbook_writing import sheet_names, write_workbook
 from pya4a.io.tables.writing import LazyRows, Rows
 from pya4a.models.a4a import A4aFit, Fits

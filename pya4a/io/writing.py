@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io import keeping, netcdf
+from pya4a.io import existing_data, netcdf
+from pya4a.io.cells import sheets
 from pya4a.io.files import PathLike, as_path, real_path
 from pya4a.io.lowestoft import writing as lowestoft
-from pya4a.io.lowestoft.names import CODES, SAM_NAMES, table_prefix
+from pya4a.io.lowestoft.names import table_prefix
 from pya4a.io.named_objects import NamedObjects
 from pya4a.io.r import files as r_files
 from pya4a.io.replacing import refuse_replacing, replacing, replacing_in
-from pya4a.io.slot_tables import VARIANCE, tables_of_slots
-from pya4a.io.tables import sheets
+from pya4a.io.slot_tables import SlotTables, tables_of_slots
 from pya4a.io.tables import writing as tables
 from pya4a.io.tables.settings import SETTINGS
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import slots_of
 from pya4a.objects.index import named_indices
-from pya4a.objects.labels.tables import holds_stock_slots
+from pya4a.objects.labels.tables import CATCH_VARIANCE, holds_stock_slots
 from pya4a.wording import listing
 
 _BY_SUFFIX = {
@@ -32,18 +32,29 @@ FORMATS = ("r", "netcdf", "excel", "csv", "lowestoft", "sam")
 def write_stock(
     stock: Stock, path: PathLike, *, format: str | None = None, layout: str = "wide"
 ) -> None:
-    """Write a stock. `read_stock(path)` reads it back.
+    """Write a stock, so that `read_stock(path)` reads it back.
 
-    An earlier stock at the path is replaced, and its indices and a workbook's other sheets are
-    kept. A file that would lose anything else is refused.
+    An earlier stock at the path is replaced. Its indices and a workbook's other sheets are kept,
+    and a file that would lose anything else is refused.
 
-    Args:
-        stock: The stock.
-        path: Its ending picks the format: .RData, .rda or .rds for R; .nc; .xlsx; .csv for one
-            long table; .txt for a Lowestoft index file with its tables beside it; or none for a
-            folder of CSV files.
-        format: "lowestoft" or "sam" fills a folder with those files instead.
-        layout: "wide" or "long", for the tables of a workbook or a folder.
+    Parameters
+    ----------
+    stock
+        The stock to write.
+    path
+        Its ending picks the format: .RData, .rda or .rds for R; .nc; .xlsx; .csv for one long
+        table; .txt for a Lowestoft index file with its tables beside it; or none for a folder of
+        CSV files.
+    format
+        "lowestoft" or "sam" fills a folder with those files, in place of CSV files.
+    layout
+        "wide" or "long", for the tables of a workbook or a folder.
+
+    Examples
+    --------
+    >>> pya4a.write_stock(stock, "hake.rds")
+    >>> pya4a.read_stock("hake.rds") == stock
+    True
     """
     if not isinstance(stock, Stock):
         raise DataError(f"write_stock takes a Stock, not a {type(stock).__name__}.")
@@ -57,9 +68,27 @@ def write_indices(
     format: str | None = None,
     layout: str = "wide",
 ) -> None:
-    """Write indices, as `write_stock` writes a stock. A .txt or .dat file is a survey file.
+    """Write indices, so that `read_indices(path)` reads them back.
 
     A folder, a workbook, or an .RData, .nc or .csv file keeps the stock that it holds.
+
+    Parameters
+    ----------
+    indices
+        A dict of indices by name, a list of them, or one index.
+    path
+        Its ending picks the format, as in `write_stock`. A .txt or .dat file is a Lowestoft
+        survey file.
+    format
+        "lowestoft" or "sam" fills a folder with those files, in place of CSV files.
+    layout
+        "wide" or "long", for the tables of a workbook or a folder.
+
+    Examples
+    --------
+    >>> pya4a.write_indices(indices, "surveys.csv")
+    >>> list(pya4a.read_indices("surveys.csv")) == list(indices)
+    True
     """
     named = named_indices(indices)
     if not named:
@@ -68,6 +97,7 @@ def write_indices(
 
 
 def format_of(path: PathLike, format: str | None) -> str:
+    """Return the format that is given, or else the one that the path's ending names."""
     suffix = "" if as_path(path).is_dir() else as_path(path).suffix.lower()
     if format is None and suffix not in _BY_SUFFIX:
         raise FileFormatError(
@@ -86,55 +116,56 @@ def write_data(
     format: str | None,
     layout: str,
 ) -> None:
+    """Write a stock, its indices or both."""
     if layout not in ("wide", "long"):
         raise DataError(f'layout must be "wide" or "long", not {layout!r}.')
     format, path = format_of(path, format), as_path(path)
-    is_file = (
-        bool(path.suffix) and _BY_SUFFIX.get(path.suffix.lower()) == format and not path.is_dir()
-    )
-    objects = {name: item for name, item in (("stock", stock), ("indices", indices)) if item}
-    if format in ("r", "netcdf") or (is_file and format == "csv"):
-        refuse_replacing([path])
-        kept = keeping.other_data(path, objects, format)
+    is_file = path.suffix != "" and _BY_SUFFIX.get(path.suffix.lower()) == format
+    is_file = is_file and not path.is_dir()
+    if format in ("lowestoft", "sam"):
+        _write_lowestoft(stock, indices, path, is_file, format == "sam")
+    elif format in ("r", "netcdf") or (is_file and format == "csv"):
+        _write_one_file(stock, indices, path, format)
     else:
-        kept = {}
-    whole = {**objects, **kept} if stock else {**kept, **objects}
+        found = tables.stock_sheets(stock, layout) if stock else {}
+        found |= tables.index_sheets(indices, layout) if indices else {}
+        if format == "excel":
+            return existing_data.write_data_sheets(found, path)
+        refuse_replacing([path / f"{name}.csv" for name in found])
+        _refuse_leftovers(path, found, stock is not None)
+        with replacing_in(path) as drafts:
+            for name, rows in found.items():
+                sheets.write_csv(rows, drafts / f"{name}.csv")
+
+
+def _by_kind(stock: Stock | None, indices: Mapping[str, Index]) -> dict[str, object]:
+    return {name: item for name, item in (("stock", stock), ("indices", indices)) if item}
+
+
+def _write_one_file(
+    stock: Stock | None, indices: Mapping[str, Index], path: Path, format: str
+) -> None:
+    """Write an R, netCDF or CSV file, and keep the data of the other kind that it holds."""
+    refuse_replacing([path])
+    kept = existing_data.other_data(path, new := _by_kind(stock, indices), format)
+    whole = new | kept if stock else kept | new
     lone = next(iter(whole.values())) if len(whole) == 1 else whole
     if format == "r":
         r_files.write_r(lone if path.suffix.lower() == ".rds" else whole, path)
     elif format == "netcdf":
         netcdf.save(lone, path)
-    elif format in ("lowestoft", "sam"):
-        _write_lowestoft(stock, indices, path, is_file, format == "sam")
-    elif format == "csv" and is_file:
+    else:
         both = NamedObjects(path, whole)
         with replacing(path) as draft:
-            table = tables.one_table(
-                both.stock() if both.has(Stock) else None,
-                indices or (both.indices() if kept else {}),
-            )
-            sheets.write_csv(table, draft)
-    else:
-        found = tables.stock_sheets(stock, layout) if stock else {}
-        found |= tables.index_sheets(indices, layout) if indices else {}
-        if format == "excel":
-            keeping.write_data_sheets(found, path)
-        else:
-            refuse_replacing([path / f"{name}.csv" for name in found])
-            _refuse_leftovers(path, found, stock is not None)
-            with replacing_in(path) as drafts:
-                for name, rows in found.items():
-                    sheets.write_csv(rows, drafts / f"{name}.csv")
+            stock = both.stock() if both.has(Stock) else None
+            indices = indices or (both.indices() if kept else {})
+            sheets.write_csv(tables.one_table(stock, indices), draft)
 
 
 def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bool) -> None:
-    """An earlier table that is not replaced would be read back as part of the new data."""
-    extras = {
-        f"{name}_{slot}".lower()
-        for name in written
-        if name.startswith("index_")
-        for slot in slots_of(Index)
-    }
+    """Refuse a folder with earlier tables that would be read back as part of the new data."""
+    stems = [name.lower() for name in written if name.startswith("index_")]
+    extras = {f"{stem}_{slot}" for stem in stems for slot in slots_of(Index)}
     old = [file for file in folder.glob("*") if file.suffix.lower() in sheets.SUFFIXES]
     leftovers = sorted(
         file.name
@@ -157,36 +188,23 @@ def _write_lowestoft(
     folder = path.parent if is_file else path
     index_name = path.name if is_file else "index.txt"
     prefix = table_prefix(index_name)
-    if sam:
-        survey_name = "survey.dat"
-    elif is_file and not stock:
-        survey_name = path.name
-    else:
-        survey_name = f"{prefix}survey.txt"
+    survey_name = "survey.dat" if sam else f"{prefix}survey.txt"
+    survey_name = path.name if is_file and not stock else survey_name
     if not sam:
         refuse_replacing([main := folder / (index_name if stock else survey_name)])
-        kinds = [kind for kind, item in (("stock", stock), ("indices", indices)) if item]
-        keeping.other_data(main, kinds, "lowestoft")
+        existing_data.other_data(main, _by_kind(stock, indices), "lowestoft")
     texts = {survey_name: lowestoft.survey_text(indices)} if indices else {}
-    if stock:
-        if sam:
-            texts |= lowestoft.sam_texts(stock)
-        else:
-            surveys = [survey_name] if indices else keeping.listed_surveys(folder / index_name)
-            texts |= lowestoft.index_file_texts(stock, index_name, surveys)
-        held = set(SAM_NAMES.values() if sam else CODES.values())
-        tables_of = tables_of_slots(stock).tables
-        lost = [
-            s
-            for s in ("stock_n", "harvest", VARIANCE)
-            if s in tables_of and s not in held and not tables_of[s].empty
-        ]
-        if lost:
-            warn(f"{path} cannot hold the stock's {listing(lost)}.")
+    if stock and sam:
+        texts |= lowestoft.sam_texts(stock)
+    elif stock:
+        surveys = [survey_name] if indices else existing_data.listed_surveys(folder / index_name)
+        texts |= lowestoft.index_file_texts(stock, index_name, surveys)
+    labelled = tables_of_slots(stock) if stock else SlotTables()
+    unheld = ["stock_n", "harvest", CATCH_VARIANCE] if sam else [CATCH_VARIANCE]
+    if lost := [s for s in unheld if s in labelled.tables and not labelled.tables[s].empty]:
+        warn(f"{path} cannot hold the stock's {listing(lost)}.")
     with replacing_in(folder) as drafts:
         for name, text in texts.items():
             (drafts / name).write_text(text, "utf-8", "replace")
         if stock:
-            sheets.write_csv(
-                tables.settings_rows(tables_of_slots(stock)), drafts / f"{prefix}{SETTINGS}.csv"
-            )
+            sheets.write_csv(tables.settings_rows(labelled), drafts / f"{prefix}{SETTINGS}.csv")

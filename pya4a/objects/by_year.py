@@ -10,12 +10,8 @@ from pya4a.wording import listing, spans
 
 
 def _holds_years(values: pd.Series | pd.Index) -> bool:
-    is_number = pd.api.types.is_numeric_dtype(values)
-    return (
-        is_number
-        and len(values) > 0
-        and bool(((values >= FIRST_YEAR) & (values <= LAST_YEAR)).all())
-    )
+    are_numbers = pd.api.types.is_numeric_dtype(values) and len(values) > 0
+    return are_numbers and bool(((values >= FIRST_YEAR) & (values <= LAST_YEAR)).all())
 
 
 def with_years_as_index(frame: pd.DataFrame) -> pd.DataFrame | None:
@@ -41,9 +37,8 @@ def total_of_fleets(frame: pd.DataFrame, source: str) -> pd.Series:
     if unread := [title for title in titles if title not in chosen]:
         warn(f"{source}: the catch is {' + '.join(chosen)}, so {listing(unread, 30)} is not read.")
     elif len(chosen) > 1:
-        warn(
-            f"{source}: the catch is the sum of {listing(chosen, 30)}, with 0 for a missing value."
-        )
+        fleets = listing(chosen, 30)
+        warn(f"{source}: the catch is the sum of {fleets}, with 0 for a missing value.")
     total = frame[[titles[title] for title in chosen]].sum(axis=1, min_count=1)
     return total.loc[total.first_valid_index() : total.last_valid_index()]
 
@@ -81,8 +76,6 @@ def annual_index(index: pd.Series, name: str) -> pd.Series:
             f"The index {name} has several values in {spans(years[years.duplicated()])}. Make each "
             "season an index of its own."
         )
-    warn(
-        f"The index {name} has times within the year, and is compared with the biomass at its "
-        "start."
-    )
+    effect = "is compared with the biomass at its start"
+    warn(f"The index {name} has times within the year, and {effect}.")
     return index.set_axis(years)

@@ -5,31 +5,29 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.objects.composite import weighted_mean
-from pya4a.objects.quant import AGE, Quant
+from pya4a.objects.quant import AGE, Quant, weighted_mean
 from pya4a.objects.units import biomass_factor, biomass_units, factor_between
 
 CATCHES = ("catch", "landings", "discards")
 TOTALS = (*CATCHES, "stock")
-PART_WEIGHTS = ("landings_wt", "discards_wt")
+SPLIT_WEIGHTS = ("landings_wt", "discards_wt")
 
 
 def in_common_units(quants: Mapping[str, Quant]) -> dict[str, Quant]:
-    """Convert those numbers and weights of the parts whose units differ from the whole catch's."""
+    """Convert the landings' and discards' numbers and weights to the units of the catch's."""
     converted = {}
     for kind in ("n", "wt"):
         tables = {slot: quants[slot] for slot in (f"{total}_{kind}" for total in CATCHES)}
-        stated = [
-            quant.units for quant in tables.values() if quant.units != "NA" and not quant.empty
-        ]
+        stated = [each.units for each in tables.values() if each.units != "NA" and not each.empty]
         for slot, quant in tables.items():
             if stated and (factor := factor_between(quant.units, stated[0])) != 1:
                 converted[slot] = quant.changed(values=factor * quant.values, units=stated[0])
     return converted
 
 
+@np.errstate(all="ignore")  # A fit refuses values that are not finite.
 def fill_catches(quants: dict[str, Quant], given: set[str]) -> None:
-    """Complete catch = landings + discards from the parts that were given."""
+    """Complete catch = landings + discards from the slots that were given."""
     alike = quants | in_common_units(quants)
     catch, landings, discards = (alike[f"{total}_n"] for total in CATCHES)
     if not given & {"catch_n", "landings_n"}:
@@ -44,14 +42,15 @@ def fill_catches(quants: dict[str, Quant], given: set[str]) -> None:
     elif "landings_n" not in given:
         quants["landings_n"] = catch.like(catch.values - discards.values, discards)
     if "catch_wt" not in given and "landings_wt" in given:
-        parts = [quants[slot] for slot in (*PART_WEIGHTS, "landings_n", "discards_n")]
-        quants["catch_wt"] = parts[0].like(_mean_weight(quants), *parts)
+        terms = [quants[slot] for slot in (*SPLIT_WEIGHTS, "landings_n", "discards_n")]
+        quants["catch_wt"] = terms[0].like(_mean_weight(quants), *terms)
     elif "landings_wt" not in given and "discards_wt" not in given:
         quants["landings_wt"] = quants["discards_wt"] = quants["catch_wt"]
 
 
+@np.errstate(all="ignore")
 def totals_of(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Quant]:
-    """Numbers times weight, summed over ages. Where there are no fish, no weight is needed."""
+    """Sum numbers times weight over the ages. Where there are no fish, no weight is needed."""
     totals = {}
     for total in filter(TOTALS.__contains__, which):
         n, wt = quants[f"{total}_n"], quants[f"{total}_wt"]
@@ -62,7 +61,7 @@ def totals_of(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Qu
 
 def _mean_weight(quants: Mapping[str, Quant]) -> Floats:
     """Average the weights of the landings and the discards by their numbers."""
-    slots = (*PART_WEIGHTS, "landings_n", "discards_n")
+    slots = (*SPLIT_WEIGHTS, "landings_n", "discards_n")
     quants = {**quants, **in_common_units(quants)}
     stacked = np.stack(np.broadcast_arrays(*(quants[slot].values for slot in slots)))
     # With no catch at all, the landings' weight stands.
@@ -71,7 +70,7 @@ def _mean_weight(quants: Mapping[str, Quant]) -> Floats:
 
 
 @np.errstate(all="ignore")
-def parts_for_weights(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str, Quant]:
+def weights_following(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str, Quant]:
     """Scale the weights of the landings and the discards, so that their mean is a new catch_wt.
 
     Cells whose catch weight is unchanged stay as they are, and a part with no weight gets the new.
@@ -80,20 +79,18 @@ def parts_for_weights(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str,
     old, new, mean = quants["catch_wt"], catch_wt.values, _mean_weight(quants)
     base = np.where(mean > 0, mean, old.values)
     is_kept = (new == old.values) | np.isnan(new)
-    parts = {}
-    for slot in PART_WEIGHTS:
+    weights = {}
+    for slot in SPLIT_WEIGHTS:
         own = quants[slot]
         scaled = np.where((own.values > 0) & (base > 0), own.values / base * new, new)
         values = np.where(is_kept, own.values, scaled)
         units = catch_wt.units if own.units in (old.units, "NA") else own.units
-        part = own.like(values, catch_wt, *quants.values(), units=units)
-        parts[slot] = (
-            own if own.empty else own.changed(values=values, labels=part.labels, units=units)
-        )
-    return parts
+        widened = own.with_values(values, catch_wt, *quants.values()).changed(units=units)
+        weights[slot] = own if own.empty else widened
+    return weights
 
 
-def units_with_parts(
+def units_following(
     quants: Mapping[str, Quant], units: Mapping[str, str], replaced: Collection[str]
 ) -> Mapping[str, str]:
     """Let the landings and the discards follow a correction to the units of the catch."""

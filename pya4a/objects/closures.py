@@ -23,9 +23,9 @@ def stated_catch(stock: Stock) -> Floats:
     def grid(slot: str) -> Floats:
         return stock.slots[slot].select(YEAR, stock.years).grid
 
-    total, parts = grid("catch")[0], np.zeros(len(stock.years))
+    total, summed = grid("catch")[0], np.zeros(len(stock.years))
     for part in ("landings", "discards"):
         # Where the catch is stated to be zero, a part counts only if it was not derived from ages.
         is_evidence = np.isnan(total) | ~(grid(f"{part}_n") > 0).any(axis=AGE)
-        parts += np.where(is_evidence, np.fmax(grid(part)[0], 0), 0)
-    return np.where(~(total > 0) & (parts > 0), parts, total)
+        summed += np.where(is_evidence, np.fmax(grid(part)[0], 0), 0)
+    return np.where(~(total > 0) & (summed > 0), summed, total)

@@ -1,20 +1,18 @@
-"""From what a user passes (tables, series, arrays, numbers) to a Quant."""
+"""Convert what a user passes (tables, series, arrays and numbers) to a Quant."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
-from pya4a.objects.labels.ages_and_years import (
-    FIRST_YEAR,
-    age_of_plus_group,
-    number_label,
-    plus_group_of_index,
-)
+from pya4a.objects.labels import ages_and_years
+from pya4a.objects.labels.ages_and_years import FIRST_YEAR, number_label
 from pya4a.objects.labels.columns import COHORT, column_meaning
 from pya4a.objects.quant import (
     AGE,
@@ -29,16 +27,17 @@ from pya4a.objects.quant import (
 )
 from pya4a.wording import listing, spans
 
-# A DataFrame, Series, DataArray, array, list or number.
-Table: TypeAlias = Any
+# What a user may give for a slot, and for any other argument of Stock or Index.
+Table: TypeAlias = pd.DataFrame | pd.Series | xr.DataArray | Quant | ArrayLike | None
+Setting: TypeAlias = str | float | Iterable[int] | Mapping[str, object] | None
 
 
-def is_labelled(value: Table) -> bool:
+def is_labelled(value: object) -> bool:
     return isinstance(value, Quant | xr.DataArray | pd.DataFrame | pd.Series)
 
 
-def labelled_quant(value: Table, name: str) -> Quant:
-    """A table with labels of its own. A dimension that it lacks is labelled as FLR would."""
+def labelled_quant(value: object, name: str) -> Quant:
+    """Convert a table that has its own labels. A dimension that it lacks is labelled as in FLR."""
     if isinstance(value, Quant):
         return value
     if isinstance(value, pd.DataFrame):
@@ -46,20 +45,19 @@ def labelled_quant(value: Table, name: str) -> Quant:
     elif isinstance(value, pd.Series):
         value = _series_array(value, name)
     if not isinstance(value, xr.DataArray):
-        raise DataError(
-            f"{name} needs ages and years: give a DataFrame or a DataArray, "
-            f"not {type(value).__name__}."
-        )
+        advice = f"give a DataFrame or a DataArray, not {type(value).__name__}"
+        raise DataError(f"{name} needs ages and years: {advice}.")
     return _from_xarray(value, name)
 
 
-def conformed(value: Table, name: str, model: Quant, by_age: bool) -> Quant:
-    """`value` on the ages and years of `model`, repeated over those that it does not vary by."""
+def conformed(value: object, name: str, model: Quant, by_age: bool) -> Quant:
+    """Put `value` on the ages and years of `model`, repeated over any that it does not vary by."""
     ages = model.labels[AGE] if by_age else ALL_AGES
     labels = (ages, *model.labels[YEAR:-1], DEFAULT_LABELS[-1])
     if not is_labelled(value):
         plain = _unlabelled(value, name, len(ages), len(labels[YEAR]))
-        return Quant(_spread(plain, labels), labels, axis=model.axis)
+        values = np.broadcast_to(plain[:, :, None, None, None, None], list(map(len, labels)))
+        return Quant(values.copy(), labels, axis=model.axis)
 
     quant = labelled_quant(value, name)
     if by_age and not model.by_age and name in ("catch_n", "catch_wt", "sel_pattern"):
@@ -69,8 +67,8 @@ def conformed(value: Table, name: str, model: Quant, by_age: bool) -> Quant:
         if found == wanted:
             continue
         if found == DEFAULT_LABELS[dimension] or (dimension > YEAR and len(found) == 1):
-            size = len(wanted)
-            quant = quant.along(dimension, wanted, _repeater(size, dimension))
+            repeat = partial(np.repeat, repeats=len(wanted), axis=dimension)
+            quant = quant.along(dimension, wanted, repeat)
         elif set(found) == set(wanted):
             quant = quant.select(dimension, wanted)
         else:
@@ -82,8 +80,8 @@ def conformed(value: Table, name: str, model: Quant, by_age: bool) -> Quant:
     return quant if quant.axis == model.axis else quant.changed(axis=model.axis)
 
 
-def by_year(value: Table, name: str) -> pd.Series:
-    """A Series of numbers in the order of its years, from any table or dict with one a year."""
+def by_year(value: object, name: str) -> pd.Series:
+    """Convert any table or dict with one number a year to a Series in the order of its years."""
     if not (is_labelled(value) or isinstance(value, dict)):
         raise DataError(f"{name} must be a Series by year, not {type(value).__name__}.")
     quant = labelled_quant(pd.Series(value) if isinstance(value, dict) else value, name)
@@ -94,16 +92,13 @@ def by_year(value: Table, name: str) -> pd.Series:
 
 
 def describe(labels: Iterable[Label]) -> str:
+    """Write some ages or years briefly, as in '1-3, 7'."""
     labels = list(labels)
     numbers = [label for label in labels if not isinstance(label, str)]
     return spans(numbers) if len(numbers) == len(labels) else listing(labels)
 
 
-def _repeater(size: int, dimension: int) -> Any:
-    return lambda values: values.repeat(size, axis=dimension)
-
-
-def _floats(value: Any, name: str) -> Floats:
+def _floats(value: object, name: str) -> Floats:
     try:
         array = np.asarray(value)
         if array.dtype == object:
@@ -113,7 +108,7 @@ def _floats(value: Any, name: str) -> Floats:
         raise DataError(f"{name} must hold only numbers: {error}.") from None
 
 
-def _unlabelled(value: Table, name: str, ages: int, years: int) -> Floats:
+def _unlabelled(value: object, name: str, ages: int, years: int) -> Floats:
     array = _floats(value, name)
     if array.ndim == 0 or array.shape == (ages, years):
         return array.reshape(array.shape or (1, 1))
@@ -127,13 +122,7 @@ def _unlabelled(value: Table, name: str, ages: int, years: int) -> Floats:
     )
 
 
-def _spread(grid: Floats, labels: tuple[Labels, ...]) -> Floats:
-    return np.broadcast_to(
-        grid[:, :, None, None, None, None], [len(each) for each in labels]
-    ).copy()
-
-
-def _label(label: Any) -> Label:
+def _label(label: object) -> Label:
     if isinstance(label, str):
         number = number_label(label)
         if number is None or number.value is None or number.is_split_year:
@@ -144,7 +133,7 @@ def _label(label: Any) -> Label:
     return str(label)
 
 
-def _labels(labels: Any, dimension: str, name: str) -> Labels:
+def _labels(labels: list[object], dimension: str, name: str) -> Labels:
     found = tuple(_label(label) for label in labels)
     if dimension == "age":
         found = _with_plus_group(found, labels, name)
@@ -163,13 +152,12 @@ def _with_plus_group(ages: Labels, given: list[object], name: str) -> Labels:
         if label is None or not label.is_plus:
             continue
         others = [each for each in read if each and each is not label]
-        age = age_of_plus_group(others) if label.value is None else label.value
+        age = ages_and_years.age_of_plus_group(others) if label.value is None else label.value
         if age is None or any((each.value or 0) > age for each in others):
-            raise DataError(
-                f"{name} has the plus group '{given[place]}', which is not its oldest age."
-            )
+            text = given[place]
+            raise DataError(f"{name} has the plus group '{text}', which is not its oldest age.")
         if name == "index":
-            warn(plus_group_of_index("The index", str(given[place]), age))
+            warn(ages_and_years.plus_group_of_index("The index", str(given[place]), age))
         ages = (*ages[:place], age, *ages[place + 1 :])
     return ages
 
@@ -177,14 +165,13 @@ def _with_plus_group(ages: Labels, given: list[object], name: str) -> Labels:
 def _dimension_titled(title: object, name: str) -> str | None:
     meaning = column_meaning(str(title))
     if meaning == COHORT:
-        raise DataError(
-            f"{name} is by '{title}'. Give it by year, which is the year class plus the age."
-        )
+        advice = "Give it by year, which is the year class plus the age."
+        raise DataError(f"{name} is by '{title}'. {advice}")
     return meaning if meaning in ("age", "len", *LATER_DIMENSIONS) else None
 
 
 def _dimension(index: pd.Index, name: str) -> str | None:
-    """Whether an index of a table holds ages or years, where that can be told."""
+    """Return the dimension that the rows or columns of a table are by, if that can be told."""
     if title := _dimension_titled(index.name, name):
         return title
     labels = [_label(label) for label in index]
@@ -218,9 +205,8 @@ def _frame_array(frame: pd.DataFrame, name: str) -> xr.DataArray:
         raise DataError(f"{name} has two columns of one dimension among {listing(frame.columns)}.")
     if keys:
         frame = frame.rename(columns=titles).set_index(keys)
-    if isinstance(frame.index, pd.MultiIndex) or (
-        frame.shape[1] == 1 and isinstance(_label(frame.columns[0]), str)
-    ):
+    has_one_named_column = frame.shape[1] == 1 and isinstance(_label(frame.columns[0]), str)
+    if isinstance(frame.index, pd.MultiIndex) or has_one_named_column:
         measured = [column for column in frame.columns if column in ("value", "data")]
         if frame.shape[1] > 1 and len(measured) != 1:
             raise DataError(f"{name} is a long table, so it needs one column named 'value'.")
@@ -260,29 +246,15 @@ def _from_xarray(array: xr.DataArray, name: str) -> Quant:
         for place, dim in enumerate(dimensions)
     )
 
-    def six(variable: Any) -> Floats:
+    def quant_of(source: xr.DataArray, origin: str) -> Quant:
         sizes = {dim: len(each) for dim, each in zip(dimensions, labels, strict=True)}
-        return _floats(variable.set_dims(sizes).values, name)
+        values = _floats(source.variable.set_dims(sizes).values, name)  # type: ignore[no-untyped-call]
+        units = str(source.attrs.get("units", "NA"))
+        return Quant(values, labels, units, axis, origin=array.encoding.get(origin, b""))
 
-    variance = None
+    quant = quant_of(array, "origin").changed(distribution=array.attrs.get("distribution", "lnorm"))
     if "variance" in array.coords:
-        spread = array.coords["variance"]
-        variance = Quant(
-            six(spread.variable),
-            labels,
-            spread.attrs.get("units", "NA"),
-            axis,
-            origin=array.encoding.get("variance_origin", b""),
-        )
-    quant = Quant(
-        six(array.variable),
-        labels,
-        str(array.attrs.get("units", "NA")),
-        axis,
-        variance,
-        array.attrs.get("distribution", "lnorm"),
-        array.encoding.get("origin", b""),
-    )
+        quant = quant.changed(variance=quant_of(array.coords["variance"], "variance_origin"))
     for dimension in (AGE, YEAR):
         if not any(isinstance(label, str) for label in labels[dimension]):
             quant = quant.select(dimension, sorted(labels[dimension]))

@@ -14,19 +14,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pya4a.arrays import Floats
 from pya4a.errors import DataError
-from pya4a.objects.coerce import Table, conformed, describe, is_labelled
-from pya4a.objects.quant import (
-    AGE,
-    ITER,
-    LATER_DIMENSIONS,
-    UNIT,
-    YEAR,
-    Label,
-    Quant,
-    check_size,
-)
+from pya4a.limits import YEARS, check
+from pya4a.objects.coerce import conformed, describe, is_labelled
+from pya4a.objects.quant import AGE, ITER, LATER_DIMENSIONS, SEASON, UNIT, YEAR, Label, Quant
 from pya4a.objects.slots import Slots
 from pya4a.wording import suggestion
 
@@ -34,8 +25,8 @@ from pya4a.wording import suggestion
 class Slot:
     """A table of a Stock or an Index, shown as a read-only DataArray."""
 
-    def __init__(self, *, by_age: bool = True) -> None:
-        self.by_age = by_age
+    def __init__(self, doc: str, *, by_age: bool = True) -> None:
+        self.__doc__, self.by_age = doc, by_age
 
     def __set_name__(self, owner: type[Composite], name: str) -> None:
         self.name = name
@@ -48,10 +39,10 @@ class Slot:
         return self if instance is None else instance.slots[self.name].to_xarray(self.name)
 
 
-def slots_of(kind: type) -> dict[str, Slot]:
+def slots_of(kind: type) -> Mapping[str, Slot]:
     """Return the slots of Stock or Index by name, in FLR's order."""
-    members = {name: each for base in kind.__mro__[::-1] for name, each in vars(base).items()}
-    return {name: each for name, each in members.items() if isinstance(each, Slot)}
+    members = (pair for base in kind.__mro__[::-1] for pair in vars(base).items())
+    return {name: each for name, each in members if type(each) is Slot}
 
 
 class Composite:
@@ -85,21 +76,17 @@ class Composite:
         """Copy with other checked arrays, items of the range, or fields of this or of `Slots`."""
         old, new = self.slots, copy.copy(self)
         changes: dict[str, Any] = {key: fields.pop(key) for key in fields.keys() & vars(old)}
-        changes.update(
-            quants={**old.quants, **(quants or {})}, range={**old.range, **(limits or {})}
-        )
+        changes["quants"] = {**old.quants, **(quants or {})}
+        changes["range"] = {**old.range, **(limits or {})}
         new.__dict__.update(fields, slots=replace(old, **changes))
         new.slots.main.check_limits(f"The {type(self).__name__.lower()}")
         return new
 
-    def _set(self, quants: Mapping[str, Quant], limits: dict[str, float], **fields: object) -> None:
-        self.__dict__.update(vars(self.from_slots(quants, limits, **fields)))
-
     @classmethod
     def _coerce(
-        cls, tables: Mapping[str, Table], main: Quant, units: Mapping[str, str]
+        cls, tables: Mapping[str, object], main: Quant, units: Mapping[str, str]
     ) -> dict[str, Quant]:
-        """Users' tables on the grid of `main`. `units` serve for those that state none."""
+        """Put users' tables on the grid of `main`. `units` serve for those that state none."""
         cls._check_slots([*tables, *units])
         quants, slots = {}, slots_of(cls)
         for name, table in tables.items():
@@ -113,47 +100,46 @@ class Composite:
         known = slots_of(cls)
         for name in names:
             if name not in known:
-                hint = suggestion(name, known)
-                raise DataError(f"{cls.__name__} has no slot '{name}'. {hint}")
+                raise DataError(f"{cls.__name__} has no slot '{name}'. {suggestion(name, known)}")
 
     @classmethod
     def _with_units(cls, quants: Mapping[str, Quant], units: Mapping[str, str]) -> dict[str, Quant]:
         cls._check_slots(units)
         return {name: quants[name].changed(units=str(text)) for name, text in units.items()}
 
-    def _replacements(self, tables: Mapping[str, Table]) -> dict[str, Quant]:
+    def _replacements(self, tables: Mapping[str, object]) -> dict[str, Quant]:
         units = {name: quant.units for name, quant in self.slots.items()}
         return self._coerce(tables, self.slots.main, units)
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(
-            f"A {type(self).__name__} cannot be changed. Use replace({name}=...) for a copy."
-        )
+        kind = type(self).__name__
+        raise AttributeError(f"A {kind} cannot be changed. Use replace({name}=...) for a copy.")
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        return self._facts() == other._facts() and all(
-            quant.same(other.slots[name]) for name, quant in self.slots.items()
-        )
+        same_tables = (quant.same(other.slots[name]) for name, quant in self.slots.items())
+        return self._facts() == other._facts() and all(same_tables)
 
     __hash__ = None  # type: ignore[assignment]
 
     def _facts(self) -> tuple[object, ...]:
         known = {name: value for name, value in self.slots.range.items() if not math.isnan(value)}
-        return self.name, self.desc, known
+        return self.name, self.desc, known, vars(self).get("kind")
 
     @property
     def range(self) -> Mapping[str, float]:
-        """FLR's range, with NaN for NA."""
+        """FLR's range: the first and last age and year, and the settings, with NaN for NA."""
         return MappingProxyType(self.slots.range)
 
     @property
     def ages(self) -> list[Label]:
+        """The ages, or the lengths. An index that is not by age has the one label 'all'."""
         return list(self.slots.main.labels[AGE])
 
     @property
     def years(self) -> list[Label]:
+        """The years, in order."""
         return list(self.slots.main.labels[YEAR])
 
     @property
@@ -163,25 +149,54 @@ class Composite:
 
     @property
     def iterations(self) -> int:
+        """The number of iterations, which is 1 for plain data."""
         return len(self.slots.labels(ITER))
 
     def window(self, start: int | None = None, end: int | None = None) -> Self:
-        """The years `start` to `end`, both included. Years that are added are empty."""
+        """Keep a range of years. Years that are added are empty.
+
+        Parameters
+        ----------
+        start, end
+            The first and the last year to keep. By default each stays as it is.
+
+        Returns
+        -------
+        Stock or Index
+            A copy with those years.
+
+        Examples
+        --------
+        >>> stock.window(2000, 2002).years
+        [2000, 2001, 2002]
+        """
         years = whole_numbers(self.years, "years")
-        first, last = whole_numbers(
-            [years[0] if start is None else start, years[-1] if end is None else end], "years"
-        )
+        ends = years[0] if start is None else start, years[-1] if end is None else end
+        first, last = whole_numbers(ends, "years")
         if first > last or first > years[-1] or last < years[0]:
             raise DataError(f"The window {first}-{last} holds none of the years {describe(years)}.")
-        check_size(1, last - first + 1, "The window")
-        kept = range(first, last + 1)
-        return self.with_slots(
-            self.slots.map(lambda quant: quant.select(YEAR, kept)),
-            {"minyear": first, "maxyear": last},
-        )
+        check(last - first + 1, YEARS, "years", "The window")
+        quants = self.slots.map(lambda quant: quant.select(YEAR, range(first, last + 1)))
+        return self.with_slots(quants, {"minyear": first, "maxyear": last})
 
     def sel(self, **labels: Label) -> Self:
-        """One iteration, unit, season or area, by its label: `stock.sel(iter=1)`."""
+        """Take one iteration, unit, season or area.
+
+        Parameters
+        ----------
+        **labels
+            The label to take along `iter`, `unit`, `season` or `area`.
+
+        Returns
+        -------
+        Stock or Index
+            A copy with one place along each of those dimensions.
+
+        Examples
+        --------
+        >>> stock.sel(iter=1).iterations
+        1
+        """
         places = {}
         for name, label in labels.items():
             if name not in LATER_DIMENSIONS[1:]:
@@ -193,58 +208,30 @@ class Composite:
             if label not in (known := self.slots.labels(dimension)):
                 raise DataError(f"There is no {name} {label!r}, only {describe(known)}.")
             places[dimension] = known.index(label)
-        return self.with_slots(self.slots.map(lambda quant: quant.part(places)))
-
-    def _trimmed(self, ages: Iterable[int] | slice) -> Self:
-        known = whole_numbers(self.ages, "ages")
-        if isinstance(ages, slice):
-            ages = [known[0] if ages.start is None else ages.start, ages.stop or known[-1]]
-        wanted = sorted(whole_numbers(ages if isinstance(ages, Iterable) else [ages], "ages"))
-        kept = [age for age in known if wanted and wanted[0] <= age <= wanted[-1]]
-        if not kept or not set(wanted) <= set(known) or (len(wanted) > 2 and wanted != kept):
-            raise DataError(
-                f"The ages {describe(wanted)} are not a run of the ages {describe(known)}. "
-                "Give each of them, or the youngest and the oldest."
-            )
-        limits: dict[str, float] = {"min": kept[0], "max": kept[-1]}
-        if kept[-1] != known[-1]:
-            limits["plusgroup"] = math.nan
-        return self.with_slots(
-            self.slots.map(lambda quant: quant.select(AGE, kept) if quant.by_age else quant), limits
-        )
-
-    def _pooled(self, age: int, sums: Iterable[str], weights: Mapping[str, str]) -> Self:
-        """Ages from `age` up as one: summed, averaged by another slot, or else taken at `age`."""
-        known = whole_numbers(self.ages, "ages")
-        if age not in known:
-            raise DataError(f"The plus group {age} is not among the ages {describe(known)}.")
-        cut = known.index(age)
-        pooled = {}
-        for name, quant in self.slots.items():
-            if not quant.by_age or age == known[-1]:
-                continue
-            old = quant.values[cut:]
-            if name in sums:
-                top = old.sum(axis=AGE, keepdims=True)
-            elif name in weights:
-                top = weighted_mean(old, self.slots[weights[name]].values[cut:], AGE)
-            else:
-                top = old[:1]
-            young = np.broadcast_to(quant.values[:cut], (cut, *top.shape[YEAR:]))
-            kept = quant.select(AGE, known[: cut + 1])
-            joined = kept.like(np.concatenate([young, top]), *self.slots.values())
-            pooled[name] = kept.changed(values=joined.values, labels=joined.labels)
-        return self.with_slots(pooled, {"max": age, "plusgroup": age})
+        chosen = self.with_slots(self.slots.map(lambda quant: quant.part(places)))
+        if ITER in places:
+            assessment = self.slots.assessment.of_iterations([places[ITER]])
+            chosen = chosen.with_slots(assessment=assessment)
+        is_of_several = SEASON in places and len(self.slots.labels(SEASON)) > 1
+        return chosen.with_slots(is_one_season=True) if is_of_several else chosen
 
     def to_frame(self) -> pd.DataFrame:
-        """A long table: slot, age, year, any other dimension that varies, value and units."""
+        """Return every slot as one long table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are slot, age, year, any other dimension that varies, value and units.
+
+        Examples
+        --------
+        >>> list(stock.to_frame().columns)
+        ['slot', 'age', 'year', 'value', 'units']
+        """
         shown = [AGE, YEAR, *(d for d in range(UNIT, 6) if len(self.slots.labels(d)) > 1)]
-        frames = []
+        names, frames = [self.slots.main.dimensions[d] for d in shown], []
         for name, quant in self.slots.items():
-            levels = [
-                [None] if d == AGE and not quant.by_age else list(quant.labels[d]) for d in shown
-            ]
-            names = [self.slots.main.dimensions[d] for d in shown]
+            levels = [quant.labels[d] if d != AGE or quant.by_age else [None] for d in shown]
             frame = pd.MultiIndex.from_product(levels, names=names).to_frame(index=False)
             frame.insert(0, "slot", name)
             frames.append(frame.assign(value=quant.values.ravel(), units=quant.units))
@@ -287,16 +274,18 @@ class Composite:
         return f"<p>{text}</p>{table.to_html(escape=True)}{appendix}"
 
 
-def whole_numbers(labels: Iterable[Any], what: str) -> list[int]:
-    labels = list(labels)
+def whole_numbers(labels: Iterable[object], what: str) -> list[int]:
+    """Return ages or years as integers, and refuse any that are not whole."""
+    numbers = []
     for label in labels:
         if not isinstance(label, int | float | np.number) or not float(label).is_integer():
             raise DataError(f"The {what} must be whole numbers, and {label!r} is not.")
-    return [int(label) for label in labels]
+        numbers.append(int(label))
+    return numbers
 
 
 def grid_limits(main: Quant) -> dict[str, float]:
-    """The part of FLR's range that the ages and years give."""
+    """Return the items of FLR's range that the ages and years give."""
     ages, years = ([x for x in main.labels[d] if not isinstance(x, str)] for d in (AGE, YEAR))
     return {
         "min": min(ages, default=math.nan),
@@ -305,11 +294,3 @@ def grid_limits(main: Quant) -> dict[str, float]:
         "minyear": min(years, default=math.nan),
         "maxyear": max(years, default=math.nan),
     }
-
-
-def weighted_mean(values: Floats, weights: Floats, axis: int) -> Floats:
-    """The mean by `weights`, or the plain mean where they are all zero or missing."""
-    values, weights = np.broadcast_arrays(values, np.nan_to_num(weights))
-    weights = np.where(weights.sum(axis, keepdims=True) > 0, weights, 1.0)
-    terms = np.where(weights > 0, values * weights, 0.0)
-    return np.asarray(terms.sum(axis, keepdims=True) / weights.sum(axis, keepdims=True))

@@ -12,7 +12,7 @@ from pya4a.objects.stock import Stock
 def with_estimates(
     stock: Stock, stock_n: Floats, harvest: Floats, catch_n: Floats, as_data: bool = False
 ) -> Stock:
-    """FLa4a's `stock + fit`: landings and discards keep their shares of the fitted catch.
+    """Do as FLa4a's `stock + fit`, in which landings and discards keep their shares of the catch.
 
     Arrays are (age, year) or (age, year, iteration). A catch that is `as_data` keeps the
     variances, and its totals are of the cells that are not missing.
@@ -28,8 +28,8 @@ def with_estimates(
     known = observed.values > 0
     positive = np.where(known, observed.values, np.nan)
     alike = quants.quants | in_common_units(quants)
-    parts = alike["landings_n"].values + alike["discards_n"].values
-    if (abs(parts / positive - 1) > 0.01)[known].any():
+    summed = alike["landings_n"].values + alike["discards_n"].values
+    if (abs(summed / positive - 1) > 0.01)[known].any():
         warn("landings_n and discards_n do not sum to catch_n, so nor do the fitted ones.")
     # Where nothing was observed the split is unknown, unless there are never any discards.
     undivided = known.any() and not np.nan_to_num(quants["discards_n"].values).any()

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import xarray as xr
 
 from pya4a.errors import DataError
-from pya4a.objects.coerce import Table, describe, labelled_quant
-from pya4a.objects.composite import Composite, Slot, grid_limits, slots_of, whole_numbers
+from pya4a.objects.ages import ages_given, pooled, trimmed
+from pya4a.objects.coerce import Setting, Table, describe, labelled_quant
+from pya4a.objects.composite import Composite, Slot, grid_limits, slots_of
 from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, ALL_AGES, Quant
 from pya4a.wording import distinct_names, suggestion
@@ -20,25 +21,46 @@ KINDS = ("numbers", "biomass", "ssb")
 
 
 class Index(Composite):
-    """A survey or catch rate, under FLR's slot names.
+    """A survey or a catch rate, under FLR's slot names.
 
-    `index` is a table of ages by years for the kind "numbers", and a Series by year for "biomass"
-    and "ssb". Other slots are given as to `Stock`. `index_var` holds the variance of each log
-    observation, which weights the fit. `startf` and `endf` are the index's season, as fractions
-    of the year. `ages`, as (youngest, oldest), are those that a biomass index covers; by default,
-    all of the stock's. A Series is of biomass unless kind="numbers", which needs `ages`.
+    An index cannot be changed. Each slot is a read-only DataArray, and each method gives a copy.
+
+    Parameters
+    ----------
+    index
+        The observations: a table of ages by years, or a Series by year.
+    kind
+        "numbers", "biomass" or "ssb". By default a table is of numbers, and a Series of biomass.
+    startf, endf
+        When the index's season starts and ends, as fractions of the year. By default it ends when
+        it starts.
+    ages
+        The ages that a Series covers: one, or (youngest, oldest). By default an index of biomass
+        covers all of the stock's ages, and an index of numbers needs this.
+    name, desc
+        The index's name and description.
+    units
+        The units of each slot, by the slot's name.
+    **slots
+        The other slots, given as to `Stock`. `index_var` holds the variance of each log
+        observation, which weights the fit.
+
+    Examples
+    --------
+    >>> pya4a.Index(pd.Series({2001: 120.0, 2002: 95.0}), startf=0.5).kind
+    'biomass'
     """
 
     _MAIN = "index"
 
     kind: str
-    index = Slot()
-    index_var = Slot()
-    catch_n = Slot()
-    catch_wt = Slot()
-    effort = Slot(by_age=False)
-    sel_pattern = Slot()
-    index_q = Slot()
+    index = Slot("The observations.")
+    index_var = Slot("The variance of each log observation, which weights the fit.")
+    catch_n = Slot("The survey's catch in numbers.")
+    catch_wt = Slot("The mean weight of a fish in the survey's catch.")
+    effort = Slot("The survey's effort, by year.", by_age=False)
+    sel_pattern = Slot("The survey's selectivity.")
+    index_q = Slot("The survey's catchability.")
 
     def __init__(
         self,
@@ -57,7 +79,7 @@ class Index(Composite):
             index = index.expand_dims("age")  # one age, taken from a table of several
         main = labelled_quant(index, "index")
         if kind == "numbers" and not main.by_age:
-            covered = _ages(ages)
+            covered = ages_given(ages)
             if not covered:
                 raise DataError("Numbers by year alone need ages=: one, or (youngest, oldest).")
             if len(set(covered)) == 1:
@@ -66,52 +88,94 @@ class Index(Composite):
         limits = {**grid_limits(main), "startf": math.nan, "endf": math.nan}
         if kind != "numbers" and len(main.labels[AGE]) == 1 and main.by_age:
             main = main.along(AGE, ALL_AGES, lambda values: values)
-        settings: dict[str, Any] = {"startf": startf, "endf": startf if endf is None else endf}
+        settings: dict[str, object] = {"startf": startf, "endf": startf if endf is None else endf}
         if ages is not None:
             settings["ages"] = ages
         tables = {**dict.fromkeys(slots_of(type(self))), **slots, "index": main}
         quants = self._coerce(tables, main, units or {})
-        self._set(
-            quants | self._with_units(quants, units or {}),
-            _with_settings(limits, settings, main, kind),
-            name=str(name),
-            desc=str(desc),
-            kind=_checked_kind(kind, main),
-        )
+        quants |= self._with_units(quants, units or {})
+        limits = _with_settings(limits, settings, main, kind)
+        fields = {"name": str(name), "desc": str(desc), "kind": _checked_kind(kind, main)}
+        vars(self).update(vars(self.from_slots(quants, limits, **fields)))
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with other slots or settings, given as to `Index`."""
+    def replace(self, **changes: Table | Setting) -> Self:
+        """Return a copy with other slots or settings.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Index`.
+
+        Returns
+        -------
+        Index
+            The changed copy.
+
+        Examples
+        --------
+        >>> survey, *_ = indices.values()
+        >>> survey.replace(startf=0.25, endf=0.5).endf
+        0.5
+        """
         fields = {key: str(changes.pop(key)) for key in ("name", "desc") if key in changes}
         kind = _checked_kind(changes.pop("kind", self.kind), self.slots.main)
-        settings: dict[str, Any] = {
-            key: changes.pop(key) for key in ("startf", "endf", "ages") if key in changes
-        }
-        units = changes.pop("units", {})
+        keys = changes.keys() & {"startf", "endf", "ages"}
+        settings = {key: changes.pop(key) for key in keys}
+        units = cast(Mapping[str, str], changes.pop("units", {}))
         quants = self._replacements(changes)
-        quants.update(self._with_units({**self.slots, **quants}, units))
-        return self.with_slots(
-            quants,
-            _with_settings(self.slots.range, settings, self.slots.main, kind),
-            kind=kind,
-            **fields,
-        )
+        quants |= self._with_units({**self.slots, **quants}, units)
+        limits = _with_settings(self.slots.range, settings, self.slots.main, kind)
+        return self.with_slots(quants, limits, kind=kind, **fields)
 
     def trim(self, *, ages: Iterable[int] | slice) -> Self:
-        """Only these ages, or (youngest, oldest)."""
+        """Drop the youngest or the oldest ages of an index that is by age.
+
+        Parameters
+        ----------
+        ages
+            The ages to keep, or (youngest, oldest).
+
+        Returns
+        -------
+        Index
+            A copy with those ages.
+
+        Examples
+        --------
+        >>> survey, *_ = indices.values()
+        >>> survey.trim(ages=(3, 5)).ages
+        [3, 4, 5]
+        """
         self._require_ages()
-        return self._trimmed(ages)
+        return trimmed(self, ages)
 
     def with_plusgroup(self, age: int) -> Self:
-        """Sum the ages from `age` up."""
+        """Pool the oldest ages of an index that is by age.
+
+        Parameters
+        ----------
+        age
+            The age of the new plus group.
+
+        Returns
+        -------
+        Index
+            A copy whose observations are summed from that age up.
+
+        Examples
+        --------
+        >>> survey, *_ = indices.values()
+        >>> survey.with_plusgroup(10).ages[-1]
+        10
+        """
         self._require_ages()
         known = self.with_slots({"index": without_missing_code(self.slots.main)[0]})
-        return type(self)._pooled(known, age, ("index", "catch_n"), {"catch_wt": "catch_n"})
+        return pooled(known, age, ("index", "catch_n"), {"catch_wt": "catch_n"})
 
     def _require_ages(self) -> None:
         if not self.slots.main.by_age:
-            raise DataError(
-                "This index is not by age. To set the ages it covers, use replace(ages=...)."
-            )
+            advice = "To set the ages it covers, use replace(ages=...)."
+            raise DataError(f"This index is not by age. {advice}")
 
     @property
     def startf(self) -> float:
@@ -120,10 +184,8 @@ class Index(Composite):
 
     @property
     def endf(self) -> float:
+        """When the index's season ends, as a fraction of the year. NaN where it is not set."""
         return self.slots.range.get("endf", math.nan)
-
-    def _facts(self) -> tuple[object, ...]:
-        return (*super()._facts(), self.kind)
 
     def _heading(self) -> list[str]:
         young, old = self.slots.limit("min"), self.slots.limit("max")
@@ -146,8 +208,8 @@ def without_missing_code(index: Quant) -> tuple[Quant, int | None]:
     return index.changed(values=np.where(index.values == code, np.nan, index.values)), code
 
 
-def named_indices(indices: Any) -> dict[str, Index]:
-    """A dict by name, from a dict, a list or one index."""
+def named_indices(indices: object) -> dict[str, Index]:
+    """Return the indices by name, from a dict, a list or one index."""
     if isinstance(indices, Mapping):
         names, items = [str(name) for name in indices], list(indices.values())
     else:
@@ -155,14 +217,13 @@ def named_indices(indices: Any) -> dict[str, Index]:
         names = [item.name.strip() or "index" for item in items if isinstance(item, Index)]
     for item in items:
         if not isinstance(item, Index):
-            raise DataError(
-                f"Each index must be an Index, not {type(item).__name__}. See read_indices()."
-            )
+            kind = type(item).__name__
+            raise DataError(f"Each index must be an Index, not {kind}. See read_indices().")
     return dict(zip(distinct_names(names), items, strict=True))
 
 
-def chosen_indices(given: Any, known: Mapping[str, Any]) -> Any:
-    """Those of `known` that `given` names. Anything but a name or a list of names is kept."""
+def chosen_indices(given: object, known: Mapping[str, object]) -> Any:
+    """Return those of `known` that `given` names. Anything but names is returned as it is."""
     names = [given] if isinstance(given, str) else given
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         return given
@@ -172,26 +233,18 @@ def chosen_indices(given: Any, known: Mapping[str, Any]) -> Any:
     return {name: known[name] for name in names}
 
 
-def _ages(ages: Iterable[int] | int | None) -> list[int]:
-    return (
-        []
-        if ages is None
-        else whole_numbers(ages if isinstance(ages, Iterable) else [ages], "ages")
-    )
-
-
-def _checked_kind(kind: str, main: Quant) -> str:
+def _checked_kind(kind: object, main: Quant) -> str:
     if kind not in KINDS:
         raise DataError(f"An index's kind is 'numbers', 'biomass' or 'ssb', not {kind!r}.")
     if kind != "numbers" and len(main.labels[AGE]) > 1:
         raise DataError(f"An index of {kind} has one value a year, and this one is by age.")
-    return kind
+    return str(kind)
 
 
 def _with_settings(
-    limits: Mapping[str, float], settings: Mapping[str, Any], main: Quant, kind: str
+    limits: Mapping[str, float], settings: Mapping[str, object], main: Quant, kind: str
 ) -> dict[str, float]:
-    """FLR's range with another season or other ages."""
+    """Return FLR's range with another season or other ages."""
     new = dict(limits)
     for key in settings.keys() & {"startf", "endf"}:
         value = math.nan if settings[key] is None else settings[key]
@@ -201,6 +254,6 @@ def _with_settings(
     if "ages" in settings:
         if main.by_age and kind == "numbers":
             raise DataError("'ages' is for an index that is not by age. To drop ages, use trim().")
-        ages = _ages(settings["ages"])
+        ages = ages_given(settings["ages"])
         new.update(min=min(ages, default=math.nan), max=max(ages, default=math.nan))
     return new

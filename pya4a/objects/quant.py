@@ -12,6 +12,7 @@ import xarray as xr
 
 from pya4a import limits
 from pya4a.arrays import Floats
+from pya4a.errors import DataError
 
 Label: TypeAlias = int | float | str
 Labels: TypeAlias = tuple[Label, ...]
@@ -23,7 +24,7 @@ ALL_AGES = DEFAULT_LABELS[AGE]
 
 
 def as_label(text: str) -> Label:
-    """A number where that prints as the same text, so that R gets the same label back."""
+    """Return a number if it prints as the same text, so that R gets the same label back."""
     try:
         number = float(text)
         label = int(number) if number.is_integer() else number
@@ -49,9 +50,11 @@ class Quant:
     origin: bytes = b""
 
     def __post_init__(self) -> None:
+        if self.axis in LATER_DIMENSIONS:
+            raise DataError(f"The first dimension must be of ages or lengths, not '{self.axis}'.")
         self.values.flags.writeable = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
         self.__post_init__()
 
@@ -59,12 +62,11 @@ class Quant:
     def on_grid(
         cls, values: Floats, ages: Sequence[Label], years: Sequence[Label], units: str = "NA"
     ) -> Quant:
-        """From (age, year), or (age, year, iteration)."""
+        """Label an array of (age, year) or of (age, year, iteration)."""
         shaped = np.array(values, float).reshape(len(ages), len(years), 1, 1, 1, -1)
         iterations = tuple(range(1, shaped.shape[ITER] + 1))
-        return cls(
-            shaped, (tuple(ages), tuple(years), *DEFAULT_LABELS[UNIT:ITER], iterations), units
-        )
+        labels = (tuple(ages), tuple(years), *DEFAULT_LABELS[UNIT:ITER], iterations)
+        return cls(shaped, labels, units)
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -72,7 +74,7 @@ class Quant:
 
     @property
     def grid(self) -> Floats:
-        """(age, year), for a quant with no other dimension."""
+        """The values as (age, year), for a quant with no other dimension."""
         return self.values.reshape(self.values.shape[:UNIT])
 
     @property
@@ -80,52 +82,56 @@ class Quant:
         return self.labels[AGE] != ALL_AGES
 
     @property
+    def by_year(self) -> bool:
+        return self.labels[YEAR] != DEFAULT_LABELS[YEAR]
+
+    @property
     def empty(self) -> bool:
         return bool(np.isnan(self.values).all())
 
     def check_limits(self, owner: str) -> None:
-        check_size(
-            len(self.labels[AGE]) if self.axis == "age" else 1, len(self.labels[YEAR]), owner
-        )
+        """Refuse more ages or years than the limits allow."""
+        ages = len(self.labels[AGE]) if self.axis == "age" else 1
+        check_size(ages, len(self.labels[YEAR]), owner)
 
     def changed(self, **fields: Any) -> Quant:
         return dataclasses.replace(self, **fields)
 
     def like(self, values: Floats, *others: Quant, units: str | None = None) -> Quant:
-        """`values` with these labels, or those of `others` along dimensions that they widen."""
-        labels = tuple(
-            next(
-                (q.labels[d] for q in (self, *others) if len(q.labels[d]) == size),
-                DEFAULT_LABELS[d],
-            )
-            for d, size in enumerate(values.shape)
-        )
-        return Quant(values, labels, self.units if units is None else units, self.axis)
+        """Label `values` as this is, or as one of `others` is along a dimension of another size."""
+        labels = []
+        for d, size in enumerate(values.shape):
+            fitting = (each.labels[d] for each in (self, *others) if len(each.labels[d]) == size)
+            labels.append(next(fitting, DEFAULT_LABELS[d]))
+        return Quant(values, tuple(labels), self.units if units is None else units, self.axis)
+
+    def with_values(self, values: Floats, *others: Quant) -> Quant:
+        """Do as `like`, but keep the variance and what R needs."""
+        return self.changed(values=values, labels=self.like(values, *others).labels)
 
     def holding(self, other: Quant) -> Quant:
-        """With the values and iterations of `other`, and missing where that has none."""
+        """Take the values and iterations of `other`, with NaN at the ages and years it lacks."""
         other = other.select(YEAR, self.labels[YEAR])
         other = other.select(AGE, self.labels[AGE]) if len(self.labels[AGE]) > 1 else other
         return self.changed(values=other.values, labels=(*self.labels[:ITER], other.labels[ITER]))
 
     def until(self, year: int) -> Quant:
-        """Missing in every later year."""
+        """Return a copy that is missing in every year after `year`."""
         later = np.array(self.labels[YEAR]) > year
         return self.changed(values=np.where(later[:, None, None, None, None], np.nan, self.values))
 
     def spread_like(self, other: Quant) -> Quant:
-        """Repeated along each dimension of one in which `other` has more."""
+        """Repeat the values along each dimension of size one in which `other` is longer."""
         shape = np.broadcast_shapes(self.values.shape, other.values.shape)
-        wide = self.like(np.broadcast_to(self.values, shape), other)
-        return self.changed(values=wide.values, labels=wide.labels)
+        return self.with_values(np.broadcast_to(self.values, shape), other)
 
     def total(self, values: Floats, *others: Quant, units: str | None = None) -> Quant:
-        """The sum over ages of `values`. A missing age makes the total missing."""
+        """Sum `values` over the ages. A missing age makes the total missing."""
         summed = self.like(values.sum(axis=AGE, keepdims=True), *others, units=units)
         return summed.changed(labels=(ALL_AGES, *summed.labels[YEAR:]))
 
     def along(self, dimension: int, labels: Labels, change: Callable[[Floats], Floats]) -> Quant:
-        """With `change` applied to values and variance, and new labels on one dimension."""
+        """Apply `change` to the values and the variance, and give one dimension new labels."""
         return self.changed(
             values=change(self.values),
             labels=(*self.labels[:dimension], labels, *self.labels[dimension + 1 :]),
@@ -133,7 +139,7 @@ class Quant:
         )
 
     def select(self, dimension: int, labels: Sequence[Label]) -> Quant:
-        """The given labels of one dimension, missing where there is no such label."""
+        """Take the given labels of one dimension, with NaN where there is no such label."""
         if tuple(labels) == self.labels[dimension]:
             return self
         known = {label: place for place, label in enumerate(self.labels[dimension])}
@@ -147,7 +153,7 @@ class Quant:
         return self.along(dimension, tuple(labels), pick)
 
     def part(self, places: Mapping[int, int]) -> Quant:
-        """One place on each of the given dimensions. A dimension of one serves for all."""
+        """Take one place on each of the given dimensions. A dimension of one serves for all."""
         cut = [d for d in places if self.values.shape[d] > 1]
         variance = self.variance and self.variance.part(places)
         if not cut and variance is self.variance:
@@ -159,15 +165,15 @@ class Quant:
         return self.changed(values=self.values[tuple(window)], labels=labels, variance=variance)
 
     def to_xarray(self, name: str | None = None) -> xr.DataArray:
-        """Dimensions of one are left out, but for a year and a real age. `encoding` keeps them."""
-        shown = [
-            d
-            for d in range(6)
-            if self.values.shape[d] > 1 or d == YEAR or (d == AGE and self.by_age)
-        ]
+        """Return a DataArray, without the dimensions of size one other than year and age.
+
+        Its `encoding` keeps their labels, so that it can become the same quant again.
+        """
+        always = (AGE, YEAR) if self.by_age else (YEAR,)
+        shown = [d for d in range(6) if self.values.shape[d] > 1 or d in always]
         dims = [self.dimensions[d] for d in shown]
         shape = [self.values.shape[d] for d in shown]
-        coords: dict[str, Any] = {self.dimensions[d]: _coordinate(self.labels[d]) for d in shown}
+        coords: dict[str, object] = {self.dimensions[d]: _coordinate(self.labels[d]) for d in shown}
         attrs = {"units": self.units}
         if self.variance is not None and self.variance.values.size <= self.values.size:
             spread = np.broadcast_to(self.variance.values, self.values.shape)
@@ -194,14 +200,22 @@ def check_size(ages: int, years: int, owner: str) -> None:
     limits.check(years, limits.YEARS, "years", owner)
 
 
-def _coordinate(labels: Labels) -> Any:
+def _coordinate(labels: Labels) -> np.ndarray:
     mixed = any(isinstance(label, str) for label in labels)
     return np.array([str(label) for label in labels] if mixed else labels)
 
 
 def stack(quants: Sequence[Quant], labels: Mapping[int, Labels]) -> Quant:
-    """Quants of one age-year grid, in C order over the dimensions of `labels`, as one."""
+    """Join quants of one age-year grid, given in C order over the dimensions of `labels`."""
     first = quants[0]
     every = tuple(labels.get(d, first.labels[d]) for d in range(6))
     values = np.stack([quant.grid for quant in quants], axis=-1)
     return Quant(values.reshape([len(each) for each in every]), every, first.units, first.axis)
+
+
+def weighted_mean(values: Floats, weights: Floats, axis: int) -> Floats:
+    """Average by `weights`, or equally where they are all zero or missing."""
+    values, weights = np.broadcast_arrays(values, np.nan_to_num(weights))
+    weights = np.where(weights.sum(axis, keepdims=True) > 0, weights, 1.0)
+    terms = np.where(weights > 0, values * weights, 0.0)
+    return np.asarray(terms.sum(axis, keepdims=True) / weights.sum(axis, keepdims=True))

@@ -4,13 +4,12 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.objects.catches import CATCHES
-from pya4a.objects.composite import weighted_mean
-from pya4a.objects.quant import DEFAULT_LABELS, SEASON, Quant
+from pya4a.objects.quant import DEFAULT_LABELS, SEASON, Quant, weighted_mean
 from pya4a.objects.stock import Stock
 
 
 def annual(stock: Stock) -> Stock:
-    """Seasons as one: catch and mortality summed, biology averaged, the first's numbers."""
+    """Sum the seasons' catch and mortality, average their biology, and keep the first's numbers."""
     quants = stock.slots
 
     def collapse(slot: str, values: Floats) -> Floats:
@@ -37,6 +36,5 @@ def annual(stock: Stock) -> Stock:
         shares = np.nan_to_num(stock.slots.main.values / total.values)
         terms = np.where(shares > 0, shares**2 * variance.values, 0)
         pooled = total.like(terms.sum(axis=SEASON, keepdims=True), variance)
-        unknown = variance.empty
-        whole["catch_n"] = total.changed(variance=None if unknown else pooled)
+        whole["catch_n"] = total.changed(variance=None if variance.empty else pooled)
     return stock.with_slots(whole)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pya4a.errors import DataError
-from pya4a.objects.assessment import Assessment
 from pya4a.objects.coerce import describe
+from pya4a.objects.fit_record import Assessment
 from pya4a.objects.quant import AGE, ITER, Labels, Quant
 from pya4a.wording import listing
 
@@ -64,6 +64,7 @@ class Slots(Mapping[str, Quant]):
         return int(value) if math.isfinite(value) else None
 
     def map(self, change: Callable[[Quant], Quant]) -> dict[str, Quant]:
+        """Apply a function to the array of each slot."""
         return {name: change(quant) for name, quant in self.quants.items()}
 
     @property

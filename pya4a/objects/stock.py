@@ -5,32 +5,19 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pya4a.errors import DataError, warn
-from pya4a.objects.catches import (
-    CATCHES,
-    PART_WEIGHTS,
-    TOTALS,
-    fill_catches,
-    parts_for_weights,
-    totals_of,
-    units_with_parts,
-    unsampled_totals_kept,
-)
-from pya4a.objects.coerce import Table, describe, labelled_quant
-from pya4a.objects.composite import (
-    Composite,
-    Slot,
-    grid_limits,
-    slots_of,
-    whole_numbers,
-)
-from pya4a.objects.quant import AGE, ITER, SEASON, UNIT, Label, Quant
+from pya4a.objects import catches
+from pya4a.objects.ages import pooled, trimmed
+from pya4a.objects.catches import CATCHES, TOTALS, totals_of
+from pya4a.objects.coerce import Setting, Table, describe, labelled_quant
+from pya4a.objects.composite import Composite, Slot, grid_limits, slots_of, whole_numbers
+from pya4a.objects.quant import AGE, UNIT, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.population.mortality import survival_to_spawning
 from pya4a.wording import significant
@@ -40,38 +27,57 @@ USUAL_UNITS = {"m": "m", "mat": "", "harvest": "f", "harvest_spwn": "", "m_spwn"
 
 
 class Stock(Composite):
-    """Catch, biology and any estimates of a stock, under FLR's slot names.
+    """The catch, the biology and any estimates of a stock, under FLR's slot names.
 
-    Each slot is given as a table of ages by years (a wide or long DataFrame, or a DataArray), a
-    Series by age or by year, one value an age, or one number. `catch_n` or `landings_n` must be
-    a table, and sets the ages and years. Totals that are not given are computed, the landings
-    are the catch where it is not split, and spawning is at the start of the year unless
-    `harvest_spwn` and `m_spwn` say otherwise.
+    A stock cannot be changed. Each slot is a read-only DataArray, and each method gives a copy.
 
-    `plusgroup` says whether the oldest age holds all older fish. `minfbar` and `maxfbar` are the
-    ages that Fbar averages. `units` maps slots to their units. `catch_n_var` gives the variance
-    of each log catch, which weights the fit.
+    Parameters
+    ----------
+    catch_n
+        The catch in numbers, as a table of ages by years: a wide or long DataFrame, or a
+        DataArray. It sets the ages and years. `landings_n` may take its place.
+    name, desc
+        The stock's name and description.
+    plusgroup
+        Whether the oldest age holds all older fish.
+    minfbar, maxfbar
+        The youngest and the oldest age that Fbar averages.
+    units
+        The units of each slot, by the slot's name.
+    catch_n_var
+        The variance of each log catch, which weights the fit.
+    **slots
+        The other slots, such as `catch_wt`, `stock_wt`, `m` and `mat`. Each is a table, a Series
+        by age or by year, one value an age, or one number. Totals that are not given are
+        computed, the landings are the catch unless it is split, and spawning is at the start of
+        the year unless `harvest_spwn` and `m_spwn` say otherwise.
+
+    Examples
+    --------
+    >>> numbers = pd.DataFrame([[10, 12], [5, 6]], index=[1, 2], columns=[2001, 2002])
+    >>> pya4a.Stock(numbers, catch_wt=[0.5, 1], m=0.2).catch.values
+    array([10., 12.])
     """
 
     _MAIN = "catch_n"
 
-    catch = Slot(by_age=False)
-    catch_n = Slot()
-    catch_wt = Slot()
-    discards = Slot(by_age=False)
-    discards_n = Slot()
-    discards_wt = Slot()
-    landings = Slot(by_age=False)
-    landings_n = Slot()
-    landings_wt = Slot()
-    stock = Slot(by_age=False)
-    stock_n = Slot()
-    stock_wt = Slot()
-    m = Slot()
-    mat = Slot()
-    harvest = Slot()
-    harvest_spwn = Slot()
-    m_spwn = Slot()
+    catch = Slot("The total catch in weight, by year.", by_age=False)
+    catch_n = Slot("The catch in numbers, by age and year.")
+    catch_wt = Slot("The mean weight of a fish in the catch.")
+    discards = Slot("The total discards in weight, by year.", by_age=False)
+    discards_n = Slot("The discards in numbers.")
+    discards_wt = Slot("The mean weight of a discarded fish.")
+    landings = Slot("The total landings in weight, by year.", by_age=False)
+    landings_n = Slot("The landings in numbers.")
+    landings_wt = Slot("The mean weight of a landed fish.")
+    stock = Slot("The total biomass at the start of each year.", by_age=False)
+    stock_n = Slot("The numbers in the stock at the start of each year.")
+    stock_wt = Slot("The mean weight of a fish in the stock.")
+    m = Slot("Natural mortality.")
+    mat = Slot("The proportion that is mature.")
+    harvest = Slot("Fishing mortality.")
+    harvest_spwn = Slot("The proportion of fishing mortality that comes before spawning.")
+    m_spwn = Slot("The proportion of natural mortality that comes before spawning.")
 
     def __init__(
         self,
@@ -88,95 +94,126 @@ class Stock(Composite):
     ) -> None:
         given = {"harvest_spwn": 0, "m_spwn": 0, "catch_n": catch_n, **slots}
         tables = {slot: table for slot, table in given.items() if table is not None}
-        first = next(
-            (slot for slot in ("catch_n", "landings_n", "stock_n") if slot in tables), None
-        )
+        first = next((s for s in ("catch_n", "landings_n", "stock_n") if s in tables), None)
         if first is None:
             raise DataError("A Stock needs catch_n or landings_n, as a table of ages by years.")
         main = tables[first] = labelled_quant(tables[first], first)
         units = dict(units or {})
-        quants = self._coerce(
-            {**dict.fromkeys(slots_of(type(self))), **tables}, main, USUAL_UNITS | units
-        )
+        quants = self._coerce(dict.fromkeys(slots_of(Stock)) | tables, main, USUAL_UNITS | units)
         quants |= self._with_units(quants, units)
-        fill_catches(quants, set(tables))
+        catches.fill_catches(quants, set(tables))
         quants.update(totals_of(quants, [total for total in TOTALS if total not in tables]))
         if catch_n_var is not None:
             quants["catch_n"] = self._with_variance(quants["catch_n"], catch_n_var)
         limits = {**grid_limits(main), "minfbar": math.nan, "maxfbar": math.nan}
         settings = {"plusgroup": plusgroup, "minfbar": minfbar, "maxfbar": maxfbar}
-        self._set(quants, _with_settings(limits, settings), name=str(name), desc=str(desc))
+        limits = _with_settings(limits, settings)
+        vars(self).update(vars(self.from_slots(quants, limits, name=str(name), desc=str(desc))))
 
     @classmethod
-    def _with_variance(cls, catch_n: Quant, variance: Table) -> Quant:
+    def _with_variance(cls, catch_n: Quant, variance: object) -> Quant:
         if variance is None:
             return catch_n.changed(variance=None)
         return catch_n.changed(variance=cls._coerce({"catch_n": variance}, catch_n, {})["catch_n"])
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with other slots or settings, given as to `Stock`. Totals are not recomputed.
+    def replace(self, **changes: Table | Setting) -> Self:
+        """Return a copy with other slots or settings. The totals are not recomputed.
 
-        A new `catch_wt` scales `landings_wt` and `discards_wt` with it, unless either is given too.
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Stock`. A new `catch_wt` scales `landings_wt` and `discards_wt` with
+            it, unless either is given too.
+
+        Returns
+        -------
+        Stock
+            The changed copy.
+
+        Examples
+        --------
+        >>> stock.replace(m=0.3, minfbar=4, maxfbar=8).maxfbar
+        8
         """
         fields = {key: str(changes.pop(key)) for key in ("name", "desc") if key in changes}
         keys = ("plusgroup", "minfbar", "maxfbar")
         settings = {key: changes.pop(key) for key in keys if key in changes}
-        variances = [changes.pop("catch_n_var")] if "catch_n_var" in changes else []
-        units = changes.pop("units", {})
-        quants = self._replacements(changes)
-        for variance in variances:
-            quants["catch_n"] = self._with_variance(
-                quants.get("catch_n", self.slots.main), variance
-            )
-        units = units_with_parts(self.slots, units, quants.keys())
+        units = cast(Mapping[str, str], changes.pop("units", {}))
+        quants = self._replacements({s: each for s, each in changes.items() if s != "catch_n_var"})
+        if "catch_n_var" in changes:
+            catch_n = quants.get("catch_n", self.slots.main)
+            quants["catch_n"] = self._with_variance(catch_n, changes.pop("catch_n_var"))
+        units = catches.units_following(self.slots, units, quants.keys())
         quants.update(self._with_units({**self.slots, **quants}, units))
-        if "catch_wt" in quants and quants.keys().isdisjoint(PART_WEIGHTS):
-            quants |= parts_for_weights(self.slots, quants["catch_wt"])
+        if "catch_wt" in quants and quants.keys().isdisjoint(catches.SPLIT_WEIGHTS):
+            quants |= catches.weights_following(self.slots, quants["catch_wt"])
         assessment = self.slots.assessment.after_replacing(set(changes))
         limits = _with_settings(self.slots.range, settings)
         return self.with_slots(quants, limits, assessment=assessment, **fields)
-
-    def sel(self, **labels: Label) -> Self:
-        """One iteration, unit, season or area, by its label: `stock.sel(iter=1)`."""
-        chosen, assessment = super().sel(**labels), self.slots.assessment
-        if "iter" in labels:
-            assessment = assessment.of_iterations([self.slots.labels(ITER).index(labels["iter"])])
-        is_one_season = self.slots.is_one_season or (
-            "season" in labels and len(self.slots.labels(SEASON)) > 1
-        )
-        return chosen.with_slots(assessment=assessment, is_one_season=is_one_season)
 
     def _with_ages_of(self, changed: Self) -> Self:
         """Return a trimmed or pooled copy, without what the fit knew of the former ages."""
         if changed.ages == self.ages:
             return changed
-        return changed.with_slots(
-            assessment=self.slots.assessment.without_dynamics("the ages changed")
-        )
+        assessment = self.slots.assessment.without_dynamics("the ages changed")
+        return changed.with_slots(assessment=assessment)
 
     def trim(self, *, ages: Iterable[int] | slice) -> Self:
-        """Only these ages, or (youngest, oldest), with the totals recomputed."""
-        trimmed = self._with_ages_of(self._trimmed(ages))
-        young, old = int(trimmed.slots.range["min"]), int(trimmed.slots.range["max"])
-        totals = totals_of(trimmed.slots, TOTALS)
-        totals |= unsampled_totals_kept(self.slots, totals)
-        return trimmed.with_slots(totals, self._fbar_within(young, old))
+        """Drop the youngest or the oldest ages, and recompute the totals.
+
+        Parameters
+        ----------
+        ages
+            The ages to keep, or (youngest, oldest).
+
+        Returns
+        -------
+        Stock
+            A copy with those ages. It has no plus group if the oldest age was dropped.
+
+        Examples
+        --------
+        >>> stock.trim(ages=(3, 6)).ages
+        [3, 4, 5, 6]
+        """
+        kept = self._with_ages_of(trimmed(self, ages))
+        young, old = int(kept.slots.range["min"]), int(kept.slots.range["max"])
+        totals = totals_of(kept.slots, TOTALS)
+        totals |= catches.unsampled_totals_kept(self.slots, totals)
+        return kept.with_slots(totals, self._fbar_within(young, old))
 
     def with_plusgroup(self, age: int) -> Self:
-        """Pool the ages from `age` up, as FLCore's setPlusGroup does."""
+        """Pool the oldest ages, as FLCore's setPlusGroup does.
+
+        Parameters
+        ----------
+        age
+            The age of the new plus group.
+
+        Returns
+        -------
+        Stock
+            A copy whose numbers are summed from that age up, and whose weights are averaged.
+
+        Examples
+        --------
+        >>> stock.with_plusgroup(12).plusgroup
+        12
+        """
         weights = {f"{total}_wt": f"{total}_n" for total in CATCHES}
         if np.nansum(self.slots["stock_n"].values) > 0:
             weights.update(dict.fromkeys(("stock_wt", *_RATES), "stock_n"))
         else:
             weights["stock_wt"] = "catch_n"
-        pooled = self._pooled(age, [f"{total}_n" for total in TOTALS], weights)
+        stock = pooled(self, age, [f"{total}_n" for total in TOTALS], weights)
         if age == self.ages[-1]:
-            return pooled
-        pooled = self._with_ages_of(pooled)
+            return stock
         young = int(self.slots.range["min"])
-        return pooled.with_slots({}, self._fbar_within(young, max(age - 1, young)))
+        fbar_ages = self._fbar_within(young, max(age - 1, young))
+        return self._with_ages_of(stock).with_slots({}, fbar_ages)
 
     def _fbar_within(self, young: int, old: int) -> dict[str, float]:
+        """Move the Fbar ages into a range of ages, and warn if that changes them."""
         before = {end: self.slots.range.get(end, math.nan) for end in ("minfbar", "maxfbar")}
         after = {end: float(np.clip(age, young, old)) for end, age in before.items()}
         if any(after[end] != age for end, age in before.items() if not math.isnan(age)):
@@ -185,25 +222,26 @@ class Stock(Composite):
 
     @property
     def catch_n_var(self) -> xr.DataArray | None:
-        """The variances of a catch that is an FLQuantDistr in R."""
+        """The variance of each log catch, or None. With it, the catch is an FLQuantDistr in R."""
         variance = self.slots.main.variance
         return None if variance is None else variance.to_xarray("catch_n_var")
 
     @property
     def minfbar(self) -> int | None:
+        """The youngest age in Fbar, or None if it is not set."""
         return self.slots.limit("minfbar")
 
     @property
     def maxfbar(self) -> int | None:
+        """The oldest age in Fbar, or None if it is not set."""
         return self.slots.limit("maxfbar")
 
     @property
     def ssb(self) -> xr.DataArray:
-        """Spawning stock biomass by year, summed over units. Missing if a mature age is."""
+        """Spawning stock biomass by year, summed over units. A missing mature age makes it NaN."""
         quants = self.slots
-        n, wt, m, mat, f, f_spawn, m_spawn = (
-            quants[slot].values for slot in ("stock_n", "stock_wt", *_RATES)
-        )
+        n, wt = quants["stock_n"].values, quants["stock_wt"].values
+        m, mat, f, f_spawn, m_spawn = (quants[slot].values for slot in _RATES)
         if quants["harvest"].units == "hr":
             survival = np.where(f_spawn == 0, 1, 1 - f * f_spawn) * np.exp(-m * m_spawn)
         else:
@@ -237,7 +275,7 @@ class Stock(Composite):
         ]
 
     def _appendix(self) -> list[str]:
-        """A forecast also prints its inputs and its assumptions."""
+        """Return the inputs and assumptions that the stock of a forecast prints."""
         if not (inputs := self.slots.assessment.inputs):
             return []
         table = pd.DataFrame(inputs, pd.Index(self.ages, name="age"))
@@ -245,25 +283,20 @@ class Stock(Composite):
         return ["Inputs by age", shown, "Assumptions", textwrap.fill(self.desc, 100)]
 
 
-def _with_settings(limits: Mapping[str, float], settings: Mapping[str, Any]) -> dict[str, float]:
-    """FLR's range with another plus group or other Fbar ages."""
+def _with_settings(limits: Mapping[str, float], settings: Mapping[str, object]) -> dict[str, float]:
+    """Return FLR's range with another plus group or other Fbar ages."""
     new = dict(limits)
     for key, value in settings.items():
         if value is None or value is False:
             new[key] = math.nan
         else:
             new[key] = limits["max"] if value is True else whole_numbers([value], "ages")[0]
-    if "plusgroup" in settings and not (
-        math.isnan(new["plusgroup"]) or new["plusgroup"] == new["max"]
-    ):
-        raise DataError(
-            f"The plus group must be the oldest age, {new['max']:g}. "
-            "To pool older ages, use with_plusgroup()."
-        )
+    if "plusgroup" in settings and not math.isnan(age := new["plusgroup"]) and age != new["max"]:
+        advice = "To pool older ages, use with_plusgroup()."
+        raise DataError(f"The plus group must be the oldest age, {new['max']:g}. {advice}")
     ends = [new.get(key, math.nan) for key in ("min", "minfbar", "maxfbar", "max")]
     known = [end for end in ends if not math.isnan(end)]
     if settings.keys() & {"minfbar", "maxfbar"} and known != sorted(known):
-        raise DataError(
-            "The Fbar ages {1:g}-{2:g} are not among the ages {0:g}-{3:g}.".format(*ends)
-        )
+        message = "The Fbar ages {1:g}-{2:g} are not among the ages {0:g}-{3:g}."
+        raise DataError(message.format(*ends))
     return new

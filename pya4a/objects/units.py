@@ -11,7 +11,7 @@ _BIOMASS = {0: "g", 3: "kg", 6: "t", 9: "1000 t", 12: "1e6 t", 15: "1e9 t"}
 
 
 def biomass_units(numbers: str, weight: str) -> str:
-    """The units of numbers times weight: thousands of kg are t."""
+    """Return the units of numbers times weight. Thousands of fish times kg are t."""
     if "NA" in (numbers, weight):
         return "NA"
     if not weight:  # the numbers are themselves a biomass

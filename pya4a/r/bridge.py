@@ -1,4 +1,6 @@
-"""Conversions to and from a running R."""
+"""Convert objects to and from a running R."""
+
+from __future__ import annotations
 
 import contextlib
 import functools
@@ -9,7 +11,8 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, cast
 
 import xarray as xr
 
@@ -18,9 +21,13 @@ from pya4a.io.r import convert, parser, writer
 from pya4a.io.r.files import warn_of_skipped
 from pya4a.io.r.fits import FLa4aFit
 from pya4a.io.r.formulas import FormulaText
-from pya4a.io.r.nodes import RNode, UnknownObjectError
+from pya4a.io.r.nodes import UnknownObjectError
 from pya4a.models.a4a import A4aFit, Fits
 from pya4a.objects import Index, Stock
+
+if TYPE_CHECKING:
+    from rpy2.rinterface import Sexp
+    from rpy2.robjects.conversion import Converter
 
 _OURS = (Stock, Index, xr.DataArray, A4aFit, Fits, FLa4aFit, FormulaText)
 _FORMULA = re.compile(r"\s*(log\W*\w+\W*)?~")
@@ -28,14 +35,11 @@ _R_CLASSES = {
     *("FLQuant", "FLQuantDistr", "FLQuants", "FLStock", "FLStockLen", "FLStocks", "FLIndex"),
     *("FLIndexBiomass", "FLIndices", "a4aFit", "a4aFitSA", "a4aFitMCMC", "formula"),
 }
-_R_TYPES = (
-    *("SexpS4", "FloatSexpVector", "IntSexpVector", "BoolSexpVector", "ListSexpVector"),
-    "LangSexpVector",
-)
+_R_TYPES = ["SexpS4", *(f"{kind}SexpVector" for kind in ("Float", "Int", "Bool", "List", "Lang"))]
 
 
 @functools.cache
-def _rinterface() -> Any:
+def _rinterface() -> ModuleType:
     if sys.platform != "win32" and not (os.environ.get("R_HOME") or shutil.which("R")):
         raise MissingExtraError(
             'R was not found. Install R, or set R_HOME, and then run: pip install "pya4a[r]"'
@@ -51,22 +55,35 @@ def _rinterface() -> Any:
             f"rpy2 could not start R ({error!s:.200}). "
             'With an R older than 4.5, run: pip install "rpy2==3.5.17"'
         ) from None
-    return rinterface
+    return cast(ModuleType, rinterface)
 
 
-def to_r(obj: Any) -> Any:
-    """The R form of a stock, an index, a DataArray, a fit, a formula, or a dict or list of them.
+def to_r(obj: object) -> Sexp:
+    """Convert a Python object to an object of the running R.
 
-    Text that starts as a formula does, with '~' or 'log F ~', becomes an R formula.
+    Parameters
+    ----------
+    obj
+        Anything that `write_r` takes. Text that starts as a formula does, with '~' or 'log F ~',
+        becomes an R formula.
+
+    Returns
+    -------
+    rpy2.rinterface.Sexp
+        The R object, such as an FLStock.
+
+    Examples
+    --------
+    >>> pya4a.r.to_r(stock).rclass[0]  # doctest: +SKIP
+    'FLStock'
     """
     rinterface = _rinterface()
     data = writer.serialise(convert.to_node(_with_formulas(obj)))
-    return rinterface.baseenv["unserialize"](
-        rinterface.ByteSexpVector.from_memoryview(memoryview(data))
-    )
+    raw = rinterface.ByteSexpVector.from_memoryview(memoryview(data))
+    return rinterface.baseenv["unserialize"](raw)
 
 
-def _with_formulas(obj: Any) -> Any:
+def _with_formulas(obj: object) -> object:
     if isinstance(obj, str) and _FORMULA.match(obj):
         return FormulaText(obj)
     if isinstance(obj, list | tuple):
@@ -74,8 +91,24 @@ def _with_formulas(obj: Any) -> Any:
     return {key: _with_formulas(item) for key, item in obj.items()} if type(obj) is dict else obj
 
 
-def from_r(obj: Any) -> Any:
-    """The Python form of an rpy2 object, as `read_r` would give it. Nothing in it is run."""
+def from_r(obj: Sexp) -> convert.Converted:
+    """Convert an object of the running R to Python. Nothing in it is run.
+
+    Parameters
+    ----------
+    obj
+        An object of rpy2's.
+
+    Returns
+    -------
+    object
+        Its Python form, as `read_r` would give it.
+
+    Examples
+    --------
+    >>> pya4a.r.from_r(pya4a.r.to_r(stock)) == stock  # doctest: +SKIP
+    True
+    """
     rinterface = _rinterface()
     if not isinstance(obj, rinterface.Sexp):
         raise DataError(f"from_r takes an object of rpy2's, not a {type(obj).__name__}.")
@@ -86,39 +119,37 @@ def from_r(obj: Any) -> Any:
         # R evaluates an argument that is a call, a name or a promise, but not one within a list.
         wrapped = rinterface.ListSexpVector([obj])
         rinterface.baseenv["saveRDS"](wrapped, str(path), compress=False, refhook=unwanted)
-        parsed = parser.parse(path.read_bytes())
-    assert isinstance(parsed, RNode)
-    found, skipped = convert.from_parsed(parsed.data[0])
+        found, skipped = convert.from_parsed(*parser.parse_list(path.read_bytes()))
     warn_of_skipped("from_r", skipped)
     return found
 
 
 @functools.cache
-def make_converter() -> Any:
-    """rpy2's default rules, and ours for FLR's classes and formulas."""
+def make_converter() -> Converter:
+    """Build a converter with rpy2's default rules, and ours for FLR's classes and formulas."""
     _rinterface()
     from rpy2.robjects import default_converter
 
     return _over(default_converter)
 
 
-def _over(others: Any) -> Any:
-    """A converter that tries our rules first, and then those of `others`."""
+def _over(others: Converter) -> Converter:
+    """Build a converter that tries our rules first, and then those of `others`."""
     rinterface = _rinterface()
     from rpy2.robjects.conversion import Converter
 
     class Layered(Converter):  # type: ignore[misc]
         """rpy2's own sum keeps one rule for each of R's types, so one side's would be lost."""
 
-        def __add__(self, converter: Any) -> Any:
+        def __add__(self, converter: Converter) -> Converter:
             return _over(others + converter)
 
         __radd__ = __add__
 
-    def dict_to_r(items: Mapping[str, Any]) -> Any:
+    def dict_to_r(items: Mapping[str, object]) -> object:
         return to_r(items) if _is_ours(items) else others.py2rpy(items)
 
-    def to_python(obj: Any) -> Any:
+    def to_python(obj: Sexp) -> object:
         if _R_CLASSES & set(obj.rclass):
             with contextlib.suppress(UnknownObjectError):  # such as a formula for lm
                 return from_r(obj)
@@ -133,7 +164,7 @@ def _over(others: Any) -> Any:
     return converter
 
 
-def _is_ours(obj: Any) -> bool:
+def _is_ours(obj: object) -> bool:
     if isinstance(obj, dict):
         return bool(obj) and all(map(_is_ours, obj.values()))
     return isinstance(obj, _OURS)

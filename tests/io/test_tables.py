@@ -8,7 +8,7 @@ import pytest
 
 import pya4a
 from pya4a import FileFormatError, LimitError
-from pya4a.io.gathering import read_named_objects
+from pya4a.io.any_format import read_named_objects
 
 CLEAN = "age,1957,1958,1959\n1,10.5,20,NA\n2,3000,4.25,5\n10,6,7,8\n"
 VALUES = [[10.5, 20, np.nan], [3000, 4.25, 5], [6, 7, 8]]

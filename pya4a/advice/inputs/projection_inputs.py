@@ -13,7 +13,7 @@ from pya4a.advice.inputs.recruitment import choose_recruitment
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
-from pya4a.objects.assessment import RECRUITS, Dynamics
+from pya4a.objects.fit_record import RECRUITS, Dynamics
 from pya4a.objects.units import biomass_units
 from pya4a.population.curves import Recruitment
 from pya4a.population.equilibrium import BIOLOGY, Pattern

@@ -6,9 +6,9 @@ from pya4a.advice.inputs.assessed import grid_of
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.objects import Stock
-from pya4a.objects.assessment import Dynamics
 from pya4a.objects.coerce import describe
 from pya4a.objects.composite import whole_numbers
+from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.gaps import gaps_in, where
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.population.equilibrium import BIOLOGY, Pattern

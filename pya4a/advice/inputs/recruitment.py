@@ -10,8 +10,8 @@ from pya4a.advice.inputs.assumptions import Assumptions, by_year, listed
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects import Stock
-from pya4a.objects.assessment import Dynamics
 from pya4a.objects.composite import whole_numbers
+from pya4a.objects.fit_record import Dynamics
 from pya4a.population.curve_fitting import NAMES, fit_curve, supported
 from pya4a.population.curves import Geomean, Recruitment
 from pya4a.wording import listing, spans

@@ -14,19 +14,14 @@ CODES = {
 READ_CODES = {**CODES, 11: "harvest", 12: "stock_n"}
 SAM_NAMES = {
     **{"cn": "catch_n", "cw": "catch_wt", "sw": "stock_wt", "mo": "mat", "nm": "m"},
-    **{
-        "pf": "harvest_spwn",
-        "pm": "m_spwn",
-        "lw": "landings_wt",
-        "dw": "discards_wt",
-        "lf": LANDED_SHARE,
-    },
+    **{"pf": "harvest_spwn", "pm": "m_spwn"},
+    **{"lw": "landings_wt", "dw": "discards_wt", "lf": LANDED_SHARE},
 }
 BY_YEAR_AND_AGE, BY_AGE, ONE_NUMBER, BY_YEAR = 1, 2, 3, 5
 SSB_AGES = range(-1, 0)
 
 
 def table_prefix(index_name: str) -> str:
-    """What starts the names of an index file's own tables, so that stocks can share a folder."""
+    """Return the prefix of an index file's own tables, which lets stocks share a folder."""
     stem = Path(index_name).stem
     return "" if stem.lower() == "index" else f"{stem}_"

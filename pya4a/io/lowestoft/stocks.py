@@ -1,72 +1,57 @@
 """Assign Lowestoft tables to a stock's slots, by their files' names or by their codes."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.decimals import DecimalMarks
 from pya4a.io.lowestoft.names import READ_CODES
-from pya4a.io.lowestoft.reading import CodedTable, read_tables
+from pya4a.io.lowestoft.reading import CodedTable
 from pya4a.io.omissions import left_out
 from pya4a.io.slot_tables import SlotTables
-from pya4a.objects.quant import AGE, ALL_AGES, Quant
+from pya4a.objects.catches import CATCHES
+from pya4a.objects.quant import AGE, ALL_AGES
 from pya4a.wording import listing
 
-_TOTALS = ("landings", "discards", "catch")
 
-
-def from_named(slots: Mapping[Path, str], marks: DecimalMarks) -> SlotTables:
-    """Go by the names alone, since SAM's files often all have the same code."""
-    return _assembled(zip(read_tables(list(slots), marks), slots.values(), strict=True))
-
-
-def from_listed(files: Sequence[Path], marks: DecimalMarks) -> SlotTables:
-    """Read the tables of an index file, by their codes or else in the usual order."""
-    tables = read_tables(files, marks)
+def from_listed(tables: Sequence[CodedTable]) -> SlotTables:
+    """Assign the tables of an index file, by their codes or else in the usual order."""
     codes = [table.code for table in tables]
     if len(set(codes)) < len(codes) or not set(codes[:8]) <= READ_CODES.keys():
-        warn(
-            f"The codes in the tables' headers are {listing(codes)}, so the tables are taken in "
-            "the usual order."
-        )
-        codes = list(range(1, 9)) + [0] * len(codes)
-    return _by_codes(tables, codes)
+        stated = f"The codes in the tables' headers are {listing(codes)}"
+        warn(f"{stated}, so the tables are taken in the usual order.")
+        tables = [CodedTable(t.file, n if n <= 8 else 0, t.quant) for n, t in enumerate(tables, 1)]
+    return _by_codes(tables)
 
 
-def from_codes(files: Sequence[Path], marks: DecimalMarks) -> SlotTables:
-    """Read tables that have neither an index file nor known names."""
-    tables = read_tables(files, marks)
-    codes = [table.code for table in tables]
-    if len(set(codes)) < len(codes):
+def from_codes(tables: Sequence[CodedTable]) -> SlotTables:
+    """Assign tables that have neither an index file nor known names."""
+    if len({table.code for table in tables}) < len(tables):
         found = listing((f"{table.file.name} has {table.code}" for table in tables), 30)
         raise FileFormatError(
-            f"Neither the names nor the codes of the tables in {files[0].parent} say what each "
-            f"holds: {found}. Name them cn, cw, sw, mo, nm, pf and pm, or add an index file."
+            f"Neither the names nor the codes of the tables in {tables[0].file.parent} say what "
+            f"each holds: {found}. Name them cn, cw, sw, mo, nm, pf and pm, or add an index file."
         )
-    return _by_codes(tables, codes)
+    return _by_codes(tables)
 
 
-def _by_codes(tables: Sequence[CodedTable], codes: Sequence[int]) -> SlotTables:
-    pairs = list(zip(tables, codes, strict=False))
-    for table in (table for table, code in pairs if code not in READ_CODES):
+def _by_codes(tables: Sequence[CodedTable]) -> SlotTables:
+    for table in (table for table in tables if table.code not in READ_CODES):
         left_out(f"{table.file} is not read, as its code does not say what it holds.")
-    parts = _assembled((table, READ_CODES[code]) for table, code in pairs if code in READ_CODES)
-    all_landed = parts.tables.keys().isdisjoint(("catch", "catch_n", "discards", "discards_n"))
-    if "landings" in parts.tables and all_landed:
-        parts.add("catch", parts.tables["landings"], parts.sources["landings"])
-    return parts
+    stock = from_slots((READ_CODES[t.code], t) for t in tables if t.code in READ_CODES)
+    all_landed = stock.tables.keys().isdisjoint(("catch", "catch_n", "discards", "discards_n"))
+    if "landings" in stock.tables and all_landed:
+        stock.add("catch", stock.tables["landings"], stock.sources["landings"])
+    return stock
 
 
-def _assembled(tables: Iterable[tuple[CodedTable, str]]) -> SlotTables:
-    parts = SlotTables()
-    for (file, _, quant), slot in tables:
-        parts.add(slot, _as_total(quant, file) if slot in _TOTALS else quant, str(file))
-    return parts
-
-
-def _as_total(quant: Quant, file: Path) -> Quant:
-    if (quant.values != quant.values[:1])[~np.isnan(quant.values)].any():
-        raise FileFormatError(f"{file} should hold a total for each year, but is by age.")
-    return quant.along(AGE, ALL_AGES, lambda values: values[:1])
+def from_slots(tables: Iterable[tuple[str, CodedTable]]) -> SlotTables:
+    """Put each table in the given slot whatever its code, as SAM's files often share one code."""
+    stock = SlotTables()
+    for slot, (file, _, quant) in tables:
+        if slot in CATCHES:
+            if (quant.values != quant.values[:1])[~np.isnan(quant.values)].any():
+                raise FileFormatError(f"{file} should hold a total for each year, but is by age.")
+            quant = quant.along(AGE, ALL_AGES, lambda values: values[:1])
+        stock.add(slot, quant, str(file))
+    return stock

@@ -1,8 +1,8 @@
-"""R's .RData and .rds files."""
+"""Read and write R's .RData and .rds files."""
 
 import zlib
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
 
 from pya4a.errors import DataError, FileFormatError, warn
 from pya4a.io.files import PathLike, as_path, naming, open_input
@@ -16,14 +16,30 @@ _GZIP = 16 + zlib.MAX_WBITS
 _LARGE = 8 << 20
 
 
-def read_r(path: PathLike) -> Any:
-    """Read a workspace as a dict by name, or an .rds file as its one object.
+def read_r(path: PathLike) -> convert.Converted:
+    """Read an R workspace or an .rds file. It needs no R, and runs nothing that is in the file.
 
-    FLStocks become `Stock`, FLIndex and FLIndexBiomass `Index`, FLQuants DataArrays, FLa4a's fits
-    `FLa4aFit`, and lists of them dicts. Formulas become text, and plain numbers and text are kept.
-    Anything else is skipped, with a warning.
+    Parameters
+    ----------
+    path
+        An .RData, .rda or .rds file.
+
+    Returns
+    -------
+    dict or object
+        A workspace's objects by name, or the one object of an .rds file. An FLStock becomes a
+        `Stock`, an FLIndex or FLIndexBiomass an `Index`, an FLQuant a DataArray, a fit of FLa4a's
+        an `FLa4aFit`, and a list with names a dict. Formulas become text, and data frames, numbers
+        and text are kept. Anything else is skipped, with a warning.
+
+    Examples
+    --------
+    >>> pya4a.write_r({"hake": stock, "m": 0.23}, "hake.RData")
+    >>> pya4a.read_r("hake.RData")["m"]
+    0.23
     """
-    objects, _, skipped = read_objects(path)
+    with naming(path):
+        objects, skipped = convert.from_parsed(_parsed(path))
     warn_of_skipped(path, skipped)
     return objects
 
@@ -33,35 +49,51 @@ def warn_of_skipped(source: PathLike, skipped: list[str]) -> None:
         warn(f"{source}: skipped {listing(skipped, most=30)}, which pya4a has no use for.")
 
 
-def read_objects(path: PathLike) -> tuple[Any, bool, list[str]]:
-    """What `read_r` gives, whether the file is a workspace, and what it skips."""
+def _parsed(path: PathLike) -> RNode | dict[str, RNode]:
+    with open_input(path) as file:
+        return parser.parse(parser.unpack(file))
+
+
+def read_by_name(path: Path) -> tuple[Mapping[str, object], list[str]]:
+    """Return a file's objects by name, and what is skipped. An .rds file names its one object."""
     with naming(path):
-        with open_input(path) as file:
-            parsed = parser.parse(parser.unpack(file))
-        objects, skipped = convert.from_parsed(parsed)
-    return objects, not isinstance(parsed, RNode), skipped
+        objects, skipped = convert.from_parsed(parsed := _parsed(path))
+    is_workspace = isinstance(parsed, dict)
+    return objects if is_workspace and isinstance(objects, dict) else {path.stem: objects}, skipped
 
 
-def write_r(objects: Any, path: PathLike) -> None:
-    """Write a dict by name as a workspace (.RData or .rda), or one object as an .rds file.
+def write_r(objects: object, path: PathLike) -> None:
+    """Write an R workspace or an .rds file. It needs no R.
 
-    Stocks, indices, DataArrays and fits become FLR's objects. A dict of indices becomes an
-    FLIndices, of stocks an FLStocks, and of DataArrays an FLQuants.
+    Parameters
+    ----------
+    objects
+        A dict by name for a workspace, or any one object for an .rds file. Stocks, indices,
+        DataArrays and a4a fits become FLR's objects. A dict of indices becomes an FLIndices, one
+        of stocks an FLStocks, and one of DataArrays an FLQuants.
+    path
+        A file that ends in .RData or .rda for a workspace, or in .rds.
+
+    Examples
+    --------
+    >>> pya4a.write_r({"stock": fit.stock, "indices": indices}, "fitted.RData")
+    >>> list(pya4a.read_r("fitted.RData"))
+    ['stock', 'indices']
     """
     suffix = as_path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise FileFormatError(f"{path}: the name of a file for R must end in .RData, .rda or .rds.")
-    content: RNode | dict[str, RNode]
+    top: RNode | dict[str, RNode]
     if suffix == ".rds":
-        content = convert.to_node(objects)
+        top = convert.to_node(objects)
     elif isinstance(objects, Mapping) and all(isinstance(name, str) and name for name in objects):
-        content = {name: convert.to_node(item, name) for name, item in objects.items()}
+        top = {name: convert.to_node(item, name) for name, item in objects.items()}
     else:
         raise DataError(
             f'A workspace needs a name for each object, as in {{"stock": stock}}. '
             f"For one object, write {as_path(path).stem}.rds."
         )
-    data = writer.serialise(content)
+    data = writer.serialise(top)
     # Iterations hardly compress, so a large file gets the quickest method.
     level, strategy = (1, zlib.Z_RLE) if len(data) > _LARGE else (6, zlib.Z_DEFAULT_STRATEGY)
     packer = zlib.compressobj(level, wbits=_GZIP, strategy=strategy)

@@ -1,17 +1,16 @@
-"""FLCore's classes, from R's nodes and to them. The files and the live bridge both use this."""
+"""Convert FLCore's classes from R's nodes and to them, for both the files and live R."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.r import nodes, quirks
+from pya4a.io.r import differences, nodes
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode, character
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Assessment
 from pya4a.objects.composite import Composite, slots_of
+from pya4a.objects.fit_record import Assessment
 from pya4a.objects.labels.fleets import index_kind
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, Quant, as_label
 
@@ -61,20 +60,13 @@ def read_quant(node: RNode, path: str) -> Quant:
     quant.check_limits(path)
     if quant.variance and quant.variance.values.shape[:ITER] != quant.values.shape[:ITER]:
         raise FileFormatError(f"{path} and its variances have different dimensions.")
-    return quant.changed(origin=quirks.find(node, _quant_shell(quant), apart={"var"}))
+    return quant.changed(origin=differences.find(node, _quant_shell(quant), apart={"var"}))
 
 
 def _quant_shell(quant: Quant) -> RNode:
-    """An FLQuant without its numbers."""
-    labels = {
-        name: character(*map(str, each))
-        for name, each in zip(quant.dimensions, quant.labels, strict=True)
-    }
-    slots = {
-        "dim": nodes.numeric(quant.values.shape, "integer"),
-        "dimnames": nodes.named_list(labels),
-        "units": character(quant.units),
-    }
+    """Return an FLQuant without its numbers."""
+    labels = dict(zip(quant.dimensions, quant.labels, strict=True))
+    slots = nodes.dimensions(quant.values.shape, labels) | {"units": character(quant.units)}
     if quant.variance:
         slots["distr"] = character(quant.distribution)
     return nodes.s4("FLQuantDistr" if quant.variance else "FLQuant", slots, RNode("double"))
@@ -87,7 +79,7 @@ def quant_node(quant: Quant) -> RNode:
         slots["var"] = quant_node(variance.spread_like(quant))
     attributes = {**_quant_shell(quant).attributes, **slots}
     node = RNode("double", nodes.numeric(quant.values).data, attributes, is_s4=True)
-    return quirks.restore(node, quant.origin)
+    return differences.restore(node, quant.origin)
 
 
 # FLStock, FLIndex and FLIndexBiomass.
@@ -127,24 +119,20 @@ def _kind_by_type(node: RNode, index: Quant, limits: dict[str, float], path: str
 def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composite:
     present = [slot for slot in slots_of(kind_of) if r_name(slot) in node.attributes]
     quants = {s: read_quant(node.attributes[r_name(s)], f"{path}@{r_name(s)}") for s in present}
-    fields: dict[str, Any] = {"name": node.text("name"), "desc": node.text("desc")}
-    limits = read_range(node)
+    desc, limits = node.text("desc"), read_range(node)
+    fields: dict[str, object] = {"name": node.text("name"), "desc": desc}
     if kind_of is Index:
         is_biomass = node.class_name == "FLIndexBiomass"
-        fields["kind"] = (
-            "biomass" if is_biomass else _kind_by_type(node, quants["index"], limits, path)
-        )
-        if fields["kind"] == "biomass" and fields["desc"].startswith(SSB_MARK):
-            bare = (
-                "" if fields["desc"] == SSB_MARK else fields["desc"].removeprefix(f"{SSB_MARK}. ")
-            )
-            fields.update(kind="ssb", desc=bare)
+        kind = "biomass" if is_biomass else _kind_by_type(node, quants["index"], limits, path)
+        if kind == "biomass" and desc.startswith(SSB_MARK):
+            kind, desc = "ssb", "" if desc == SSB_MARK else desc.removeprefix(f"{SSB_MARK}. ")
+        fields.update(kind=kind, desc=desc)
     elif (verdict := node.attributes.get(_CONVERGED, NULL)).type in NUMERIC and 0 in verdict.data:
         fields["assessment"] = Assessment(converged=False)
     found = kind_of.from_slots(quants, limits, **fields)
     absent = {slot: quant for slot, quant in found.slots.items() if slot not in present}
-    origin = quirks.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
-    return kind_of.from_slots(found.slots, found.slots.range, origin=origin, **fields)
+    origin = differences.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
+    return found.with_slots(origin=origin)
 
 
 def read_range(node: RNode) -> dict[str, float]:
@@ -154,7 +142,7 @@ def read_range(node: RNode) -> dict[str, float]:
 
 
 def composite_node(composite: Composite) -> RNode:
-    return quirks.restore(_composite_node(composite, composite.slots), composite.slots.origin)
+    return differences.restore(_composite_node(composite, composite.slots), composite.slots.origin)
 
 
 def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
@@ -178,7 +166,7 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
 
 
 def _range(composite: Composite) -> dict[str, float]:
-    """An FLStock is not valid without Fbar's ages, so it gets those that Fbar falls back on."""
+    """Return FLR's range. An FLStock needs Fbar's ages, so missing ones become the end ages."""
     ends = dict(composite.slots.range)
     if isinstance(composite, Stock):
         for end in ("min", "max"):

@@ -4,6 +4,7 @@ from pya4a.errors import FormulaError
 from pya4a.formula import parse, syntax
 from pya4a.formula.evaluator import SMOOTHS
 from pya4a.formula.functions import FUNCTIONS
+from pya4a.io.cells.numbers import number_text
 from pya4a.io.r import nodes
 from pya4a.io.r.nodes import NUMERIC, RNode
 from pya4a.models.a4a.curves import CURVE_NAMES
@@ -27,11 +28,10 @@ class FormulaText(str):
 
 
 def formula_node(text: str) -> RNode:
-    """A one-sided formula, as FLa4a takes them."""
+    """Build a one-sided formula, as FLa4a takes them."""
     formula = nodes.call("~", [(None, _expression(parse(text).right))])
-    return formula.having(
-        **{"class": nodes.character("formula"), ".Environment": RNode("environment")}
-    )
+    attributes = {"class": nodes.character("formula"), ".Environment": RNode("environment")}
+    return formula.having(**attributes)
 
 
 def _expression(node: syntax.Node) -> RNode:
@@ -42,9 +42,8 @@ def _expression(node: syntax.Node) -> RNode:
         case syntax.Constant(value=str()):
             return nodes.character(str(node.value))
         case syntax.Constant():
-            return nodes.numeric(
-                node.value, "logical" if isinstance(node.value, bool) else "double"
-            )
+            kind = "logical" if isinstance(node.value, bool) else "double"
+            return nodes.numeric(node.value, kind)
         case syntax.Name():
             return RNode("symbol", node.name)
         case syntax.Group():
@@ -66,14 +65,14 @@ def _expression(node: syntax.Node) -> RNode:
 
 
 def formula_text(node: RNode) -> FormulaText:
-    """Raises FormulaError where the formula is not one that pya4a could use."""
+    """Return a formula's text. Raise FormulaError if it is not one that pya4a could use."""
     text = _printed(node)[0]
     formula_node(text)
     return FormulaText(text)
 
 
 def _printed(node: RNode) -> tuple[str, int]:
-    """The text of an expression, and the precedence of its outermost operator."""
+    """Return the text of an expression, and the precedence of its outermost operator."""
     if node.type == "symbol":
         plain = str(node.data).replace(".", "_").isidentifier()
         return (node.data if plain else f"`{node.data}`"), _ATOM
@@ -86,22 +85,20 @@ def _printed(node: RNode) -> tuple[str, int]:
         raise FormulaError("The formula holds something that is not a name, a number or a call.")
     function = node.data[0][1].data
     names = [name for name, _ in node.data[1:]]
-    parts = [_printed(argument) for _, argument in node.data[1:]]
+    operands = [_printed(argument) for _, argument in node.data[1:]]
 
-    def within(part: tuple[str, int], level: int) -> str:
-        return part[0] if part[1] >= level else f"({part[0]})"
+    def within(operand: tuple[str, int], level: int) -> str:
+        return operand[0] if operand[1] >= level else f"({operand[0]})"
 
-    if len(parts) == 2 and (level := _INFIX.get(function)):
+    if len(operands) == 2 and (level := _INFIX.get(function)):
         rightwards = function == "^"
-        left, right = within(parts[0], level + rightwards), within(parts[1], level + 1 - rightwards)
-        return (
-            f"{left}{function}{right}" if function in "^:/" else f"{left} {function} {right}"
-        ), level
-    if len(parts) == 1 and (level := _PREFIX.get(function)):
-        return function + within(parts[0], level), level
-    arguments = [
-        f"{name} = {text}" if name else text for name, (text, _) in zip(names, parts, strict=True)
-    ]
+        left = within(operands[0], level + rightwards)
+        right = within(operands[1], level + 1 - rightwards)
+        return ("" if function in "^:/" else " ").join([left, function, right]), level
+    if len(operands) == 1 and (level := _PREFIX.get(function)):
+        return function + within(operands[0], level), level
+    named = zip(names, operands, strict=True)
+    arguments = [f"{name} = {text}" if name else text for name, (text, _) in named]
     return f"{'' if function == '(' else function}({', '.join(arguments)})", _ATOM
 
 
@@ -112,4 +109,4 @@ def _constant(value: float | str | None, kind: str) -> str:
         return "NA"
     if kind == "logical":
         return "TRUE" if value else "FALSE"
-    return repr(float(value)).removesuffix(".0").replace("inf", "Inf")
+    return number_text(value)

@@ -1,4 +1,4 @@
-"""R's data frames as pandas' DataFrames, and back."""
+"""Convert R's data frames to pandas' DataFrames, and back."""
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,8 @@ def read_frame(node: RNode) -> pd.DataFrame:
 
 def _column(node: RNode) -> pd.Series:
     classes = set(node.strings("class")) - {"AsIs", "ordered"}
-    if (
-        node.type not in (*NUMERIC, "character")
-        or "dim" in node.attributes
-        or not classes <= {"factor", "Date"}
-    ):
+    is_vector = node.type in (*NUMERIC, "character") and "dim" not in node.attributes
+    if not (is_vector and classes <= {"factor", "Date"}):
         raise UnknownObjectError(f"It is a data frame with a column of class {node.class_name}.")
     if node.type == "character":
         return pd.Series(node.data)
@@ -45,18 +42,13 @@ def frame_node(frame: pd.DataFrame) -> RNode:
     """Write a data frame. An index with a name, such as the year, becomes its first column."""
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
-    is_plain = isinstance(frame.index, pd.RangeIndex) or not frame.index.is_unique
-    rows = (
-        nodes.numeric([np.nan, -len(frame)], "integer")
-        if is_plain
-        else nodes.character(*map(str, frame.index))
-    )
+    if isinstance(frame.index, pd.RangeIndex) or not frame.index.is_unique:
+        rows = nodes.numeric([np.nan, -len(frame)], "integer")  # R's short form of 1:n
+    else:
+        rows = nodes.character(*map(str, frame.index))
     columns = [_column_node(frame.iloc[:, place]) for place in range(frame.shape[1])]
-    attributes = {
-        "names": nodes.character(*map(str, frame.columns)),
-        "class": nodes.character("data.frame"),
-    }
-    return RNode("list", columns, {**attributes, "row.names": rows})
+    names, kind = nodes.character(*map(str, frame.columns)), nodes.character("data.frame")
+    return RNode("list", columns, {"names": names, "class": kind, "row.names": rows})
 
 
 def _column_node(column: pd.Series) -> RNode:

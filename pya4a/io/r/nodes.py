@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.errors import FileFormatError
 
 NUMERIC = ("logical", "integer", "double")
@@ -38,11 +38,9 @@ class RNode:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, RNode) or (self.type, self.is_s4) != (other.type, other.is_s4):
             return False
-        if self.type in NUMERIC:
-            return (
-                self.data.tobytes() == other.data.tobytes() and self.attributes == other.attributes
-            )
-        return bool(self.data == other.data) and self.attributes == other.attributes
+        # Numbers are compared as bytes, which tell NA from NaN.
+        own, theirs = (n.data.tobytes() if n.type in NUMERIC else n.data for n in (self, other))
+        return bool(own == theirs) and self.attributes == other.attributes
 
     def strings(self, attribute: str) -> list[str | None]:
         node = self.attributes.get(attribute)
@@ -63,16 +61,16 @@ class RNode:
 NULL = RNode("NULL")
 
 
-def is_na(values: Floats) -> Any:
-    return np.isnan(values) & (values.view(np.uint64).astype(np.uint32) == _NA_MARK)
+def is_na(values: Floats) -> Flags:
+    return np.asarray(np.isnan(values) & (values.view(np.uint64).astype(np.uint32) == _NA_MARK))
 
 
 def character(*texts: str | None) -> RNode:
     return RNode("character", list(texts))
 
 
-def numeric(values: Any, kind: str = "double") -> RNode:
-    """In R's column order. Python has one missing value, which becomes NA."""
+def numeric(values: object, kind: str = "double") -> RNode:
+    """Make a vector in R's column order. Python has one missing value, which becomes NA."""
     flat = np.array(values, float, order="F").reshape(-1, order="F")
     flat[np.isnan(flat)] = NA
     return RNode(kind, flat)
@@ -86,9 +84,14 @@ def named_list(items: Mapping[str, RNode]) -> RNode:
     return RNode("list", list(items.values())).having(names=character(*items))
 
 
-def array(values: Floats, labels: Mapping[str, Iterable[object]]) -> RNode:
+def dimensions(shape: Iterable[int], labels: Mapping[str, Iterable[object]]) -> dict[str, RNode]:
+    """Return the attributes that make a vector a labelled array."""
     dimnames = named_list({name: character(*map(str, each)) for name, each in labels.items()})
-    return numeric(values).having(dim=numeric(values.shape, "integer"), dimnames=dimnames)
+    return {"dim": numeric(shape, "integer"), "dimnames": dimnames}
+
+
+def array(values: Floats, labels: Mapping[str, Iterable[object]]) -> RNode:
+    return numeric(values).having(**dimensions(values.shape, labels))
 
 
 def call(function: str, arguments: Iterable[tuple[str | None, RNode]]) -> RNode:
@@ -98,7 +101,7 @@ def call(function: str, arguments: Iterable[tuple[str | None, RNode]]) -> RNode:
 def s4(
     name: str, slots: Mapping[str, RNode], base: RNode | None = None, package: str = "FLCore"
 ) -> RNode:
-    """An instance of an S4 class, which may extend the vector `base`."""
+    """Make an instance of an S4 class, which may extend the vector `base`."""
     base = base or RNode("S4")
     label = character(name).having(package=character(package))
     return RNode(base.type, base.data, {**base.attributes, **slots, "class": label}, is_s4=True)

@@ -1,4 +1,4 @@
-"""R's serialised bytes -> a tree of plain nodes, on rdata's parser.
+"""Parse R's serialised bytes into a tree of plain nodes, with rdata's parser.
 
 rdata stops on some things that workspaces hold (raw vectors, nested byte code, long lists)
 and trusts the sizes in a file. The subclass here covers those.
@@ -13,9 +13,9 @@ import lzma
 import struct
 import zlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 from rdata.missing import R_FLOAT_NA
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
 from rdata.parser._ascii import ParserASCII
@@ -24,15 +24,12 @@ from rdata.parser._parser import Parser, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 from pya4a import limits
-from pya4a.errors import MACHINE_FAULTS, Error, FileFormatError, LimitError
+from pya4a.errors import FileFormatError, LimitError
+from pya4a.io.files import reporting_damage
 from pya4a.io.r.nodes import NA, RNode, is_na
 from pya4a.warning_filters import silenced
 
-_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
+_UNPACKERS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
 _WORKSPACE_MARKS = (b"RDX2", b"RDX3", b"RDA2", b"RDA3", b"RDB2", b"RDB3")
 _OBJECT_MARKS = (b"X\n\0", b"B\n\2", b"B\n\3", b"A\r\n2\r\n", b"A\r\n3\r\n")
 _CHUNK, _KEPT_AT_FIRST = 4 << 20, 96 << 20
@@ -44,14 +41,17 @@ _ATOMIC = {RObjectType.LGL: "logical", RObjectType.INT: "integer", RObjectType.R
 
 
 def is_r_file(head: bytes) -> bool:
-    """Whether a file that starts so is compressed, or one of R's."""
+    """Tell whether a file that starts with these bytes is compressed, or one of R's."""
     return head.startswith((*_UNPACKERS, *_WORKSPACE_MARKS, *_OBJECT_MARKS))
 
 
 def unpack(file: io.BufferedIOBase) -> bytes:
-    """The file's bytes, uncompressed. A large one is measured before it is all kept."""
+    """Return the file's bytes, uncompressed. A large file is measured before it is all kept."""
     try:
-        stream = _unpacking(file)
+        head = file.read(6)
+        file.seek(0)
+        modules = [module for mark, module in _UNPACKERS.items() if head.startswith(mark)]
+        stream = modules[0].open(file) if modules else file
         chunks, size = [], 0
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
@@ -71,42 +71,28 @@ def unpack(file: io.BufferedIOBase) -> bytes:
 
 
 def parse(data: bytes) -> RNode | dict[str, RNode]:
-    """The object of an .rds file, or those of a workspace by name."""
-    is_workspace, parser_class, start = _split_header(data)
-    if parser_class is None:
+    """Return the object of an .rds file, or those of a workspace by name."""
+    is_workspace = data.startswith(_WORKSPACE_MARKS)
+    start = data.find(b"\n", 0, 6) + 1 if is_workspace else 0
+    if not (mark := next((mark for mark in _PARSERS if data.startswith(mark, start)), None)):
         what = "It is not" if data else "It is empty, and so not"
         raise FileFormatError(f"{what} a file that R's save() or saveRDS() wrote.")
-    try:
-        with silenced():  # rdata warns of tags, which no data have
-            parser = parser_class(memoryview(data)[start:])
+    with reporting_damage("It is truncated or damaged ({}). Save it again."):
+        with silenced():  # rdata warns of tags, which no data have.
+            parser = _PARSERS[mark](memoryview(data)[start + len(mark) :])
             parsed = parser.parse_all()
             parser.check_complete()
         converter = _Converter(parsed.extra.encoding)
         if is_workspace:
             return {str(name): node for name, node in converter.pairs(parsed.object)}
         return converter.node(parsed.object)
-    except (Error, *MACHINE_FAULTS):
-        raise
-    except Exception as error:  # rdata reports damage by whatever exception it runs into
-        cause = "it ends too soon" if isinstance(error, EOFError) else f"{error!r:.100}"
-        raise FileFormatError(f"It is truncated or damaged ({cause}). Save it again.") from None
 
 
-def _unpacking(file: Any) -> Any:
-    head = file.read(6)
-    file.seek(0)
-    return next(
-        (opener(file) for mark, opener in _UNPACKERS.items() if head.startswith(mark)), file
-    )
-
-
-def _split_header(data: bytes) -> tuple[bool, type[_Tolerant] | None, int]:
-    is_workspace = data.startswith(_WORKSPACE_MARKS)
-    start = data.find(b"\n", 0, 6) + 1 if is_workspace else 0
-    for mark, parser_class in _PARSERS.items():
-        if data.startswith(mark, start):
-            return is_workspace, parser_class, start + len(mark)
-    return is_workspace, None, 0
+def parse_list(data: bytes) -> list[RNode]:
+    """Return the items of a serialised list that pya4a itself had written."""
+    node = parse(data)
+    assert isinstance(node, RNode)
+    return list(node.data)
 
 
 def _placeholder(kind: RObjectType = RObjectType.ANY) -> RObject:
@@ -114,6 +100,8 @@ def _placeholder(kind: RObjectType = RObjectType.ANY) -> RObject:
 
 
 class _Tolerant(Parser):
+    """rdata's parser, which here checks sizes and steps over what is not data."""
+
     def __init__(self, data: memoryview) -> None:
         options = {"expand_altrep": True, "altrep_constructor_dict": DEFAULT_ALTREP_MAP}
         super().__init__(data, **options)  # type: ignore[arg-type, call-arg]
@@ -128,7 +116,7 @@ class _Tolerant(Parser):
         value, self.unread = self.unread, None
         return self.read_int() if value is None else value
 
-    def _parse_array(self, dtype: Any) -> Any:
+    def _parse_array(self, dtype: DTypeLike) -> NDArray[np.generic]:
         length = self.parse_int()
         if not 0 <= length <= self.size:
             raise EOFError
@@ -140,7 +128,7 @@ class _Tolerant(Parser):
     def skip_raw(self, length: int) -> None:
         self.parse_string(length)
 
-    def expand_altrep_to_object(self, info: RObject, state: RObject) -> tuple[RObjectInfo, Any]:
+    def expand_altrep_to_object(self, info: RObject, state: RObject) -> tuple[RObjectInfo, object]:
         if isinstance(state.value, np.ndarray) and len(state.value) == 3:  # a compact sequence
             self.expanded += 8 * abs(state.value[0])
             limits.check(self.expanded, limits.UNPACKED_BYTES, "bytes of sequences", "It")
@@ -209,7 +197,7 @@ class _Tolerant(Parser):
             pending += 2 * (code in _CALLS + _CALLS_WITH_ATTRIBUTES)
 
     def _pair_list(self, flags: int, child: Callable[[], RObject]) -> RObject:
-        """In a loop, since a workspace is one such list and may be long."""
+        """Read a pair list in a loop, since a workspace is one such list and may be long."""
         cells = []
         while flags & 0xFF == RObjectType.LIST.value:
             info = parse_r_object_info(flags)
@@ -242,7 +230,7 @@ class _Ascii(_Tolerant, ParserASCII):
         for _ in range(min(length, self.size)):
             self._readline()
 
-    def _parse_array_values(self, dtype: Any, length: int) -> Any:
+    def _parse_array_values(self, dtype: DTypeLike, length: int) -> NDArray[np.generic]:
         if not np.issubdtype(dtype, np.inexact):
             return super()._parse_array_values(dtype, length)
         count = 2 * length if np.issubdtype(dtype, np.complexfloating) else length
@@ -250,30 +238,25 @@ class _Ascii(_Tolerant, ParserASCII):
 
 
 def _real(text: str) -> float:
-    """With `ascii=NA`, R writes each number in hexadecimal, as in 0x1.8p+1."""
+    """Read a real number. With `ascii=NA`, R writes it in hexadecimal, as in 0x1.8p+1."""
     if text == "NA":
         return float(R_FLOAT_NA)
     return float.fromhex(text) if "x" in text.lower() else float(text)
 
 
 class _Binary(_Tolerant, ParserBinary):
-    pass
+    """The parser of R's native binary format."""
 
 
-_PARSERS: dict[bytes, type[_Tolerant]] = {
-    b"X\n": _Xdr,
-    b"A\n": _Ascii,
-    b"A\r\n": _Ascii,
-    b"B\n": _Binary,
-}
-_NOT_DATA = {
-    RObjectType.CLO: "function",
-    **dict.fromkeys((RObjectType.ENV, RObjectType.GLOBALENV), "environment"),
-}
+_PARSERS: dict[bytes, type[_Tolerant]]
+_PARSERS = {b"X\n": _Xdr, b"A\n": _Ascii, b"A\r\n": _Ascii, b"B\n": _Binary}
+_NOT_DATA = {"CLO": "function", "ENV": "environment", "GLOBALENV": "environment"}
 _S4_FLAG = 1 << 4
 
 
 class _Converter:
+    """Convert rdata's objects to nodes."""
+
     def __init__(self, encoding: str | None) -> None:
         self.encoding = encoding or "utf-8"
 
@@ -302,14 +285,12 @@ class _Converter:
     def node(self, item: RObject) -> RNode:
         item = item.referenced_object or item
         kind = item.info.type
-        data: Any = None
+        data: object = None
         if kind in _ATOMIC:
-            name, data = (
-                _ATOMIC[kind],
-                np.ma.filled(item.value.astype(float, copy=False), float(NA)),
-            )
-            if (missing := np.isnan(data)).any():
-                data[missing] = np.where(is_na(data[missing]), NA, np.nan)
+            values = np.ma.filled(item.value.astype(float, copy=False), float(NA))
+            if (missing := np.isnan(values)).any():
+                values[missing] = np.where(is_na(values[missing]), NA, np.nan)
+            name, data = _ATOMIC[kind], values
         elif kind is RObjectType.STR:
             name, data = "character", [self.text(element) for element in item.value]
         elif kind is RObjectType.VEC:
@@ -322,6 +303,6 @@ class _Converter:
             name = "S4"
         else:
             null = kind in (RObjectType.NIL, RObjectType.NILVALUE)
-            return RNode("NULL" if null else _NOT_DATA.get(kind, "other"))
+            return RNode("NULL" if null else _NOT_DATA.get(kind.name, "other"))
         attributes = {str(key): value for key, value in self.pairs(item.attributes)}
         return RNode(name, data, attributes, bool(item.info.gp & _S4_FLAG))

@@ -1,4 +1,4 @@
-"""A tree of nodes -> R's serialised bytes (XDR, version 2, which every R since 1.4 reads).
+"""Serialise a tree of nodes as R does (XDR, version 2, which every R since 1.4 reads).
 
 rdata's writer has no S4 objects and no environments, and takes a tree of its own types.
 """
@@ -11,16 +11,8 @@ import numpy as np
 from pya4a.errors import DataError
 from pya4a.io.r.nodes import NUMERIC, RNode
 
-_CODES = {
-    "symbol": 1,
-    "language": 6,
-    "logical": 10,
-    "integer": 13,
-    "double": 14,
-    "character": 16,
-    "list": 19,
-    "S4": 25,
-}
+_NUMERIC_CODES = {"logical": 10, "integer": 13, "double": 14}
+_CODES = {"symbol": 1, "language": 6, **_NUMERIC_CODES, "character": 16, "list": 19, "S4": 25}
 _PAIR, _STRING, _GLOBAL_ENVIRONMENT, _NULL = 2, 9, 253, 254
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG = 1 << 8, 1 << 9, 1 << 10
 _UTF8, _S4, _ASCII = 1 << 15, 1 << 16, 1 << 18
@@ -28,7 +20,7 @@ _HEADER = b"X\n" + struct.pack(">3i", 2, 0x040000, 0x020300)
 
 
 def serialise(content: RNode | Mapping[str, RNode]) -> bytes:
-    """One object as saveRDS() writes it, or several by name as save() does."""
+    """Serialise one object as saveRDS() does, or several by name as save() does."""
     if isinstance(content, RNode):
         return b"".join([_HEADER, *_node(content)])
     return b"".join([b"RDX2\n", _HEADER, *_pairs(content.items())])

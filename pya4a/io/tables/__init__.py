@@ -1,1 +1,1 @@
-"""CSV files and workbooks, wide and long."""
+"""The format of CSV files and workbooks: which table holds which slot, and how to write them."""

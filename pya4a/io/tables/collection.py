@@ -1,43 +1,24 @@
 """Assign tables to the slots of a stock and of its indices, by their names or their columns."""
 
-from collections.abc import Iterable
+from collections import defaultdict
 from functools import cached_property
 
 from pya4a.errors import FileFormatError, warn
+from pya4a.io.cells.sheets import Sheet
+from pya4a.io.labels.grid import Grid, Key
+from pya4a.io.labels.named_tables import Table, tables_of
 from pya4a.io.omissions import left_out
-from pya4a.io.slot_tables import SlotTables
-from pya4a.io.tables import surveys
-from pya4a.io.tables.grid import Grid, Key
-from pya4a.io.tables.named import Table, tables_of
-from pya4a.io.tables.settings import (
-    INDICES,
-    SETTINGS,
-    SURVEY_TIMES,
-    header_place,
-    read_manifest,
-    read_settings,
-    read_survey_times,
-    setting_name,
-)
-from pya4a.io.tables.sheets import Sheet
+from pya4a.io.slot_tables import NO, SlotTables
+from pya4a.io.tables import settings, surveys
+from pya4a.io.tables.long_tables import read_long_tables
 from pya4a.objects import Index, Stock
+from pya4a.objects.catches import CATCHES
 from pya4a.objects.composite import slots_of
-from pya4a.objects.labels.ages_and_years import number_label
-from pya4a.objects.labels.columns import AXES, FLEET, SLOT, column_meaning
-from pya4a.objects.labels.tables import (
-    MAIN_SLOTS,
-    Affixes,
-    holds_stock_slots,
-    index_name,
-    mentions_indices,
-    stock_slot,
-    stocks_among,
-)
+from pya4a.objects.labels import tables as names
+from pya4a.objects.labels.columns import COHORT, FLEET, SLOT
+from pya4a.objects.labels.tables import MAIN_SLOTS, index_name, stock_slot
 from pya4a.objects.labels.words import plain_name
-from pya4a.objects.quant import DEFAULT_LABELS, YEAR
 from pya4a.wording import listing, suggestion
-
-_CATCHES = ("catch", "landings", "discards")
 
 
 class Collection:
@@ -46,16 +27,14 @@ class Collection:
     A lone table of any name is the catch if `wanted` is "stock", and otherwise an index.
     """
 
-    def __init__(self, sheets: Iterable[Sheet], wanted: str) -> None:
-        sheets, self.wanted = list(sheets), wanted
-        special = {plain_name(sheet.name): sheet for sheet in sheets}
-        self.settings, listed, times = map(special.get, (SETTINGS, INDICES, SURVEY_TIMES))
-        if listed and not _is_manifest(listed):
-            listed = None
-        self._manifest_sheet, self._times_sheet = listed, times
-        tables = [
-            t for s in sheets if s not in (self.settings, listed, times) for t in tables_of(s)
-        ]
+    def __init__(self, sheets: list[Sheet], wanted: str) -> None:
+        self.wanted = wanted
+        by_name = {plain_name(sheet.name): sheet for sheet in sheets}
+        special = (settings.SETTINGS, settings.INDICES, settings.SURVEY_TIMES)
+        self.settings, listed, self._times_sheet = map(by_name.get, special)
+        self._list_sheet = listed if listed and settings.is_index_list(listed) else None
+        no_tables = (self.settings, self._list_sheet, self._times_sheet)
+        tables = [table for sheet in sheets if sheet not in no_tables for table in tables_of(sheet)]
         _strip_stock_name(tables)
         self.is_lone = len(tables) == 1 == len(sheets)
         self.long = [table for table in tables if self._is_long(table)]
@@ -66,14 +45,19 @@ class Collection:
         self.of_stock = {key for key, table in self.named.items() if self._is_of_stock(table)}
 
     @cached_property
-    def manifest(self) -> dict[str, dict[str, str]]:
-        """Each listed index's settings."""
-        if self._manifest_sheet:
-            return read_manifest(self._manifest_sheet)
-        return read_survey_times(self._times_sheet) if self._times_sheet else {}
+    def listed(self) -> dict[str, dict[str, str]]:
+        """The settings of each index that the sheet of indices lists, by its name."""
+        if self._list_sheet:
+            return settings.read_index_list(self._list_sheet)
+        return settings.read_survey_times(self._times_sheet) if self._times_sheet else {}
+
+    @cached_property
+    def _from_long(self) -> dict[str | None, SlotTables]:
+        """What the long tables hold, by index. The stock is under None."""
+        return read_long_tables(self.long, self.listed if self.long else {})
 
     def _is_of_stock(self, table: Table) -> bool:
-        if holds_stock_slots(table.name):
+        if names.holds_stock_slots(table.name):
             return True
         if "index" in map(plain_name, table.titles) or index_name(table.name):
             return False
@@ -82,185 +66,99 @@ class Collection:
 
     def _is_long(self, table: Table) -> bool:
         """Tell whether a table names the slot or the survey of each row."""
-        titles = list(map(plain_name, table.titles))
-        if not table.meanings & {"year", "age", "cohort"} or SLOT in table.meanings:
-            return SLOT in table.meanings and bool(table.meanings & {"year", "age"})
-        if not (FLEET in table.meanings or {"index", "name"} & set(titles)) or self._is_of_stock(
-            table
-        ):
+        if SLOT in table.meanings:
+            return bool(table.meanings & {"year", "age"})
+        titles = set(map(plain_name, table.titles))
+        has_names = FLEET in table.meanings or titles & {"index", "name"}
+        if not (has_names and table.meanings & {"year", "age", COHORT}) or self._is_of_stock(table):
             return False
         name = index_name(table.name)
-        is_one_index = (
-            name and ("source" in titles or name in self.manifest) and table.has_one_row_each
-        )
-        return not is_one_index and any(key.fleet for key in table.grid(True).cells)
-
-    @cached_property
-    def _long_parts(self) -> dict[str | None, SlotTables]:
-        """The long tables' contents by index, with the stock's under None."""
-        parts: dict[str | None, SlotTables] = {}
-        for table in self.long:
-            grid = table.grid(has_fleets=True)
-            surveys.join_spellings(
-                grid, {*self.manifest, *(key.fleet for key in grid.texts if key.fleet)}
-            )
-            has_unnamed_index = any(
-                plain_name(k.slot or "") == "index" for k in grid.cells if not k.fleet
-            )
-            unnamed = table.name if has_unnamed_index else None
-            for (fleet, name), text in grid.texts.items():
-                parts.setdefault(fleet or unnamed, SlotTables()).settings[
-                    setting_name(name or "")
-                ] = text
-            for key, slot in _slots_of_long(grid, SLOT in table.meanings, unnamed).items():
-                owner = key.fleet or unnamed
-                quant = (
-                    surveys.index_quant(grid, key, owner)
-                    if owner and slot == "index"
-                    else grid.quant(key)
-                )
-                parts.setdefault(owner, SlotTables()).add(slot, quant, f"{slot} in {table.source}")
-        return parts
+        if name and ("source" in titles or name in self.listed) and table.has_one_row_each:
+            return False  # It is one index, with a column that says where its values came from.
+        return any(key.fleet for key in table.grid(has_fleets=True).cells)
 
     def stock(self) -> SlotTables | None:
-        parts = self._long_parts.get(None, SlotTables())
+        """Gather the stock's tables and settings. Return None if there are no such tables."""
+        stock = self._from_long.get(None, SlotTables())
         grids = {table: table.grid() for key, table in self.named.items() if key in self.of_stock}
-        slots = {
-            (table, key): slot
-            for table, grid in grids.items()
-            for key, slot in self._slots_of(table, grid).items()
-        }
-        for (table, key), slot in slots.items():
+        columns = [(t, key, slot) for t in grids for key, slot in _slots_of(t, grids[t]).items()]
+        slots = {slot for _, _, slot in columns}
+        for table, key, slot in columns:
             quant = grids[table].quant(key)
-            is_table = quant.by_age and quant.labels[YEAR] != DEFAULT_LABELS[YEAR]
-            if slot in _CATCHES and is_table and f"{slot}_n" not in slots.values():
-                slot += "_n"
-            parts.add(slot, quant, table.source)
-        if not parts.tables:
+            if slot in CATCHES and quant.by_age and quant.by_year and f"{slot}_n" not in slots:
+                slot += "_n"  # A table called 'catch' that is by age holds the numbers.
+            stock.add(slot, quant, table.source)
+        if not stock.tables:
             return None
         if self.settings:
-            parts.settings |= read_settings(self.settings)
+            stock.settings |= settings.read_settings(self.settings)
         has_plus = any(cells.plus for grid in grids.values() for cells in grid.cells.values())
-        if has_plus and parts.settings.get("plusgroup", "").strip().lower() in ("no", "false"):
-            raise FileFormatError(
-                f"{self.settings.source if self.settings else 'The settings'} says there is no "
-                "plus group, but the oldest age has a +."
-            )
-        if has_plus:
-            parts.settings.setdefault("plusgroup", "yes")
-        return parts
-
-    def _slots_of(self, table: Table, grid: Grid) -> dict[Key, str]:
-        """Find the slot of each of a table's columns, or of the table as a whole."""
-        own = stock_slot(table.name)
-        found = {key: slot for key in grid.cells if (slot := stock_slot(key.slot or ""))}
-        if len(grid.cells) == 1 and (own or not found) and plain_name(table.name) != "biology":
-            return dict.fromkeys(grid.cells, own or "catch_n")
-        unknown = [key for key in grid.cells if key not in found]
-        if own and own not in found.values() and len(unknown) == 1:
-            found[unknown[0]] = own
-        if own and len(found) > 1:
-            read = listing(f"{key.slot} as {slot}" for key, slot in found.items())
-            warn(f"{table.source} has several columns, which are read so: {read}.")
-        for key in (key for key in unknown if key not in found):
-            hint = suggestion(key.slot, slots_of(Stock))
-            if (own is not None and own not in found.values()) or not found:
-                titles = listing(str(each.slot) for each in grid.cells)
-                raise FileFormatError(
-                    f"{table.source}: of the columns {titles}, there is no slot '{key.slot}'. "
-                    f"{hint}"
-                )
-            left_out(
-                f"{table.source}: the column '{key.slot}' is not read, as no slot has that "
-                f"name. {hint}"
-            )
-        return found
+        if has_plus and stock.settings.setdefault("plusgroup", "yes").strip().lower() in NO:
+            says = f"{self.settings.source} says" if self.settings else "The settings say"
+            raise FileFormatError(f"{says} there is no plus group, but the oldest age has a +.")
+        return stock
 
     @cached_property
     def _index_tables(self) -> dict[str, tuple[str, str]]:
         """The index and the slot that each table holds, by the table's plain name."""
-        if self.manifest:
-            tables = {name: self._listed_table(name, own) for name, own in self.manifest.items()}
+        unlisted, slots = self._unlisted_indices(), [s for s in slots_of(Index) if s != "index"]
+        if self.listed:
+            keys = {name: self._listed_table(name) for name in self.listed}
         else:
-            marked = self._unlisted_indices()
-            extras = {f"{key}_{slot}" for key in marked for slot in slots_of(Index)}
-            names = {key: self.named[key].name for key in marked if key not in extras}
-            tables = {index_name(name) or name: key for key, name in names.items()}
-        found = {
-            f"{key}_{slot}": (name, slot)
-            for name, key in tables.items()
-            for slot in slots_of(Index)
-            if slot != "index"
-        }
-        found |= {key: (name, "index") for name, key in tables.items()}
-        if self.manifest and not found.keys() & self.named.keys():  # The indices may be columns.
-            return {
-                key: (self.named[key].name, "index")
-                for key in self._unlisted_indices()
-                if set(self.named[key].titles) & self.manifest.keys()
-            }
+            extras = {f"{key}_{slot}" for key in unlisted for slot in slots_of(Index)}
+            keys = {index_name(n) or n: key for key, n in unlisted.items() if key not in extras}
+        found = {f"{key}_{slot}": (name, slot) for name, key in keys.items() for slot in slots}
+        found |= {key: (name, "index") for name, key in keys.items()}
+        if self.listed and not found.keys() & self.named.keys():  # The indices may be columns.
+            holders = [key for key in unlisted if self.listed.keys() & self.named[key].titles]
+            return {key: (unlisted[key], "index") for key in holders}
         return {key: found[key] for key in found if key in self.named}
 
-    def _listed_table(self, name: str, settings: dict[str, str]) -> str:
-        keys = map(plain_name, (settings.get("table") or f"index_{name}", f"survey_{name}", name))
+    def _listed_table(self, name: str) -> str:
+        stated = self.listed[name].get("table")
+        keys = map(plain_name, (stated or f"index_{name}", f"survey_{name}", name))
         return next((key for key in keys if key in self.named), plain_name(name))
 
-    def _unlisted_indices(self) -> list[str]:
-        """Find the tables of indices by the first of these signs that any of them shows."""
-        others = [
-            key
-            for key in self.named
-            if key not in self.of_stock or (self.is_lone and self.wanted == "indices")
-        ]
-        marked = [
-            key
-            for key in others
-            if index_name(self.named[key].name) or key in ("index", "survey", INDICES)
-        ]
-        if len(others) == len(self.named) and None not in self._long_parts:
-            return marked or others
-        return marked or [key for key in others if mentions_indices(self.named[key].name)]
+    def _unlisted_indices(self) -> dict[str, str]:
+        """Find the tables of indices by their names alone. Return each name by its plain form."""
+        of_stock = set() if self.is_lone and self.wanted == "indices" else self.of_stock
+        others = {key: table.name for key, table in self.named.items() if key not in of_stock}
+        bare = ("index", "survey", settings.INDICES)
+        if marked := {key: name for key, name in others.items() if index_name(name) or key in bare}:
+            return marked
+        if not of_stock and None not in self._from_long:
+            return others
+        return {key: name for key, name in others.items() if names.mentions_indices(name)}
 
     def indices(self) -> dict[str, SlotTables]:
-        parts = {name: each for name, each in self._long_parts.items() if name is not None}
-        for name, settings in self.manifest.items():
-            own = {key: value for key, value in settings.items() if key != "table"}
-            parts.setdefault(name, SlotTables()).settings |= own
+        """Gather each index's tables and settings."""
+        long = {name: index for name, index in self._from_long.items() if name is not None}
+        indices = defaultdict(SlotTables, long)
+        for name, own in self.listed.items():
+            indices[name].settings |= {key: text for key, text in own.items() if key != "table"}
         for plain, (name, slot) in self._index_tables.items():
-            table = self.named[plain]
-            grid = table.grid()
+            table, grid = self.named[plain], self.named[plain].grid()
             if slot != "index" and len(grid.cells) == 1:
-                parts.setdefault(name, SlotTables()).add(
-                    slot, grid.quant(*grid.cells), table.source
-                )
+                indices[name].add(slot, grid.quant(*grid.cells), table.source)
                 continue
-            keys = surveys.index_columns(grid, list(grid.cells), self.manifest)
+            keys = surveys.index_columns(grid, list(grid.cells), self.listed)
             is_named = len(grid.cells) == 1 or (len(keys) == 1 and index_name(table.name))
             for key in keys:
-                owner = name if is_named and key.slot not in self.manifest else key.slot or name
-                quant, own_parts = (
-                    surveys.index_quant(grid, key, owner),
-                    parts.setdefault(owner, SlotTables()),
-                )
-                own_parts.add(slot, quant, table.source)
-                if not own_parts.settings.get("kind"):
+                owner = name if is_named and key.slot not in self.listed else key.slot or name
+                quant = surveys.index_quant(grid, key, owner)
+                indices[owner].add(slot, quant, table.source)
+                if not indices[owner].settings.get("kind"):
                     titles = [key.slot or "", *table.blocks[0].captions, owner]
-                    own_parts.doubt_about_kind = surveys.doubt_about_kind(owner, titles, quant)
-        return parts
+                    indices[owner].doubt_about_kind = surveys.doubt_about_kind(owner, titles, quant)
+        return dict(indices)
 
     def name_unread(self) -> None:
         """Name the tables that belong neither to the stock nor to an index."""
-        unread = [
-            t
-            for key, t in self.named.items()
-            if key not in self.of_stock and key not in self._index_tables
-        ]
-        if unlisted := [
-            table.source for table in unread if index_name(table.name) and self.manifest
-        ]:
-            left_out(
-                f"Not read, since the list of indices has no row for it: {listing(unlisted, 30)}."
-            )
+        read = self.of_stock | self._index_tables.keys()
+        unread = [table for key, table in self.named.items() if key not in read]
+        if unlisted := [table.source for table in unread if index_name(table.name) and self.listed]:
+            which = listing(unlisted, 30)
+            left_out(f"Not read, since the list of indices has no row for it: {which}.")
         if unknown := [table.source for table in unread if table.source not in unlisted]:
             left_out(
                 f"Not read, since no slot has that name: {listing(unknown, 30)}. The name of an "
@@ -268,68 +166,33 @@ class Collection:
             )
 
 
-def _is_manifest(sheet: Sheet) -> bool:
-    """Tell the list of indices from a table of their values."""
-    start = header_place(sheet, "index")
-    if start is None:
-        return False
-    titles = sheet.rows[start].cells
-    has_numbers = any(label.value is not None for label in filter(None, map(number_label, titles)))
-    return not (has_numbers or any(column_meaning(title) in AXES for title in titles))
-
-
 def _strip_stock_name(tables: list[Table]) -> None:
     """Take a shared prefix or suffix off the names, as in cod_catch_n and cod_m."""
-    found = stocks_among(table.name for table in tables)
+    found = names.stocks_among(table.name for table in tables)
     if len(found) > 1:
-        names = listing(f"{each.prefix}*{each.suffix}" for each in found)
-        raise FileFormatError(
-            f"The tables are of several stocks: {names}. Keep each in a folder of its own."
-        )
+        patterns = listing(f"{each.prefix}*{each.suffix}" for each in found)
+        advice = "Keep each in a folder of its own."
+        raise FileFormatError(f"The tables are of several stocks: {patterns}. {advice}")
     for table in tables:
-        table.name = (found or [Affixes()])[0].strip(table.name) or table.name
+        table.name = (found or [names.Affixes()])[0].strip(table.name) or table.name
 
 
-def _slots_of_long(grid: Grid, has_slots: bool, unnamed: str | None) -> dict[Key, str]:
-    of_index = {slot: slot for slot in slots_of(Index)}
-    titles = list(dict.fromkeys(key.slot for key in grid.cells))
-    slots: dict[str | None, str] = {}
-    if not has_slots:  # Its columns of numbers are the index, and perhaps the index's other slots.
-        slots = {
-            title: slot
-            for title in titles
-            if len(titles) > 1 and (slot := of_index.get(plain_name(title or "")))
-        }
-        rest = [
-            next(key for key in grid.cells if key.slot == title)
-            for title in titles
-            if title not in slots
-        ]
-        if "index" in slots.values():
-            for key in rest:
-                left_out(
-                    f"{grid.source}: the column '{key.slot}' is not read, as an index has no "
-                    "such slot."
-                )
-        elif len(chosen := surveys.index_columns(grid, rest)) == 1:
-            slots[chosen[0].slot] = "index"
-        else:
-            raise FileFormatError(
-                f"{grid.source}: which of {listing(titles)} is the index? Name that column 'index'."
-            )
-    found: dict[Key, str] = {}
-    for key in grid.cells:
-        is_index = bool(key.fleet or unnamed)
-        if not (is_index if not has_slots else key.slot or is_index):
-            raise FileFormatError(f"{grid.source}: a row names no slot or fleet.")
-        if not has_slots:
-            found |= {key: slots[key.slot]} if key.slot in slots else {}
-            continue
-        name = "index" if is_index and (key.slot is None or len(titles) == 1) else key.slot or ""
-        if (slot := of_index.get(plain_name(name)) if is_index else stock_slot(name)) is None:
-            known = slots_of(Index) if is_index else slots_of(Stock)
-            raise FileFormatError(
-                f"{grid.source}: there is no slot '{name}'. {suggestion(name, known)}"
-            )
-        found[key] = slot
+def _slots_of(table: Table, grid: Grid) -> dict[Key, str]:
+    """Find the stock's slot for each of a table's columns, or for the table as a whole."""
+    own = stock_slot(table.name)
+    found = {key: slot for key in grid.cells if (slot := stock_slot(key.slot or ""))}
+    if len(grid.cells) == 1 and (own or not found) and plain_name(table.name) != "biology":
+        return dict.fromkeys(grid.cells, own or "catch_n")
+    unknown = [key for key in grid.cells if key not in found]
+    if own and own not in found.values() and len(unknown) == 1:
+        found[unknown.pop()] = own
+    if own and len(found) > 1:
+        read = listing(f"{key.slot} as {slot}" for key, slot in found.items())
+        warn(f"{table.source} has several columns, which are read so: {read}.")
+    for _, title in unknown:
+        source, hint = table.source, suggestion(title, slots_of(Stock))
+        if not found or (own and own not in found.values()):
+            among = f"of the columns {listing(key.slot for key in grid.cells)}"
+            raise FileFormatError(f"{source}: {among}, there is no slot '{title}'. {hint}")
+        left_out(f"{source}: the column '{title}' is not read, as no slot has that name. {hint}")
     return found

@@ -1,10 +1,11 @@
-"""The sheets of settings: the stock's, and the list of indices."""
+"""Read the sheets of settings: the stock's, and the list of indices."""
 
 from pya4a.errors import FileFormatError
+from pya4a.io.cells.sheets import Row, Sheet
 from pya4a.io.files import naming
 from pya4a.io.slot_tables import UNITS, check_setting
-from pya4a.io.tables.sheets import Row, Sheet
-from pya4a.objects.labels.columns import REMARK, column_meaning
+from pya4a.objects.labels.ages_and_years import number_label
+from pya4a.objects.labels.columns import AXES, REMARK, column_meaning
 from pya4a.objects.labels.words import plain_name
 
 SETTINGS, INDICES, SURVEY_TIMES = "settings", "indices", "surveytime"
@@ -15,16 +16,14 @@ def setting_name(text: str) -> str:
     return UNITS + name.removeprefix("units_of_") if name.startswith("units_of_") else name
 
 
-def header_place(sheet: Sheet, title: str) -> int | None:
-    """The first row with a cell of that title."""
-    for place, row in enumerate(sheet.rows):
-        if title in map(plain_name, row.cells):
-            return place
-    return None
+def _header_place(sheet: Sheet, title: str) -> int | None:
+    """Find the first row that has a cell with this title."""
+    places = (place for place, row in enumerate(sheet.rows) if title in map(plain_name, row.cells))
+    return next(places, None)
 
 
 def _by_title(sheet: Sheet, titles: list[str], row: Row) -> dict[str, str]:
-    """A row's cells, without those in columns of remarks."""
+    """Return a row's cells by the titles of their columns, without any remarks."""
     cells = {}
     for place, cell in enumerate(row.cells):
         title = titles[place] if place < len(titles) else ""
@@ -40,7 +39,7 @@ def _by_title(sheet: Sheet, titles: list[str], row: Row) -> dict[str, str]:
 
 def read_settings(sheet: Sheet) -> dict[str, str]:
     titles, rows = ["setting", "value"], sheet.rows
-    if (start := header_place(sheet, "setting")) is not None:
+    if (start := _header_place(sheet, "setting")) is not None:
         titles, rows = [plain_name(cell) for cell in rows[start].cells], rows[start + 1 :]
         if "value" not in titles:
             after = titles.index("setting") + 1
@@ -63,26 +62,31 @@ def read_survey_times(sheet: Sheet) -> dict[str, dict[str, str]]:
         raise FileFormatError(f"{sheet.source} needs a row of names, and one or two rows of times.")
     names, starts, ends = (row.cells for row in (*sheet.rows[:2], sheet.rows[-1]))
     times = zip(names, starts, ends, strict=True)
-    return {
-        name.strip(): {"startf": start, "endf": end} for name, start, end in times if name.strip()
-    }
+    return {name.strip(): {"startf": a, "endf": b} for name, a, b in times if name.strip()}
 
 
-def read_manifest(sheet: Sheet) -> dict[str, dict[str, str]]:
-    """Each index's settings, by its name."""
-    start = header_place(sheet, "index")
-    if start is None:
-        raise FileFormatError(f"{sheet.source} needs a header with the column 'index'.")
+def is_index_list(sheet: Sheet) -> bool:
+    """Tell the list of indices from a table of their values, whose header has ages or years."""
+    if (start := _header_place(sheet, "index")) is None:
+        return False
+    titles = sheet.rows[start].cells
+    has_numbers = any(label and label.value is not None for label in map(number_label, titles))
+    return not (has_numbers or any(column_meaning(title) in AXES for title in titles))
+
+
+def read_index_list(sheet: Sheet) -> dict[str, dict[str, str]]:
+    """Read each index's settings, by its name."""
+    start = _header_place(sheet, "index") or 0
     titles = [setting_name(cell) for cell in sheet.rows[start].cells]
-    manifest = {}
+    listed = {}
     for row in sheet.rows[start + 1 :]:
         settings = _by_title(sheet, titles, row)
         name = settings.pop("index", "").strip()
         with naming(f"{sheet.source}: line {row.line}"):
-            if not name or name in manifest:
+            if not name or name in listed:
                 raise FileFormatError("each index needs one row, with a name of its own.")
             for key, value in settings.items():
                 if key != "table":
                     check_setting(key, value, of_index=True)
-        manifest[name] = {k: v for k, v in settings.items() if v or not k.startswith(UNITS)}
-    return manifest
+        listed[name] = {k: v for k, v in settings.items() if v or not k.startswith(UNITS)}
+    return listed

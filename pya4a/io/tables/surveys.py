@@ -5,8 +5,9 @@ import math
 from collections.abc import Collection
 
 from pya4a.errors import warn
+from pya4a.io.labels.grid import Grid, Key
+from pya4a.io.labels.values import LabelledValues
 from pya4a.io.omissions import left_out
-from pya4a.io.tables.grid import Cells, Grid, Key
 from pya4a.objects.labels.ages_and_years import plus_group_of_index
 from pya4a.objects.labels.columns import is_bare_total, names_logarithms, names_no_index
 from pya4a.objects.labels.fleets import kind_in_title, look_alike, same_name
@@ -18,6 +19,7 @@ _MOST_COMPARED = 200  # Far more than the limit on indices, which is checked lat
 
 
 def index_quant(grid: Grid, key: Key, name: str) -> Quant:
+    """Return an index's values, and warn of a plus group or of a title that says logarithms."""
     quant = grid.quant(key)
     if plus := grid.cells[key].plus:
         warn(plus_group_of_index(f"{grid.source}: the index {name}", plus[1], plus[0]))
@@ -42,10 +44,8 @@ def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -
     """Choose the columns that hold indices, and name every column where there is a choice."""
     if len(keys) == 1:
         if names_no_index(title := keys[0].slot or ""):
-            warn(
-                f"{grid.source}: the column {title} is read as an index, which its title says "
-                "it is not."
-            )
+            column = f"{grid.source}: the column {title}"
+            warn(f"{column} is read as an index, which its title says it is not.")
         return keys
     chosen = []
     for key in keys:
@@ -55,11 +55,11 @@ def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -
             left_out(f"{grid.source}: the column {key.slot} is empty.")
         else:
             chosen.append(key)
-    if parts := [key for key in chosen if not is_bare_total(key.slot or "")]:
-        for key in set(chosen) - set(parts):
-            others = listing(str(each.slot) for each in parts)
+    if series := [key for key in chosen if not is_bare_total(key.slot or "")]:
+        for key in set(chosen) - set(series):
+            others = listing(str(each.slot) for each in series)
             left_out(f"{grid.source}: the column {key.slot} is not read, as it sums up {others}.")
-        chosen = parts
+        chosen = series
     titles = [str(key.slot) for key in chosen]
     if len(chosen) > 1 and not set(titles) <= set(declared):
         warn(f"{grid.source}: each of the columns {listing(titles, 100)} is read as an index.")
@@ -69,43 +69,36 @@ def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -
 def join_spellings(grid: Grid, declared: Collection[str]) -> None:
     """Make one survey of names that differ only in spacing or case, unless they are `declared`."""
     usual = {same_name(name): name for name in declared}
-    for key in [key for key in grid.cells if key.fleet not in declared]:
-        if key.fleet is None:
+    for fleet, slot in list(grid.cells):
+        if fleet is None or fleet in declared:
             continue
-        name = usual.setdefault(same_name(key.fleet), tidy(key.fleet) or key.fleet)
-        joined = Key(name, key.slot)
+        name = usual.setdefault(same_name(fleet), tidy(fleet) or fleet)
+        key, joined = Key(fleet, slot), Key(name, slot)
         if joined == key:
             continue
         if joined not in grid.cells:
-            grid.cells = {
-                joined if each == key else each: cells for each, cells in grid.cells.items()
-            }
+            grid.cells = {joined if old == key else old: each for old, each in grid.cells.items()}
         elif _overlap(grid.cells[joined], grid.cells[key]):
-            warn(
-                f"{grid.source}: {key.fleet!r} and {name!r} overlap, so they are read as two "
-                "indices."
-            )
+            warn(f"{grid.source}: {fleet!r} and {name!r} overlap, so they are read as two indices.")
         else:
             grid.cells[joined].absorb(grid.cells.pop(key))
-            warn(f"{grid.source}: {key.fleet!r} is taken as another spelling of {name!r}.")
+            warn(f"{grid.source}: {fleet!r} is taken as another spelling of {name!r}.")
     _warn_of_split_series(grid, declared)
 
 
-def _overlap(first: Cells, second: Cells) -> bool:
+def _overlap(first: LabelledValues, second: LabelledValues) -> bool:
     shared = first.values.keys() & second.values.keys()
     return any(not math.isnan(first.values[at][0] + second.values[at][0]) for at in shared)
 
 
 def _warn_of_split_series(grid: Grid, declared: Collection[str]) -> None:
-    """Names that never overlap may be parts of one series."""
+    """Warn of surveys that never overlap in time, as they may be one series under two names."""
     series = {key.fleet: cells for key, cells in reversed(grid.cells.items()) if key.fleet}
     pairs = list(itertools.combinations(list(series)[::-1][:_MOST_COMPARED], 2))
     apart = [(a, b) for a, b in pairs if not _overlap(series[a], series[b])]
     doubtful = apart if apart == pairs else [pair for pair in apart if look_alike(*pair)]
-    names = dict.fromkeys(
-        name for pair in doubtful if not set(pair) <= set(declared) for name in pair
-    )
-    if names:
+    undeclared = (pair for pair in doubtful if not set(pair) <= set(declared))
+    if names := dict.fromkeys(itertools.chain(*undeclared)):
         warn(
             f"{grid.source}: the column '{grid.fleet_title}' makes separate indices of "
             f"{listing(map(repr, names))}, which do not overlap. If they are one, give them "

@@ -35,7 +35,7 @@ _AFTER_CALCULATION = (
 
 
 def _relations_text(targets: Mapping[str, str]) -> str:
-    """One relation of each kind, with the kind as its key."""
+    """Write the XML of one relation for each kind in `targets`."""
     relations = "".join(
         f'<Relationship Id="rId{number}" Type="{_RELATIONS}/{kind}" Target={quoteattr(target)}/>'
         for number, (kind, target) in enumerate(targets.items(), 1)
@@ -69,7 +69,7 @@ _BLANK = {
 
 
 def blank_archive() -> zipfile.ZipFile:
-    """A workbook with no sheets."""
+    """Return a workbook with no sheets."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, text in _BLANK.items():
@@ -78,7 +78,7 @@ def blank_archive() -> zipfile.ZipFile:
 
 
 def _elements(document: minidom.Document, tag: str) -> list[minidom.Element]:
-    """Those of the document's own namespace, whatever their prefix."""
+    """Find the elements of the document's own namespace, whatever their prefix."""
     return list(document.getElementsByTagNameNS(_root(document).namespaceURI or "", tag))
 
 
@@ -117,7 +117,7 @@ def _target(relation: minidom.Element, source: str) -> str:
 
 
 def _reference_to(names: Iterable[str]) -> re.Pattern[bytes]:
-    """Matches a formula's reference to any of these sheets."""
+    """Return a pattern that matches a formula's reference to any of these sheets."""
     either = "|".join(re.escape(escape(name)) for name in names)
     return re.compile(rf"(?<![\w.])(?:{either})(?:'|&apos;)?!".encode(), re.IGNORECASE)
 
@@ -137,7 +137,9 @@ class WorkbookArchive:
         if _root(self._book).namespaceURI != _MAIN:
             raise FileFormatError("It is not an ordinary workbook. Save it as .xlsx in Excel.")
         self._sheets = {each.getAttribute("name"): each for each in _elements(self._book, "sheet")}
-        self._parts = {name: _target(self._relation(name), self._part) for name in self._sheets}
+        self._sheet_paths = {
+            name: _target(self._relation(name), self._part) for name in self._sheets
+        }
         self._written: dict[str, Iterable[str]] = {}
         self._dropped: set[str] = set()
 
@@ -168,19 +170,19 @@ class WorkbookArchive:
         return False
 
     def extras(self, name: str) -> set[str]:
-        """What a sheet has besides plain cells: "formula", "drawing", "comments" and so on."""
-        part = self._parts[name]
+        """List what a sheet has besides plain cells: "formula", "drawing", "comments" and so on."""
+        part = self._sheet_paths[name]
         kinds = {_kind(relation) for relation in self._relations_of(part)}
         return kinds | ({"formula"} if self._holds(part, _FORMULA) else set())
 
     def users_of(self, names: list[str], changed: list[str]) -> list[str]:
-        """What refers to the sheets `names`, apart from the sheets that are to be `changed`."""
+        """Name what refers to the sheets `names`, apart from the sheets to be `changed`."""
         if not names:
             return []
         pattern = _reference_to(names)
         users = [
             f"the sheet {name}"
-            for name, part in self._parts.items()
+            for name, part in self._sheet_paths.items()
             if name not in changed and self._holds(part, pattern)
         ]
         for defined in _elements(self._book, "definedName"):
@@ -196,7 +198,7 @@ class WorkbookArchive:
         else:
             if _kind(self._relation(in_place_of)) != "worksheet":
                 raise FileFormatError(f"Its sheet {in_place_of} is a chart. Rename that sheet.")
-            part = self._parts[in_place_of]
+            part = self._sheet_paths[in_place_of]
             drawing = self._keep_drawing(part)
             self._recalculate()
         self._written[part] = itertools.chain(
@@ -212,9 +214,8 @@ class WorkbookArchive:
         numbers = [int(each.getAttribute("sheetId")) for each in _elements(self._book, "sheet")]
         sheet_id = max(numbers, default=0) + 1
         key = next(key for n in itertools.count(1) if (key := f"rId{n}") not in taken)
-        part = next(
-            part for n in itertools.count(1) if (part := f"xl/worksheets/sheet{n}.xml") not in taken
-        )
+        paths = (f"xl/worksheets/sheet{n}.xml" for n in itertools.count(1))
+        part = next(path for path in paths if path not in taken)
         sheet = _append(_elements(self._book, "sheets")[0], "sheet", name=name)
         sheet.setAttribute("sheetId", str(sheet_id))
         sheet.setAttribute("xmlns:r", _RELATIONS)
@@ -227,7 +228,7 @@ class WorkbookArchive:
         return part
 
     def _keep_drawing(self, part: str) -> str:
-        """Drop the sheet's other relations. Gives the XML that shows its drawing, if it has one."""
+        """Drop a sheet's other relations, and return the XML that shows any drawing on it."""
         relations = self._relations_of(part)
         self._dropped.add(_relations_part(part))
         for relation in relations:
@@ -241,7 +242,7 @@ class WorkbookArchive:
         return ""
 
     def remove(self, name: str) -> None:
-        sheet, part = self._sheets[name], self._parts[name]
+        sheet, part = self._sheets[name], self._sheet_paths[name]
         place = _elements(self._book, "sheet").index(sheet)
         for defined in _elements(self._book, "definedName"):  # They know their sheet by its place.
             owner = int(defined.getAttribute("localSheetId") or -1)

@@ -13,7 +13,7 @@ from xml.sax.saxutils import escape
 
 from pya4a import limits
 from pya4a.errors import Error, FileFormatError, warn
-from pya4a.io.tables.sheets import Cell
+from pya4a.io.cells.sheets import Cell
 from pya4a.io.tables.workbook_archive import WorkbookArchive, blank_archive
 from pya4a.io.tables.writing import MOST_CELLS, Rows, cell_count
 from pya4a.wording import listing
@@ -33,7 +33,7 @@ _EXTRAS = {
 
 
 def sheet_names(path: Path) -> list[str]:
-    """The sheets of the workbook at `path`, or none if there is no workbook."""
+    """List the sheets of the workbook at `path`. There are none if there is no workbook."""
     with _opened(path) as book:
         return book.names
 
@@ -112,12 +112,12 @@ def _rows_as_xml(rows: Rows) -> Iterator[str]:
 
 @functools.cache
 def _column(place: int) -> str:
-    """0 -> 'A', 26 -> 'AA'."""
+    """Return the letters of a column, which are 'A' for 0 and 'AA' for 26."""
     return (_column(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
 
 
 def _cell(address: str, value: Cell) -> str:
-    """A number keeps every digit, and text that starts with = stays text."""
+    """Write a cell's XML. A number keeps every digit, and text that starts with = stays text."""
     if value is None or value == "" or (not isinstance(value, str) and math.isnan(value)):
         return ""
     if not isinstance(value, str) and math.isfinite(value):

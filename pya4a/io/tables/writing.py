@@ -1,4 +1,4 @@
-"""From a stock and indices to sheets."""
+"""Lay out a stock and indices as rows of cells, for CSV files and workbooks."""
 
 import itertools
 import math
@@ -11,9 +11,9 @@ import numpy as np
 
 from pya4a import limits
 from pya4a.errors import FileFormatError
+from pya4a.io.cells.sheets import Cell
 from pya4a.io.slot_tables import UNITS, SlotTables, tables_of_slots
 from pya4a.io.tables.settings import INDICES, SETTINGS
-from pya4a.io.tables.sheets import Cell
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import slots_of
 from pya4a.objects.labels.words import plain_name
@@ -46,46 +46,42 @@ def cell_count(rows: Rows) -> int:
     return len(rows) * len(next(iter(rows), ()))
 
 
-def settings_rows(parts: SlotTables) -> Rows:
-    return [("setting", "value"), *parts.settings.items()]
+def settings_rows(labelled: SlotTables) -> Rows:
+    return [("setting", "value"), *labelled.settings.items()]
 
 
-def manifest_rows(parts: Mapping[str, SlotTables], stems: Mapping[str, str]) -> Rows:
-    titles = sorted(
-        {key: 0 for each in parts.values() for key in each.settings},
-        key=lambda key: key.startswith(UNITS),
-    )
+def _index_list_rows(labelled: Mapping[str, SlotTables], stems: Mapping[str, str]) -> Rows:
+    names = dict.fromkeys(key for each in labelled.values() for key in each.settings)
+    titles = sorted(names, key=lambda key: key.startswith(UNITS))
     rows: list[Sequence[Cell]] = [["index", *(["table"] if stems else []), *titles]]
-    for name, each in parts.items():
+    for name, each in labelled.items():
         cells = [each.settings.get(title, "NA") for title in titles]
         rows.append([name, *([stems[name]] if stems else []), *cells])
     return rows
 
 
 def stock_sheets(stock: Stock, layout: str) -> dict[str, Rows]:
-    parts = tables_of_slots(stock)
+    labelled = tables_of_slots(stock)
     plus = stock.plusgroup is not None
-    sheets = {slot: _table(quant, layout, plus) for slot, quant in parts.tables.items()}
-    return {SETTINGS: settings_rows(parts), **sheets}
+    sheets = {slot: _table(quant, layout, plus) for slot, quant in labelled.tables.items()}
+    return {SETTINGS: settings_rows(labelled), **sheets}
 
 
 def index_sheets(indices: Mapping[str, Index], layout: str) -> dict[str, Rows]:
-    parts = {name: tables_of_slots(index) for name, index in indices.items()}
+    labelled = {name: tables_of_slots(index) for name, index in indices.items()}
     stems = _stems(list(indices))
-    sheets = {INDICES: manifest_rows(parts, stems)}
-    for name, each in parts.items():
+    sheets = {INDICES: _index_list_rows(labelled, stems)}
+    for name, each in labelled.items():
         for slot, quant in each.tables.items():
-            sheets[stems[name] + ("" if slot == "index" else f"_{slot}")] = _table(
-                quant, layout, False
-            )
+            suffix = "" if slot == "index" else f"_{slot}"
+            sheets[stems[name] + suffix] = _table(quant, layout, plus=False)
     return sheets
 
 
 def _stems(names: list[str]) -> dict[str, str]:
-    """A name for each index's tables that any file system and workbook takes."""
-    safe = [
-        f"index_{re.sub('[^A-Za-z0-9]+', '-', name).strip('-')}"[:_LONGEST_STEM] for name in names
-    ]
+    """Give each index's tables a name that any file system and any workbook accepts."""
+    plain = (re.sub("[^A-Za-z0-9]+", "-", name).strip("-") for name in names)
+    safe = [f"index_{name}"[:_LONGEST_STEM] for name in plain]
     every = [plain_name(f"{stem}_{slot}") for stem in safe for slot in ("", *slots_of(Index))]
     if len(set(every)) < len(every) or "index" in every:
         safe = [f"index_{number}" for number in range(1, len(names) + 1)]
@@ -93,25 +89,20 @@ def _stems(names: list[str]) -> dict[str, str]:
 
 
 def _shown(quants: Sequence[Quant]) -> list[int]:
-    """The later dimensions that need a column."""
-    return [
-        d for d in range(UNIT, 6) if any(quant.labels[d] != DEFAULT_LABELS[d] for quant in quants)
-    ]
+    """Return the dimensions after the year that need a column."""
+    return [d for d in range(UNIT, 6) if any(q.labels[d] != DEFAULT_LABELS[d] for q in quants)]
 
 
 def _axis(quant: Quant) -> str:
     ages = quant.labels[AGE] if quant.by_age else ()
     if any(isinstance(label, str) for label in (*quant.labels[YEAR], *ages)):
-        raise FileFormatError(
-            "A table needs numbers for its ages and years. Write netCDF or R's files."
-        )
+        raise FileFormatError("A table needs numbers as ages and years. Write netCDF or R's files.")
     return "len" if quant.axis == "len" else "age"
 
 
 def _long_rows(quant: Quant, shown: list[int]) -> Iterator[list[Cell]]:
-    for labels, value in zip(
-        itertools.product(*quant.labels), map(float, quant.values.flat), strict=True
-    ):
+    values = map(float, quant.values.flat)
+    for labels, value in zip(itertools.product(*quant.labels), values, strict=True):
         yield [labels[AGE], labels[YEAR], *(labels[d] for d in shown), value]
 
 
@@ -126,9 +117,8 @@ def _table(quant: Quant, layout: str, plus: bool) -> Rows:
     axis, shown = _axis(quant), _shown([quant])
     later = [LATER_DIMENSIONS[d - 1] for d in shown]
     if layout == "long" or axis == "len":
-        return LazyRows(
-            [axis, "year", *later, "value"], quant.values.size, lambda: _long_rows(quant, shown)
-        )
+        header = [axis, "year", *later, "value"]
+        return LazyRows(header, quant.values.size, lambda: _long_rows(quant, shown))
     ages: list[Cell] = list(quant.labels[AGE]) if quant.by_age else ["value"]
     if plus and quant.by_age and len(ages) > 1:
         ages[-1] = f"{ages[-1]}+"
@@ -137,10 +127,10 @@ def _table(quant: Quant, layout: str, plus: bool) -> Rows:
 
 
 def one_table(stock: Stock | None, indices: Mapping[str, Index]) -> Rows:
-    """Everything in one long table. A setting is a row with a text and no value."""
+    """Lay out everything as one long table. A setting is a row with a text and no value."""
     owners: dict[str | None, SlotTables] = {None: tables_of_slots(stock)} if stock else {}
     owners |= {name: tables_of_slots(index) for name, index in indices.items()}
-    quants = [quant for parts in owners.values() for quant in parts.tables.values()]
+    quants = [quant for labelled in owners.values() for quant in labelled.tables.values()]
     axes, shown = {_axis(quant) for quant in quants}, _shown(quants)
     if len(axes) > 1:
         raise FileFormatError("One table cannot hold both ages and lengths. Write a folder.")
@@ -148,17 +138,14 @@ def one_table(stock: Stock | None, indices: Mapping[str, Index]) -> Rows:
     first = 0 if indices else 1  # A stock alone needs no column for the fleet.
 
     def rows() -> Iterator[list[Cell]]:
-        for name, parts in owners.items():
-            for key, text in parts.settings.items():
+        for name, labelled in owners.items():
+            for key, text in labelled.settings.items():
                 yield [name, key, *[None] * (3 + len(later)), text]
-            for slot, quant in parts.tables.items():
+            for slot, quant in labelled.tables.items():
                 yield from ([name, slot, *row, None] for row in _long_rows(quant, shown))
 
-    table = LazyRows(
-        ["fleet", "slot", axes.pop(), "year", *later, "value", "text"][first:],
-        sum(len(parts.settings) for parts in owners.values())
-        + sum(quant.values.size for quant in quants),
-        lambda: (row[first:] for row in rows()),
-    )
+    header = ["fleet", "slot", axes.pop(), "year", *later, "value", "text"]
+    count = sum(len(each.settings) for each in owners.values()) + sum(q.values.size for q in quants)
+    table = LazyRows(header[first:], count, lambda: (row[first:] for row in rows()))
     limits.check(cell_count(table), MOST_CELLS, "cells", "The table")
     return table

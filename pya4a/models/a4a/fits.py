@@ -18,9 +18,9 @@ from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor
 from pya4a.models.a4a.fit import A4aFit
 from pya4a.objects import Stock
-from pya4a.objects.assessment import Assessment
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.composite import slots_of
+from pya4a.objects.fit_record import Assessment
 from pya4a.objects.quant import ITER, LATER_DIMENSIONS, YEAR, Quant, stack
 
 if TYPE_CHECKING:

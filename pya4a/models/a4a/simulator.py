@@ -18,8 +18,8 @@ from pya4a.models.a4a.data import CATCH
 from pya4a.models.a4a.likelihood import FleetTerm, Likelihood
 from pya4a.models.a4a.submodels import Submodel
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import RECRUITS, Dynamics
 from pya4a.objects.estimates import with_estimates
+from pya4a.objects.fit_record import RECRUITS, Dynamics
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.objects.seasons import annual
 from pya4a.population.curves import Recruitment

@@ -14,8 +14,8 @@ from pya4a.models.integrated.conditioned import Conditioned
 from pya4a.models.integrated.problem import Problem
 from pya4a.models.integrated.sources import Source, sources_of
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Dynamics
 from pya4a.objects.catches import TOTALS, totals_of
+from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.quant import ALL_AGES, Quant
 from pya4a.population.curves import BevHolt, Recruitment, Ricker
 

@@ -19,7 +19,7 @@ from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
 from pya4a.models.production.posterior import Posterior
 from pya4a.models.production.states import Observations
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Dynamics
+from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.quant import ALL_AGES, Quant
 from pya4a.population.surplus import biomass_slots
 

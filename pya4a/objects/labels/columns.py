@@ -106,9 +106,8 @@ def names_uncertainty(title: str) -> bool:
 
 def names_catch(title: str) -> bool:
     """Tell whether a title is that of a catch in weight, and not of a catch rate or its error."""
-    return bool(_CATCHES & set(words_of(title))) and not (
-        _is_rate(title) or names_uncertainty(title)
-    )
+    has_word = not _CATCHES.isdisjoint(words_of(title))
+    return has_word and not (_is_rate(title) or names_uncertainty(title))
 
 
 def names_no_index(title: str) -> bool:

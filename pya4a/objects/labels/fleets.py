@@ -14,11 +14,8 @@ def index_kind(text: str) -> str | None:
     if words & {"biomass", "bio", "tsb", "weight", "kg", "tonnes"}:
         return "biomass"
     # FLSAM's "con" is a survey at age with correlated errors.
-    return (
-        "numbers"
-        if words <= {"numbers", "number", "abundance", "n", "at", "age", "con", "na"}
-        else None
-    )
+    of_numbers = {"numbers", "number", "abundance", "n", "at", "age", "con", "na"}
+    return "numbers" if words <= of_numbers else None
 
 
 def kind_in_title(title: str) -> str | None:
@@ -35,8 +32,10 @@ def same_name(name: str) -> str:
 
 
 def look_alike(name: str, other: str) -> bool:
-    """Tell whether two names differ by no more than punctuation or a slip of typing."""
-    first, second = ("".join(words_of(each)) for each in (name, other))
+    """Tell whether two names differ only by punctuation, a slip of typing or some added words."""
+    first, second = (" ".join(words_of(each)) for each in (name, other))
     if re.findall("[0-9]+", first) != re.findall("[0-9]+", second):
         return False
-    return difflib.SequenceMatcher(None, first[:100], second[:100]).ratio() > 0.85
+    is_within = f" {first} " in f" {second} " or f" {second} " in f" {first} "
+    a, b = (each.replace(" ", "")[:100] for each in (first, second))
+    return is_within or difflib.SequenceMatcher(None, a, b).ratio() > 0.85

@@ -46,13 +46,8 @@ _TOTALS = ("catch", "landings", "discards", "stock")
 _PHRASES = {
     **{f"{total} {part}": f"{total}_{part}" for total in _TOTALS for part in ("n", "wt")},
     **{f"{word} {total}": total for total in _TOTALS[:3] for word in ("", "total")},
-    **{
-        "stock": "stock",
-        "m": "m",
-        "natural mortality": "m",
-        "natural mortality m": "m",
-        "mat": "mat",
-    },
+    **{"stock": "stock", "mat": "mat"},
+    **dict.fromkeys(("m", "natural mortality", "natural mortality m"), "m"),
     **{"harvest": "harvest", "fishing mortality": "harvest", "fishing mortality f": "harvest"},
     **dict.fromkeys(("harvest spwn", "f spwn", "fishing mortality spwn"), "harvest_spwn"),
     **dict.fromkeys(("m spwn", "natural mortality spwn"), "m_spwn"),
@@ -97,10 +92,6 @@ def mentions_indices(name: str) -> bool:
     return not _INDEX_WORDS.isdisjoint(words_of(name))
 
 
-def is_continuation(title: str) -> bool:
-    return not {"cont", "contd", "continued"}.isdisjoint(words_of(title))
-
-
 class Affixes(NamedTuple):
     """What the names of one stock's files share, as 'hake_' in hake_cn.dat and hake_sw.dat."""
 
@@ -125,9 +116,8 @@ def stocks_among(stems: Iterable[str]) -> list[Affixes]:
     stems = [stem for stem in stems if len(stem) < 100]
     if any(stock_slot(stem) in MAIN_SLOTS for stem in stems):
         return [Affixes()]
-    names = [
-        name for slot in MAIN_SLOTS for name in (slot, slot.replace("_", "."), *_SHORT_NAMES[slot])
-    ]
+    names = [*MAIN_SLOTS, "catch.n", "landings.n"]
+    names += [name for slot in MAIN_SLOTS for name in _SHORT_NAMES[slot]]
     candidates = {
         Affixes(stem.lower()[: match.start()], stem.lower()[match.end() :])
         for stem in stems

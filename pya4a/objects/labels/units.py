@@ -26,6 +26,7 @@ _UNITS = {
     "%": "%|per ?cent|percentage",
     "": r"prop\.?|proportion|fraction|per year|1/y(?:ea)?r|y(?:ea)?r\^?-1|/y(?:ea)?r",
 }
+_LEAD_IN = re.compile(r"^(?:units? ?: ?|(?:numbers |weights )?in |(?:numbers ?)?[x*\u00d7] ?)")
 _RATE = re.compile(
     r"(?:n|nos?\.?|num(?:bers?)?|ind\.?|fish|g|kg|t|tonnes)(?: ?/ ?| per )[\w ^.\u00b2]{1,20}"
 )
@@ -33,11 +34,7 @@ _RATE = re.compile(
 
 def units_named(text: str) -> str | None:
     """Return the units that a text states, such as '1000' for "(in thousands)"."""
-    bare = re.sub(
-        r"^(?:units? ?: ?|(?:numbers |weights )?in |(?:numbers ?)?[x*\u00d7] ?)",
-        "",
-        tidy(text).lower().strip("()[] "),
-    )
+    bare = _LEAD_IN.sub("", tidy(text).lower().strip("()[] "))
     for name, pattern in _UNITS.items():
         if re.fullmatch(pattern, bare):
             return name

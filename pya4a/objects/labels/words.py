@@ -23,9 +23,8 @@ def plain_name(text: str) -> str:
 def words_of(text: str) -> list[str]:
     """Split a title into words and numbers, so that 'cpueCV_95' gives cpue, cv and 95."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(text)).lower()
-    letters = "".join(
-        c for c in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(c)
-    )
+    decomposed = unicodedata.normalize("NFD", spaced)
+    letters = "".join(each for each in decomposed if not unicodedata.combining(each))
     return re.findall(r"[^\W\d_]+|[0-9]+", letters)
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pya4a.errors import FileFormatError
-from pya4a.io.tables.sheets import Row, Sheet
-from pya4a.io.text import is_number
+from pya4a.io.cells.numbers import is_number
+from pya4a.io.cells.sheets import Row, Sheet
 from pya4a.objects.labels.ages_and_years import is_year, number_label
 from pya4a.objects.labels.columns import AXES, FLEET, SLOT, TEXT, VALUE, column_meaning, is_summary
 from pya4a.objects.labels.missing import is_missing
 from pya4a.objects.labels.tables import index_name, slot_in_title
 from pya4a.objects.labels.units import units_named
+from pya4a.objects.labels.words import tidy
 
 _SETTING = re.compile(r"name|desc|m(?:in|ax)fbar|units of \w+")
 
@@ -35,20 +36,11 @@ class Block:
     @property
     def captions(self) -> list[str]:
         """The lines above the header that may name the table, nearest first."""
-        lines = [", ".join(cell.strip() for cell in filled(row)) for row in self.above[::-1]]
         return [
-            line
-            for line, row in zip(lines, self.above[::-1], strict=True)
-            if not all(_is_axis(cell) or units_named(cell) is not None for cell in filled(row))
+            ", ".join(cell.strip() for cell in row.filled)
+            for row in self.above[::-1]
+            if not all(_is_axis(cell) or _is_units(cell) for cell in row.filled)
         ]
-
-
-def filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell.strip()]
-
-
-def cell_at(row: Row, place: int) -> str:
-    return row.cells[place].strip() if place < len(row.cells) else ""
 
 
 def find_blocks(sheet: Sheet) -> list[Block]:
@@ -61,8 +53,8 @@ def find_blocks(sheet: Sheet) -> list[Block]:
         if _is_setting(row, block.header):
             block.rows.append(row)
         elif not (block.rows or block.under or texts) and _is_second_header(row, places):
-            block.under = row
-        elif any(number_label(cell_at(row, place)) for place in places) and not _is_note(row):
+            block.under = without_dashes(row)
+        elif any(number_label(row.at(place)) for place in places) and not _is_note(row):
             if any(_names_table(text) for text in texts):  # Tables may share one header.
                 blocks.append(block := Block(sheet, texts, block.header, block.under))
             else:
@@ -78,13 +70,13 @@ def find_blocks(sheet: Sheet) -> list[Block]:
             block.rows.append(row)
     blocks[-1].notes += texts
     if not (whole := [block for block in blocks if block.rows]):
-        raise FileFormatError(f"line {blocks[0].header.line}: there are no rows under the header.")
+        raise blocks[0].header.error("there are no rows under the header.")
     return whole
 
 
 def _is_setting(row: Row, header: Row) -> bool:
     """Tell whether a row of a long table is a setting, whose text may be empty."""
-    if not _SETTING.fullmatch(cell_at(row, 0)):
+    if not _SETTING.fullmatch(row.at(0)):
         return False
     return column_meaning(header.cells[0]) == SLOT and TEXT in map(column_meaning, header.cells)
 
@@ -93,23 +85,32 @@ def _is_axis(cell: str) -> bool:
     return column_meaning(cell) in AXES
 
 
+def _is_units(cell: str) -> bool:
+    return units_named(cell) is not None
+
+
+def without_dashes(row: Row) -> Row:
+    """Empty the cells of a row of units whose dash says that their column has no units."""
+    return Row(row.line, ["" if tidy(cell) in ("-", "--") else cell for cell in row.cells])
+
+
 def _is_axis_line(row: Row) -> bool:
     """Tell whether a row is the upper line of a header, as 'Year, Age, Age' is."""
-    return any(map(_is_axis, row.cells[:2])) and all(
-        _is_axis(cell) or is_summary(cell) for cell in filled(row)
-    )
+    has_only_axes = all(_is_axis(cell) or is_summary(cell) for cell in row.filled)
+    return has_only_axes and any(map(_is_axis, row.cells[:2]))
 
 
 def _names_table(row: Row) -> bool:
-    return bool(slot_in_title(filled(row)[0]) or index_name(filled(row)[0].strip()))
+    return bool(slot_in_title(row.filled[0]) or index_name(row.filled[0].strip()))
 
 
 def _first_header(rows: list[Row]) -> int:
+    """Find the first row that is a header. The rows above it are captions."""
     for place, row in enumerate(rows[:-1]):
-        cells, below = filled(row), rows[place + 1]
+        cells, below = row.filled, rows[place + 1]
         has_keys = any(column_meaning(cell) in (*AXES, SLOT, FLEET) for cell in cells)
         labels = sum(number_label(cell) is not None for cell in cells)
-        heads_one_column = not row.cells[0].strip() and len(filled(below)) == 2
+        heads_one_column = not row.cells[0].strip() and len(below.filled) == 2
         if len(cells) < 2 and not (heads_one_column and _starts_with_label(below)):
             continue
         if not has_keys and _must_be_header(below):
@@ -118,7 +119,7 @@ def _first_header(rows: list[Row]) -> int:
             continue
         under = _is_second_header(below, [0]) and place + 2 < len(rows)
         first = rows[place + 1 + under]
-        is_over_data = _starts_with_label(first) and not _is_run(filled(first), 3)
+        is_over_data = _starts_with_label(first) and not _is_run(first.filled, 3)
         if has_keys or labels >= max(1, len(cells) / 2) or is_over_data:
             return place
     raise FileFormatError(
@@ -128,7 +129,7 @@ def _first_header(rows: list[Row]) -> int:
 
 
 def _starts_with_label(row: Row) -> bool:
-    return number_label(filled(row)[0]) is not None
+    return number_label(row.filled[0]) is not None
 
 
 def _label_places(rows: list[Row], header: int) -> list[int]:
@@ -149,7 +150,7 @@ def _must_be_header(row: Row) -> bool:
     """Tell whether a row can only be a header, so that 'Catch, 2020' above it is a caption."""
     if any(map(_is_axis, row.cells)) and not _is_second_header(row, [0]):
         return True
-    labels = [number_label(cell) for cell in filled(row)]
+    labels = [number_label(cell) for cell in row.filled]
     only_years = all(label and is_year(label.value) for label in labels)
     return only_years and _is_run(row.cells, 3) and not row.cells[0].strip()
 
@@ -159,57 +160,57 @@ def _is_upper_line(row: Row, below: Row) -> bool:
     if any(column_meaning(cell) == VALUE for cell in row.cells):
         return False
     first = next(place for place, cell in enumerate(row.cells) if cell.strip())
-    has_corner = _is_axis(filled(below)[0]) or not cell_at(below, first)
-    labels = [cell for cell in filled(below) if number_label(cell)]
-    if has_corner and len(filled(row)) > 1:
-        return _is_run(below.cells, 2) or (
-            _is_axis(filled(below)[0]) and not _is_second_header(below, [first])
-        )
-    return len(filled(row)) < len(labels) and _is_run(below.cells, 3)
+    starts_with_axis = _is_axis(below.filled[0])
+    if len(row.filled) > 1 and (starts_with_axis or not below.at(first)):
+        is_header_below = starts_with_axis and not _is_second_header(below, [first])
+        return is_header_below or _is_run(below.cells, 2)
+    labels = [cell for cell in below.filled if number_label(cell)]
+    return len(row.filled) < len(labels) and _is_run(below.cells, 3)
 
 
 def _is_second_header(row: Row, places: list[int]) -> bool:
-    """Tell whether the row under a header holds units or subtitles, and no data."""
-    others = [cell for place, cell in enumerate(row.cells) if cell.strip() and place not in places]
-    if not others or any(number_label(cell_at(row, place)) for place in places):
-        return False
-    if all(units_named(cell) is not None for cell in others):
+    """Tell whether the row under a header holds units or subtitles, and no data.
+
+    `places` are the columns that hold each row's age or year.
+    """
+    if _may_start_units(without_dashes(row).at(0)) and not (row := without_dashes(row)).filled:
         return True
-    is_bare = all(
-        column_meaning(cell_at(row, p)) in ("unit", "units") or not cell_at(row, p) for p in places
-    )
-    is_setting = (
-        len(places) > 1
-        and not any(cell_at(row, place) for place in places)
-        and bool(filled(row))
-        and any(cell_at(row, place) for place in range(min(places)))
-    )
-    return is_bare and not is_setting and not any(is_number(c) or number_label(c) for c in others)
+    labels = [row.at(place) for place in places]
+    others = [cell for place, cell in enumerate(row.cells) if cell.strip() and place not in places]
+    if not others or any(map(number_label, labels)):
+        return False
+    if all(map(_is_units, others)):
+        return True
+    # In a long table, a setting has a name before the columns of age and year, which are empty.
+    is_setting = len(places) > 1 and not any(labels) and any(map(row.at, range(min(places))))
+    has_numbers = any(is_number(cell) or number_label(cell) for cell in others)
+    return all(map(_may_start_units, labels)) and not is_setting and not has_numbers
+
+
+def _may_start_units(cell: str) -> bool:
+    return not cell or column_meaning(cell) in ("unit", "units")
 
 
 def _is_later_header(rows: list[Row], number: int, header: Row, places: list[int]) -> bool:
+    """Tell whether a row starts another table, or another page of the same one."""
     row = rows[number]
-    if [cell.strip() for cell in filled(row)] == [cell.strip() for cell in filled(header)]:
+    if [cell.strip() for cell in row.filled] == [cell.strip() for cell in header.filled]:
         return True
-    if number + 1 == len(rows) or is_summary(cell_at(row, places[0])) or _is_axis_line(row):
+    if number + 1 == len(rows) or is_summary(row.at(places[0])) or _is_axis_line(row):
         return False
     others = [cell for cell in row.cells[places[0] + 1 :] if cell.strip()]
-    if _is_axis(cell_at(row, places[0])):
+    if _is_axis(row.at(places[0])):
         return bool(others)
     is_labels = all(number_label(cell) or is_summary(cell) for cell in others)
-    return is_labels and _is_run(others, 2) and not cell_at(row, places[0])
+    return is_labels and _is_run(others, 2) and not row.at(places[0])
 
 
 def _is_note(row: Row) -> bool:
-    """Tell whether a row is one cell of text. Numbers with the wrong delimiter are no note."""
-    first, *others = filled(row)
+    """Tell whether a row is a note or a caption, and not numbers with the wrong delimiter."""
+    first, *others = row.filled
     if others or number_label(first):
-        return (
-            len(others) == 1
-            and bool(slot_in_title(first))
-            and units_named(others[0]) is not None
-            and not is_number(others[0])
-        )
+        has_units = len(others) == 1 and _is_units(others[0]) and not is_number(others[0])
+        return has_units and bool(slot_in_title(first))
     label, *words = re.split(r"[;,|\s]+", first.strip())
     starts_as_data = number_label(label) or is_number(label)
     return not (starts_as_data and all(is_number(word) or is_missing(word) for word in words))

@@ -1,4 +1,4 @@
-"""What a stock remembers of the fits that made it, beyond what FLR's slots can hold."""
+"""What a stock records of the fits that made it, beyond what FLR's slots can hold."""
 
 from __future__ import annotations
 
@@ -63,7 +63,8 @@ class Dynamics:
     def with_curve(self, curve: Recruitment | None) -> Self:
         if curve is None:
             return replace(self, curve_name=None, curve={})
-        parameters = {name: np.atleast_1d(each) for name, each in curve._parameters().items()}
+        given = dataclasses.asdict(curve).items()
+        parameters = {name: np.atleast_1d(each) for name, each in given if each is not None}
         return replace(self, curve_name=type(curve).__name__, curve=parameters)
 
     @property
@@ -80,9 +81,10 @@ class Dynamics:
             values: Floats = getattr(self, group)[name]
             return values if values.shape[-1] == 1 else values[..., draws]
 
-        return self._rebuilt(list(found), chosen)
+        return self.with_arrays(list(found), chosen)
 
-    def _rebuilt(self, iterations: list[int], array: Callable[[str, str], Floats]) -> Self:
+    def with_arrays(self, iterations: list[int], array: Callable[[str, str], Floats]) -> Self:
+        """Return a copy for other draws, with each array from `array(field, name)`."""
         arrays = {
             group: {name: array(group, name) for name in getattr(self, group)}
             for group in _ARRAY_FIELDS
@@ -90,8 +92,8 @@ class Dynamics:
         return replace(self, iterations=iterations, **arrays)  # type: ignore[arg-type]
 
     @property
-    def _structure(self) -> Hashable:
-        """This is equal for models that differ only in the values of their arrays."""
+    def structure(self) -> Hashable:
+        """A key that is equal for models that differ only in the values of their arrays."""
         names = [each.name for each in dataclasses.fields(self) if each.name != "iterations"]
         settings = (getattr(self, name) for name in names)
         return tuple(tuple(s) if isinstance(s, Mapping | list | tuple) else s for s in settings)
@@ -107,7 +109,7 @@ def _joined(alike: Sequence[Dynamics]) -> Dynamics:
         arrays = [np.broadcast_to(values, (*values.shape[:-1], size)) for values, size in pairs]
         return np.asarray(np.concatenate(arrays, axis=-1)[..., order])
 
-    return alike[0]._rebuilt(places[order].tolist(), stacked)
+    return alike[0].with_arrays(places[order].tolist(), stacked)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,11 +137,10 @@ class Assessment:
             notes += assessment.notes
             for each in assessment.dynamics:
                 moved = replace(each, iterations=[places[own] for own in each.iterations])
-                groups.setdefault(each._structure, []).append(moved)
+                groups.setdefault(each.structure, []).append(moved)
         dynamics = [_joined(alike) for alike in groups.values()]
-        return cls(
-            notes=list(dict.fromkeys(notes)), dynamics=dynamics, follows_curves=follows_curves
-        )
+        distinct = list(dict.fromkeys(notes))
+        return cls(notes=distinct, dynamics=dynamics, follows_curves=follows_curves)
 
     def of_iterations(self, kept: Sequence[int]) -> Self:
         chosen = (each.of_iterations(kept) for each in self.dynamics)
@@ -157,11 +158,11 @@ class Assessment:
             )
 
     def without_dynamics(self, change: str) -> Self:
-        """Forget all that depends on the ages."""
+        """Drop everything that depends on the ages. `change` gives the reason, for a note."""
         return replace(self._without_curves(change), dynamics=(), inputs={})
 
     def after_replacing(self, slots: set[str]) -> Assessment:
-        """Forget what would hide or contradict the slots that a user has replaced."""
+        """Drop whatever would hide or contradict the slots that a user has replaced."""
         if slots >= {"stock_n", "harvest"}:
             return Assessment()
         changed = slots & _SSB_SLOTS

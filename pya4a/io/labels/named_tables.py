@@ -4,20 +4,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pya4a.errors import FileFormatError, warn
+from pya4a.io.cells.sheets import Sheet
 from pya4a.io.files import naming
-from pya4a.io.tables.arrangement import upright
-from pya4a.io.tables.blocks import Block, cell_at, find_blocks
-from pya4a.io.tables.grid import Grid, read_grid
-from pya4a.io.tables.sheets import Sheet
+from pya4a.io.labels.arrangement import upright
+from pya4a.io.labels.blocks import Block, find_blocks
+from pya4a.io.labels.grid import Grid, read_grid
+from pya4a.objects.catches import TOTALS
 from pya4a.objects.labels.columns import AXES, column_meaning, names_no_index
-from pya4a.objects.labels.tables import (
-    index_name,
-    is_continuation,
-    mentions_indices,
-    slot_in_title,
-    stock_slot,
-)
+from pya4a.objects.labels.tables import index_name, mentions_indices, slot_in_title, stock_slot
+from pya4a.objects.labels.words import words_of
 from pya4a.wording import listing
+
+_CONTINUED = {"cont", "contd", "continued"}
 
 
 @dataclass(eq=False)
@@ -41,11 +39,9 @@ class Table:
     @property
     def has_one_row_each(self) -> bool:
         """Whether the ages and the years alone tell the rows apart."""
-        block = self.blocks[0]
+        rows = self.blocks[0].rows
         places = [p for p, title in enumerate(self.titles) if column_meaning(title) in AXES] or [0]
-        return len({tuple(cell_at(row, p) for p in places) for row in block.rows}) == len(
-            block.rows
-        )
+        return len({tuple(map(row.at, places)) for row in rows}) == len(rows)
 
     def grid(self, has_fleets: bool = False) -> Grid:
         if self.fault:
@@ -56,6 +52,7 @@ class Table:
 
 
 def tables_of(sheet: Sheet) -> list[Table]:
+    """Find and name the tables of a sheet. Their numbers are read only when they are needed."""
     try:
         with naming(sheet.source):
             groups = _grouped(find_blocks(upright(sheet)))
@@ -82,7 +79,7 @@ def _grouped(blocks: list[Block]) -> list[list[Block]]:
         new = [caption for caption in block.captions if caption not in groups[-1][0].captions]
         slots = {slot_in_title(caption) for caption in new} - {None}
         is_same = slots <= {*map(slot_in_title, groups[-1][0].captions)}
-        if not new or (is_same and any(map(is_continuation, new))):
+        if not new or (is_same and _CONTINUED & set(words_of(" ".join(new)))):
             groups[-1].append(block)
         else:
             groups.append([block])
@@ -94,21 +91,19 @@ def _slot_in_captions(block: Block) -> str | None:
 
 
 def _name_of_lone(sheet: Sheet, block: Block) -> str:
+    """Name the only table of a sheet. The sheet's name counts before the caption."""
     own, captioned = stock_slot(sheet.name), _slot_in_captions(block)
     if own is None:
         return captioned if captioned and not mentions_indices(sheet.name) else sheet.name
     # A caption such as 'Catch' or 'Landings in numbers' is no contradiction of catch_n.
-    is_total = captioned in ("catch", "landings", "discards", "stock")
-    if (
-        captioned
-        and not is_total
-        and captioned.replace("landings", "catch") != own.replace("landings", "catch")
-    ):
+    as_catch = {slot.replace("landings", "catch") for slot in (own, captioned or own)}
+    if captioned not in TOTALS and len(as_catch) > 1:
         warn(f"{sheet.source} is read as {own}, by its name, though its caption says {captioned}.")
     return sheet.name
 
 
 def _name_of_stacked(sheet: Sheet, block: Block, is_first: bool) -> str:
+    """Name one of several tables in a sheet, by its caption if it has one."""
     caption = next(iter(block.captions), sheet.name)
     holds_indices = mentions_indices(sheet.name)
     if (slot := _slot_in_captions(block)) and not holds_indices:

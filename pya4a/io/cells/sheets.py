@@ -1,4 +1,4 @@
-"""A CSV file as rows of cells, read and written."""
+"""Read a CSV file as a sheet of cells, and write rows of cells as a CSV file."""
 
 import csv
 import io
@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from pya4a.errors import FileFormatError
-from pya4a.io.decimals import DecimalMarks, Word
-from pya4a.io.text import number_text, numbered_lines, read_text
+from pya4a.io.cells.numbers import DecimalMarks, Word, number_text, plain_digits
+from pya4a.io.cells.text import numbered_lines, read_text
 
 Cell: TypeAlias = str | float | None
 SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
@@ -22,17 +22,25 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    @property
+    def filled(self) -> list[str]:
+        """The cells that are not empty."""
+        return [cell for cell in self.cells if cell.strip()]
+
+    def at(self, place: int) -> str:
+        """Return a cell without the spaces around it, or "" past the end of the row."""
+        return self.cells[place].strip() if place < len(self.cells) else ""
+
+    def error(self, message: str) -> FileFormatError:
+        return FileFormatError(f"line {self.line}: {message}")
+
 
 class Exact(str):
     """The text of a workbook's cell that holds a true number, and so has no doubtful mark."""
 
-    __slots__ = ()
-
 
 class Merged(str):
     """The text that a workbook's cell shows because it is merged with an earlier one."""
-
-    __slots__ = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,29 +70,25 @@ def read_csv(path: Path, marks: DecimalMarks) -> Sheet:
     if delimiter == " ":
         text = "\n".join(line.strip().replace("\t", " ") for _, line in numbered_lines(text))
     # An open quote swallows the rest of the file, and so also this last line.
-    reader = csv.reader(
-        io.StringIO(f"{text}\nend", newline=""), delimiter=delimiter, skipinitialspace=True
-    )
+    stream = io.StringIO(f"{text}\nend", newline="")
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
-                rows.append(Row(line, [_unguarded(cell) for cell in cells]))
+                rows.append(Row(line, [plain_digits(_unguarded(cell)) for cell in cells]))
             last, line = Row(line, cells), reader.line_num + 1
     except csv.Error as error:
         raise FileFormatError(f"line {line}: {error}. Is a quote not closed?") from None
     if last.cells != ["end"]:
-        raise FileFormatError(f"line {last.line}: a quote is not closed.")
-    rows.pop()
-    return Sheet(path.stem, str(path), rows, delimiter, marks)
+        raise last.error("a quote is not closed.")
+    return Sheet(path.stem, str(path), rows[:-1], delimiter, marks)
 
 
 def _delimiter(text: str) -> str:
-    """A comma may be a decimal mark, so it counts only where the others do not part the lines."""
+    """Find the delimiter. A comma may be a decimal mark, so the others are preferred to it."""
     unquoted = re.sub(r'"[^"]*"', "x", text[:200_000])
-    lines = [
-        line for _, line in numbered_lines(unquoted) if line.strip() and not line.startswith("#")
-    ]
+    lines = [line for _, line in numbered_lines(unquoted) if line.strip() and line[0] != "#"]
     counts = {mark: sum(mark in line.strip(" ") for line in lines) for mark in ";\t|,"}
     most = max(counts.values())
     if most <= len(lines) / 3:
@@ -101,7 +105,10 @@ def _unguarded(cell: str) -> str:
 
 
 def write_csv(rows: Iterable[Sequence[Cell]], path: Path) -> None:
-    """An apostrophe guards text that a spreadsheet would run, or that reading would change."""
+    """Write rows, with an apostrophe before text that a spreadsheet would run as a formula.
+
+    Text that reading would change, such as a leading space or #, gets one too.
+    """
 
     def text(cell: Cell) -> str:
         if not isinstance(cell, str):

@@ -1,4 +1,4 @@
-"""What becomes of a file's content when a stock or indices are written to it."""
+"""Keep the data that a file already holds when more are written to it, or refuse to write."""
 
 import os
 import re
@@ -6,9 +6,10 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from pya4a.errors import DataWarning, Error, FileFormatError, collected, warn
+from pya4a.io.any_format import read_named_objects
+from pya4a.io.cells.lines import Lines
 from pya4a.io.files import naming, protecting_inputs
 from pya4a.io.formats import Format, format_of_file
-from pya4a.io.gathering import read_named_objects
 from pya4a.io.lowestoft.reading import listed_files
 from pya4a.io.named_objects import NamedObjects
 from pya4a.io.replacing import replacing
@@ -26,13 +27,13 @@ _LEADING_SHEETS = {"stock": SETTINGS, "indices": INDICES}
 
 
 def _read(path: Path, wanted: str = "both") -> NamedObjects:
-    """What a file holds, which does not make it an input."""
+    """Read a file quietly, without recording it as an input that must not be replaced."""
     with protecting_inputs(), collected(DataWarning):
         return read_named_objects(path, wanted)
 
 
-def earlier_contents(path: Path, wanted: str = "both") -> NamedObjects | None:
-    """What a file that is about to be replaced holds, or None if it cannot be read."""
+def _earlier_objects(path: Path, wanted: str = "both") -> NamedObjects | None:
+    """Read a file that is about to be replaced. Return None if it cannot be read."""
     if not path.is_file() or not path.stat().st_size:
         return NamedObjects(path)
     try:
@@ -42,7 +43,7 @@ def earlier_contents(path: Path, wanted: str = "both") -> NamedObjects | None:
 
 
 def _kind(item: object) -> str | None:
-    """Whether an object is a stock, or one or more indices."""
+    """Return "stock" for a stock, "indices" for one or more indices, and otherwise None."""
     if isinstance(item, Stock):
         return "stock"
     each = list(item.values()) if isinstance(item, Mapping) else [item]
@@ -50,7 +51,7 @@ def _kind(item: object) -> str | None:
 
 
 def _format(path: Path) -> Format | None:
-    """The format of a file that is about to be replaced, or None if it has none."""
+    """Return the format of a file that is about to be replaced, or None if it has none."""
     try:
         with protecting_inputs():
             return format_of_file(path) if path.is_file() and path.stat().st_size else None
@@ -65,11 +66,10 @@ def other_data(path: Path, written: Collection[str], format: str) -> dict[str, o
     """
     if format == "lowestoft" and "stock" in written and _format(path) is Format.LOWESTOFT_INDEX:
         return {}  # The surveys are in files of their own, which `listed_surveys` names.
-    if (old := earlier_contents(path)) is None:
+    if (old := _earlier_objects(path)) is None:
         if _format(path) in (Format.R, Format.NETCDF, Format.WORKBOOK, Format.LOWESTOFT_TABLE):
-            raise FileFormatError(
-                f"{path} holds data that cannot be read, and so would be lost. {_ADVICE}"
-            )
+            cause = "data that cannot be read, and so would be lost"
+            raise FileFormatError(f"{path} holds {cause}. {_ADVICE}")
         return {}
     kinds = {name: _kind(item) for name, item in old.objects.items()}
     others = [name for name, kind in kinds.items() if kind and kind not in written]
@@ -85,7 +85,10 @@ def other_data(path: Path, written: Collection[str], format: str) -> dict[str, o
 
 
 def _can_hold_both(path: Path, format: str) -> bool:
-    """A table of the user's own is not rewritten, since its remarks and layout would go."""
+    """Tell whether a file can keep a stock and indices together.
+
+    A table that pya4a did not write cannot, since rewriting would lose its remarks and layout.
+    """
     if format == "csv":
         with naming(path), path.open("rb") as file:
             return bool(_OWN_HEADER.match(file.readline(200)))
@@ -98,7 +101,7 @@ def listed_surveys(index_file: Path) -> list[str]:
         return []
     try:
         with protecting_inputs(), collected(DataWarning):
-            files = listed_files(index_file)[1]
+            files = listed_files(Lines(index_file))
     except Error:
         return []
     surveys = [file for file in files if _format(file) is Format.LOWESTOFT_SURVEYS]
@@ -107,7 +110,7 @@ def listed_surveys(index_file: Path) -> list[str]:
 
 def warn_of_other_objects(path: Path, written: Collection[str]) -> None:
     """Name the objects of an R or netCDF file that none of the names `written` replaces."""
-    if (old := earlier_contents(path)) is None:
+    if (old := _earlier_objects(path)) is None:
         return
     # A lone object has no name in these formats, and a saved fit carries its data.
     is_replaced = path.suffix.lower() == ".rds" or (old.is_saved_fit and "fit" in written)
@@ -137,12 +140,8 @@ def write_data_sheets(sheets: Mapping[str, Rows], path: Path) -> None:
                 "data of this kind. Rename or remove them, or write to another file."
             )
         # Without its leading sheet, pya4a did not write the earlier data, and removes none of it.
-        removable = {
-            name
-            for kind, names in earlier.items()
-            for name in names
-            if _LEADING_SHEETS[kind] in present
-        }
+        own_kinds = [kind for kind in earlier if _LEADING_SHEETS[kind] in present]
+        removable = {name for kind in own_kinds for name in earlier[kind]}
         stale = [name for name in present if name.lower() in removable - new]
         workbook_writing.write_workbook(sheets, draft, path, stale)
         if kept := [name for name in present if name.lower() not in new and name not in stale]:
@@ -152,8 +151,8 @@ def write_data_sheets(sheets: Mapping[str, Rows], path: Path) -> None:
 
 
 def _earlier_sheets(path: Path, kind: str) -> set[str]:
-    """The names, in lower case, under which pya4a writes the workbook's data of one kind."""
-    old = earlier_contents(path, kind)
+    """Return the names, in lower case, of the sheets for a workbook's data of one kind."""
+    old = _earlier_objects(path, kind)
     if old is None or (found := old.objects.get(kind)) is None:
         return set()
     try:
@@ -168,10 +167,10 @@ def _earlier_sheets(path: Path, kind: str) -> set[str]:
 def _refuse_mixing(
     sheets: Mapping[str, Rows], draft: Path, kinds: list[str], kept: list[str]
 ) -> None:
-    """The new data must read back from the whole workbook just as from their own sheets."""
+    """Refuse a workbook whose other sheets would change how the new data are read back."""
     workbook_writing.write_workbook(sheets, alone := draft.with_name(f"alone_{draft.name}"))
     for kind in kinds:
-        if (expected := earlier_contents(alone, kind)) is None:
+        if (expected := _earlier_objects(alone, kind)) is None:
             continue
         try:
             if _read(draft, kind).objects.get(kind) == expected.objects.get(kind):

@@ -1,4 +1,4 @@
-"""What sets an R object apart from the one that we would write for the same content.
+"""Keep the differences between an R object and the one that we would write for its content.
 
 Real objects vary in ways that mean nothing here: an empty `desc` of length zero, NA stored as
 logical, slots of a subclass, slots that old versions lack. Each such attribute is kept beside the
@@ -15,7 +15,7 @@ from pya4a.io.r.nodes import NULL, NUMERIC, RNode
 
 
 def find(original: RNode, ours: RNode, apart: Container[str] = ()) -> bytes:
-    """The differences, packed, or nothing. Attributes in `apart` keep quirks of their own."""
+    """Return how R's object differs from ours, as bytes. Attributes in `apart` are not compared."""
     changes = {}
     for name in {**ours.attributes, **original.attributes}:
         theirs, usual = original.attributes.get(name, NULL), ours.attributes.get(name, NULL)
@@ -28,17 +28,15 @@ def find(original: RNode, ours: RNode, apart: Container[str] = ()) -> bytes:
         return b""
     form = [nodes.character(ours.type, original.type), nodes.numeric(original.is_s4, "logical")]
     size = len(original.data) if nan.size else 0
-    return writer.serialise(
-        RNode("list", [*form, nodes.numeric([size, *nan]), nodes.named_list(changes)])
-    )
+    items = [*form, nodes.numeric([size, *nan]), nodes.named_list(changes)]
+    return writer.serialise(RNode("list", items))
 
 
 def restore(ours: RNode, packed: bytes) -> RNode:
+    """Put back each difference that `find` packed, where the content has not changed since."""
     if not packed:
         return ours
-    quirks = parser.parse(packed)
-    assert isinstance(quirks, RNode)
-    types, is_s4, nan, changes = quirks.data
+    types, is_s4, nan, changes = parser.parse_list(packed)
     attributes = dict(ours.attributes)
     for name, pair in zip(changes.strings("names"), changes.data, strict=True):
         usual, theirs = pair.data
@@ -57,6 +55,7 @@ def restore(ours: RNode, packed: bytes) -> RNode:
 
 
 def _fits(values: np.ndarray, kind: str) -> bool:
+    """Tell whether R's type `kind` can hold these values."""
     if kind == "double":
         return True
     known = values[~np.isnan(values)]

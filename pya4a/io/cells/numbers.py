@@ -1,13 +1,81 @@
-"""Decide whether a point or a comma is the decimal mark of each table."""
+"""Read numbers as people write them, and decide whether a point or a comma is the decimal mark."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io.text import Numbers, marks_that_fit
+from pya4a.objects.labels.missing import is_missing
 
 Word = tuple[int, str]  # A line's number, and a cell's text.
 _REMEDY = 'Say which is the decimal mark, with decimal="," or "." (--decimal).'
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[+-]?[iI]nf")
+_SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[ '\u00a0\u202f\u2009\u2019][0-9]{3})+(?:[.,][0-9]+)?")
+# Digits in threes, by the mark that then must be the decimal one.
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?"),
+    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
+}
+_FULL_WIDTH = re.compile(r"[-+0-9.,%eE\s\uff05\uff0b-\uff0e\uff10-\uff19\uff25\uff45]+")
+
+
+def _as_number(word: str, decimal: str) -> float | None:
+    if word.endswith("%"):
+        percent = _as_number(word.rstrip("% \u00a0"), decimal)
+        return None if percent is None else percent / 100
+    if _GROUPED[decimal].fullmatch(word):
+        word = word.replace("," if decimal == "." else ".", "")
+    if decimal == ",":
+        if "." in word:
+            return None
+        word = word.replace(",", ".")
+    return float(word.lower().replace("d", "e")) if _PLAIN.fullmatch(word) else None
+
+
+def _tidy(word: str) -> str:
+    word = word.strip().replace("\u2212", "-")
+    return re.sub(r"[^-+0-9.,]", "", word) if _SPACED.fullmatch(word) else word
+
+
+def plain_digits(cell: str) -> str:
+    """Rewrite a number in the full-width digits of East Asian keyboards. Keep any other text."""
+    is_full_width = not cell.isascii() and _FULL_WIDTH.fullmatch(cell)
+    return unicodedata.normalize("NFKC", cell) if is_full_width else cell
+
+
+def is_number(word: str) -> bool:
+    return bool(_PLAIN.fullmatch(word) or marks_that_fit(word))
+
+
+def marks_that_fit(word: str) -> list[str]:
+    """Return the decimal marks with which a word is a number: none, one or both."""
+    return [mark for mark in ".," if _as_number(_tidy(word), mark) is not None]
+
+
+class Numbers(NamedTuple):
+    """A reader of numbers that have one decimal mark."""
+
+    decimal: str
+
+    def read(self, word: str, line: int) -> float:
+        if self.decimal == "." and _PLAIN.fullmatch(word) and "d" not in word.lower():
+            return float(word)
+        if is_missing(word):
+            return math.nan
+        number = _as_number(_tidy(word), self.decimal)
+        if number is None:
+            raise FileFormatError(
+                f"line {line}: {word.strip()!r:.60} is not a number. Use NA for a missing value."
+            )
+        return number
+
+
+def number_text(value: float) -> str:
+    """Return the shortest text that reads back as the same number."""
+    text = repr(float(value)).removesuffix(".0")
+    return text.replace("inf", "Inf").replace("nan", "NA")
 
 
 class DecimalMarks:
@@ -49,9 +117,9 @@ class DecimalMarks:
         return Numbers(self._settle(line, word.strip(), delimiter, source))
 
     def _settle(self, line: int, word: str, delimiter: str, source: str) -> str:
-        beside = {
-            mark for table in self._tables.get(delimiter, []) for mark in _evidence(table())[0]
-        }
+        """Choose the mark of a table whose numbers all fit both, from the tables beside it."""
+        tables = self._tables.get(delimiter, [])
+        beside = {mark for words in tables for mark in _evidence(words())[0]}
         if len(beside) == 1:
             if (mark := beside.pop()) not in word:
                 warn(

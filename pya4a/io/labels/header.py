@@ -1,11 +1,12 @@
 """Give each column of a table one title and its units, from a header of one or more lines."""
 
+import itertools
 from typing import NamedTuple
 
-from pya4a.errors import FileFormatError, warn
-from pya4a.io.tables.blocks import Block, cell_at, filled
-from pya4a.io.tables.sheets import Row
-from pya4a.io.text import is_number
+from pya4a.errors import warn
+from pya4a.io.cells.numbers import is_number
+from pya4a.io.cells.sheets import Row
+from pya4a.io.labels.blocks import Block
 from pya4a.objects.labels.ages_and_years import is_year, number_label
 from pya4a.objects.labels.columns import AXES, column_meaning, is_summary
 from pya4a.objects.labels.units import split_table_name, split_units, units_named
@@ -13,7 +14,7 @@ from pya4a.wording import listing
 
 
 class Header(NamedTuple):
-    """`spanning` are the words that stand over a header of ages or years, such as 'Age'."""
+    """Each column's title and units. `spanning` are words over the ages or years, such as 'Age'."""
 
     titles: list[str]
     units: list[str | None]
@@ -42,44 +43,41 @@ def _units_of(title: str) -> str | None:
 
 
 def _units_of_captions(block: Block) -> str | None:
-    for text in (cell for row in block.above[::-1] for cell in filled(row)):
+    for text in (cell for row in block.above[::-1] for cell in row.filled):
         for units in (None if is_number(text) else units_named(text), split_units(text)[1]):
             if units is not None:
                 return units
-    of_notes = (units_named(filled(note)[0].rstrip(".")) for note in block.notes)
+    of_notes = (units_named(note.filled[0].rstrip(".")) for note in block.notes)
     return next(filter(None, of_notes), split_table_name(block.sheet.name)[1])
 
 
 def _is_part_of_header(row: Row, titles: list[str]) -> bool:
     """Tell a line of the header from a caption, which starts in the first column."""
     first = next((place for place, title in enumerate(titles) if title), 0)
-    has_axis = any(column_meaning(cell) in AXES for cell in filled(row))
-    return has_axis or (len(filled(row)) > 1 and not any(c.strip() for c in row.cells[: first + 1]))
+    has_axis = any(column_meaning(cell) in AXES for cell in row.filled)
+    return has_axis or (len(row.filled) > 1 and not any(c.strip() for c in row.cells[: first + 1]))
 
 
-def _spread(row: list[str], width: int) -> list[str]:
+def _spread(cells: list[str], width: int) -> list[str]:
     """Repeat each cell over the empty ones to its right, as if they were merged."""
-    spread = [""]
-    for place in range(width):
-        spread.append((row[place].strip() if place < len(row) else "") or spread[-1])
-    return spread[1:]
+    padded = [cell.strip() for cell in cells] + [""] * (width - len(cells))
+    return [*itertools.accumulate(padded, lambda left, cell: cell or left, initial="")][1:]
 
 
 def _with_upper_line(titles: list[str], upper: Row, source: str) -> tuple[list[str], list[str]]:
+    """Join the line above a header to its titles. Also return the words over ages or years."""
     over = _spread(upper.cells, len(titles))
     labelled = [place for place, title in enumerate(titles) if number_label(title)]
     spanning = list(dict.fromkeys(over[place] for place in labelled if over[place]))
     if len(groups := [text for text in spanning if not is_summary(text)]) > 1:
-        warn(
-            f"{source}: line {upper.line}: the columns under {listing(groups)} are read as one "
-            "table."
-        )
+        where = f"{source}: line {upper.line}"
+        warn(f"{where}: the columns under {listing(groups)} are read as one table.")
     named = {over[place] for place, title in enumerate(titles) if title} - {""}
     joins = not labelled and len([text for text in named if column_meaning(text) not in AXES]) > 1
     merged = [
         f"{over[place]} {title}".strip()
         if title and joins and column_meaning(title) not in AXES
-        else title or cell_at(upper, place)
+        else title or upper.at(place)
         for place, title in enumerate(titles)
     ]
     return merged, spanning
@@ -88,10 +86,11 @@ def _with_upper_line(titles: list[str], upper: Row, source: str) -> tuple[list[s
 def _with_lower_line(
     titles: list[str], units: list[str | None], lower: Row, source: str
 ) -> tuple[list[str], list[str | None]]:
+    """Take the line under a header as each column's units, or as the rest of its title."""
     titles, units, over = list(titles), list(units), _spread(titles, len(titles))
     unknown = []
     for place, title in enumerate(titles):
-        text = cell_at(lower, place)
+        text = lower.at(place)
         if not text or column_meaning(title) in AXES or column_meaning(text) in ("unit", "units"):
             continue
         if (known := units_named(text)) is not None:
@@ -125,13 +124,3 @@ def _has_row_names(titles: list[str], rows: list[Row]) -> bool:
         return True
     label = number_label(rows[0].cells[meanings.index("year") + 1])
     return label is not None and is_year(label.value)
-
-
-def one_unit(units: dict[str, int], what: str) -> str:
-    """Return a table's units, from the lines on which each was first stated."""
-    if len(units) > 1:
-        (first, _), (second, line) = list(units.items())[:2]
-        raise FileFormatError(
-            f"line {line}: {what} has both the units '{first}' and '{second}'. Use one throughout."
-        )
-    return next(iter(units), "NA")

@@ -1,0 +1,105 @@
+"""Split the files of Lowestoft, SAM and VPA-2BOX into lines of words."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from pya4a.errors import FileFormatError
+from pya4a.io.cells.numbers import DecimalMarks, Numbers, plain_digits
+from pya4a.io.cells.text import numbered_lines, read_text
+from pya4a.io.files import naming
+
+_WORD = re.compile(r"'[^']*'|\"[^\"]*\"|[^\s;]+")
+_INTEGER = re.compile(r"-?[0-9]+(\.0*)?")
+_EMPTY_OR_COMMENT = re.compile(r"[ \t,;\u00a0]*$|\s*#")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    words: list[str]
+
+    def error(self, message: str) -> FileFormatError:
+        return FileFormatError(f"line {self.number}: {message}")
+
+
+class Lines:
+    """The lines of a file that are not empty or comments, to be taken one by one.
+
+    With `titled`, the first line is a title, whatever it holds. `pending` holds the lines that
+    have not been taken, with the next one last.
+    """
+
+    def __init__(self, path: Path, marks: DecimalMarks | None = None, titled: bool = True) -> None:
+        self.path, self._marks = path, marks or DecimalMarks()
+        with naming(path):
+            lines = numbered_lines(read_text(path))
+        self.title = _pop_title(lines) if titled else ""
+        lines = [(n, text) for n, text in lines if not _EMPTY_OR_COMMENT.match(text)]
+        # The opening lines hold whole numbers, so a comma among them separates the fields.
+        has_commas = any(re.match(r"\s*-?[0-9]+\s*,", text) for _, text in lines[:2])
+        self._delimiter = "," if has_commas else " "
+        self.pending = [Line(n, text.strip(), self._split(text)) for n, text in reversed(lines)]
+        self._last_number = lines[-1][0] if lines else 1
+        self._words = [(line.number, word) for line in self.pending[::-1] for word in line.words]
+        self._marks.register(self._delimiter, lambda: self._words)
+
+    def _split(self, text: str) -> list[str]:
+        without_comment = re.sub(r"(?<=\s)#(?!N/A).*", "", text.replace(self._delimiter, " "))
+        return [plain_digits(word) for word in _WORD.findall(without_comment)]
+
+    @cached_property
+    def _numbers(self) -> Numbers:
+        return self._marks.numbers(self._words, self._delimiter, str(self.path))
+
+    def __bool__(self) -> bool:
+        return bool(self.pending)
+
+    @property
+    def next(self) -> Line:
+        """The line that is to be taken next, or an empty one at the end of the file."""
+        return self.pending[-1] if self.pending else Line(self._last_number, "", [])
+
+    def peek(self, ahead: int = 0) -> list[str]:
+        """Return the words of a later line, without taking it."""
+        return self.pending[-1 - ahead].words if ahead < len(self.pending) else []
+
+    def take(self, what: str) -> Line:
+        if not self.pending:
+            raise self.next.error(f"the file ends before {what}.")
+        return self.pending.pop()
+
+    def numbers(self, count: int, what: str, line: Line | None = None) -> list[float]:
+        """Read the first `count` words of the next line, or of a `line` that was taken."""
+        line = line or self.take(what)
+        if (found := len(line.words)) < count:
+            cause = f"{what} needs {count} numbers, and has {found}."
+            raise line.error(f"{cause} Is the file cut short?")
+        return [self._numbers.read(word, line.number) for word in line.words[:count]]
+
+    def integers(self, count: int, what: str) -> list[int]:
+        line, numbers = self.next, self.numbers(count, what)
+        if not all(number.is_integer() and abs(number) < 1e15 for number in numbers):
+            raise line.error(f"{what} must be whole numbers.")
+        return [int(number) for number in numbers]
+
+    def span(self, what: str, count: int = 2) -> range:
+        """Read a line that starts with a first and a last year or age."""
+        line = self.next
+        first, last, *_ = self.integers(count, f"the first and last {what}")
+        if last < first:
+            raise line.error(f"the last {what}, {last}, is before the first, {first}.")
+        return range(first, last + 1)
+
+
+def _pop_title(lines: list[tuple[int, str]]) -> str:
+    """Remove the title, and any empty lines above it. A title may itself be empty."""
+    while len(lines) > 2 and not lines[0][1].strip() and not re.match(r"\s*[0-9]", lines[1][1]):
+        lines.pop(0)
+    return " ".join(lines.pop(0)[1].split()).strip(",;")
+
+
+def are_integers(words: list[str], count: int) -> bool:
+    """Tell whether a line starts with `count` whole numbers."""
+    return len(words) >= count and all(map(_INTEGER.fullmatch, words[:count]))

@@ -1,0 +1,40 @@
+"""Decode text as people save it, in any usual encoding and with any line ends."""
+
+import codecs
+import re
+from pathlib import Path
+
+from pya4a import limits
+from pya4a.errors import FileFormatError
+from pya4a.io.files import open_input
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    limits.check(path.stat().st_size, limits.UNPACKED_BYTES, "bytes", "It")
+    with open_input(path) as file:
+        data = file.read()
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)][:1]
+    if not encodings and data[:400].count(0) > len(data[:400]) / 4:
+        encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = data.decode(encoding).rstrip("\x1a").lstrip("\ufeff")  # DOS marks the end
+        except UnicodeDecodeError:
+            continue
+        if "\0" in text:
+            break
+        return text
+    raise FileFormatError("It is damaged, or not a kind of file that pya4a reads.")
+
+
+def numbered_lines(text: str) -> list[tuple[int, str]]:
+    return list(enumerate(re.split(r"\r\r?\n|\r|\n", text), 1))

@@ -1,0 +1,306 @@
+"""Decide what each column of a table is: a key of the rows, numbers to read, or neither."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pya4a.errors import warn
+from pya4a.io.cells.numbers import is_number
+from pya4a.io.cells.sheets import Row
+from pya4a.io.labels.blocks import Block
+from pya4a.io.labels.header import Header, read_header
+from pya4a.io.omissions import left_out
+from pya4a.objects.labels import columns as titles
+from pya4a.objects.labels.ages_and_years import NumberLabel, is_year, number_label
+from pya4a.objects.labels.columns import AXES, COHORT, EITHER_AXIS, FLEET, SLOT, column_meaning
+from pya4a.objects.labels.missing import is_missing
+from pya4a.objects.labels.tables import slot_in_title
+from pya4a.objects.labels.units import units_named
+from pya4a.objects.labels.words import plain_name
+
+LABELLED = ("age", "len", "year")
+
+
+@dataclass
+class Layout:
+    """What the columns of a table hold. Columns are given by their places.
+
+    `keys` say what each row is of. The numbers are in columns that are either `labelled` by the
+    ages or years of the dimension `across`, or `named`. The name of a column of plain values is
+    None. With `cohorts`, the title that says so, the years are year classes.
+    """
+
+    header: Header
+    rows: list[Row]
+    keys: dict[str, int] = field(default_factory=dict)
+    labelled: dict[int, NumberLabel] = field(default_factory=dict)
+    named: dict[int, str | None] = field(default_factory=dict)
+    across: str | None = None
+    cohorts: str | None = None
+    units_column: int | None = None
+    text_column: int | None = None
+    unread: list[str] = field(default_factory=list)
+
+
+class ColumnSorter:
+    """Sort the columns of one table into a `Layout`.
+
+    Without `has_fleets`, a column of names does not split the table. `unsorted` are the places of
+    the columns that have no role yet.
+    """
+
+    def __init__(self, block: Block, has_fleets: bool) -> None:
+        self.block, self.has_fleets = block, has_fleets
+        self.source, self.error = block.sheet.source, block.header.error
+        self.layout = Layout(read_header(block), block.rows)
+        self.titles = self.layout.header.titles
+        self.labels = [number_label(title) for title in self.titles]
+        used = {place for row in block.rows for place, cell in enumerate(row.cells) if cell.strip()}
+        self.unsorted = [place for place, title in enumerate(self.titles) if title or place in used]
+
+    def sort(self) -> Layout:
+        self._find_keys()
+        self._find_unnamed_key()
+        self._drop_summary_rows()
+        if SLOT not in self.layout.keys:
+            self._check_splitting_columns()
+        self._find_numbers()
+        self._orient()
+        return self.layout
+
+    def _cells(self, place: int) -> Iterator[str]:
+        """Yield the cells of a column that are not missing."""
+        cells = (row.at(place) for row in self.layout.rows)
+        return (cell for cell in cells if not is_missing(cell))
+
+    def _holds_years(self, place: int) -> bool:
+        labels = [label for cell in self._cells(place) if (label := number_label(cell))]
+        return 2 * sum(is_year(label.value) for label in labels) > len(labels)
+
+    def _holds_labels(self, place: int) -> bool:
+        cells = [cell for cell in self._cells(place) if not titles.is_summary(cell)]
+        return 2 * sum(number_label(cell) is not None for cell in cells) >= len(cells) > 0
+
+    def _leave_out(self, place: int, why: str, is_routine: bool = False) -> None:
+        title = self.titles[place]
+        name = f"'{title}'" if title else f"that holds {next(self._cells(place), '')!r:.40}"
+        left_out(f"{self.source}: the column {name} is not read, as {why}.", is_routine=is_routine)
+        if not is_routine:
+            self.layout.unread.append(title)
+
+    def _meaning(self, place: int) -> str | None:
+        """Decide what a column holds, from its title and, where that is not enough, its cells."""
+        title, meaning = self.titles[place], column_meaning(self.titles[place])
+        first = next(self._cells(place), "")
+        if meaning == "unit" and first and not is_number(first) and units_named(first) is not None:
+            return titles.UNITS
+        holds_names = first and not any(map(is_number, self._cells(place)))
+        if holds_names and plain_name(title) in ("index", "name"):
+            return FLEET
+        if meaning == COHORT and any(column_meaning(other) == "year" for other in self.titles):
+            return titles.REMARK
+        return meaning
+
+    def _find_keys(self) -> None:
+        """Find the columns whose titles say that they hold labels, units or remarks."""
+        layout = self.layout
+        meanings = {place: self._meaning(place) for place in self.unsorted}
+        for place, meaning in meanings.items():
+            if meaning in (None, titles.VALUE):
+                continue
+            self.unsorted.remove(place)
+            if meaning == titles.UNITS:
+                layout.units_column = place
+            elif meaning == titles.TEXT and SLOT in meanings.values():
+                layout.text_column = place
+            elif meaning in (titles.TEXT, titles.REMARK):
+                self._leave_out(place, "it holds remarks", is_routine=True)
+            elif meaning == FLEET and FLEET in layout.keys:
+                self._leave_out(place, "it holds remarks")
+            elif layout.keys.setdefault(meaning, place) != place:
+                title = self.titles[place]
+                raise self.error(
+                    f"there are two columns of {meaning}, the second headed '{title}'."
+                )
+        if COHORT in layout.keys:
+            layout.cohorts = self.titles[layout.keys[COHORT]]
+            layout.keys["year" if "age" in layout.keys else EITHER_AXIS] = layout.keys.pop(COHORT)
+        first = layout.rows[0].line
+        under = [note.filled[0] for note in self.block.notes if note.line < first]
+        for text in [*layout.header.spanning, *under]:
+            layout.cohorts = text if column_meaning(text) == COHORT else layout.cohorts
+
+    def _drop_row_numbers(self, first_key: int | None) -> None:
+        """Leave out a first column that only counts the rows, as R and pandas write it."""
+        if len(self.unsorted) < 2 or not titles.is_row_number(self.titles[self.unsorted[0]]):
+            return
+        first, second, *others = self.unsorted
+        is_before_years = others and self._holds_years(second) and not self.labels[second]
+        is_before_key = is_before_years if first_key is None else first < first_key
+        if is_before_key and not self._holds_years(first):
+            self._leave_out(self.unsorted.pop(0), "it numbers the rows", is_routine=True)
+
+    def _find_unnamed_key(self) -> None:
+        """Find the column of ages or years whose title is empty or unknown."""
+        keys, unsorted = self.layout.keys, self.unsorted
+        first_key = min((keys[axis] for axis in AXES if axis in keys), default=None)
+        self._drop_row_numbers(first_key)
+        if first_key is None and "season" in keys and self._holds_years(keys["season"]):
+            unsorted.insert(0, keys.pop("season"))
+        candidates = (p for p in unsorted[:-1] if not self.labels[p] and self._holds_labels(p))
+        place = next(candidates, None)
+        if first_key is None:
+            if place is None or any(self.labels[p] for p in unsorted if p < place):
+                raise self.error("the rows need a first column of ages or years.")
+        elif place is None or place > first_key or keys.keys() & {"year", EITHER_AXIS}:
+            return
+        if first_key is not None and not self._holds_years(place):
+            return
+        keys[EITHER_AXIS if first_key is None else "year"] = place
+        unsorted.remove(place)
+        title = self.titles[place]
+        if titles.mentions_cohorts(title):
+            self.layout.cohorts = title
+        elif not (titles.is_row_number(title) or slot_in_title(title) or units_named(title)):
+            what = "calendar years" if self._holds_years(place) else "ages"
+            warn(f"{self.source}: the column '{title}' is taken to hold {what}.")
+
+    def _is_lone_total(self, row: Row) -> bool:
+        """Tell a row of totals from a survey called 'Total', which has several rows."""
+        return titles.is_bare_total(row.at(0)) and list(self._cells(0)).count(row.at(0)) == 1
+
+    def _summary_title(self, row: Row) -> str | None:
+        """Return the word, such as 'Total', that marks a row as a summary of the others."""
+        keys = self.layout.keys
+        cells = [row.at(keys[axis]) for axis in AXES if axis in keys]
+        starts_with_slot = keys.get(SLOT) == 0 and not titles.is_bare_total(row.at(0))
+        starts_with_fleet = keys.get(FLEET) == 0 and not self._is_lone_total(row)
+        if not (starts_with_fleet or starts_with_slot or all(map(number_label, cells))):
+            cells.append(row.at(0))
+        return next(
+            (cell for cell in cells if not cell.isdigit() and titles.is_summary(cell)), None
+        )
+
+    def _drop_summary_rows(self) -> None:
+        keys, rows = self.layout.keys, self.layout.rows
+        if SLOT not in keys and len(rows) > 1 and not any(map(rows[-1].at, keys.values())):
+            where, rows = f"{self.source}: line {rows[-1].line}", rows[:-1]
+            left_out(f"{where}: the last row has no age or year, and is not read.")
+        self.layout.rows = []
+        for row in rows:
+            if summary := self._summary_title(row):
+                message = f"the row '{summary}' is not read, as it sums up the others."
+                left_out(f"{self.source}: line {row.line}: {message}", is_routine=True)
+            else:
+                self.layout.rows.append(row)
+        if not self.layout.rows:
+            raise self.error("there are no rows under the header.")
+
+    def _is_needed(self, place: int) -> bool:
+        """Tell whether some rows would have the same keys without this column."""
+        others = [other for other in self.layout.keys.values() if other != place]
+        return len({tuple(map(row.at, others)) for row in self.layout.rows}) < len(self.layout.rows)
+
+    def _check_fleet_column(self, place: int) -> None:
+        """Drop a column such as 'source' or 'survey' from the keys, unless it splits the table."""
+        names, is_needed = set(self._cells(place)), self._is_needed(place)
+        if is_needed and self.has_fleets:
+            return
+        has_values = any(column_meaning(self.titles[p]) or self.labels[p] for p in self.unsorted)
+        if len(names) > 1 and all(map(is_number, names)) and not (has_values or is_needed):
+            # The title 'Survey' heads the survey's own numbers.
+            self.unsorted = sorted([*self.unsorted, self.layout.keys.pop(FLEET)])
+        elif not self.has_fleets or not names:
+            self._leave_out(self.layout.keys.pop(FLEET), "this table is not split by fleet")
+
+    def _check_splitting_columns(self) -> None:
+        """Warn of a column such as 'area' that splits rows which differ even without it."""
+        keys = self.layout.keys
+        if FLEET in keys:
+            self._check_fleet_column(keys[FLEET])
+        for place in (keys[key] for key in ("unit", "season", "area", "iter") if key in keys):
+            if (count := len(set(self._cells(place)))) > 1 and not self._is_needed(place):
+                warn(
+                    f"{self.source}: the column '{self.titles[place]}' splits the table into "
+                    f"{count} parts, each of which lacks some ages or years."
+                )
+
+    def _find_numbers(self) -> None:
+        """Take the remaining columns as numbers, or say why each is left out."""
+        layout = self.layout
+        values = [p for p in self.unsorted if column_meaning(self.titles[p]) == titles.VALUE]
+        is_wide = any(self.labels[place] for place in self.unsorted) and not values
+        for place in self.unsorted:
+            title, label = self.titles[place], self.labels[place]
+            if label and is_wide:
+                layout.labelled[place] = label
+            elif place in values:
+                layout.named[place] = None
+            elif not title and (not values or place > values[0]):
+                self._refuse_numbers(place)
+                self._leave_out(place, "it has no title")
+            elif self._is_text(place):
+                self._leave_out(place, "it holds no numbers")
+            elif is_wide and titles.is_summary(title):
+                self._leave_out(place, "it sums up the others", is_routine=True)
+            elif values or (is_wide and titles.names_no_index(title)):
+                self._leave_out(place, "only the values are" if values else "it is no age or year")
+            elif is_wide:
+                raise self.error(
+                    f"'{title}' is not an age or a year. Rename or remove that column."
+                )
+            else:
+                layout.named[place] = title
+        self._require_distinct_columns()
+
+    def _require_distinct_columns(self) -> None:
+        layout = self.layout
+        meanings = {place: label.value for place, label in layout.labelled.items()} or layout.named
+        if not meanings:
+            raise self.error("a column of numbers is missing, or has no title.")
+        for place, meaning in meanings.items():
+            twins = [self.titles[p] for p, other in meanings.items() if other == meaning]
+            if len(twins) > 1:
+                what = "values" if meaning is None and not layout.labelled else self.titles[place]
+                spelt = f": {' and '.join(map(repr, twins))}" if len(set(twins)) > 1 else ""
+                raise self.error(f"there are two columns of {what}{spelt}.")
+
+    def _is_text(self, place: int) -> bool:
+        """Tell whether a column is mostly text. A table's only column of values never is."""
+        cells = list(self._cells(place))
+        return len(self.unsorted) > 1 and 2 * sum(map(is_number, cells)) <= len(cells)
+
+    def _refuse_numbers(self, place: int) -> None:
+        for row in self.layout.rows:
+            if is_number(cell := row.at(place)):
+                raise row.error(
+                    f"'{cell}' is in a column with no title on line {self.block.header.line}. "
+                    "Does a number hold a comma, with no quotes around it?"
+                )
+
+    def _orient(self) -> None:
+        """Decide whether the years run down the rows or across the columns."""
+        layout, keys = self.layout, self.layout.keys
+        down = [key for key in (EITHER_AXIS, *LABELLED) if key in keys]
+        years_down = self._holds_years(keys[down[0]])
+        if not layout.labelled:
+            if EITHER_AXIS in keys:
+                keys["year" if years_down else "age"] = keys.pop(EITHER_AXIS)
+            return
+        years_across = any(is_year(label.value) for label in layout.labelled.values())
+        if len(down) > 1 or (years_across == years_down and (years_down or down == [EITHER_AXIS])):
+            first = next(self.titles[place] for place in layout.labelled)
+            sides = " and ".join(f"'{self.titles[keys[key]]}'" for key in down)
+            raise self.error(
+                f"one of the header (from '{first}') and the first column ({sides}) must be years, "
+                "and the other ages. Is the header missing?"
+            )
+        # A corner that says 'age' over a column of years names the header.
+        years_down = years_down or (down == ["year"] and not years_across)
+        over = [*layout.header.spanning, *self.block.captions[:1]]
+        if others := [text for text in over if titles.names_other_dimension(text)]:
+            raise self.error(f"the columns are headed '{others[0]}', and must be ages or years.")
+        labels = [*layout.labelled.values(), *map(number_label, self._cells(keys[down[0]]))]
+        says_length = "len" in (*down, *map(column_meaning, over))
+        axis = "len" if says_length or any(each and each.is_length for each in labels) else "age"
+        keys["year" if years_down else axis] = keys.pop(down[0])
+        layout.across = axis if years_down else "year"

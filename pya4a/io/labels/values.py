@@ -1,0 +1,87 @@
+"""Collect a table's numbers by their labels, and make an array of them."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pya4a import limits
+from pya4a.errors import FileFormatError
+from pya4a.objects.labels.ages_and_years import is_year
+from pya4a.objects.quant import (
+    AGE,
+    DEFAULT_LABELS,
+    LATER_DIMENSIONS,
+    YEAR,
+    Label,
+    Quant,
+    check_size,
+)
+
+
+@dataclass
+class LabelledValues:
+    """The numbers of one table, each with the line that it is on.
+
+    `values` has a label for each dimension of an FLQuant as its key. `units` are those that the
+    table states, with their lines. `plus` is the plus group's age, label and line.
+    """
+
+    axis: str
+    values: dict[tuple[Label | None, ...], tuple[float, int]] = field(default_factory=dict)
+    units: dict[str, int] = field(default_factory=dict)
+    plus: tuple[float, str, int] | None = None
+
+    def years(self) -> set[Label | None]:
+        return {place[YEAR] for place, (value, _) in self.values.items() if not math.isnan(value)}
+
+    def absorb(self, other: "LabelledValues") -> None:
+        """Take in the cells of another spelling of the same survey. Missing ones give way."""
+        for place, cell in other.values.items():
+            if not math.isnan(cell[0]) or place not in self.values:
+                self.values[place] = cell
+        self.units, self.plus = other.units | self.units, self.plus or other.plus
+
+    def quant(self) -> Quant:
+        """Return the numbers as an array, with NaN where the table has none."""
+        if not self.values:
+            raise FileFormatError("The table holds no numbers.")
+        labels = [self._labels(dimension) for dimension in range(6)]
+        shape = [len(each) for each in labels]
+        check_size(shape[AGE] if self.axis == "age" else 1, shape[YEAR], "The table")
+        limits.check(8 * math.prod(shape), limits.UNPACKED_BYTES, "bytes", "The table")
+        self._check_labels(labels[AGE], labels[YEAR])
+        if len(self.units) > 1:
+            (first, _), (second, line), *_ = self.units.items()
+            both = f"the table has both the units '{first}' and '{second}'"
+            raise FileFormatError(f"line {line}: {both}. Use one throughout.")
+        places = [{label: place for place, label in enumerate(each)} for each in labels]
+        values = np.full(shape, np.nan)
+        for where, (value, _) in self.values.items():
+            values[tuple(each[label] for each, label in zip(places, where, strict=True))] = value
+        named = (tuple(each for each in own if each is not None) for own in labels)
+        whole = tuple(own or usual for own, usual in zip(named, DEFAULT_LABELS, strict=True))
+        return Quant(values, whole, next(iter(self.units), "NA"), self.axis)
+
+    def _labels(self, dimension: int) -> list[Label | None]:
+        """Return the labels of a dimension: numbers in order, and words as they first appear."""
+        labels = list(dict.fromkeys(where[dimension] for where in self.values))
+        if None in labels and len(labels) > 1:
+            name, line = (self.axis, *LATER_DIMENSIONS)[dimension], self._line(dimension, None)
+            raise FileFormatError(f"line {line}: it has no {name}, unlike others.")
+        numbers = [label for label in labels if isinstance(label, int | float)]
+        return [*sorted(numbers)] if len(numbers) == len(labels) else labels
+
+    def _line(self, dimension: int, label: Label | None) -> int:
+        return next(line for where, (_, line) in self.values.items() if where[dimension] == label)
+
+    def _check_labels(self, ages: list[Label | None], years: list[Label | None]) -> None:
+        # Simulated years may count from 1, but then none is a calendar year.
+        odd = [year for year in years if year is not None and not is_year(year)]
+        if odd and (len(odd) < len(years) or not all(isinstance(year, int) for year in odd)):
+            raise FileFormatError(f"line {self._line(YEAR, odd[0])}: {odd[0]} is not a year.")
+        if self.axis == "age" and (dated := [age for age in ages if is_year(age)]):
+            raise FileFormatError(f"line {self._line(AGE, dated[0])}: {dated[0]} is not an age.")
+        if self.plus and self.plus[0] != ages[-1]:
+            _, label, line = self.plus
+            raise FileFormatError(f"line {line}: {label} is a plus group, but not the oldest age.")
