@@ -36,7 +36,7 @@ from pya4a.inference.optimiser import GRADIENT_TOLERANCE, Method
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
 from pya4a.objects import Stock
-from pya4a.objects.assessment import Assessment
+from pya4a.objects.fit_record import Assessment
 from pya4a.wording import amount, listing, spans
 
 RESIDUAL_KINDS = ("standardized", "pearson", "deviances")

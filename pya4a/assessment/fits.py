@@ -21,9 +21,9 @@ from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor, run_all
 from pya4a.inference.optimiser import Method, check_method
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Assessment
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.composite import slots_of
+from pya4a.objects.fit_record import Assessment
 from pya4a.objects.quant import ITER, LATER_DIMENSIONS, YEAR, Labels, Quant, stack
 
 _MOST_SHOWN = 10

@@ -10,7 +10,7 @@ from pya4a.arrays import Floats
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Dynamics
+from pya4a.objects.fit_record import Dynamics
 
 
 class Simulator(ABC):

@@ -26,8 +26,8 @@ from pya4a.io.files import PathLike, as_path, naming, open_input
 from pya4a.io.r.convert import RList
 from pya4a.io.replacing import replacing
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Assessment, Dynamics
 from pya4a.objects.coerce import labelled_quant
+from pya4a.objects.fit_record import Assessment, Dynamics
 from pya4a.objects.quant import Quant
 
 if TYPE_CHECKING:

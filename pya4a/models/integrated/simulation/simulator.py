@@ -13,8 +13,8 @@ from pya4a.models.integrated.likelihood.objective import QUANTITIES, Likelihood
 from pya4a.models.integrated.parameters.sources import FleetSource, sources_of
 from pya4a.models.integrated.simulation.posterior import CatchCentredPosterior
 from pya4a.objects import Index, Stock
-from pya4a.objects.assessment import Dynamics
 from pya4a.objects.catches import TOTALS, totals_of
+from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.quant import ALL_AGES, Quant
 from pya4a.population.curves import BevHolt, Recruitment, Ricker
 
