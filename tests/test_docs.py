@@ -11,17 +11,30 @@ TOP = Path(__file__).parents[1]
 PAGES = [TOP / "README.md", *TOP.glob("docs/**/*.md"), *TOP.glob("vignettes/*.md")]
 
 
-def test_the_reference_has_every_public_name_as_it_is():
-    text = (TOP / "docs/api.md").read_text("utf-8").replace("\n    ", " ")
-    calls = dict(re.findall(r"^([\w.]+)(\(.*\))$", text, re.M))
-    for name, written in calls.items():
-        signature = inspect.signature(functools.reduce(getattr, name.split("."), pya4a))
-        bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-        assert written == str(inspect.Signature(bare)), name
-    modules = ("datasets", "plot", "r")
-    public = {f"{each}.{name}" for each in modules for name in getattr(pya4a, each).__all__}
-    public |= set(pya4a.__all__) - set(modules)
-    assert public <= {*calls, *re.findall(r"`([\w.]+)`", text)}
+MODULES = ("assessment", "datasets", "plot", "r")
+PUBLIC = [f"{each}.{name}" for each in MODULES for name in getattr(pya4a, each).__all__]
+PUBLIC += sorted(set(pya4a.__all__) - set(MODULES))
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: pya4a\.(\w+)", (TOP / "docs/api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(pya4a.__all__)
+
+
+def test_every_public_function_documents_its_arguments_result_and_use():
+    lacking = []
+    for name in PUBLIC:
+        function = functools.reduce(getattr, name.split("."), pya4a)
+        if not inspect.isfunction(function):
+            continue
+        text, signature = inspect.getdoc(function), inspect.signature(function)
+        section = text.partition("Parameters\n---")[2].split("\n\n")[0]
+        named = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", section, re.M)))
+        lacking += [f"{name}: {each}" for each in signature.parameters if each not in named]
+        lacking += [f"{name}: an example"] * (">>> " not in text)
+        if signature.return_annotation not in (None, "None") and "Returns\n---" not in text:
+            lacking.append(f"{name}: its result")
+    assert not lacking
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

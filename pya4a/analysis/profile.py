@@ -12,7 +12,8 @@ from pya4a.analysis.ranking import Row
 from pya4a.analysis.refits import Refit, Shown, refit_all
 from pya4a.arrays import Floats
 from pya4a.assessment.abilities import CanScaleM, require
-from pya4a.assessment.fit import Fit, moved_to
+from pya4a.assessment.estimates import moved_to
+from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
 from pya4a.assessment.results import converged_fit, last_estimates
 from pya4a.errors import DataError, FitWarning, warn

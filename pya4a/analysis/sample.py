@@ -10,7 +10,8 @@ import xarray as xr
 from pya4a.arguments import count, generator
 from pya4a.arrays import Floats
 from pya4a.assessment.draws import COORDINATES, Draws, Samples, checked_size
-from pya4a.assessment.fit import Fit, trajectories_of
+from pya4a.assessment.estimates import trajectories_of
+from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import converged_fit, simulator_of
 from pya4a.errors import DataError, FitWarning, require_extra, warn
 from pya4a.inference.batch import cores

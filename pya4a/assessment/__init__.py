@@ -1,4 +1,4 @@
-"""The contract of a model family. docs/families.md describes it."""
+"""The contract of a model family: the registry, and the abilities that a family may have."""
 
 from pya4a.assessment.abilities import (
     CanAdvise,

@@ -1,4 +1,4 @@
-"""What only some families can do. A verb that needs one of these says so when it is lacking."""
+"""Optional abilities of a family. A function that needs one says so when a family lacks it."""
 
 from collections.abc import Callable
 from typing import ClassVar, Protocol, TypeVar, cast, runtime_checkable
@@ -58,7 +58,7 @@ class CanAdvise(Protocol):
 
 
 class CanSimulate(CanAdvise, Protocol):
-    """A fit that can be drawn from, as `simulate`, `sample`, `self_test` and `average` need."""
+    """A fit that can simulate data, as `simulate`, `sample`, `self_test` and `average` need."""
 
     @property
     def simulator(self) -> Simulator:
@@ -75,7 +75,7 @@ def has_ability(item: object, ability: Callable[..., object]) -> bool:
 
 
 def require(item: object, ability: Callable[..., P], verb: str) -> P:
-    """Return a model or a fit as one that has an ability, or say that its family lacks it."""
+    """Return the model or fit if it has the ability, or else raise NotApplicableError."""
     if lacking := _lacking(item, ability):
         raise NotApplicableError(
             f"{verb} cannot be used with {type(item).__name__}, which has no {listing(lacking)}. "

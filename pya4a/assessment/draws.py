@@ -24,7 +24,16 @@ COORDINATES = "coordinates"  # among the statistics of MCMC samples
 
 
 class Draws:
-    """Draws from a fit, each an iteration. It unpacks as `stock, indices`."""
+    """Random draws from a fit's uncertainty, as `simulate` returns them.
+
+    Each draw is an iteration of `stock` and `indices`, and the object unpacks as that pair.
+
+    Examples
+    --------
+    >>> drawn_stock, drawn_indices = pya4a.simulate(fit, 10, seed=1)
+    >>> drawn_stock.iterations
+    10
+    """
 
     def __init__(self, fit: Fit, x: Floats, observed: Floats | None = None) -> None:
         self.fit, self.coordinates, self.observed = fit, x, observed
@@ -33,10 +42,12 @@ class Draws:
 
     @property
     def size(self) -> int:
+        """The number of draws."""
         return int(self.coordinates.shape[1])
 
     @cached_property
     def stock(self) -> Stock:
+        """The estimated stock, with an iteration for each draw."""
         with one_thread():
             stock = self._simulator.stock(self.coordinates, self.observed)
             dynamics = replace(
@@ -47,7 +58,7 @@ class Draws:
 
     @cached_property
     def indices(self) -> dict[str, Index]:
-        """Missing wherever the data are."""
+        """The predicted indices. A value is missing wherever the real index is."""
         with one_thread():
             seen = (
                 self._simulator.expected(self.coordinates)[0]
@@ -58,12 +69,12 @@ class Draws:
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row a draw."""
+        """The parameters, with a row for each draw."""
         values, names = self._simulator.parameters(self.coordinates).T, self.fit.params.index
         return pd.DataFrame(values, pd.RangeIndex(1, self.size + 1, name="iter"), names)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """As `fit.table()`, from the draws' median, sd and quantiles."""
+        """Tabulate the draws as `Fit.table` does, by their median, sd and quantiles."""
         check_alpha(alpha)
         values = np.concatenate(list(self.trajectories.values()))
         middle, lower, upper = np.quantile(values, [0.5, alpha / 2, 1 - alpha / 2], axis=1)
@@ -73,6 +84,7 @@ class Draws:
 
     @cached_property
     def trajectories(self) -> dict[str, Floats]:
+        """Each quantity of `Fit.table`, as an array of (year, draw)."""
         with one_thread():
             return self._simulator.trajectories(self.coordinates)
 
@@ -91,7 +103,7 @@ def draw(
     samples: Samples = None,
     observation_error: bool = False,
 ) -> Draws:
-    """From the normal approximation, or from MCMC samples."""
+    """Draw parameters from the normal approximation, or take them from MCMC samples."""
     fit = converged_fit(fit, "Drawing")
     simulator = simulator_of(fit)
     with one_thread():

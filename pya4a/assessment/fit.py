@@ -1,8 +1,8 @@
-"""The second half of the contract: a fit has a verdict, estimates and their uncertainty."""
+"""What a family's fit must supply, and the summary and residuals that follow from it."""
 
 import html
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pya4a.arrays import Floats
+from pya4a.assessment.estimates import Estimates, trajectories_of
 from pya4a.assessment.fingerprint import content_of
 from pya4a.assessment.local_optima import local_optima_notes, same_optima
 from pya4a.assessment.model import Model
@@ -30,20 +31,16 @@ from pya4a.assessment.summary import (
 )
 from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
-from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
-from pya4a.inference.objective import Objective
-from pya4a.inference.optimiser import GRADIENT_TOLERANCE, Method
+from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
-from pya4a.inference.threads import one_thread
 from pya4a.objects import Stock
 from pya4a.objects.fit_record import Assessment
 from pya4a.wording import amount, listing, spans
 
 RESIDUAL_KINDS = ("standardized", "pearson", "deviances")
-_STEP = 1e-5  # in the coordinates, for derivatives by finite differences
 
 
-class Fit(ABC):
+class Fit(Estimates):
     """The result of fitting a model. Tables and intervals are computed when first asked for.
 
     A family's fit supplies `trajectories` and `predictions`. All else has a default.
@@ -63,10 +60,8 @@ class Fit(ABC):
     (True, 68)
     """
 
+    model: "Model[Fit]"
     __class_getitem__ = classmethod(GenericAlias)  # type: ignore[var-annotated]
-
-    def __init__(self, model: "Model[Fit]", optimum: Optimum) -> None:
-        self.model, self.optimum, self.local_optima = model, optimum, [(optimum, 1)]
 
     @classmethod
     def from_optima(cls, model: "Model[Fit]", optima: Sequence[Optimum]) -> Self:
@@ -84,13 +79,6 @@ class Fit(ABC):
         return {name: self.__dict__[name] for name in ("model", "optimum", "local_optima")}
 
     @abstractmethod
-    def trajectories(self) -> Mapping[str, pd.Series | Trajectory]:
-        """Return each positive quantity by year, such as the biomass, at `params`.
-
-        A Series is differentiated numerically for its standard errors.
-        """
-
-    @abstractmethod
     def predictions(self) -> Mapping[str, ArrayLike]:
         """Return the `fitted` value of each row of the model's observations, and its log's `sd`.
 
@@ -101,7 +89,7 @@ class Fit(ABC):
 
     @property
     def headlines(self) -> Mapping[str, str]:
-        """The trajectories that a summary shows, with their headings. The first two are checked."""
+        """The heading of each trajectory that a summary shows. `check` uses the first two."""
         return {name: name.replace("_", " ").capitalize() for name in self.trajectories()}
 
     @property
@@ -114,18 +102,9 @@ class Fit(ABC):
         opening = [type(self.model).__name__, f"Years {spans(self.model.assessed_years)}"]
         return Description(opening, {name: amount(value) for name, value in self.params.items()})
 
-    def implausible_estimates(self) -> list[str]:
-        """Return warnings about implausible estimates, such as an sd near zero."""
-        return []
-
     def other_starts(self, x: Floats) -> list[Floats]:
-        """Return the coordinates from which a profile should search, besides `x`."""
+        """Return the coordinates, besides `x`, from which a likelihood profile should search."""
         return [optimum.x for optimum, _ in self.local_optima if optimum is not self.optimum]
-
-    @property
-    def objective(self) -> Objective:
-        """The function of the coordinates that was minimised."""
-        return self.model.objective
 
     @property
     def nopar(self) -> float:
@@ -140,24 +119,6 @@ class Fit(ABC):
     def _components(self) -> dict[str, float]:
         return {"observations": self.nlogl}
 
-    def _unidentified(self) -> list[str]:
-        """Name the parameters that no data bear on, which is known before the search."""
-        return []
-
-    def _name_directions(self, directions: Floats) -> str:
-        """Name the parameters that change most along (coordinates, directions)."""
-        parameters = self._parameters()
-        moves = np.linalg.norm(directions.T @ parameters.jacobian, axis=0) * parameters.scales
-        order = np.argsort(-moves, kind="stable")
-        return listing(parameters.names[i] for i in order if moves[i] > 0.1 * moves.max())
-
-    def _flat_directions(self) -> Floats:
-        return self.optimum.flat_directions()
-
-    def _on_bound(self) -> list[str]:
-        resting = np.eye(len(self.optimum.x))[:, ~self.optimum.free]
-        return [f"{self._name_directions(each[:, None])} rests on its bound" for each in resting.T]
-
     def _advice_notes(self) -> list[str]:
         return self._optima_notes()
 
@@ -165,7 +126,7 @@ class Fit(ABC):
         return local_optima_notes(self.optima, self.headlines) if self.local_optima[1:] else []
 
     def _with_verdict(self, stock: Stock, simulator: Simulator) -> Stock:
-        """Give the estimated stock this fit's verdict, and the dynamics that advice needs."""
+        """Record in the estimated stock whether the fit converged, and its recruitment model."""
         if not self.converged:
             desc = f"NOT CONVERGED. {stock.desc}".strip()
             return stock.with_slots(desc=desc, assessment=Assessment(converged=False))
@@ -173,40 +134,6 @@ class Fit(ABC):
         notes = [f"The fit converged, but {problem}." for problem in self.problems]
         assessment = Assessment(notes=notes + self._advice_notes(), dynamics=[dynamics])
         return stock.with_slots(assessment=assessment)
-
-    # The verdict.
-
-    @cached_property
-    def converged(self) -> bool:
-        """Whether the gradient is under 0.001 and the Hessian is positive definite."""
-        return self.optimum.is_minimum and not self._unidentified()
-
-    @property
-    def problems(self) -> list[str]:
-        """Why the fit failed or should be doubted, and what rests on a bound."""
-        return list(self._problems)
-
-    @cached_property
-    def _problems(self) -> list[str]:
-        optimum, found = self.optimum, self._unidentified()
-        if not math.isfinite(optimum.value + optimum.maxgrad):
-            return [*found, "the likelihood cannot be computed: try other starting values"]
-        if not optimum.is_stationary:
-            found.append(
-                f"the search stopped short of an optimum, at a gradient of {optimum.maxgrad:.2g} "
-                f"(it must be under {GRADIENT_TOLERANCE:g})"
-            )
-        found += self.implausible_estimates()
-        if not optimum.is_positive_definite:
-            with one_thread():
-                directions = self._flat_directions()
-            cause = (
-                f"the data cannot identify {self._name_directions(directions)}: "
-                if directions.size
-                else ""
-            )
-            found.append(f"{cause}the Hessian is not positive definite")
-        return found if optimum.free.all() else found + self._on_bound()
 
     @property
     def notes(self) -> list[str]:
@@ -239,92 +166,43 @@ class Fit(ABC):
         return self.optimum.value
 
     @property
-    def maxgrad(self) -> float:
-        """The largest gradient, in the optimiser's scaled coordinates."""
-        return self.optimum.maxgrad
-
-    @property
     def nlogl_components(self) -> pd.Series:
+        """The parts of `nlogl`, such as that of the catch and of each index."""
         return pd.Series(self._components(), name="nlogl")
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion, 2·nlogl + 2·nopar."""
         return 2 * self.nlogl + 2 * self.nopar
 
     @property
     def conditional_aic(self) -> float:
-        """The AIC of the data alone, with the effective number of parameters."""
+        """The AIC without any penalty terms, and with the effective number of parameters."""
         return self.aic
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion, 2·nlogl + nopar·log(nobs)."""
         return 2 * self.nlogl + math.log(self.nobs) * self.nopar
 
-    # Estimates and their uncertainty, which is NaN unless the fit converged.
-
-    def _parameters(self) -> Parameters:
-        return self.model.parameters_at(self.optimum.x)
-
-    def _covariance_root(self, jacobian: Floats) -> Floats:
-        if not self.converged:
-            return np.full((1, jacobian.shape[1]), np.nan)
-        with one_thread():
-            return self.optimum.covariance_root(jacobian)
-
-    def _parameter_root(self) -> tuple[Sequence[str], Floats]:
-        names, _, jacobian, *_ = self._parameters()
-        root = self._covariance_root(jacobian)
-        root[:, ~root.any(axis=0)] = np.nan  # on a bound
-        return names, root
-
-    @property
-    def params(self) -> pd.Series:
-        names, values, *_ = self._parameters()
-        return pd.Series(values, names, name="estimate")
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params`."""
-        names, root = self._parameter_root()
-        return pd.Series(np.linalg.norm(root, axis=0), names, name="se")
-
-    def cov_params(self) -> pd.DataFrame:
-        names, root = self._parameter_root()
-        return pd.DataFrame(root.T @ root, names, names)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal intervals for `params`, 95% by default, cut off at any bounds."""
-        estimate, half = self.params, normal_quantile(alpha) * self.bse
-        ends = pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
-        for each in self._parameters().scalars:
-            ends.loc[each.name] = ends.loc[each.name].clip(each.lower, each.upper)
-        return ends
-
-    def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each quantity by year, with the standard error of its log and a 95% interval."""
-        quantile, found = normal_quantile(alpha), trajectories_of(self)
-        estimate = np.concatenate([each.estimate for each in found.values()])
-        jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
-        own = np.concatenate([each.own_variance + 0 * each.estimate for each in found.values()])
-        se = np.sqrt((self._covariance_root(jacobian) ** 2).sum(axis=0) + own)
-        with np.errstate(all="ignore"):
-            factor = np.exp(quantile * se)
-            return pd.DataFrame(
-                {
-                    "quantity": [name for name, each in found.items() for _ in each.years],
-                    "year": [year for each in found.values() for year in each.years],
-                    "estimate": estimate,
-                    "se_log": se,
-                    "lower": estimate / factor,
-                    "upper": estimate * factor,
-                }
-            )
-
     def residuals(self, kind: str = "standardized") -> pd.DataFrame:
-        """A row for each observation used, from r = log observed − log fitted.
+        """Tabulate the residuals, which are based on r = log observed − log fitted.
 
-        "deviances" is r, "pearson" is r over the model's sd, and "standardized" is r over its
-        own sample sd across the years, by source and age.
+        Parameters
+        ----------
+        kind
+            "deviances" is r itself, and "pearson" is r over the model's sd. "standardized" is r
+            over its sample sd across the years, for each source and age.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `source`, `age`, `year`, `observed`, `fitted` and `residual` of each observation.
+
+        Examples
+        --------
+        >>> len(fit.residuals()) == fit.nobs
+        True
         """
         if kind not in RESIDUAL_KINDS:
             raise DataError(f"The kinds of residual are {listing(RESIDUAL_KINDS)}, not {kind!r}.")
@@ -340,11 +218,45 @@ class Fit(ABC):
     def update(
         self, *, executor: Executor | None = None, method: Method = None, **settings: Any
     ) -> Self:
-        """Fit a copy of the model with other settings or data."""
+        """Fit a copy of the model with other settings or data.
+
+        Parameters
+        ----------
+        executor, method
+            As for `Model.fit`.
+        **settings
+            Any of the arguments that built the model.
+
+        Returns
+        -------
+        Fit
+            The new fit. This one does not change.
+
+        Examples
+        --------
+        >>> fit.update(qmodel="~1").nopar
+        66
+        """
         return cast(Self, self.model.update(**settings).fit(executor=executor, method=method))
 
     def summary(self, years: int = 5) -> Summary:
-        """The model, the verdict, the likelihood and the last `years` of estimates, as text."""
+        """Describe the model, its convergence, its likelihood and its latest estimates.
+
+        Parameters
+        ----------
+        years
+            How many of the last years to show.
+
+        Returns
+        -------
+        str
+            A page of text.
+
+        Examples
+        --------
+        >>> "Converged" in fit.summary()
+        True
+        """
         opening, settings, _ = self.describe()
         verdict = "Converged" if self.converged else "NOT CONVERGED: do not use these estimates"
         size = f"{round(self.nopar, 1):g} parameters, {self.nobs} observations"
@@ -374,29 +286,6 @@ def fitted_observations(fit: Fit) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         predictions = {name: np.asarray(each) for name, each in fit.predictions().items()}
     return completed(fit.model.observations()).assign(**predictions)
-
-
-def moved_to(fit: Fit, x: Floats) -> Fit:
-    """Return the estimates at other coordinates, as a fit that has not converged."""
-    value = fit.objective.at(x).value
-    return type(fit)(fit.model, replace(fit.optimum, x=x, value=value, maxgrad=math.inf))
-
-
-@np.errstate(all="ignore")
-def trajectories_of(fit: Fit) -> dict[str, Trajectory]:
-    """Return a fit's trajectories with their derivatives, by central differences if need be."""
-    found, x = dict(fit.trajectories()), fit.optimum.x
-    if plain := [name for name, each in found.items() if not isinstance(each, Trajectory)]:
-        steps = _STEP * np.eye(len(x))
-        ends = [
-            [moved_to(fit, x + side * step).trajectories() for step in steps] for side in (1, -1)
-        ]
-        for name in plain:
-            above, below = (np.array([each[name] for each in side], float) for side in ends)
-            slopes = np.where(above == below, 0, np.log(above / below)) / (2 * _STEP)
-            series = pd.Series(found[name])
-            found[name] = Trajectory(series.index.tolist(), series.to_numpy(float), slopes)
-    return found
 
 
 content_of.register(Fit, lambda fit: (fit.model, fit.optimum.x))

@@ -46,16 +46,24 @@ class HasReplicates(Protocol):
 
 
 def places_of(labels: Mapping[int, Labels]) -> list[dict[int, int]]:
-    """List every combination of the places along some dimensions."""
+    """List every combination of positions along the unit, area and iteration dimensions."""
     every = itertools.product(*(range(len(each)) for each in labels.values()))
     return [dict(zip(labels, places, strict=True)) for places in every]
 
 
 class Fits(Sequence[F | RefusedFit]):
-    """A sequence of fits, which also stacks their results along `iter`, `unit` and `area`.
+    """The fits of data with several iterations, units or areas, as a sequence.
 
-    A fit that did not converge is NaN in the stacked arrays and in `stock`, so that it cannot
-    slip into a mean. Its own numbers are still in its place in the sequence.
+    It has the members of one fit, stacked: arrays such as `ssb` gain a dimension, tables gain a
+    column, and numbers such as `nlogl` become a Series. A fit that did not converge is NaN in the
+    arrays and in `stock`, so that it cannot enter a mean unnoticed. Indexing still returns it.
+
+    Examples
+    --------
+    >>> draws = pya4a.simulate(fit, 2, seed=1, observation_error=True)
+    >>> fits = fit.update(stock=draws.stock, indices=draws.indices)
+    >>> fits, fits.ssb.sizes["iter"]
+    (<Fits: 2 of 2 fits converged>, 2)
     """
 
     def __init__(self, model: HasReplicates, fits: Sequence[F | RefusedFit]) -> None:
@@ -88,7 +96,7 @@ class Fits(Sequence[F | RefusedFit]):
 
     @property
     def fitted(self) -> dict[int, F]:
-        """The fits whose data could be used, by their place."""
+        """The fits by their position, without those whose data were refused."""
         return {place: fit for place, fit in enumerate(self) if not isinstance(fit, RefusedFit)}
 
     # The verdicts and the likelihoods.
@@ -100,10 +108,12 @@ class Fits(Sequence[F | RefusedFit]):
 
     @property
     def problems(self) -> list[str]:
+        """Each fit's problems, with the name of its iteration."""
         return [f"{self._title(i)}: {text}" for i, fit in enumerate(self) for text in fit.problems]
 
     @property
     def notes(self) -> list[str]:
+        """The distinct notes of all the fits."""
         return list(dict.fromkeys(note for fit in self.fitted.values() for note in fit.notes))
 
     def _each(self, name: str) -> pd.Series:
@@ -117,7 +127,7 @@ class Fits(Sequence[F | RefusedFit]):
     bic = property(lambda self: self._each("bic"))
 
     def overview(self) -> pd.DataFrame:
-        """A row a fit: its verdict and its likelihood."""
+        """Tabulate each fit's convergence, likelihood and problems."""
         return pd.DataFrame([verdict(fit) for fit in self], self._keys)
 
     def _rows(self, name: str) -> pd.DataFrame:
@@ -143,21 +153,26 @@ class Fits(Sequence[F | RefusedFit]):
         return pd.concat([joined, keys.iloc[places].reset_index(drop=True)], axis=1)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Stack each fit's `table`."""
         return self.long_table(lambda fit: fit.table(alpha))
 
     def residuals(self, kind: str = "standardized") -> pd.DataFrame:
+        """Stack each fit's `residuals`."""
         return self.long_table(lambda fit: fit.residuals(kind))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Stack each fit's `conf_int`."""
         return self.long_table(
             lambda fit: fit.conf_int(alpha).rename_axis("parameter").reset_index()
         )
 
     def cov_params(self) -> pd.DataFrame:
+        """Stack each fit's `cov_params`."""
         return self.long_table(lambda fit: fit.cov_params().rename_axis("parameter").reset_index())
 
     @property
     def optima(self) -> pd.DataFrame:
+        """Each fit's `optima`, stacked."""
         return self.long_table(lambda fit: fit.optima.drop(columns="converged"))
 
     # Stacked arrays.
@@ -229,7 +244,7 @@ class Fits(Sequence[F | RefusedFit]):
         return cast(Self, self.model.update(**settings).fit(executor=executor, method=method))
 
     def summary(self, years: int = 5) -> Summary:
-        """The model, how many fits converged, and the spread of the last years' estimates."""
+        """Describe the model, how many fits converged, and the spread of the last years."""
         first = next(iter(self.fitted.values()))
         opening, settings, _ = first.describe()
         table = self.table().query("converged")

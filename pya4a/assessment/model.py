@@ -1,4 +1,4 @@
-"""The first half of the contract: a model is data and settings, with a likelihood."""
+"""What a family's model must supply: its data and settings, and their likelihood."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ from pya4a.wording import listing, suggestion
 
 
 class Result(Protocol):
-    """What a model needs to know of its fit."""
+    """The members of a fit that a model uses."""
 
     optimum: Optimum
 
@@ -209,7 +209,7 @@ class Model(ABC, Generic[F_co]):
 
     @property
     def setting_names(self) -> list[str]:
-        """All that `update` takes."""
+        """The names of all the arguments that `update` takes."""
         return [*self.settings, *self._SHORTCUTS]
 
     @property
@@ -241,7 +241,7 @@ class Model(ABC, Generic[F_co]):
 
     @cached_property
     def data_fingerprint(self) -> str:
-        """A text that is equal for models of the same observations, whose AICs are comparable."""
+        """A hash of the observations. Only models with the same one have comparable AICs."""
         sources = completed(self.observations()).groupby("source")[["age", "year", "observed"]]
         return digest(sorted(digest(rows.to_numpy(float, na_value=np.nan)) for _, rows in sources))
 

@@ -1,4 +1,4 @@
-"""The table of observations that every family shares, and the way back from its rows to grids."""
+"""The table of observations that every family shares, and its conversion back to grids."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -57,7 +57,7 @@ def completed(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def on_grids(seen: Sequence[Flags], rows: Floats) -> list[Floats]:
-    """Lay (row of the table, draw) on each source's (class, year, draw), with NaN elsewhere."""
+    """Convert (row of the table, draw) to each source's (class, year, draw), with NaN in gaps."""
     grids = [np.full((*cells.shape, rows.shape[1]), np.nan) for cells in seen]
     ends = np.cumsum([cells.sum() for cells in seen])
     for grid, cells, own in zip(grids, seen, np.split(rows, ends[:-1]), strict=True):

@@ -17,14 +17,14 @@ Record: TypeAlias = dict[str, Any]
 
 @runtime_checkable
 class StoresOptima(Protocol):
-    """A model whose coordinates may differ between machines, and which therefore stores more."""
+    """A model that saves more than its coordinates, as those may differ between machines."""
 
     def record_of(self, optimum: Optimum) -> Record: ...
     def optimum_from(self, record: Record) -> Optimum: ...
 
 
 def records_of(fit: Fit) -> list[Record]:
-    """One for each of its optima. The values are numbers, and arrays of one dimension."""
+    """Return a record of numbers and one-dimensional arrays for each of a fit's optima."""
     model = fit.model
     return [
         {"nlogl": optimum.value, "starts": count, "chosen": optimum is fit.optimum}

@@ -1,4 +1,4 @@
-"""In a batch, a model that cannot be built must not lose the others."""
+"""A placeholder for a model that cannot be built, so that the rest of a batch goes on."""
 
 import math
 from collections.abc import Callable
@@ -40,6 +40,6 @@ def attempt(fit: Callable[[], F]) -> F | RefusedFit:
 
 
 def verdict(fit: Fit | RefusedFit) -> dict[str, object]:
-    """A fit, or a refused one, as a row of a table."""
+    """Return the convergence and likelihood of a fit as a row of a table."""
     names = ("converged", "nlogl", "nopar", "nobs", "aic", "bic", "maxgrad")
     return {name: getattr(fit, name) for name in names} | {"problems": "; ".join(fit.problems)}

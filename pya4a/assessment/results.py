@@ -1,7 +1,8 @@
-"""What the verbs ask of any fit: checks of it as an argument, and its estimates by year."""
+"""Checks of a fit that is given as an argument, and small queries that serve any family."""
 
 from pya4a.assessment.abilities import CanSimulate, require
-from pya4a.assessment.fit import Fit, trajectories_of
+from pya4a.assessment.estimates import trajectories_of
+from pya4a.assessment.fit import Fit
 from pya4a.assessment.observations import COMPOSITIONS
 from pya4a.assessment.simulator import Simulator
 from pya4a.errors import DataError

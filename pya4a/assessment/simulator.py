@@ -1,4 +1,4 @@
-"""What a fitted model gives at many other values of its coordinates."""
+"""The predictions of a fitted model at many draws of its parameters."""
 
 from abc import ABC, abstractmethod
 from typing import cast
@@ -14,10 +14,10 @@ from pya4a.objects.fit_record import Dynamics
 
 
 class Simulator(ABC):
-    """`x` is (coordinates, draws), and every result has the draws last.
+    """Computes a model's predictions for many draws at once. `CanSimulate` needs one.
 
-    `centre` + `root` @ z is the normal approximation, for standard normal z. A coordinate that
-    rests on its bound stays there.
+    `x` holds the optimiser's coordinates as (coordinates, draws), and each result has the draws
+    last. A normal draw is `centre` + `root()` @ z, for standard normal z.
     """
 
     target_accept = 0.8  # of MCMC's steps, by default
@@ -28,48 +28,49 @@ class Simulator(ABC):
         self.centre, self.lower, self.upper = optimum.x, objective.lower, objective.upper
 
     def root(self) -> Floats:
+        """Return a square root of the covariance. A coordinate at its bound has no variance."""
         return self.optimum.covariance_root(np.eye(len(self.centre))).T
 
     def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, xr.Dataset]:
-        """Datasets over (chain, draw) to keep beside the posterior, by ArviZ's names."""
+        """Return any other datasets by (chain, draw) for the MCMC result, by ArviZ's names."""
         return {}
 
     def posterior(self) -> tuple[Objective, Floats]:
-        """The negative log posterior that MCMC explores, and a point near its mode."""
+        """Return the negative log posterior that MCMC explores, and a point near its mode."""
         return self.objective, self.centre
 
     def from_posterior(self, sampled: Floats) -> Floats:
-        """The posterior's coordinates as this simulator's."""
+        """Convert samples of `posterior` to this simulator's coordinates."""
         return sampled
 
     @abstractmethod
     def parameters(self, x: Floats) -> Floats:
-        """Those of `Fit.params`."""
+        """Return the parameters of `Fit.params`."""
 
     @abstractmethod
     def trajectories(self, x: Floats) -> dict[str, Floats]:
-        """Those of `Fit.table`, by year."""
+        """Return each quantity of `Fit.table`, by year."""
 
     @abstractmethod
     def expected(self, x: Floats) -> tuple[Floats, Floats]:
-        """The prediction of each row of `Fit.residuals`, and the sd of its log."""
+        """Return the prediction for each row of `Fit.residuals`, and the sd of its log."""
 
     def observed(self, x: Floats, random: np.random.Generator) -> Floats:
-        """The predictions, with observation error."""
+        """Return the predictions with lognormal observation error added."""
         fitted, sd = self.expected(x)
         return np.asarray(fitted * np.exp(sd * random.standard_normal(fitted.shape[::-1]).T))
 
     @abstractmethod
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
-        """The stock with an iteration a draw, and with the `observed` catch if that is given."""
+        """Return the stock with an iteration for each draw, and any `observed` catch."""
 
     @abstractmethod
     def data(self, observed: Floats) -> dict[str, object]:
-        """The model's settings that hold data, with these observations and an iteration a draw."""
+        """Return the model's data settings with these observations, an iteration a draw."""
 
     @abstractmethod
     def dynamics(self, x: Floats) -> Dynamics:
-        """What a projection of these draws needs, beyond their stock."""
+        """Return the recruitment model and other inputs that a forecast of the draws needs."""
 
     def indices(self, observed: Floats) -> dict[str, Index]:
         """Return the indices with these observations, and an iteration for each draw."""

@@ -1,4 +1,4 @@
-"""Run many fits: here, on this machine's cores, or on the user's executor."""
+"""Run many fits: in this process, on this machine's cores, or on the user's executor."""
 
 import functools
 import math
@@ -53,7 +53,7 @@ def run_all(
 def run_each(
     task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Executor | None
 ) -> Iterable[R]:
-    """`task(shared, item)` for each item, in order. `shared` goes to each worker once."""
+    """Yield `task(shared, item)` for each item, in order. Each worker is sent `shared` once."""
     results: Iterable[R]
     if executor is None:
         results = _where_it_pays(task, shared, items)
@@ -75,7 +75,7 @@ def run_each(
 
 
 def _where_it_pays(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
-    """Work here until the pace shows that the rest is worth sharing out."""
+    """Run tasks in this process, until their timing shows that workers would be faster."""
     spent = 0.0
     for done, item in enumerate(items):
         left = len(items) - done
@@ -100,7 +100,7 @@ def cores() -> int:
 def _on_processes(
     task: Callable[[S, T], R], shared: S, items: Sequence[T], workers: int
 ) -> Iterator[R]:
-    """loky's workers do not import the user's script, which therefore needs no guard."""
+    """Run tasks on loky's workers, with which a script needs no `__main__` guard."""
     done = 0
     if workers > 1 and len(items) > 1:
         import loky
@@ -178,5 +178,5 @@ def _chunk_from_file(
 
 @functools.lru_cache(maxsize=2)
 def _unpacked(path: Path) -> Any:
-    """Only ever the private file that `_submitted` wrote."""
+    """Load the shared data from the private file that `_submitted` wrote, once a worker."""
     return pickle.loads(path.read_bytes())

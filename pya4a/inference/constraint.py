@@ -1,4 +1,4 @@
-"""An objective with one linear combination of its coordinates held, for a profile."""
+"""An objective with one linear combination of its coordinates fixed, for a profile."""
 
 import numpy as np
 

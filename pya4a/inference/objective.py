@@ -23,7 +23,7 @@ class Point(ABC):
 
     @abstractmethod
     def hessian(self, exact: bool = True) -> Floats:
-        """The second derivatives. If not `exact`, any stand-in that is never indefinite."""
+        """Return the second derivatives, or if not `exact` a positive semidefinite estimate."""
 
 
 class Objective(ABC):

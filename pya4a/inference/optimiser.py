@@ -41,7 +41,7 @@ def check_method(method: Method) -> None:
 
 
 def resting(objective: Objective, point: Point) -> Flags:
-    """Flag the coordinates that a bound holds in place."""
+    """Flag the coordinates that are at a bound, with the gradient pushing them past it."""
     return on_bound(point.x, point.gradient(), objective.lower, objective.upper)
 
 

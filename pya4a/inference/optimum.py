@@ -19,7 +19,7 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`hessian` and `maxgrad` are over the `free` coordinates: those not resting on a bound."""
+    """The end of a search. `hessian` and `maxgrad` cover the `free` coordinates, not at a bound."""
 
     x: Floats
     value: float
@@ -50,7 +50,7 @@ class Optimum:
         return cholesky(self.hessian, -self._flatness) is not None
 
     def flat_directions(self) -> Floats:
-        """(coordinates, directions): those along which the objective does not curve upwards."""
+        """Return the directions with no positive curvature, as (coordinates, directions)."""
         if not np.isfinite(self.hessian).all():
             return np.zeros((len(self.x), 0))
         curvatures, vectors = eigh(self.hessian)
@@ -60,7 +60,7 @@ class Optimum:
         return directions
 
     def covariance_root(self, jacobian: Floats) -> Floats:
-        """The delta method: B with BᵀB = Jᵀ H⁻¹ J, for J of (coordinates, quantities)."""
+        """Return B with BᵀB = Jᵀ H⁻¹ J, the delta method, for J of (coordinates, quantities)."""
         factor = cholesky(self.hessian)
         if factor is None:
             return np.full(jacobian.shape, np.nan)

@@ -4,8 +4,9 @@ With S = Σ λⱼSⱼ, and H the Fisher information plus S, the weights minimise
 
     nlogl(x) + ½ xᵀSx + ½ log|H| − ½ log|S|₊
 
-by Fellner-Schall updates: λⱼ is multiplied by (tr S⁻Sⱼ − tr H⁻¹Sⱼ) / xᵀSⱼx. The variances minimise
-it too. Their part in ½ log|H| is a slope, the `tilt`, which is held during each round of steps.
+by the Fellner-Schall update (Wood and Fasiolo 2017): λⱼ is multiplied by
+(tr S⁻Sⱼ − tr H⁻¹Sⱼ) / xᵀSⱼx. The observation sds minimise it too. Their effect on ½ log|H| is
+approximated by a linear term, `tilt` @ x, whose slope is updated along with the weights.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,7 +39,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Weights:
-    """`logs` has log λ for each matrix of each block in turn."""
+    """The log λ of every penalty, the linear term's slope, and whether their search converged."""
 
     logs: Floats
     tilt: Floats
@@ -51,7 +52,7 @@ class Smoothed(Optimum):
 
 
 class Penalised(Objective):
-    """`base` + ½ xᵀSx + tilt @ x. A block beyond the base's coordinates is left out."""
+    """The objective `base` + ½ xᵀSx + tilt @ x."""
 
     def __init__(self, base: Objective, blocks: Sequence[Block], weights: Weights) -> None:
         self.base, self.weights, self.lower, self.upper = base, weights, base.lower, base.upper
@@ -99,7 +100,7 @@ def first_weights(blocks: Sequence[Block], size: int) -> Weights:
 
 
 def covariance(information: Floats, free: Flags) -> Floats | None:
-    """Its inverse over the free coordinates, and zero for the others."""
+    """Invert the information over the free coordinates, with zeros for the others."""
     if (factor := cholesky(information[np.ix_(free, free)], 1e-9)) is None:
         return None
     lower = np.tril(lapack.dpotri(factor, lower=True)[0])
@@ -116,7 +117,7 @@ def smooth(
     tilt_at: Callable[[Point, Floats], Floats],
     method: Method = None,
 ) -> Smoothed:
-    """`tilt_at(point, H⁻¹)` is the slope of ½ log|H| by the variances' coordinates."""
+    """Estimate x and the weights. `tilt_at(point, H⁻¹)` is the gradient of ½ log|H| by the sds."""
     objective = Penalised(base, blocks, replace(weights, settled=False))
     point = objective.at(x)
     last, stretch = np.zeros(len(weights.logs)), np.ones(len(weights.logs))

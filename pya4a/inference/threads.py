@@ -1,4 +1,4 @@
-"""One BLAS thread is fastest at these sizes, and gives the same result on any machine."""
+"""Limit BLAS to one thread, which is fastest at these sizes and makes results repeatable."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ _original: list[int] = []
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """A limit on the whole process is lifted when the last user leaves."""
+    """Limit BLAS within a block. The limit is lifted when the last thread leaves its block."""
     global _users, _original
     with _lock:
         before = [library.get_num_threads() for library in _libraries]

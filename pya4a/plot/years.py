@@ -16,7 +16,8 @@ from pya4a.analysis.explore import Exploration
 from pya4a.analysis.profile import Profile
 from pya4a.analysis.refits import K, Refits
 from pya4a.assessment.draws import Draws
-from pya4a.assessment.fit import Fit, fitted_observations, trajectories_of
+from pya4a.assessment.estimates import trajectories_of
+from pya4a.assessment.fit import Fit, fitted_observations
 from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.plot import style

@@ -41,7 +41,8 @@ def test_its_estimates_and_errors_are_those_of_least_squares(outside):
     def residuals(logs):
         return np.log(HAKE.cpue / model.expected(pd.Series([*logs, 0], outside.params.index)))
 
-    found = optimize.least_squares(residuals, model.start_params[:3], xtol=1e-12)
+    with np.errstate(invalid="ignore"):  # A trial step may give a negative biomass.
+        found = optimize.least_squares(residuals, model.start_params[:3], xtol=1e-12)
     assert outside.converged
     np.testing.assert_allclose(outside.params[:3], found.x, rtol=1e-5)
     assert np.exp(outside.params.log_sd) == pytest.approx(np.std(found.fun), rel=1e-4)

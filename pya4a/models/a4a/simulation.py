@@ -36,7 +36,7 @@ class _State(NamedTuple):
 
 
 def _predictor(submodel: Submodel, x: Floats) -> Floats:
-    """In the data's units."""
+    """Return a submodel's linear predictor in the data's units, as (age, year, draw)."""
     flat = submodel.flat.T @ x[submodel.place] + submodel.offset
     return flat.reshape(*submodel.used.shape, x.shape[1])
 
@@ -55,7 +55,7 @@ class A4aSimulator(Simulator):
         self.prepared, self.submodels = likelihood.data, likelihood.submodels
 
     def posterior(self) -> tuple[Objective, Floats]:
-        """Sampling does what the tilt of a smoothed fit stands in for."""
+        """Drop a smoothed fit's Laplace correction, since MCMC integrates the coefficients out."""
         objective = copy.copy(self.objective)
         if isinstance(objective, Penalised):
             objective.tilt = 0 * objective.tilt
@@ -104,7 +104,7 @@ class A4aSimulator(Simulator):
         return fitted[fleet.seen], np.exp(log_sd[fleet.seen])
 
     def curve(self, x: Floats) -> Recruitment | None:
-        """Parameters that vary by year are taken at their mean over the years of the curve."""
+        """Return the curve of each draw, with any parameter that varies by year at its mean."""
         if (term := self.likelihood.curve) is None:
             return None
         logs = [_predictor(each, x)[each.used].mean(axis=0) for each in term.submodels.values()]
@@ -141,7 +141,7 @@ class A4aSimulator(Simulator):
         return {"stock": stock.with_slots({"catch_n": catch}), "indices": indices}
 
     def _laid(self, observed: Floats) -> dict[str, Quant]:
-        """Each fleet's rows on its grid, and missing where it has no observation."""
+        """Arrange each fleet's simulated values by age and year, with NaN where it has no data."""
         data, laid = self.prepared, {}
         grids = on_grids([fleet.seen for fleet in data.fleets], observed)
         for fleet, grid in zip(data.fleets, grids, strict=True):

@@ -27,10 +27,11 @@ _BY_AGE = (CATCH, "numbers")
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """The catch, or one index. It sees the `block` of the model's ages and years.
+    """The observations of the catch or of one index.
 
-    `observed` and `weight` cover that block, as one row for an index of all ages, and are NaN and 0
-    where nothing was observed. `centre` is the mean log observation.
+    `block` is the part of the model's ages and years that the fleet covers. `observed` and `weight`
+    have its shape, or one row for an index summed over ages. They are NaN and 0 where there is no
+    observation. `centre` is the mean log observation.
     """
 
     name: str
@@ -52,9 +53,11 @@ class Fleet:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`years` run to the last catch, or with `extra_year` one further. `stock` never does.
+    """The checked data of one fit.
 
-    `closed` flags the years with no fishing. An extra year is closed if the one before it is.
+    `years` run to the last catch, or one further with `extra_year`, whereas `stock` always ends
+    with the last catch. `closed` flags the years with no fishing. An extra year is closed if the
+    one before it is.
     """
 
     stock: Stock
@@ -82,13 +85,13 @@ class Data:
 
     @property
     def catch_wt(self) -> Floats:
-        """The weights of the years with a catch. A closed year needs none."""
+        """The catch weights, with zeros in closed years, where they may be missing."""
         weights = self.stock.slots["catch_wt"].grid
         return np.where(self.closed[: weights.shape[YEAR]], 0, weights)
 
     @property
     def spawning_wt(self) -> Floats:
-        """What a fish at the start of the year adds to the SSB, if it is not fished."""
+        """The SSB for each fish at the start of the year, before any fishing mortality."""
         return self.stock_wt * self.mat * np.exp(-self.m * self.m_spwn)
 
     @property
@@ -109,7 +112,7 @@ def prepare(
     extra_year: bool,
     closed_years: Sequence[int] | None,
 ) -> Data:
-    """Check one iteration of one unit, and lay it on the model's ages and years."""
+    """Check the data of one iteration and unit, and align them to the model's ages and years."""
     notes: list[str] = []
     if len(stock.slots.labels(SEASON)) > 1:
         stock = annual(stock)
@@ -197,7 +200,7 @@ def _observes(index: Index, year: int, zeros: str | float) -> bool:
 
 @dataclass(frozen=True)
 class _Source:
-    """A fleet's observations, before they are laid on the model's years."""
+    """A fleet's observations, before they are aligned to the model's years."""
 
     name: str
     kind: str
@@ -211,7 +214,7 @@ class _Source:
         return "The catch (catch_n)" if self.kind == CATCH else f"The index {self.name}"
 
     def observe(self, years: list[int], zeros: str | float, notes: list[str]) -> Fleet:
-        """A fleet whose `weight` holds, for now, each observation's variance."""
+        """Build the fleet. Its `weight` holds the variances until `_weighted` converts them."""
         own = self._own_years(years, notes)
         observed = np.array(self.values.select(YEAR, own).grid, order="C")
         ages = self.values.labels[AGE] if self.kind in _BY_AGE else None

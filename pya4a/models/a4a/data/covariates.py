@@ -1,4 +1,4 @@
-"""Covariates: from the user's tables to a column on a design's rows."""
+"""Convert the user's covariates to values for each age and year."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,7 +15,7 @@ from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 
 
 def read_covariates(covar: Covariates) -> dict[str, Quant]:
-    """From a dict of tables by name, a Dataset, or a DataFrame with a column a covariate."""
+    """Read a dict of tables by name, a Dataset, or a DataFrame with a column for each."""
     if isinstance(covar, pd.DataFrame):
         keys = [key for key in ("age", "year") if key in covar.columns]
         covar = dict((covar.set_index(keys) if keys else covar).items())
@@ -35,10 +35,10 @@ def read_covariates(covar: Covariates) -> dict[str, Quant]:
 def covariate_grid(
     name: str, quant: Quant, ages: Sequence[int], years: Sequence[int], needed: Flags
 ) -> Floats:
-    """A covariate on (ages, years). As in FLa4a, one with a single age holds for all ages.
+    """Return a covariate by (age, year). As in FLa4a, one with a single age holds for all ages.
 
-    It must be known wherever it is `needed`. Other rows only shape a smooth's basis, and a gap
-    there takes a known value, which leaves the knots as they are.
+    It must be known in the cells that are `needed`. The other cells affect only the knots of a
+    smooth, so a gap there is filled with a known value, which adds no knot.
     """
     by_age = len(quant.labels[AGE]) > 1
     if by_age:

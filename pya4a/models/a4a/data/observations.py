@@ -29,7 +29,7 @@ def sources_of(data: Data) -> list[Source]:
 
 
 def observations_digest(data: Data) -> str:
-    """Weights count too, as they change what the likelihood is of."""
+    """Hash the observations and their weights, both of which change the likelihood's scale."""
     parts = [
         (np.argwhere(f.seen), f.observed[f.seen], f.weight[f.seen].round(9)) for f in data.fleets
     ]

@@ -11,7 +11,7 @@ from pya4a.objects.quant import AREA, ITER, LATER_DIMENSIONS, UNIT, Labels, Quan
 def replicate_labels(
     stock: Stock, indices: Mapping[str, Index], others: Mapping[str, Quant]
 ) -> dict[int, Labels]:
-    """The labels of each dimension that has several. An input with only one serves for all."""
+    """Return the labels of each dimension that has several. An input with one serves for all."""
     quants = [("the stock", quant) for quant in stock.slots.values()]
     for name, index in indices.items():
         quants += [(f"the index {name}", quant) for quant in index.slots.values()]

@@ -39,7 +39,13 @@ from pya4a.wording import spans
 
 
 class A4aFit(Fit):
-    """A fitted a4a model. The observed data stay in `model`."""
+    """A fitted a4a model, with all the members of `Fit`. The observed data are in `model`.
+
+    Examples
+    --------
+    >>> fit.harvest.dims
+    ('age', 'year')
+    """
 
     model: A4aSettings[A4aFit]
     headlines = {"ssb": "SSB", "fbar": "Fbar", "recruitment": "Recruitment"}  # noqa: RUF012
@@ -189,31 +195,34 @@ class A4aFit(Fit):
 
     @property
     def harvest(self) -> xr.DataArray:
-        """Fishing mortality."""
+        """Fishing mortality by age and year."""
         return self._by_age("harvest", self._estimates.harvest, "f")
 
     @property
     def stock_n(self) -> xr.DataArray:
-        """Numbers at the start of the year."""
+        """Numbers at age at the start of each year."""
         return self._by_age("stock_n", self._estimates.stock_n, self._number_units)
 
     @property
     def catch_n(self) -> xr.DataArray:
-        """The fitted catch."""
+        """The fitted catch at age."""
         return self._by_age("catch_n", self._estimates.catch_n, self._number_units)
 
     @property
     def ssb(self) -> xr.DataArray:
+        """Spawning stock biomass by year."""
         return self._by_year("ssb", self._estimates.ssb, self._biomass_units)
 
     @property
     def fbar(self) -> xr.DataArray:
+        """Mean fishing mortality over the stock's Fbar ages, by year."""
         return self._by_year(
             "fbar", self._estimates.harvest[self._data.fbar_rows].mean(axis=AGE), "f"
         )
 
     @property
     def recruitment(self) -> xr.DataArray:
+        """Numbers at the youngest age, by year."""
         return self._by_year("recruitment", self._estimates.stock_n[0], self._number_units)
 
     @cached_property
@@ -229,7 +238,7 @@ class A4aFit(Fit):
     # Estimates by fleet.
 
     def _for_fleet(self, name: str, fleet: Fleet, logs: Floats, units: str = "") -> xr.DataArray:
-        """exp(logs) on the fleet's own ages and years."""
+        """Label exp(logs) with the fleet's own ages and years."""
         ages = self._data.ages[fleet.block[AGE]]
         labels = ages if fleet.by_age or len(logs) > 1 else ALL_AGES
         with np.errstate(all="ignore"):

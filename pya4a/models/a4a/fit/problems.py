@@ -28,7 +28,7 @@ def without_data(submodels: Submodels) -> list[str]:
 
 
 def what_moves(submodels: Submodels, directions: Floats) -> str:
-    """The submodels, ages and years that change most along (coordinates, directions)."""
+    """Name the submodels, ages and years that change most along (coordinates, directions)."""
     moves = [
         (submodel, np.linalg.norm(directions[submodel.place].T @ submodel.flat, axis=0))
         for submodel in submodels.all()
@@ -81,7 +81,7 @@ def _mean_of(fleet: Fleet) -> str:
 
 
 def _place(submodel: Submodel, cells: Flags) -> str:
-    """' at age 7', ' in 1990-1995', both or neither: the part of the grid that `cells` touch."""
+    """Describe where the flagged cells are, as in ' at age 7 in 1990-1995'."""
     rows, columns = (places.tolist() for places in np.nonzero(cells))
     ages, years = {submodel.ages[i] for i in rows}, {submodel.years[i] for i in columns}
     used_years = {submodel.years[i] for i in np.nonzero(submodel.used)[YEAR].tolist()}

@@ -1,7 +1,8 @@
 """Numbers at age from F, recruitment and the first year, with derivatives along the cohorts.
 
-Grids are (…, age, year). A cohort is counted by where it starts: first the recruits of each
-year, then the older ages of the first year.
+A cohort declines as N(a+1, y+1) = N(a, y)·e^(−Z), the survival equation of Mosqueira and Millar
+(2013). Grids are (…, age, year). Cohorts are numbered by where they start: first the recruits of
+each year, then the older ages of the first year.
 
 The plus group sums the cohorts that entered it. With eⱼ the log numbers that enter in year j and
 Cᵧ the oldest age's Z summed over the years before y,
@@ -19,7 +20,7 @@ from pya4a.models.a4a.parameters.submodels import Submodels
 
 
 class Cohorts:
-    """What stays fixed while the coordinates change."""
+    """Which cohort each cell belongs to, and other arrays that do not depend on the parameters."""
 
     def __init__(self, data: Data, submodels: Submodels) -> None:
         ages, years = data.m.shape
@@ -41,7 +42,7 @@ class Cohorts:
 
 
 class Population:
-    """The stock at the coordinates `x`."""
+    """F, Z and the log numbers by age and year, at the coordinates `x`."""
 
     def __init__(self, cohorts: Cohorts, x: Floats) -> None:
         self.cohorts = cohorts
@@ -77,7 +78,7 @@ class Population:
 
     @property
     def log_n_by_f(self) -> Floats:
-        """(F's coordinates, age, year)."""
+        """The derivatives of log N by F's coordinates, as (coordinate, age, year)."""
         return self._by_f[0]
 
     @cached_property
@@ -86,15 +87,18 @@ class Population:
         return np.asarray(self.cohorts.entrant_columns @ self.shares.T)
 
     def log_n_jacobian(self) -> Floats:
-        """(population coordinates, age, year)."""
+        """Return the derivatives of log N by those of F, R and N1, as (coordinate, age, year)."""
         by_start = self.cohorts.start_columns[:, self.cohorts.of_cell]
         if self.cohorts.plusgroup:
             by_start[:, -1] = self.plus_by_start
         return np.concatenate([self.log_n_by_f, by_start])
 
     def pull_back(self, on_log_n: Floats) -> tuple[Floats, Floats]:
-        """The chain rule in reverse: from derivatives by log N to those by log F and by the start
-        coordinates. `on_log_n` is overwritten with the total by each cell's own cohort."""
+        """Apply the chain rule backwards along the cohorts.
+
+        Given the derivatives of a function by each cell's log N, return those by each log F and by
+        the coordinates of R and N1. `on_log_n` is overwritten by its sums along each cohort.
+        """
         on_z = np.zeros(on_log_n.shape)
         if self.cohorts.plusgroup:
             on_entered = on_log_n[..., -1, :] @ self.shares
@@ -109,7 +113,7 @@ class Population:
         return on_z, on_starts @ self.cohorts.start_columns.T
 
     def start_curvature(self, weights: Floats) -> Floats:
-        """Σ weights · (d log N)(d log N)ᵀ, by the start coordinates."""
+        """Return Σ weights · ∇log N ∇log Nᵀ, by the coordinates of R and N1."""
         cohorts = self.cohorts
         columns, single = cohorts.start_columns, cohorts.single
         by_cohort = np.bincount(

@@ -16,14 +16,17 @@ Block = tuple[slice, slice]
 
 
 class Columns(NamedTuple):
-    """A fleet's own coordinates, and their columns (coordinates, cells) on its block."""
+    """The positions of a submodel's coordinates, and their columns as (coordinates, cells)."""
 
     place: slice
     matrix: Floats
 
 
 class Cells(NamedTuple):
-    """μ = log N + h(log F) + x[q.place] @ q.matrix on a block, with h′ and h″."""
+    """The log predictions μ = log N + h(log F) + log q on a block of ages and years.
+
+    `slope` and `bend` are the first and second derivatives of h.
+    """
 
     block: Block
     slope: Floats
@@ -32,7 +35,7 @@ class Cells(NamedTuple):
 
 
 class Gradient:
-    """`direct` takes what needs no chain rule."""
+    """Sums the derivatives by each cell's log N and log F, and `direct` ones by coordinate."""
 
     def __init__(self, population: Population, size: int) -> None:
         self.population = population
@@ -57,7 +60,7 @@ class Gradient:
 
 
 class Hessian:
-    """`exact` is false for the Fisher information, which leaves out all that has mean zero."""
+    """Sums the second derivatives. If not `exact`, it gives their expectation, the information."""
 
     def __init__(self, population: Population, size: int, exact: bool) -> None:
         self.population, self.exact = population, exact

@@ -14,7 +14,7 @@ from pya4a.population.mortality import baranov_catch
 
 
 class Estimates(NamedTuple):
-    """`stock_n` and `ssb` take in any extra year."""
+    """Estimates by (age, year). Only `stock_n` and `ssb` include any extra year."""
 
     harvest: Floats
     stock_n: Floats
@@ -70,6 +70,6 @@ def trajectories(data: Data, point: Evaluation) -> dict[str, Trajectory]:
 
 
 def on_fleet(submodel: Submodel, fleet: Fleet, x: Floats) -> Floats:
-    """log q or log sd on the fleet's block, NaN where the data say nothing of it."""
+    """Return log q or log sd on the fleet's cells, with NaN where it cannot be estimated."""
     predictor = np.where(submodel.unseen_cells(), np.nan, submodel.predictor(x) + submodel.offset)
     return predictor[submodel.block_of(fleet)]

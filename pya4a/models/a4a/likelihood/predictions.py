@@ -29,7 +29,11 @@ class AtAge:
 
 
 class Caught(AtAge):
-    """log C = log N + log F + log((1 − e^(−Z))/Z)."""
+    """Baranov's catch equation, log C = log N + log F + log((1 − e^(−Z))/Z).
+
+    This is the catch model of Mosqueira and Millar (2013). A test holds it equal to the plain form,
+    `population.mortality.baranov_catch`.
+    """
 
     def __init__(self, population: Population, block: Block) -> None:
         self.block, self.f, self.z = block, population.f[block], population.z[block]
@@ -47,7 +51,10 @@ class Caught(AtAge):
 
 
 class Surviving(AtAge):
-    """log N − t·F + fixed + log q, where `fixed` takes in natural mortality and any weights."""
+    """The index equation of Mosqueira and Millar (2013), with survival to the time t of a survey.
+
+    log I = log q + log N − t·F + fixed, where `fixed` is −t·M plus the log of any weight at age.
+    """
 
     def __init__(
         self,
@@ -66,7 +73,7 @@ class Surviving(AtAge):
 
 
 class Summed:
-    """log Σₐ exp(parts), as one row: a biomass index, the SSB, or the catch in weight."""
+    """The log of a sum over ages, by year: a biomass index, or the SSB."""
 
     def __init__(self, population: Population, parts: AtAge, size: int) -> None:
         self.population, self.parts, self.size = population, parts, size
@@ -77,7 +84,7 @@ class Summed:
 
     @cached_property
     def jacobian(self) -> Floats:
-        """(coordinates, years of the block)."""
+        """The derivatives of `value`, as (coordinate, year)."""
         cells, population = self.parts.cells, self.population
         on_log_n, on_log_f = np.zeros((2, *population.f.shape))
         on_log_n[cells.block], on_log_f[cells.block] = self.shares, self.shares * cells.slope

@@ -44,7 +44,7 @@ class Likelihood(Objective):
             self.curve.set_bounds(self.lower, self.upper)
 
     def with_sd(self, sd: Mapping[str, float]) -> Self:
-        """With each estimated sd held, and so without the last coordinates."""
+        """Copy the likelihood with each fleet's sd fixed, which drops the last coordinates."""
         held = copy.copy(self)
         held.fleets = [
             term.with_sd(sd[term.fleet.name]) if term.v else term for term in self.fleets
@@ -58,7 +58,7 @@ class Likelihood(Objective):
 
 
 class Evaluation(Point):
-    """Steps that overflow are expected: callers silence NumPy, and test the value."""
+    """The likelihood at `x`. A trial step may overflow, and then `value` is not finite."""
 
     def __init__(self, likelihood: Likelihood, x: Floats) -> None:
         self.x = x
@@ -93,13 +93,16 @@ class Evaluation(Point):
 
 
 def on_block(submodel: Submodel, fleet: Fleet) -> Columns:
-    """A q or V submodel's columns on the fleet's own cells."""
+    """Return the columns of a catchability or sd submodel on the fleet's own cells."""
     columns = submodel.columns[:, *submodel.block_of(fleet)]
     return Columns(submodel.place, columns.reshape(len(columns), math.prod(columns.shape[1:])))
 
 
 class FleetTerm:
-    """Σ w · (½ log 2π + log σ + ½ r²/σ²), with r = log observed − log predicted."""
+    """The lognormal likelihood of one fleet (Mosqueira and Millar 2013).
+
+    It is Σ w · (½ log 2π + log σ + ½ r²/σ²), with weights w and r = log observed − log predicted.
+    """
 
     def __init__(self, fleet: Fleet, data: Data, submodels: Submodels, sd: float | None) -> None:
         self.fleet, self.weight = fleet, fleet.weight
@@ -134,6 +137,8 @@ class FleetTerm:
 
 
 class FleetResiduals:
+    """A `FleetTerm` at given coordinates, with its derivatives."""
+
     def __init__(self, term: FleetTerm, population: Population, x: Floats) -> None:
         self.term, seen = term, term.fleet.seen
         self.prediction = term.predict(population, x)
@@ -163,7 +168,10 @@ class FleetResiduals:
 
 
 class CurveTerm:
-    """Σ ½ log 2πσ² + ½ r²/σ², with r = log R − log curve(S) and σ² = log(CV² + 1)."""
+    """The lognormal likelihood of recruitment about the curve (Mosqueira and Millar 2013).
+
+    It is Σ ½ log 2πσ² + ½ r²/σ², with r = log R − log curve(SSB) and σ² = log(CV² + 1).
+    """
 
     def __init__(self, curve: Curve, data: Data, submodels: Submodels) -> None:
         self.curve, self.data, self.submodels = curve, data, submodels.curve
@@ -197,6 +205,8 @@ class CurveTerm:
 
 
 class CurveResiduals:
+    """A `CurveTerm` at given coordinates, with its derivatives."""
+
     def __init__(self, term: CurveTerm, population: Population, x: Floats) -> None:
         self.term, self.size, curve = term, len(x), term.curve
         self.ssb = term.ssb(population, len(x)) if curve.uses_ssb else None

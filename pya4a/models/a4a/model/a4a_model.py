@@ -141,9 +141,23 @@ class A4aModel(A4aSettings[A4aFit]):
         return observations_digest(self.objective.data)
 
     def update(self, **settings: Any) -> Self:
-        """A copy with other settings or data. Indices that stay keep their formulas and sds.
+        """Copy the model with other settings or data.
 
-        `indices` may also be the names of those to keep, and `m` replaces the stock's.
+        Parameters
+        ----------
+        **settings
+            Any arguments of `sca`. `indices` may be the names of those to keep, and these keep
+            their formulas and sds. `m` replaces the stock's natural mortality.
+
+        Returns
+        -------
+        A4aModel
+            The copy. This model does not change.
+
+        Examples
+        --------
+        >>> float(fit.model.update(m=0.3).stock.m.max())
+        0.3
         """
         if "m" in settings:
             settings["stock"] = settings.get("stock", self.stock).replace(m=settings.pop("m"))

@@ -1,4 +1,4 @@
-"""The settings of a model on fewer years."""
+"""The settings of a retrospective peel, which is the same model on fewer years."""
 
 from __future__ import annotations
 

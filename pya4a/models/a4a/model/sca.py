@@ -35,32 +35,59 @@ def sca(
 ) -> A4aFit | Fits[A4aFit]:
     """Fit the a4a statistical catch-at-age model. A formula that is not given is FLa4a's default.
 
-    Args:
-        stock: The catch at age and the biology.
-        indices: The indices of abundance, by name.
-        fmodel: The formula for log F, such as "~s(age, k=4) + s(year, k=20)".
-        qmodel: For log catchability: one formula for all indices, a list, or a dict by name.
-        srmodel: For log recruitment, or a curve such as "~bevholt(CV=0.3)".
-        n1model: For the log numbers of the first year.
-        vmodel: For the log sd of the observations. As `qmodel`, with "catch" first.
-        covar: Covariates by name, each by year or by age and year.
-        sd: Fixes the sd of the log observations: one number, or a dict by fleet.
-        zeros: "missing" leaves zero observations out, "error" refuses them, and a number
-            replaces them.
-        extra_year: Use the indices' observations of the year after the last catch.
-        closed_years: The years with no fishing. By default, those whose catch is zero at every age
-            and that have no total catch.
-        smoothing: "auto" lets the data choose how smooth each smooth is, up to its k.
-        start: An earlier fit, or a dict with "harvest" and "stock_n", to start from.
-        starts: How many dispersed starts to add. The best sound optimum is returned, and
-            `fit.optima` lists them all.
-        seed: Seeds those starts.
-        executor: Runs iterations or starts in parallel.
-        method: Any method of `scipy.optimize.minimize`, for the last stage of the search.
+    Parameters
+    ----------
+    stock
+        The catch at age and the biology.
+    indices
+        The indices of abundance, by name.
+    fmodel
+        The formula for log F, such as "~s(age, k=4) + s(year, k=20)".
+    qmodel
+        The formula for log catchability: one formula for all indices, a list, or a dict by name.
+    srmodel
+        The formula for log recruitment, or a curve such as "~bevholt(CV=0.3)".
+    n1model
+        The formula for the log numbers at age in the first year.
+    vmodel
+        The formula for the log sd of the observations. It is given as `qmodel` is, with "catch"
+        first.
+    covar
+        Covariates by name, each by year or by age and year.
+    sd
+        Fixes the sd of the log observations: one number, or a dict by fleet.
+    zeros
+        "missing" leaves zero observations out, "error" refuses them, and a number replaces
+        them.
+    extra_year
+        Use the indices' observations of the year after the last catch.
+    closed_years
+        The years with no fishing. By default, those whose catch is zero at every age and that
+        have no total catch.
+    smoothing
+        "auto" lets the data choose how smooth each smooth is, up to its k.
+    start
+        An earlier fit, or a dict with "harvest" and "stock_n", to start from.
+    starts
+        How many dispersed starts to add. The best plausible optimum is returned, and `fit.optima`
+        lists them all.
+    seed
+        The seed of those starts.
+    executor
+        Where to run iterations or starts: a number of processes, an executor or a Dask client.
+    method
+        Any method of `scipy.optimize.minimize`, for the last stage of the search.
 
-    Returns:
-        A fit, or `Fits` where the data have several iterations, units or areas. A fit that
-        fails is still returned, with `converged` false and a `FitWarning`.
+    Returns
+    -------
+    A4aFit or Fits
+        `Fits` where the data have several iterations, units or areas. A fit that fails is still
+        returned, with `converged` false and a `FitWarning`.
+
+    Examples
+    --------
+    >>> pya4a.sca(stock, indices, fmodel="~s(age, k=4) + s(year, k=10)").converged
+    True
     """
     model = A4aModel(
         stock,

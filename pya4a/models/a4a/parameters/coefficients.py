@@ -8,7 +8,7 @@ from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
 
 
 def coefficients_at(submodels: Submodels, x: Floats) -> Parameters:
-    """The formulas' own coefficients, in FLa4a's order: F, q, V, N1, R and the curve."""
+    """Return the formulas' coefficients in FLa4a's order: F, q, V, N1, R and the curve."""
     names: list[str] = []
     values, scales, blocks = [], [], []
     for submodel in submodels.in_user_order():
@@ -25,7 +25,7 @@ def coefficients_at(submodels: Submodels, x: Floats) -> Parameters:
 
 
 def coordinates_at(submodels: Submodels, coefficients: Floats) -> Reparametrisation:
-    """Invert `coefficients_at`. Coefficients that no data bear on may be NaN."""
+    """Invert `coefficients_at`. A coefficient with no data may be NaN."""
     slopes, shifted = np.zeros((submodels.all()[-1].place.stop, len(coefficients))), list[float]()
     for submodel in submodels.in_user_order():
         own = slice(len(shifted), len(shifted) + len(submodel.names))
@@ -36,7 +36,7 @@ def coordinates_at(submodels: Submodels, coefficients: Floats) -> Reparametrisat
 
 
 def _constant(submodel: Submodel) -> Floats:
-    """The coefficients that add 1 to every row, or zeros where the formula cannot do that."""
+    """Return the coefficients that add 1 to every row, or zeros if the formula has none."""
     coordinates = submodel.project(1.0)
     if not np.allclose((coordinates @ submodel.flat)[submodel.used.ravel()], 1, rtol=0, atol=1e-6):
         return np.zeros(len(submodel.names))

@@ -33,13 +33,16 @@ _UNIT_POWERS = {
     "bevholtSV": (0, 1),
 }
 _HOCKEY_ROUNDING = 0.0025
-# How far a curve's shape may go on the log scale. By then it is its limit, a line or a constant.
+# The bound on the log of a curve's shape. That far out, the curve is a line or a constant.
 _REACH = 12.0
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A curve for numbers that are divided by the catch's geometric mean."""
+    """The stock-recruit curve of `srmodel`, with the formulas for its log parameters α and β.
+
+    Its numbers are in units of the geometric mean of the catch at age.
+    """
 
     name: str
     cv: float
@@ -70,16 +73,16 @@ class Curve:
         return _UNIT_POWERS[self.name]["ab".index(parameter)]
 
     def bounds(self, parameter: str, typical_log_ssb: float) -> tuple[float, float] | None:
-        """Only the parameter that sets the shape is bounded."""
+        """Return the bounds of a log parameter. Only the one that sets the shape has any."""
         if parameter != ("a" if self.name == "bevholtSV" else "b"):
             return None
         middle = self.unit_power(parameter) * typical_log_ssb
         return middle - _REACH, middle + _REACH
 
     def good_constants(self, log_ssb: Floats, log_recruits: Floats) -> list[tuple[float, float]]:
-        """Over a grid of shapes, each (α, β) that fits these pairs better than its neighbours.
+        """Find starting values (α, β) for pairs of SSB and recruitment, by a grid search over β.
 
-        The best comes first, and those that are far worse are left out.
+        Each local optimum within 3 log-likelihood units of the best is returned, the best first.
         """
         if not self.uses_ssb:
             return [(float(log_recruits.mean()), 0.0)]
@@ -99,7 +102,7 @@ class Curve:
         return [self._by_steepness(*pair) for pair in found] if by_steepness else found
 
     def with_parameters(self, logs: list[Floats], unit: float) -> curves.Recruitment:
-        """From (α, β) in the data's units. `unit` is the catch's geometric mean."""
+        """Build the curve from (α, β) in the data's units. `unit` is the catch's geometric mean."""
         a, b, sd = np.exp(logs[0]), np.exp(logs[-1]), math.sqrt(self.variance)
         if self.name == "geomean":
             return curves.Geomean(a, sd=sd)
@@ -116,7 +119,7 @@ class Curve:
 
 
 def find_curve(srmodel: Formula) -> Curve | None:
-    """The curve that `srmodel` names, or None where it is a plain formula."""
+    """Return the curve that `srmodel` names, or None if it is a plain formula."""
     calls = [n for n in srmodel.right.walk() if isinstance(n, Call) and n.function in _ARGUMENTS]
     if not calls:
         top = srmodel.right

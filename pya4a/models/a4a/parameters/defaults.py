@@ -18,7 +18,7 @@ def catchability(ages: int) -> str:
 
 
 def gently_by_age(ages: int) -> str:
-    """For the first year's numbers, and the sd of the catch."""
+    """Return the default for the first year's numbers, and for the sd of the catch."""
     return _by_age(ages, k=3)
 
 

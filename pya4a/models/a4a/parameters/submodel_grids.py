@@ -18,7 +18,11 @@ from pya4a.objects.quant import AGE, YEAR
 
 
 class SubmodelGrid(NamedTuple):
-    """`used` marks the rows that bear on the likelihood. `title` is `label` for an error."""
+    """A submodel's formula, and the ages and years at which it is evaluated.
+
+    `used` flags the cells that enter the likelihood. `label` names the submodel in the parameters,
+    `title` in an error, and `meaning` in a sentence.
+    """
 
     label: str
     title: str
@@ -117,7 +121,7 @@ class SubmodelGrids:
 
 
 def grid_rows(ages: Sequence[int], years: Sequence[int]) -> dict[str, Floats]:
-    """The variables of a design with a row for each age and year."""
+    """Return the variables `age` and `year` of a design with a row for each cell."""
     return {
         "age": np.array(ages, float).repeat(len(years)),
         "year": np.array(years, float)[None].repeat(len(ages), axis=0).ravel(),
@@ -125,7 +129,7 @@ def grid_rows(ages: Sequence[int], years: Sequence[int]) -> dict[str, Floats]:
 
 
 def curve_years(data: Data, curve: Curve) -> slice:
-    """The years whose recruitment the curve bears on, as places."""
+    """Return the positions of the years whose recruitment is tied to the curve."""
     first = data.ages[0] if curve.uses_ssb else 1
     return slice(first, len(data.years) - (data.extra_year and not data.last_recruits_observed))
 

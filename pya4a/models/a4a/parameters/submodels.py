@@ -1,7 +1,8 @@
-"""The linear submodels, each on orthonormal columns, and their places among the coordinates.
+"""The linear submodels for log F, log q, log sd and log numbers (Mosqueira and Millar 2013).
 
-The model works on numbers divided by the catch's geometric mean, and on each index divided by
-its own. A submodel's `offset` takes its predictor back to the data's units.
+Each design matrix is made orthonormal, and the optimiser's coordinates are the coefficients of
+those columns. The model works on numbers divided by the catch's geometric mean, and on each index
+divided by its own. A submodel's `offset` converts its linear predictor to the data's units.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -20,16 +21,16 @@ from pya4a.models.a4a.parameters.formulas import Formulas
 from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrid, SubmodelGrids, grid_rows
 from pya4a.objects.quant import Quant
 
-# A combination of columns with less than this share of its length on observed rows has no data.
+# A combination of columns counts as unobserved if less than this share of it is on observed rows.
 _UNSEEN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Submodel:
-    """A predictor on (ages, years), x[place] @ columns.
+    """A linear predictor by (age, year), which is x[place] @ columns.
 
-    The formula's coefficients are `transform` @ x[place]. `unseen` holds, as coefficients, the
-    combinations that no observation bears on and that therefore have no coordinate.
+    The formula's coefficients are `transform` @ x[place]. Each column of `unseen` is a combination
+    of coefficients that affects no observation, and so is not estimated.
     """
 
     label: str
@@ -53,17 +54,17 @@ class Submodel:
         return (x[self.place] @ self.flat).reshape(self.used.shape)
 
     def project(self, target: Floats | float) -> Floats:
-        """The coordinates whose predictor is nearest to `target` on the used rows."""
+        """Return the coordinates that fit `target` by least squares on the used cells."""
         return self.flat @ np.where(self.used, target, 0.0).ravel()
 
     def block_of(self, fleet: Fleet) -> tuple[slice, slice]:
-        """Where a fleet's cells lie in the grid of its own q or V."""
+        """Return the fleet's cells within the grid of its own catchability or sd."""
         ages, years = fleet.block
         return (ages if len(self.ages) > ages.stop - ages.start else slice(None)), years
 
     @property
     def scales(self) -> Floats:
-        """The length of each coefficient's column."""
+        """The Euclidean norm of each coefficient's column in the design matrix."""
         lengths = np.ones(len(self.names))
         lengths[: len(self.design.names)] = np.linalg.norm(self.design.triangle, axis=0)
         return lengths
@@ -80,7 +81,7 @@ class Submodel:
 
 @dataclass(frozen=True, eq=False)
 class Submodels:
-    """In the order of the coordinates: F, R and N1 first, as they move the population, V last."""
+    """All submodels in the order of the coordinates: F, R and N1 first, and the sds last."""
 
     f: Submodel
     r: Submodel
@@ -93,14 +94,14 @@ class Submodels:
         return [self.f, self.r, self.n1, *self.q.values(), *self.curve.values(), *self.v.values()]
 
     def in_user_order(self) -> list[Submodel]:
-        """As FLa4a lists them."""
+        """Return the submodels in the order in which FLa4a lists their coefficients."""
         return [self.f, *self.q.values(), *self.v.values(), self.n1, self.r, *self.curve.values()]
 
 
 def check_formulas(
     data: Data, formulas: Formulas, covar: Mapping[str, Quant], setting: str
 ) -> None:
-    """Refuse what is wrong with one setting's formulas, without building their columns."""
+    """Raise any error in one setting's formulas, without building the design matrices."""
     for grid in SubmodelGrids(data, formulas).all():
         if grid.label.startswith(setting):
             _draft(grid, covar, False)
@@ -187,7 +188,7 @@ def _over_all_years(f: Submodel, data: Data) -> Submodel:
 
 
 def _add_recruits(r: Submodel, data: Data) -> Submodel:
-    """The extra year's log recruitment: a coordinate of its own if observed, or else the mean."""
+    """Add the extra year's log recruitment: a parameter if it is surveyed, or else the mean."""
     if not data.extra_year:
         return r
     if not data.last_recruits_observed:
@@ -201,15 +202,16 @@ def _add_recruits(r: Submodel, data: Data) -> Submodel:
         columns=columns,
         used=np.ones(columns.shape[1:], bool),
         transform=transform,
+        unseen=np.zeros((len(transform), 0)),
         place=slice(r.place.start, r.place.stop + 1),
     )
 
 
 def _orthonormal(design: Design, used: Flags) -> tuple[Floats, Floats, Floats]:
-    """Columns (coordinates, rows) that are orthonormal over the used rows.
+    """Return columns (coordinates, rows) that are orthonormal over the observed rows.
 
-    Over all rows, a design that is observed in only some would be nearly singular. Also gives the
-    map from coordinates to coefficients, and the combinations of coefficients that go unseen.
+    If the unobserved rows counted too, the Hessian could be nearly singular. The other two results
+    are a `Submodel`'s `transform` and `unseen`.
     """
     count = len(design.names)
     transform, unseen = np.zeros((count, count)), np.zeros((count, 0))

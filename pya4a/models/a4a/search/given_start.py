@@ -15,7 +15,7 @@ _SLOTS = ("harvest", "stock_n")
 
 
 def read_start(start: Start, model: Quant) -> dict[str, Quant]:
-    """F and numbers from a dict, a fit or a stock. Plain arrays must be on the grid of `model`."""
+    """Read F and numbers from a dict, a fit or a stock. Plain arrays need the shape of `model`."""
     if isinstance(start, Mapping):
         tables = {slot: start.get(slot) for slot in _SLOTS}
     else:
@@ -34,7 +34,7 @@ def read_start(start: Start, model: Quant) -> dict[str, Quant]:
 
 
 def start_grid(slot: str, quant: Quant, data: Data) -> Floats:
-    """A start on the model's ages and years. One that it lacks takes the nearest that it has."""
+    """Align a start to the model's ages and years. Any that it lacks take the nearest values."""
     if len(quant.labels[SEASON]) > 1:
         raise DataError(f"The start's {slot} has seasons. Give one value for each age and year.")
     places = []

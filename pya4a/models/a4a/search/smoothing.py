@@ -22,7 +22,7 @@ def penalty_blocks(submodels: Submodels) -> list[Block]:
 
 
 def variance_tilt(point: Point, inverse: Floats) -> Floats:
-    """The slope of ½ log|H| by an observation's log sd is minus its leverage."""
+    """Return the gradient of ½ log|H| by the sds. For one log sd it is minus the leverage."""
     evaluation, tilt = cast(Evaluation, point), np.zeros(len(point.x))
     log_n = evaluation.population.log_n_jacobian()
     for fleet in evaluation.fleets.values():
@@ -55,7 +55,7 @@ def curve_information(point: Evaluation) -> Floats:
 
 
 def freedom(information: Floats, penalty: Floats, free: Flags) -> Floats:
-    """I − H⁻¹P, whose trace is the effective number of parameters. `information` holds P."""
+    """Return I − H⁻¹P, whose trace is the effective number of parameters. H includes P."""
     inverse = covariance(information, free)
     return (
         np.full(penalty.shape, np.nan)

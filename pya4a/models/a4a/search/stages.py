@@ -1,16 +1,16 @@
-"""The path to the optimum.
+"""The stages of the search for the optimum.
 
-Flexible models have several optima, so the path matters, and it is the same every time:
+Flexible models have several local optima, so the search always takes the same path:
 
-1. From F = 0.3, Gauss-Newton steps with each sd held. Free from the start, one tends to collapse.
-2. Each sd is reset to its fleet's residuals, and Fisher scoring goes on with them free.
+1. Gauss-Newton steps from F = 0.3 with the sds fixed, since a free sd tends to collapse to zero.
+2. Each sd is set from its fleet's residuals and freed, and Fisher scoring continues.
 3. Newton steps on the exact Hessian.
 
-The first two stages only pick the basin, so they are cut short. Where that ends in no optimum, the
-search runs again with them taken to their ends.
+The first two stages only decide which local optimum is approached, so they stop early. If the
+search then fails, it runs again with those stages taken to convergence.
 
-A start from earlier estimates skips to the last stage, and so stays in their basin.
-With penalties, the search for their weights takes the place of the last two stages.
+A start from earlier estimates skips to the last stage, so as to stay at the same local optimum.
+With automatic smoothing, the search for the penalty weights replaces the last two stages.
 """
 
 import math
@@ -43,7 +43,7 @@ _BREAKPOINT_TRIES = 3
 
 
 class Guess(NamedTuple):
-    """Where a search begins: one F for all cells, and the sds to hold at first."""
+    """The start of a search: one F for all cells, and each fleet's sd in the first stage."""
 
     f: float
     sd: Mapping[str, float]
@@ -55,7 +55,7 @@ def usual_guess(likelihood: Likelihood) -> Guess:
 
 
 def dispersed_guesses(likelihood: Likelihood, count: int, seed: int | None) -> list[Guess]:
-    """Which basin is reached turns mostly on the weight that each fleet has at first."""
+    """Draw random starts. The first stage's sds do most to decide which optimum is reached."""
     random = np.random.default_rng(seed)
     names = sorted(fleet.name for fleet in likelihood.data.fleets)
 
@@ -158,7 +158,7 @@ def _finish(likelihood: Likelihood, point: Point, method: Method) -> Optimum:
 
 
 def _catch_curve(likelihood: Likelihood, f: float) -> tuple[Floats, Floats]:
-    """log F, and the log numbers at which each cohort must start to give its catches at that F."""
+    """Return log F, and the log starting numbers of each cohort that give its catches at that F."""
     cohorts, catch = likelihood.cohorts, likelihood.fleets[0]
     m, of_cell = cohorts.m, cohorts.of_cell
     block, seen = catch.fleet.block, catch.fleet.seen
@@ -171,7 +171,7 @@ def _catch_curve(likelihood: Likelihood, f: float) -> tuple[Floats, Floats]:
 
 
 def _from_estimates(held: Likelihood, log_f: Floats, starts: Floats) -> Floats:
-    """Project the population onto its designs, then fit q and the curve to it."""
+    """Fit the F, R and N1 submodels to a given population, and then q and the curve."""
     submodels, years = held.submodels, log_f.shape[1]
     x = np.zeros(len(held.lower))
     x[submodels.f.place] = submodels.f.project(log_f)
@@ -188,7 +188,7 @@ def _from_estimates(held: Likelihood, log_f: Floats, starts: Floats) -> Floats:
 
 
 def _with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
-    """The held point's coordinates, and those of each sd at its fleet's residuals."""
+    """Extend a point of the first stage with sds that are estimated from its residuals."""
     x = np.zeros(len(likelihood.lower))
     x[: len(held.x)] = held.x
     for name, v in likelihood.submodels.v.items():
@@ -199,7 +199,7 @@ def _with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
 
 
 def _curve_starts(likelihood: Likelihood, x: Floats, point: Evaluation) -> list[Floats]:
-    """`x` with its curve set to each good fit to the population at `point`, the best first."""
+    """Return a copy of `x` for each good fit of the curve to the population, the best first."""
     term = likelihood.curve
     if term is None:
         return [x]

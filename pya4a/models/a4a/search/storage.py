@@ -1,7 +1,7 @@
-"""An optimum in a form that outlives the optimiser's coordinates.
+"""Convert an optimum to and from the record that is saved.
 
-The coordinates depend on the bases and their scaling, which may differ between machines and
-releases. So each submodel's predictor is kept too, in the data's units.
+The coordinates depend on the spline bases and their scaling, which may differ between machines
+and releases. So each submodel's linear predictor is saved too, in the data's units.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def optimum_from(likelihood: Likelihood, record: Record) -> Optimum:
 
 
 def _predictors(likelihood: Likelihood, x: Floats) -> Floats:
-    """Every submodel's used rows in turn, in the order of their labels."""
+    """Join the used cells of every submodel's predictor, in the order of their labels."""
     ordered = sorted(likelihood.submodels.all(), key=lambda submodel: submodel.label)
     return np.concatenate([(s.predictor(x) + s.offset)[s.used] for s in ordered])
 

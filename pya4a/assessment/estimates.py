@@ -1,0 +1,234 @@
+"""Whether a search converged, and the estimates with their uncertainty."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pya4a.arrays import Floats
+from pya4a.assessment.model import Model, Result
+from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
+from pya4a.inference.objective import Objective
+from pya4a.inference.optimiser import GRADIENT_TOLERANCE
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.threads import one_thread
+from pya4a.wording import listing
+
+_STEP = 1e-5  # in the coordinates, for derivatives by finite differences
+E = TypeVar("E", bound="Estimates")
+
+
+class Estimates(ABC):
+    """The part of a fit that follows from its optimum alone."""
+
+    def __init__(self, model: Model[Result], optimum: Optimum) -> None:
+        self.model, self.optimum, self.local_optima = model, optimum, [(optimum, 1)]
+
+    @abstractmethod
+    def trajectories(self) -> Mapping[str, pd.Series | Trajectory]:
+        """Return each positive quantity by year, such as the biomass, at `params`.
+
+        A Series is differentiated numerically for its standard errors.
+        """
+
+    def implausible_estimates(self) -> list[str]:
+        """Return warnings about implausible estimates, such as an sd near zero."""
+        return []
+
+    @property
+    def objective(self) -> Objective:
+        """The function of the coordinates that was minimised."""
+        return self.model.objective
+
+    def _unidentified(self) -> list[str]:
+        """Name the parameters that no data bear on, which is known before the search."""
+        return []
+
+    def _name_directions(self, directions: Floats) -> str:
+        """Name the parameters that change most along (coordinates, directions)."""
+        parameters = self._parameters()
+        moves = np.linalg.norm(directions.T @ parameters.jacobian, axis=0) * parameters.scales
+        order = np.argsort(-moves, kind="stable")
+        return listing(parameters.names[i] for i in order if moves[i] > 0.1 * moves.max())
+
+    def _flat_directions(self) -> Floats:
+        """Return the directions in which the likelihood is flat, as (coordinates, directions)."""
+        return self.optimum.flat_directions()
+
+    def _on_bound(self) -> list[str]:
+        resting = np.eye(len(self.optimum.x))[:, ~self.optimum.free]
+        return [f"{self._name_directions(each[:, None])} rests on its bound" for each in resting.T]
+
+    # The verdict.
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the gradient is under 0.001 and the Hessian is positive definite."""
+        return self.optimum.is_minimum and not self._unidentified()
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the fit failed or should be doubted, and which parameters are at a bound."""
+        return list(self._problems)
+
+    @cached_property
+    def _problems(self) -> list[str]:
+        optimum, found = self.optimum, self._unidentified()
+        if not math.isfinite(optimum.value + optimum.maxgrad):
+            return [*found, "the likelihood cannot be computed: try other starting values"]
+        if not optimum.is_stationary:
+            found.append(
+                f"the search stopped short of an optimum, at a gradient of {optimum.maxgrad:.2g} "
+                f"(it must be under {GRADIENT_TOLERANCE:g})"
+            )
+        found += self.implausible_estimates()
+        if not optimum.is_positive_definite:
+            with one_thread():
+                directions = self._flat_directions()
+            cause = (
+                f"the data cannot identify {self._name_directions(directions)}: "
+                if directions.size
+                else ""
+            )
+            found.append(f"{cause}the Hessian is not positive definite")
+        return found if optimum.free.all() else found + self._on_bound()
+
+    @property
+    def maxgrad(self) -> float:
+        """The largest gradient at the optimum, in the optimiser's scaled coordinates."""
+        return self.optimum.maxgrad
+
+    # Estimates and their uncertainty, which is NaN unless the fit converged.
+
+    def _parameters(self) -> Parameters:
+        return self.model.parameters_at(self.optimum.x)
+
+    def _covariance_root(self, jacobian: Floats) -> Floats:
+        """Return B such that BᵀB is the delta method's covariance, or NaN for a failed fit."""
+        if not self.converged:
+            return np.full((1, jacobian.shape[1]), np.nan)
+        with one_thread():
+            return self.optimum.covariance_root(jacobian)
+
+    def _parameter_root(self) -> tuple[Sequence[str], Floats]:
+        names, _, jacobian, *_ = self._parameters()
+        root = self._covariance_root(jacobian)
+        root[:, ~root.any(axis=0)] = np.nan  # on a bound
+        return names, root
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimated parameters, by name."""
+        names, values, *_ = self._parameters()
+        return pd.Series(values, names, name="estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`. They are NaN unless the fit converged."""
+        names, root = self._parameter_root()
+        return pd.Series(np.linalg.norm(root, axis=0), names, name="se")
+
+    def cov_params(self) -> pd.DataFrame:
+        """Compute the covariance of `params`, from the inverse of the Hessian.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row and a column for each parameter.
+
+        Examples
+        --------
+        >>> fit.cov_params().shape
+        (68, 68)
+        """
+        names, root = self._parameter_root()
+        return pd.DataFrame(root.T @ root, names, names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Compute normal confidence intervals for `params`, cut off at any bounds.
+
+        Parameters
+        ----------
+        alpha
+            The chance outside each interval, so that 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `lower` and `upper` end for each parameter.
+
+        Examples
+        --------
+        >>> bool((fit.conf_int().lower < fit.params).all())
+        True
+        """
+        estimate, half = self.params, normal_quantile(alpha) * self.bse
+        ends = pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
+        for each in self._parameters().scalars:
+            ends.loc[each.name] = ends.loc[each.name].clip(each.lower, each.upper)
+        return ends
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate each quantity by year, with intervals by the delta method on the log scale.
+
+        Parameters
+        ----------
+        alpha
+            The chance outside each interval, so that 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `quantity`, `year`, `estimate`, `se_log` (the standard error of its
+            log), `lower` and `upper`.
+
+        Examples
+        --------
+        >>> fit.table().quantity.unique().tolist()
+        ['ssb', 'fbar', 'recruitment', 'catch', 'biomass']
+        """
+        quantile, found = normal_quantile(alpha), trajectories_of(self)
+        estimate = np.concatenate([each.estimate for each in found.values()])
+        jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
+        own = np.concatenate([each.own_variance + 0 * each.estimate for each in found.values()])
+        se = np.sqrt((self._covariance_root(jacobian) ** 2).sum(axis=0) + own)
+        with np.errstate(all="ignore"):
+            factor = np.exp(quantile * se)
+            return pd.DataFrame(
+                {
+                    "quantity": [name for name, each in found.items() for _ in each.years],
+                    "year": [year for each in found.values() for year in each.years],
+                    "estimate": estimate,
+                    "se_log": se,
+                    "lower": estimate / factor,
+                    "upper": estimate * factor,
+                }
+            )
+
+
+def moved_to(fit: E, x: Floats) -> E:
+    """Return a copy of a fit at other coordinates, marked as not converged."""
+    value = fit.objective.at(x).value
+    return type(fit)(fit.model, replace(fit.optimum, x=x, value=value, maxgrad=math.inf))
+
+
+@np.errstate(all="ignore")
+def trajectories_of(fit: Estimates) -> dict[str, Trajectory]:
+    """Return a fit's trajectories with their derivatives, by central differences if need be."""
+    found, x = dict(fit.trajectories()), fit.optimum.x
+    if plain := [name for name, each in found.items() if not isinstance(each, Trajectory)]:
+        steps = _STEP * np.eye(len(x))
+        ends = [
+            [moved_to(fit, x + side * step).trajectories() for step in steps] for side in (1, -1)
+        ]
+        for name in plain:
+            above, below = (np.array([each[name] for each in side], float) for side in ends)
+            slopes = np.where(above == below, 0, np.log(above / below)) / (2 * _STEP)
+            series = pd.Series(found[name])
+            found[name] = Trajectory(series.index.tolist(), series.to_numpy(float), slopes)
+    return found
