@@ -212,6 +212,12 @@ class Fits(Sequence[F | RefusedFit]):
     catchability = property(lambda self: self._arrays("catchability"))
     sd = property(lambda self: self._arrays("sd"))
 
+    def predict(self) -> dict[str, dict[str, xr.DataArray]]:
+        """Stack each a4a fit's `predict`."""
+        numbers = self.stock_n
+        stock = {"harvest": self.harvest, "rec": numbers[:1], "ny1": numbers[:, :1]}
+        return {"stkmodel": stock, "qmodel": self.catchability, "vmodel": self.sd}
+
     @cached_property
     def stock(self) -> Stock:
         """The stock with every fit's estimates."""

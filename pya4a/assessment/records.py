@@ -21,6 +21,7 @@ class StoresOptima(Protocol):
 
     def record_of(self, optimum: Optimum) -> Record: ...
     def optimum_from(self, record: Record) -> Optimum: ...
+    def as_recorded(self, record: Record) -> Model[Fit]: ...
 
 
 def records_of(fit: Fit) -> list[Record]:
@@ -43,6 +44,7 @@ def _optimum_from(model: Model[Fit], record: Record) -> Optimum:
 
 
 def fit_from(model: Model[Fit], records: Sequence[Record]) -> Fit:
+    model = model.as_recorded(records[0]) if isinstance(model, StoresOptima) else model
     with one_thread(), np.errstate(all="ignore"):
         optima = [_optimum_from(model, record) for record in records]
     chosen = [record["chosen"] for record in records].index(True)

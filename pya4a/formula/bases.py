@@ -6,8 +6,9 @@ of the curve with the coefficients β.
 """
 
 import functools
+import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import patsy
@@ -16,9 +17,38 @@ from scipy.linalg import eigh, lapack
 from pya4a.arrays import Floats
 
 # The shrinkage smooths "ts" and "cs" differ from "tp" and "cr" only in their penalty.
-KINDS = ("tp", "cr", "ps", "ts", "cs")
+KINDS = ("tp", "cr", "ps", "ts", "cs", "bs", "ad", "cc", "re")
+THIN_PLATES, BY_KNOT_VALUES = ("tp", "ts"), ("cr", "cs", "cc")
 # As in mgcv, a thin plate with more distinct points than this is built on a sample of them.
 _MOST_KNOTS = 2000
+
+
+class Family(NamedTuple):
+    """A kind of basis, the degree of its B-splines, and the order of its penalty."""
+
+    kind: str
+    degree: int = 3
+    order: int = 2
+
+    def smallest_k(self, dimensions: int) -> int:
+        if self.kind in THIN_PLATES:
+            return len(_powers(dimensions, self.order)) + 1
+        if self.kind in BY_KNOT_VALUES:
+            return 3 + (self.kind == "cc")
+        return max(self.degree, self.order) + 1
+
+
+@dataclass(frozen=True)
+class RandomEffect:
+    """One column for each of `levels`, or with none the variable itself. The penalty is a ridge."""
+
+    levels: int
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.asarray(points == np.arange(self.levels), float) if self.levels else points
+
+    def penalty(self) -> Floats:
+        return np.eye(self.levels or 1)
 
 
 @dataclass(frozen=True)
@@ -40,24 +70,47 @@ class ThinPlate:
     """A thin plate regression spline (Wood 2003).
 
     Its columns are [E·weights, T]. E is the radial function of the distance to each knot, and T
-    holds the linear and constant columns. `at_knots` is E·weights at the knots.
+    holds the polynomials that the penalty ignores. `at_knots` is E·weights at the knots.
     """
 
     centre: Floats
     knots: Floats
+    order: int
     weights: Floats
     at_knots: Floats
+    eigenvalues: Floats
+    vectors: Floats
 
     def __call__(self, points: Floats) -> Floats:
         centred = points - self.centre
-        known = np.array_equal(centred, self.knots)
-        radial = self.at_knots if known else _radial(centred, self.knots) @ self.weights
-        spread = np.abs(self.knots).max(axis=0)
-        return np.concatenate([radial, centred / spread, np.ones((len(points), 1))], axis=1)
+        radial = self.at_knots
+        if not np.array_equal(centred, self.knots):
+            radial = _radial(centred, self.knots, self.order) @ self.weights
+        polynomials = _polynomials(centred / np.abs(self.knots).max(axis=0), self.order)
+        return np.concatenate([radial, polynomials[:, 1:], polynomials[:, :1]], axis=1)
 
     def penalty(self) -> Floats:
         energy = self.weights.T @ self.at_knots
-        return np.pad((energy + energy.T) / 2, (0, self.knots.shape[1] + 1))
+        return np.pad((energy + energy.T) / 2, (0, len(self.eigenvalues) - len(energy)))
+
+    def in_mgcvs_form(self, rows: Floats) -> Floats:
+        """Return the matrix that converts these columns to mgcv's, for the points of all rows.
+
+        Those are Wood's (2003) U·D·Z and T, each with a mean square of 1. Z is the null space of
+        TᵀU that reflections onto its last columns give, with the eigenvalues D in falling order.
+        """
+        falling = np.argsort(-self.eigenvalues)
+        vectors, sizes = self.vectors[:, falling], self.eigenvalues[falling]
+        polynomials = _polynomials(self.knots + self.centre - rows.mean(axis=0), self.order)
+        constraints = vectors.T @ polynomials
+        if abs(constraints[-1, 0]) < 1e-9:
+            # On symmetric points this is zero, so rounding chooses between two reflections in
+            # mgcv. This is the one that it takes more often.
+            constraints[-1, 0] = -math.copysign(1e-100, vectors[0, -1])
+        null = _null_space(constraints[::-1])[::-1, ::-1]
+        theirs = np.concatenate([vectors * sizes @ null, polynomials], axis=1)
+        change = np.linalg.lstsq(self(self.knots + self.centre), theirs)[0]
+        return np.asarray(change / np.sqrt(np.mean((self(rows) @ change) ** 2, axis=0)))
 
 
 @dataclass(frozen=True)
@@ -83,38 +136,98 @@ class NaturalCubic:
 
 
 @dataclass(frozen=True)
-class EvenBSplines:
-    """P-splines (Eilers and Marx 1996), whose penalty is on second differences of coefficients.
+class CyclicCubic:
+    """A cubic regression spline that is the same at its first and last knots (Wood 2017)."""
 
-    They are k cubic B-splines on evenly spaced knots from `low` to `high`, and are linear beyond.
+    knots: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        low, *inner, high = self.knots
+        return np.asarray(patsy.cc(points[:, 0], knots=inner, lower_bound=low, upper_bound=high))
+
+    def penalty(self) -> Floats:
+        """Return DᵀB⁻¹D as for the natural spline, where D and B wrap around."""
+        gaps = np.diff(self.knots)
+        following = np.roll(np.eye(len(gaps)), 1, axis=1)
+        slopes = (following - np.eye(len(gaps))) / gaps[:, None]
+        slope_changes = slopes - np.roll(slopes, 1, axis=0)
+        off_diagonal = following * gaps[:, None] / 6
+        band = np.diag((gaps + np.roll(gaps, 1)) / 3) + off_diagonal + off_diagonal.T
+        return np.asarray(slope_changes.T @ np.linalg.solve(band, slope_changes))
+
+
+@dataclass(frozen=True)
+class EvenBSplines:
+    """k B-splines on evenly spaced knots from `low` to `high`, which are linear beyond those.
+
+    The penalty of "bs" is an integrated squared derivative. That of P-splines is on the
+    differences of the coefficients (Eilers and Marx 1996).
     """
 
     low: float
     high: float
     k: int
+    family: Family
+
+    def _at(self, steps: Floats, derivative: int = 0) -> Floats:
+        """Evaluate by de Boor's (1978) recursion, since importing scipy's takes longer than a fit."""
+        degree = self.family.degree
+        offsets = steps[..., None] - np.arange(-degree, self.k)
+        piece = np.minimum(np.floor(steps), self.k - degree - 1)[..., None]
+        splines = np.asarray(np.arange(-degree, self.k) == piece, float)
+        for reached in range(1, degree + 1):
+            left, right, offsets = splines[..., :-1], splines[..., 1:], offsets[..., :-1]
+            if reached > degree - derivative:
+                splines = left - right
+            else:
+                splines = (offsets * left + (reached + 1 - offsets) * right) / reached
+        return splines
 
     def __call__(self, points: Floats) -> Floats:
-        steps = (points - self.low) / (self.high - self.low) * (self.k - 3)
-        inside = np.clip(steps, 0, self.k - 3)
-        offset = inside - np.arange(-1, self.k - 1)
-        outer, inner = (np.maximum(width - np.abs(offset), 0) for width in (2, 1))
-        slope = -np.sign(offset) * (outer**2 - 4 * inner**2) / 2
-        return np.asarray((outer**3 - 4 * inner**3) / 6 + slope * (steps - inside))
+        pieces = self.k - self.family.degree
+        steps = (points[:, 0] - self.low) / (self.high - self.low) * pieces
+        inside = np.clip(steps, 0, pieces)
+        return self._at(inside) + self._at(inside, 1) * (steps - inside)[:, None]
 
     def penalty(self) -> Floats:
-        differences = np.diff(np.eye(self.k), 2, axis=0)
-        return differences.T @ differences
+        kind, degree, order = self.family
+        root = np.diff(np.eye(self.k), order, axis=0)
+        if kind == "bs":  # Gauss-Legendre quadrature is exact for each polynomial piece.
+            nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
+            steps = np.arange(self.k - degree)[:, None] + (nodes + 1) / 2
+            root = (self._at(steps, order) * np.sqrt(weights)[:, None]).reshape(-1, self.k)
+        return np.asarray(root.T @ root)
 
 
-Basis: TypeAlias = Polynomial | ThinPlate | NaturalCubic | EvenBSplines
+Basis: TypeAlias = RandomEffect | Polynomial | ThinPlate | NaturalCubic | CyclicCubic | EvenBSplines
 
 
-def _radial(points: Floats, knots: Floats) -> Floats:
-    """Return the thin plate radial function (Duchon 1977): r³ in one dimension, r² log r in two."""
+def _radial(points: Floats, knots: Floats, order: int) -> Floats:
+    """Return the radial function of a thin plate of order m (Duchon 1977).
+
+    Up to a constant it is r^(2m − 1) in one dimension, and r^(2m − 2)·log r in two.
+    """
     squares = sum(np.subtract.outer(p, k) ** 2 for p, k in zip(points.T, knots.T, strict=True))
-    if points.shape[1] == 1:
-        return np.asarray(squares * np.sqrt(squares))
-    return np.asarray(0.5 * squares * np.log(np.maximum(squares, 1e-300)))
+    last = np.sqrt(squares) if points.shape[1] == 1 else np.log(np.maximum(squares, 1e-300)) / 2
+    return np.asarray((-1) ** order * squares ** (order - 1) * last)
+
+
+def _powers(dimensions: int, order: int) -> list[tuple[int, ...]]:
+    return [each[::-1] for each in np.ndindex((order,) * dimensions) if sum(each) < order]
+
+
+def _polynomials(points: Floats, order: int) -> Floats:
+    """Return each product of powers whose degree is under `order`, with the constant first."""
+    powers = np.array(_powers(points.shape[1], order))
+    return np.asarray((points[:, None] ** powers).prod(axis=2))
+
+
+def _null_space(constraints: Floats) -> Floats:
+    """Return orthonormal columns that are orthogonal to those given, by Householder reflections."""
+    size, count = constraints.shape
+    reflectors, scales, *_ = lapack.dgeqrf(constraints)
+    rotation = lapack.dormqr("L", "N", reflectors, scales, np.eye(size), 64 * size)[0]
+    return np.asarray(rotation[:, count:])
 
 
 def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
@@ -136,45 +249,40 @@ def with_fixed_signs(vectors: Floats) -> Floats:
     return vectors * np.where(np.sqrt(np.arange(1, len(vectors) + 1)) @ vectors < 0, -1.0, 1.0)
 
 
-def _thin_plate(points: Floats, k: int) -> ThinPlate:
+def _thin_plate(points: Floats, k: int, order: int) -> ThinPlate:
     """Truncate a thin plate spline to rank k by the eigenvectors of E (Wood 2003)."""
     centre = points.mean(axis=0)
     knots = points - centre
     if len(knots) > max(_MOST_KNOTS, k):
         chosen = np.random.default_rng(0).permutation(len(knots))[: max(_MOST_KNOTS, k)]
         knots = knots[np.sort(chosen)]
-    eigenvalues, vectors = _leading_eigenpairs(_radial(knots, knots), k)
+    eigenvalues, vectors = _leading_eigenpairs(_radial(knots, knots, order), k)
     vectors = with_fixed_signs(vectors)
     # With eigenvalues D, mgcv's E·U·Z spans U·null(TᵀU/D), whose columns are orthogonal.
     eigenvalues = np.copysign(
         np.maximum(abs(eigenvalues), 1e-16 * abs(eigenvalues[0])), eigenvalues
     )
-    lines = np.column_stack([np.ones(len(knots)), knots])
-    constraints = (vectors / eigenvalues).T @ lines
-    reflectors, scales, *_ = lapack.dgeqrf(constraints)
-    rotation = lapack.dormqr("L", "N", reflectors, scales, np.eye(k), 64 * k)[0]
-    null = rotation[:, lines.shape[1] :] * np.sqrt(len(knots))
-    return ThinPlate(centre, knots, vectors / eigenvalues @ null, vectors @ null)
+    null = _null_space((vectors / eigenvalues).T @ _polynomials(knots, order))
+    null *= math.sqrt(len(knots))
+    weights = vectors / eigenvalues @ null
+    return ThinPlate(centre, knots, order, weights, vectors @ null, eigenvalues, vectors)
 
 
-def smallest_k(kind: str, dimensions: int) -> int:
-    return 4 if kind == "ps" else dimensions + 2
-
-
-def build(kind: str, points: Floats, k: int) -> Basis:
-    """Build a basis of k columns from distinct, sorted points. Recent bases are cached."""
-    return _build(kind, points.tobytes(), points.shape[1], k)
+def build(family: Family, points: Floats, k: int) -> Basis:
+    """Build a basis of size k from distinct, sorted points. Recent bases are cached."""
+    return _build(family, points.tobytes(), points.shape[1], k)
 
 
 @functools.lru_cache(maxsize=64)
-def _build(kind: str, packed: bytes, dimensions: int, k: int) -> Basis:
+def _build(family: Family, packed: bytes, dimensions: int, k: int) -> Basis:
     points = np.frombuffer(packed).reshape(-1, dimensions)
-    if k < smallest_k(kind, dimensions):
+    if k < family.smallest_k(dimensions):
         return Polynomial(float(points.mean()), k)
-    if kind in ("tp", "ts"):
-        return _thin_plate(points, k)
+    if family.kind in THIN_PLATES:
+        return _thin_plate(points, k, family.order)
     x = points[:, 0]
-    if kind == "ps":
-        margin = (x[-1] - x[0]) / 1000
-        return EvenBSplines(x[0] - margin, x[-1] + margin, k)
-    return NaturalCubic(np.interp(np.linspace(0, len(x) - 1, k), np.arange(len(x)), x))
+    if family.kind in BY_KNOT_VALUES:
+        knots = np.interp(np.linspace(0, len(x) - 1, k), np.arange(len(x)), x)
+        return CyclicCubic(knots) if family.kind == "cc" else NaturalCubic(knots)
+    margin = (x[-1] - x[0]) / 1000
+    return EvenBSplines(x[0] - margin, x[-1] + margin, k, family)

@@ -1,7 +1,7 @@
 """Build a design matrix of independent, named columns from a formula and rows of data."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from threading import Lock
 from typing import TypeAlias, TypeGuard
@@ -10,19 +10,26 @@ import numpy as np
 
 from pya4a.arrays import Floats, Integers
 from pya4a.formula.evaluator import SMOOTHS, Evaluator, located_at
+from pya4a.formula.margins import smooth_label
 from pya4a.formula.penalties import Roughness, split
-from pya4a.formula.smooths import Smooth, check_width, indicators, row_products, smooth_label
+from pya4a.formula.redundancy import (
+    SmoothColumns,
+    independent,
+    independent_in,
+    kept_by_fla4a,
+    triangle_of,
+)
+from pya4a.formula.smooths import Smooth, check_width, indicators, row_products
 from pya4a.formula.syntax import Call, Formula, Node
 from pya4a.formula.terms import Terms, expand
 from pya4a.formula.values import Categories, Columns
 from pya4a.wording import distinct_names, listing
 
-# As in R, a column is dependent if its residual on earlier ones is under this share of its norm.
-_DEPENDENT = 1e-7
 _RIDGE = 1e-3  # This is small beside the penalised columns, whose norm is about 1.
 _CACHED_DESIGNS, _CACHED_CELLS = 64, 150_000
 
 
+_Rotations: TypeAlias = list[tuple[Integers, Floats]]
 _Evaluated: TypeAlias = Categories | Columns | Smooth
 # A part of a term holds its expression, its value, and how many leading columns contrasts drop.
 _Part: TypeAlias = tuple[Node, _Evaluated, int]
@@ -44,6 +51,8 @@ class Design:
         What the user should know about how the formula was read.
     width
         The number of columns before dependent ones were dropped.
+    lost_as_in_fla4a
+        Whether FLa4a's tolerance changed what the columns span.
     roughness
         The penalties of the smooths, if the design is penalised.
     ridge
@@ -58,6 +67,7 @@ class Design:
     notes: tuple[str, ...]
     width: int
     terms: tuple[str, ...]
+    lost_as_in_fla4a: bool
     roughness: tuple[Roughness, ...]
     ridge: Floats
     _rotations: tuple[tuple[Integers, Floats], ...]
@@ -89,6 +99,8 @@ class Draft:
             node = terms.factors[label]
             smooth = Smooth(node, self._evaluator) if _is_smooth(node) else None
             evaluated[label] = smooth or self._evaluator.column(node)
+        self._smooths = [each for each in evaluated.values() if isinstance(each, Smooth)]
+        _check_links(self._smooths)
         # As in mgcv, smooths come last.
         self._terms = sorted(
             _with_contrasts(terms, evaluated),
@@ -100,10 +112,11 @@ class Draft:
             check_width(term[0][0], self.width)
 
     @np.errstate(all="ignore")
-    def finish(self, penalised: bool = False) -> Design:
+    def finish(self, penalised: bool = False, tolerance: float = 0.0) -> Design:
         """Build the design, and drop each unpenalised column that earlier columns span."""
         matrix, names = self.columns()
         roughness, rotations = self._split(matrix) if penalised else ([], [])
+        changes_span = False
         ridge = np.zeros((0, len(names)))
         if roughness:
             smoothed = np.concatenate([each.columns for each in roughness])
@@ -112,9 +125,25 @@ class Draft:
             kept = np.union1d(unpenalised[kept], smoothed)
             borderline = unpenalised[borderline].tolist()
             ridge = _RIDGE * np.eye(len(names))[smoothed]
-            triangle = np.asarray(np.linalg.qr(np.concatenate([matrix, ridge])[:, kept], mode="r"))
+            triangle = triangle_of(np.concatenate([matrix, ridge])[:, kept])
         else:
-            kept, triangle, borderline = independent(matrix)
+            kept, triangle, borderline = independent_in(whole := triangle_of(matrix))
+            if (
+                tolerance
+                and not penalised
+                and (found := self._as_in_fla4a(matrix, whole, tolerance))
+            ):
+                theirs, changes = found
+                changes_span = len(theirs) != len(kept) or bool(borderline and changes)
+            if changes_span:
+                for columns, change in changes:
+                    matrix[:, columns] = matrix[:, columns] @ change
+                kept, rotations, triangle = theirs, changes, triangle_of(matrix[:, theirs])
+                borderline, dropped = [], [name for i, name in enumerate(names) if i not in kept]
+                self._evaluator.notes.append(
+                    f"{len(kept)} of its {len(names)} columns are kept, as in FLa4a. The others "
+                    f"are spanned by these, exactly or very nearly: {listing(dropped)}."
+                )
         terms = ["(Intercept)"] * self._intercept
         for term in self._terms:
             terms += [":".join(_label(node) for node, _, _ in term)] * math.prod(_widths(term))
@@ -133,6 +162,7 @@ class Draft:
             tuple(self._evaluator.notes),
             self.width,
             tuple(terms[column] for column in kept),
+            changes_span,
             tuple(each._replace(columns=np.searchsorted(kept, each.columns)) for each in roughness),
             ridge[:, kept],
             tuple(rotations),
@@ -140,22 +170,58 @@ class Draft:
             self._evaluator.remember.records,
         )
 
-    def _split(self, matrix: Floats) -> tuple[list[Roughness], list[tuple[Integers, Floats]]]:
+    def _placed_terms(self) -> Iterator[tuple[list[_Part], Integers]]:
+        """Yield each term with the positions of its columns, which have an axis for each part."""
+        start = self._intercept
+        for term in self._terms:
+            widths = _widths(term)
+            yield term, start + np.arange(math.prod(widths)).reshape(widths, order="F")
+            start += math.prod(widths)
+
+    def _as_in_fla4a(
+        self, matrix: Floats, triangle: Floats, tolerance: float
+    ) -> tuple[Integers, _Rotations] | None:
+        """Return the columns that FLa4a keeps, and the changes that give those from `matrix`."""
+        theirs, changes, nestable, parametric = triangle.copy(), [], [], self.width
+        for term, places in self._placed_terms():
+            smooth = term[0][1]
+            kinds = [part.function for _, part, _ in term if isinstance(part, Smooth)]
+            if kinds and (len(term) > 1 or kinds == ["ti"]):
+                return None  # FLa4a cannot fit this.
+            if isinstance(smooth, Smooth) and places.size:
+                change, parametric = smooth.in_mgcvs_form(), min(parametric, places[0])
+                changes += [(columns, change) for columns in places.reshape(-1, smooth.count)]
+                if not (smooth.by or smooth.is_random):
+                    nestable.append(SmoothColumns(places, frozenset(map(str, smooth.variables))))
+        for columns, change in changes:
+            theirs[:, columns] = triangle[:, columns] @ change
+        constant = triangle[:, : self._intercept]
+        if not self._intercept and nestable:
+            weights = np.linalg.lstsq(matrix[:, :parametric], np.ones((len(matrix), 1)))[0]
+            if np.allclose(matrix[:, :parametric] @ weights, 1):
+                constant = triangle[:, :parametric] @ weights
+        if not np.isfinite(theirs).all():
+            return None
+        return kept_by_fla4a(theirs, constant, nestable, tolerance), changes
+
+    def _split(self, matrix: Floats) -> tuple[list[Roughness], _Rotations]:
         """Split each smooth into unpenalised and penalised columns, by rotating `matrix` in place.
 
         The result is the penalties and the rotations. Each level of a factor has its own.
         """
-        roughness, rotations, start = [], [], self._intercept
-        for term in self._terms:
-            widths = _widths(term)
-            places = start + np.arange(math.prod(widths)).reshape(widths, order="F")
-            start += places.size
+        roughness, rotations = [], []
+        for term, places in self._placed_terms():
             smooths = [(i, part) for i, (_, part, _) in enumerate(term) if isinstance(part, Smooth)]
             if len(smooths) > 1:
                 raise term[0][0].error("A product of smooths has no penalty. Use te() or ti().")
             for axis, smooth in smooths:
                 if not smooth.count or not (penalties := smooth.penalties()):
                     continue
+                if {"sp", "id"} & {*smooth.options} or smooth.margins[0].family.kind == "ad":
+                    self._evaluator.notes.append(
+                        f"{_label(term[axis][0])} has its own estimated smoothness, the same over "
+                        'its whole range. sp, id and bs="ad" do not change that.'
+                    )
                 for columns in np.moveaxis(places, axis, -1).reshape(-1, smooth.count):
                     with located_at(term[axis][0]):
                         rotation, free, matrices = split(matrix[:, columns], penalties)
@@ -184,7 +250,7 @@ _cache_lock = Lock()
 
 
 def draft_design(
-    formula: Formula, rows: Mapping[str, Floats], penalised: bool = False
+    formula: Formula, rows: Mapping[str, Floats], penalised: bool = False, tolerance: float = 0.0
 ) -> tuple[int, Callable[[], Design]]:
     """Check a formula against rows of data, and prepare to build its design.
 
@@ -198,6 +264,8 @@ def draft_design(
         A column of numbers for each variable.
     penalised
         Whether the smooths get roughness penalties.
+    tolerance
+        FLa4a's limit, under which an unpenalised design loses a column that others nearly span.
 
     Returns
     -------
@@ -211,13 +279,13 @@ def draft_design(
     >>> build().names
     ('(Intercept)', 'factor(age)2', 'factor(age)3')
     """
-    key = (formula, penalised, *((name, column.tobytes()) for name, column in rows.items()))
+    key = (formula, penalised, tolerance, *((name, each.tobytes()) for name, each in rows.items()))
     if known := _cache.get(key):
         return known.width, lambda: known
     draft = Draft(formula, rows)
 
     def finish() -> Design:
-        design = draft.finish(penalised)
+        design = draft.finish(penalised, tolerance)
         if design.matrix.size <= _CACHED_CELLS:
             with _cache_lock:
                 _cache[key] = design
@@ -226,6 +294,15 @@ def draft_design(
         return design
 
     return draft.width, finish
+
+
+def _check_links(smooths: list[Smooth]) -> None:
+    """Refuse an `id` that would give a smooth another's basis, as it does in mgcv."""
+    first: dict[str, object] = {}
+    for smooth in smooths:
+        basis = [*map(str, smooth.variables), smooth.sizes, [m.family for m in smooth.margins]]
+        if (link := smooth.options.get("id")) and first.setdefault(str(link), basis) != basis:
+            raise link.error("Smooths that share an 'id' must have the same variables, k and bs.")
 
 
 def _is_smooth(node: Node) -> TypeGuard[Call]:
@@ -278,32 +355,3 @@ def _term_columns(term: list[_Part]) -> tuple[Floats, list[str]]:
         matrix = row_products(slow, matrix)
         names = [f"{name}:{slow_name}" for slow_name in slow_names for name in names]
     return matrix, names
-
-
-def independent(matrix: Floats) -> tuple[Integers, Floats, list[int]]:
-    """Find the columns that earlier columns do not span.
-
-    The result is their positions, the R of their QR decomposition, and the positions of the dropped
-    columns that were nearly, but not exactly, dependent.
-    """
-    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
-    thresholds = _DEPENDENT * np.sqrt(np.einsum("ij,ij->j", triangle, triangle))
-    is_independent = np.abs(np.diagonal(triangle)) > thresholds[: len(triangle)]
-    first = len(is_independent) if is_independent.all() else int(np.argmin(is_independent))
-    kept = list(range(first))
-    if first == matrix.shape[1]:
-        return np.array(kept, np.intp), triangle, []
-    # The diagonal is unreliable after the first dependent column, so continue by Gram-Schmidt.
-    rest, borderline = triangle[first:], []
-    found = np.zeros((len(rest), len(rest)))
-    for column in range(first, matrix.shape[1]):
-        known, vector = found[: len(kept) - first], rest[:, column]
-        for _ in range(2):
-            vector = vector - (known @ vector) @ known
-        if (length := math.sqrt(vector @ vector)) > thresholds[column]:
-            found[len(known)] = vector / length
-            kept.append(column)
-        elif length > 1e-3 * thresholds[column]:
-            borderline.append(column)
-    reduced = np.concatenate([triangle[:first, kept], found[: len(kept) - first] @ rest[:, kept]])
-    return np.array(kept, np.intp), np.triu(reduced), borderline

@@ -13,7 +13,7 @@ from pya4a.formula.values import BadValueError, Categories, Columns, Memory, T, 
 from pya4a.wording import suggestion
 
 SMOOTHS = ("s", "te", "ti")
-_NAMED_CONSTANTS = {"T": True, "F": False, "Inf": np.inf, "pi": np.pi}
+_NAMED_CONSTANTS = {"T": True, "F": False, "Inf": np.inf, "pi": np.pi, "NA": np.nan}
 
 
 @contextmanager
@@ -95,7 +95,7 @@ class Evaluator:
             return np.array([_NAMED_CONSTANTS[node.name]])
         raise node.error(
             f"Unknown variable '{node.name}'. {suggestion(node.name, self.rows)} "
-            "Give a covariate in covar, and write a constant as a number."
+            "Give a covariate in covar, and a constant in variables."
         )
 
     def _call(self, call: Call) -> Value:
@@ -112,5 +112,5 @@ class Evaluator:
         return function.compute(
             *([self.remember] if function.remembers else []),
             *map(self.value, required),
-            **{name.replace(".", "_"): self.value(node) for name, node in named.items()},
+            **{name.replace(".", "_").lower(): self.value(node) for name, node in named.items()},
         )

@@ -6,15 +6,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pya4a import limits
 from pya4a.arrays import Floats
-from pya4a.formula import transforms, values
-from pya4a.formula.syntax import number_text
+from pya4a.formula import factors, transforms, values
 from pya4a.formula.values import BadValueError, Categories, Memory, Value, Vector, numbers
 
 _LONGEST_SEQUENCE = limits.AGES * limits.YEARS
-_TRUE, _FALSE = np.array([True]), np.array([False])
 _ARITHMETIC: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,
@@ -97,31 +96,6 @@ def _concatenate(*items: Value) -> Vector:
     return np.concatenate(vectors)
 
 
-def _relabelled(factor: Categories, labels: Value | None) -> Categories:
-    if labels is None:
-        return factor
-    names = values.texts(labels).tolist()
-    if len(names) != len(factor.levels):
-        raise BadValueError(f"There are {len(factor.levels)} levels but {len(names)} labels.")
-    return values.with_levels(Categories(factor.codes, tuple(names)), tuple(dict.fromkeys(names)))
-
-
-def _factor(
-    remember: Memory, x: Value, levels: Value | None = None, labels: Value | None = None
-) -> Categories:
-    found = values.categories(x)
-    given = found.levels if levels is None else tuple(dict.fromkeys(values.texts(levels).tolist()))
-    return _relabelled(values.with_levels(found, remember(lambda: given)), labels)
-
-
-def _as_factor(remember: Memory, x: Value) -> Categories:
-    return x if isinstance(x, Categories) else _factor(remember, x)
-
-
-def _as_numeric(x: Value) -> Floats:
-    return np.asarray(x.codes + 1, float) if isinstance(x, Categories) else numbers(x)
-
-
 def _replace(x: Value, where: Value, new: Value) -> Value:
     chosen = values.as_vector(where)
     old, replacement = values.common_type(x, new)
@@ -141,7 +115,7 @@ def _replace(x: Value, where: Value, new: Value) -> Value:
 
 def _ifelse(test: Value, yes: Value, no: Value) -> Vector:
     # As in R, a factor gives its codes.
-    outcomes = [_as_numeric(v) if isinstance(v, Categories) else v for v in (yes, no)]
+    outcomes = [factors.as_numeric(v) if isinstance(v, Categories) else v for v in (yes, no)]
     condition = values.logicals(test)
     chosen, first, second = values.same_length(condition, *values.common_type(*outcomes))
     return np.where(chosen, first, second)[: len(condition)]
@@ -174,81 +148,54 @@ def _log(x: Value, base: Value | None = None) -> Vector:
     return np.asarray(np.log(numbers(x)) / scale)
 
 
-def _round(x: Value, digits: Value = _FALSE) -> Vector:
+def _round(x: Value, digits: Value = values.FALSE) -> Vector:
     return np.round(numbers(x), int(np.clip(values.one_number(digits, "digits"), -15, 15)))
 
 
-def _intervals(points: Floats, edges: Floats, right: bool, closed: bool) -> Categories:
-    """Return the factor of the intervals between `edges` that the points fall in.
+def _distribution(function: Callable[[Floats, Floats], Floats], *arguments: str) -> Function:
+    """Make a function of (x − location)/scale and of the scale, with R's names for those three."""
 
-    The intervals are closed on the right or else on the left. With `closed`, the outermost interval
-    is closed at both ends.
-    """
-    if len(edges) < 2 or np.isnan(edges).any() or (edges[1:] == edges[:-1]).any():
-        raise BadValueError("The breaks must be two or more different numbers.")
-    codes = np.searchsorted(edges, points, side="left" if right else "right") - 1
-    if closed:
-        codes[points == edges[0 if right else -1]] = 0 if right else len(edges) - 2
-    outside = (codes < 0) | (codes > len(edges) - 2)
-    if outside.any():
-        raise BadValueError(
-            f"The value {points[outside][0]:g} is in none of the intervals. "
-            "Widen the breaks, or use breakpts(), which covers every value."
+    def compute(x: Value, **given: Value) -> Floats:
+        location, scale = (
+            given.get(arguments[1], values.FALSE),
+            given.get(arguments[2], values.TRUE),
         )
-    ends = [number_text(edge).replace("inf", "Inf") for edge in edges.tolist()]
-    form = "({},{}]" if right else "[{},{})"
-    return Categories(codes, tuple(map(form.format, ends, ends[1:])))
+        points, location, scale = values.same_length(*map(numbers, (x, location, scale)))
+        if not (scale > 0).all():
+            raise BadValueError(f"'{arguments[2]}' must be above zero.")
+        return function((points - location) / scale, scale)
+
+    return Function(compute, arguments)
 
 
-def _cut(
-    remember: Memory,
-    x: Value,
-    breaks: Value,
-    labels: Value | None = None,
-    include_lowest: Value = _FALSE,
-    right: Value = _TRUE,
-) -> Value:
-    points = values.finite(numbers(x))
-
-    def even_edges() -> Floats:
-        low, high = points.min(keepdims=True), points.max(keepdims=True)
-        edges = _seq(low, high, length_out=np.floor(numbers(breaks)) + 1)
-        edges[[0, -1]] = np.concatenate([low - (high - low) / 1000, high + (high - low) / 1000])
-        return edges
-
-    edges = remember(even_edges) if len(numbers(breaks)) == 1 else np.sort(numbers(breaks))
-    closed = bool(values.one_number(include_lowest, "include.lowest"))
-    factor = _intervals(points, edges, bool(values.one_number(right, "right")), closed)
-    if labels is not None and values.as_vector(labels).tolist() == [False]:
-        return _as_numeric(factor)
-    return _relabelled(factor, labels)
+def _normal_density(z: Floats, sd: Floats) -> Floats:
+    return np.exp(-(z**2) / 2) / (sd * math.sqrt(2 * math.pi))
 
 
-def _breakpts(remember: Memory, x: Value, breaks: Value) -> Categories:
-    """Return FLa4a's factor of right-closed intervals, extended to cover every value."""
-    points = values.finite(numbers(x))
-
-    def covering_edges() -> Floats:
-        if np.isnan(edges := np.unique(numbers(breaks))).any():
-            raise BadValueError("One of the breaks is undefined.")
-        below = [points.min() - 1] if points.min() <= edges[0] else []
-        above = [points.max()] if points.max() > edges[-1] else []
-        return np.concatenate([below, edges, above])
-
-    edges = remember(covering_edges)
-    # A new value beyond the original range belongs to the first or the last interval.
-    return _intervals(np.clip(points, edges[1], edges[-1]), edges, right=True, closed=False)
-
-
-FUNCTIONS = {
+_ORDERED = partial(factors.factor, ordered=values.TRUE)
+_AS_IN_NUMPY = "exp expm1 log1p log2 log10 sqrt abs sign floor trunc sin cos tan tanh"
+FUNCTIONS = {name: _elementwise(getattr(np, name)) for name in _AS_IN_NUMPY.split()}
+FUNCTIONS |= {
     "I": Function(lambda x: x),
     "c": Function(_concatenate, ("...",)),
     "seq": Function(_seq, ("from", "to", "by", "length.out")),
-    "factor": Function(_factor, ("x", "levels", "labels"), remembers=True),
-    "C": Function(_as_factor, remembers=True),
-    "as.factor": Function(_as_factor, remembers=True),
-    "as.numeric": Function(_as_numeric),
-    "as.integer": Function(lambda x: np.trunc(_as_numeric(x))),
+    "factor": Function(factors.factor, ("x", "levels", "labels", "ordered"), remembers=True),
+    "ordered": Function(_ORDERED, ("x", "levels", "labels"), remembers=True),
+    "as.ordered": Function(_ORDERED, remembers=True),
+    "relevel": Function(factors.relevel, ("x", "ref"), 2),
+    "interaction": Function(factors.interaction, ("...", "drop", "sep")),
+    "findInterval": Function(
+        factors.find_interval, ("x", "vec", "rightmost.closed", "all.inside", "left.open"), 2
+    ),
+    "as.character": Function(values.texts),
+    "paste": Function(factors.paste, ("...", "sep")),
+    "paste0": Function(partial(factors.paste, sep=np.array([""])), ("...",)),
+    "as.logical": Function(values.logicals),
+    "as.double": Function(factors.as_numeric),
+    "C": Function(factors.as_factor, remembers=True),
+    "as.factor": Function(factors.as_factor, remembers=True),
+    "as.numeric": Function(factors.as_numeric),
+    "as.integer": Function(lambda x: np.trunc(factors.as_numeric(x))),
     "replace": Function(_replace, ("x", "list", "values"), 3),
     "ifelse": Function(_ifelse, ("test", "yes", "no"), 3),
     "pmin": _parallel(np.minimum),
@@ -257,18 +204,23 @@ FUNCTIONS = {
     "max": _statistic(np.max),
     "mean": _statistic(np.mean),
     "median": _statistic(np.median),
+    "sum": _statistic(np.sum),
+    "sd": _statistic(lambda x: float(np.std(x, ddof=1)) if len(x) > 1 else math.nan),
     "length": _statistic(np.size),
     "unique": Function(lambda x: np.array(list(dict.fromkeys(values.as_vector(x).tolist())))),
     "log": Function(_log, ("x", "base")),
-    "exp": _elementwise(np.exp),
-    "sqrt": _elementwise(np.sqrt),
-    "abs": _elementwise(np.abs),
-    "floor": _elementwise(np.floor),
+    "pnorm": _distribution(lambda z, _: special.ndtr(z), "q", "mean", "sd"),
+    "dnorm": _distribution(_normal_density, "x", "mean", "sd"),
+    "plogis": _distribution(lambda z, _: special.expit(z), "q", "location", "scale"),
     "ceiling": _elementwise(np.ceil),
+    "atan": _elementwise(np.arctan),
+    "ns": Function(transforms.natural_spline, transforms.NS_ARGUMENTS, remembers=True),
     "round": Function(_round, ("x", "digits")),
     "poly": Function(transforms.poly, ("x", "degree", "raw"), remembers=True),
-    "cut": Function(_cut, ("x", "breaks", "labels", "include.lowest", "right"), 2, remembers=True),
-    "breakpts": Function(_breakpts, ("var", "breaks"), 2, remembers=True),
+    "cut": Function(
+        factors.cut, ("x", "breaks", "labels", "include.lowest", "right"), 2, remembers=True
+    ),
+    "breakpts": Function(factors.breakpts, ("var", "breaks"), 2, remembers=True),
 }
 FUNCTIONS |= {
     name: Function(partial(transforms.transform, name), arguments, remembers=True)

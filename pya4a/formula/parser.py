@@ -9,7 +9,7 @@ from pya4a.errors import FormulaError, FormulaLimitError
 from pya4a.formula.syntax import Call, Chain, Constant, Formula, Group, Name, Node, Prefix, point_at
 
 _TOKEN = re.compile(
-    r"""(?P<space>\s+|\#[^\n]*)
+    r"""(?P<space>\s+|\#[^\n]*|(?:splines|mgcv|stats|base|FLa4a):::?)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?L?)
       | (?P<name>(?:[^\W\d]|\.)[\w.]*|`[^`]+`)
       | (?P<string>"[^"]*"|'[^']*')
@@ -20,7 +20,9 @@ _RESPONSE = re.compile(r"\s*log(?:\s*\(\s*(\w+)\s*\)|\s*(\w+))\s*~")
 _LOGICALS = {"TRUE": True, "True": True, "FALSE": False, "False": False}
 # Python's spellings are read as R's, so that the formula can be written to an R file.
 _R_SPELLINGS = {"**": "^", "np.minimum": "pmin", "np.maximum": "pmax", "np.where": "ifelse"}
-_R_SPELLINGS |= {f"np.{name}": name for name in ("log", "exp", "sqrt", "abs", "floor", "round")}
+_R_SPELLINGS |= {
+    f"np.{name}": name for name in ("log", "exp", "sqrt", "abs", "floor", "round", "sin", "cos")
+}
 _INFIX = {
     "|": 2,
     "&": 3,
@@ -173,6 +175,8 @@ class _Parser:
             if self.next.kind == "name" and self.pending[-2].text == "=":
                 name = self.pending.pop().text
                 self.pending.pop()
+            if self.next.kind == "name" and self.pending[-2].text == "~":
+                self.pending.pop()  # As in FLa4a, the left side of an inner formula is ignored.
             arguments.append((name, self.nested()))
             if self.next.text != closing and not self.accept(","):
                 raise self.error(f"Expected ',' or '{closing}'.")

@@ -18,14 +18,20 @@ class Roughness(NamedTuple):
     matrices: tuple[Floats, ...]
 
 
+def inverse_or_identity(matrix: Floats) -> Floats:
+    """Invert a margin's matrix of values. As in mgcv, one that is close to singular is not used."""
+    is_usable = len(matrix) and np.linalg.cond(matrix) < 2e10
+    return np.asarray(np.linalg.inv(matrix)) if is_usable else np.eye(len(matrix))
+
+
 def tensor_penalties(penalties: list[Floats], values: list[Floats]) -> list[Floats]:
     """Return one penalty for each margin of a tensor product smooth (Wood 2006).
 
     Each is the Kronecker product of that margin's penalty with VᵀV of every other margin. V, from
     `values`, is the square matrix that takes a margin's coefficients to its values at evenly
-    spaced points. As in mgcv, the identity replaces a V that is close to singular.
+    spaced points.
     """
-    inverses = [np.linalg.inv(v) if np.linalg.cond(v) < 2e10 else np.eye(len(v)) for v in values]
+    inverses = map(inverse_or_identity, values)
     squares = [np.asarray(np.linalg.inv(each @ each.T), float) for each in inverses]
     factors = [[*squares[:i], penalty, *squares[i + 1 :]] for i, penalty in enumerate(penalties)]
     return [reduce(lambda slow, fast: np.asarray(np.kron(slow, fast)), each) for each in factors]

@@ -1,16 +1,16 @@
 """Shrink a formula's splines, so that they are as flexible per value on fewer rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.formula import smooths, transforms
+from pya4a.formula import margins, transforms
 from pya4a.formula.evaluator import SMOOTHS, Evaluator
+from pya4a.formula.functions import FUNCTIONS
 from pya4a.formula.parser import parse
-from pya4a.formula.syntax import Call, Chain, Group, Node, Prefix
+from pya4a.formula.syntax import Call, Node
 
 _SMALLEST_K = 3
 _SIZES = {"df", "degree", "include_intercept", "intercept"}
@@ -27,7 +27,7 @@ def resized(text: str, over: str, old: Mapping[str, Floats], new: Mapping[str, F
     def distinct(call: Call, margin: list[Node], rows: Mapping[str, Floats]) -> float:
         if _variables(margin) - rows.keys():
             return np.inf
-        return len(smooths.margins_of(call, margin, None, Evaluator(rows))[0].points)
+        return len(margins.margins_of(call, margin, {}, Evaluator(rows))[0].points)
 
     def scaled(size: float, call: Call, margin: list[Node], least: float = _SMALLEST_K) -> float:
         if over not in _variables(margin) or _variables(margin) - old.keys() or size <= least:
@@ -36,26 +36,35 @@ def resized(text: str, over: str, old: Mapping[str, Floats], new: Mapping[str, F
         return max(float(np.floor(size * after / before + 0.5)), least)
 
     def resize_smooth(call: Call) -> Call:
-        variables, options = call.bind(smooths.ARGUMENTS)
+        variables, options = call.bind(margins.ARGUMENTS)
         k = options.pop("k", None)
         if over not in _variables(variables) or (k and k.variables()):
             return call
-        margins = [variables] if call.function == "s" else [[each] for each in variables]
-        sizes: Sequence[float] = smooths.given_k(k, len(margins), Evaluator({})) if k else [-1]
+        families = margins.families_of(call, len(variables), options, Evaluator(old))
+        if families[0].kind == "re":
+            return call
+        groups = [variables] if call.function == "s" else [[each] for each in variables]
+        sizes: Sequence[float] = margins.given_k(k, len(groups), Evaluator({})) if k else [-1]
         if min(sizes) < (0 if call.function == "s" else _SMALLEST_K):  # Every k is the default.
-            default = smooths.default_k(call.function, len(margins[0]))
-            sizes = [min(default, distinct(call, margin, old)) for margin in margins]
+            sizes = [
+                min(
+                    margins.default_k(call.function, len(group), family), distinct(call, group, old)
+                )
+                for group, family in zip(groups, families, strict=True)
+            ]
         listed = ", ".join(
-            f"{scaled(size, call, margin):g}" for size, margin in zip(sizes, margins, strict=True)
+            f"{scaled(size, call, group):g}" for size, group in zip(sizes, groups, strict=True)
         )
         k = parse(f"~c({listed})" if len(sizes) > 1 else f"~{listed}").right
         unnamed = [(None, node) for node in variables]
         return replace(call, arguments=(*unnamed, ("k", k), *options.items()))
 
-    def resize(call: Call) -> Call:
-        if call.function not in transforms.SPLINES:
+    def resize(call: Node) -> Node:
+        if not isinstance(call, Call):
+            return call
+        if call.function not in (*transforms.SPLINES, "ns"):
             return resize_smooth(call) if call.function in SMOOTHS else call
-        _, options = call.bind(transforms.ARGUMENTS[call.function], required=1)
+        _, options = call.bind(FUNCTIONS[call.function].arguments, required=1)
         x = options.pop("x")
         if "df" not in options or _variables([*options.values()]) - {"T", "F"}:
             return call
@@ -65,25 +74,8 @@ def resized(text: str, over: str, old: Mapping[str, Floats], new: Mapping[str, F
         options["df"] = parse(f"~{df:g}").right
         return replace(call, arguments=((None, x), *options.items()))
 
-    return f"~{_with_calls_changed(parse(text).right, resize)}"
+    return f"~{parse(text).right.rewritten(resize)}"
 
 
 def _variables(nodes: list[Node]) -> set[str]:
     return {name for node in nodes for name in node.variables()}
-
-
-def _with_calls_changed(node: Node, change: Callable[[Call], Call]) -> Node:
-    """Copy a syntax tree, with `change` applied to each call that is a term or an argument."""
-    inside = partial(_with_calls_changed, change=change)
-    match node:
-        case Call():
-            arguments = tuple((name, inside(part)) for name, part in node.arguments)
-            return change(replace(node, arguments=arguments))
-        case Group():
-            return replace(node, inner=inside(node.inner))
-        case Prefix():
-            return replace(node, operand=inside(node.operand))
-        case Chain():
-            rest = tuple((operator, inside(part)) for operator, part in node.rest)
-            return replace(node, first=inside(node.first), rest=rest)
-    return node

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from pya4a.errors import FormulaError, FormulaLimitError
@@ -35,6 +35,17 @@ class Node:
                 pending.extend(reversed(vars(item).values()))
             elif isinstance(item, tuple):
                 pending.extend(reversed(item))
+
+    def rewritten(self, change: Callable[[Node], Node]) -> Node:
+        """Copy the tree, with `change` applied to each node after the nodes inside it."""
+
+        def inside(item: object) -> object:
+            if isinstance(item, tuple):
+                return tuple(map(inside, item))
+            return item.rewritten(change) if isinstance(item, Node) else item
+
+        build: Callable[..., Node] = type(self)
+        return change(build(*map(inside, vars(self).values())))
 
     def variables(self) -> set[str]:
         """Return the names of the variables that this expression uses."""

@@ -1,4 +1,4 @@
-"""The functions that formulaic computes: poly(), bs(), cr(), cc(), and centring and scaling.
+"""poly(), bs(), ns(), cr(), cc(), and centring and scaling, which formulaic and patsy compute.
 
 This module checks their arguments, and keeps what they learn from the rows in the design's memory.
 """
@@ -9,14 +9,26 @@ import numpy as np
 from formulaic.transforms import TRANSFORMS
 
 from pya4a import limits
+from pya4a.arrays import Floats
 from pya4a.formula import values
+from pya4a.formula.bases import NaturalCubic
 from pya4a.formula.values import BadValueError, Columns, Memory, Value
 
 SPLINES = ("bs", "cr", "cc")
+NS_ARGUMENTS = ("x", "df", "knots", "intercept", "Boundary.knots")
 _FROM_R = {"intercept": "include_intercept"}
 _BOUNDS = ("lower_bound", "upper_bound")
 ARGUMENTS = {
-    "bs": ("x", "df", "knots", "degree", "include_intercept", *_BOUNDS, "intercept"),
+    "bs": (
+        "x",
+        "df",
+        "knots",
+        "degree",
+        "include_intercept",
+        *_BOUNDS,
+        "intercept",
+        "Boundary.knots",
+    ),
     "cr": ("x", "df", "knots", *_BOUNDS, "constraints"),
     "cc": ("x", "df", "knots", *_BOUNDS, "constraints"),
     "center": ("x",),
@@ -47,6 +59,8 @@ def transform(name: str, remember: Memory, x: Value, **given: Value) -> Value:
     bs() gives B-splines (de Boor 1978). cr() and cc() give natural and cyclic cubic regression
     splines (Wood 2017).
     """
+    if "boundary_knots" in given:
+        given |= zip(_BOUNDS, _boundary(given.pop("boundary_knots"))[:, None], strict=True)
     options = {_FROM_R.get(key, key): _option(key, value) for key, value in given.items()}
     state: dict[str, object] = remember(dict)  # formulaic fills this in its first call.
     compute = partial(TRANSFORMS[name], values.finite(values.numbers(x)), **options, _state=state)
@@ -60,6 +74,43 @@ def transform(name: str, remember: Memory, x: Value, **given: Value) -> Value:
     if (np.diff(np.asarray(state["knots"])) < 0).any():
         raise BadValueError("The knots must lie within the range of the variable.")
     return Columns(np.column_stack([*basis.values()]), tuple(map(str, range(1, len(basis) + 1))))
+
+
+def natural_spline(remember: Memory, x: Value, **given: Value) -> Columns:
+    """Span what R's ns() does: a natural cubic spline, with its knots at quantiles by default.
+
+    Without `intercept` it is zero at the first knot. Its coefficients are its values at the others.
+    """
+    points = values.finite(values.numbers(x))
+    intercept = values.one_flag(given.get("intercept", values.FALSE), "intercept")
+
+    def all_knots() -> Floats:
+        low, high = points.min(), points.max()
+        if "boundary_knots" in given:
+            low, high = _boundary(given["boundary_knots"])
+        if "knots" in given:
+            inner = np.array(_option("knots", given["knots"]))
+        else:
+            df = np.array(_option("df", given.get("df", values.TRUE)))
+            inside = points[(low <= points) & (points <= high)]
+            shares = np.linspace(0, 1, max(df + 1 - intercept, 2))[1:-1]
+            inner = np.quantile(inside if len(inside) else low, shares)
+        if not (np.diff(knots := np.concatenate([[low], inner, [high]])) > 1e-50).all():
+            raise BadValueError("The knots must differ, and lie inside the range. Try a lower df.")
+        return knots
+
+    if len(knots := remember(all_knots)) == 2:
+        share = (points - knots[0]) / (knots[1] - knots[0])
+        matrix = np.column_stack([1 - share, share])
+    else:
+        matrix = NaturalCubic(knots)(points[:, None])
+    return Columns(matrix[:, not intercept :], tuple(map(str, range(1, len(knots) + intercept))))
+
+
+def _boundary(value: Value) -> Floats:
+    if len(ends := values.finite(values.numbers(value))) != 2:
+        raise BadValueError("'Boundary.knots' must be two numbers.")
+    return np.sort(ends)
 
 
 def _option(name: str, value: Value) -> float | str | list[float]:

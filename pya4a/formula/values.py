@@ -11,6 +11,7 @@ from pya4a.arrays import Floats, Integers
 from pya4a.formula.syntax import number_text
 
 T = TypeVar("T")
+TRUE, FALSE = np.array([True]), np.array([False])
 
 
 class Memory:
@@ -45,6 +46,7 @@ class Categories:
 
     codes: Integers
     levels: tuple[str, ...]
+    ordered: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,10 @@ def one_number(value: Value, name: str) -> float:
     return float(vector[0])
 
 
+def one_flag(value: Value, name: str) -> bool:
+    return bool(one_number(value, name))
+
+
 def finite(vector: Floats) -> Floats:
     if not np.isfinite(vector).all():
         raise BadValueError("This is infinite or undefined for some rows.")
@@ -132,7 +138,7 @@ def categories(value: Value) -> Categories:
     """Convert a value to a factor whose levels are the values that occur, in order."""
     if isinstance(value, Categories):
         used, codes = np.unique(value.codes, return_inverse=True)
-        return Categories(codes, tuple(value.levels[code] for code in used))
+        return Categories(codes, tuple(value.levels[code] for code in used), value.ordered)
     vector = as_vector(value)
     distinct, codes = np.unique(
         finite(vector) if vector.dtype == float else vector, return_inverse=True
@@ -153,4 +159,4 @@ def with_levels(factor: Categories, levels: tuple[str, ...]) -> Categories:
     if (codes < 0).any():
         unknown = factor.levels[factor.codes[np.argmin(codes)]]
         raise BadValueError(f"The value {unknown} is not among the factor's levels.")
-    return Categories(codes, levels)
+    return Categories(codes, levels, factor.ordered)

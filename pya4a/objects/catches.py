@@ -108,7 +108,7 @@ def unsampled_totals_kept(
     quants: Mapping[str, Quant], totals: Mapping[str, Quant]
 ) -> dict[str, Quant]:
     """Keep the stated totals of years with no catch at age, which show that they were fished."""
-    is_unsampled = (quants["catch_n"].values == 0).all(axis=AGE, keepdims=True)
+    is_unsampled = ~(quants["catch_n"].values > 0).any(axis=AGE, keepdims=True)
     kept = {}
     for slot in CATCHES:
         old, new = quants[slot], totals[slot]

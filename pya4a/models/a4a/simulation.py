@@ -13,8 +13,8 @@ from pya4a.assessment.simulator import Simulator
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Penalised
-from pya4a.models.a4a.data.arrays import CATCH
 from pya4a.models.a4a.data.biology import BIOLOGY
+from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH
 from pya4a.models.a4a.likelihood.terms import FleetTerm, Likelihood
 from pya4a.models.a4a.parameters.coefficients import coefficients_at
 from pya4a.models.a4a.parameters.submodels import Submodel
@@ -23,6 +23,7 @@ from pya4a.objects.estimates import with_estimates
 from pya4a.objects.fit_record import RECRUITS, Dynamics
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.objects.seasons import annual
+from pya4a.objects.units import biomass_factor, biomass_units
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch, numbers_at_age
 
@@ -39,6 +40,20 @@ def _predictor(submodel: Submodel, x: Floats) -> Floats:
     """Return a submodel's linear predictor in the data's units, as (age, year, draw)."""
     flat = submodel.flat.T @ x[submodel.place] + submodel.offset
     return flat.reshape(*submodel.used.shape, x.shape[1])
+
+
+def _with_totals(stock: Stock, simulated: Mapping[str, Quant]) -> Stock:
+    """Give the stock the simulated total catch, in the years in which that is an observation."""
+    if TOTAL_CATCH not in simulated:
+        return stock
+    old, units = (
+        stock.slots["catch"],
+        biomass_units(stock.slots.main.units, stock.slots["catch_wt"].units),
+    )
+    new = old.holding(simulated[TOTAL_CATCH])
+    others = old.values * (biomass_factor(old.units, units) or 1)
+    values = np.where(np.isnan(new.values), others, new.values)
+    return stock.with_slots({"catch": new.changed(values=values, units=units)})
 
 
 class A4aSimulator(Simulator):
@@ -93,7 +108,9 @@ class A4aSimulator(Simulator):
     def _expected(self, term: FleetTerm, state: _State, x: Floats) -> tuple[Floats, Floats]:
         fleet = term.fleet
         fitted = state.catch[fleet.block]
-        if fleet.kind != CATCH:
+        if fleet.kind == TOTAL_CATCH:
+            fitted = (fitted * np.exp(term.fixed[..., None])).sum(axis=AGE, keepdims=True)
+        elif fleet.kind != CATCH:
             q = self.submodels.q[fleet.name]
             logs = _predictor(q, x)[q.block_of(fleet)] - fleet.timing * state.f[fleet.block]
             fitted = state.numbers[fleet.block] * np.exp(logs + term.fixed[..., None])
@@ -116,8 +133,9 @@ class A4aSimulator(Simulator):
         f, numbers, catch = (grid[:, : len(stock.years)] for grid in self._state(x))
         if observed is None:
             return with_estimates(stock, numbers, f, catch)
-        seen = self._laid(observed)[CATCH].select(YEAR, stock.years)
-        return with_estimates(stock, numbers, f, seen.values, as_data=True)
+        laid = self._laid(observed)
+        seen = laid[CATCH].select(YEAR, stock.years)
+        return _with_totals(with_estimates(stock, numbers, f, seen.values, as_data=True), laid)
 
     def dynamics(self, x: Floats) -> Dynamics:
         data, next_year = self.prepared, {}
@@ -138,7 +156,10 @@ class A4aSimulator(Simulator):
             for name, index in self.given_indices.items()
         }
         catch = stock.slots.main.holding(laid[CATCH])
-        return {"stock": stock.with_slots({"catch_n": catch}), "indices": indices}
+        return {
+            "stock": _with_totals(stock.with_slots({"catch_n": catch}), laid),
+            "indices": indices,
+        }
 
     def _laid(self, observed: Floats) -> dict[str, Quant]:
         """Arrange each fleet's simulated values by age and year, with NaN where it has no data."""

@@ -1,6 +1,6 @@
 """Convert the user's covariates to values for each age and year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,8 @@ import xarray as xr
 
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.biology import BIOLOGY
 from pya4a.models.a4a.data.settings import Covariates
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.gaps import where
@@ -30,6 +32,18 @@ def read_covariates(covar: Covariates) -> dict[str, Quant]:
         if len(quant.labels[SEASON]) > 1:
             raise DataError(f"The covariate {name} has several seasons. Give one value a year.")
     return quants
+
+
+def slot_variables(data: Data, names: Iterable[str]) -> dict[str, Quant]:
+    """Return those of `names` that are the stock's slots, in R's spelling or in Python's."""
+    found = {}
+    for name in names:
+        if (slot := name.replace(".", "_")) in BIOLOGY:
+            found[name] = np.log(data.m) if slot == "m" else getattr(data, slot)
+        elif slot == "catch_wt":
+            weights = data.stock.slots[slot].grid
+            found[name] = np.pad(weights, ((0, 0), (0, int(data.extra_year))), "edge")
+    return {name: Quant.on_grid(grid, data.ages, data.years) for name, grid in found.items()}
 
 
 def covariate_grid(

@@ -7,7 +7,8 @@ import pandas as pd
 
 from pya4a.assessment.fingerprint import digest
 from pya4a.assessment.observations import Source, with_units
-from pya4a.models.a4a.data.arrays import CATCH, Data
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_units
 
@@ -17,7 +18,7 @@ def sources_of(data: Data) -> list[Source]:
     return [
         Source(
             fleet.name,
-            CATCH if fleet.kind == CATCH else "index",
+            "index" if fleet in data.indices else CATCH,
             data.ages[fleet.block[AGE]] if fleet.by_age else None,
             data.years[fleet.block[YEAR]],
             fleet.observed,
@@ -39,6 +40,8 @@ def observations_digest(data: Data) -> str:
 def total_catch(data: Data) -> pd.Series:
     numbers, weights = data.stock.slots.main, data.stock.slots["catch_wt"]
     total = np.nansum(numbers.grid * weights.grid, axis=AGE)
+    if (last := data.fleets[-1]).kind == TOTAL_CATCH:
+        total = np.where(last.seen[0], last.observed[0], total)
     return with_units(
         pd.Series(total, data.catch_years), biomass_units(numbers.units, weights.units)
     )

@@ -14,13 +14,15 @@ from pya4a.arguments import is_number
 from pya4a.assessment.model import F_co
 from pya4a.assessment.scaled_model import ScaledModel
 from pya4a.errors import DataError
-from pya4a.models.a4a.data.arrays import CATCH
+from pya4a.formula.constants import Constants, as_constant
+from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import Table
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.index import named_indices
 from pya4a.wording import spans
 
+FLA4A_TOLERANCE = 1e-4
 FleetFormulas: TypeAlias = str | Sequence[str | None] | Mapping[str, str | None] | None
 FixedSd: TypeAlias = float | Mapping[str, float | None] | None
 Covariates: TypeAlias = Mapping[str, Table] | pd.DataFrame | xr.Dataset | None
@@ -59,12 +61,17 @@ class A4aSettings(ScaledModel[F_co]):
     start: Start = None
     starts: int = 0
     seed: int | None = 0
+    variables: Mapping[str, object] | None = None
+    total_catch_sd: float | Table | None = None
+    drop_tolerance: float = FLA4A_TOLERANCE
 
     def __post_init__(self) -> None:
         if not isinstance(self.stock, Stock):
             raise DataError(
                 f"The stock must be a Stock, not {type(self.stock).__name__}. See read_stock()."
             )
+        if self.variables is not None:
+            self.__dict__["variables"] = _usable_variables(self.variables)
         super().__post_init__()
         self.__dict__["indices"] = named_indices(self.indices)
         if self.closed_years is not None:
@@ -85,8 +92,11 @@ class A4aSettings(ScaledModel[F_co]):
 
     def _check_settings(self) -> None:
         limits.check(len(self.indices), limits.INDICES, "indices", "The model")
-        if CATCH in self.indices:
-            raise DataError("'catch' names the stock's catch: give that index another name.")
+        for name in (CATCH, *[TOTAL_CATCH] * (self.total_catch_sd is not None)):
+            if name in self.indices:
+                raise DataError(f"'{name}' names the stock's catch: give that index another name.")
+        if not (is_number(self.drop_tolerance) and 0 <= self.drop_tolerance < 1):
+            raise DataError(f"drop_tolerance must be from 0 to 1, not {self.drop_tolerance!r}.")
         if str(self.zeros) not in ("missing", "error") and not (
             is_number(self.zeros) and self.zeros > 0
         ):
@@ -100,3 +110,15 @@ class A4aSettings(ScaledModel[F_co]):
         for name, value in (("starts", self.starts), ("seed", self.seed)):
             if value is not None and not (isinstance(value, int | np.integer) and value >= 0):
                 raise DataError(f"{name} must be a whole number, zero or more, not {value!r}.")
+
+
+def _usable_variables(variables: object) -> Constants:
+    """Keep the numbers, texts and short vectors, so that a script can pass all its `globals()`."""
+    if not isinstance(variables, Mapping):
+        raise DataError(f"variables must be a dict by name, not {type(variables).__name__}.")
+    found = {name: as_constant(value) for name, value in variables.items()}
+    return {
+        name: value
+        for name, value in found.items()
+        if value is not None and isinstance(name, str) and not name.startswith("_")
+    }

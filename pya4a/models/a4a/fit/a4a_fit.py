@@ -16,9 +16,11 @@ from pya4a.inference.estimates import Trajectory
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Penalised, Smoothed, Weights
 from pya4a.inference.threads import one_thread
-from pya4a.models.a4a.data.arrays import CATCH, Data, Fleet
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet
 from pya4a.models.a4a.data.observations import total_catch
 from pya4a.models.a4a.data.settings import A4aSettings
+from pya4a.models.a4a.fit.description import describe
 from pya4a.models.a4a.fit.problems import implausible_estimates, on_bound, what_moves, without_data
 from pya4a.models.a4a.likelihood.estimates import Estimates, estimates, on_fleet, trajectories
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
@@ -35,7 +37,6 @@ from pya4a.objects.estimates import with_estimates
 from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.population.curves import Recruitment
-from pya4a.wording import spans
 
 
 class A4aFit(Fit):
@@ -186,6 +187,7 @@ class A4aFit(Fit):
         return {
             **dict.fromkeys(("ssb", "biomass"), self._biomass_units),
             **{"fbar": "per year", "recruitment": self._number_units, "catch": catch},
+            f"source:{TOTAL_CATCH}": catch,
             **{f"source:{name}": each.slots.main.units for name, each in sources.items()},
         }
 
@@ -243,7 +245,7 @@ class A4aFit(Fit):
         labels = ages if fleet.by_age or len(logs) > 1 else ALL_AGES
         with np.errstate(all="ignore"):
             quant = Quant.on_grid(np.exp(logs), labels, self._data.years[fleet.block[YEAR]], units)
-        if fleet.kind != CATCH:
+        if fleet in self._data.indices:
             own = self.model.indices[fleet.name].slots.main.labels
             for dimension in (AGE, YEAR) if fleet.by_age else (YEAR,):
                 kept = [label for label in quant.labels[dimension] if label in own[dimension]]
@@ -255,7 +257,7 @@ class A4aFit(Fit):
 
     def _log_fitted(self, fleet: Fleet) -> Floats:
         logs = self._point.fleets[fleet.name].prediction.value + fleet.centre
-        if fleet.kind == CATCH:
+        if fleet not in self._data.indices:
             return logs
         unknown = np.isnan(self._log_q(fleet))
         return np.where(unknown if fleet.by_age else unknown.any(axis=AGE), np.nan, logs)
@@ -266,13 +268,13 @@ class A4aFit(Fit):
         units = {name: index.slots.main.units for name, index in self.model.indices.items()}
         return {
             fleet.name: self._for_fleet("index", fleet, self._log_fitted(fleet), units[fleet.name])
-            for fleet in self._data.fleets[1:]
+            for fleet in self._data.indices
         }
 
     @property
     def catchability(self) -> dict[str, xr.DataArray]:
         """Each index's q, over the ages that it covers."""
-        indices = self._data.fleets[1:]
+        indices = self._data.indices
         return {f.name: self._for_fleet("catchability", f, self._log_q(f)) for f in indices}
 
     @property
@@ -286,6 +288,24 @@ class A4aFit(Fit):
             found[fleet.name] = self._for_fleet("sd", fleet, logs)
         return found
 
+    def predict(self) -> dict[str, dict[str, xr.DataArray]]:
+        """Evaluate each submodel, under the names that FLa4a's `predict` gives them.
+
+        Returns
+        -------
+        dict
+            "stkmodel" holds `harvest`, `rec` (the recruits) and `ny1` (the first year's numbers).
+            "qmodel" holds each index's catchability, and "vmodel" each fleet's sd.
+
+        Examples
+        --------
+        >>> list(fit.predict()["stkmodel"])
+        ['harvest', 'rec', 'ny1']
+        """
+        numbers = self.stock_n
+        stock = {"harvest": self.harvest, "rec": numbers[:1], "ny1": numbers[:, :1]}
+        return {"stkmodel": stock, "qmodel": self.catchability, "vmodel": self.sd}
+
     def predictions(self) -> dict[str, Floats]:
         fleets = self._data.fleets
         fitted = np.concatenate([self._log_fitted(fleet)[fleet.seen] for fleet in fleets])
@@ -293,39 +313,4 @@ class A4aFit(Fit):
         return {"fitted": np.exp(fitted), "sd": np.exp(sd)}
 
     def describe(self) -> Description:
-        data = self._data
-        plus = f"{data.ages[-1]} is a plus group" if data.plusgroup else "no plus group"
-        name = " ".join(data.stock.name.split())
-        opening = [
-            f"a4a assessment of {name}" if name else "a4a assessment",
-            f"Years {spans(data.catch_years)}, ages {spans(data.ages)} ({plus}), "
-            f"Fbar over ages {spans(data.ages[data.fbar_rows])}",
-        ]
-        opening += [
-            f"Index {fleet.name}: {fleet.kind}, ages {spans(data.ages[fleet.block[AGE]])}, "
-            f"{spans(data.years[fleet.block[YEAR]])}, timing {fleet.timing:.2f}"
-            for fleet in data.fleets[1:]
-        ]
-        units = {"SSB": self._biomass_units, "recruitment": self._number_units}
-        if known := [f"{what} {unit}" for what, unit in units.items() if unit not in ("NA", "")]:
-            opening.append(f"Units: {', '.join(known)}")
-        fixed = {
-            f"sd[{name}]": f"fixed at {sd:g}" for name, sd in self._likelihood.formulas.sd.items()
-        }
-        formulas = self.model.formulas
-        if self._weights is not None:
-            opening.append("Smoothness is chosen by the data, and k is its upper bound")
-            edf = self.edf
-            for submodel in self._likelihood.submodels.all():
-                if submodel.design.roughness and submodel.label in formulas:
-                    own = edf[edf.index.str.startswith(f"{submodel.label}:")].sum()
-                    formulas[submodel.label] += f"  ({own:.1f} of {len(submodel.names)} df)"
-        return Description(opening, formulas | fixed, self._unusual_settings())
-
-    def _unusual_settings(self) -> dict[str, str]:
-        model, found = self.model, {}
-        for name in ("smoothing", "zeros", "extra_year", "starts", "seed", "closed_years"):
-            if getattr(model, name) != getattr(A4aSettings, name):
-                found[name] = repr(getattr(model, name))
-        found |= {"covar": ", ".join(map(str, model.covar))} if model.covar else {}
-        return found | ({"start": "earlier estimates"} if model.start else {})
+        return describe(self.model, self._likelihood, self.edf if self._weights else None)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
-from pya4a.models.a4a.data.arrays import CATCH, Fleet
+from pya4a.models.a4a.data.fleet import CATCH, Fleet
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.models.a4a.parameters.submodels import Submodel, Submodels

@@ -6,7 +6,8 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.inference.estimates import Trajectory
-from pya4a.models.a4a.data.arrays import Data, Fleet
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.fleet import Fleet
 from pya4a.models.a4a.likelihood.predictions import Caught
 from pya4a.models.a4a.likelihood.terms import Evaluation
 from pya4a.models.a4a.parameters.submodels import Submodel

@@ -35,12 +35,16 @@ class Caught(AtAge):
     `population.mortality.baranov_catch`.
     """
 
-    def __init__(self, population: Population, block: Block) -> None:
+    def __init__(
+        self, population: Population, block: Block, log_weights: Floats | None = None
+    ) -> None:
         self.block, self.f, self.z = block, population.f[block], population.z[block]
         if population.cohorts.closed.size:  # Z is zero in a closed year at an age with no M.
             self.z = np.maximum(self.z, 1e-300)
         self.dying = -np.expm1(-self.z)
         self.value = population.log_n[block] + population.log_f[block] + np.log(self.dying / self.z)
+        if log_weights is not None:
+            self.value += log_weights
 
     @cached_property
     def cells(self) -> Cells:
@@ -73,7 +77,7 @@ class Surviving(AtAge):
 
 
 class Summed:
-    """The log of a sum over ages, by year: a biomass index, or the SSB."""
+    """The log of a sum over ages, by year: a biomass index, the SSB or the total catch."""
 
     def __init__(self, population: Population, parts: AtAge, size: int) -> None:
         self.population, self.parts, self.size = population, parts, size

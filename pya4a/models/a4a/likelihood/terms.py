@@ -13,7 +13,8 @@ import numpy as np
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.inference.objective import Objective, Point
-from pya4a.models.a4a.data.arrays import CATCH, Data, Fleet
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet
 from pya4a.models.a4a.likelihood.cohorts import Cohorts, Population
 from pya4a.models.a4a.likelihood.derivatives import Columns, Gradient, Hessian
 from pya4a.models.a4a.likelihood.predictions import AtAge, Caught, Summed, Surviving
@@ -108,9 +109,11 @@ class FleetTerm:
         self.fleet, self.weight = fleet, fleet.weight
         self.log_observed = np.where(fleet.seen, np.log(fleet.observed) - fleet.centre, 0)
         self.constant = _HALF_LOG_2PI * float(self.weight.sum())
-        self.v = on_block(submodels.v[fleet.name], fleet) if sd is None else None
+        self.v = on_block(v, fleet) if (v := submodels.v.get(fleet.name)) else None
         self.log_sd = np.full(self.weight.shape, math.log(sd or 1))
-        if fleet.kind == CATCH:
+        if fleet.known_sd is not None:
+            self.log_sd, self.fixed = np.log(fleet.known_sd), np.log(np.nan_to_num(data.catch_wt))
+        if fleet.kind in (CATCH, TOTAL_CATCH):
             return
         self.q = on_block(submodels.q[fleet.name], fleet)
         self.fixed = -fleet.timing * data.m[fleet.block]
@@ -132,6 +135,8 @@ class FleetTerm:
         fleet = self.fleet
         if fleet.kind == CATCH:
             return Caught(population, fleet.block)
+        if fleet.kind == TOTAL_CATCH:
+            return Summed(population, Caught(population, fleet.block, self.fixed), len(x))
         at_age = Surviving(population, fleet.block, fleet.timing, self.fixed, self.q, x)
         return at_age if fleet.by_age else Summed(population, at_age, len(x))
 

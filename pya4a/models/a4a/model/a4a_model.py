@@ -16,17 +16,19 @@ from pya4a.assessment.model import Result
 from pya4a.assessment.observations import observation_table
 from pya4a.assessment.records import Record
 from pya4a.assessment.registry import register
-from pya4a.errors import DataError
+from pya4a.errors import DataError, warn
 from pya4a.inference.batch import Executor, run_all
 from pya4a.inference.estimates import Parameters, Reparametrisation
 from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
-from pya4a.models.a4a.data.arrays import CATCH, prepare
+from pya4a.models.a4a.data.arrays import prepare
 from pya4a.models.a4a.data.covariates import read_covariates
+from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.data.observations import observations_digest, sources_of, total_catch
 from pya4a.models.a4a.data.replicates import replicate_labels
-from pya4a.models.a4a.data.settings import A4aSettings
+from pya4a.models.a4a.data.settings import FLA4A_TOLERANCE, A4aSettings
+from pya4a.models.a4a.data.total_catch import sd_by_year
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.likelihood.terms import Likelihood
 from pya4a.models.a4a.model.peels import peeled
@@ -46,7 +48,7 @@ from pya4a.models.a4a.search.stages import (
 from pya4a.models.a4a.search.storage import optimum_from, record_of
 from pya4a.objects.closures import closed_years
 from pya4a.objects.index import chosen_indices, named_indices
-from pya4a.objects.quant import Labels, Quant
+from pya4a.objects.quant import AREA, ITER, SEASON, UNIT, Labels, Quant
 from pya4a.objects.seasons import annual
 
 
@@ -72,12 +74,17 @@ class A4aModel(A4aSettings[A4aFit]):
         for name, quants in (("covar", self._covariates), ("start", self._start)):
             if getattr(self, name) is not None:
                 self.__dict__[name] = {key: quant.to_xarray(key) for key, quant in quants.items()}
+        if np.ndim(sd := self.total_catch_sd) or isinstance(sd, Mapping):
+            by_year = sd_by_year(sd, self.stock.with_slots(self.stock.slots.map(_first_part)))
+            self.__dict__["total_catch_sd"] = pd.Series(
+                by_year, pd.Index(self.stock.years, name="year")
+            )
         if not self.replicates:
             self.objective  # noqa: B018  (Building it checks the data against the formulas.)
 
     @cached_property
     def _formulas(self) -> Formulas:
-        return read_formulas(self.settings)
+        return read_formulas(self.settings, self._covariates)
 
     @cached_property
     def _covariates(self) -> dict[str, Quant]:
@@ -95,7 +102,12 @@ class A4aModel(A4aSettings[A4aFit]):
             )
         with one_thread(), np.errstate(all="ignore"):
             data = prepare(
-                self.stock, self.indices, self.zeros, bool(self.extra_year), self.closed_years
+                self.stock,
+                self.indices,
+                self.zeros,
+                bool(self.extra_year),
+                self.closed_years,
+                self.total_catch_sd,
             )
             is_penalised = str(self.smoothing).lower() == "auto"
             submodels = build_submodels(data, self._formulas, self._covariates, is_penalised)
@@ -110,6 +122,8 @@ class A4aModel(A4aSettings[A4aFit]):
                 f"No index sees the recruits of {data.years[-1]}, so they are the geometric mean "
                 "of the earlier years."
             )
+        if "m" in self._formulas.variables() - self._covariates.keys():
+            notes.append("In a formula, m is the log of natural mortality, as it is in FLa4a.")
         return notes + [f"{s.label}: {note}" for s in submodels for note in s.design.notes]
 
     @property
@@ -218,11 +232,23 @@ class A4aModel(A4aSettings[A4aFit]):
         return first_coordinates(self.objective, self._start)
 
     def check_formula(self, setting: str, value: object) -> None:
-        formulas = read_formulas(self.settings | {setting: value})
+        formulas = read_formulas(self.settings | {setting: value}, self._covariates)
         check_formulas(self.objective.data, formulas, self._covariates, setting)
 
     def record_of(self, optimum: Optimum) -> Record:
-        return record_of(self.objective, optimum)
+        return record_of(self.objective, optimum) | {"drop_tolerance": self.drop_tolerance}
+
+    def as_recorded(self, record: Record) -> Self:
+        """Keep every independent column for a fit that was saved without a `drop_tolerance`."""
+        if "drop_tolerance" in record or not any(
+            submodel.design.lost_as_in_fla4a for submodel in self.objective.submodels.all()
+        ):
+            return self
+        warn(
+            "This fit was made with columns that FLa4a drops, and keeps its estimates. To fit it "
+            f"as FLa4a does, use update(drop_tolerance={FLA4A_TOLERANCE})."
+        )
+        return self.update(drop_tolerance=0)
 
     def optimum_from(self, record: Record) -> Optimum:
         return optimum_from(self.objective, record)
@@ -264,6 +290,10 @@ class A4aModel(A4aSettings[A4aFit]):
         return "\n".join([f"A4aModel of Stock {self.stock.name.strip()}".strip(), *lines])
 
 
+def _first_part(quant: Quant) -> Quant:
+    return quant.part(dict.fromkeys((UNIT, SEASON, AREA, ITER), 0))
+
+
 def _search(shared: tuple[A4aModel, Method], start: Guess | dict[str, Quant]) -> Optimum:
     likelihood, method = shared[0].objective, shared[1]
     with one_thread(), np.errstate(all="ignore"):
@@ -285,8 +315,14 @@ def has_closures(model: A4aModel) -> bool:
 
 @content_of.register
 def _identifying_settings(model: A4aModel) -> dict[str, object]:
-    """Leave out `closed_years` where there are none, as checkpoints of format 1 do."""
-    return {k: v for k, v in model.settings.items() if k != "closed_years" or has_closures(model)}
+    """Leave out the settings that have no effect, so that earlier checkpoints still match."""
+    idle = {
+        "closed_years": not has_closures(model),
+        "variables": not model.variables,
+        "total_catch_sd": model.total_catch_sd is None,
+        "drop_tolerance": model.drop_tolerance == FLA4A_TOLERANCE,
+    }
+    return {name: value for name, value in model.settings.items() if not idle.get(name)}
 
 
 register("a4a", A4aModel)

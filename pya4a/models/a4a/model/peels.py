@@ -8,12 +8,13 @@ import numpy as np
 
 from pya4a.assessment.model import Result
 from pya4a.formula.resize import resized
-from pya4a.models.a4a.data.arrays import CATCH
+from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.data.settings import A4aSettings
 from pya4a.models.a4a.likelihood.terms import Likelihood
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.models.a4a.parameters.submodel_grids import grid_rows
 from pya4a.objects import Index
+from pya4a.objects.catches import CATCHES
 from pya4a.objects.quant import YEAR
 
 
@@ -23,11 +24,14 @@ def peeled(
     data = likelihood.data
     lead = int(data.extra_year and not hide_last)
     stock = model.stock.window(end=end)
+    totals = () if model.total_catch_sd is None else CATCHES
     if lead and data.years[-1] in model.stock.years:  # next year's biology was known
         stock = model.stock.window(end=end + 1)
-        stock = stock.with_slots({"catch_n": stock.slots.main.until(end)})
+        stock = stock.with_slots(
+            {slot: stock.slots[slot].until(end) for slot in ("catch_n", *totals)}
+        )
     indices = {}
-    for fleet in data.fleets[1:]:
+    for fleet in data.indices:
         ahead = lead * (fleet.block[YEAR].stop == len(data.years) and bool(fleet.seen[:, -1].any()))
         seen_years = np.array(data.years[fleet.block[YEAR]])[fleet.seen.any(axis=0)]
         if seen_years[0] <= end + ahead - hide_last:

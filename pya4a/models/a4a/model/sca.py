@@ -5,10 +5,17 @@ from collections.abc import Mapping, Sequence
 from pya4a.assessment.fits import Fits
 from pya4a.inference.batch import Executor
 from pya4a.inference.optimiser import Method
-from pya4a.models.a4a.data.settings import Covariates, FixedSd, FleetFormulas, Start
+from pya4a.models.a4a.data.settings import (
+    FLA4A_TOLERANCE,
+    Covariates,
+    FixedSd,
+    FleetFormulas,
+    Start,
+)
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.model.a4a_model import A4aModel
 from pya4a.objects import Index, Stock
+from pya4a.objects.coerce import Table
 from pya4a.objects.index import named_indices
 
 
@@ -30,6 +37,9 @@ def sca(
     start: Start = None,
     starts: int = 0,
     seed: int | None = 0,
+    variables: Mapping[str, object] | None = None,
+    total_catch_sd: float | Table | None = None,
+    drop_tolerance: float = FLA4A_TOLERANCE,
     executor: Executor | None = None,
     method: Method = None,
 ) -> A4aFit | Fits[A4aFit]:
@@ -73,6 +83,14 @@ def sca(
         lists them all.
     seed
         The seed of those starts.
+    variables
+        The values of names in the formulas, such as {"nk": 20} for `k=nk`. `globals()` will do.
+    total_catch_sd
+        Fits the stock's total catch in weight too, with this sd of its log. It is one number, or
+        a Series by year that leaves out the years in which the total is not to be used.
+    drop_tolerance
+        As in FLa4a, a design loses each column that the others span to within this. With 0 it
+        loses only those that they span exactly.
     executor
         Where to run iterations or starts: a number of processes, an executor or a Dask client.
     method
@@ -106,5 +124,8 @@ def sca(
         start=start,
         starts=starts,
         seed=seed,
+        variables=variables,
+        total_catch_sd=total_catch_sd,
+        drop_tolerance=drop_tolerance,
     )
     return model.fit(executor=executor, method=method)

@@ -1,13 +1,14 @@
 """Check the formulas and fixed sds that a user gave, and assign them to the fleets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 from pya4a.arguments import is_number
 from pya4a.errors import DataError, FormulaError, FormulaListError, within
 from pya4a.formula import Formula, parse
-from pya4a.models.a4a.data.arrays import CATCH
+from pya4a.formula.constants import with_constants
+from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.data.settings import FixedSd
 from pya4a.models.a4a.parameters.curves import Curve, find_curve
 from pya4a.wording import counted, listing, suggestion
@@ -22,6 +23,7 @@ class Formulas:
     given: dict[str, Formula]
     curve: Curve | None
     sd: dict[str, float]
+    drop_tolerance: float
 
     def variables(self) -> set[str]:
         return {name for formula in self.given.values() for name in formula.variables()}
@@ -31,23 +33,25 @@ def fleet_label(submodel: str, fleet: str) -> str:
     return f"{submodel}[{fleet}]"
 
 
-def read_formulas(settings: Mapping[str, Any]) -> Formulas:
+def read_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> Formulas:
     indices = list(settings["indices"])
     fleets = [CATCH, *indices]
     texts = [(name, name, settings[name]) for name in ("fmodel", "srmodel", "n1model")]
     for submodel, names in (("qmodel", indices), ("vmodel", fleets)):
         assigned = by_fleet(settings[submodel], names, submodel)
         texts += [(submodel, fleet_label(submodel, name), text) for name, text in assigned.items()]
-    given = {}
+    given, variables = {}, settings["variables"] or {}
+    data_names = {"age", "year", *covariates}
+    constants = {name: value for name, value in variables.items() if name not in data_names}
     for submodel, label, text in texts:
         if text is not None:
             with within(label):
-                given[label] = _parse_for(submodel, text)
+                given[label] = with_constants(_parse_for(submodel, text), constants)
     with within("srmodel"):
         curve = find_curve(given["srmodel"]) if "srmodel" in given else None
     if curve and "recruitment" in indices:
         raise DataError("'recruitment' names the curve's likelihood: give that index another name.")
-    return Formulas(given, curve, _fixed_sd(settings["sd"], fleets))
+    return Formulas(given, curve, _fixed_sd(settings["sd"], fleets), settings["drop_tolerance"])
 
 
 T = TypeVar("T")

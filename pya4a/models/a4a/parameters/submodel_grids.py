@@ -10,7 +10,8 @@ from pya4a.errors import DataError
 from pya4a.formula import Formula, parse
 from pya4a.formula.evaluator import SMOOTHS
 from pya4a.formula.syntax import Call
-from pya4a.models.a4a.data.arrays import CATCH, Data, Fleet
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.fleet import CATCH, Fleet
 from pya4a.models.a4a.parameters import defaults
 from pya4a.models.a4a.parameters.curves import Curve
 from pya4a.models.a4a.parameters.formulas import Formulas, fleet_label
@@ -37,7 +38,7 @@ class SubmodelGrid(NamedTuple):
 class SubmodelGrids:
     def __init__(self, data: Data, formulas: Formulas) -> None:
         self._data, self._given = data, dict(formulas.given)
-        catch, *indices = data.fleets
+        catch, indices = data.fleets[0], data.indices
         ages, years, centre = data.ages, data.catch_years, catch.centre
         if formulas.curve:
             self._given["srmodel"] = parse(defaults.RECRUITMENT)
@@ -55,7 +56,9 @@ class SubmodelGrids:
         self.q = {fleet.name: self._catchability(fleet, centre) for fleet in indices}
         self.curve = self._curve(formulas.curve, centre) if formulas.curve else {}
         self.v = {
-            fleet.name: self._sd(fleet) for fleet in data.fleets if fleet.name not in formulas.sd
+            fleet.name: self._sd(fleet)
+            for fleet in (catch, *indices)
+            if fleet.name not in formulas.sd
         }
 
     def all(self) -> list[SubmodelGrid]:

@@ -15,8 +15,10 @@ from pya4a import limits
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import within
 from pya4a.formula import Design, draft_design
-from pya4a.models.a4a.data.arrays import Data, Fleet
-from pya4a.models.a4a.data.covariates import covariate_grid
+from pya4a.formula.syntax import Call
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.covariates import covariate_grid, slot_variables
+from pya4a.models.a4a.data.fleet import Fleet
 from pya4a.models.a4a.parameters.formulas import Formulas
 from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrid, SubmodelGrids, grid_rows
 from pya4a.objects.quant import Quant
@@ -104,14 +106,15 @@ def check_formulas(
     """Raise any error in one setting's formulas, without building the design matrices."""
     for grid in SubmodelGrids(data, formulas).all():
         if grid.label.startswith(setting):
-            _draft(grid, covar, False)
+            _draft(grid, data, covar, False, 0)
 
 
 def build_submodels(
     data: Data, formulas: Formulas, covar: Mapping[str, Quant], penalised: bool
 ) -> Submodels:
     grids = SubmodelGrids(data, formulas)
-    drafts = {grid.label: _draft(grid, covar, penalised) for grid in grids.all()}
+    tolerance = formulas.drop_tolerance
+    drafts = {grid.label: _draft(grid, data, covar, penalised, tolerance) for grid in grids.all()}
     limits.check(
         sum(width for width, _ in drafts.values()), limits.PARAMETERS, "parameters", "The model"
     )
@@ -155,18 +158,27 @@ def build_submodels(
 
 
 def _draft(
-    grid: SubmodelGrid, covar: Mapping[str, Quant], penalised: bool
+    grid: SubmodelGrid, data: Data, covar: Mapping[str, Quant], penalised: bool, tolerance: float
 ) -> tuple[int, Callable[[], Design]]:
     ages, years = grid.ages, grid.years
     rows = grid_rows(ages, years)
-    wanted = grid.formula.variables() if covar else set()
+    wanted = grid.formula.variables()
     with within(grid.title):
-        for name, quant in covar.items():
+        _refuse_vectors_by_cell(grid)
+        for name, quant in {**slot_variables(data, sorted(wanted)), **covar}.items():
             # One that is not in the formula is only there to be suggested for a misspelt name.
             is_used = name in wanted
             values = covariate_grid(name, quant, ages, years, grid.used) if is_used else np.zeros(0)
             rows[name] = values.ravel()
-        return draft_design(grid.formula, rows, penalised)
+        return draft_design(grid.formula, rows, penalised, tolerance)
+
+
+def _refuse_vectors_by_cell(grid: SubmodelGrid) -> None:
+    """Refuse a plain vector with a value for each cell, since nothing says what order it is in."""
+    if min(grid.used.shape) > 1:
+        for node in grid.formula.right.walk():
+            if isinstance(node, Call) and len(node.arguments) == grid.used.size > 9:
+                raise node.error("Give values by age and year as a table in covar.")
 
 
 def _with_extra_year(submodel: Submodel, data: Data, last: Floats) -> Submodel:

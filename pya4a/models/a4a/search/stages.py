@@ -25,7 +25,7 @@ from pya4a.inference.objective import Point
 from pya4a.inference.optimiser import Method, approach, minimise
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Penalised, Smoothed, first_weights, smooth
-from pya4a.models.a4a.data.arrays import CATCH
+from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.likelihood.cohorts import along_cohorts
 from pya4a.models.a4a.likelihood.estimates import estimates
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood

@@ -9,8 +9,8 @@ import numpy as np
 from pya4a.arrays import Floats, Integers
 from pya4a.errors import DataError
 from pya4a.formula import Formula, draft_design, parse
-from pya4a.formula.design import independent
 from pya4a.formula.evaluator import Evaluator
+from pya4a.formula.redundancy import independent
 from pya4a.formula.syntax import Call
 from pya4a.formula.values import logicals
 from pya4a.inference.priors import Scalar, scalar
