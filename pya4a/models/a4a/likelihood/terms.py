@@ -44,7 +44,7 @@ class Likelihood(Objective):
         if self.curve:
             self.curve.set_bounds(self.lower, self.upper)
 
-    def with_sd(self, sd: Mapping[str, float]) -> Self:
+    def with_sd(self, sd: Mapping[str, float | Floats]) -> Self:
         """Copy the likelihood with each fleet's sd fixed, which drops the last coordinates."""
         held = copy.copy(self)
         held.fleets = [
@@ -126,9 +126,9 @@ class FleetTerm:
                 )
             self.fixed = self.fixed + np.log(weights)
 
-    def with_sd(self, sd: float) -> Self:
+    def with_sd(self, sd: float | Floats) -> Self:
         held = copy.copy(self)
-        held.v, held.log_sd = None, np.full(self.weight.shape, math.log(sd))
+        held.v, held.log_sd = None, np.full(self.weight.shape, np.log(sd))
         return held
 
     def predict(self, population: Population, x: Floats) -> AtAge | Summed:

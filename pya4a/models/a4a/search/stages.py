@@ -46,7 +46,7 @@ class Guess(NamedTuple):
     """The start of a search: one F for all cells, and each fleet's sd in the first stage."""
 
     f: float
-    sd: Mapping[str, float]
+    sd: Mapping[str, float | Floats]
 
 
 def usual_guess(likelihood: Likelihood) -> Guess:
@@ -193,8 +193,9 @@ def _with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
     x[: len(held.x)] = held.x
     for name, v in likelihood.submodels.v.items():
         residuals, weight = held.fleets[name].residuals, held.fleets[name].term.weight
-        sd = np.sqrt(np.vdot(weight * residuals, residuals) / weight.sum())
-        x[v.place] = v.project(np.log(max(sd, _LEAST_FIRST_SD)))
+        pattern = np.exp(held.fleets[name].log_sd[:, :1] - held.fleets[name].log_sd[0, 0])
+        scale = np.sqrt(np.vdot(weight, (residuals / pattern) ** 2) / weight.sum())
+        x[v.place] = v.project(np.log(np.maximum(scale * pattern, _LEAST_FIRST_SD)))
     return x
 
 
