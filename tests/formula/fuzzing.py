@@ -11,6 +11,7 @@ import numpy as np
 import pya4a
 from pya4a.formula import Draft, parse
 from pya4a.formula.functions import FUNCTIONS
+from pya4a.formula.margins import ARGUMENTS as SMOOTH_ARGUMENTS
 from pya4a.formula.resize import resized
 from tests.formula.test_against_r import PARAMETRIC, SMOOTH, grid
 from tests.simulation import simulate
@@ -38,7 +39,9 @@ CONSTANTS = [
     *("T", "FALSE", "True", "'cr'", "''", "'a\"b'", "'\0'", "c(3, 4)", "[2, 3]", "1:3", "c()"),
 ]
 USUAL_ARGUMENTS = {
-    "bs": ["'tp'", "'cr'", "'ps'", "'ts'", "'cs'", "c('ps', 'tp')"],
+    "bs": ["'tp'", "'cr'", "'ps'", "'ts'", "'cs'", "c('ps', 'tp')", "'bs'", "'ad'", "'cc'", "'re'"],
+    "m": ["0", "1", "3", "5", "NA", "c(0, 1)", "c(3, 0)", "list(1, c(2, 1))"],
+    "Boundary.knots": ["c(0, 9)", "c(2, 2)", "c(2001, 2004)"],
     "by": ["nao", "factor(age)", "age > 2", "breakpts(year, 2003)", "0 * age"],
     "constraints": ["'center'"],
     "selectivity": ["'fixed'", "'variable'"],
@@ -48,7 +51,6 @@ USUAL_ARGUMENTS = {
     "b": ["~1", "~year", "~bs(year, df=3)", "~0"],
     **{name: ["TRUE", "FALSE"] for name in ("fx", "raw", "right", "intercept", "center", "scale")},
 }
-SMOOTH_ARGUMENTS = ("...", "k", "bs", "by", "fx")
 SIGNATURES = {
     **{name: function.arguments for name, function in FUNCTIONS.items()},
     **dict.fromkeys(("s", "te", "ti"), SMOOTH_ARGUMENTS),
@@ -59,7 +61,7 @@ CURVES = {
     **dict.fromkeys(("bevholt", "ricker", "hockey", "geomean"), ("CV", "a", "b")),
     "bevholtSV": ("CV", "SPR0", "a", "b"),
 }
-SPLINES = [name for name in ("s", "te", "ti", "bs", "cr", "cc", "poly") if name in SIGNATURES]
+SPLINES = [name for name in ("s", "te", "ti", "bs", "ns", "cr", "cc", "poly") if name in SIGNATURES]
 TERM_OPERATORS = ["+", "+", "+", "-", "*", ":", "/", "%in%"]
 OPERATORS = [*TERM_OPERATORS, "^", "**", "%%", "%/%", "<", ">=", "==", "!=", "&", "|"]
 FRAGMENTS = [*"~()[],=+-*:^%'\"`#.\\ \n\0é²٣Le019", "%in%", "k=", "log F ~", "age", "1e999", "s("]

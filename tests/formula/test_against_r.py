@@ -39,6 +39,24 @@ SMOOTH = [
     "ti(age, year, k=3, by=nao)",
     "s(replace(age, age > 5, 5), k=4) + s(pmax(year - age, 1982), k=10)",
     "factor(year) + s(year, k=6) + s(age, k=3)",
+    "s(age, bs='bs') + s(year, k=9, bs='bs', m=c(2, 1)) + s(nao, k=5, bs='bs', m=1)",
+    "te(age, year, bs='bs')",
+    "te(age, year, k=c(4, 6), bs=c('ps', 'bs'), m=list(c(1, 1), c(2, 1)))",
+    "te(age, year, k=c(4, 6), bs='tp', m=c(1, 3))",
+    "s(year, k=12, bs='ad') + s(age, k=5, bs='ps', m=c(0, 1)) + s(nao, k=7, bs='ps', m=3)",
+    "s(year, k=8, bs='cc') + te(age, nao, k=4, bs=c('cc', 'cr'))",
+    "s(age, bs='re') + s(period, bs='re') + s(period, nao, bs='re') - 1",
+    "s(year, k=8, m=1) + s(age, m=3, k=6)",
+    "s(year, m=3)",
+    "s(age, year, k=20, m=3)",
+    "s(age, k=4, pc=2, m=2) + s(year, k=8, sp=0.1, id=1)",
+    "s(age, k=4, pc=3, by=period) + s(year, k=5, pc=1990, by=nao)",
+    "s(year, k=4, by=ordered(pmin(age, 3)))",
+    "splines::ns(age, df=3):nao + ns(year, knots=c(1990, 2000), Boundary.knots=c(1980, 2010))",
+    "ns(age, df=4, intercept=TRUE) + ns(year) + ns(nao, df=3, Boundary.knots=c(-0.9, 0.9)) - 1",
+    "bs(year, df=6, Boundary.knots=c(1970, 2020)) - 1",
+    "factor(ifelse(year < 1990, 'early', as.character(year))) + ordered(age)",
+    "factor(paste(age > 3, period)) + paste0('x', year %% 2)",
 ]
 PARAMETRIC = [
     "1",
@@ -75,6 +93,13 @@ PARAMETRIC = [
     "bs(year, df=8) + bs(age, knots=c(3, 6), degree=2) + bs(nao)",
     "bs(temp, df=6, intercept=TRUE) - 1",
     "scale(year) + scale(nao, center=FALSE) + scale(age, 3, 2)",
+    "relevel(factor(age), ref='4') + relevel(factor(year %/% 10), 2)",
+    "interaction(pmin(age, 3), year > 2000)",
+    "findInterval(year, c(1980, 2000, 2017)) + findInterval(age, c(1, 4), left.open=TRUE)",
+    "findInterval(age, c(2, 5, 10), TRUE) + findInterval(year, c(1980, 1990, 2000), all.inside=T)",
+    "pnorm(year, 2000, 4) + dnorm(age, sd=3) + plogis(age, 4, scale=2) + log1p(age) + log10(year)",
+    "tanh(nao) + sin(age) + cos(year) + sign(temp) + trunc(3 * nao) + atan(age) + expm1(temp)",
+    "as.numeric(as.character(factor(year))) + I(age/sd(age)) + I(nao/sum(age))",
 ]
 
 
@@ -93,6 +118,8 @@ EXTENDED = [
     "te(age, year, k=c(3, 5)) + ti(age, nao, k=3)",
     "factor(age) + poly(year, 3) + s(year, k=4, by=period)",
     "bs(year, df=6) + scale(nao)",
+    "s(year, k=9, bs='bs') + ns(age, df=3)",
+    "s(year, k=7, bs='cc') + s(age, k=5, m=1)",
 ]
 
 

@@ -94,7 +94,7 @@ def test_extremes_and_levels_are_remembered_for_other_rows():
         ("~s(age, kk=4)", "no argument 'kk'"),
         ("~s(age, 4)", "k=4"),
         ("~s(factor(age))", "use by="),
-        ("~s(age, bs='cc')", '"tp", "cr", "ps"'),
+        ("~s(age, bs='gp')", "one of tp, cr, ps"),
         ("~te(age, year, k=c(3, 4, 5))", "one value or 2"),
         ("~log(age - 1)", "infinite or undefined"),
         ("~I(age == c(1, 2))", "%in%"),

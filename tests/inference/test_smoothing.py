@@ -9,6 +9,9 @@ from pya4a.inference.objective import Objective, Point
 from pya4a.inference.smoothing import Block, first_weights, smooth
 
 FORMULAS = [
+    "~s(z, k=6, bs='bs') + s(x, k=12, bs='bs', m=c(2, 1))",
+    "~s(z, k=6, m=3) + s(x, k=12, m=1)",
+    "~s(z, k=6, bs='ps', m=c(1, 1)) + s(x, k=12, bs='cc')",
     *(f'~s(x, k=12, bs="{kind}")' for kind in ("tp", "cr", "ps", "ts", "cs")),
     "~s(x, k=10) + s(z, k=6)",
     "~s(x, k=10, fx=TRUE) + s(z, k=6)",
