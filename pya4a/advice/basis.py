@@ -21,35 +21,37 @@ from pya4a.errors import DataError
 from pya4a.objects import Stock
 from pya4a.population.projection import Projection
 
-USUAL_DRAWS = "usual"  # 1,000 from a fit, and a stock's or draws' own
+USUAL_DRAWS = "usual"  # Take 1,000 draws from a fit, and use a stock or Draws as it is.
+Assessed: TypeAlias = Fit | Draws | Stock
+DrawsChoice: TypeAlias = int | str | Samples | None
 
 
 class Basis(NamedTuple):
+    """The assessed stock, the model that projects it, and the source of random numbers."""
+
     stock: Stock
     projection: Projection
     random: np.random.Generator
 
     @property
     def inputs(self) -> dict[str, list[float]]:
-        """The medians of the inputs by age."""
+        """Each input to the projection by age, as the median over the draws."""
         with np.errstate(all="ignore"):
             found = self.projection.inputs()
         return {name: np.median(values, axis=-1).tolist() for name, values in found.items()}
 
 
-Assessed: TypeAlias = Fit | Draws | Stock
-
-
 def basis_of(
     source: Assessed,
-    draws: int | str | Samples | None,
+    draws: DrawsChoice,
     seed: int | None,
     assumptions: Assumptions,
     years_ahead: int = 0,
 ) -> Basis:
-    """`draws` is None for a fit's estimates, a number of draws from it, or its MCMC samples.
+    """Turn a fit, draws or a stock into an assessed stock and its projection.
 
-    A projection of `years_ahead` that would be too large is refused before any draw is made.
+    `draws` is None for a fit's point estimates, a number of draws from it, or its MCMC samples. If
+    a forecast of `years_ahead` would be too large, it is refused before any draw is made.
     """
     random = generator(seed)
     if assumptions.years is not None:
@@ -59,14 +61,12 @@ def basis_of(
     is_fitted = isinstance(source, Fit | Draws)
     if isinstance(source, Fit):
         fit = converged_fit(source, "Advice")
-        estimated = require(fit, CanAdvise, "Advice").stock
-        if draws is None:
-            source = estimated
-        elif hasattr(draws, "posterior"):
+        source = estimated = require(fit, CanAdvise, "Advice").stock
+        if hasattr(draws, "posterior"):
             source = draw(fit, None, random, draws)
-        else:
-            check_forecast_size(estimated, years_ahead, count(draws, "draws"))
-            source = draw(fit, count(draws, "draws"), random)
+        elif draws is not None:
+            check_forecast_size(estimated, years_ahead, size := count(draws, "draws"))
+            source = draw(fit, size, random)
     elif draws is not None:
         raise DataError("draws is for a fit. A stock's iterations, or Draws, are used as they are.")
     if not isinstance(source, Stock | Draws):
@@ -78,15 +78,13 @@ def basis_of(
 
 
 def check_forecast_size(stock: Stock, years_ahead: int, draws: int) -> None:
-    if years_ahead:
-        size = len(stock.ages) * (len(stock.years) + years_ahead) * draws
-        limits.check(
-            size, limits.FORECAST_VALUES, "values (ages by years by draws)", "The forecast"
-        )
+    """Raise a LimitError if a forecast would hold too many values."""
+    size = len(stock.ages) * (len(stock.years) + years_ahead) * draws if years_ahead else 0
+    limits.check(size, limits.FORECAST_VALUES, "values (ages by years by draws)", "The forecast")
 
 
 def number(value: object) -> float:
-    """NaN for anything but one number, which may be a cell of an array."""
+    """Convert one number, which may be a cell of an array, to a float. Anything else is NaN."""
     try:
         cell = np.asarray(value)
     except ValueError:
@@ -95,6 +93,7 @@ def number(value: object) -> float:
 
 
 def agreed(value: object, name: str) -> float | None:
+    """Check an optional value from the user, such as an agreed Fmsy, which must be above zero."""
     if value is None:
         return None
     if not 0 < number(value) < math.inf:
@@ -103,15 +102,23 @@ def agreed(value: object, name: str) -> float | None:
 
 
 def chance_below(values: Floats, limit: float) -> Floats:
-    """The share of the draws (last). NaN where any is unknown."""
+    """Return the share of draws (the last axis) below a limit, or NaN if any draw is NaN."""
     return np.asarray(np.where(np.isnan(values), np.nan, values < limit).mean(axis=-1))
 
 
 def spread(name: str, values: Floats) -> dict[str, Floats]:
-    """The median of the draws (last), with a 95% interval. NaN where most draws have none."""
+    """Summarise the draws (the last axis) as columns: the median and a 95% interval.
+
+    A single draw has no interval. The result is NaN where half or more of the draws are NaN.
+    """
     if values.shape[-1] == 1:
         return {name: values[..., 0][()]}
     mostly = np.isnan(values).mean(axis=-1, keepdims=True) < 0.5
     ends = np.nanquantile(np.where(mostly, values, 0), [0.5, 0.025, 0.975], axis=-1)
     names = (name, f"{name}_lower", f"{name}_upper")
     return dict(zip(names, np.where(mostly[..., 0], ends, np.nan), strict=True))
+
+
+def median(values: Floats) -> float:
+    """Return the median of a value by draw, or NaN if half or more of the draws are NaN."""
+    return float(spread("value", values)["value"])

@@ -1,15 +1,21 @@
-"""A stock with forecast years after its assessed ones."""
+"""Forecast a stock, with a target for each coming year."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from pya4a import limits
-from pya4a.advice.basis import Basis, basis_of
+from pya4a.advice.basis import Assessed, Basis, DrawsChoice, basis_of
 from pya4a.advice.inputs.assessed import grid_of
-from pya4a.advice.inputs.assumptions import Assumptions, by_year
-from pya4a.advice.targets import KINDS, Target, TargetSolver, checked_target, intermediate_targets
+from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, Yearly, by_year, listed
+from pya4a.advice.targets import (
+    KINDS,
+    Intermediate,
+    Target,
+    TargetSolver,
+    checked_target,
+    intermediate_targets,
+)
 from pya4a.arguments import count
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
@@ -26,60 +32,101 @@ _USUAL_HORIZON = 3
 
 @limits.within_memory
 def forecast(
-    source: Any,
+    source: Assessed,
     *,
-    f: Any = None,
-    f_multiplier: Any = None,
-    catch: Any = None,
-    landings: Any = None,
-    ssb: Any = None,
+    f: Yearly | None = None,
+    f_multiplier: Yearly | None = None,
+    catch: Yearly | None = None,
+    landings: Yearly | None = None,
+    ssb: Yearly | None = None,
     horizon: int | None = None,
-    intermediate: Any = None,
-    recruitment: Any = None,
+    intermediate: Intermediate = None,
+    recruitment: RecruitmentChoice = None,
     years: int | None = None,
     recruitment_years: Iterable[int] | None = None,
     max_f: float | None = None,
-    draws: Any = None,
+    draws: DrawsChoice = None,
     seed: int | None = 0,
 ) -> Stock:
     """Project a fit, draws or a stock, with a target for each year.
 
-    A target is an Fbar, a multiple of the last Fbar, a catch, landings or an SSB. Each is a number
-    for all years, a list, or a dict by year, and dicts of different kinds may be mixed.
+    Each target is one number for all years, a list with a number a year, or a dict, Series or
+    DataArray by year. Targets of different kinds may be mixed if each year has only one. A target
+    that cannot be met gives a `DataWarning`.
 
-    Args:
-        horizon: How many years, after any intermediate one. By default those given, or 3.
-        intermediate: A first year with its own target: True for last year's F, or a dict such as
-            `{"catch": 1000}`.
-        recruitment: As for `reference_points`, or "resample", or a list with a number a year.
-            From draws, recruitment varies from year to year, unless it is "geomean" or numbers.
-        max_f: The Fbar at which a catch that the stock cannot give is capped, with a warning.
-        source, years, recruitment_years, draws, seed: As for `reference_points`.
+    Parameters
+    ----------
+    source
+        A fit that converged, draws from one, or a stock that holds estimates.
+    f
+        The target Fbar.
+    f_multiplier
+        The target Fbar, as a multiple of the last assessed one.
+    catch
+        The target catch in weight.
+    landings
+        The target landings in weight.
+    ssb
+        The target SSB. It is that year's if fishing precedes spawning, and otherwise the next
+        year's.
+    horizon
+        How many years to forecast, after any intermediate year. By default it is the years that
+        have targets, and at least 3 if a target is a single number.
+    intermediate
+        The target of an intermediate year, which comes first: True for last year's F, or a dict
+        such as `{"catch": 1000}`. False or None means no such year.
+    recruitment
+        As in `reference_points`, or "resample" to draw from past recruits, or the recruits of each
+        year. With draws, recruitment varies between years unless it is "geomean" or numbers.
+    years
+        How many of the last years give the mean selectivity, weights and biology. The default is 3.
+    recruitment_years
+        The years whose recruits give a mean or a fitted curve. By default, all.
+    max_f
+        The highest Fbar with which to try for a target catch, landings or SSB. The default is 3 for
+        a model with ages.
+    draws
+        For a fit: a number of draws, the result of `sample`, or None for its point estimates.
+    seed
+        The seed of the random draws.
+
+    Returns
+    -------
+    Stock
+        The assessed years, then the forecast ones, with an iteration for each draw. Its `desc` says
+        what was assumed.
+
+    Examples
+    --------
+    >>> future = pya4a.forecast(fit, catch=[200_000, 150_000])
+    >>> future.fbar.sel(year=[2010, 2011]).values.round(2)
+    array([0.21, 0.15])
     """
-    ahead = _USUAL_HORIZON if horizon is None else count(horizon, "horizon")
-    basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years), ahead)
+    horizon = None if horizon is None else count(horizon, "horizon")
+    assumptions = Assumptions(years, recruitment, recruitment_years)
+    basis = basis_of(source, draws, seed, assumptions, horizon or _USUAL_HORIZON)
     lead = intermediate_targets(intermediate)
     given = dict(zip(KINDS, (f, f_multiplier, catch, landings, ssb), strict=True))
     targets = lead + _targets(given, int(basis.stock.years[-1]) + 1 + len(lead), horizon)
     check_size(1, len(basis.stock.years) + len(targets), "The forecast")
-    looks_on = targets[-1].kind == "ssb" and not basis.projection.fishing_precedes_spawning
-    solver = TargetSolver(basis, len(targets) + looks_on, max_f)
-    path, missed = solver.run(targets)
-    if flags := solver.misses(path, missed):
-        warn(" ".join(flags))
-    notes = [*flags, f"Forecast from {solver.first_year}.", *basis.projection.notes]
+    needs_next_year = targets[-1].kind == "ssb" and not basis.projection.fishing_precedes_spawning
+    solver = TargetSolver(basis, len(targets) + needs_next_year, max_f)
+    path, misses = solver.run(targets)
+    if misses:
+        warn(" ".join(misses))
+    notes = [*misses, f"Forecast from {solver.first_year}.", *basis.projection.notes]
     longer = _extended(basis, path).with_slots(assessment=Assessment(inputs=basis.inputs))
     return longer.replace(desc=" ".join([basis.stock.desc, *notes]).strip())
 
 
-def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[Target]:
-    """A lone number serves for every year that has no other target."""
+def _targets(given: Mapping[str, Yearly | None], first: int, horizon: int | None) -> list[Target]:
+    """List one target a year from `first`. A single number fills the years that have no other."""
     dated: dict[int, Target] = {}
     usual: list[Target] = []
     for kind, values in given.items():
         pairs = by_year(values)
-        if pairs is None and (isinstance(values, list | tuple) or np.ndim(values)):
-            pairs = dict(enumerate(values, first))
+        if pairs is None and (isinstance(values, list | tuple) or np.asarray(values).ndim):
+            pairs = dict(enumerate(listed(values), first))
         if pairs is None and values is not None:
             usual.append(checked_target(kind, values))
         for year, value in (pairs or {}).items():
@@ -90,10 +137,7 @@ def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[
     if len(usual) > 1 or not (usual or dated):
         raise DataError(f"Give one of {', '.join(KINDS)}, or several as dicts by year.")
     named = max(dated, default=first - 1) - first + 1
-    if horizon is not None:
-        length = count(horizon, "horizon")
-    else:
-        length = max(named, _USUAL_HORIZON) if usual else named
+    length = horizon or max(named, _USUAL_HORIZON if usual else 0)
     check_size(1, length, "The forecast")
     if named > length:
         raise DataError(f"The targets run to {max(dated)}, past the horizon of {length} years.")
@@ -104,6 +148,7 @@ def _targets(given: Mapping[str, Any], first: int, horizon: int | None) -> list[
 
 
 def _extended(basis: Basis, path: list[Year]) -> Stock:
+    """Return the assessed stock with the projected years added to each slot."""
     stock = basis.stock
     added = [basis.projection.slots(year, is_first=year is path[0]) for year in path]
     longer = stock.window(end=int(stock.years[-1]) + len(path))
@@ -112,17 +157,10 @@ def _extended(basis: Basis, path: list[Year]) -> Stock:
         old = grid_of(stock, slot)
         new = np.stack(np.broadcast_arrays(*(year[slot] for year in added)), axis=YEAR)
         size = max(old.shape[-1], new.shape[-1])
-        values = np.concatenate(
-            [np.broadcast_to(each, (*each.shape[:UNIT], size)) for each in (old, new)], YEAR
-        )
-        quant = longer.slots[slot]
-        labels = (
-            *quant.labels[:ITER],
-            stock.slots.labels(ITER) if size > 1 else quant.labels[ITER],
-        )
-        quants[slot] = quant.changed(
-            values=values[:, :, None, None, None], labels=labels, variance=None
-        )
+        parts = [np.broadcast_to(each, (*each.shape[:UNIT], size)) for each in (old, new)]
+        quant, values = longer.slots[slot], np.concatenate(parts, YEAR)[:, :, None, None, None]
+        labels = *quant.labels[:ITER], stock.slots.labels(ITER) if size > 1 else quant.labels[ITER]
+        quants[slot] = quant.changed(values=values, labels=labels, variance=None)
     longer = longer.with_slots(quants)
     # The assessed years keep their own totals, which a stock's numbers and weights may not give.
     computed, totals = longer.with_slots(totals_of(longer.slots, slots_of(Stock))), {}

@@ -1,82 +1,96 @@
 """Equilibrium reference points."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.basis import agreed, basis_of, spread
-from pya4a.advice.inputs.assumptions import Assumptions, listed
+from pya4a.advice.basis import Assessed, DrawsChoice, agreed, basis_of, median, spread
+from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, listed
 from pya4a.advice.table import Table
 from pya4a.errors import DataError
-from pya4a.population.projection import Point, Projection
+from pya4a.population.projection import Point, Projection, Values
 
 
 def reference_points(
-    source: Any,
+    source: Assessed,
     *,
-    recruitment: Any = None,
+    recruitment: RecruitmentChoice = None,
     years: int | None = None,
     spr: float | Iterable[float] = 30,
     recruitment_years: Iterable[int] | None = None,
     shares: Mapping[str, float] | None = None,
-    draws: Any = None,
+    draws: DrawsChoice = None,
     seed: int | None = 0,
 ) -> Table:
-    """The equilibria `virgin`, `msy`, `crash`, `f0.1`, `fmax` and `spr.30`.
+    """Compute equilibrium reference points, such as Fmsy and F0.1.
 
-    Args:
-        source: A fit, draws from one, or a stock that holds estimates.
-        recruitment: A curve such as `BevHolt(a, b)`, or "bevholt", "ricker", "hockey" or "geomean"
-            to fit one. By default the fit's own curve, or else the geometric mean.
-        years: How many of the last years to average, by default 3.
-        spr: The percentages of the unfished SSB per recruit to find.
-        recruitment_years: The years of recruitment to fit to. By default, all.
-        shares: Each fleet's share of the catch. By default they keep their recent shares of F.
-        draws: For intervals from a fit: a number of draws, or the result of `sample`.
-        seed: Seeds those draws.
+    The equilibria combine the yield and SSB per recruit with a stock-recruit curve (Sissenwine and
+    Shepherd 1987). F0.1 is that of Gulland and Boerema (1973).
 
-    Returns:
-        A DataFrame. Its `inputs` are those by age, and its `notes` say what was assumed, and
-        why any point does not exist.
+    Parameters
+    ----------
+    source
+        A fit that converged, draws from one, or a stock that holds estimates.
+    recruitment
+        A curve such as `BevHolt(a, b)`, or "bevholt", "ricker", "hockey" or "geomean" to fit one.
+        By default it is the fit's own curve, or else the geometric mean.
+    years
+        How many of the last years give the mean selectivity, weights and biology. The default is 3.
+    spr
+        The percentages of the unfished SSB per recruit at which to add points.
+    recruitment_years
+        The years whose recruits give a mean or a fitted curve. By default, all.
+    shares
+        Each fleet's share of the catch. By default fleets keep their recent shares of F.
+    draws
+        For a fit: a number of draws, the result of `sample`, or None for its point estimates.
+    seed
+        The seed of the random draws.
+
+    Returns
+    -------
+    Table
+        The rows `virgin`, `msy`, `crash`, `f0.1`, `fmax` and `spr.30`, with the columns `fbar`,
+        `landings`, `recruitment` and `ssb`. With draws these are medians, with 95% intervals. A
+        point that does not exist is NaN, and the `notes` say why.
+
+    Examples
+    --------
+    >>> points = pya4a.reference_points(fit, spr=40)
+    >>> points.fbar[["f0.1", "spr.40"]].round(2).to_dict()
+    {'f0.1': 0.22, 'spr.40': 0.34}
     """
     percents = [agreed(each, "spr") or 0 for each in listed(spr)]
     if not all(1 <= each < 100 for each in percents):
         raise DataError("spr is a percentage, from 1 to under 100, such as 30.")
-    basis = basis_of(
-        source, draws, seed, Assumptions(years, recruitment, recruitment_years, shares)
-    )
-    projection = basis.projection
-    points = points_of(projection, percents)
-    rows = {
-        name: {
-            key: value
-            for column, values in point.values.items()
-            for key, value in spread(column, values).items()
-        }
-        for name, point in points.items()
-    }
+    assumptions = Assumptions(years, recruitment, recruitment_years, shares)
+    basis = basis_of(source, draws, seed, assumptions)
+    points = points_of(basis.projection, percents)
+    rows: dict[str, Values] = {name: {} for name in points}
+    for name, point in points.items():
+        for column, values in point.values.items():
+            rows[name] |= spread(column, values)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("point")
     first = list(points["msy"].values)
     table = table[[*first, *table.columns.drop(first)]]
-    return Table.of(table, basis, [*projection.notes, *remarks(points)])
+    return Table.of(table, basis, [*basis.projection.notes, *remarks(points)])
 
 
 def points_of(projection: Projection, percents: list[float]) -> dict[str, Point]:
+    """Compute each draw's reference points, with one at each percentage of SSB per recruit."""
     with np.errstate(all="ignore"):
         return projection.points(percents)
 
 
 def remarks(points: Mapping[str, Point], only: str | None = None) -> list[str]:
+    """Say if Fmsy is only Fmax, and why any point (or `only` that one) does not exist."""
     found = []
     if "fmax" in points:
         msy, fmax = points["msy"].values["fbar"], points["fmax"].values["fbar"]
         level = points["virgin"].values["recruitment"], points["f0.1"].values["recruitment"]
-        if (
-            np.isclose(msy, fmax, 1e-3, equal_nan=True).mean() > 0.5
-            and np.isclose(*level, 1e-3).mean() > 0.5
-        ):
+        is_fmax = np.isclose(msy, fmax, 1e-3, equal_nan=True).mean() > 0.5
+        if is_fmax and np.isclose(*level, 1e-3).mean() > 0.5:
             found.append(
                 "Recruitment is constant there, so Fmsy is only Fmax: it takes no account of "
                 "the risk to recruitment."
@@ -93,15 +107,11 @@ def remarks(points: Mapping[str, Point], only: str | None = None) -> list[str]:
 def equilibrium_curves(
     projection: Projection, points: Mapping[str, Point], count: int = 120
 ) -> pd.DataFrame:
-    """The medians of the draws, from no fishing to beyond the reference points."""
-    known = [
-        spread("f", point.values["fbar"])["f"] for name, point in points.items() if name != "crash"
-    ]
-    crash = spread("f", points["crash"].values["fbar"])["f"]
-    top = min(np.nanmax([*known, np.median(projection.past["fbar"][-1])]) * 3, projection.max_f)
+    """Tabulate the median equilibrium at `count` Fbars, from zero to past the reference points."""
+    known = {name: median(point.values["fbar"]) for name, point in points.items()}
+    crash = known.pop("crash")
+    highest = np.nanmax([*known.values(), np.median(projection.past["fbar"][-1])])
+    grid = np.linspace(0, np.fmin(min(3 * highest, projection.max_f), 1.05 * crash), count)
     with np.errstate(all="ignore"):
-        rows = [
-            projection.equilibrium(np.array(fbar))
-            for fbar in np.linspace(0, np.fmin(top, 1.05 * crash), count)
-        ]
+        rows = [projection.equilibrium(np.array(fbar)) for fbar in grid]
     return pd.DataFrame([{name: np.median(values) for name, values in row.items()} for row in rows])

@@ -1,13 +1,22 @@
-"""The stock against its reference points, year by year."""
+"""Stock status: the SSB and F of each year, relative to their values at MSY."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.basis import USUAL_DRAWS, Basis, agreed, basis_of, chance_below, spread
-from pya4a.advice.inputs.assumptions import Assumptions
+from pya4a.advice.basis import (
+    USUAL_DRAWS,
+    Assessed,
+    Basis,
+    DrawsChoice,
+    agreed,
+    basis_of,
+    chance_below,
+    spread,
+)
+from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice
 from pya4a.advice.points import points_of, remarks
 from pya4a.advice.table import Table
 from pya4a.arrays import Floats
@@ -15,29 +24,29 @@ from pya4a.errors import warn
 from pya4a.population.projection import Projection
 from pya4a.wording import amount
 
-# Each quadrant of the Kobe plot: whether the SSB is enough, and whether F is low enough.
+# Each quadrant of the Kobe plot: whether SSB ≥ SSBmsy, and whether F ≤ Fmsy.
 QUADRANTS = {
     "green": (True, True),
     "yellow": (False, True),
     "orange": (True, False),
     "red": (False, False),
 }
-# Some draws of a real curve are flat by chance, and up to this share of them is overlooked.
+# Some draws of a well-estimated curve are flat by chance. Up to this share gives no warning.
 _FEW_DRAWS = 0.25
 
 
 class Benchmarks(NamedTuple):
-    """By draw. They are NaN where MSY does not exist."""
+    """Fmsy and SSBmsy for each draw, which are NaN where MSY does not exist."""
 
     f: Floats
     ssb: Floats
     notes: list[str]
 
     def quadrants(self, ssb: Floats, fbar: Floats) -> dict[str, Floats]:
-        """The share of the draws in each, among those that have benchmarks and estimates."""
+        """Return the share of the draws in each Kobe quadrant, leaving out draws with a NaN."""
         known = ~np.isnan(self.f + self.ssb + ssb + fbar)
         total = np.where(known.mean(axis=-1) > 0.5, known.sum(axis=-1), np.nan)
-        # A forecast at Fmsy is not over it, whatever the rounding.
+        # The margin stops rounding error from putting a forecast at Fmsy above Fmsy.
         enough, low = ssb >= self.ssb * (1 - 1e-9), fbar <= self.f * (1 + 1e-9)
         return {
             name: (known & (enough == wanted[0]) & (low == wanted[1])).sum(axis=-1) / total
@@ -45,27 +54,25 @@ class Benchmarks(NamedTuple):
         }
 
 
-def benchmarks(projection: Projection, fmsy: Any, ssbmsy: Any, btrigger: Any = None) -> Benchmarks:
-    """Agreed values stand in for computed ones. As at ICES, Btrigger may stand for SSBmsy.
+def benchmarks(
+    projection: Projection, fmsy: float | None, ssbmsy: float | None, btrigger: float | None = None
+) -> Benchmarks:
+    """Take Fmsy and SSBmsy as agreed, or else compute them, and warn if Fmsy is only Fmax.
 
-    It warns where a computed one is that of Fmax.
+    As at ICES, Btrigger is used for SSBmsy where it alone is given.
     """
     f, own, trigger = agreed(fmsy, "fmsy"), agreed(ssbmsy, "ssbmsy"), agreed(btrigger, "btrigger")
-    given = {"Fmsy": f, "SSBmsy" if own else "Btrigger, which stands for SSBmsy,": own or trigger}
+    ssb, ones = own or trigger, np.ones(projection.size)
+    given = {"Fmsy": f, "SSBmsy" if own else "Btrigger, which stands for SSBmsy,": ssb}
     notes = [f"{name} is {amount(value)}, as given." for name, value in given.items() if value]
-    values = [np.full(projection.size, value or np.nan) for value in given.values()]
-    if not all(given.values()):
-        points = points_of(projection, [])
-        computed = (points["msy"].values[name] for name in ("fbar", "ssb"))
-        values = [
-            np.where(np.isnan(each), other, each)
-            for each, other in zip(values, computed, strict=True)
-        ]
-        notes += remarks(points, only="msy")
-        if has_no_msy(projection):
-            notes.append(_without_curve(projection, f is None, not (own or trigger)))
-            warn(notes[-1])
-    return Benchmarks(values[0], values[1], notes)
+    if f and ssb:
+        return Benchmarks(f * ones, ssb * ones, notes)
+    points = points_of(projection, [])
+    msy, notes = points["msy"].values, notes + remarks(points, only="msy")
+    if has_no_msy(projection):
+        notes.append(_without_curve(projection, f is None, ssb is None))
+        warn(notes[-1])
+    return Benchmarks((f or msy["fbar"]) * ones, (ssb or msy["ssb"]) * ones, notes)
 
 
 def has_no_msy(projection: Projection) -> bool:
@@ -74,6 +81,7 @@ def has_no_msy(projection: Projection) -> bool:
 
 
 def _without_curve(projection: Projection, for_f: bool, for_ssb: bool) -> str:
+    """Word the warning that the computed Fmsy or SSBmsy is only that of Fmax."""
     lacking = projection.lacks_curve
     draws = "" if lacking.all() else f" in {lacking.sum()} of {len(lacking)} draws"
     computed = ["Fmsy is only Fmax"] * for_f + ["SSBmsy is only the SSB at Fmax"] * for_ssb
@@ -86,29 +94,68 @@ def _without_curve(projection: Projection, for_f: bool, for_ssb: bool) -> str:
 
 
 def status(
-    source: Any,
+    source: Assessed,
     *,
     fmsy: float | None = None,
     ssbmsy: float | None = None,
     btrigger: float | None = None,
     blim: float | None = None,
-    recruitment: Any = None,
+    recruitment: RecruitmentChoice = None,
     years: int | None = None,
     recruitment_years: Iterable[int] | None = None,
-    draws: Any = USUAL_DRAWS,
+    draws: DrawsChoice = USUAL_DRAWS,
     seed: int | None = 0,
 ) -> Table:
-    """By year: `ssb_ratio` and `f_ratio` to those of MSY, and the chance of each Kobe quadrant.
+    """Compare each year's SSB and F with their values at MSY.
 
-    Agreed values replace the computed ones. `blim` and `btrigger` also add the chance of being
-    below them. A fit gives 1,000 draws unless `draws` says otherwise: see `reference_points`.
+    Without a stock-recruit curve, a computed Fmsy is only Fmax, and a `DataWarning` says so.
+
+    Parameters
+    ----------
+    source
+        A fit that converged, draws from one, or a stock that holds estimates.
+    fmsy
+        An agreed Fmsy, in place of the computed one.
+    ssbmsy
+        An agreed SSBmsy, in place of the computed one.
+    btrigger
+        ICES's MSY Btrigger. It adds `below_btrigger`, the probability of an SSB below it, and is
+        used for SSBmsy unless `ssbmsy` is given.
+    blim
+        A limit SSB. It adds `below_blim`, the probability of an SSB below it.
+    recruitment
+        A curve such as `BevHolt(a, b)`, or "bevholt", "ricker", "hockey" or "geomean" to fit one.
+        By default it is the fit's own curve, or else the geometric mean.
+    years
+        How many of the last years give the mean selectivity, weights and biology. The default is 3.
+    recruitment_years
+        The years whose recruits give a mean or a fitted curve. By default, all.
+    draws
+        For a fit: a number of draws, the result of `sample`, or None for its point estimates. By
+        default a fit gives 1,000 draws, and a stock or `Draws` is used as it is.
+    seed
+        The seed of the random draws.
+
+    Returns
+    -------
+    Table
+        A row for each year, with `ssb_ratio`, `f_ratio`, and the probability of each quadrant of
+        the Kobe plot: `green`, `yellow`, `orange` and `red`. With draws the ratios are medians,
+        with 95% intervals.
+
+    Examples
+    --------
+    >>> state = pya4a.status(fit, fmsy=0.25, ssbmsy=800_000, draws=50)
+    >>> state.loc[2009, ["ssb_ratio", "f_ratio", "green"]].round(1).to_dict()
+    {'ssb_ratio': 1.8, 'f_ratio': 0.9, 'green': 0.7}
     """
     basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
     marks = benchmarks(basis.projection, fmsy, ssbmsy, btrigger)
     return status_table(basis, marks, {"blim": blim, "btrigger": btrigger})
 
 
-def status_table(basis: Basis, marks: Benchmarks, limits: dict[str, Any]) -> Table:
+def status_table(basis: Basis, marks: Benchmarks, limits: dict[str, float | None]) -> Table:
+    """Build the table of `status`, with the probability of an SSB below each of `limits`."""
     ssb, fbar = basis.projection.past["ssb"], basis.projection.past["fbar"]
     columns = spread("ssb_ratio", ssb / marks.ssb) | spread("f_ratio", fbar / marks.f)
     columns |= marks.quadrants(ssb, fbar)

@@ -11,21 +11,37 @@ from pya4a.wording import significant
 
 
 class Table(pd.DataFrame):  # type: ignore[misc]
-    """A DataFrame that also prints its `inputs` by age, and `notes` on what it assumes."""
+    """A DataFrame of advice, which also prints its inputs and assumptions.
+
+    Attributes
+    ----------
+    notes
+        What was assumed, and why any value is missing.
+    inputs
+        The inputs to the projection, by age.
+
+    Examples
+    --------
+    >>> table = pya4a.catch_options(fit, fmsy=0.25)
+    >>> table.notes[0]
+    'The catch and F are of 2011, and the SSB of 2012.'
+    >>> table.inputs["selectivity"].loc[2:4].round(2).to_dict()
+    {2: 0.11, 3: 0.22, 4: 0.38}
+    """
 
     @classmethod
     def of(cls, frame: pd.DataFrame, basis: Basis, notes: Iterable[str]) -> "Table":
+        """Attach the notes and the projection's inputs to a DataFrame. This is for internal use."""
         table = cls(frame)
         # These are plain lists, because pandas compares the attrs of the tables that it joins.
         table.attrs["notes"] = list(dict.fromkeys(notes))
-        table.attrs["inputs"] = (
-            {"age": basis.stock.ages, **inputs} if (inputs := basis.inputs) else {}
-        )
+        inputs = basis.inputs
+        table.attrs["inputs"] = {"age": basis.stock.ages, **inputs} if inputs else {}
         return table
 
     @property
     def _constructor(self) -> type["Table"]:
-        """So that the notes outlast `round`, `tail` and the like."""
+        """Make pandas keep this class, and so the notes, through `round`, `tail` and the like."""
         return Table
 
     @property
@@ -35,9 +51,9 @@ class Table(pd.DataFrame):  # type: ignore[misc]
 
     @property
     def inputs(self) -> pd.DataFrame:
-        """The first projected year's numbers, and the means that serve from then on, by age.
+        """The numbers at age in the first projected year, and the mean selectivity and biology.
 
-        With draws they are medians. A production model has no ages, and so an empty table.
+        With draws they are medians. The table is empty for a production model, which has no ages.
         """
         return pd.DataFrame(self.attrs.get("inputs") or {"age": []}).set_index("age")
 

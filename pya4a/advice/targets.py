@@ -1,40 +1,43 @@
-"""Take a stock through the coming years, with a target for each."""
+"""Find the F that meets a target in each forecast year."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pya4a.advice.basis import Basis, agreed, check_forecast_size, number
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
-from pya4a.population.projection import Projection, Year
-from pya4a.population.solving import root
+from pya4a.population.projection import Year
+from pya4a.population.solving import ByDraw, root
 from pya4a.wording import spans
 
 KINDS = ("f", "f_multiplier", "catch", "landings", "ssb")
+Intermediate: TypeAlias = bool | dict[str, float] | None
 
 
 class Target(NamedTuple):
-    """With a `trigger`, an F is reduced in proportion where the SSB is below it."""
+    """One year's target. Below an SSB of `trigger`, a target F falls in proportion to the SSB."""
 
     kind: str
-    value: float | Floats
+    value: float
     trigger: float | None = None
 
 
 class TargetSolver:
-    """Runs of one basis share their recruitment's chances, so that they differ only by policy."""
+    """Projects a stock for up to `count` years, with the F that meets each year's target.
 
-    def __init__(self, basis: Basis, count: int, max_f: Any) -> None:
+    The recruitment deviations are drawn once, so that runs differ only in their targets.
+    """
+
+    def __init__(self, basis: Basis, count: int, max_f: float | None) -> None:
         check_forecast_size(basis.stock, count, basis.projection.size)
-        self.projection: Projection = basis.projection
-        self.first_year = int(basis.stock.years[-1]) + 1
-        self.max_f = agreed(max_f, "max_f") or basis.projection.max_f
+        self.projection, self.first_year = basis.projection, int(basis.stock.years[-1]) + 1
+        self.max_f = min(agreed(max_f, "max_f") or self.projection.max_f, self.projection.highest_f)
         self.chances = self.projection.chance(count, basis.random)
 
-    def run(self, targets: Sequence[Target]) -> tuple[list[Year], Flags]:
-        """Each year, and where (year, draw) its target could not be met."""
+    def run(self, targets: Sequence[Target]) -> tuple[list[Year], list[str]]:
+        """Return the projected years, and notes on any targets that could not be met."""
         years: list[Year] = []
         missed = []
         for target in targets:
@@ -46,19 +49,18 @@ class TargetSolver:
                     f"{self.first_year + len(years) - 1} cannot be forecast. Check the stock's "
                     "last years for NA in m, mat, stock_wt and the time of spawning."
                 )
-        return years, np.array(missed)
+        return years, self._misses(years, np.array(missed))
 
-    def misses(self, path: Sequence[Year], missed: Flags) -> list[str]:
-        """A sentence for each way in which a run missed its targets."""
-        unfished = np.array([year.fbar for year in path]) == 0
-        top, found = min(self.max_f, self.projection.highest_f), []
+    def _misses(self, path: Sequence[Year], missed: Flags) -> list[str]:
+        """Describe the targets that were `missed`, which are flagged by (year, draw)."""
+        unfished, size = np.array([year.fbar for year in path]) == 0, self.projection.size
+        found = []
         for where, outcome in (
-            (missed & ~unfished, f", so F is capped at {top:g}"),
+            (missed & ~unfished, f", so F is capped at {self.max_f:g}"),
             (missed & unfished, ", even with no fishing, so F is zero"),
         ):
             if where.any():
                 years = spans((self.first_year + np.flatnonzero(where.any(axis=1))).tolist())
-                size = self.projection.size
                 draws = f" in {where.any(axis=0).sum()} of {size} draws" if size > 1 else ""
                 found.append(f"The target of {years} cannot be met{draws}{outcome}.")
         return found
@@ -67,26 +69,26 @@ class TargetSolver:
         return self.projection.year(before, self.chances[len(before)], fbar)
 
     def _solve(self, before: list[Year], target: Target) -> tuple[Floats, Flags]:
-        size, (kind, value, trigger) = self.projection.size, target
-        nothing = np.zeros(size)
+        """Find each draw's Fbar for the next year, and flag the draws that miss the target."""
+        zero, (kind, value, trigger) = np.zeros(self.projection.size), target
         if kind in ("f", "f_multiplier"):
-            fbar = nothing + value * (1 if kind == "f" else self.projection.past["fbar"][-1])
+            fbar = zero + value * (1 if kind == "f" else self.projection.past["fbar"][-1])
             if trigger is not None:
-                top = fbar
-                fbar = root(
-                    lambda f: f - top * np.minimum(self._year(before, f).ssb / trigger, 1),
-                    nothing,
-                    top,
-                )
+                fbar = self._reduced(before, fbar, trigger)
             return np.minimum(fbar, self.projection.highest_f), fbar > self.projection.highest_f
-        shortfall = self._shortfall(before, kind, value)
-        top = nothing + min(self.max_f, self.projection.highest_f)
-        none, all_out = shortfall(nothing), shortfall(top)
-        fbar = np.where(none <= 0, 0, np.where(all_out >= 0, top, root(shortfall, nothing, top)))
-        return fbar, (none < 0) | (all_out > 0)
+        shortfall, top = self._shortfall(before, kind, value), zero + self.max_f
+        at_zero, at_top = shortfall(zero), shortfall(top)
+        fbar = np.where(at_zero <= 0, 0, np.where(at_top >= 0, top, root(shortfall, zero, top)))
+        return fbar, (at_zero < 0) | (at_top > 0)
 
-    def _shortfall(self, before: list[Year], kind: str, value: Any) -> Callable[[Floats], Floats]:
-        """Above zero while more fishing would come nearer to the target."""
+    def _reduced(self, before: list[Year], full: Floats, trigger: float) -> Floats:
+        """Solve ICES's MSY advice rule, F = Fmsy·min(SSB / Btrigger, 1). The SSB may vary by F."""
+        return root(
+            lambda f: f - full * np.minimum(self._year(before, f).ssb / trigger, 1), 0 * full, full
+        )
+
+    def _shortfall(self, before: list[Year], kind: str, value: float) -> ByDraw:
+        """Return a function of Fbar that is zero at the target, and positive if F is too low."""
         if kind != "ssb":
             taken = self.projection.yield_by_f(before, self.chances[len(before)], kind)
             return lambda fbar: value - taken(fbar)
@@ -95,20 +97,17 @@ class TargetSolver:
         return lambda fbar: self._year([*before, self._year(before, fbar)], fbar).ssb - value
 
 
-def checked_target(kind: str, value: Any) -> Target:
+def checked_target(kind: str, value: object) -> Target:
+    """Build a target from the user's value, which must be a number, zero or more."""
     if not 0 <= number(value) < np.inf:
         raise DataError(f"A target {kind} must be a number, zero or more, not {value!r:.60}.")
     return Target(kind, number(value))
 
 
-def intermediate_targets(intermediate: Any) -> list[Target]:
-    """None or False for no such year, True for last year's F, or a dict such as {"catch": 1000}."""
+def intermediate_targets(intermediate: Intermediate) -> list[Target]:
+    """Return the intermediate year's target in a list, which is empty if there is no such year."""
     if intermediate is None or isinstance(intermediate, bool):
-        return [Target("f_multiplier", 1.0)] * bool(intermediate)
-    if (
-        not isinstance(intermediate, dict)
-        or len(intermediate) != 1
-        or next(iter(intermediate)) not in KINDS
-    ):
-        raise DataError('intermediate is True, False, or one target such as {"catch": 1000}.')
-    return [checked_target(*next(iter(intermediate.items())))]
+        return [Target("f_multiplier", 1.0)] if intermediate else []
+    if isinstance(intermediate, dict) and len(intermediate) == 1 and set(intermediate) < set(KINDS):
+        return [checked_target(kind, value) for kind, value in intermediate.items()]
+    raise DataError('intermediate is True, False, or one target such as {"catch": 1000}.')

@@ -17,7 +17,7 @@ _WHOLE_YEAR = ("all", "unique", "annual", "year", "NA")
 
 
 def grid_of(stock: Stock, slot: str) -> Floats:
-    """(age, year, draw), with one draw or all."""
+    """Return a slot as (age, year, draw). The last axis has length 1 if the slot has no draws."""
     values = stock.slots[slot].values
     return values.reshape(*values.shape[:UNIT], -1)
 
@@ -39,33 +39,29 @@ def assessed(stock: Stock) -> Stock:
     known = np.asarray(np.isfinite(estimates).all(axis=AGE))
     if not known.any():
         raise DataError(
-            "The stock has no estimates of stock_n and harvest. Give a fit, or fit.stock."
+            "The stock has no estimates of stock_n and harvest. Give a fit or its stock."
         )
-    years = [
-        year
-        for year, some in zip(
-            whole_numbers(stock.years, "years"), np.asarray(known.any(axis=1)), strict=True
-        )
-        if some
-    ]
+    has_estimates = known.any(axis=1)
+    years = np.array(whole_numbers(stock.years, "years"))[has_estimates].tolist()
     if years != list(range(years[0], years[-1] + 1)):
         raise DataError(f"The stock has estimates only in {spans(years)}. Use window().")
-    whole = np.asarray(known[known.any(axis=1)].all(axis=0))
-    stock = stock.window(years[0], years[-1])
-    if converted := in_common_units(stock.slots):
-        changes = (f"{s} from {stock.slots[s].units} to {q.units}" for s, q in converted.items())
-        note = (
-            f"The units of the catch and its parts differ, so advice converts {listing(changes)}."
-        )
-        warn(note)
-        assessment = replace(stock.slots.assessment, notes=[*stock.slots.assessment.notes, note])
-        stock = stock.with_slots(converted).with_slots(assessment=assessment)
+    whole = np.asarray(known[has_estimates].all(axis=0))
+    stock = _with_common_units(stock.window(years[0], years[-1]))
     if whole.all() or not whole.any():
         return stock
-    warn(
-        f"{(~whole).sum()} of the stock's {len(whole)} iterations lack estimates, and are left out."
-    )
+    warn(f"{(~whole).sum()} of {len(whole)} iterations lack estimates, and are left out.")
     return of_iterations(stock, np.flatnonzero(whole).tolist())
+
+
+def _with_common_units(stock: Stock) -> Stock:
+    """Convert the catch, landings and discards to the same units, with a warning and a note."""
+    if not (converted := in_common_units(stock.slots)):
+        return stock
+    changes = (f"{s} from {stock.slots[s].units} to {q.units}" for s, q in converted.items())
+    note = f"The units of the catch and its parts differ, so advice converts {listing(changes)}."
+    warn(note)
+    assessment = replace(stock.slots.assessment, notes=[*stock.slots.assessment.notes, note])
+    return stock.with_slots(converted).with_slots(assessment=assessment)
 
 
 def _require_whole_years(stock: Stock) -> None:
@@ -80,14 +76,14 @@ def _require_whole_years(stock: Stock) -> None:
 
 
 def of_iterations(stock: Stock, places: Sequence[int]) -> Stock:
+    """Take the iterations at the given positions, with what the stock records of their fits."""
     if len(places) == stock.iterations:
         return stock
     labels = stock.slots.labels(ITER)
     kept = [labels[place] for place in places]
-    chosen = stock.with_slots(
-        stock.slots.map(lambda q: q.select(ITER, kept) if q.values.shape[ITER] > 1 else q)
-    )
-    return chosen.with_slots(assessment=stock.slots.assessment.of_iterations(places))
+    slots = stock.slots.map(lambda q: q.select(ITER, kept) if q.values.shape[ITER] > 1 else q)
+    assessment = stock.slots.assessment.of_iterations(places)
+    return stock.with_slots(slots).with_slots(assessment=assessment)
 
 
 def past_of(stock: Stock) -> dict[str, Floats]:
@@ -98,6 +94,4 @@ def past_of(stock: Stock) -> dict[str, Floats]:
     unaged = np.isnan(at_age).all(axis=AGE)
     catch = np.where(unaged, grid_of(stock, "catch")[0], np.nansum(at_age, axis=AGE))
     found = {"ssb": stock.ssb.values, "fbar": stock.fbar.values, "catch": catch}
-    return {
-        name: np.broadcast_to(each.reshape(shape[0], -1), shape) for name, each in found.items()
-    }
+    return {key: np.broadcast_to(each.reshape(shape[0], -1), shape) for key, each in found.items()}

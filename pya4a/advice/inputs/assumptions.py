@@ -1,42 +1,52 @@
-"""The arguments that all advice shares."""
+"""The arguments that all advice shares, and their conversion to plain values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects.composite import whole_numbers
+from pya4a.population.curves import Recruitment
 from pya4a.wording import suggestion
+
+# One number for all years, a number for each year in turn, or numbers labelled by year.
+ByYear: TypeAlias = Mapping[int, float] | pd.Series | xr.DataArray
+Yearly: TypeAlias = float | Sequence[float] | Floats | ByYear
+RecruitmentChoice: TypeAlias = Recruitment | str | Yearly | None
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """The user's choices, and two that depend on the kind of advice.
+    """The user's choices for a projection, and two settings that depend on the kind of advice.
 
-    `usual` is the recruitment where there is no curve. With `gives_chances`, recruitment varies
-    even if the user chose a mean or a curve with no sd.
+    `usual` names the recruitment to take where the fit has no curve. `gives_chances` is for advice
+    that reports probabilities: recruitment then varies between years, even if the user chose a mean
+    or a curve with no sd.
     """
 
     years: int | None = None
-    recruitment: Any = None
-    recruitment_years: Any = None
-    shares: Any = None
+    recruitment: RecruitmentChoice = None
+    recruitment_years: Iterable[int] | None = None
+    shares: Mapping[str, float] | None = None
     usual: str = "geomean"
     gives_chances: bool = False
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Assumptions":
+        """Build the assumptions from keyword arguments, and refuse an unknown name."""
         known = ("years", "recruitment", "recruitment_years", "shares")
         for name in given.keys() - set(known):
             raise DataError(f"There is no option '{name}'. {suggestion(name, known)}")
         return cls(**given)
 
 
-def by_year(values: Any) -> dict[int, Any] | None:
-    """Values that carry their years: a dict, a Series, or a DataArray over `year`."""
+def by_year(values: object) -> dict[int, object] | None:
+    """Convert a dict, Series or DataArray to a dict by year. Return None for anything else."""
     if isinstance(values, xr.DataArray) and values.dims == ("year",):
         values = values.to_series()
     if not isinstance(values, Mapping | pd.Series):
@@ -47,9 +57,17 @@ def by_year(values: Any) -> dict[int, Any] | None:
     return dict(zip(years, (value for _, value in values.items()), strict=True))
 
 
-def listed(values: Any) -> list[Any]:
-    """One value, or several."""
+def listed(values: Any) -> list[object]:
+    """Return the items of a collection as a list, or a single value as a list of one."""
     try:
         return [values] if isinstance(values, str) else list(values)
     except TypeError:
         return [values]
+
+
+def as_floats(values: object) -> Floats:
+    """Convert an argument to an array of floats, which is one NaN if it does not hold numbers."""
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)

@@ -1,4 +1,4 @@
-"""Build the model that projects a stock, from its slots and what it remembers of its fits."""
+"""Build the model that projects a stock, from its slots and its record of the fits behind it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,13 +9,13 @@ import numpy as np
 from pya4a.advice.inputs.assessed import grid_of, of_iterations, past_of
 from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.inputs.recent_means import RecentMeans
-from pya4a.advice.inputs.recruitment import choose_recruitment
+from pya4a.advice.inputs.recruitment import is_fits_choice, with_recruitment
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
 from pya4a.objects.fit_record import RECRUITS, Dynamics
 from pya4a.objects.units import biomass_units
-from pya4a.population.curves import Recruitment
+from pya4a.population.curves import Geomean, Recruitment
 from pya4a.population.equilibrium import BIOLOGY, Pattern
 from pya4a.population.mixture import Mixture
 from pya4a.population.projection import AgeProjection, Projection
@@ -33,9 +33,11 @@ def projection_of(stock: Stock, assumptions: Assumptions, follows_curves: bool) 
         own = _for_draws(assumptions, list(each.iterations), stock.iterations)
         part = of_iterations(stock, each.iterations)
         if each.production:
-            members.append(_biomass_outlook(part, own, each))
+            members.append(_biomass_projection(part, own, each))
         else:
-            members.append(_age_outlook(part, own, each, follows_curves, doubts))
+            means = RecentMeans(part, own.years, each)
+            members.append(_age_projection(means, own, each, follows_curves))
+            doubts += means.doubts
     projection = members[0] if len(members) == 1 else _mixed(members, models, stock)
     if doubts := list(dict.fromkeys(doubts)):
         warn(" ".join(doubts))
@@ -44,7 +46,7 @@ def projection_of(stock: Stock, assumptions: Assumptions, follows_curves: bool) 
 
 
 def _for_draws(assumptions: Assumptions, places: list[int], size: int) -> Assumptions:
-    """Take some of the draws of a curve that the user gave."""
+    """If the user's curve has parameters by draw, keep those of the draws at `places`."""
     if not isinstance(curve := assumptions.recruitment, Recruitment):
         return assumptions
     parameters = curve.parameters
@@ -55,78 +57,65 @@ def _for_draws(assumptions: Assumptions, places: list[int], size: int) -> Assump
 
 
 def _mixed(members: list[Projection], models: list[Dynamics], stock: Stock) -> Mixture:
-    notes = [
-        note
-        if all(note in other.notes for other in members)
-        else f"In {member.size} of {stock.iterations} draws: {note}"
-        for member in members
-        for note in member.notes
-    ]
-    places = [list(each.iterations) for each in models]
-    return Mixture(
-        past=past_of(stock), notes=list(dict.fromkeys(notes)), members=members, places=places
-    )
+    """Join the projections of an average's fits. A note that not all share counts its draws."""
+    notes = []
+    for member in members:
+        prefix = f"In {member.size} of {stock.iterations} draws: "
+        notes += [n if all(n in m.notes for m in members) else prefix + n for n in member.notes]
+    notes, places = list(dict.fromkeys(notes)), [list(each.iterations) for each in models]
+    return Mixture(past=past_of(stock), notes=notes, members=members, places=places)
 
 
 def _units(stock: Stock) -> list[str]:
-    numbers = stock.slots["stock_n"].units
-    units = {
-        what: biomass_units(numbers, stock.slots[slot].units)
-        for what, slot in (("The catch is", "catch_wt"), ("The SSB is", "stock_wt"))
-    }
-    known = [f"{what} in {unit}." for what, unit in units.items() if unit not in ("NA", "")]
-    return [" ".join(known)] * bool(known)
+    """Return a note on the units of the catch and the SSB, if either is known."""
+    numbers, known = stock.slots["stock_n"].units, []
+    for what, slot in (("catch", "catch_wt"), ("SSB", "stock_wt")):
+        if (unit := biomass_units(numbers, stock.slots[slot].units)) not in ("NA", ""):
+            known.append(f"The {what} is in {unit}.")
+    return [" ".join(known)] if known else []
 
 
-def _biomass_outlook(stock: Stock, assumptions: Assumptions, dynamics: Dynamics) -> Projection:
+def _biomass_projection(stock: Stock, assumptions: Assumptions, dynamics: Dynamics) -> Projection:
+    """Build the projection of a production model, and refuse arguments that need ages."""
     for name in ("recruitment", "recruitment_years", "shares", "years"):
         if getattr(assumptions, name) is not None:
             raise DataError(f"A production model has no use for {name}.")
     return BiomassProjection.of(dynamics.production, past_of(stock))
 
 
-def _age_outlook(
-    stock: Stock,
-    assumptions: Assumptions,
-    dynamics: Dynamics,
-    follows_curve: bool,
-    doubts: list[str],
+def _age_projection(
+    means: RecentMeans, assumptions: Assumptions, dynamics: Dynamics, follows_curve: bool
 ) -> Projection:
-    past, means = past_of(stock), RecentMeans(stock, assumptions.years, dynamics)
-    doubts += means.doubts
-    recruits = choose_recruitment(stock, past["ssb"], assumptions, dynamics, follows_curve)
+    """Build the projection of a stock with ages, from the survivors of its last year."""
+    stock = means.stock
     numbers, f, m = (grid_of(stock, slot)[:, -1] for slot in ("stock_n", "harvest", "m"))
-    survivors = numbers * np.exp(-f - m)
     projection = AgeProjection(
-        past=past,
-        notes=[recruits.note, *means.notes],
+        past=past_of(stock),
         pattern=means.pattern,
-        survivors=np.broadcast_to(survivors, (len(m), stock.iterations)),
+        # Survivors are N·exp(−F − M) (Beverton and Holt 1957).
+        survivors=np.broadcast_to(numbers * np.exp(-f - m), (len(m), stock.iterations)),
         lag=int(stock.ages[0]),
-        curve=recruits.curve,
-        estimated=recruits.estimated,
-        seen=recruits.seen,
-        pool=recruits.pool,
-        given=recruits.given,
+        curve=Geomean(1.0),  # with_recruitment replaces this.
+        estimated=False,
     )
-    if recruits.is_own and dynamics.curve_is_mean:
-        projection.log_bias = -(recruits.curve.parameters["sd"] ** 2) / 2
+    projection = with_recruitment(projection, stock, assumptions, dynamics, follows_curve)
+    projection.notes += means.notes
     if assumptions.shares is not None:
         projection.shares = _shares(assumptions.shares, means.pattern)
     if dynamics.next_year and dynamics.years[-1] == stock.years[-1]:
-        is_default = assumptions.recruitment is None and assumptions.recruitment_years is None
-        _take_extra_year(projection, dynamics, f, is_default or recruits.is_own)
+        _take_extra_year(projection, dynamics, f, is_fits_choice(assumptions, dynamics))
     return projection
 
 
 def _take_extra_year(
     projection: AgeProjection, dynamics: Dynamics, f: Floats, may_assume: bool
 ) -> None:
-    """Start the projection as the fit has its extra year, so that both give the same SSB."""
+    """Give the first projected year the inputs of the fit's extra year, so that the SSBs agree.
+
+    `f` is the last F at age. Recruits that no survey saw are the fit's only with `may_assume`.
+    """
     year, pattern, taken = dynamics.years[-1] + 1, projection.pattern, ["biology"]
-    first: dict[str, Any] = {
-        slot: each for slot, each in dynamics.next_year.items() if slot in BIOLOGY
-    }
+    first: dict[str, Any] = {s: each for s, each in dynamics.next_year.items() if s in BIOLOGY}
     fbar = projection.past["fbar"][-1]
     if replace(pattern, **first).harvest_spwn.any() and (fbar > 0).all():
         usual = np.maximum(pattern.harvest(fbar), 1e-300)
@@ -144,22 +133,16 @@ def _take_extra_year(
         projection.notes.append(f"The recruits of {year} are the geometric mean, as in the fit.")
 
 
-def _shares(given: Any, pattern: Pattern) -> Floats:
-    fishing = [
-        part for part, own in zip(pattern.parts, pattern.partial_f, strict=True) if own.any()
-    ]
+def _shares(given: Mapping[str, float], pattern: Pattern) -> Floats:
+    """Check the fleets' shares of the catch, and scale them to sum to 1."""
+    fleets = [part for part, f in zip(pattern.parts, pattern.partial_f, strict=True) if f.any()]
     if not all(pattern.landed):
         raise DataError("shares is for a fit with several fleets.")
-    if (
-        not isinstance(given, Mapping)
-        or not given
-        or not all(
-            name in fishing and isinstance(share, int | float) and share > 0
-            for name, share in given.items()
-        )
-    ):
+    pairs = given.items() if isinstance(given, Mapping) else ()
+    is_valid = [name in fleets and isinstance(x, int | float) and x > 0 for name, x in pairs]
+    if not is_valid or not all(is_valid):
         raise DataError(
-            f"shares must be a dict of numbers above zero, for some of {listing(fishing)}."
+            f"shares must be a dict of numbers above zero, for some of {listing(fleets)}."
         )
     shares = np.array([given.get(part, 0) for part in pattern.parts], float)
     return np.asarray(shares / shares.sum())

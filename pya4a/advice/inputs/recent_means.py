@@ -16,13 +16,16 @@ from pya4a.wording import spans
 
 _USUAL_YEARS = 3
 _NEARLY_ALL = 0.95
-_WEIGHTS_AGREE = 0.05  # This share of the catch in weight is put down to rounding.
+_ALL = np.array(True)
+_WEIGHTS_AGREE = 0.05  # A relative difference in catch weight up to this is taken as rounding.
 
 
 class RecentMeans:
-    """Builds a stock's `pattern`. `notes` say how, and `doubts` name the gaps that were met.
+    """Averages the last `count` years of a stock into the `pattern` of a projection.
 
-    Grids are (age, year, draw), and their means (age, draw).
+    `notes` say which years were used, and `doubts` are warnings about gaps and unlikely values. A
+    gap is a missing value or an impossible zero (see `gaps_in`). Grids are (age, year, draw), and
+    their means are (age, draw).
     """
 
     def __init__(self, stock: Stock, count: int | None, dynamics: Dynamics) -> None:
@@ -40,6 +43,9 @@ class RecentMeans:
         self.fbar = grid_of(stock, "harvest")[stock.slots.fbar_rows].mean(axis=AGE)
         self.fished = self._fished_years()
         self.pattern = self._pattern(dynamics)
+
+    def _grids(self, *slots: str) -> list[Floats]:
+        return [grid_of(self.stock, slot) for slot in slots]
 
     def _named(self, years: Flags) -> str:
         return spans(np.compress(years.any(axis=-1), self.years).tolist())
@@ -63,12 +69,13 @@ class RecentMeans:
         return fished
 
     def _pattern(self, dynamics: Dynamics) -> Pattern:
+        """Average the selectivity and weights of each part of the catch, and the biology."""
         biology = self._biology()
         if dynamics.fleet_f:
             own = np.isin(dynamics.years, self.years)
             f = {name: each[:, own] for name, each in dynamics.fleet_f.items()}
             weights = {
-                name: self._mean(f"The catch_wt of {name}", "catch_wt", each[:, own], f[name] > 0)
+                name: self._mean("catch_wt", each[:, own], f[name] > 0, fleet=name)
                 for name, each in dynamics.fleet_wt.items()
             }
         else:
@@ -90,30 +97,22 @@ class RecentMeans:
             landed=tuple(bool(dynamics.fleet_f) or name == "landings" for name in f),
             partial_f=partial_f,
             catch_wt=catch_wt,
-            m=biology["m"],
-            stock_wt=biology["stock_wt"],
-            mat=biology["mat"],
-            harvest_spwn=biology["harvest_spwn"],
-            m_spwn=biology["m_spwn"],
             plusgroup=plusgroup,
             fbar_rows=self.stock.slots.fbar_rows,
             pulse=dynamics.pulse,
+            **biology,
         )
 
     def _biology(self) -> dict[str, Floats]:
         grids = {slot: grid_of(self.stock, slot) for slot in BIOLOGY}
         is_mature = ~(grids["mat"] == 0).all(axis=YEAR, keepdims=True)
-        means = {
-            slot: self._mean(
-                f"The stock's {slot}", slot, grid, is_mature if slot == "stock_wt" else np.True_
-            )
-            for slot, grid in grids.items()
-        }
+        matters = {"stock_wt": is_mature}  # The weight of an immature age does not affect the SSB.
+        means = {slot: self._mean(slot, grids[slot], matters.get(slot, _ALL)) for slot in grids}
         self._doubt_biology(grids)
         return means
 
     def _doubt_biology(self, grids: dict[str, Floats]) -> None:
-        """Name the values that are no gaps by the rule, and are yet unlikely to be real."""
+        """Warn of zeros that lower the assessed SSB, and of unlikely maturities or M."""
         mat, m = grids["mat"], grids["m"]
         lost = ((grids["stock_wt"] == 0) & (mat > 0)) | (gaps_in("mat", mat) & (mat == 0))
         if (years := lost.any(axis=AGE)).any():
@@ -129,26 +128,25 @@ class RecentMeans:
         }
         for fault, cells in odd.items():
             if (cells := cells & self.recent).any():
-                self.doubts.append(f"The stock's {fault} at {self._place(cells)}, and is used so.")
+                self.doubts.append(f"The stock's {fault} at {self._place(cells)}, and is kept.")
 
     def _place(self, cells: Flags) -> str:
         return where(np.asarray(cells.any(axis=-1)), self.stock.ages, self.years)
 
-    def _mean(self, title: str, slot: str, grid: Floats, matters: Flags | np.bool_) -> Floats:
-        """Average a grid without its gaps, and name those of them that matter.
+    def _mean(self, slot: str, grid: Floats, matters: Flags, fleet: str | None = None) -> Floats:
+        """Average a grid without its gaps, and warn of the gaps in the cells that `matters` flags.
 
         An age that has no real value in any year keeps its zero, or its NaN.
         """
+        title = f"The stock's {slot}" if fleet is None else f"The {slot} of {fleet}"
         gaps = gaps_in(slot, grid)
         mean = _mean_over(grid, chosen := self._chosen(~gaps))
         if (negative := (grid < 0) & chosen & matters).any():
             raise DataError(f"{title} is negative at {self._place(negative)}. Use NA for a gap.")
-        has_recent, has_any = (
-            np.asarray(each.any(YEAR, keepdims=True)) for each in (chosen & self.recent, chosen)
-        )
+        has_recent, has_any = _in_any_year(chosen & self.recent), _in_any_year(chosen)
         named = gaps & self.recent & matters
         self._name_gaps(title, named & has_recent, "which the mean leaves out")
-        self._name_gaps(title, named & has_any & ~has_recent, "so the latest years before serve")
+        self._name_gaps(title, named & has_any & ~has_recent, "so earlier years are used")
         self._name_gaps(title, named & ~has_any, "and no other year has a value to use instead")
         return np.where(has_any[:, 0], mean, np.fmax.reduce(grid, axis=YEAR))
 
@@ -157,17 +155,14 @@ class RecentMeans:
             self.doubts.append(f"{title} is zero or missing at {self._place(cells)}, {outcome}.")
 
     def _landings_and_discards(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """Split F by year, and average each part's weights.
+        """Split F into landings and discards, and average the weights of each.
 
-        Where the split is unknown, an age keeps that of its other years, or else is all landed.
+        In a year with no split, an age takes its mean share landed. With none, it is all landed.
         """
-        f, catch, landings, discards = (
-            grid_of(self.stock, slot) for slot in ("harvest", "catch_n", "landings_n", "discards_n")
-        )
+        f, catch, landings, discards = self._grids("harvest", "catch_n", "landings_n", "discards_n")
         with np.errstate(all="ignore"):
-            share = np.minimum(
-                landings / np.where(np.isnan(discards), catch, landings + discards), 1
-            )
+            total = np.where(np.isnan(discards), catch, landings + discards)
+            share = np.minimum(landings / total, 1)
         usual = _mean_over(share, self.fished & ~np.isnan(share))
         share = np.where(np.isnan(share), np.nan_to_num(usual, nan=1.0)[:, None], share)
         shares = {"landings": share, "discards": 1 - share}
@@ -180,52 +175,45 @@ class RecentMeans:
     def _weights(self, part: str, share: Floats, is_fished: Flags, is_split: Flags) -> Floats:
         """Average a part's own weights. At an age where it has none, take the catch's."""
         slot = f"{part}_wt"
-        own, overall = grid_of(self.stock, slot), grid_of(self.stock, "catch_wt")
-        is_caught = np.asarray(
-            ((share > 0) & is_fished & self.fished).any(axis=YEAR, keepdims=True)
-        )
+        own, overall = self._grids(slot, "catch_wt")
+        is_caught = _in_any_year((share > 0) & is_fished & self.fished)
         if np.array_equal(own, overall, equal_nan=True):
-            return self._mean("The stock's catch_wt", "catch_wt", overall, is_caught)
+            return self._mean("catch_wt", overall, is_caught)
 
         # A part that is nearly the whole catch has the catch's weight, if that is plausible.
-        ratio = overall / _mean_over(own, self._chosen(~gaps_in(slot, own)))[:, None]
-        filled = gaps_in(slot, own) & (share > _NEARLY_ALL) & (ratio > 0.5) & (ratio < 2)
-        self._name_gaps(
-            f"The stock's {slot}", filled & self.recent & is_caught, "so catch_wt serves"
-        )
+        gaps = gaps_in(slot, own)
+        ratio = overall / _mean_over(own, self._chosen(~gaps))[:, None]
+        filled = gaps & (share > _NEARLY_ALL) & (ratio > 0.5) & (ratio < 2)
+        title, outcome = f"The stock's {slot}", "so catch_wt is used"
+        self._name_gaps(title, filled & self.recent & is_caught, outcome)
         own = np.where(filled, overall, own)
 
-        def has_real(grid: Floats, years: Flags | np.bool_) -> Flags:
-            return np.asarray((~gaps_in(slot, grid) & years).any(axis=YEAR, keepdims=True))
-
-        # Recent weights of the catch come before older ones of the part.
-        is_older = has_real(own, np.True_) & ~has_real(overall, self.recent)
-        has_own = is_split[:, None] & (has_real(own, self.recent) | is_older)
+        # Recent weights of the catch are preferred to older weights of the part.
+        is_real, catch_is_recent = ~gaps_in(slot, own), ~gaps_in(slot, overall) & self.recent
+        is_older = _in_any_year(is_real) & ~_in_any_year(catch_is_recent)
+        has_own = is_split[:, None] & (_in_any_year(is_real & self.recent) | is_older)
         if part == "discards" or not np.isnan(own).all():
-            lacking = gaps_in(slot, own) & self.recent & is_caught & ~has_own
-            self._name_gaps(f"The stock's {slot}", lacking, "so catch_wt serves")
-        return np.where(
-            has_own[:, 0],
-            self._mean(f"The stock's {slot}", slot, own, is_caught & has_own),
-            self._mean("The stock's catch_wt", "catch_wt", overall, is_caught & ~has_own),
-        )
+            self._name_gaps(title, ~is_real & self.recent & is_caught & ~has_own, outcome)
+        of_part = self._mean(slot, own, is_caught & has_own)
+        of_catch = self._mean("catch_wt", overall, is_caught & ~has_own)
+        return np.where(has_own[:, 0], of_part, of_catch)
 
     def _compare_with_catch_weights(self, landed: Floats) -> None:
-        """Doubt a stock whose catch_wt was changed without its parts, as is easily done in R."""
-        numbers, overall, landings, discards = (
-            grid_of(self.stock, slot)
-            for slot in ("catch_n", "catch_wt", "landings_wt", "discards_wt")
-        )
-        pairs = ((landed, landings), (1 - landed, discards))
+        """Warn if catch_wt disagrees with its parts, as when only it was changed in R."""
+        numbers, overall = self._grids("catch_n", "catch_wt")
+        pairs = zip((landed, 1 - landed), self._grids("landings_wt", "discards_wt"), strict=True)
         of_parts = sum(np.where(s > 0, s * np.where(wt > 0, wt, np.nan), 0) for s, wt in pairs)
         known = (of_parts > 0) & (overall > 0) & (numbers > 0) & self.recent
         parts, whole = (np.where(known, numbers * wt, 0).sum() for wt in (of_parts, overall))
         if abs(parts - whole) > _WEIGHTS_AGREE * whole:
             self.doubts.append(
-                f"Advice uses landings_wt and discards_wt, which give {parts / whole:.3g} "
-                "times the "
-                "catch that catch_wt gives in the last years. Check the three, and their units."
+                f"Advice uses landings_wt and discards_wt, which give {parts / whole:.3g} times "
+                "the catch that catch_wt gives in the last years. Check the three, and their units."
             )
+
+
+def _in_any_year(cells: Flags) -> Flags:
+    return np.asarray(cells.any(axis=YEAR, keepdims=True))
 
 
 def _mean_over(grid: Floats, chosen: Flags) -> Floats:

@@ -1,12 +1,13 @@
 """The recruitment of a projection: the fit's own curve, a fitted one, a mean, or the user's."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pya4a.advice.inputs.assessed import grid_of
-from pya4a.advice.inputs.assumptions import Assumptions, by_year, listed
+from pya4a.advice.inputs.assumptions import Assumptions, as_floats, by_year, listed
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects import Stock
@@ -14,70 +15,59 @@ from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import Dynamics
 from pya4a.population.curve_fitting import NAMES, fit_curve, supported
 from pya4a.population.curves import Geomean, Recruitment
+from pya4a.population.projection import AgeProjection
 from pya4a.wording import listing, spans
 
 _FEWEST_PAIRS = 4
 
 
-@dataclass(frozen=True)
-class Recruits:
-    """A choice of recruitment, and a `note` that states it. The rest is as in `AgeProjection`."""
+def with_recruitment(
+    base: AgeProjection, stock: Stock, assumptions: Assumptions, dynamics: Dynamics, use_own: bool
+) -> AgeProjection:
+    """Copy a projection with the recruitment that the user chose, and a note that states it.
 
-    curve: Recruitment
-    note: str
-    estimated: bool = False
-    is_own: bool = False
-    seen: Floats | None = None
-    pool: Floats | None = None
-    given: Floats | None = None
-
-
-def choose_recruitment(
-    stock: Stock, ssb: Floats, assumptions: Assumptions, dynamics: Dynamics, follows_curve: bool
-) -> Recruits:
-    history = _History(np.broadcast_to(grid_of(stock, "stock_n")[0], ssb.shape), ssb, stock)
+    With `use_own`, the default is the fit's own curve where it has one.
+    """
+    history, years = _History(base, stock), assumptions.recruitment_years
     choice, own = assumptions.recruitment, dynamics.recruitment
-    if choice is None and not (own and follows_curve):
-        usual = history.named(assumptions.usual, assumptions.recruitment_years, varies=True)
-        hint = " The fit's own curve is not used: for that, give the fit itself." * bool(own)
-        return replace(usual, note=usual.note + hint)
+    if choice is None and not (own and use_own):
+        usual = history.named(assumptions.usual, years, varies=True)
+        if own:
+            usual.notes[0] += " The fit's own curve is not used: for that, give the fit itself."
+        return usual
     if isinstance(choice, str):
-        return history.named(
-            choice.lower(), assumptions.recruitment_years, assumptions.gives_chances
-        )
-    if assumptions.recruitment_years is not None:
+        return history.named(choice.lower(), years, assumptions.gives_chances)
+    if years is not None:
         whose = "The fit has its own curve" if choice is None else "The recruitment is given"
         raise DataError(f'{whose}. With recruitment_years, give recruitment= a name, as "geomean".')
-    if own and (choice is None or _is_same(choice, own)):
+    if own and is_fits_choice(assumptions, dynamics):
         return history.own(own, dynamics.curve_is_mean)
     if not isinstance(choice, Recruitment):
-        return _given(choice, int(stock.years[-1]) + 1)
-    if choice.sd is None and assumptions.gives_chances and ssb.shape[1] > 1:
-        choice = replace(choice, sd=history.sd_about(choice))
-        return Recruits(
-            choice, f"Recruitment follows {_shown(choice)}, with the past recruits' sd."
-        )
-    return Recruits(choice, f"Recruitment follows {_shown(choice)}, as given.")
+        return _given(base, choice, int(stock.years[-1]) + 1)
+    origin = "as given"
+    if choice.sd is None and assumptions.gives_chances and base.size > 1:
+        choice, origin = replace(choice, sd=history.sd_about(choice)), "with the past recruits' sd"
+    return replace(base, curve=choice, notes=[f"Recruitment follows {_shown(choice)}, {origin}."])
 
 
-def _is_same(choice: object, own: Recruitment) -> bool:
-    if not isinstance(choice, type(own)) or choice.sd is None:
-        return False
+def is_fits_choice(assumptions: Assumptions, dynamics: Dynamics) -> bool:
+    """Tell whether the user left recruitment at its default, or gave the fit's own curve."""
+    choice, own = assumptions.recruitment, dynamics.recruitment
+    if own is None or not isinstance(choice, type(own)) or choice.sd is None:
+        return choice is None and assumptions.recruitment_years is None
     pairs = zip(choice.parameters.values(), own.parameters.values(), strict=True)
     return all(np.allclose(given, fitted, rtol=1e-9, atol=0) for given, fitted in pairs)
 
 
 class _History:
-    """The assessed recruits and SSBs, each by (year, draw)."""
+    """The assessed recruits and SSBs by (year, draw), from which a recruitment model is made."""
 
-    def __init__(self, recruits: Floats, ssb: Floats, stock: Stock) -> None:
-        self.recruits, self.ssb, self.size = recruits, ssb, ssb.shape[1]
-        self.years, self.lag = np.array(stock.years), int(stock.ages[0])
-
-    @property
-    def _pairs(self) -> tuple[Floats, Floats]:
-        recruits = self.recruits[self.lag :]
-        return self.ssb[: len(recruits)], recruits
+    def __init__(self, base: AgeProjection, stock: Stock) -> None:
+        self.base, self.ssb, self.size = base, base.past["ssb"], base.size
+        self.years = np.array(stock.years)
+        self.recruits = np.broadcast_to(grid_of(stock, "stock_n")[0], self.ssb.shape)
+        offspring = self.recruits[base.lag :]
+        self._pairs = self.ssb[: len(offspring)], offspring
 
     def sd_about(self, curve: Recruitment) -> Floats:
         """Return the sd of the past log recruits about a curve."""
@@ -86,7 +76,8 @@ class _History:
             residuals = np.ma.masked_invalid(np.log(recruits / curve(ssb)))
         return np.asarray(np.ma.filled(residuals.std(axis=0), 0))
 
-    def own(self, curve: Recruitment, is_mean: bool) -> Recruits:
+    def own(self, curve: Recruitment, is_mean: bool) -> AgeProjection:
+        """Use the fit's own curve. With `is_mean` it gives mean recruitment, not the median."""
         curve, replaced = supported(curve, *self._pairs)
         more = ""
         # The CV in an a4a formula is the assessor's choice, and the recruits may vary more.
@@ -100,17 +91,20 @@ class _History:
                 "their own recruits, so they take the curves of other draws."
             )
         note = f"Recruitment follows the fit's own curve, {_shown(curve)}.{more}"
-        # An integrated model's curve is anchored by R0 beyond the SSBs that were seen.
-        return Recruits(curve, note, estimated=not is_mean, is_own=True)
+        # Errors about a mean curve have a log mean of −sd²/2 (Methot and Taylor 2011).
+        bias = -(curve.parameters["sd"] ** 2) / 2 if is_mean else 0.0
+        # R0 fixes an integrated model's curve beyond the assessed SSBs, so it is trusted there.
+        return replace(self.base, curve=curve, notes=[note], estimated=not is_mean, log_bias=bias)
 
-    def named(self, name: str, wanted: Any, varies: bool) -> Recruits:
+    def named(self, name: str, wanted: Iterable[int] | None, varies: bool) -> AgeProjection:
+        """Fit a named curve to the `wanted` years, or take their mean, or resample them."""
         if name not in (known := ("geomean", "resample", *NAMES)):
             raise DataError(
                 f"recruitment is a curve, numbers, or one of {listing(known)}, not {name!r}."
             )
         years = self.years
         wanted = years if wanted is None else whole_numbers(listed(wanted), "recruitment_years")
-        lag, fewest = (self.lag, _FEWEST_PAIRS) if name in NAMES else (0, 1)
+        lag, fewest = (self.base.lag, _FEWEST_PAIRS) if name in NAMES else (0, 1)
         chosen = np.flatnonzero(np.isin(years, wanted) & (years - lag >= years[0]))
         if len(chosen) < fewest:
             raise DataError(f"There are too few years of recruitment for '{name}'.")
@@ -122,39 +116,37 @@ class _History:
                 raise DataError("A curve needs an SSB above zero in every year.")
             curve = fit_curve(name, seen, recruits)
             note = f"Recruitment follows {_shown(curve)}, fitted to the recruits of {when}."
-            return Recruits(curve, note, estimated=True, seen=seen)
+            return replace(self.base, curve=curve, notes=[note], estimated=True, seen=seen)
         logs = np.log(recruits)
         mean = Geomean(np.exp(logs.mean(axis=0)))
         if name == "resample":
             note = f"Recruitment is resampled from {when}, about their geometric mean."
-            return Recruits(mean, note, pool=recruits)
+            return replace(self.base, curve=mean, notes=[note], pool=recruits)
         note = f"Recruitment is the geometric mean of {when}."
-        if self.size == 1 or not varies:
-            return Recruits(mean, note + " It does not vary from year to year." * (self.size > 1))
-        sd = logs.std(axis=0)
-        note += f" Each year's varies about it as theirs did, with a log sd of {np.median(sd):.2f}."
-        return Recruits(replace(mean, sd=sd), note)
+        if self.size > 1 and varies:
+            mean = replace(mean, sd=(sd := logs.std(axis=0)))
+            note += f" It varies between years, with the past log sd of {np.median(sd):.2f}."
+        elif self.size > 1:
+            note += " It does not vary from year to year."
+        return replace(self.base, curve=mean, notes=[note])
 
 
-def _given(numbers: Any, first_year: int) -> Recruits:
+def _given(base: AgeProjection, numbers: object, first_year: int) -> AgeProjection:
+    """Use the recruits that the user gave: one number, or one for each year from `first_year`."""
     if (labelled := by_year(numbers)) is not None:
         if sorted(labelled) != list(range(first_year, first_year + len(labelled))):
             raise DataError(f"recruitment by year must run from {first_year}, with no gaps.")
         numbers = [labelled[year] for year in sorted(labelled)]
-    try:
-        given = np.array(np.nan if isinstance(numbers, bool) else numbers, float)
-    except (TypeError, ValueError):
-        given = np.array(np.nan)
+    given = as_floats(np.nan if isinstance(numbers, bool) else numbers)
     if given.ndim > 1 or not given.size or not (np.isfinite(given) & (given > 0)).all():
         raise DataError("recruitment, as numbers, is one above zero or a list with one a year.")
     mean = Geomean(float(np.exp(np.log(given).mean())))
     note = "Recruitment is as given, with no variation of its own."
-    return Recruits(mean, note, given=given if given.ndim else None)
+    return replace(base, curve=mean, notes=[note], given=given if given.ndim else None)
 
 
 def _shown(curve: Recruitment) -> str:
-    medians: dict[str, Any] = {
-        name: float(np.median(each)) for name, each in curve.parameters.items()
-    }
+    """Describe a curve for a note, with each parameter at its median over the draws."""
+    medians: dict[str, Any] = {k: float(np.median(each)) for k, each in curve.parameters.items()}
     several = any(np.size(each) > 1 for each in curve.parameters.values())
     return repr(replace(curve, **medians)) + " at the draws' medians" * several
