@@ -1,1 +1,1 @@
-"""Verbs on any fit, one a module. None of them knows which family the fit is of."""
+"""Diagnostics, simulation and model selection, which work on a fit of any model family."""

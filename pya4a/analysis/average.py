@@ -1,18 +1,17 @@
-"""One stock whose iterations are drawn from several fits."""
+"""Model averaging: one stock whose iterations are drawn from several fits."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from pya4a.advice.inputs.assumptions import as_floats
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.ranking import ranked, ranking_row
 from pya4a.analysis.refits import K, Refit
 from pya4a.analysis.simulate import simulate
 from pya4a.arguments import count, generator
 from pya4a.arrays import Floats, Integers
-from pya4a.assessment.fit import Fit
-from pya4a.assessment.refused import RefusedFit
 from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError
 from pya4a.objects import Stock
@@ -27,13 +26,33 @@ def average(
     weights: str | Sequence[float] | Mapping[K, float] | pd.Series = "ranking",
     seed: int | None = None,
 ) -> Stock:
-    """A stock with `n` iterations, so that the doubt about the model shows in its intervals.
+    """Pool draws from several fits, so that intervals include the uncertainty about the model.
 
-    `fits` is the result of `explore`, or a list or dict of fits. Each gives its share of the
-    iterations, by `weights`: "ranking" for those of the conditional AIC, "equal" for all sound
-    fits alike, or a number for each fit. A dict or a Series of them goes by the fits' labels.
+    Each fit gives a share of the iterations in proportion to its weight (Buckland et al. 1997).
 
-    The stock keeps each fit's curve and extra year, so that advice from it is that of the fits.
+    Parameters
+    ----------
+    fits
+        The result of `explore`, or a list or dict of fits.
+    n
+        How many iterations the stock has.
+    weights
+        "ranking" for the weights of the conditional AIC, "equal" for the same weight on each sound
+        fit, or a number for each fit. A dict or Series is matched to the fits by label.
+    seed
+        The seed of the random draws.
+
+    Returns
+    -------
+    Stock
+        A stock with `n` iterations. Each keeps the stock-recruit curve and extra year of its fit,
+        for use in advice.
+
+    Examples
+    --------
+    >>> pooled = pya4a.average([fit.update(m=0.2), fit.update(m=0.3)], 8, weights=[1, 3], seed=1)
+    >>> int((pooled.m[0, 0] == 0.3).sum())
+    6
     """
     if isinstance(fits, Exploration):
         members, table, places = fits.fits, fits.table, list(fits.table_by_model.index)
@@ -44,11 +63,8 @@ def average(
             )
     else:
         members = list(fits.values()) if isinstance(fits, Mapping) else fits
-        if (
-            not isinstance(members, Sequence)
-            or not members
-            or not all(isinstance(each, Fit | RefusedFit) for each in members)
-        ):
+        is_list = isinstance(members, Sequence) and len(members) > 0
+        if not is_list or not all(isinstance(each, Refit) for each in members):
             raise DataError("average takes the result of explore, or a list or dict of fits.")
         table, places = ranked([ranking_row(fit) for fit in members]), list(range(len(members)))
     if isinstance(weights, Mapping | pd.Series):
@@ -67,33 +83,23 @@ def average(
 
 
 def _weights(weights: object, table: pd.DataFrame) -> Floats:
+    """Check the user's weights, and return one for each row of the ranking's table."""
     if isinstance(weights, str) and weights in ("ranking", "equal"):
         if not table.sound.any():
             raise DataError("No fit is sound, so there is nothing to average.")
         if weights == "ranking" and table["data"][table.sound].nunique() > 1:
             raise DataError('Fits to different data have no ranking. Give weights, or "equal".')
         return np.array(table.weight if weights == "ranking" else table.sound, float)
-    try:
-        given = np.array(weights, float)
-    except (TypeError, ValueError):
-        given = np.zeros(0)
-    if (
-        given.shape != (len(table),)
-        or not (np.isfinite(given) & (given >= 0)).all()
-        or not given.any()
-    ):
-        raise DataError(
-            f'weights must be "ranking", "equal" or {len(table)} numbers, none negative.'
-        )
-    if (failed := np.flatnonzero((given > 0) & ~table.converged)).size:
-        raise DataError(
-            f"Fit {table.index[failed[0]]} did not converge, so its weight must be zero."
-        )
+    given, size = as_floats(weights), len(table)
+    if given.shape != (size,) or not (np.isfinite(given) & (given >= 0)).all() or not given.any():
+        raise DataError(f'weights must be "ranking", "equal" or {size} numbers, none negative.')
+    if len(failed := table.index[(given > 0) & ~table.converged]):
+        raise DataError(f"Fit {failed[0]} did not converge, so its weight must be zero.")
     return given
 
 
 def _whole_shares(weights: Floats, total: int) -> list[int]:
-    """By the largest remainders."""
+    """Divide `total` iterations in proportion to the weights, by the largest remainder method."""
     exact = weights / weights.sum() * total
     sizes = exact.astype(int)
     sizes[np.argsort(sizes - exact, kind="stable")[: total - sizes.sum()]] += 1
@@ -101,7 +107,7 @@ def _whole_shares(weights: Floats, total: int) -> list[int]:
 
 
 def _joined(stocks: list[Stock], order: Integers) -> Stock:
-    """Shuffled, so that any run of iterations is a fair mixture."""
+    """Pool the stocks' iterations in the shuffled `order`, so that any range of them is mixed."""
     first, quants = stocks[0], {}
 
     def frame(stock: Stock) -> tuple[object, ...]:
@@ -111,19 +117,14 @@ def _joined(stocks: list[Stock], order: Integers) -> Stock:
     if any(frame(stock) != frame(first) for stock in stocks):
         raise DataError("The fits differ in their ages, years, plus group, Fbar ages or units.")
     for slot, quant in first.slots.items():
-        if first.iterations < len(order) and not all(
-            stock.slots[slot].values.shape[ITER] == 1 and quant.same(stock.slots[slot])
-            for stock in stocks
-        ):
+        own = [stock.slots[slot] for stock in stocks]
+        is_shared = all(each.values.shape[ITER] == 1 and quant.same(each) for each in own)
+        if first.iterations < len(order) and not is_shared:
             values = [stock.slots[slot].spread_like(stock.slots.main).values for stock in stocks]
-            if quant.values.shape[0] == 1:
-                values = [each[:1] for each in values]
+            joined = np.concatenate(values, ITER)[: len(quant.values), ..., order]
             labels = (*quant.labels[:ITER], tuple(range(1, len(order) + 1)))
-            quants[slot] = quant.changed(
-                values=np.concatenate(values, ITER)[..., order], labels=labels
-            )
+            quants[slot] = quant.changed(values=joined, labels=labels)
     places = np.split(np.argsort(order), np.cumsum([stock.iterations for stock in stocks])[:-1])
     members = [(s.slots.assessment, own.tolist()) for s, own in zip(stocks, places, strict=True)]
-    return first.with_slots(quants).with_slots(
-        assessment=Assessment.pooled(members, follows_curves=True)
-    )
+    assessment = Assessment.pooled(members, follows_curves=True)
+    return first.with_slots(quants).with_slots(assessment=assessment)

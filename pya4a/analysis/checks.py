@@ -1,7 +1,7 @@
-"""The verdicts that a working group asks for first."""
+"""The standard diagnostics of a fit, each with a verdict."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Mapping
+from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -17,16 +17,38 @@ from pya4a.inference.batch import Executor
 from pya4a.wording import counted, listing
 
 R = TypeVar("R", bound=Refits[int])
+Verdict: TypeAlias = tuple[str, str]  # One of the four words below, and the reason for it.
 PASSED, DOUBTFUL, FAILED, NOT_RUN = "passed", "doubtful", "failed", "not run"
-RHO_RANGE = (-0.15, 0.20)
+RHO_RANGE = (-0.15, 0.20)  # For longer-lived species (Hurtado-Ferro et al. 2015).
 _LEVEL = 0.05
 _LEAST_BIAS = 0.25  # in sds of an observation
+_NO_OPTIMUM = NOT_RUN, "The fit did not converge"
 
 
 class Checks(Shown):
-    """`table` has a row a check: its `verdict` and the `detail`.
+    """The result of `check`.
 
-    `residual_tests`, `retro` and `hindcast` are what it rests on, or None where one was not run.
+    Attributes
+    ----------
+    table
+        A row for each check, with its `verdict` ("passed", "doubtful", "failed" or "not run") and
+        the `detail`.
+    passed
+        Whether every check that could be run passed.
+    fit
+        The fit that was checked.
+    residual_tests
+        The table from `residual_tests`.
+    retro
+        The result of `retro`, or None if it was not run or no refit converged.
+    hindcast
+        The result of `hindcast`, or None likewise.
+
+    Examples
+    --------
+    >>> checks = pya4a.check(fit, peels=1, executor=1)
+    >>> checks.table.detail["Runs tests"]
+    '3 of 28 series have too few runs at the 5% level, as chance allows'
     """
 
     def __init__(self, fit: Fit, peels: int, hold_k: bool, executor: Executor | None) -> None:
@@ -34,34 +56,24 @@ class Checks(Shown):
         self.residual_tests = residual_tests(fit)
         for title, judge in (("Runs tests", _runs), ("One-sided residuals", _one_sided)):
             self._rows[title] = judge(fit, self.residual_tests) if fit.converged else _NO_OPTIMUM
-        self.retro = self._run(
-            "Mohn's rho", lambda: retro(fit, peels=peels, hold_k=hold_k, executor=executor)
-        )
+        options = {"peels": peels, "hold_k": hold_k, "executor": executor}
+        self.retro = self._run("Mohn's rho", retro, options)
         if self.retro:
             for name, heading in list(fit.headlines.items())[:2]:
-                self._add_rho(f"Mohn's rho, {heading}", name, self.retro)
-        self.hindcast = self._run(
-            "MASE", lambda: hindcast(fit, peels=peels, hold_k=hold_k, executor=executor)
-        )
+                self._rows[f"Mohn's rho, {heading}"] = _rho(self.retro, name)
+        self.hindcast = self._run("MASE", hindcast, options)
         if self.hindcast:
             for name, mase in self.hindcast.mase.items():
-                if pd.isna(mase):
-                    self._rows[f"MASE, {name}"] = _unpredicted(self.hindcast, str(name))
-                else:
-                    self._add(
-                        f"MASE, {name}",
-                        mase < 1,
-                        f"{mase:.2f}; it should be under 1",
-                        self.hindcast,
-                    )
+                self._rows[f"MASE, {name}"] = _mase(self.hindcast, name, mase)
 
-    def _run(self, title: str, verb: Callable[[], R]) -> R | None:
+    def _run(self, title: str, verb: Callable[..., R], options: Mapping[str, object]) -> R | None:
+        """Run `retro` or `hindcast`. If it gives no refits, record why and return None."""
         if not self.fit.converged:
             self._rows[title] = _NO_OPTIMUM
             return None
         try:
             with collected(FitWarning):
-                result = verb()
+                result = verb(self.fit, **options)
         except NotApplicableError as error:
             self._rows[title] = NOT_RUN, str(error)
             return None
@@ -70,27 +82,9 @@ class Checks(Shown):
         self._rows[title] = FAILED, f"No refit converged. {result.problems[0]}"
         return None
 
-    def _add_rho(self, title: str, quantity: str, peels: Retro) -> None:
-        """A peel that ends in a year with no fishing has no relative error in F."""
-        compared = peels.relative_errors[quantity].count()
-        if not compared:
-            self._rows[title] = NOT_RUN, "It is zero in the last year of every peel"
-            return
-        rho, (low, high) = peels.mohns_rho[quantity], RHO_RANGE
-        usual = f"the usual range is {low:.2f} to {high:.2f}"
-        detail = f"{rho:z.3f} over {counted(compared, 'peel')}; {usual}"
-        self._add(title, low <= rho <= high, detail, peels)
-
-    def _add(self, title: str, passed: bool, detail: str, refits: Refits[int]) -> None:
-        if refits.failed:
-            detail += f". The refits for {listing(refits.failed)} failed, and are left out"
-        if refits.doubted:
-            detail += f". The refits for {listing(refits.doubted)} converged with problems"
-        clean = not refits.failed and not refits.doubted
-        self._rows[title] = (PASSED if clean else DOUBTFUL) if passed else FAILED, detail
-
     @property
     def table(self) -> pd.DataFrame:
+        """A row for each check, with its `verdict` and the `detail` behind it."""
         keys = pd.Index(self._rows, name="check")
         return pd.DataFrame(list(self._rows.values()), keys, ["verdict", "detail"])
 
@@ -101,43 +95,90 @@ class Checks(Shown):
 
     def __repr__(self) -> str:
         width = max(map(len, self._rows))
-        return "\n".join(
-            f"{name:{width}}  {row[0]:8}  {row[1]}" for name, row in self._rows.items()
-        )
-
-
-_NO_OPTIMUM = NOT_RUN, "The fit did not converge"
+        lines = [f"{name:{width}}  {word:8}  {why}" for name, (word, why) in self._rows.items()]
+        return "\n".join(lines)
 
 
 def check(
     fit: Fit, *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
 ) -> Checks:
-    """Judge convergence, the residuals' runs and means, Mohn's rho and each index's MASE."""
+    """Run the standard diagnostics on a fit, and give a verdict on each.
+
+    They are convergence, runs tests of the residuals, residuals that lie to one side, Mohn's rho,
+    and each index's MASE. Carvalho et al. (2021) describe most of them.
+
+    Parameters
+    ----------
+    fit
+        A fit. If it did not converge, the other checks are not run.
+    peels
+        How many years `retro` removes and `hindcast` predicts.
+    hold_k
+        Keep the size of each smooth over years. By default its `k`, or the `df` of `bs()` and
+        `cr()`, shrinks in proportion to the years.
+    executor
+        Where to run the fits: a number of processes, an executor or a Dask client. By default they
+        use this machine's cores if that is quicker.
+
+    Returns
+    -------
+    Checks
+        A `table` of verdicts, and whether they all `passed`.
+
+    Examples
+    --------
+    >>> checks = pya4a.check(fit, peels=1, executor=1)
+    >>> checks.passed, checks.table.verdict["Mohn's rho, SSB"]
+    (True, 'passed')
+    """
     return Checks(one_fit(fit, "check"), count(peels, "peels"), hold_k, executor)
 
 
-def _convergence(fit: Fit) -> tuple[str, str]:
+def _convergence(fit: Fit) -> Verdict:
     problems = "; ".join(fit.problems)
     if not fit.converged:
         return FAILED, f"The fit did not converge: {problems}"
     if problems:
         return DOUBTFUL, f"The fit converged, but {problems}"
-    return (
-        PASSED,
-        f"The largest gradient is {fit.maxgrad:.1e}, and the Hessian is positive definite",
-    )
+    gradient = f"The largest gradient is {fit.maxgrad:.1e}"
+    return PASSED, f"{gradient}, and the Hessian is positive definite"
 
 
-def _unpredicted(found: Hindcast, name: str) -> tuple[str, str]:
-    """Why an index has no MASE."""
+def _rho(peels: Retro, quantity: str) -> Verdict:
+    """Judge Mohn's rho. A peel that ends in a year with no fishing has no relative error in F."""
+    if not (compared := peels.relative_errors[quantity].count()):
+        return NOT_RUN, "It is zero in the last year of every peel"
+    rho, (low, high) = peels.mohns_rho[quantity], RHO_RANGE
+    usual = f"the usual range is {low:.2f} to {high:.2f}"
+    detail = f"{rho:z.3f} over {counted(compared, 'peel')}; {usual}"
+    return _of_refits(peels, low <= rho <= high, detail)
+
+
+def _mase(found: Hindcast, name: str, mase: float) -> Verdict:
+    """Judge the MASE of an index, or say why it has none."""
+    if not pd.isna(mase):
+        return _of_refits(found, mase < 1, f"{mase:.2f}; it should be under 1")
     rows = found.table.dropna(subset="naive")
     if lost := sorted(set(rows.year[rows.source == name]) & set(found.failed), reverse=True):
         return DOUBTFUL, f"Nothing was predicted, as the refits for {listing(lost)} failed"
     return NOT_RUN, f"Nothing to predict in the last {counted(len(found.fits), 'year')}"
 
 
-def _runs(fit: Fit, tests: pd.DataFrame) -> tuple[str, str]:
-    """One series in twenty fails by chance, so it takes more than that, or one that is extreme."""
+def _of_refits(refits: Refits[int], passed: bool, detail: str) -> Verdict:
+    """Give a check's verdict. A pass is only doubtful if any refit failed or had problems."""
+    if refits.failed:
+        detail += f". The refits for {listing(refits.failed)} failed, and are left out"
+    if refits.doubted:
+        detail += f". The refits for {listing(refits.doubted)} converged with problems"
+    return (DOUBTFUL if refits.problems else PASSED) if passed else FAILED, detail
+
+
+def _runs(fit: Fit, tests: pd.DataFrame) -> Verdict:
+    """Judge the runs tests of all the series of residuals together.
+
+    One series in twenty fails by chance. So the check fails only if a binomial test finds too many
+    failures, or if one series fails at the level divided by the number of series (Bonferroni).
+    """
     from scipy.special import bdtrc
 
     tested = tests.dropna(subset="runs_p")
@@ -156,11 +197,12 @@ def _runs(fit: Fit, tests: pd.DataFrame) -> tuple[str, str]:
     return PASSED, detail + ", as chance allows" * bool(names)
 
 
-def _one_sided(fit: Fit, tests: pd.DataFrame) -> tuple[str, str]:
-    """The runs test takes the number of each sign as given, and so misses a steady misfit.
+def _one_sided(fit: Fit, tests: pd.DataFrame) -> Verdict:
+    """Judge whether any series of residuals has a mean far from zero.
 
-    The level is shared among the series (Bonferroni). A mean that is tiny beside the sd of an
-    observation does not count however steady it is, as with a catch that is fitted all but exactly.
+    The runs test misses this, as it takes the number of each sign as given. The level is divided by
+    the number of series (Bonferroni). A mean that is small beside the sd of an observation is
+    ignored even if it is significant, as happens with a catch that is fitted almost exactly.
     """
     tested = tests.dropna(subset="bias_p")
     if tested.empty:
@@ -168,15 +210,12 @@ def _one_sided(fit: Fit, tests: pd.DataFrame) -> tuple[str, str]:
     found = tested[(tested.bias_p < _LEVEL / len(tested)) & (tested.bias.abs() > _LEAST_BIAS)]
     if found.empty:
         return PASSED, f"0 of {len(tested)} series lie further to one side than chance allows"
-    names = [
-        f"{_series_name(fit, row.source, row.age)} ({abs(row.bias):.1f} sd "
-        f"{'above' if row.bias > 0 else 'below'})"
-        for row in found.itertuples()
-    ]
-    return (
-        FAILED,
-        f"{len(found)} of {len(tested)} series lie to one side of the fit: {listing(names)}",
-    )
+    names = []
+    for row in found.itertuples():
+        distance = f"{abs(row.bias):.1f} sd {'above' if row.bias > 0 else 'below'}"
+        names.append(f"{_series_name(fit, row.source, row.age)} ({distance})")
+    share = f"{len(found)} of {len(tested)} series"
+    return FAILED, f"{share} lie to one side of the fit: {listing(names)}"
 
 
 def _series_name(fit: Fit, source: str, age: float) -> str:

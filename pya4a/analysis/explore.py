@@ -21,6 +21,7 @@ from pya4a.errors import DataError, FitWarning, collected, warn
 from pya4a.inference.batch import Executor, run_each
 from pya4a.io.checkpoint import Checkpoint
 from pya4a.io.files import PathLike
+from pya4a.wording import counted
 
 _MOST_SHOWN = 15
 
@@ -33,13 +34,15 @@ class _Result(TypedDict):
 
 
 class _Extras(NamedTuple):
+    """Which diagnostics to add to each row of the table, and with how many peels."""
+
     retro: bool
     hindcast: bool
     peels: int
 
 
 class _LazyFits(Sequence[Refit]):
-    """Each fit is built from its estimates when it is asked for, so that thousands stay small."""
+    """The fits, each rebuilt from its stored estimates on demand, to save memory."""
 
     def __init__(self, grids: Grids, results: list[_Result]) -> None:
         self._grids, self._choices, self._results = grids, grids.choices(), results
@@ -64,9 +67,31 @@ class _LazyFits(Sequence[Refit]):
 
 
 class Exploration(Shown):
-    """`table` has a row a model, in the order given, and `fits[i]` is the fit of row i.
+    """The result of `explore`.
 
-    `delta` and `weight` compare only sound fits that have the same number in `data`.
+    A fit is sound if it converged to plausible estimates. Only sound fits to the same data are
+    ranked against each other.
+
+    Attributes
+    ----------
+    table
+        A row for each model, in the order given: its settings, whether it `converged` and is
+        `sound`, its `conditional_aic`, `delta` and `weight`, the number of its set of `data`, and
+        its last estimates.
+    fits
+        The fit of each row.
+    best
+        The sound fit with the lowest conditional AIC.
+    ranking
+        The table, with the best fits first.
+    varied
+        The names of the settings that were varied.
+
+    Examples
+    --------
+    >>> tried = pya4a.explore(fit, {"m": [0.2, 0.3]}, executor=1)
+    >>> tried.ranking.m.tolist()
+    [0.3, 0.2]
     """
 
     def __init__(self, grids: Grids, results: list[_Result]) -> None:
@@ -82,13 +107,11 @@ class Exploration(Shown):
             note = "Ranked only among the fits to data " + self.table["data"].astype(str)
             self.table["note"] = note.where(self.table["data"].notna(), "")
         if failed := int((~figures.converged).sum()):
-            warn(
-                f"{failed} of {len(figures)} fits failed. The table's problems say why.", FitWarning
-            )
+            warn(f"{failed} of {len(figures)} fits failed. See the table's problems.", FitWarning)
 
     @property
     def table_by_model(self) -> pd.DataFrame:
-        """Index the table by each row's place in `fits`, however the user has sorted it."""
+        """The table, indexed by each row's position in `fits` even if the user has sorted it."""
         known, table = self._identities, self.table
         columns = [name for name in known if name in table]
         if table.index.name == "model" or not columns:
@@ -107,8 +130,8 @@ class Exploration(Shown):
         return int(self.table["data"].nunique())
 
     @property
-    def _comparable(self) -> pd.DataFrame:
-        """The sound fits that can be ranked together, the best first."""
+    def best(self) -> Refit:
+        """The sound fit with the lowest conditional AIC, among those to the model's own data."""
         if self._kinds_of_data > 1 and not self._has_own_data:
             raise DataError(
                 "These fits are to different data, so none is best. Choose from the table, "
@@ -118,29 +141,52 @@ class Exploration(Shown):
         rows = table[table.sound & table["data"].eq(1).fillna(False)]
         if rows.empty:
             raise DataError("No fit is sound, so none is best. The table's problems say why.")
-        return rows.sort_values("delta", kind="stable")
-
-    @property
-    def best(self) -> Refit:
-        """The sound fit with the lowest conditional AIC, among those to the model's own data."""
-        return self.fits[int(self._comparable.index[0])]
+        return self.fits[int(rows.delta.idxmin())]
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """The table, with the best fit to each set of data first."""
+        """The table, sorted by set of data and then from the best fit to the worst."""
         return self.table_by_model.sort_values(["data", "delta"], kind="stable")
 
     def leading(self, most: int) -> dict[str, Refit]:
-        """The best sound fits of each set of data in turn, by their row."""
+        """Take the sound fits that are closest to the best for their data.
+
+        Parameters
+        ----------
+        most
+            How many fits to return at most.
+
+        Returns
+        -------
+        dict
+            The fits in order of `delta`, labelled by their row in the table.
+
+        Examples
+        --------
+        >>> tried = pya4a.explore(fit, {"m": [0.2]}, executor=1)
+        >>> list(tried.leading(3))
+        ['Model 0']
+        """
         rows = self.table_by_model.query("sound").sort_values(["delta", "data"], kind="stable")
         return {f"Model {number}": self.fits[number] for number in rows.index[:most]}
 
     def remarks(self) -> list[str]:
-        """Say how many fits converged, and whether they can all be compared."""
+        """Say how many fits converged, and whether they can all be compared.
+
+        Returns
+        -------
+        list of str
+            The sentences that are printed above the table.
+
+        Examples
+        --------
+        >>> tried = pya4a.explore(fit, {"m": [0.2]}, executor=1)
+        >>> tried.remarks()
+        ['1 model: 1 converged, 1 sound.']
+        """
         table = self.table
-        remarks = [
-            f"{len(table)} models: {table.converged.sum()} converged, {table.sound.sum()} sound."
-        ]
+        counts = f"{table.converged.sum()} converged, {table.sound.sum()} sound"
+        remarks = [f"{counted(len(table), 'model')}: {counts}."]
         if self._kinds_of_data > 1:
             remarks.append(
                 f"They are fits to {self._kinds_of_data} different sets of data, and each is "
@@ -169,22 +215,45 @@ def explore(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Exploration:
-    """Fit every combination of the alternatives, each as `update` would.
+    """Fit every combination of some settings, and rank the fits by conditional AIC.
 
-    Args:
-        fit: A fit or a model, which gives the data and the settings that do not vary.
-        alternatives: Maps each setting to a list of values, or to a dict of them by label. A list
-            of such mappings is their union.
-        retro: Add each fit's Mohn's rho.
-        hindcast: Add each fit's MASE, as the mean over its indices.
-        peels: For both of those.
-        executor: Where to run. By default, on this machine's cores if that pays.
-        checkpoint: A folder that keeps the finished fits, so that a run can go on where it stopped.
+    Each model is fitted as `fit.update(...)` would fit it. One that fails becomes a row that says
+    why.
+
+    Parameters
+    ----------
+    fit
+        A fit or a model, which gives the data and the settings that do not vary.
+    alternatives
+        A dict from each setting to a list of its values, or to a dict of them by label. A list of
+        such dicts gives the models of them all.
+    retro
+        Add each fit's Mohn's rho to the table.
+    hindcast
+        Add each fit's MASE to the table, as the mean over its indices.
+    peels
+        How many years `retro` removes and `hindcast` predicts.
+    executor
+        Where to run the fits: a number of processes, an executor or a Dask client. By default they
+        use this machine's cores if that is quicker.
+    checkpoint
+        A folder in which to keep finished fits, so that an interrupted run can resume.
+
+    Returns
+    -------
+    Exploration
+        A `table` with a row for each model, their `fits`, and the `best` one.
+
+    Examples
+    --------
+    >>> tried = pya4a.explore(fit, {"n1model": ["~s(age, k=3)", "~factor(age)"]}, executor=1)
+    >>> tried.best.model.formulas["n1model"]
+    '~factor(age)'
     """
     model = getattr(fit, "model", fit)
     if not isinstance(model, Model):
         raise DataError(f"explore takes a fit or a model, not {type(fit).__name__}.")
-    model.data_fingerprint  # noqa: B018  (It refuses data with iterations.)
+    model.data_fingerprint  # noqa: B018  (This raises an error if the data have iterations.)
     grids = Grids(model, alternatives)
     extras = _Extras(bool(retro), bool(hindcast), count(peels, "peels"))
     grids.check_formulas()
@@ -193,11 +262,8 @@ def explore(
         return Exploration(grids, list(run_each(_fit, (grids, extras), choices, executor)))
     kept = Checkpoint(checkpoint, digest(model))
     keys = [digest([key, extras]) for key in grids.keys(choices)]
-    missing = {
-        key: choice
-        for key, choice in zip(keys, choices, strict=True)
-        if not _is_whole(kept.results.get(key))
-    }
+    pairs = zip(keys, choices, strict=True)
+    missing = {key: choice for key, choice in pairs if not _is_complete(kept.results.get(key))}
     results = run_each(_fit, (grids, extras), list(missing.values()), executor)
     for key, result in zip(missing, results, strict=True):
         kept.add(key, dict(result))
@@ -205,30 +271,37 @@ def explore(
     return Exploration(grids, [cast(_Result, kept.results[key]) for key in keys])
 
 
-def _is_whole(result: object) -> bool:
-    """An older checkpoint may hold a missing extra as a failed fit, which is tried again."""
+def _is_complete(result: object) -> bool:
+    """Tell whether a result from a checkpoint can be used, or must be fitted again.
+
+    It may be damaged, or an older pya4a may have stored a missing optional package as a failed fit.
+    """
     if not isinstance(result, dict) or result.keys() != {"row", "records"}:
         return False
     return bool(result["records"]) or 'pip install "pya4a[' not in result["row"]["problems"]
 
 
 def _fit(shared: tuple[Grids, _Extras], choice: Choice) -> _Result:
+    """Fit one model, and return its row of the table and the records that rebuild the fit."""
     grids, extras = shared
     fit = attempt(lambda: fit_quietly(grids.model_of(choice)))
-    if isinstance(fit, RefusedFit):
-        return {"row": ranking_row(fit), "records": []}
     row = ranking_row(fit)
+    if isinstance(fit, RefusedFit):
+        return {"row": row, "records": []}
     try:
         row |= _skill(fit, extras)
     except DataError:
-        # Other data may be too short for the peels, which must not lose the other models.
+        # Alternative data may have too few years to peel. That must not stop the other fits.
         if row["data"] == grids.model.data_fingerprint:
             raise
     return {"row": row, "records": records_of(fit)}
 
 
 def _skill(fit: Fit, extras: _Extras) -> dict[str, float]:
-    """NaN unless every refit converged, since a mean over fewer years is not comparable."""
+    """Compute Mohn's rho and the mean MASE, if they were asked for.
+
+    Each is NaN unless every refit converged, since a mean over fewer years is not comparable.
+    """
     quantities = list(fit.headlines)[:2]
     found = {f"mohns_rho_{name}": np.nan for name in quantities if extras.retro}
     found |= {"mase": np.nan} if extras.hindcast else {}

@@ -16,31 +16,30 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model, check_setting_names
 from pya4a.errors import DataError, FormulaError
 
-# A grid's number, then the place of each of its settings' values.
+# One model: the position of its grid, then the position of its value for each setting.
 Choice: TypeAlias = tuple[int, ...]
 Alternatives: TypeAlias = Mapping[str, object] | Sequence[Mapping[str, object]]
+_PLAIN = (str, int, float)
 _FORM = 'Give a dict such as {"fmodel": [one, another]}, or a list of such dicts.'
 
 
 class Option(NamedTuple):
+    """One value of a setting, and its label in the table."""
+
     label: Hashable
     value: object
 
 
 class Grids:
+    """The alternatives to try. Each grid maps settings to their options, in all combinations."""
+
     def __init__(self, model: Model[Fit], alternatives: Alternatives) -> None:
         given = [alternatives] if isinstance(alternatives, Mapping) else alternatives
-        if (
-            not isinstance(given, Sequence)
-            or not given
-            or not all(isinstance(each, Mapping) for each in given)
-        ):
+        is_list = isinstance(given, Sequence) and len(given) > 0
+        if not is_list or not all(isinstance(each, Mapping) for each in given):
             raise DataError(f"The alternatives cannot be read. {_FORM}")
         self.model = model
-        self.grids = [
-            {name: _options(name, copied(values)) for name, values in each.items()}
-            for each in given
-        ]
+        self.grids = [{name: _options(name, copied(each[name])) for name in each} for each in given]
         self.names = list(dict.fromkeys(name for grid in self.grids for name in grid))
         check_setting_names(model, self.names)
         self.formula_settings = model.formula_settings if isinstance(model, HasFormulas) else ()
@@ -48,6 +47,7 @@ class Grids:
         limits.check(sum(sizes), limits.MODELS, "models", "The exploration")
 
     def choices(self) -> list[Choice]:
+        """List every combination of every grid."""
         return [
             (number, *places)
             for number, grid in enumerate(self.grids)
@@ -59,12 +59,12 @@ class Grids:
         return {name: options[place] for (name, options), place in pairs}
 
     def model_of(self, choice: Choice) -> Model[Fit]:
-        return self.model.update(
-            **{name: each.value for name, each in self._chosen(choice).items()}
-        )
+        """Copy the starting model with the chosen settings."""
+        settings = {name: option.value for name, option in self._chosen(choice).items()}
+        return self.model.update(**settings)
 
     def labels(self, choice: Choice) -> dict[str, Hashable]:
-        """A setting that this grid does not vary shows the model's own value."""
+        """Label each setting of a choice. One that its grid does not vary has the model's value."""
         chosen, own = self._chosen(choice), self.model.settings
         return {
             name: chosen[name].label if name in chosen else _label(own.get(name, ...), "as given")
@@ -72,7 +72,7 @@ class Grids:
         }
 
     def keys(self, choices: list[Choice]) -> list[str]:
-        """A fingerprint of each choice's values, whatever their labels or places."""
+        """Hash the values of each choice for a checkpoint, ignoring their labels and order."""
         digests = [
             [[digest([name, option.value]) for option in options] for name, options in grid.items()]
             for grid in self.grids
@@ -83,12 +83,10 @@ class Grids:
         ]
 
     def check_formulas(self) -> None:
-        """Raise a formula's fault if it suits none of its grid's data. Other faults make rows."""
+        """Raise a FormulaError for a formula that is invalid for all of its grid's data."""
         for number, grid in enumerate(self.grids):
             formulas = [name for name in grid if name in self.formula_settings]
-            if not formulas:
-                continue
-            first = self._first_model(number, {})
+            first = self._first_model(number, {}) if formulas else None
             for name in formulas:
                 for place, option in enumerate(grid[name]):
                     if first is not None and place == 0:
@@ -100,7 +98,10 @@ class Grids:
                             raise
 
     def _first_model(self, number: int, places: dict[str, int]) -> Model[Fit] | None:
-        """On any of the grid's data, with its first formulas or those at `places`."""
+        """Build a model with a grid's first formulas, or those at `places`, on any of its data.
+
+        If none can be built, raise the first FormulaError, or return None if there was none.
+        """
         ranges = [
             [places.get(name, 0)] if name in self.formula_settings else range(len(options))
             for name, options in self.grids[number].items()
@@ -119,11 +120,10 @@ class Grids:
 
 
 def _options(name: str, values: object) -> list[Option]:
+    """Read the values that the user gave for one setting, and label them."""
     if isinstance(values, Mapping | pd.Series):
         options = [Option(*pair) for pair in values.items()]
-    elif isinstance(values, list | tuple | range) or (
-        isinstance(values, np.ndarray) and values.ndim
-    ):
+    elif isinstance(values, list | tuple | range | np.ndarray) and np.iterable(values):
         options = [Option(_label(each, f"{name} {i}"), each) for i, each in enumerate(values, 1)]
     elif isinstance(values, str):
         options = [Option(values, values)]
@@ -135,16 +135,13 @@ def _options(name: str, values: object) -> list[Option]:
 
 
 def _label(value: object, otherwise: str) -> Hashable:
+    """Write a simple value as its own label, and give any other the label `otherwise`."""
     if value is None:
         return "default"
     if isinstance(value, str | int | float | np.number):
         return value
-    if isinstance(value, list | tuple) and all(
-        isinstance(each, str | int | float) for each in value
-    ):
+    if isinstance(value, list | tuple) and all(isinstance(x, _PLAIN) for x in value):
         return ", ".join(map(str, value)) or "none"
-    if isinstance(value, Mapping) and all(
-        isinstance(each, str | int | float) for each in value.values()
-    ):
+    if isinstance(value, Mapping) and all(isinstance(x, _PLAIN) for x in value.values()):
         return ", ".join(f"{key}={each}" for key, each in value.items())
     return otherwise

@@ -1,12 +1,12 @@
-"""The skill with which a model predicts its indices one step ahead."""
+"""Hindcasting: how well a model predicts its indices one year ahead."""
 
 import functools
 
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.refits import Refits, refit_all
-from pya4a.analysis.retro import last_years, peeling
+from pya4a.analysis.refits import Refits
+from pya4a.analysis.retro import refit_peels
 from pya4a.assessment.abilities import CanPeel, CanPredictIndices, require
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import converged_fit
@@ -15,13 +15,31 @@ from pya4a.inference.batch import Executor
 
 
 class Hindcast(Refits[int]):
-    """`fits` holds, by year, the fit that predicted that year's indices."""
+    """The result of `hindcast`.
+
+    Attributes
+    ----------
+    base
+        The fit to all the data.
+    fits
+        Each refit by the year whose indices it predicts, including those that failed.
+    mase
+        The mean absolute scaled error of each index.
+    table
+        Each observation of those years, with its prediction.
+
+    Examples
+    --------
+    >>> table = pya4a.hindcast(fit, peels=1, executor=1).table
+    >>> list(table.columns)
+    ['source', 'age', 'year', 'observed', 'predicted', 'naive']
+    """
 
     _KEY = "year"
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
-        """A row an observation: `observed`, `predicted`, and `naive`, the observation before."""
+        """A row for each observation: `observed`, `predicted`, and the one before, `naive`."""
         rows = self.base.residuals()[["source", "age", "year", "observed"]]
         rows = rows[rows.source.isin(self.base.model.index_names)]
         series = rows.sort_values("year").groupby(["source", "age"], dropna=False)
@@ -36,9 +54,10 @@ class Hindcast(Refits[int]):
 
     @property
     def mase(self) -> pd.Series:
-        """By index: the mean absolute error of the log predictions, over that of the naive ones.
+        """The mean absolute scaled error of each index (Hyndman and Koehler 2006).
 
-        Under 1, the model does better than the last observation. NaN where nothing was predicted.
+        MASE = mean |log(predicted / observed)| / mean |log(naive / observed)|. Under 1, the model
+        predicts better than the previous observation does. It is NaN where nothing was predicted.
         """
         rows = self.table.dropna(subset=["predicted", "naive"])
         errors = np.log(rows[["predicted", "naive"]].div(rows.observed, axis=0)).abs()
@@ -53,15 +72,37 @@ class Hindcast(Refits[int]):
 def hindcast(
     fit: Fit, *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
 ) -> Hindcast:
-    """Predict the indices of each of the last `peels` years.
+    """Predict the indices of each of the last years from the data before them.
 
     Each prediction is from a refit to the catch up to that year, and the indices up to the year
-    before. `hold_k` is as in `retro`.
+    before (Kell et al. 2016).
+
+    Parameters
+    ----------
+    fit
+        A fit that converged.
+    peels
+        How many of the last years to predict.
+    hold_k
+        Keep the size of each smooth over years. By default its `k`, or the `df` of `bs()` and
+        `cr()`, shrinks in proportion to the years.
+    executor
+        Where to run the fits: a number of processes, an executor or a Dask client. By default they
+        use this machine's cores if that is quicker.
+
+    Returns
+    -------
+    Hindcast
+        The predictions, and the mean absolute scaled error (MASE) of each index.
+
+    Examples
+    --------
+    >>> pya4a.hindcast(fit, peels=3, executor=1).mase.round(1).to_dict()
+    {'acoustic': 0.5}
     """
     fit = converged_fit(fit, "hindcast")
     require(fit.model, CanPeel, "hindcast")
     require(fit, CanPredictIndices, "hindcast")
     if not fit.model.index_names:
         raise NotApplicableError("The model has no index to predict.")
-    vary = peeling(hold_k, hide_last=True)
-    return Hindcast(fit, refit_all(fit, vary, last_years(fit, peels), executor))
+    return Hindcast(fit, refit_peels(fit, peels, hold_k, executor, hide_last=True))

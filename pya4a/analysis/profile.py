@@ -1,13 +1,13 @@
-"""The likelihood, by component, with one parameter held or M scaled."""
+"""Likelihood profiles over a parameter, or over a multiplier of natural mortality."""
 
 import functools
 import math
 from collections.abc import Iterable
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from pya4a.advice.inputs.assumptions import as_floats
 from pya4a.analysis.ranking import Row
 from pya4a.analysis.refits import Refit, Shown, refit_all
 from pya4a.arrays import Floats
@@ -24,13 +24,28 @@ from pya4a.inference.threads import one_thread
 from pya4a.wording import listing, suggestion
 
 M = "m"
-_POINTS, _REACH = 11, 3.0  # by default, and in standard errors
+_POINTS, _REACH = 11, 3.0  # The default grid: its size, and its half-width in standard errors.
 
 
 class Profile(Shown):
-    """`table` has a row a value: the verdict, `nlogl`, its rise `delta`, and the last estimates.
+    """The result of `profile`. Its figures are NaN where a refit failed.
 
-    `components` has each part of the likelihood, by value. Both are NaN where a refit failed.
+    Attributes
+    ----------
+    table
+        A row for each value: whether it `converged`, its `nlogl`, the rise `delta` above the
+        lowest, the last year's estimates, and any `problems`.
+    components
+        Each component of the negative log-likelihood, by value.
+    base
+        The original fit.
+    over
+        The name of the parameter, or "m".
+
+    Examples
+    --------
+    >>> list(pya4a.profile(fit, "m", [1.2], executor=1).components)
+    ['catch', 'acoustic']
     """
 
     def __init__(self, base: Fit, over: str, values: Floats, rows: list[Row]) -> None:
@@ -42,7 +57,7 @@ class Profile(Shown):
         own = np.inf if over == M else base.optimum.value
         self.table["delta"] = self.table.nlogl - np.fmin(self.table.nlogl.min(), own)
         if failed := [f"{value:g}" for value in keys[~self.table.converged]]:
-            warn(f"The profile failed at {listing(failed)}. The rest stands.", FitWarning)
+            warn(f"The profile failed at {listing(failed)}. The other values are kept.", FitWarning)
         if over != M and self.table.nlogl.min() < own - 0.01:
             warn("The profile found a better optimum than the fit's. Try starts=.", FitWarning)
 
@@ -63,9 +78,31 @@ def profile(
     *,
     executor: Executor | None = None,
 ) -> Profile:
-    """Refit at each of `values` of a name in `fit.params`, or with `over="m"` of a multiplier of M.
+    """Refit the model with a parameter fixed at each of several values, or with M scaled.
 
-    The default is 11 values, within three standard errors or from 0.5 to 1.5 times M.
+    Parameters
+    ----------
+    fit
+        A fit that converged.
+    over
+        A name in `fit.params`, or "m" for a multiplier of natural mortality.
+    values
+        The values to try. By default there are 11, within three standard errors of the estimate or
+        from 0.5 to 1.5 times M.
+    executor
+        Where to run the fits: a number of processes, an executor or a Dask client. By default they
+        use this machine's cores if that is quicker.
+
+    Returns
+    -------
+    Profile
+        The negative log-likelihood at each value, in total and by component.
+
+    Examples
+    --------
+    >>> by_m = pya4a.profile(fit, "m", [0.8, 1.2], executor=1)
+    >>> by_m.table.delta.round(1).to_dict()
+    {0.8: 0.3, 1.2: 0.0}
     """
     fit = converged_fit(fit, "profile")
     names = list(fit.params.index)
@@ -78,48 +115,51 @@ def profile(
             raise DataError("A multiplier of M must be above zero.")
         require(fit.model, CanScaleM, "A profile over natural mortality")
         fits = refit_all(fit, functools.partial(_with_m_times, fit.params), grid.tolist(), executor)
-        return Profile(fit, over, grid, [_row(each, each.converged) for each in fits.values()])
+        return Profile(fit, over, grid, [_refit_row(each) for each in fits.values()])
     line = _Line(fit, names.index(over))
     if values is None:
         values = [line.value(step) for step in np.linspace(-_REACH, _REACH, _POINTS)]
     grid = _checked(values)
-    return Profile(fit, over, grid, run_all(_held_at, line, grid.tolist(), executor))
+    return Profile(fit, over, grid, run_all(_fit_fixed_at, line, grid.tolist(), executor))
 
 
 def _checked(values: Iterable[float]) -> Floats:
-    try:
-        grid = np.unique(np.array(list(values) * (not isinstance(values, str)), float))
-    except (TypeError, ValueError):
-        grid = np.zeros(0)
+    """Check the values of a profile, and return them sorted and without repeats."""
+    is_list = np.iterable(values) and not isinstance(values, str)
+    grid = np.unique(as_floats(list(values) if is_list else None))
     if not grid.size or not np.isfinite(grid).all():
         raise DataError(f"values must be a list of numbers, not {values!r:.60}.")
     return grid
 
 
 def _with_m_times(params: pd.Series, model: Model[Fit], factor: float) -> Model[Fit]:
-    return cast(CanScaleM, model).with_m_times(factor, params)
+    return require(model, CanScaleM, "profile").with_m_times(factor, params)
 
 
-def _row(fit: Refit, converged: bool, problems: list[str] | None = None) -> Row:
-    row = {
-        "converged": converged,
-        "problems": "; ".join(fit.problems if problems is None else problems),
-    }
-    if not converged or not isinstance(fit, Fit):
-        return row
-    components, total = (
-        fit.nlogl_components.to_dict(),
-        fit.nlogl if problems is None else fit.optimum.value,
-    )
+def _refit_row(fit: Refit) -> Row:
+    if isinstance(fit, Fit) and fit.converged:
+        return _row(fit, fit.nlogl, fit.problems)
+    return _failed_row(*fit.problems)
+
+
+def _failed_row(*problems: str) -> Row:
+    return {"converged": False, "problems": "; ".join(problems)}
+
+
+def _row(fit: Fit, total: float, problems: list[str]) -> Row:
+    """Summarise a point of the profile. Any of `total` beyond `nlogl` is the smoothing penalty."""
+    components = fit.nlogl_components.to_dict()
     if abs(rest := total - fit.nlogl) > 1e-9:
         components["smoothing"] = rest
-    return row | {"nlogl": total, "components": components, **last_estimates(fit)}
+    row = {"converged": True, "problems": "; ".join(problems), "nlogl": total}
+    return row | {"components": components, **last_estimates(fit)}
 
 
 class _Line:
-    """The path on which a parameter changes at the least cost, in steps of its standard error.
+    """The line from the optimum along which one parameter changes and the likelihood falls least.
 
-    Each parameter is a monotone function of one linear combination of the coordinates.
+    It gives the starting points of a profile (Venzon and Moolgavkar 1988), in steps of one standard
+    error. The parameter must be a monotone function of a linear combination of the coordinates.
     """
 
     def __init__(self, fit: Fit, place: int) -> None:
@@ -134,6 +174,7 @@ class _Line:
         self.step = step / np.linalg.norm(self.direction if on_bound else spread)
 
     def x(self, steps: float) -> Floats:
+        """Return the coordinates at this many steps from the optimum, within their bounds."""
         objective = self.fit.objective
         return (self.fit.optimum.x + steps * self.step).clip(objective.lower, objective.upper)
 
@@ -145,6 +186,7 @@ class _Line:
             return float(self.fit.model.parameters_at(x).values[self.place])
 
     def steps_to(self, value: float) -> float | None:
+        """Find how many steps give the parameter this value, or None if it is out of reach."""
         from scipy.optimize import brentq
 
         side = math.copysign(1, value - self.value(0))
@@ -154,26 +196,23 @@ class _Line:
         return None
 
 
-def _held_at(line: _Line, value: float) -> Row:
+def _fit_fixed_at(line: _Line, value: float) -> Row:
+    """Fit the other parameters with this one fixed at `value`, and return the profile's row."""
     fit = line.fit
     with one_thread(), np.errstate(all="ignore"):
         if (steps := line.steps_to(value)) is None:
-            return _row(fit, False, ["the parameter cannot take this value"])
+            return _failed_row("the parameter cannot take this value")
         constraint, found = LinearConstraint(fit.objective, line.direction, line.x(steps)), []
         for start in (line.x(steps), *fit.other_starts(line.x(steps))):
-            point = minimise(
-                constraint, approach(constraint, constraint.at(start[constraint.others]), gain=0.1)
-            )
-            optimum, x = (
-                Optimum.at(constraint, point),
-                constraint.origin + constraint.basis @ point.x,
-            )
+            near = approach(constraint, constraint.at(start[constraint.others]), gain=0.1)
+            point = minimise(constraint, near)
+            x = constraint.origin + constraint.basis @ point.x
             if not math.isclose(line.value_at(x), value, rel_tol=1e-6, abs_tol=1e-6):
                 raise DataError("That parameter follows from several others, so it has no profile.")
-            if optimum.is_minimum:
+            if Optimum.at(constraint, point).is_minimum:
                 moved = moved_to(fit, x)
-                found.append(_row(moved, True, moved.implausible_estimates()))
-    failed = _row(fit, False, ["the search found no optimum"])
-    # As for a fit: the lowest that is to be believed, or else the first.
+                found.append(_row(moved, moved.optimum.value, moved.implausible_estimates()))
+    failed = _failed_row("the search found no optimum")
+    # As in an ordinary fit, take the lowest plausible optimum, or else the first.
     sound = [row for row in found if not row["problems"]]
     return min(sound, key=lambda row: row["nlogl"], default=[*found, failed][0])

@@ -1,4 +1,4 @@
-"""Rank fits by their conditional AIC, among those of the same data."""
+"""Rank fits to the same data by their conditional AIC (Vaida and Blanchard 2005)."""
 
 from typing import Any, TypeAlias
 
@@ -14,22 +14,20 @@ Row: TypeAlias = dict[str, Any]
 
 
 def ranking_row(fit: Refit) -> Row:
-    """A fit is `sound` if it converged, and to estimates that can be believed."""
+    """Summarise a fit for ranking. It is `sound` if it converged to plausible estimates."""
     row = verdict(fit) | {"sound": False, "conditional_aic": np.nan, "data": None}
     if isinstance(fit, Fit):
         row["data"] = fit.model.data_fingerprint
         if fit.converged:
             last = last_estimates(fit)
-            row |= {
-                "sound": not fit.implausible_estimates(),
-                "conditional_aic": fit.conditional_aic,
-            }
+            row["sound"] = not fit.implausible_estimates()
+            row["conditional_aic"] = fit.conditional_aic
             row |= {name: last[name] for name in list(fit.headlines)[:2]}
     return row
 
 
 def _copies(table: pd.DataFrame) -> pd.Series:
-    """How many rows hold each row's fit. One that grids repeat must not count more for that."""
+    """Count the rows that hold the same fit as each row, so that they can share one weight."""
     figures = table.select_dtypes(float).drop(columns=["maxgrad", "delta"]).round(3)
     keys = figures.map("{:.5g}".format).assign(score=figures.conditional_aic, data=table["data"])
     groups = keys.groupby(list(keys), dropna=False).ngroup()
@@ -37,12 +35,15 @@ def _copies(table: pd.DataFrame) -> pd.Series:
 
 
 def ranked(rows: list[Row], own_data: str | None = None) -> pd.DataFrame:
-    """With `delta` and `weight`. `data` becomes a number, which is 1 for `own_data` if present."""
+    """Tabulate the rows, with `delta` and `weight` among the sound fits to each set of data.
+
+    `delta` is the conditional AIC less the lowest, and the weights are exp(−delta / 2), scaled to
+    sum to 1 (Burnham and Anderson 2002). `data` numbers the sets of data, with `own_data` first.
+    """
     table = pd.DataFrame(rows)
     digests = sorted(table["data"].dropna().unique(), key=lambda each: each != own_data)
-    table["data"] = (
-        table["data"].map({each: i for i, each in enumerate(digests, 1)}).astype("Int64")
-    )
+    numbers = {each: number for number, each in enumerate(digests, 1)}
+    table["data"] = table["data"].map(numbers).astype("Int64")
     scores = table.conditional_aic.where(table.sound)
     table["delta"] = scores - scores.groupby(table["data"]).transform("min")
     support = np.exp(-table.delta / 2) / _copies(table)

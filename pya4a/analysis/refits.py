@@ -1,4 +1,4 @@
-"""Fits of variations on one model, and what every such set of them shows."""
+"""Refit variations of a model, as `retro`, `hindcast`, `leave_one_out` and `profile` do."""
 
 import html
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -33,27 +33,34 @@ def _refit(shared: tuple[Fit, Callable[[Model[Fit], K], Model[Fit]]], key: K) ->
 
 
 class Shown:
-    """A result whose text is also what a notebook shows."""
+    """A base class for results, which makes a notebook show their printed text."""
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
 class Refits(Shown, Generic[K]):
-    """`base` is the fit that was varied, and `fits` holds each variation's, failed or not."""
+    """The refits of variations on one model.
 
-    _KEY: str  # what tells the variations apart
+    Attributes
+    ----------
+    base
+        The original fit.
+    fits
+        Each refit by its key, including those that failed.
+    """
+
+    _KEY: str  # The name of what varies between the refits, such as the last year.
 
     def __init__(self, base: Fit, fits: Mapping[K, Refit]) -> None:
         self.base, self.fits = base, dict(fits)
-        if self.failed:
-            warn(f"{'. '.join(self._failures())}. The rest stand.", FitWarning)
-        if self.doubted:
-            warn(f"{'. '.join(self._doubts())}.", FitWarning)
+        for keys, ending in ((self.failed, ". The other fits are kept."), (self.doubted, ".")):
+            if keys:
+                warn(". ".join(map(self._problem, keys)) + ending, FitWarning)
 
     @property
     def failed(self) -> list[K]:
-        """The keys of the fits that did not converge, which are left out of every figure."""
+        """The keys of the refits that did not converge, which are left out of all statistics."""
         return [key for key, fit in self.fits.items() if not fit.converged]
 
     @property
@@ -61,41 +68,43 @@ class Refits(Shown, Generic[K]):
         """The fits that converged, by their keys."""
         return {k: fit for k, fit in self.fits.items() if isinstance(fit, Fit) and fit.converged}
 
-    def _failures(self) -> list[str]:
-        return [
-            f"The fit with {self._KEY} {key} failed: "
-            f"{'; '.join(self.fits[key].problems).rstrip('.')}"
-            for key in self.failed
-        ]
-
     @property
     def doubted(self) -> list[K]:
-        """The keys of the fits that converged, but with problems where the base has none."""
-        if self.base.problems:
-            return []
-        return [key for key, fit in self.converged_fits.items() if fit.problems]
+        """The keys of the refits that converged with problems, if the original fit has none."""
+        return [k for k, f in self.converged_fits.items() if f.problems and not self.base.problems]
 
-    def _doubts(self) -> list[str]:
-        return [
-            f"The fit with {self._KEY} {key} converged, but {'; '.join(self.fits[key].problems)}"
-            for key in self.doubted
-        ]
+    def _problem(self, key: K) -> str:
+        why = "; ".join((fit := self.fits[key]).problems)
+        outcome = f"converged, but {why}" if fit.converged else f"failed: {why.rstrip('.')}"
+        return f"The fit with {self._KEY} {key} {outcome}"
 
     @property
     def problems(self) -> list[str]:
-        """Why each fit failed or should be doubted."""
-        return [*self._failures(), *self._doubts()]
+        """A sentence for each refit in `failed` or `doubted`, which says what went wrong."""
+        return [self._problem(key) for key in self.failed + self.doubted]
 
     def overview(self) -> pd.DataFrame:
-        """A row a fit: its verdict, its likelihood and its last estimates."""
+        """Summarise the refits in one table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each refit: whether it converged, its likelihood, any problems, and its
+            estimates in its last year.
+
+        Examples
+        --------
+        >>> pya4a.retro(fit, peels=1, executor=1).overview().converged.to_dict()
+        {2008: True}
+        """
         last = {key: last_estimates(fit) for key, fit in self.converged_fits.items()}
         rows = [verdict(fit) | last.get(key, {}) for key, fit in self.fits.items()]
         return pd.DataFrame(rows, pd.Index(list(self.fits), name=self._KEY))
 
-    def _trajectories(self) -> pd.DataFrame:
-        tables = [
-            fit.table().assign(**{self._KEY: key}) for key, fit in self.converged_fits.items()
-        ]
+    @property
+    def table(self) -> pd.DataFrame:
+        """The `fit.table()` of each refit that converged, stacked, with its key as a column."""
+        tables = [f.table().assign(**{self._KEY: key}) for key, f in self.converged_fits.items()]
         if not tables:
             return self.base.table().assign(**{self._KEY: None})[:0]
         return pd.concat(tables, ignore_index=True)

@@ -1,4 +1,4 @@
-"""Tests of the residuals, and of the data's own consistency."""
+"""Tests of the residuals, of the consistency of cohorts, and of the fit to the total catch."""
 
 import math
 
@@ -8,39 +8,44 @@ import pandas as pd
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit, fitted_observations
-from pya4a.assessment.results import (
-    class_name,
-    composition_sources,
-    converged_fit,
-    one_fit,
-    simulator_of,
-)
+from pya4a.assessment.results import composition_sources, converged_fit, one_fit, simulator_of
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.estimates import check_alpha
 from pya4a.objects import Index
 from pya4a.objects.quant import UNIT
 
-_FEWEST = 5  # observations in a series, for any test
-_MOST_EXACT = 20  # up to here, the normal approximation of the runs test rejects too often
+_FEWEST = 5  # A series with fewer observations is not tested.
+_MOST_EXACT = 20  # Up to this length, the runs test's normal approximation rejects too often.
 
 
 def residual_tests(fit: Fit) -> pd.DataFrame:
-    """A row for each source and age, testing its residuals in the order of the years.
+    """Test each series of Pearson residuals for runs, autocorrelation and bias.
 
-    `runs_p` is the one-sided chance of so few `runs` of one sign, and is exact up to 20 years.
-    `autocorrelation` is at a lag of one observation, and `autocorrelation_p` is Ljung and Box's.
-    `bias` is the mean Pearson residual, and `bias_p` is from the two-sided t test that it is zero.
-    All are NaN for under 5 years.
+    Parameters
+    ----------
+    fit
+        A fit, which need not have converged.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `source` and `age`, with its `n` residuals. `runs` counts the runs of one
+        sign, and `runs_p` is the one-sided probability of so few (Wald and Wolfowitz 1940), which
+        is exact up to 20 years. `autocorrelation` is at a lag of one observation, and
+        `autocorrelation_p` is from the test of Ljung and Box (1978). `bias` is the mean residual,
+        and `bias_p` is from a two-sided t test. All are NaN for a series of under 5 years.
+
+    Examples
+    --------
+    >>> tests = pya4a.residual_tests(fit).set_index(["source", "age"])
+    >>> tests.loc[("catch", 4), ["n", "runs", "runs_p"]].round(2).to_dict()
+    {'n': 33.0, 'runs': 10.0, 'runs_p': 0.03}
     """
-    residuals = (
-        one_fit(fit, "residual_tests").residuals("pearson").sort_values("year", kind="stable")
-    )
+    residuals = one_fit(fit, "residual_tests").residuals("pearson")
     rows = [
         {"source": source, "age": age, **_tests(series.to_numpy())}
-        for source in fit.residuals().source.unique()
-        for age, series in residuals[residuals.source == source]
-        .groupby("age", dropna=False)
-        .residual
+        for source, own in residuals.groupby("source", sort=False)
+        for age, series in own.sort_values("year").groupby("age", dropna=False).residual
     ]
     columns = ["source", "age", "n", "runs", "runs_p", "autocorrelation", "autocorrelation_p"]
     columns += ["bias", "bias_p"]
@@ -48,6 +53,7 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
 
 
 def _tests(series: Floats) -> dict[str, float]:
+    """Compute the columns of `residual_tests` for one series of residuals, in order of year."""
     from scipy.special import ndtr, stdtr
     from statsmodels.sandbox.stats.runs import runstest_1samp
     from statsmodels.tsa.stattools import acf, q_stat
@@ -56,24 +62,22 @@ def _tests(series: Floats) -> dict[str, float]:
     size = len(series)
     if size < _FEWEST or not np.ptp(series):
         return {"n": size}
-    runs = 1 + np.count_nonzero(np.diff(series >= 0))
-    if runs == 1:  # the test has no variance, and what is left is the chance of one sign throughout
+    runs = 1 + int(np.count_nonzero(np.diff(series >= 0)))
+    if runs == 1:  # The test is undefined, so take the probability that all signs are the same.
         chance = 0.5 ** (size - 1)
     elif size <= _MOST_EXACT:
-        chance = _exact_chance(int(runs), int((series >= 0).sum()), int((series < 0).sum()))
+        chance = _exact_chance(runs, int((series >= 0).sum()), int((series < 0).sum()))
     else:
         chance = ndtr(runstest_1samp(series, 0, correction=False)[0])
     lag_one = acf(series, nlags=1, fft=False)[1:]
     t = series.mean() / series.std(ddof=1) * math.sqrt(size)
-    return {
-        **{"n": size, "runs": runs, "runs_p": chance},
-        **{"autocorrelation": lag_one[0], "autocorrelation_p": q_stat(lag_one, size)[1][0]},
-        **{"bias": series.mean(), "bias_p": 2 * stdtr(size - 1, -abs(t))},
-    }
+    found: dict[str, float] = {"n": size, "runs": runs, "runs_p": chance}
+    found |= {"autocorrelation": lag_one[0], "autocorrelation_p": q_stat(lag_one, size)[1][0]}
+    return found | {"bias": series.mean(), "bias_p": 2 * stdtr(size - 1, -abs(t))}
 
 
 def _exact_chance(runs: int, above: int, below: int) -> float:
-    """The share of all orders of these signs that have at most this many runs."""
+    """Return the exact probability of at most this many runs (Swed and Eisenhart 1943)."""
     orders = sum(
         math.comb(first - 1, (count - 1) // 2) * math.comb(second - 1, count // 2 - 1)
         for count in range(2, runs + 1)
@@ -83,10 +87,24 @@ def _exact_chance(runs: int, above: int, below: int) -> float:
 
 
 def cohort_consistency(data: Fit | Index) -> pd.DataFrame:
-    """How well each age's log observations predict the next age's a year later.
+    """Correlate the log observations at each age with those of the next age a year later.
 
-    For an index, or for every source of a fit that is by age: `source`, `age`, the `n` pairs,
-    their `correlation`, and its two-sided `p`. The last two are NaN for under 5 pairs.
+    Parameters
+    ----------
+    data
+        An index at age, or a fit. For a fit, each source of numbers at age is tested.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `source` and `age`, with the `n` pairs, their Pearson `correlation` and its
+        two-sided `p`. The last two are NaN for under 5 pairs.
+
+    Examples
+    --------
+    >>> table = pya4a.cohort_consistency(fit).set_index(["source", "age"])
+    >>> table.correlation["catch"].loc[3:5].round(2).to_dict()
+    {3: 0.84, 4: 0.94, 5: 0.92}
     """
     from scipy.stats import pearsonr
 
@@ -99,22 +117,16 @@ def cohort_consistency(data: Fit | Index) -> pd.DataFrame:
 
 
 def cohort_pairs(data: Fit | Index) -> pd.DataFrame:
-    """Each observation, with the `next` of its cohort."""
+    """Pair each observation at age with the `next` of its cohort: one age older, a year later."""
     if isinstance(data, Index):
         if data.slots.main.values.shape[UNIT:] != (1, 1, 1, 1):
             raise DataError("Take one iteration, unit, season and area of the index, with sel().")
         rows = data.index.to_dataframe("observed").reset_index().assign(source=data.name)
     else:
         rows = one_fit(data, "cohort_consistency").residuals()
-        by_age = [
-            name
-            for name in rows.source.unique()
-            if class_name(data, name) == "Age" and name not in composition_sources(data)
-        ]
-        rows = rows[rows.source.isin(by_age)]
-    rows = (
-        rows.reindex(columns=["source", "age", "year", "observed"]).dropna().query("observed > 0")
-    )
+        rows = rows[~rows.source.isin(composition_sources(data))]
+    rows = rows.reindex(columns=["source", "age", "year", "observed"]).dropna()
+    rows = rows[rows.observed > 0]
     later = rows.assign(age=rows.age - 1, year=rows.year - 1).rename(columns={"observed": "next"})
     pairs = rows.merge(later)
     if pairs.empty:
@@ -125,10 +137,33 @@ def cohort_pairs(data: Fit | Index) -> pd.DataFrame:
 def catch_diagnostics(
     fit: Fit, *, draws: int = 1000, alpha: float = 0.05, seed: int | None = 0
 ) -> pd.DataFrame:
-    """The total catch in weight by year, `observed` against `fitted`, over the observed cells.
+    """Compare each year's observed catch in weight with the fitted catch and its intervals.
 
-    `lower` and `upper` bound the fitted catch. `prediction_lower` and `prediction_upper` add
-    observation error, and `outside` marks the years whose observed catch is beyond them.
+    Both totals are over the ages that were observed in that year.
+
+    Parameters
+    ----------
+    fit
+        A fit that converged.
+    draws
+        How many draws give the intervals.
+    alpha
+        The share of the draws that lie outside each interval.
+    seed
+        The seed of the random draws.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `year`, with the `observed` and `fitted` catch. `lower` and `upper` bound the
+        fitted catch. `prediction_lower` and `prediction_upper` add observation error, and `outside`
+        flags an observed catch beyond them.
+
+    Examples
+    --------
+    >>> table = pya4a.catch_diagnostics(fit, draws=50).set_index("year")
+    >>> table.loc[2009, ["observed", "fitted"]].astype(float).round(-3).to_dict()
+    {'observed': 177000.0, 'fitted': 199000.0}
     """
     check_alpha(alpha)
     rows = fitted_observations(converged_fit(fit, "catch_diagnostics"))
@@ -141,10 +176,8 @@ def catch_diagnostics(
         return weights.groupby(rows.year[caught]).sum()
 
     table = totals(rows[["observed", "fitted"]])
-    for prefix, values in (
-        ("", simulator_of(fit).expected(drawn.coordinates)[0]),
-        ("prediction_", drawn.observed),
-    ):
+    expected = simulator_of(fit).expected(drawn.coordinates)[0]
+    for prefix, values in (("", expected), ("prediction_", drawn.observed)):
         ends = np.quantile(totals(values), [alpha / 2, 1 - alpha / 2], axis=1)
         table[f"{prefix}lower"], table[f"{prefix}upper"] = ends
     inside = table.observed.between(table.prediction_lower, table.prediction_upper)

@@ -1,12 +1,11 @@
-"""The retrospective analysis: how the estimates moved as each year of data came in."""
+"""Retrospective analysis: how the estimates change as the last years of data are removed."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from pya4a.analysis.refits import Refits, refit_all
+from pya4a.analysis.refits import Refit, Refits, refit_all
 from pya4a.arguments import count
 from pya4a.assessment.abilities import CanPeel, require
 from pya4a.assessment.fit import Fit
@@ -17,32 +16,40 @@ from pya4a.inference.batch import Executor
 
 
 class Retro(Refits[int]):
-    """`fits` holds the peels by their last year."""
+    """The result of `retro`. Each refit to fewer years is called a peel.
+
+    Attributes
+    ----------
+    base
+        The fit to all years.
+    fits
+        Each peel by its last year, including those that failed.
+    mohns_rho
+        The mean relative error of each quantity.
+    relative_errors
+        The relative error of each peel in its last year.
+    table
+        The estimates of each peel by year, with the column `last_year`.
+
+    Examples
+    --------
+    >>> pya4a.retro(fit, peels=1, executor=1).relative_errors.ssb.round(2).to_dict()
+    {2008: 0.04}
+    """
 
     _KEY = "last_year"
 
     @property
     def relative_errors(self) -> pd.DataFrame:
-        """Each peel's last estimates over the full fit's of that year, less 1."""
-        quantities = list(last_estimates(self.base))
-        errors = pd.DataFrame(
-            index=pd.Index(self.fits, name=self._KEY), columns=quantities, dtype=float
-        )
-        for year, peel in self.converged_fits.items():
-            errors.loc[year] = (
-                pd.Series(last_estimates(peel)) / pd.Series(estimates_in(self.base, year)) - 1
-            )
-        return errors
+        """By peel and quantity: (peel − full fit) / full fit, in the peel's last year."""
+        errors = self.overview().reindex(columns=list(last_estimates(self.base)))
+        full = pd.DataFrame([estimates_in(self.base, year) for year in self.fits], errors.index)
+        return errors / full.reindex_like(errors) - 1
 
     @property
     def mohns_rho(self) -> pd.Series:
-        """The mean of `relative_errors` over the peels that converged."""
+        """Mohn's (1999) rho by quantity: the mean relative error of the peels that converged."""
         return self.relative_errors.mean().rename("mohns_rho").rename_axis("quantity")
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """`fit.table()` of each peel that converged, with its `last_year`."""
-        return self._trajectories()
 
     def __repr__(self) -> str:
         title = f"Mohn's rho over {len(self.converged_fits)} of {len(self.fits)} peels"
@@ -52,36 +59,57 @@ class Retro(Refits[int]):
 def retro(
     fit: Fit, *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
 ) -> Retro:
-    """Refit without the last year of data, then the last two, and so on up to `peels`.
+    """Refit the model with the last years of data removed, one more each time.
 
-    A smooth's `k` over years shrinks in proportion to the years, unless `hold_k`. An index that a
-    peel empties is dropped from it.
+    An index that has no observations left is dropped from that refit.
+
+    Parameters
+    ----------
+    fit
+        A fit that converged.
+    peels
+        How many years to remove at most.
+    hold_k
+        Keep the size of each smooth over years. By default its `k`, or the `df` of `bs()` and
+        `cr()`, shrinks in proportion to the years.
+    executor
+        Where to run the fits: a number of processes, an executor or a Dask client. By default they
+        use this machine's cores if that is quicker.
+
+    Returns
+    -------
+    Retro
+        The refits by last year, and Mohn's rho (Mohn 1999) for each quantity.
+
+    Examples
+    --------
+    >>> peels = pya4a.retro(fit, peels=2, executor=1)
+    >>> peels.mohns_rho[["ssb", "fbar"]].round(2).to_dict()
+    {'ssb': 0.01, 'fbar': 0.09}
     """
     fit = converged_fit(fit, "retro")
     require(fit.model, CanPeel, "retro")
-    ends = [year - 1 for year in last_years(fit, peels)]
-    return Retro(fit, refit_all(fit, peeling(hold_k), ends, executor))
+    return Retro(fit, refit_peels(fit, peels, hold_k, executor, hide_last=False))
 
 
-def last_years(fit: Fit, peels: int) -> list[int]:
-    """The last `peels` years with a catch, the latest first."""
-    years: list[int] = fit.model.assessed_years
-    if count(peels, "peels") > len(years) - 2:
-        raise NotApplicableError(
-            f"There are {len(years)} years, so peels can be at most {len(years) - 2}."
-        )
-    return years[::-1][: int(peels)]
+def refit_peels(
+    fit: Fit, peels: int, hold_k: bool, executor: Executor | None, hide_last: bool
+) -> dict[int, Refit]:
+    """Fit the peels, and return them by their last year, the latest first.
 
-
-def peeling(hold_k: bool, hide_last: bool = False) -> Callable[[Model[Fit], int], Model[Fit]]:
-    """What turns a model into its peel that ends in a given year."""
+    With `hide_last`, a peel keeps one more year, whose indices are predicted and not fitted.
+    """
     if not isinstance(hold_k, bool | np.bool_):
         raise DataError(f"hold_k must be True or False, not {hold_k!r}.")
-    return functools.partial(_peel, bool(hold_k), hide_last)
+    years = fit.model.assessed_years[::-1]
+    if count(peels, "peels") > (most := len(years) - 2):
+        raise NotApplicableError(f"There are {len(years)} years, so peels can be at most {most}.")
+    ends = [year if hide_last else year - 1 for year in years[: int(peels)]]
+    return refit_all(fit, functools.partial(_peel, bool(hold_k), hide_last), ends, executor)
 
 
 def _peel(hold_k: bool, hide_last: bool, model: Model[Fit], end: int) -> Model[Fit]:
     peel = require(model, CanPeel, "retro").peel(end, hold_k=hold_k, hide_last=hide_last)
-    if peel.assessed_years[-1] != end:  # its last estimates would be of another year
+    if peel.assessed_years[-1] != end:  # Its last estimates would be of an earlier year.
         raise DataError(f"there is no catch in {end}, so an assessment cannot end then")
     return peel

@@ -1,4 +1,4 @@
-"""MCMC by the No-U-Turn sampler, on our own gradient and whitened by the Hessian."""
+"""MCMC with nutpie's No-U-Turn sampler, using the model's own gradient."""
 
 import math
 import sys
@@ -32,21 +32,51 @@ def sample(
     target_accept: float | None = None,
     seed: int | None = None,
 ) -> Samples:
-    """Sample the posterior, with `draws` in each chain after `tune` of warm-up.
+    """Sample the posterior by MCMC, with the No-U-Turn sampler (Hoffman and Gelman 2014).
 
-    Returns ArviZ data, whose `posterior` holds each of `fit.params`, and each quantity of
-    `fit.table()` by year. `simulate(fit, samples=...)` turns it into a stock with iterations.
-    A `FitWarning` tells of divergences, a high R-hat or a low effective size.
+    This needs `pip install "pya4a[bayes]"`. A `FitWarning` tells of divergences, a high R-hat or a
+    low effective sample size.
+
+    Parameters
+    ----------
+    fit
+        A fit that converged.
+    draws
+        How many samples to keep from each chain.
+    chains
+        How many chains to run.
+    tune
+        How many warm-up steps each chain takes first.
+    target_accept
+        The acceptance rate to aim for. The default is 0.8, or 0.95 for a production model. A higher
+        rate gives fewer divergences and a slower run.
+    seed
+        The seed of the random draws.
+
+    Returns
+    -------
+    InferenceData
+        ArviZ data, whose `posterior` holds each of `fit.params`, and each quantity of `fit.table()`
+        by year. `simulate(fit, samples=...)` turns it into a stock with iterations.
+
+    Examples
+    --------
+    This run is far too short to use, so the example hides the warning that says so.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     samples = pya4a.sample(fit, draws=10, chains=1, tune=20, seed=1)
+    >>> samples.posterior["ssb"].sel(year=2009).shape
+    (1, 10)
     """
     fit = converged_fit(fit, "Drawing")
     sizes = {"draws": count(draws, "draws", 10), "chains": count(chains, "chains")}
     checked_size(fit, math.prod(sizes.values()))
-    target_accept = (
-        simulator_of(fit, "sample").target_accept if target_accept is None else target_accept
-    )
+    if target_accept is None:
+        target_accept = simulator_of(fit, "sample").target_accept
     if not isinstance(target_accept, float) or not 0 < target_accept < 1:
         raise DataError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
-    with silenced(FutureWarning):  # ArviZ's news
+    with silenced(FutureWarning):  # ArviZ announces coming changes when it is imported.
         arviz, nutpie = (require_extra(name, "bayes", "sample") for name in ("arviz", "nutpie"))
     target = _Whitened(fit)
     with one_thread():
@@ -71,7 +101,11 @@ def sample(
 
 
 class _Whitened:
-    """The log posterior by z, in units of its own curvature about its mode, and with no bounds."""
+    """The log posterior as a function of z, in which it is close to a standard normal.
+
+    The bounds are transformed away, and the result is centred on the mode and scaled by the Hessian
+    there. A call returns the log density and its gradient.
+    """
 
     def __init__(self, fit: Fit) -> None:
         self.simulator = simulator_of(fit)
@@ -89,11 +123,12 @@ class _Whitened:
             return -float(point.value), -(point.gradient() @ self.root)
 
     def coordinates(self, z: Floats) -> Floats:
-        """(chain, draw, coordinate)."""
+        """Convert samples of z to the model's coordinates, as (chain, draw, coordinate)."""
         sampled = self.objective.bounded(self.centre + z @ self.root.T).reshape(-1, z.shape[-1])
         return self.simulator.from_posterior(sampled.T).T.reshape(*z.shape[:2], -1)
 
     def compiled(self) -> object:
+        """Wrap this density as a model that nutpie can sample."""
         from nutpie.compiled_pyfunc import from_pyfunc
 
         size = self.root.shape[1]
@@ -109,11 +144,10 @@ class _Whitened:
 
 
 def _posterior(draws: Draws, shape: tuple[int, ...]) -> xr.Dataset:
+    """Label the samples of each parameter, and of each quantity by year, for ArviZ."""
     fit, dims = draws.fit, ("chain", "draw")
     values = simulator_of(fit).parameters(draws.coordinates).reshape(-1, *shape)
-    variables: dict[str, object] = {
-        name: (dims, each) for name, each in zip(fit.params.index, values, strict=True)
-    }
+    variables: dict[str, object] = {n: (dims, values[i]) for i, n in enumerate(fit.params.index)}
     years = {name: each.years for name, each in trajectories_of(fit).items()}
     every = sorted({year for each in years.values() for year in each})
     for name, by_year in draws.trajectories.items():
@@ -124,11 +158,10 @@ def _posterior(draws: Draws, shape: tuple[int, ...]) -> xr.Dataset:
 
 
 def _warn_of_trouble(arviz: ModuleType, trace: Samples, draws: Draws) -> None:
+    """Warn of divergences, a high R-hat or a low effective size (Vehtari et al. 2021)."""
     chains, length = trace.sample_stats.diverging.shape
     last = [values[-1] for values in draws.trajectories.values()]
-    watched = [
-        each.reshape(chains, length) for each in (*draws.coordinates, *last) if np.ptp(each) > 0
-    ]
+    watched = [x.reshape(chains, length) for x in (*draws.coordinates, *last) if np.ptp(x) > 0]
     found = []
     if divergent := int(trace.sample_stats.diverging.sum()):
         found.append(f"{divergent} draws diverged (try a higher target_accept, or a simpler model)")

@@ -1,4 +1,4 @@
-"""Whether a model recovers the truth from data that it made itself."""
+"""The simulation self-test: whether a model recovers the truth from data that it simulated."""
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,33 @@ from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor, run_all
 
 _COLUMNS = ["estimate", "se_log", "lower", "upper"]
-_EXACT = 1e-9  # a standard error that is only rounding, as of a catch that is taken as known
+_EXACT = 1e-9  # A quantity with a smaller standard error, such as an exact catch, has no interval.
 
 
 class SelfTest(Shown):
-    """`runs` holds `fit.table()` of each refit that converged, with its `iter` and the `truth`.
+    """The result of `self_test`.
 
-    `failed` holds the problems of the others, by iteration.
+    Attributes
+    ----------
+    bias
+        The median relative error of each quantity.
+    coverage
+        The share of each quantity's 95% intervals that hold the truth.
+    table
+        The truth, bias and coverage by quantity and year.
+    runs
+        The `fit.table()` of each refit that converged, with its `iter` and the `truth`.
+    failed
+        The problems of each refit that did not converge, by iteration.
+    base
+        The fit that was taken as the truth.
+    size
+        How many refits were tried.
+
+    Examples
+    --------
+    >>> list(pya4a.self_test(fit, 1, seed=1, executor=1).table)
+    ['quantity', 'year', 'truth', 'bias', 'coverage']
     """
 
     def __init__(self, base: Fit, results: list[Floats | str]) -> None:
@@ -37,14 +57,13 @@ class SelfTest(Shown):
             warn(f"{len(self.failed)} of {self.size} refits failed, and are left out.", FitWarning)
 
     def _by(self, *keys: str) -> pd.DataFrame:
+        """Summarise the refits in groups: the median relative error, and the coverage."""
         runs = self.runs
         covered = ((runs.lower <= runs.truth) & (runs.truth <= runs.upper)).astype(float)
         covered = covered.where(runs.se_log > _EXACT)
-        runs = runs.assign(error=runs.estimate / runs.truth - 1, covered=covered)
+        runs = runs.assign(bias=runs.estimate / runs.truth - 1, coverage=covered)
         groups = runs.groupby(list(keys), sort=False)
-        return groups.agg(
-            truth=("truth", "first"), bias=("error", "median"), coverage=("covered", "mean")
-        )
+        return groups.agg({"truth": "first", "bias": "median", "coverage": "mean"})
 
     @property
     def table(self) -> pd.DataFrame:
@@ -69,7 +88,33 @@ class SelfTest(Shown):
 def self_test(
     fit: Fit, n: int = 100, *, seed: int | None = None, executor: Executor | None = None
 ) -> SelfTest:
-    """Take the estimates as the truth, observe them `n` times with error, and refit each time."""
+    """Simulate data from a fit, refit to them, and compare the estimates with the truth.
+
+    The fit's estimates are the truth, and only the observation error is drawn (Deroba et al. 2015).
+
+    Parameters
+    ----------
+    fit
+        A fit that converged.
+    n
+        How many sets of data to simulate.
+    seed
+        The seed of the random draws.
+    executor
+        Where to run the fits: a number of processes, an executor or a Dask client. By default they
+        use this machine's cores if that is quicker.
+
+    Returns
+    -------
+    SelfTest
+        The `bias` of each quantity, and the `coverage` of its 95% intervals.
+
+    Examples
+    --------
+    >>> result = pya4a.self_test(fit, 3, seed=1, executor=1)
+    >>> result.bias[["ssb", "fbar"]].round(2).to_dict()
+    {'ssb': 0.05, 'fbar': -0.03}
+    """
     fit = converged_fit(fit, "self_test")
     simulator_of(fit, "self_test")
     size = checked_size(fit, count(n, "n"))
@@ -78,6 +123,7 @@ def self_test(
 
 
 def _refit(fit: Fit, seed: int) -> Floats | str:
+    """Simulate one set of data and refit. Return the estimates, or why the refit failed."""
     simulator = simulator_of(fit)
     observed = simulator.observed(simulator.centre[:, None], np.random.default_rng(seed))
     again = attempt(lambda: refit_near(fit.model.update(**simulator.data(observed)), fit))

@@ -13,9 +13,32 @@ def simulate(
     observation_error: bool = False,
     samples: Samples = None,
 ) -> Draws:
-    """Draw `n` sets of parameters (1,000 by default) from the normal approximation at the optimum.
+    """Draw parameters from a fit, with the stock and indices that follow from each draw.
 
-    With `observation_error`, the catch and the indices are as they might have been observed. With
-    `samples` from `sample(fit)`, the draws are those: all, or `n` of them evenly spaced.
+    Parameters
+    ----------
+    fit
+        A fit that converged.
+    n
+        How many draws. The default is 1,000, or all of `samples`.
+    seed
+        The seed of the random draws.
+    observation_error
+        Add the fitted observation error to the catch and the indices, so that they can be fitted as
+        new data.
+    samples
+        The result of `sample(fit)`, from which to take evenly spaced draws. By default the draws
+        are from the normal approximation at the optimum.
+
+    Returns
+    -------
+    Draws
+        It unpacks as `stock, indices`, each with an iteration for each draw.
+
+    Examples
+    --------
+    >>> drawn_stock, drawn_indices = pya4a.simulate(fit, 20, seed=1)
+    >>> drawn_stock.ssb.sizes["iter"]
+    20
     """
     return draw(fit, n, generator(seed), samples, observation_error)
