@@ -149,6 +149,22 @@ def test_an_average_of_production_fits_gives_advice():
 
 
 @pytest.mark.filterwarnings("ignore::pya4a.FitWarning")
+@pytest.mark.parametrize(
+    ("curve", "extra_year", "plusgroup", "first_age"),
+    [
+        (None, True, False, 0),
+        ("~bevholt(CV=0.3)", True, True, 1),
+        ("~ricker(CV=0.4)", False, True, 2),
+    ],
+)
+def test_every_form_of_a_fit_gives_its_advice(
+    tmp_path_factory, curve, extra_year, plusgroup, first_age
+):
+    compare_forms_of_a_fit(tmp_path_factory, 0, curve, extra_year, plusgroup, first_age)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pya4a.FitWarning")
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 50),
@@ -157,9 +173,13 @@ def test_an_average_of_production_fits_gives_advice():
     plusgroup=st.booleans(),
     first_age=st.integers(0, 2),
 )
-def test_every_form_of_a_fit_gives_its_advice(
+def test_every_form_of_a_random_fit_gives_its_advice(
     tmp_path_factory, seed, curve, extra_year, plusgroup, first_age
 ):
+    compare_forms_of_a_fit(tmp_path_factory, seed, curve, extra_year, plusgroup, first_age)
+
+
+def compare_forms_of_a_fit(tmp_path_factory, seed, curve, extra_year, plusgroup, first_age):
     world = simulate(seed, years=16, plusgroup=plusgroup, first_age=first_age)
     fit = pya4a.sca(
         world.stock.window(end=2004),

@@ -22,13 +22,16 @@ def test_points_match_flbrp(reference, name, curve):
         assert ours.loc[point].to_dict() == pytest.approx(values, rel=0.01, abs=1e-4)
 
 
-@pytest.mark.parametrize("first_age", [0, 2])
+@pytest.fixture(scope="module", params=[0, 2])
+def fit_by_first_age(request):
+    world = simulate(first_age=request.param, plusgroup=bool(request.param))
+    stock = world.stock.replace(mat=world.stock.mat.clip(0.02), m=0.15)
+    return pya4a.sca(stock, world.indices, **TRUE_FORMULAS)
+
+
 @pytest.mark.parametrize("curve", CURVES, ids=repr)
-def test_a_long_forecast_settles_at_each_point(curve, first_age):
-    world = simulate(first_age=first_age, plusgroup=bool(first_age))
-    fit = pya4a.sca(
-        world.stock.replace(mat=world.stock.mat.clip(0.02), m=0.15), world.indices, **TRUE_FORMULAS
-    )
+def test_a_long_forecast_settles_at_each_point(fit_by_first_age, curve):
+    fit = fit_by_first_age
     points = reference_points(fit, recruitment=curve)
     for name in ("virgin", "f0.1" if isinstance(curve, Hockey) else "msy"):
         end = forecast(fit, f=points.fbar[name], horizon=300, recruitment=curve)

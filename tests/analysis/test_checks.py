@@ -1,6 +1,8 @@
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -98,8 +100,36 @@ def test_an_index_whose_only_refit_failed_is_doubted(world):
     assert "2012 failed" in table.detail["MASE, cpue"]
 
 
-def test_lengths_have_no_cohorts(true_fit, monkeypatch):
-    monkeypatch.setattr(
-        type(true_fit), "_class_of", lambda _, source: "Length" if source == "catch" else "Age"
-    )
-    assert set(pya4a.cohort_consistency(true_fit).source) == {"survey"}
+class LevelFit(pya4a.Fit):
+    def trajectories(self):
+        return {"level": pd.Series(np.exp(self.params["mean"]), self.model.assessed_years)}
+
+    def predictions(self):
+        return {"fitted": np.exp(self.params["mean"]), "sd": 1.0}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LevelModel(pya4a.Model):
+    """The smallest family that can hold lengths: one mean for every log observation."""
+
+    rows: pd.DataFrame
+    fit_class = LevelFit
+
+    def observations(self):
+        return self.rows
+
+    @property
+    def start_params(self):
+        return pd.Series({"mean": 0.0})
+
+    def loglike(self, params):
+        return norm.logpdf(np.log(self.rows.observed), params["mean"]).sum()
+
+
+@pytest.mark.parametrize(
+    ("kind", "sources"), [("lengths", {"survey"}), ("catch", {"catch", "survey"})]
+)
+def test_lengths_have_no_cohorts(true_fit, kind, sources):
+    rows = true_fit.model.observations()
+    fit = LevelModel(rows.assign(kind=np.where(rows.source == "catch", kind, "index"))).fit()
+    assert set(pya4a.cohort_consistency(fit).source) == sources

@@ -1,5 +1,7 @@
 """simulate, self_test and sample."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,8 +72,11 @@ def test_intervals_cover_the_truth_in_a_self_test():
     assert found.bias.abs().max() < 0.01
 
 
-def test_a_self_test_is_the_same_on_any_workers(true_fit):
-    here, there = (pya4a.self_test(true_fit, 4, seed=3, executor=count) for count in (1, 2))
+@pytest.mark.parametrize("workers", ["threads", pytest.param("processes", marks=pytest.mark.slow)])
+def test_a_self_test_is_the_same_on_any_workers(true_fit, workers):
+    with ThreadPoolExecutor(2) as threads:
+        executors = 1, threads if workers == "threads" else 2
+        here, there = (pya4a.self_test(true_fit, 4, seed=3, executor=each) for each in executors)
     pd.testing.assert_frame_equal(here.runs, there.runs)
 
 

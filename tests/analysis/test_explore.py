@@ -25,7 +25,7 @@ LARGE = {"fmodel": [f"~s(age, k={a}) + s(year, k={y})" for a in (3, 4, 5, 6) for
 
 @pytest.fixture(scope="module")
 def small(true_fit):
-    return explore(true_fit, SMALL)
+    return explore(true_fit, SMALL, executor=1)
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,7 @@ def test_a_union_of_grids_with_m_indices_and_skill(true_fit):
 def test_the_best_is_never_failed_or_degenerate(true_fit):
     grids = [{"fmodel": ["~factor(age) * factor(year)", TRUE_FORMULAS["fmodel"]]}, {"m": [-1]}]
     with pytest.warns(FitWarning, match="2 of 3 fits failed"):
-        tried = explore(true_fit, grids)
+        tried = explore(true_fit, grids, executor=1)
     assert tried.table.nlogl[0] < tried.best.nlogl == true_fit.nlogl
     assert tried.table.weight.tolist() == [0, 1, 0]
     assert "negative" in tried.fits[2].problems[0]
@@ -92,6 +92,13 @@ def test_average_draws_each_fits_share(small, true_fit):
         np.testing.assert_allclose(mixed.ssb[:, chosen].median("iter"), fit.ssb, rtol=0.03)
 
 
+def test_a_small_table_is_the_same_on_threads(true_fit, small):
+    with ThreadPoolExecutor(2) as threads:
+        table = explore(true_fit, SMALL, executor=threads).table
+    pd.testing.assert_frame_equal(table, small.table, check_exact=True)
+
+
+@pytest.mark.slow
 def test_the_table_is_the_same_on_threads_and_processes(hake_fit, large):
     with ThreadPoolExecutor(2) as threads:
         for executor in (threads, 2):
