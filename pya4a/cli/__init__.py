@@ -9,8 +9,10 @@ from importlib.metadata import version as installed_version
 from typing import Annotated
 
 import typer
+from typer import Option
 
 from pya4a.cli.convert import convert
+from pya4a.cli.data import with_option_groups
 from pya4a.cli.explore import explore
 from pya4a.cli.fit import fit
 from pya4a.cli.inspect import inspect
@@ -23,10 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(inspect)
-app.command()(fit)
-app.command()(explore)
-app.command()(convert)
+for command in (inspect, fit, explore, convert):
+    app.command()(with_option_groups(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -39,8 +39,7 @@ def _show_version(asked: bool) -> None:
 def _options(
     context: typer.Context,
     version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Fish stock assessment from formulas, in the style of FLR's a4a."""
@@ -48,7 +47,10 @@ def _options(
 
 
 def _with_home(argument: str) -> str:
-    """Expand ~/ and ~\\, which start no formula. Shells leave them on Windows, and after '='."""
+    """Expand a leading ~/ or ~\\ to the home folder. No formula starts that way.
+
+    Shells do not expand it on Windows, or after '='.
+    """
     return re.sub(
         r"^(--[\w-]+=)?~(?=[/\\])",
         lambda match: (match[1] or "") + os.path.expanduser("~"),  # noqa: PTH111  (never raises)
@@ -57,6 +59,7 @@ def _with_home(argument: str) -> str:
 
 
 def main() -> None:
+    """Run the command, and print any error in the input with no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A stock's name may not fit the terminal's encoding. Python's stderr escapes it already.
         sys.stdout.reconfigure(errors="replace")
@@ -64,9 +67,7 @@ def main() -> None:
     try:
         # On Windows, Click would take the formula ~s(age) for the home folder of a user.
         app([*map(_with_home, sys.argv[1:])], prog_name="pya4a", windows_expand_args=False)
-    except Error as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError:
-        print("Error: The machine ran out of memory.", file=sys.stderr)
+    except (Error, MemoryError) as error:
+        reason = error if isinstance(error, Error) else "The machine ran out of memory."
+        print(f"Error: {reason}", file=sys.stderr)
         sys.exit(2)

@@ -1,12 +1,14 @@
-"""The options that say how to read data, which the commands share."""
+"""The options that several commands share, and the reading of the data that they describe."""
 
+import functools
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 from pya4a.errors import DataError
 from pya4a.io.any_format import read_named_objects
@@ -15,112 +17,96 @@ from pya4a.io.reading import chosen_indices, with_stock_settings
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 
-_FOR_INDICES = "One for all, or repeat it as NAME=VALUE."
+_BY_INDEX = "Give one value for all indices, or repeat it as NAME=VALUE."
 
 StockPath = Annotated[Path, Argument(metavar="STOCK", help="A file or folder with the stock.")]
 IndicesPath = Annotated[
-    Path | None, Argument(metavar="[INDICES]", help="The indices, unless STOCK holds them.")
+    Path | None, Argument(metavar="[INDICES]", help="The indices, if they are in another file.")
 ]
-Sd = Annotated[
-    list[str] | None, Option(help="Fix the sd: a number, or NAME=NUMBER for each fleet to fix.")
-]
-Covar = Annotated[
-    str | None, Option(help="The name of a covariate, or of a list of them, in the data files.")
-]
-Zeros = Annotated[str, Option(help="'missing', 'error', or a number to replace them.")]
-ExtraYear = Annotated[
-    bool, Option("--extra-year", help="Use the indices of the year after the last catch.")
-]
-Report = Annotated[Path | None, Option(help="Write an HTML report.")]
-Peels = Annotated[int, Option(min=1, help="Years to peel, for Mohn's rho and MASE.")]
-MinFbar = Annotated[int | None, Option(help="The youngest age in Fbar.")]
-MaxFbar = Annotated[int | None, Option(help="The oldest age in Fbar.")]
-PlusGroup = Annotated[
-    bool | None,
-    Option(
-        "--plusgroup/--no-plusgroup",
-        help="Whether the oldest age is a plus group.",
-        show_default=False,
-    ),
-]
-Mortality = Annotated[
-    str | None,
-    Option("--m", help="Natural mortality: one number, or one an age, as in 0.8,0.4,0.2."),
-]
-StartF = Annotated[
-    list[str] | None, Option(help=f"When an index's season starts, from 0 to 1. {_FOR_INDICES}")
-]
-EndF = Annotated[list[str] | None, Option(help=f"When it ends. {_FOR_INDICES}")]
-Kind = Annotated[list[str] | None, Option(help=f"numbers, biomass or ssb. {_FOR_INDICES}")]
-Ages = Annotated[
-    list[str] | None,
-    Option(help=f"The ages that an index by year covers, as in 2-5. {_FOR_INDICES}"),
-]
-Decimal = Annotated[str | None, Option(help="'.' or ',', where a file's numbers leave that open.")]
-StockName = Annotated[str | None, Option(help="The stock to take, of several.")]
-IndicesName = Annotated[str | None, Option(help="The indices to take, of several.")]
+Report = Annotated[Path | None, Option(help="Write an HTML report to this file.")]
+Peels = Annotated[int, Option(min=1, help="The number of years to peel for Mohn's rho and MASE.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ',', if it is ambiguous.")]
+Ctl = Annotated[Path | None, Option(help="iSCAM's control file. Give its data file as the input.")]
+Repeated = list[str] | None
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options as one argument.
+
+    Typer sees each field as an option of its own, so commands can share a group of options.
+    """
+    own = signature(command).parameters
+    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    flat: list[Parameter] = []
+    for name, each in own.items():
+        flat += signature(groups[name]).parameters.values() if name in groups else [each]
+
+    @functools.wraps(command)
+    def run(**given: object) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{each.name: given.pop(each.name) for each in fields(group)})
+        command(**given)
+
+    keywords = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in flat]
+    vars(run)["__signature__"] = Signature(keywords)
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    return run
 
 
 @dataclass(frozen=True)
 class DataOptions:
-    minfbar: int | None
-    maxfbar: int | None
-    plusgroup: bool | None
-    m: str | None
-    startf: list[str] | None
-    endf: list[str] | None
-    kind: list[str] | None
-    ages: list[str] | None
-    stock_name: str | None
-    indices_name: str | None
+    """The options that supply what a file format lacks, or that choose among a file's objects."""
 
-    @classmethod
-    def of(cls, context: Context) -> Self:
-        """From a command that has all of these options."""
-        given = {name: context.params[name] for name in cls.__dataclass_fields__}
-        lists = {name: list(each) for name, each in given.items() if isinstance(each, tuple)}
-        given.update({name: each or None for name, each in lists.items()})
-        return cls(**given)
-
-    @property
-    def any_given(self) -> bool:
-        return self.for_stock or self.for_indices
+    minfbar: Annotated[int | None, Option(help="The youngest age in Fbar.")] = None
+    maxfbar: Annotated[int | None, Option(help="The oldest age in Fbar.")] = None
+    plusgroup: Annotated[bool | None, Option(help="Whether the oldest age is a plus group.")] = None
+    m: Annotated[
+        str | None, Option("--m", help="Natural mortality: one number, or by age as 0.8,0.4,0.2.")
+    ] = None
+    startf: Annotated[Repeated, Option(help=f"When a survey starts, 0 to 1. {_BY_INDEX}")] = None
+    endf: Annotated[Repeated, Option(help=f"When a survey ends, 0 to 1. {_BY_INDEX}")] = None
+    kind: Annotated[Repeated, Option(help=f"numbers, biomass or ssb. {_BY_INDEX}")] = None
+    ages: Annotated[Repeated, Option(help=f"An aggregate index's ages, as 2-5. {_BY_INDEX}")] = None
+    decimal: Decimal = None
+    stock_name: Annotated[str | None, Option(help="The stock to read, of several.")] = None
+    indices_name: Annotated[str | None, Option(help="The indices to read, of several.")] = None
 
     @property
     def for_stock(self) -> bool:
+        """Whether any option about the stock was given."""
         own = (self.minfbar, self.maxfbar, self.plusgroup, self.m, self.stock_name)
         return any(value is not None for value in own)
 
     @property
     def for_indices(self) -> bool:
+        """Whether any option about the indices was given."""
         return any((self.startf, self.endf, self.kind, self.ages, self.indices_name))
 
-    def stock(self, contents: NamedObjects) -> Stock:
+    def read_files(self, stock: Path, indices: Path | None) -> tuple[NamedObjects, NamedObjects]:
+        """Return the objects in the stock's file and in the indices' file, which may be one."""
+        first = read_named_objects(stock, "stock" if indices else "both", self.decimal)
+        return first, read_named_objects(indices, "indices", self.decimal) if indices else first
+
+    def stock(self, found: NamedObjects) -> Stock:
+        """Choose the stock among a file's objects, and apply the options to it."""
         m = None if self.m is None else _numbers(self.m, "--m", ",")
         settings = {"minfbar": self.minfbar, "maxfbar": self.maxfbar, "plusgroup": self.plusgroup}
         given = _given({**settings, "m": m[0] if m and len(m) == 1 else m})
-        return with_stock_settings(contents.stock(self.stock_name), contents.path, given)
+        return with_stock_settings(found.stock(self.stock_name), found.path, given)
 
-    def indices(self, contents: NamedObjects) -> dict[str, Index]:
+    def indices(self, found: NamedObjects) -> dict[str, Index]:
+        """Choose the indices among a file's objects, and apply the options to them."""
         settings = {
             "startf": by_name(self.startf, "--startf", number_or_word),
             "endf": by_name(self.endf, "--endf", number_or_word),
             "kind": by_name(self.kind, "--kind"),
             "ages": by_name(self.ages, "--ages", lambda text: _numbers(text, "--ages", "-")),
         }
-        return chosen_indices(contents, self.indices_name, _given(settings))
+        return chosen_indices(found, self.indices_name, _given(settings))
 
-    def a4a_settings(
-        self,
-        stock: Path,
-        indices: Path | None,
-        decimal: str | None,
-        sd: list[str] | None,
-        covar: str | None,
-        zeros: str,
-    ) -> dict[str, Any]:
-        first = read_named_objects(stock, "stock" if indices else "both", decimal)
-        second = read_named_objects(indices, "indices", decimal) if indices else first
+    def read(self, stock: Path, indices: Path | None, covar: str | None = None) -> dict[str, Any]:
+        """Read an age-structured model's `stock` and `indices`, and `covar` if one is named."""
+        first, second = self.read_files(stock, indices)
         if not indices and list(first.objects) == ["indices"]:
             raise DataError(
                 f"{stock} holds no stock by age. For a table of catch and indices, use "
@@ -133,13 +119,32 @@ class DataOptions:
                 raise DataError(f"The data files hold no '{covar}'. {suggestion(covar, objects)}")
             found = objects[covar]
             settings["covar"] = found if isinstance(found, dict) else {covar: found}
-        return settings | {
-            "sd": by_name(sd, "--sd", number_or_word),
-            "zeros": number_or_word(zeros),
+        return settings
+
+
+@dataclass(frozen=True)
+class A4aOptions:
+    """The settings of an a4a model that both `fit` and `explore` take."""
+
+    sd: Annotated[Repeated, Option(help="Fix the sd: a number, or NAME=NUMBER by fleet.")] = None
+    covar: Annotated[
+        str | None, Option(help="The name of a covariate, or of a list of them, in the data files.")
+    ] = None
+    zeros: Annotated[str, Option(help="Treat zeros as 'missing', 'error' or a number.")] = "missing"
+    extra_year: Annotated[
+        bool, Option("--extra-year", help="Use the indices of the year after the last catch.")
+    ] = False
+
+    def settings(self, options: DataOptions, stock: Path, indices: Path | None) -> dict[str, Any]:
+        """Read the data, and return them with these settings as arguments for `A4aModel`."""
+        return options.read(stock, indices, self.covar) | {
+            "sd": by_name(self.sd, "--sd", number_or_word),
+            "zeros": number_or_word(self.zeros),
+            "extra_year": self.extra_year,
         }
 
 
-def _given(settings: dict[str, Any]) -> dict[str, Any]:
+def _given(settings: Mapping[str, object]) -> dict[str, object]:
     return {key: value for key, value in settings.items() if value is not None}
 
 
@@ -151,6 +156,7 @@ def _numbers(text: str, flag: str, separator: str) -> list[float]:
 
 
 def number_or_word(text: str) -> str | float:
+    """Return the text as a number if it is one, and otherwise unchanged."""
     try:
         return float(text)
     except ValueError:
@@ -158,12 +164,9 @@ def number_or_word(text: str) -> str | float:
 
 
 def by_name(
-    texts: list[str] | None,
-    flag: str,
-    convert: Callable[[str], Any] = str,
-    pattern: str = r"(.+)=(.+)",
+    texts: Repeated, flag: str, convert: Callable[[str], object] = str, pattern: str = r"(.+)=(.+)"
 ) -> Any:
-    """One value, a list, or a dict where each is NAME=VALUE."""
+    """Parse a repeatable option into one value, a list, or a dict if each is NAME=VALUE."""
     if not texts:
         return None
     named = [match for text in texts if (match := re.fullmatch(pattern, text, re.DOTALL))]

@@ -1,7 +1,8 @@
-"""`pya4a fit`."""
+"""The command `pya4a fit`."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 from typer import Option
@@ -10,6 +11,7 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
 from pya4a.assessment.registry import family_named
 from pya4a.cli import data, outputs
+from pya4a.cli.data import Repeated
 from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.io.iscam import read_iscam
 from pya4a.io.production import read_catch_and_indices
@@ -19,126 +21,101 @@ from pya4a.models.production import ProductionModel
 from pya4a.report import write_report
 from pya4a.wording import listing
 
-# A formula's own '=' comes after its '~', or inside a call.
+# This matches NAME=FORMULA. An '=' within a formula comes after its '~', or inside a call.
 NAMED_FORMULA = r"([^~]+?)=\s*((?:log\s*\(?\s*\w+\s*\)?\s*)?~.*)"
-_SETTING = r"(\w+)=(.+)"
-_BY_FLEET = "Give one for all, or repeat it: in order, or as NAME=FORMULA."
-_READING = ("indices", "decimal", *data.DataOptions.__dataclass_fields__)
-_PRODUCTION = ("form", "process_error", "observation_sd", "fixed_cv", "depletion", "start_year")
-# The options that each kind of input takes, besides those that all do.
+_BY_FLEET = "Give one for all fleets, or repeat it: in order, or as NAME=FORMULA."
+_BOOLEANS = {"true": True, "false": False}
+
+
+@dataclass(frozen=True)
+class Submodels:
+    """The formulas of an a4a model, and the settings of its search."""
+
+    fmodel: Annotated[str | None, Option(help="Formula for log F.")] = None
+    qmodel: Annotated[Repeated, Option(help=f"Formula for log catchability. {_BY_FLEET}")] = None
+    srmodel: Annotated[str | None, Option(help="Formula for log recruitment, or a curve.")] = None
+    n1model: Annotated[str | None, Option(help="Formula for the first year's log numbers.")] = None
+    vmodel: Annotated[Repeated, Option(help=f"Formula for log sd, catch first. {_BY_FLEET}")] = None
+    smoothing: Annotated[str | None, Option(help="'auto' estimates the smoothness.")] = None
+    starts: Annotated[int, Option(min=0, help="Add this many dispersed starting points.")] = 0
+    seed: Annotated[int, Option(min=0, help="The seed for those starting points.")] = 0
+
+
+@dataclass(frozen=True)
+class ProductionOptions:
+    """The settings of a production model."""
+
+    form: Annotated[str, Option(help="Production: fox, schaefer or pella_tomlinson.")] = "fox"
+    process_error: Annotated[bool, Option(help="Production: estimate process error.")] = True
+    observation_sd: Annotated[float | None, Option(help="Production: fix the indices' sd.")] = None
+    fixed_cv: Annotated[float, Option(help="Production: a known CV of the indices.")] = 0.0
+    depletion: Annotated[str | None, Option(help="Production: initial B/K, or 'estimate'.")] = None
+    start_year: Annotated[int | None, Option(help="Production: the first year to use.")] = None
+
+
+_READING_BY_AGE = {"indices", *asdict(data.DataOptions())}
+_READING_BY_YEAR = {"indices", "decimal", "stock_name"}
+# The options that each built-in model takes, besides those that every model takes.
 _OPTIONS = {
-    "a4a": (
-        *_READING,
-        "fmodel",
-        "qmodel",
-        "srmodel",
-        "n1model",
-        "vmodel",
-        "sd",
-        "covar",
-        "zeros",
-        "extra_year",
-        "smoothing",
-        "starts",
-        "seed",
-    ),
-    "integrated": (*_READING, "steepness"),
-    "iSCAM": ("ctl", "steepness"),
-    "production": (*_PRODUCTION, "decimal", "indices", "stock_name"),
+    "a4a": {*_READING_BY_AGE, *asdict(Submodels()), *asdict(data.A4aOptions())},
+    "integrated": {*_READING_BY_AGE, "steepness"},
+    "iSCAM": {"ctl", "steepness"},
+    "production": {*_READING_BY_YEAR, *asdict(ProductionOptions())},
 }
 
 
 def fit(
+    *,
     context: typer.Context,
     stock: data.StockPath,
     indices: data.IndicesPath = None,
     model: Annotated[
-        str | None,
-        Option(help="a4a (the default), integrated, production, or an installed family."),
+        str | None, Option(help="a4a (the default), integrated, production or a registered family.")
     ] = None,
-    fmodel: Annotated[str | None, Option(help="Formula for log F.")] = None,
-    qmodel: Annotated[list[str] | None, Option(help=f"For log catchability. {_BY_FLEET}")] = None,
-    srmodel: Annotated[str | None, Option(help="For log recruitment, or a curve.")] = None,
-    n1model: Annotated[str | None, Option(help="For the first year's log numbers.")] = None,
-    vmodel: Annotated[
-        list[str] | None, Option(help=f"For the log sd, with 'catch' first. {_BY_FLEET}")
-    ] = None,
-    sd: data.Sd = None,
-    covar: data.Covar = None,
-    zeros: data.Zeros = "missing",
-    extra_year: data.ExtraYear = False,
-    smoothing: Annotated[
-        str | None, Option(help="'auto' lets the data choose the smoothness.")
-    ] = None,
-    starts: Annotated[int, Option(min=0, help="Add this many dispersed starts.")] = 0,
-    seed: Annotated[int, Option(min=0, help="Seed for those starts.")] = 0,
-    ctl: Annotated[
-        Path | None, Option(help="iSCAM's control file, where STOCK is its data file.")
-    ] = None,
+    submodels: Submodels,
+    a4a: data.A4aOptions,
+    ctl: data.Ctl = None,
     steepness: Annotated[float | None, Option(help="Fix the integrated model's steepness.")] = None,
-    form: Annotated[str, Option(help="Production: fox, schaefer or pella_tomlinson.")] = "fox",
-    process_error: Annotated[bool, Option(help="Production: whether there is any.")] = True,
-    observation_sd: Annotated[float | None, Option(help="Production: fix the indices' sd.")] = None,
-    fixed_cv: Annotated[float, Option(help="Production: a known CV of the indices.")] = 0.0,
-    depletion: Annotated[
-        str | None, Option(help="Production: the first B/K, or 'estimate'.")
-    ] = None,
-    start_year: Annotated[int | None, Option(help="Production: the first year to use.")] = None,
+    production: ProductionOptions,
     setting: Annotated[
-        list[str] | None, Option("--set", help="Any other setting of the model, as NAME=VALUE.")
+        Repeated, Option("--set", metavar="NAME=VALUE", help="Change any setting of the model.")
     ] = None,
-    minfbar: data.MinFbar = None,
-    maxfbar: data.MaxFbar = None,
-    plusgroup: data.PlusGroup = None,
-    m: data.Mortality = None,
-    startf: data.StartF = None,
-    endf: data.EndF = None,
-    kind: data.Kind = None,
-    ages: data.Ages = None,
-    decimal: data.Decimal = None,
-    stock_name: data.StockName = None,
-    indices_name: data.IndicesName = None,
+    options: data.DataOptions,
     out: Annotated[
-        Path | None,
-        Option(help="Write the results: a folder for CSV, or .RData, .rds, .nc or .xlsx."),
+        Path | None, Option(help="Write the results to a folder, .RData, .rds, .nc or .xlsx.")
     ] = None,
     report: data.Report = None,
     peels: data.Peels = 5,
 ) -> None:
     """Fit a model and print its summary. An a4a formula that is not given is FLa4a's default."""
-    family = _family(context, model, ctl)
-    options = data.DataOptions.of(context)
+    family = "iSCAM" if ctl is not None and model in (None, "integrated") else model or "a4a"
+    model_class = family_named(model or "a4a")
+    reading = _READING_BY_AGE if hasattr(model_class, "from_stock") else _READING_BY_YEAR
+    _refuse_other_options(context, family, _OPTIONS.get(family, reading))
     built: Model[Fit]
     if ctl is not None:
         built = read_iscam(stock, ctl)
+    elif family == "a4a":
+        settings = asdict(submodels) | a4a.settings(options, stock, indices)
+        for name in ("qmodel", "vmodel"):
+            settings[name] = data.by_name(settings[name], f"--{name}", pattern=NAMED_FORMULA)
+        built = A4aModel(**settings)
     elif family == "production":
-        settings = {name: context.params[name] for name in _PRODUCTION}
-        settings["depletion"] = depletion and data.number_or_word(depletion)
-        tables = read_catch_and_indices(stock, decimal, indices, stock_name)
-        built = ProductionModel(*tables, **settings, name=stock_name or stock.stem)
-    elif family != "a4a":
-        built = _registered_model(family, options, stock, indices, decimal)
+        settings = asdict(production)
+        settings["depletion"] = production.depletion and data.number_or_word(production.depletion)
+        tables = read_catch_and_indices(stock, options.decimal, indices, options.stock_name)
+        built = ProductionModel(*tables, **settings, name=options.stock_name or stock.stem)
+    elif hasattr(model_class, "from_stock"):
+        built = model_class.from_stock(*options.read(stock, indices).values())
+    elif hasattr(model_class, "from_series"):
+        tables = read_catch_and_indices(stock, options.decimal, indices, options.stock_name)
+        built = model_class.from_series(*tables)
     else:
-        built = A4aModel(
-            **options.a4a_settings(stock, indices, decimal, sd, covar, zeros),
-            fmodel=fmodel,
-            qmodel=data.by_name(qmodel, "--qmodel", pattern=NAMED_FORMULA),
-            srmodel=srmodel,
-            n1model=n1model,
-            vmodel=data.by_name(vmodel, "--vmodel", pattern=NAMED_FORMULA),
-            smoothing=smoothing,
-            extra_year=extra_year,
-            starts=starts,
-            seed=seed,
-        )
-    changes = {} if steepness is None else {"steepness": steepness}
-    if not isinstance(
-        named := data.by_name(setting, "--set", data.number_or_word, _SETTING) or {}, dict
-    ):
-        raise DataError("Give each --set as NAME=VALUE.")
-    built = built.update(**changes | named) if changes or named else built
+        raise DataError(f"The {family} model needs from_stock or from_series to read files.")
+    changes = ({} if steepness is None else {"steepness": steepness}) | _parse_settings(setting)
+    built = built.update(**changes) if changes else built
     outputs.prepare_for_fit(out, report, [stock, indices, ctl])
-    with collected(DataWarning, FitWarning):  # The summary lists them.
+    with collected(DataWarning, FitWarning):  # The summary lists these warnings.
         result = built.fit()
     print(result.summary())
     if out is not None:
@@ -151,35 +128,20 @@ def fit(
         raise typer.Exit(1)
 
 
-def _registered_model(
-    family: str, options: data.DataOptions, stock: Path, indices: Path | None, decimal: str | None
-) -> Model[Fit]:
-    """Build a family's model from a stock and its indices, or from a catch and indices by year."""
-    model = family_named(family)
-    if from_stock := getattr(model, "from_stock", None):
-        read = options.a4a_settings(stock, indices, decimal, None, None, "missing")
-        return cast(Model[Fit], from_stock(read["stock"], read["indices"]))
-    if from_series := getattr(model, "from_series", None):
-        tables = read_catch_and_indices(stock, decimal, indices, options.stock_name)
-        return cast(Model[Fit], from_series(*tables))
-    raise DataError(f"The {family} model has no from_stock or from_series, so it reads no files.")
+def _parse_settings(texts: Repeated) -> dict[str, object]:
+    """Parse each `--set NAME=VALUE`. A value is a number, true, false, or else text."""
+    named = data.by_name(texts, "--set", data.number_or_word, r"(\w+)=(.+)") or {}
+    if not isinstance(named, dict):
+        raise DataError("Give each --set as NAME=VALUE.")
+    return {name: _BOOLEANS.get(str(value).lower(), value) for name, value in named.items()}
 
 
-def _family(context: typer.Context, model: str | None, ctl: Path | None) -> str:
-    """An option of another model is refused, so that it is not taken to have had an effect."""
-    family_named(model or "a4a")
-    family = "iSCAM" if ctl is not None and model in (None, "integrated") else model or "a4a"
-    others = {name for names in _OPTIONS.values() for name in names} - set(
-        _OPTIONS.get(family, _READING)
-    )
-    given = [
-        name
-        for name in sorted(others)
+def _refuse_other_options(context: typer.Context, family: str, allowed: set[str]) -> None:
+    """Refuse the options of other models, so that nobody believes that they had an effect."""
+    flags = [
+        name.upper() if name == "indices" else f"--{name.replace('_', '-')}"
+        for name in sorted(set().union(*_OPTIONS.values()) - allowed)
         if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
     ]
-    if given:
-        flags = listing(
-            name.upper() if name == "indices" else f"--{name.replace('_', '-')}" for name in given
-        )
-        raise DataError(f"The {family} model does not take {flags}. See --model.")
-    return family
+    if flags:
+        raise DataError(f"The {family} model does not take {listing(flags)}. See --model.")

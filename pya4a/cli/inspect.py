@@ -1,4 +1,4 @@
-"""`pya4a inspect`."""
+"""The command `pya4a inspect`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -25,15 +25,13 @@ def inspect(
     path: Annotated[Path, Argument(metavar="PATH", help="A file or folder, in any format.")],
     indices: data.IndicesPath = None,
     model: Annotated[
-        str | None, Option(help="Read the data as for a4a or production. By default, by content.")
+        str | None, Option(help="Read as a4a or production data. The default is to detect it.")
     ] = None,
-    ctl: Annotated[
-        Path | None, Option(help="iSCAM's control file, where PATH is its data file.")
-    ] = None,
+    ctl: data.Ctl = None,
     decimal: data.Decimal = None,
-    stock_name: Annotated[str | None, Option(help="Production: the list to take.")] = None,
+    stock_name: Annotated[str | None, Option(help="Production: the R list to read.")] = None,
 ) -> None:
-    """Show what is understood of the data, what is skipped, and what is assumed."""
+    """Show which tables are read from the data, what is skipped, and what is assumed."""
     if model not in (None, "a4a", "integrated", "production"):
         raise DataError(f"--model is a4a, integrated or production, not {model!r}.")
     reader = _Reader(path, indices, decimal, stock_name)
@@ -46,6 +44,8 @@ def inspect(
 
 
 class _Reader:
+    """Reads the data as each kind of model would, and describes what it finds."""
+
     def __init__(
         self, path: Path, indices: Path | None, decimal: str | None, name: str | None
     ) -> None:
@@ -53,7 +53,7 @@ class _Reader:
         self.found_ages = False
 
     def by_content(self) -> Inspection:
-        """Read a stock or indices by age, and failing that a production model's data."""
+        """Read a stock or indices by age, or a production model's data if there are none."""
         if saved := self._saved_model():
             return saved
         by_age, fault = None, None
@@ -71,6 +71,7 @@ class _Reader:
             raise fault or error from None
 
     def by_age(self) -> Inspection:
+        """Describe the data as an age-structured model reads them."""
         is_catch = self.path.is_file() and stock_slot(self.path.stem) in MAIN_SLOTS
         wanted = [(self.path, "stock" if self.indices or is_catch else "both")]
         wanted += [(self.indices, "indices")] if self.indices else []
@@ -85,6 +86,7 @@ class _Reader:
         return inspection
 
     def by_year(self) -> Inspection:
+        """Describe the catch and indices as a production model reads them."""
         with recording_omissions() as skipped, collected(DataWarning) as assumed:
             tables = read_catch_and_indices(self.path, self.decimal, self.indices, self.name)
         inspection = Inspection(skipped=skipped, assumed=assumed)
@@ -92,6 +94,7 @@ class _Reader:
         return inspection
 
     def iscam(self, control: Path) -> Inspection:
+        """Describe the fleets in iSCAM's data and control files."""
         with recording_omissions() as skipped, collected(DataWarning) as assumed:
             model = read_iscam(self.path, control)
         inspection = Inspection(skipped=skipped, assumed=assumed)

@@ -31,7 +31,7 @@ _TABLE_OF_MODELS = re.compile(rb"model,(?=.*\bsound\b)(?=.*\bproblems\b)")
 
 
 def prepare_for_fit(out: Path | None, report: Path | None, inputs: Inputs) -> None:
-    """Fail now, and not after the fit, if an output cannot be written or would cost data."""
+    """Check before the fit that each output can be written, and would overwrite no data."""
     files = _check(out, results.result_files(out) if out else [], report, [], inputs)
     if out:
         results.refuse_results_over_data(as_path(out))
@@ -41,13 +41,13 @@ def prepare_for_fit(out: Path | None, report: Path | None, inputs: Inputs) -> No
 def prepare_for_explore(
     out: Path | None, report: Path | None, checkpoint: Path | None, inputs: Inputs
 ) -> None:
-    """Fail now, and not after the fits, if an output cannot be written or would cost data."""
+    """Check before the fits that each output can be written, and would overwrite no data."""
     tables = [results.table_file(out, MODELS)] if out else []
-    kept = []
+    saved = []
     if checkpoint:
         refuse_input(as_path(checkpoint))
-        kept = [as_path(checkpoint) / checkpoints.FILE_NAME]
-    files = _check(out, tables, report, kept, inputs)
+        saved = [as_path(checkpoint) / checkpoints.FILE_NAME]
+    files = _check(out, tables, report, saved, inputs)
     for table in tables:
         if table.suffix.lower() == ".xlsx":
             with naming(table, "write"):
@@ -56,7 +56,10 @@ def prepare_for_explore(
 
 
 def check_conversion(target: Path, format: str, inputs: Inputs) -> None:
-    """The writer itself refuses the other files of a folder, before it replaces any."""
+    """Refuse a target that is an input, or that would add data to an input folder.
+
+    If the target is a folder, the writer checks the files in it before it replaces any.
+    """
     target = as_path(target)
     refuse_input(target)
     if not target.is_dir():
@@ -72,16 +75,16 @@ def refuse_overwriting(output: Path, inputs: Inputs) -> None:
 
 
 def _check(
-    out: Path | None, tables: list[Path], report: Path | None, kept: list[Path], inputs: Inputs
+    out: Path | None, tables: list[Path], report: Path | None, others: list[Path], inputs: Inputs
 ) -> list[Path]:
-    """Gives every file that the command may write."""
+    """Refuse outputs that clash or would overwrite data. Return every file to be written."""
     reports = [as_path(report)] if report else []
     tables = [as_path(table) for table in tables]
-    files = [*tables, *reports, *kept]
+    files = [*tables, *reports, *others]
     for output in filter(None, [out, *files]):
         refuse_overwriting(output, inputs)
     for file in files:
-        # A folder's reader opens whatever may be data, and so also this command's earlier output.
+        # Reading a folder opens this command's earlier output too, but that is not an input.
         if _is_earlier_output(file):
             protected_inputs().pop(identity(file), None)
         refuse_input(file)
@@ -104,9 +107,9 @@ def _is_earlier_output(file: Path) -> bool:
 
 
 def _refuse_unread_input(file: Path, inputs: Inputs, is_table: bool) -> None:
-    """Refuse a file of an input folder that this command had no need to open.
+    """Refuse to overwrite a file in an input folder, even one that this command did not read.
 
-    A workbook keeps its sheets, and a netCDF file that holds a fit is an earlier result.
+    Earlier reports and saved fits may be replaced. So may a workbook, as it keeps its other sheets.
     """
     folder = _input_folder(file, inputs)
     if not folder or not file.is_file() or _is_earlier_output(file):
@@ -131,7 +134,7 @@ def _holds_fit(file: Path) -> bool:
 
 
 def _input_folder(file: Path, inputs: Inputs) -> Path | None:
-    """The folder of input that holds `file`, or the file that it links to."""
+    """Return the input folder that holds `file` or the target of its link, if any does."""
     parents = {identity(file.parent), identity(real_path(file).parent)}
     folders = [as_path(source) for source in inputs if source and as_path(source).is_dir()]
     return next((folder for folder in folders if identity(folder) in parents), None)
@@ -159,12 +162,13 @@ def _refuse_new_data(file: Path, inputs: Inputs, is_data: bool) -> None:
 
 
 def _is_named_as_data(stem: str) -> bool:
+    """Tell whether the reader of a folder would take a file of this name for data."""
     is_special = plain_name(stem).endswith(("biology", SETTINGS, SURVEY_TIMES))
     return bool(is_special or stock_slot(stem) or mentions_indices(stem) or names_catch(stem))
 
 
 def _refuse_clashes(files: list[Path]) -> None:
-    """Case is ignored, since the file systems of Windows and macOS usually ignore it."""
+    """Refuse two outputs at one path. Case is ignored, as it usually is on Windows and macOS."""
     for one, other in itertools.permutations(files, 2):
         first, second = (Path(str(real_path(each)).casefold()) for each in (one, other))
         if identity(one) == identity(other) or second.is_relative_to(first):
@@ -174,9 +178,10 @@ def _refuse_clashes(files: list[Path]) -> None:
 
 
 def _make_folders(files: list[Path]) -> None:
+    """Create the folders of the output files, and refuse any that is read-only."""
     for folder in dict.fromkeys(file.parent for file in files):
         prepare_folder(folder)
-    for file in files:  # A file is replaced by a rename, which needs the right to its folder.
+    for file in files:  # A file is replaced by a rename, so its folder must be writable.
         is_device = file.exists() and not file.is_file()
         if not is_device and not os.access(folder := real_path(file).parent, os.W_OK):
             raise FileFormatError(f"Cannot write {file}: the folder {folder} is read-only.")

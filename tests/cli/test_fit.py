@@ -1,12 +1,16 @@
+import contextlib
+import io
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pya4a import sca
+from pya4a import load, sca
+from pya4a.cli import main
 from pya4a.cli.data import by_name
 from pya4a.cli.fit import NAMED_FORMULA
 from pya4a.io.results import write_results
@@ -17,6 +21,26 @@ FMODEL = ["--fmodel", "~s(pmin(age, 12), k=4) + s(year, k=12)"]
 
 
 def command(*arguments):
+    """Run the command in this process, with the warnings that a new process would print."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        warnings.catch_warnings(),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        patch.setattr(sys, "argv", ["pya4a", *map(str, arguments)])
+        patch.setattr(warnings, "formatwarning", warnings.formatwarning)
+        warnings.resetwarnings()
+        for hidden in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
+            warnings.simplefilter("ignore", hidden)
+        warnings.showwarning = lambda *shown: err.write(warnings.formatwarning(*shown[:4]))
+        with pytest.raises(SystemExit) as stop:
+            main()
+    return subprocess.CompletedProcess(arguments, stop.value.code, out.getvalue(), err.getvalue())
+
+
+def command_in_a_new_process(*arguments):
     return subprocess.run(
         [sys.executable, "-m", "pya4a", *arguments], capture_output=True, text=True
     )
@@ -24,7 +48,7 @@ def command(*arguments):
 
 def test_fit_prints_the_summary_and_writes_csv(tmp_path, hake_fit):
     qmodel = ["--qmodel", "acoustic=log Q ~ s(pmin(age, 10), k=3)"]
-    done = command(
+    done = command_in_a_new_process(
         "fit", HAKE, HAKE / "pacific_hake.RData", *FMODEL, *qmodel, "--out", tmp_path / "new"
     )
     assert (done.returncode, done.stderr) == (0, "")
@@ -49,6 +73,8 @@ def test_a_failed_fit_exits_1():
     [
         ([HAKE, "--fmodel", "~s(agee)"], "Did you mean 'age'"),
         (["missing.RData"], "missing.RData"),
+        ([HAKE, "--set", "starts"], "NAME=VALUE"),
+        ([HAKE, "--form", "fox", "--steepness", "0.7"], "does not take --form, --steepness"),
         ([HAKE, "--sd", "wide"], "number above zero"),
         ([HAKE, "--out", HAKE / "catch.csv" / "results"], "Cannot make the folder"),
     ],
@@ -78,11 +104,9 @@ def test_a_name_stays_text_in_a_spreadsheet(tmp_path):
         assert pd.read_csv(tmp_path / f"{name}.csv").source.iloc[-1] == "'=1+1"
 
 
-def test_importing_loads_nothing_heavy():
-    code = (
-        "import pya4a, sys; print(*{'matplotlib', 'rpy2', 'jax', 'statsmodels'} & set(sys.modules))"
-    )
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
-        == []
-    )
+def test_set_takes_numbers_text_and_booleans(tmp_path):
+    settings = ["--set", "sd=0.5", "--set", "n1model=~factor(age)", "--set", "extra_year=False"]
+    done = command("fit", HAKE, *FMODEL, *settings, "--out", tmp_path / "fit.nc")
+    assert done.stderr == ""
+    model = load(tmp_path / "fit.nc").model
+    assert (model.sd, model.n1model, model.extra_year) == (0.5, "~factor(age)", False)

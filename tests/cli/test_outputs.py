@@ -1,6 +1,8 @@
 """No command writes over one of its inputs, and a refusal comes before the fit."""
 
+import contextlib
 import os
+import shutil
 import subprocess
 import sys
 import warnings
@@ -17,13 +19,14 @@ FMODEL = "--fmodel ~factor(age)+poly(year,3)"
 PRODUCTION = "--model production"
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys, world):
-    """Lay out inputs of many formats, and give a function that runs a command among them."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)
-    for home in ("HOME", "USERPROFILE"):
-        monkeypatch.setenv(home, str(tmp_path))
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory, world):
+    with contextlib.chdir(folder := tmp_path_factory.mktemp("inputs")):
+        write_inputs(world)
+    return folder
+
+
+def write_inputs(world):
     for name, format in [("data", None), ("low", "lowestoft"), ("both.xlsx", None)]:
         pya4a.write_stock(world.stock, name, format=format)
         pya4a.write_indices(world.indices, name, format=format)
@@ -37,6 +40,16 @@ def run(tmp_path, monkeypatch, capsys, world):
     years = pd.Index(range(1990, 2010), name="year")
     pd.DataFrame({"catch": range(100, 120)}, years).to_csv("jabba/catch.csv")
     pd.DataFrame({"cpue": range(60, 40, -1)}, years).to_csv("jabba/index.csv")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, inputs):
+    """Lay out inputs of many formats, and give a function that runs a command among them."""
+    shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)
+    for home in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(home, str(tmp_path))
 
     def run(line):
         monkeypatch.setattr(sys, "argv", ["pya4a", *line.split()])

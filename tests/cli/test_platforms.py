@@ -1,5 +1,6 @@
 """The command under Windows' rules for arguments, and under its encodings."""
 
+import json
 import os
 import subprocess
 import sys
@@ -16,10 +17,14 @@ os.path.expanduser = ntpath.expanduser
 main()
 """
 WITH_NO_DEFAULT_ENCODING = """
-import warnings
+import json, sys, warnings
 from pya4a.cli import main
 warnings.filterwarnings("error", category=EncodingWarning, module="pya4a")
-main()
+for sys.argv[1:] in json.loads(sys.argv[1]):
+    try:
+        main()
+    except SystemExit as stop:
+        assert stop.code == 0, sys.argv
 """
 
 
@@ -53,10 +58,11 @@ def test_no_file_depends_on_the_encoding_of_the_machine(tmp_path, world):
         "PYTHONIOENCODING": "cp1252",
         "PYTHONWARNDEFAULTENCODING": "1",
     }
-    for arguments in (
+    commands = [
         ("fit", "data.RData", "--fmodel", "~factor(age) + year", "--out", "results"),
         ("explore", "data.RData", "--fmodel", "~factor(age) + year", "--checkpoint", "kept"),
         ("convert", "data.RData", "data.csv"),
-    ):
-        python("-c", WITH_NO_DEFAULT_ENCODING, *arguments, folder=tmp_path, **environment)
+    ]
+    python("-c", WITH_NO_DEFAULT_ENCODING, json.dumps(commands), folder=tmp_path, **environment)
+    assert (tmp_path / "data.csv").exists()
     assert stock.name in (tmp_path / "results/summary.txt").read_text("utf-8")

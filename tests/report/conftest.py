@@ -2,6 +2,13 @@ import shutil
 
 import pytest
 
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+]
+
 
 @pytest.fixture(scope="package")
 def open_page():
@@ -11,7 +18,7 @@ def open_page():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
 
         def opened(path):
             page, events = browser.new_page(offline=True), []
