@@ -9,17 +9,19 @@ from pya4a.errors import DataError
 
 
 def count(value: object, name: str, least: int = 1) -> int:
-    """Check that an argument is a whole number. From R it may come as a float."""
+    """Return an argument as an int of at least `least`. A whole float, as R sends, is accepted."""
     if not is_number(value) or not float(value).is_integer() or value < least:
         raise DataError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
 
 
 def generator(seed: int | None) -> np.random.Generator:
+    """Return a random generator for a user's seed, after checking the seed."""
     return np.random.default_rng(None if seed is None else count(seed, "seed", 0))
 
 
 def is_number(value: object) -> TypeGuard[float]:
+    """Tell whether a value is a finite number. True and False do not count."""
     return (
         isinstance(value, int | float | np.number)
         and not isinstance(value, bool)

@@ -38,7 +38,7 @@ def table(dataset: str, name: str) -> pd.DataFrame:
     Examples
     --------
     >>> list(pya4a.datasets.table("namibian_hake", "catch_cpue").columns)
-    ['year', ...]
+    ['year', 'catch_kt', 'cpue']
     """
     datasets = sorted({path.parent.name for path in _root().glob("*/*.csv")})
     if dataset not in datasets:
@@ -59,7 +59,7 @@ def pacific_hake() -> tuple[Stock, dict[str, Index]]:
     Returns
     -------
     stock : Stock
-        The ages 2 to 15, in 1977 to 2009.
+        The stock, with ages 2 to 15 and the years 1977 to 2009.
     indices : dict of str to Index
         The survey, by its name.
 

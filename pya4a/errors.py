@@ -10,27 +10,61 @@ from typing import Any, TypeAlias
 
 
 class Error(Exception):
-    """Bad input. The message names the cause and says what to do."""
+    """The base class of pya4a's errors. Each message names the cause and says what to do.
+
+    Examples
+    --------
+    >>> issubclass(pya4a.DataError, pya4a.Error)
+    True
+    """
 
 
 class DataError(Error, ValueError):
-    """Data or settings that cannot be used as they are."""
+    """The data or the settings cannot be used as they are.
+
+    Examples
+    --------
+    >>> pya4a.retro(fit, peels=0)
+    Traceback (most recent call last):
+    pya4a.errors.DataError: peels must be a whole number, 1 or more, not 0.
+    """
 
 
 class FormulaError(Error, ValueError):
-    """A formula that cannot be read or evaluated."""
+    """A formula cannot be parsed or evaluated.
+
+    Examples
+    --------
+    >>> fit.update(fmodel="~s(agee)")
+    Traceback (most recent call last):
+    pya4a.errors.FormulaError: ...Did you mean 'age'?...
+    """
 
 
 class FileFormatError(Error, ValueError):
-    """A file that cannot be read or written."""
+    """A file cannot be read or written.
+
+    Examples
+    --------
+    >>> pya4a.read_stock("missing.RData")
+    Traceback (most recent call last):
+    pya4a.errors.FileFormatError: ...missing.RData...
+    """
 
 
 class LimitError(Error, ValueError):
-    """Input past one of the documented limits."""
+    """The input is larger than one of the documented limits.
+
+    Examples
+    --------
+    >>> pya4a.simulate(fit, 10**9)
+    Traceback (most recent call last):
+    pya4a.errors.LimitError: ...the limit is 100,000,000.
+    """
 
 
 class MissingExtraError(Error, ImportError):
-    """Something optional is not installed. The message says what to install."""
+    """An optional dependency is not installed. The message says what to install."""
 
 
 class ForkError(Error, RuntimeError):
@@ -38,37 +72,56 @@ class ForkError(Error, RuntimeError):
 
 
 class FormulaLimitError(FormulaError, LimitError):
-    """A formula past a limit, so that a handler of either kind catches it."""
+    """A formula exceeds a limit. This is both a FormulaError and a LimitError."""
 
 
 class FileLimitError(FileFormatError, LimitError):
-    """A file past a limit, which is also how damage to a header shows."""
+    """A file exceeds a limit. A damaged header can also cause this."""
 
 
 class FormulaListError(FormulaError, DataError):
-    """Formulas that do not match the fleets, which may be a fault of either."""
+    """The formulas do not match the fleets. Either the formulas or the data may be wrong."""
 
 
 class NotApplicableError(DataError):
-    """A table or a figure of something that this fit does not have."""
+    """This fit or its model family lacks what the function needs.
+
+    Examples
+    --------
+    >>> pya4a.plot.priors(fit)
+    Traceback (most recent call last):
+    pya4a.errors.NotApplicableError: This fit has no priors.
+    """
 
 
 class FitWarning(UserWarning):
-    """A fit failed, or converged to something that should not be trusted."""
+    """A fit did not converge, or its estimates are implausible. Its `problems` say why.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", pya4a.FitWarning)  # Stop at a doubtful fit.
+    """
 
 
 class DataWarning(UserWarning):
-    """Some of the input was left out or read in a way that the user should know of."""
+    """Some of the input was left out, or pya4a had to assume something in order to read it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", pya4a.DataWarning)  # Hide these warnings.
+    """
 
 
-# These say nothing of the data, so they never count as a failed fit or a damaged file.
+# These are faults of the machine, so they are never reported as a failed fit or a damaged file.
 MACHINE_FAULTS = (ImportError, MemoryError, ForkError)
 _NOT_CALLERS = ("pya4a", "functools", "contextlib")
 
 
 @contextmanager
 def within(label: str) -> Iterator[None]:
-    """Put the submodel's name before the message of any error inside."""
+    """Prefix `label`, such as a submodel's name, to any pya4a error raised in the block."""
     try:
         yield
     except Error as error:
@@ -91,7 +144,7 @@ _HANDLERS: ContextVar[tuple[tuple[tuple[type[Warning], ...], _Handler], ...]] = 
 
 @contextmanager
 def diverted(handler: _Handler, *categories: type[Warning]) -> Iterator[None]:
-    """Pass this thread's warnings of these kinds from `warn` to `handler`, and do not show them."""
+    """Send this thread's `warn` calls of these categories to `handler`, and do not show them."""
     token = _HANDLERS.set(((categories, handler), *_HANDLERS.get()))
     try:
         yield
@@ -112,7 +165,7 @@ def collected(*categories: type[Warning]) -> Iterator[list[str]]:
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    """Warn, pointing at the first caller outside this package."""
+    """Issue a warning, attributed to the first caller outside this package."""
     for categories, handler in _HANDLERS.get():
         if issubclass(category, categories):
             handler(message, category)

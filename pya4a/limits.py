@@ -1,4 +1,4 @@
-"""The sizes past which input is refused, before any memory is taken for it."""
+"""The largest sizes that pya4a accepts. They are checked before any memory is allocated."""
 
 import functools
 from collections.abc import Callable
@@ -22,13 +22,13 @@ UNPACKED_BYTES = 2 * 1024**3
 
 
 def check(count: float, limit: int, what: str, owner: str) -> None:
-    """Refuse `count` of `what` where it is past `limit`."""
+    """Raise LimitError if `owner` has more than `limit` of `what`, such as ages or years."""
     if count > limit:
         raise LimitError(f"{owner} has {count:,.0f} {what}, and the limit is {limit:,}.")
 
 
 def within_memory(function: Callable[P, R]) -> Callable[P, R]:
-    """Make a function refuse work that is within the limits, but too large for this machine."""
+    """Make a function raise LimitError, in place of MemoryError, when memory runs out."""
 
     @functools.wraps(function)
     def guarded(*arguments: P.args, **options: P.kwargs) -> R:

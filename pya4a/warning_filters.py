@@ -1,7 +1,7 @@
-"""Other libraries' warnings, handled so that threads do not turn warnings off for good.
+"""Thread-safe control of the warnings that other libraries issue.
 
-`warnings.catch_warnings` swaps the whole process's filters. Where two threads overlap in it, the
-second puts back the first's temporary filters, which then stay.
+`warnings.catch_warnings` replaces the filters of the whole process. If two threads overlap in it,
+the second restores the temporary filters of the first, and those then stay in force.
 """
 
 import warnings
@@ -25,7 +25,7 @@ class _ByThread(type):
 
 
 class _SilencedWarning(Warning, metaclass=_ByThread):
-    """As a filter's category, this matches only what the current thread has silenced."""
+    """A filter with this category matches only the warnings that the current thread silenced."""
 
 
 @contextmanager
@@ -50,9 +50,10 @@ def silenced(category: type[Warning] = Warning) -> Iterator[None]:
 
 @contextmanager
 def filters_kept() -> Iterator[None]:
-    """Undo what pandas and xarray leave behind, as they use `catch_warnings` in any thread.
+    """Restore the warning filters after threads have run.
 
-    Enter this before the threads start, and leave it when they have finished.
+    pandas and xarray call `catch_warnings` in any thread, which can leave their temporary filters
+    in force. Enter this block before the threads start, and leave it when they have finished.
     """
     global _keepers
     with _lock:

@@ -1,11 +1,11 @@
-"""Pieces of messages."""
+"""Helpers that format numbers, lists and names for messages and summaries."""
 
 import difflib
 from collections.abc import Iterable
 
 
 def spans(numbers: Iterable[float]) -> str:
-    """Numbers in short, for messages: '1-3, 7'."""
+    """Write numbers with consecutive ones as ranges, such as '1-3, 7'."""
     runs: list[list[float]] = []
     for number in sorted(set(numbers)):
         if runs and number == runs[-1][1] + 1:
@@ -16,29 +16,29 @@ def spans(numbers: Iterable[float]) -> str:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
+    """List the first `most` items, and say how many more there are."""
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
 
 
 def counted(number: int, noun: str) -> str:
-    """'1 zero', '3 zeros'."""
+    """Write a count with its noun, such as '1 zero' or '3 zeros'."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def amount(value: float) -> str:
-    """Five significant digits or more, with no exponent for the size of a stock."""
+    """Format a number to five significant digits or more, with no exponent from 1e4 to 1e12."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:,.5g}"
 
 
 def significant(value: float) -> str:
-    """A table's number: four significant digits, or a whole number from a thousand up."""
+    """Format a number to four significant digits, or as a whole number from 1,000 up."""
     return f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or lists them where none is near."""
+    """Suggest the known name that is most like `name`, or list them all if none is close."""
     known = list(known)
     by_case = {candidate.lower(): candidate for candidate in reversed(known)}
     near = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.5)
@@ -48,7 +48,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
-    """Repeats get .1, .2 and so on, as in R."""
+    """Make names unique by adding .1, .2 and so on to repeats, as R does."""
     names = list(names)
     taken, result = set(names), []
     seen: dict[str, int] = {}

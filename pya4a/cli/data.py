@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -36,7 +36,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     Typer sees each field as an option of its own, so commands can share a group of options.
     """
     own = signature(command).parameters
-    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    types = {name: each.annotation for name, each in own.items()}
+    groups = {name: each for name, each in types.items() if hasattr(each, "__dataclass_fields__")}
     flat: list[Parameter] = []
     for name, each in own.items():
         flat += signature(groups[name]).parameters.values() if name in groups else [each]

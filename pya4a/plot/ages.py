@@ -1,6 +1,4 @@
-"""Figures of a fit that is by age."""
-
-from typing import Any
+"""Figures of an age-structured fit: F at age, selectivity, and stock and recruitment."""
 
 import matplotlib as mpl
 import numpy as np
@@ -17,53 +15,83 @@ from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, plain, styled
 
 
-def _year_ticks() -> MaxNLocator:
-    return MaxNLocator(6, integer=True, steps=[1, 2, 5, 10])
-
-
-def _year_bar(figure: Figure, axes: Any, years: Any) -> None:
-    scale = ScalarMappable(Normalize(min(years), max(years)), "viridis")
-    figure.colorbar(scale, ax=axes, label="Year", ticks=_year_ticks(), aspect=30)
-
-
 @styled
 def harvest(fit: Fit) -> Figure:
-    """The surface of fishing mortality, by age and year."""
-    f = style.needs(fit, "harvest", "F at age")
+    """Plot fishing mortality by age and year.
+
+    Parameters
+    ----------
+    fit
+        A fit of an age-structured model.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A heat map with a colour bar.
+
+    Examples
+    --------
+    >>> [axes.get_ylabel() for axes in pya4a.plot.harvest(fit).axes]
+    ['Age', 'F (per year)']
+    """
+    f = style.estimates(fit, "harvest", "F at age")
     figure, (axes,) = style.panels(1, 1, 3.2)
     axes.grid(False)
     mesh = axes.pcolormesh(f.year, f.age, f.values, cmap="viridis", vmin=0, rasterized=True)
     figure.colorbar(mesh, label="F (per year)")
     axes.set(xlabel="Year", ylabel="Age")
-    style.whole_ticks(axes, 10)
+    axes.yaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     return figure
 
 
 @styled
 def selectivity(fit: Fit) -> Figure:
-    """Each fleet's, or F over Fbar and each index's q. One that changes has a line a year."""
-    f = style.needs(fit, "harvest", "selectivity")
-    catchability = style.needs(fit, "catchability", "q")
-    fbar = style.needs(fit, "fbar", "Fbar")
+    """Plot selectivity and catchability by age.
+
+    An a4a fit shows F at age divided by Fbar, and each index's catchability. An integrated fit
+    shows each fleet's selectivity.
+
+    Parameters
+    ----------
+    fit
+        A fit of an age-structured model.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each curve. A curve that changes over time has a line for each year.
+
+    Examples
+    --------
+    >>> [axes.get_title() for axes in pya4a.plot.selectivity(fit).axes]
+    ['Fishery', 'acoustic']
+    """
+    f = style.estimates(fit, "harvest", "selectivity")
+    fbar = style.estimates(fit, "fbar", "Fbar")
     curves = [("Fishery", "F / Fbar", f / fbar.where(fbar > 0))]  # A closed year has no line.
     if fleets := getattr(fit, "selectivity", None):
         curves = [(name, "Selectivity", each) for name, each in fleets.items()]
     else:
-        curves += [(name, "Catchability", q) for name, q in catchability.items()]
+        by_index = getattr(fit, "catchability", {})
+        curves += [(name, "Catchability", q) for name, q in by_index.items()]
     figure, axes = style.panels(len(curves), 3, 2.2)
     years = Normalize(int(f.year[0]), int(f.year[-1]))
     coloured = False
     for (title, heading, grid), each in zip(curves, axes, strict=True):
-        coloured |= _by_age(each, grid, years)
+        coloured |= _draw_by_age(each, grid, years)
         each.set(title=plain(title, 28), ylabel=heading)
         each.set_ylim(0, 1.08 * float(grid.where(np.isfinite(grid)).max().fillna(1)))
     if coloured:
-        _year_bar(figure, axes, f.year.values)
+        scale = ScalarMappable(years, "viridis")
+        figure.colorbar(scale, ax=axes, label="Year", ticks=style.year_ticks(6), aspect=30)
     return figure
 
 
-def _by_age(axes: Axes, grid: xr.DataArray, years: Normalize) -> bool:
-    """Whether it took a line a year. What has one age is drawn over the years."""
+def _draw_by_age(axes: Axes, grid: xr.DataArray, years: Normalize) -> bool:
+    """Draw values by age, and return whether they change, and so needed a line for each year.
+
+    Values that have only one age are drawn against the year.
+    """
     if grid.sizes.get("age", 1) == 1:
         axes.plot(grid.year, grid.values.ravel(), color=BLUE)
         axes.set_xlabel("Year")
@@ -79,23 +107,34 @@ def _by_age(axes: Axes, grid: xr.DataArray, years: Normalize) -> bool:
 
 @styled
 def stock_recruit(fit: Fit) -> Figure:
-    """Each year class against the SSB that spawned it, with the fit's own curve if it has one."""
-    recruits, ssb = style.needs(fit, "recruitment", "recruits"), style.needs(fit, "ssb", "SSB")
-    age = int(style.needs(fit, "stock_n", "ages").age[0])
+    """Plot the recruitment of each year class against the SSB that spawned it.
+
+    Parameters
+    ----------
+    fit
+        A fit of an age-structured model.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Points coloured by year class, with the stock-recruit curve if the model has one.
+
+    Examples
+    --------
+    >>> pya4a.plot.stock_recruit(fit).axes[0].get_xlabel()
+    'SSB (t)'
+    """
+    recruits = style.estimates(fit, "recruitment", "recruits")
+    ssb = style.estimates(fit, "ssb", "SSB")
+    age = int(style.estimates(fit, "stock_n", "ages").age[0])
     ssb, recruits = xr.align(ssb, recruits.assign_coords(year=recruits.year - age))
     if not ssb.size:
         raise NotApplicableError(f"No year class that recruits at age {age} has its SSB estimated.")
     figure, (axes,) = style.panels(1, 1, 3.6)
-    axes.plot(ssb, recruits, color="#cccccc", lw=0.6)
-    dots = axes.scatter(
-        ssb, recruits, 22, ssb.year, cmap="viridis", zorder=3, edgecolors=INK, lw=0.3
-    )
-    figure.colorbar(dots, label="Year class", ticks=_year_ticks())
-    if curve := style.needs(fit, "curve", "curve"):
+    style.path_by_year(axes, ssb, recruits, ssb.year, "Year class", edgecolors=INK, lw=0.3)
+    if curve := getattr(fit, "curve", None):
         grid = np.linspace(0, 1.05 * float(ssb.max()), 200)
         style.legend(figure, {repr(curve): axes.plot(grid, curve(grid), color=INK)[0]}, 90)
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(style.NUMBERS)
     axes.set(xlim=(0, None), ylim=(0, None), xlabel=style.quantity_label(fit, "ssb"))
     axes.set_ylabel(style.quantity_label(fit, "recruitment"))
     return figure

@@ -1,11 +1,7 @@
-"""The data, alone and against the fit."""
-
-from collections.abc import Sequence
-from typing import Any
+"""Figures of the observations, alone and against their fitted values."""
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, cohort_pairs
 from pya4a.assessment.fit import Fit, fitted_observations
@@ -15,12 +11,30 @@ from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError
 from pya4a.objects import Index
 from pya4a.plot import style
-from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
+from pya4a.plot.style import BLUE, INK, ORANGE, Source, plain, styled
 
 
 @styled
 def data(model: Model[Fit] | Fit) -> Figure:
-    """The data at a glance: the total catch, which years each source covers, and their trends."""
+    """Plot an overview of the data.
+
+    Parameters
+    ----------
+    model
+        A model, which need not have been fitted, or a fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Panels of the total catch, the years that each source covers, and each index relative to
+        its mean. A model with no total catch or no index lacks that panel.
+
+    Examples
+    --------
+    >>> figure = pya4a.plot.data(fit)
+    >>> [label.get_text() for label in figure.axes[1].get_yticklabels()]
+    ['catch', 'acoustic']
+    """
     model = model.model if isinstance(model, Fit) else model
     if not isinstance(model, Model):
         raise DataError("This plot takes a fit or a model, such as A4aModel(stock, indices).")
@@ -28,12 +42,9 @@ def data(model: Model[Fit] | Fit) -> Figure:
     sources = dict(list(rows.groupby("source", sort=False)))
     names = [plain(name, 24) for name in sources]
     lines_of_names = len(names) * max((1 + name.count("\n") for name in names), default=1)
-    heights = [
-        0.01 if total is None else 2,
-        0.4 + 0.17 * lines_of_names,
-        *[2.2] * bool(model.index_names),
-    ]
-    figure = style.Picture((style.WIDTH, sum(heights) + 0.6), layout="constrained")
+    heights = [0.01 if total is None else 2, 0.4 + 0.17 * lines_of_names]
+    heights += [2.2] if model.index_names else []
+    figure = style.StandaloneFigure((style.WIDTH, sum(heights) + 0.6), layout="constrained")
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     caught, covered, lowest = axes[0], axes[1], axes[-1]
     if total is None:
@@ -43,21 +54,19 @@ def data(model: Model[Fit] | Fit) -> Figure:
         caught.set_ylabel(plain(style.with_units("Catch", total.attrs.get("units", ""))))
         caught.yaxis.set_major_formatter(style.NUMBERS)
     lines = {}
-    for place, ((name, own), look) in enumerate(
-        zip(sources.items(), style.line_styles(len(sources)), strict=True)
-    ):
+    looks = style.line_styles(len(sources))
+    for place, ((name, own), look) in enumerate(zip(sources.items(), looks, strict=True)):
         years = own.year.unique()
         covered.plot(years, np.full(len(years), place), "s", color=look["color"])
         if name in model.index_names:
             logs = np.log(own.observed)
             about_mean = logs - logs.groupby(own.age, dropna=False).transform("mean")
-            lines[name] = lowest.plot(
-                np.exp(about_mean.groupby(own.year).mean()), marker=".", **look
-            )[0]
+            trend = np.exp(about_mean.groupby(own.year).mean())
+            (lines[name],) = lowest.plot(trend, marker=".", **look)
     covered.set_yticks(range(len(names)), names)
     covered.set_ylim(len(names) - 0.5, -0.5)
     lowest.set_xlabel("Year")
-    lowest.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    lowest.xaxis.set_major_locator(style.year_ticks())
     if lines:
         lowest.set_ylabel("Index, relative to its mean")
         style.log_scale(lowest)
@@ -66,12 +75,31 @@ def data(model: Model[Fit] | Fit) -> Figure:
 
 
 @styled
-def fitted(fit: Fit, *, source: str | Sequence[str] | None = None) -> Figure:
-    """Observed against fitted, for each source and age, with the 95% range of an observation."""
+def fitted(fit: Fit, *, source: Source = None) -> Figure:
+    """Plot the observed and fitted values over the years, on a log scale.
+
+    Parameters
+    ----------
+    fit
+        A fit.
+    source
+        The name of a source, such as "catch" or an index, or a list of names. By default all are
+        shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each source and age. The band is where the model expects 95% of observations to
+        fall.
+
+    Examples
+    --------
+    >>> pya4a.plot.fitted(fit, source="acoustic").axes[0].get_title()
+    'Age 2'
+    """
     rows = style.of_sources(fitted_observations(one_fit(fit, "This plot")), source)
     figure, series = style.series_panels(fit, rows)
-    known = fit.units
-    units = {name: known.get(f"source:{name}", "") for name in rows.source.unique()}
+    units = {name: fit.units.get(f"source:{name}", "") for name in rows.source.unique()}
     shared = set(units.values())
     for each, own in series:
         middle, spread = own.fitted.clip(1e-100, 1e100), np.exp(1.96 * own.sd.clip(upper=5))
@@ -86,16 +114,34 @@ def fitted(fit: Fit, *, source: str | Sequence[str] | None = None) -> Figure:
         style.log_scale(each)
         if len(shared) > 1:
             each.set_ylabel(plain(style.with_units("", units[own.source.iloc[0]]).strip(), 16))
-    figure.supylabel(
-        plain(style.with_units("Observation", "" if len(shared) > 1 else shared.pop()))
-    )
+    common = "" if len(shared) > 1 else shared.pop()
+    figure.supylabel(plain(style.with_units("Observation", common)))
     style.legend(figure, marks)
     return figure
 
 
 @styled
 def catch(fit: Fit, *, seed: int | None = 0) -> Figure:
-    """The observed total catch in weight against the fitted one, with its 95% intervals."""
+    """Plot the observed and fitted total catch in weight.
+
+    Parameters
+    ----------
+    fit
+        A fit that converged, of a model with error in the catch.
+    seed
+        The seed for the draws that give the intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The catch by year, with the 95% confidence and prediction intervals of `catch_diagnostics`.
+        Observations outside the prediction interval are marked.
+
+    Examples
+    --------
+    >>> pya4a.plot.catch(fit).axes[0].get_ylabel()
+    'Catch (t)'
+    """
     table = catch_diagnostics(fit, seed=seed).set_index("year")
     outside = table.observed[table.outside]
     # A line must not bridge the years that have no catch to compare.
@@ -103,7 +149,7 @@ def catch(fit: Fit, *, seed: int | None = 0) -> Figure:
     alone = (table.fitted.shift(1).isna() & table.fitted.shift(-1).isna()).tolist()
     figure, (axes,) = style.panels(1, 1, 3.2)
     bands = {"95% prediction interval": "prediction_", "95% interval of the fit": ""}
-    marks: dict[str, Any] = {
+    marks: dict[str, style.LegendEntry] = {
         "Observed": axes.plot(table.observed, "o", color=INK, zorder=3)[0],
         "Fitted": axes.plot(table.fitted, color=BLUE, marker="_", ms=8, markevery=alone)[0],
     }
@@ -112,17 +158,37 @@ def catch(fit: Fit, *, seed: int | None = 0) -> Figure:
             table.index, table[f"{prefix}lower"], table[f"{prefix}upper"], color=colour, lw=0
         )
     if len(outside):
-        marks["Outside the prediction interval"] = axes.plot(
-            outside, "D", color=ORANGE, ms=6, zorder=4
-        )[0]
+        (diamonds,) = axes.plot(outside, "D", color=ORANGE, ms=6, zorder=4)
+        marks["Outside the prediction interval"] = diamonds
     axes.set(xlabel="Year", ylabel=style.quantity_label(fit, "catch"), ylim=(0, None))
     style.legend(figure, marks)
     return figure
 
 
 @styled
-def consistency(data: Fit | Index, *, source: str | Sequence[str] | None = None) -> Figure:
-    """Each age against the next age a year later, for an index or for the sources of a fit."""
+def consistency(data: Fit | Index, *, source: Source = None) -> Figure:
+    """Plot each cohort's observation at one age against that at the next age, a year later.
+
+    Parameters
+    ----------
+    data
+        An index at age, or a fit whose observations are to be shown.
+    source
+        The name of a source, such as "catch" or an index, or a list of names. By default all are
+        shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each source and pair of ages, with the correlation in its title.
+
+    Examples
+    --------
+    >>> figure = pya4a.plot.consistency(fit, source="catch")
+    >>> print(figure.axes[0].get_title())
+    catch
+    Ages 2–3: r = 0...
+    """
     series = style.of_sources(cohort_pairs(data), source).groupby(["source", "age"], sort=False)
     figure, axes = style.panels(len(series), 4, 1.9)
     correlations = cohort_consistency(data).set_index(["source", "age"]).correlation

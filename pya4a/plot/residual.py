@@ -1,21 +1,20 @@
-"""Residuals: by year, as bubbles, and against the normal distribution."""
+"""Figures of residuals: by year, as bubbles, and against the normal distribution."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import class_name, one_fit
 from pya4a.plot import style
-from pya4a.plot.style import BLUE, GREY, INK, ORANGE, plain, styled
+from pya4a.plot.style import BLUE, GREY, INK, ORANGE, Source, plain, styled
 
-Source = str | Sequence[str] | None
+_FILLED: style.LineStyle = {"color": BLUE, "lw": 0}
+_HOLLOW: style.LineStyle = {"facecolors": "none", "edgecolors": style.RED, "lw": 0.8}
 
 
 def _rows(fit: Fit, kind: str, source: Source) -> pd.DataFrame:
@@ -28,7 +27,28 @@ def _heading(kind: str) -> str:
 
 @styled
 def residuals(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure:
-    """A panel for each source and age, with a smoother through the years."""
+    """Plot the residuals against the year.
+
+    Parameters
+    ----------
+    fit
+        A fit.
+    kind
+        The kind of residual, as in `Fit.residuals`: "standardized", "pearson" or "deviances".
+    source
+        The name of a source, such as "catch" or an index, or a list of names. By default all are
+        shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each source and age. One with eight residuals or more has a LOWESS smoother.
+
+    Examples
+    --------
+    >>> pya4a.plot.residuals(fit, kind="pearson", source="acoustic").get_supylabel()
+    'Pearson residual'
+    """
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
     figure, series = style.series_panels(fit, _rows(fit, kind, source))
@@ -43,36 +63,52 @@ def residuals(fit: Fit, *, kind: str = "standardized", source: Source = None) ->
 
 @styled
 def bubbles(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure:
-    """Residuals by age and year. A circle's area is in proportion to its residual."""
+    """Plot the residuals by age and year as bubbles.
+
+    Parameters
+    ----------
+    fit
+        A fit.
+    kind
+        The kind of residual, as in `Fit.residuals`: "standardized", "pearson" or "deviances".
+    source
+        The name of a source, such as "catch" or an index, or a list of names. By default all are
+        shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each source. A bubble's area is proportional to the size of its residual.
+        Positive residuals are filled, and negative ones are hollow.
+
+    Examples
+    --------
+    >>> [axes.get_title("left") for axes in pya4a.plot.bubbles(fit).axes]
+    ['catch', 'acoustic']
+    """
     rows = _rows(fit, kind, source)
     sources = dict(list(rows.groupby("source", sort=False)))
     counts = [max(each.age.nunique(), 1) for each in sources.values()]
     years = rows.year.min() - 1, rows.year.max() + 1
-    # In points: the room for a cell, which a residual of three typical ones fills.
+    # The width of a cell in points. A residual of three times the typical size fills it.
     room = min(560 / (years[1] - years[0]) * 1.4, 15)
     typical = 1.0 if kind != "deviances" else float(f"{rows.residual.std():.1g}")
     heights = [max(count * room / 72, 0.45) for count in counts]
-    figure = style.Picture(
-        (style.WIDTH, sum(heights) + 0.55 * len(counts) + 0.3), layout="constrained"
-    )
+    size = style.WIDTH, sum(heights) + 0.55 * len(counts) + 0.3
+    figure = style.StandaloneFigure(size, layout="constrained")
+    many = len(rows) > style.MANY_MARKS
     axes = figure.subplots(len(sources), squeeze=False, height_ratios=heights)[:, 0]
     for (name, own), count, height, each in zip(
         sources.items(), counts, heights, axes, strict=True
     ):
         ages, above = own.age.fillna(0).astype(float), own.residual > 0
         areas = own.residual.abs().clip(upper=10 * typical) / typical * room**2 / 3
-        for chosen, look in ((above, {"color": BLUE, "lw": 0}), (~above, _HOLLOW)):
-            each.scatter(
-                own.year[chosen],
-                ages[chosen],
-                areas[chosen],
-                rasterized=len(rows) > style.MANY_MARKS,
-                **look,
-            )
+        for chosen, look in ((above, _FILLED), (~above, _HOLLOW)):
+            each.scatter(own.year[chosen], ages[chosen], areas[chosen], rasterized=many, **look)
         margin = 0.7 * max(np.ptp(ages) / max(count - 1, 1), 1)
         each.set(xlim=years, ylim=(ages.min() - margin, ages.max() + margin))
         each.set_title(plain(name, 90), loc="left")
-        each.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        each.xaxis.set_major_locator(style.year_ticks())
         if own.age.isna().all():
             each.set_yticks([])
         else:
@@ -91,20 +127,37 @@ def bubbles(fit: Fit, *, kind: str = "standardized", source: Source = None) -> F
     return figure
 
 
-_HOLLOW = {"facecolors": "none", "edgecolors": style.RED, "lw": 0.8}
-
-
 @styled
 def qq(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure:
-    """Each source's residuals against the quantiles of the normal distribution."""
+    """Plot the residuals against the quantiles of the normal distribution.
+
+    Parameters
+    ----------
+    fit
+        A fit.
+    kind
+        The kind of residual, as in `Fit.residuals`: "standardized", "pearson" or "deviances".
+    source
+        The name of a source, such as "catch" or an index, or a list of names. By default all are
+        shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each source. Normal residuals lie along its line.
+
+    Examples
+    --------
+    >>> [axes.get_title() for axes in pya4a.plot.qq(fit).axes]
+    ['catch', 'acoustic']
+    """
     sources = _rows(fit, kind, source).groupby("source", sort=False).residual
     figure, axes = style.panels(len(sources), 4, 2.2)
     for (name, series), each in zip(sources, axes, strict=True):
         ordered = np.sort(series.dropna())
         normal = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
-        each.plot(
-            normal, ordered, "o", color=BLUE, ms=2.5, rasterized=len(normal) > style.MANY_MARKS
-        )
+        many = len(normal) > style.MANY_MARKS
+        each.plot(normal, ordered, "o", color=BLUE, ms=2.5, rasterized=many)
         spread = series.std() if kind == "deviances" else 1
         each.plot(normal, spread * normal, color=INK, lw=0.8)
         each.set_title(plain(name, style.NARROW))

@@ -1,4 +1,4 @@
-"""Matplotlib's settings, which are the whole process's."""
+"""Thread-safe changes to Matplotlib's settings."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +12,9 @@ _lock = RLock()
 
 @contextmanager
 def matplotlib_settings(settings: dict[Any, Any]) -> Iterator[None]:
-    """Threads take turns, or else one would put back another's settings for good."""
+    """Change Matplotlib's settings for a block, in one thread at a time.
+
+    The settings are global, so threads that overlapped would restore each other's changes.
+    """
     with _lock, mpl.rc_context(settings):  # noqa: TID251
         yield

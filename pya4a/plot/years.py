@@ -1,12 +1,13 @@
-"""Estimates over the years, for one fit or for variations on it."""
+"""Figures of estimates over the years, for one fit or for a set of refits."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, cast
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pya4a.analysis import hindcast as hindcasts
@@ -17,64 +18,66 @@ from pya4a.analysis.profile import Profile
 from pya4a.analysis.refits import K, Refits
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit, fitted_observations, trajectories_of
+from pya4a.assessment.refused import RefusedFit
 from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 
+Label = TypeVar("Label")
+Result = Fit | Draws | RefusedFit
+
 _MOST_BANDS, _MOST_LABELS = 4, 18
 _RETRO_YEARS = 40
-_WHOLE = 0.99  # the least share of a year's fitted catch that its observed ages must hold
-_TIGHT_LEGEND: dict[str, Any] = {
-    "fontsize": 8,
-    "borderaxespad": 0,
-    "handletextpad": 0,
-    "columnspacing": 0.5,
-}
+_COMPLETE = 0.99  # A year's catch is complete if its observed ages hold this share of the fit's.
+_TIGHT_LEGEND = {"fontsize": 8, "borderaxespad": 0, "handletextpad": 0, "columnspacing": 0.5}
 
 
 def _year_panels(fit: Fit, *others: Fit) -> tuple[Figure, dict[str, Axes]]:
-    """Fits with other headlines are compared by what they all estimate."""
+    """Make a panel for each main quantity. Fits of different families get those that they share."""
     quantities = list(dict.fromkeys([*fit.headlines, *{"catch"} & fit.trajectories().keys()]))
     if any(each.headlines.keys() != fit.headlines.keys() for each in others):
         shared = set.intersection(*(set(trajectories_of(each)) for each in (fit, *others)))
-        quantities = sorted(shared)
+        if not (quantities := sorted(shared)):
+            raise NotApplicableError("These fits estimate no quantity in common.")
     figure, axes = style.panels(len(quantities), 2, 2.6)
     for quantity, each in zip(quantities, axes, strict=True):
         each.set(xlabel="Year", ylabel=style.quantity_label(fit, quantity))
     return figure, dict(zip(quantities, axes, strict=True))
 
 
-def _draw(axes: Mapping[str, Axes], table: pd.DataFrame, band: bool, **look: Any) -> Any:
-    line = None
+def _draw(
+    axes: Mapping[str, Axes], table: pd.DataFrame, look: style.LineStyle, band: bool = False
+) -> Line2D:
+    """Draw each quantity of a fit's table in its panel, and return a line for the legend."""
     for quantity, rows in table.groupby("quantity"):
         if quantity in axes:
-            (line,) = axes[quantity].plot(rows.year, rows.estimate, **look)
+            axes[quantity].plot(rows.year, rows.estimate, **look)
             if band:
                 axes[quantity].fill_between(
                     rows.year, rows.lower, rows.upper, color=look["color"], alpha=0.18, lw=0
                 )
-    return line
+    return Line2D([], [], **look)
 
 
 def _observed_catch(fit: Fit) -> pd.DataFrame:
-    """By year, the `observed` total and whether it is `whole`, or else lacks some ages.
+    """Tabulate by year the `observed` total catch, and whether it is `complete` or lacks ages.
 
-    A year that was fished but has no observed catch is left out, and a closed one is a zero.
+    A year that was fished but not sampled is left out. A year with no fishing has a zero.
     """
     total, path = fit.model.total_catch, trajectories_of(fit)["catch"]
     total = pd.Series(total)
     fitted = pd.Series(path.estimate, path.years).reindex(total.index)
     rows = fitted_observations(fit).dropna(subset="catch_weight")
     seen = (rows.fitted * rows.catch_weight).groupby(rows.year).sum().reindex(total.index)
-    table = pd.DataFrame({"observed": total, "whole": ~(seen < _WHOLE * fitted)})
+    table = pd.DataFrame({"observed": total, "complete": ~(seen < _COMPLETE * fitted)})
     return table[(total > 0) | (fitted == 0)]
 
 
 def _add_observed_catch(
     panels: Mapping[str, Axes], fits: Sequence[Fit], after: float = -np.inf
 ) -> None:
-    """Fits to different catches have no one series to show."""
+    """Add the observed catch to the catch panel, if all of the fits have the same one."""
     if "catch" not in panels or any(fit.model.total_catch is None for fit in fits):
         return
     axes = panels["catch"]
@@ -86,8 +89,8 @@ def _add_observed_catch(
         return
     table = table[table.index > after]
     for label, rows, face in (
-        ("Observed", table[table.whole], INK),
-        ("Ages missing", table[~table.whole], "white"),
+        ("Observed", table[table.complete], INK),
+        ("Ages missing", table[~table.complete], "white"),
     ):
         if len(rows):
             axes.plot(
@@ -98,28 +101,44 @@ def _add_observed_catch(
 
 
 def _from_zero(axes: Mapping[str, Axes]) -> None:
-    """One very wide interval must not flatten the estimates."""
+    """Start each y axis at zero, and cap it so that a wide interval cannot flatten the lines."""
     for each in axes.values():
         values = np.concatenate([[0], *(line.get_ydata() for line in each.lines)])
         each.set_ylim(0, min(each.get_ylim()[1], 2.5 * values[np.isfinite(values)].max() or 1))
 
 
 @styled
-def trajectories(fits: Any) -> Figure:
-    """SSB, F, recruitment and catch, with 95% intervals for up to four fits.
+def trajectories(
+    fits: Fit | Draws | Exploration | Sequence[Result] | Mapping[Label, Result],
+) -> Figure:
+    """Plot the main estimates over the years, such as SSB, F, recruitment and catch.
 
-    `fits` is a fit, draws, or a dict by label or a list of them. A fit that failed is left out
-    of a comparison, and is marked when alone. Dots show the observed catch, if the fits share it.
+    A fit that did not converge is left out of a comparison. On its own, it is drawn with a
+    warning.
+
+    Parameters
+    ----------
+    fits
+        A fit or draws, a list of them, a dict of them by label, or the result of `explore`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each quantity. Up to four fits have 95% intervals. Dots show the observed
+        catch, if the fits share it.
+
+    Examples
+    --------
+    >>> [axes.get_ylabel() for axes in pya4a.plot.trajectories(fit).axes]
+    ['SSB (t)', 'Fbar (per year)', 'Recruitment (thousands)', 'Catch (t)']
     """
+    given: dict[object, Result]
     if isinstance(fits, Exploration):
-        fits = fits.leading(_MOST_LABELS // 2)
-    given = (
-        fits
-        if isinstance(fits, Mapping)
-        else dict(enumerate(fits, 1))
-        if isinstance(fits, Sequence)
-        else {"": fits}
-    )
+        given = dict(fits.leading(_MOST_LABELS // 2).items())
+    elif isinstance(fits, Mapping):
+        given = dict(fits.items())
+    else:
+        given = dict(enumerate(fits, 1)) if isinstance(fits, Sequence) else {"": fits}
     if not given:
         raise DataError("This plot takes one fit or more, and there are none.")
     shown = {
@@ -135,42 +154,39 @@ def trajectories(fits: Any) -> Figure:
     ]
     figure, axes = _year_panels(*owners)
     lines = {
-        str(label): _draw(axes, each.table(), len(shown) <= _MOST_BANDS, **look)
+        str(label): _draw(axes, each.table(), look, band=len(shown) <= _MOST_BANDS)
         for (label, each), look in zip(shown.items(), style.line_styles(len(shown)), strict=True)
     }
     _add_observed_catch(axes, owners)
     _from_zero(axes)
     if len(given) > 1 and len(lines) <= _MOST_LABELS:
         style.legend(figure, lines)
-    if len(shown) < len(given):
-        figure.supxlabel(
-            f"{len(given) - len(shown)} of {len(given)} fits failed, and are not shown"
-        )
+    if failed := len(given) - len(shown):
+        figure.supxlabel(f"{failed} of {len(given)} fits failed, and are not shown")
     if not owners[0].converged:
         figure.supxlabel("NOT CONVERGED: do not use these estimates", color=style.RED)
     return figure
 
 
-def _variations(refits: Refits[K], label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
+def _draw_refits(refits: Refits[K], label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
+    """Draw each refit over the full fit. `ordered` refits are peels, keyed by their last year."""
     figure, axes = _year_panels(refits.base)
-    # Over a long history, the peels would be specks at its end.
-    first = (
-        max(cast(Iterable[int], refits.fits)) - max(_RETRO_YEARS, 2 * len(refits.fits))
-        if ordered
-        else -np.inf
-    )
+    first = -np.inf
+    if ordered:  # Show only recent years, or the peels would be specks at the end of the series.
+        first = max(cast(Iterable[int], refits.fits)) - max(_RETRO_YEARS, 2 * len(refits.fits))
 
     def shown(fit: Fit) -> pd.DataFrame:
         table = fit.table()
         return table[table.year > first]
 
-    lines = {"All data": _draw(axes, shown(refits.base), True, color=INK, zorder=3, lw=1.2)}
+    bold = {"color": INK, "zorder": 3, "lw": 1.2}
+    lines = {"All data": _draw(axes, shown(refits.base), bold, band=True)}
     looks = style.line_styles(len(refits.converged_fits), ordered)
     for (key, fit), look in zip(refits.converged_fits.items(), looks, strict=True):
         table = shown(fit)
-        lines[label.format(key)] = _draw(axes, table, False, **look)
-        if ordered:  # the estimates that Mohn's rho compares, which an extra year runs past
-            _draw(axes, table[table.year == key], False, marker="o", zorder=4, **look)
+        lines[label.format(key)] = _draw(axes, table, look)
+        if ordered:  # Mark the year that Mohn's rho compares. An extra year may follow it.
+            _draw(axes, table[table.year == key], look | {"marker": "o", "zorder": 4})
     _add_observed_catch(axes, [refits.base], first)
     _from_zero(axes)
     style.legend(figure, lines)
@@ -180,9 +196,26 @@ def _variations(refits: Refits[K], label: str, ordered: bool) -> tuple[Figure, d
 
 @styled
 def retro(result: retros.Retro | Fit) -> Figure:
-    """Each peel over the full fit, with Mohn's rho."""
-    peels = style.result_of(result, retros.Retro, retros.retro)
-    figure, axes = _variations(peels, "To {}", ordered=True)
+    """Plot a retrospective analysis: each peel over the fit to all the data.
+
+    Parameters
+    ----------
+    result
+        The result of `pya4a.retro`, or a fit on which to run it with its defaults.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each quantity, with Mohn's rho above it.
+
+    Examples
+    --------
+    >>> figure = pya4a.plot.retro(pya4a.retro(fit, peels=1, executor=1))
+    >>> [text.get_text() for text in figure.legends[0].texts]
+    ['All data', 'To 2008']
+    """
+    peels = result if isinstance(result, retros.Retro) else retros.retro(result)
+    figure, axes = _draw_refits(peels, "To {}", ordered=True)
     for quantity, rho in peels.mohns_rho.items():
         if quantity in axes and np.isfinite(rho):
             axes[quantity].set_title(f"Mohn's rho {rho:z.3f}", loc="right")
@@ -191,15 +224,52 @@ def retro(result: retros.Retro | Fit) -> Figure:
 
 @styled
 def leave_one_out(result: leaving_out.LeaveOneOut | Fit) -> Figure:
-    """The fit without each index, over the full fit."""
-    refits = style.result_of(result, leaving_out.LeaveOneOut, leaving_out.leave_one_out)
-    return _variations(refits, "Without {}", ordered=False)[0]
+    """Plot the refit without each index over the fit to all the data.
+
+    Parameters
+    ----------
+    result
+        The result of `pya4a.leave_one_out`, or a fit on which to run it with its defaults.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each quantity.
+
+    Examples
+    --------
+    >>> figure = pya4a.plot.leave_one_out(pya4a.leave_one_out(fit, executor=1))
+    >>> [text.get_text() for text in figure.legends[0].texts]
+    ['All data', 'Without acoustic']
+    """
+    if not isinstance(result, leaving_out.LeaveOneOut):
+        result = leaving_out.leave_one_out(result)
+    return _draw_refits(result, "Without {}", ordered=False)[0]
 
 
 @styled
 def hindcast(result: hindcasts.Hindcast | Fit) -> Figure:
-    """Each index with its predictions. One that is by age shows the geometric mean of its ages."""
-    found = style.result_of(result, hindcasts.Hindcast, hindcasts.hindcast)
+    """Plot each index with its predictions one year ahead.
+
+    Parameters
+    ----------
+    result
+        The result of `pya4a.hindcast`, or a fit on which to run it with its defaults.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each index, with its mean absolute scaled error (MASE). An index at age is
+        shown as the geometric mean of its ages.
+
+    Examples
+    --------
+    >>> figure = pya4a.plot.hindcast(pya4a.hindcast(fit, peels=3, executor=1))
+    >>> print(figure.axes[0].get_title())
+    acoustic
+    MASE ...
+    """
+    found = result if isinstance(result, hindcasts.Hindcast) else hindcasts.hindcast(result)
     mase, observed = found.mase.dropna(), found.base.residuals()
     if mase.empty:
         raise NotApplicableError("No index was predicted in those years.")
@@ -207,41 +277,58 @@ def hindcast(result: hindcasts.Hindcast | Fit) -> Figure:
     for (name, skill), each in zip(mase.items(), axes, strict=True):
         rows = observed[(observed.source == name) & (observed.year > min(found.fits) - 12)]
         predicted = found.table[found.table.source == name].dropna(subset="predicted")
-        # Each age about its own mean, so that a missing one does not shift the year's.
+        # Centre each age on its own mean, so that a missing age does not shift the year's mean.
         level = np.log(rows.observed).groupby(rows.age.fillna(-1)).mean()
         logs = [
             (np.log(table[column]) - table.age.fillna(-1).map(level)).groupby(table.year).mean()
             for table, column in ((rows, "observed"), (predicted, "predicted"))
         ]
-        marks = {
-            "Observed": each.plot(np.exp(logs[0]), "o-", color=BLUE, lw=1)[0],
-            "Predicted from the years before": each.plot(np.exp(logs[1]), "D", color=ORANGE, ms=5)[
-                0
-            ],
-        }
+        (observations,) = each.plot(np.exp(logs[0]), "o-", color=BLUE, lw=1)
+        (predictions,) = each.plot(np.exp(logs[1]), "D", color=ORANGE, ms=5)
         each.set(title=f"{plain(name, 30)}\nMASE {skill:.2f}", xlabel="Year")
         style.log_scale(each)
     figure.supylabel("Index, relative to its mean")
-    style.legend(figure, marks)
+    style.legend(figure, {"Observed": observations, "Predicted from the years before": predictions})
     style.note_failures(figure, found.failed)
     return figure
 
 
 @styled
 def profile(result: Profile) -> Figure:
-    """The rise in each component of the negative log-likelihood, and what becomes of the stock."""
+    """Plot a likelihood profile.
+
+    Parameters
+    ----------
+    result
+        The result of `pya4a.profile`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel shows the rise in the negative log-likelihood and in each of its components. The
+        other shows the last year's SSB or biomass.
+
+    Examples
+    --------
+    >>> figure = pya4a.plot.profile(pya4a.profile(fit, "m", [0.9, 1.1], executor=1))
+    >>> figure.axes[1].get_ylabel()
+    'SSB (t) in the last year'
+    """
     if not isinstance(result, Profile):
         raise DataError("This plot takes the result of pya4a.profile().")
     figure, (rise, stock) = style.panels(2, 2, 3.2)
     parts, table = result.components - result.components.min(), result.table
     lines = {"Total": rise.plot(table.delta, "o-", color=INK, lw=2)[0]}
-    for name, look in zip(parts, style.line_styles(parts.shape[1]), strict=True):
-        lines[name] = rise.plot(parts[name], **look)[0]
+    if parts.shape[1] > 1:  # A single component would only hide the total.
+        for name, look in zip(parts, style.line_styles(parts.shape[1]), strict=True):
+            lines[name] = rise.plot(parts[name], **look)[0]
     lines["95% limit of the total"] = rise.axhline(1.92, color=style.GREY, linestyle="--", lw=1)
     rise.set_ylabel("Rise in negative log-likelihood")
     quantity = next(iter(result.base.headlines))
     stock.plot(table[quantity], "o-", color=INK)
-    stock.set(ylabel=f"Last {style.quantity_label(result.base, quantity)}", ylim=(0, None))
+    stock.set(
+        ylabel=f"{style.quantity_label(result.base, quantity)} in the last year", ylim=(0, None)
+    )
     for each in (rise, stock):
         each.set_xlabel(plain(result.title))
         each.xaxis.set_major_locator(MaxNLocator(5))

@@ -1,34 +1,62 @@
-"""One self-contained HTML page on a fit. Plotting is imported only when a report is written."""
+"""A self-contained HTML report of a fit. Matplotlib is imported only when one is written."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
+from pya4a.analysis.explore import Exploration
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.refused import RefusedFit
 from pya4a.inference.batch import Executor
 from pya4a.io.files import PathLike
 from pya4a.io.replacing import replacing
 
+Label = TypeVar("Label")
+
 
 def write_report(
-    obj: Any,
+    obj: Fit | Exploration | Sequence[Fit | RefusedFit] | Mapping[Label, Fit | RefusedFit],
     path: PathLike,
     *,
     peels: int = 5,
     hold_k: bool = False,
-    advice: Mapping[str, Any] | None = None,
+    advice: Mapping[str, object] | None = None,
     executor: Executor | None = None,
 ) -> None:
-    """Write a page that a reviewer can read: verdicts, figures, tables, and how to repeat it.
+    """Write an HTML report with the checks, figures, tables and settings of a fit.
 
-    `obj` is a fit, converged or not, or several. `peels` and `hold_k` are as in `retro`. `advice`
-    holds arguments for `reference_points`, `status` and `catch_options`, such as an agreed `fmsy`.
+    Parameters
+    ----------
+    obj
+        A fit, whether or not it converged. For a comparison, give a list of fits, a dict of them
+        by label, or the result of `explore`.
+    path
+        The file to write.
+    peels
+        How many years to remove in the retrospective analysis and the hindcast.
+    hold_k
+        Keep each smooth's `k` in those refits, as in `retro`.
+    advice
+        Arguments for `reference_points`, `status` and `catch_options`, such as an agreed `fmsy`.
+    executor
+        Where to run the refits: a number of processes, an executor or a Dask client.
+
+    Returns
+    -------
+    None
+        The report is one file, which needs no network.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> pya4a.write_report({"Base case": fit}, "hake.html", executor=1)
+    >>> "Base case" in Path("hake.html").read_text("utf-8")
+    True
     """
     from pya4a.report.advice import check_advice
     from pya4a.report.page import render
     from pya4a.report.pages import page_of
 
     check_advice(advice or {})
-    with replacing(path) as draft:  # first, so that a bad path fails before the work
-        page = page_of(
-            obj, {"peels": peels, "hold_k": hold_k, "executor": executor}, dict(advice or {})
-        )
+    with replacing(path) as draft:  # Opened first, so that a bad path fails before the refits.
+        page = page_of(obj, peels, hold_k, advice or {}, executor)
         draft.write_text(render(page), "utf-8", "replace")

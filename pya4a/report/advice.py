@@ -11,18 +11,22 @@ from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.options import catch_options
 from pya4a.advice.points import reference_points
 from pya4a.advice.status import has_no_msy, status
+from pya4a.assessment.abilities import CanAdvise, has_ability
 from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, DataWarning, collected
 from pya4a.report.page import Page, Section
 from pya4a.wording import suggestion
 
-_ADVICE: tuple[Any, ...] = (reference_points, status, catch_options)
+_ADVICE: tuple[Callable[..., object], ...] = (reference_points, status, catch_options)
 
 
-def add_advice(page: Page, fit: Fit, options: dict[str, Any]) -> None:
+def add_advice(page: Page, fit: Fit, options: Mapping[str, object]) -> None:
+    """Add the advice section. If advice is impossible, raise only if `options` asked for it."""
+    if not (options or has_ability(fit, CanAdvise)):
+        return
     section = page.section("Status and catch options")
     try:
-        with collected(DataWarning):  # The tables' notes repeat them.
+        with collected(DataWarning):  # The tables' notes repeat these warnings.
             basis = basis_of(fit, None, 0, Assumptions(**_options_of(options, Assumptions)))
             _add_tables(section, fit, options, has_no_msy(basis.projection))
     except DataError as error:
@@ -31,24 +35,25 @@ def add_advice(page: Page, fit: Fit, options: dict[str, Any]) -> None:
         section.text(f"There is no advice: {error}")
 
 
-def _options_of(options: Mapping[str, Any], function: Callable[..., object]) -> dict[str, Any]:
-    return {
-        name: value for name, value in options.items() if name in signature(function).parameters
-    }
+def _options_of(options: Mapping[str, object], function: Callable[..., object]) -> dict[str, Any]:
+    """Keep the options that a function accepts."""
+    return {name: options[name] for name in signature(function).parameters if name in options}
 
 
-def _lacking_benchmarks(options: Mapping[str, Any]) -> list[str]:
+def _lacking_benchmarks(options: Mapping[str, object]) -> list[str]:
     """Name the reference points that only a stock-recruit curve or the user could supply."""
     has_ssb = options.get("ssbmsy") is not None or options.get("btrigger") is not None
     return ["fmsy"] * (options.get("fmsy") is None) + ["btrigger"] * (not has_ssb)
 
 
-def _add_tables(section: Section, fit: Fit, options: Mapping[str, Any], lacks_curve: bool) -> None:
-    taking = functools.partial(_options_of, options)
+def _add_tables(
+    section: Section, fit: Fit, options: Mapping[str, object], lacks_curve: bool
+) -> None:
+    options_for = functools.partial(_options_of, options)
     lacking = _lacking_benchmarks(options) if lacks_curve else []
-    points = reference_points(fit, **taking(reference_points))
-    choices = catch_options(fit, **taking(catch_options))
-    state = None if lacking else status(fit, **taking(status))
+    points = reference_points(fit, **options_for(reference_points))
+    choices = catch_options(fit, **options_for(catch_options))
+    state = None if lacking else status(fit, **options_for(status))
     if lacks_curve:
         points = points.drop(["msy", "crash"])
     if "fmsy" in lacking:
@@ -56,18 +61,18 @@ def _add_tables(section: Section, fit: Fit, options: Mapping[str, Any], lacks_cu
     notes = [*points.notes, *([] if state is None else state.notes), *choices.notes]
     if lacking:
         section.text(
-            "No stock-recruit curve makes recruitment depend on the SSB, so there is no MSY to "
-            "judge the stock against. For its status, fit a curve with srmodel, or give agreed "
-            f"values as write_report(advice=...): {' and '.join(lacking)}."
+            "Without a stock-recruit curve, there is no MSY to judge the stock against. "
+            "For its status, fit a curve with srmodel, or give agreed values as "
+            f"write_report(advice=...): {' and '.join(lacking)}."
         )
     if lacks_curve:
         notes = [note for note in notes if not _is_about_msy(note, "fmsy" not in lacking)]
     section.table("Reference points", points.reset_index())
-    section.figure("Equilibrium curves.", plot.equilibrium, fit, **taking(Assumptions))
+    section.figure("Equilibrium curves.", plot.equilibrium, fit, **options_for(Assumptions))
     if state is not None:
         caption = "Status, with draws of the last year."
-        section.figure(caption, plot.kobe, fit, **taking(plot.kobe) | taking(Assumptions))
-        caption = "Status in the last years, and the chance of each quadrant"
+        section.figure(caption, plot.kobe, fit, **options_for(plot.kobe) | options_for(Assumptions))
+        caption = "Status in the last years, and the probability of each quadrant"
         section.table(caption, state.tail(5).reset_index())
     section.table("Catch options", choices.reset_index())
     if not choices.inputs.empty:
@@ -82,7 +87,8 @@ def _is_about_msy(note: str, has_agreed_fmsy: bool) -> bool:
     return "Fmsy" in note and not has_agreed_fmsy
 
 
-def check_advice(options: Mapping[str, Any]) -> None:
+def check_advice(options: Mapping[str, object]) -> None:
+    """Refuse any option that none of the advice functions accepts."""
     known = {name for verb in _ADVICE for name in signature(verb).parameters} - {"source"}
     for name in options.keys() - known:
         raise DataError(f"advice has no option '{name}'. {suggestion(name, sorted(known))}")

@@ -1,4 +1,4 @@
-"""The parts of a page, and its HTML. All text is escaped by the template."""
+"""A report's sections, and their conversion to HTML. The template escapes all text."""
 
 import base64
 import io
@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import Any
+from typing import ParamSpec
 
 import jinja2
 import pandas as pd
@@ -17,13 +17,17 @@ from pya4a.plot.settings import matplotlib_settings
 from pya4a.report.tables import cells, heading
 from pya4a.warning_filters import silenced
 
+P = ParamSpec("P")
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_NO_LAYOUT = {"figure.constrained_layout.use": False, "figure.autolayout": False}
+
 
 @dataclass
 class Section:
-    """Each of `blocks` is a dict for the template, whose `kind` says how it is shown."""
+    """A titled part of a report. Each block is a dict whose `kind` tells the template its form."""
 
     title: str
-    blocks: list[dict[str, Any]] = field(default_factory=list)
+    blocks: list[dict[str, object]] = field(default_factory=list)
 
     def text(self, *paragraphs: str) -> None:
         self.blocks += [{"kind": "text", "text": each} for each in paragraphs]
@@ -34,22 +38,22 @@ class Section:
     def table(
         self, caption: str, frame: pd.DataFrame, folded: bool = False, sortable: bool = False
     ) -> None:
-        """The columns' names become words, and say how their numbers are written."""
+        """Add a table. Each column's name decides its heading and the format of its numbers."""
         rows = list(zip(*(cells(name, values) for name, values in frame.items()), strict=True))
         columns = [heading(name) for name in frame]
         block = {"kind": "table", "caption": caption, "columns": columns, "rows": rows}
         self.blocks.append(block | {"folded": folded, "sortable": sortable})
 
     def figure(
-        self, caption: str, draw: Callable[..., Figure], *arguments: Any, **options: Any
+        self, caption: str, draw: Callable[P, Figure], *arguments: P.args, **options: P.kwargs
     ) -> None:
-        """A figure of what the fit does not have is left out. One that fails says so."""
+        """Add a figure, unless it does not apply to the fit. If drawing fails, add the reason."""
         try:
-            with silenced():  # Matplotlib warns of glyphs, which the browser supplies
+            with silenced():  # Matplotlib warns of missing glyphs, but the browser supplies them.
                 image = _svg(draw(*arguments, **options))
         except NotApplicableError:
             return
-        except (DataError, ValueError, OverflowError) as error:  # a failed fit may hold anything
+        except (DataError, ValueError, OverflowError) as error:  # A failed fit may hold NaN.
             self.text(f"Not drawn: {caption} ({error})")
         else:
             self.blocks.append({"kind": "figure", "caption": caption, "image": image})
@@ -57,7 +61,11 @@ class Section:
 
 @dataclass
 class Page:
-    """`alarm` comes before all else. `verdicts` has the columns verdict and detail, by check."""
+    """A whole report.
+
+    `alarm` is a warning shown at the very top. `verdicts` has a row for each check, with the
+    columns `verdict` and `detail`.
+    """
 
     title: str
     alarm: str = ""
@@ -70,6 +78,7 @@ class Page:
 
 
 def render(page: Page) -> str:
+    """Return the page as HTML, without its empty sections."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pya4a.report"),
         autoescape=True,
@@ -85,16 +94,12 @@ def render(page: Page) -> str:
 
 
 def _svg(figure: Figure) -> str:
+    """Return a figure as SVG, encoded in base64."""
     with matplotlib_settings({"svg.fonttype": "none", "svg.hashsalt": "pya4a"}):
-        # Laid out here, as savefig would draw all of it once more to do that.
+        # Lay the figure out here, because savefig would draw it an extra time to do so.
         if layout := figure.get_layout_engine():
             layout.execute(figure)
-        with matplotlib_settings(
-            {"figure.constrained_layout.use": False, "figure.autolayout": False}
-        ):
+        with matplotlib_settings(_NO_LAYOUT):
             figure.set_layout_engine(None)
         figure.savefig(buffer := io.BytesIO(), format="svg", dpi=150, metadata=_NO_METADATA)
     return base64.b64encode(buffer.getvalue()).decode()
-
-
-_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))

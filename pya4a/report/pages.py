@@ -1,8 +1,8 @@
-"""What a report holds, and in what order."""
+"""The contents of the report of one fit, of an exploration, and of a comparison of fits."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.refused import RefusedFit, verdict
 from pya4a.assessment.results import composition_sources
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.inference.batch import Executor
 from pya4a.plot.style import heading_with_units
 from pya4a.report.advice import add_advice
 from pya4a.report.page import Page
@@ -22,30 +23,34 @@ from pya4a.report.tables import with_interval
 _MOST_DRAWN = 12
 
 
-def page_of(obj: Any, options: dict[str, Any], advice: dict[str, Any]) -> Page:
+def page_of(
+    obj: object, peels: int, hold_k: bool, advice: Mapping[str, object], executor: Executor | None
+) -> Page:
+    """Build the page for a fit or for several. The arguments are those of `write_report`."""
     if isinstance(obj, Fit):
-        return _fit_page(obj, options, advice)
+        checks = check(obj, peels=peels, hold_k=hold_k, executor=executor)
+        return _fit_page(obj, checks, advice, {"peels": peels, "hold_k": hold_k, **advice})
     if isinstance(obj, Exploration):
         return _exploration_page(obj)
     fits = dict(enumerate(obj, 1)) if isinstance(obj, Sequence) else obj
-    if (
-        isinstance(fits, Mapping)
-        and fits
-        and all(isinstance(fit, Fit | RefusedFit) for fit in fits.values())
-    ):
-        return _comparison_page(fits)
-    raise DataError(f"A report is of a fit or of several, not of a {type(obj).__name__}.")
+    members = fits.values() if isinstance(fits, Mapping) else []
+    if members and all(isinstance(fit, Fit | RefusedFit) for fit in members):
+        return _comparison_page(cast(Mapping[object, Fit | RefusedFit], fits))
+    raise DataError(f"write_report takes a fit or several fits, not a {type(obj).__name__}.")
 
 
-def _fit_page(fit: Fit, options: dict[str, Any], advice: dict[str, Any]) -> Page:
-    checks = check(fit, **options)
+def _fit_page(
+    fit: Fit, checks: Checks, advice: Mapping[str, object], asked: Mapping[str, object]
+) -> Page:
     (title, *opening), settings, details = fit.describe()
     page = Page(title, verdicts=checks.table)
     if not fit.converged:
         page.alarm = "This fit did not converge. Do not use its estimates."
 
     section = page.section("Estimates")
-    section.figure("Estimates with 95% intervals, and the observed catch.", plot.trajectories, fit)
+    has_catch = fit.model.total_catch is not None
+    dots = ", and the observed catch" if has_catch and "catch" in fit.trajectories() else ""
+    section.figure(f"Estimates with 95% intervals{dots}.", plot.trajectories, fit)
     estimates = _estimates(fit)
     section.table("The last five years, with 95% intervals", estimates.tail(5))
     section.table("All years", estimates, folded=True)
@@ -55,26 +60,18 @@ def _fit_page(fit: Fit, options: dict[str, Any], advice: dict[str, Any]) -> Page
     if fit.converged:
         section.figure("The production curve.", plot.production, fit)
         section.figure("Priors against posteriors.", plot.priors, fit)
-
-    if fit.converged:
         add_advice(page, fit, advice)
 
     section = page.section("Data")
     section.text(*opening, *fit.notes)
-    section.figure(
-        "The catch, the years that each source covers, and the indices' trends.", plot.data, fit
-    )
+    section.figure("Trends in the data, and the years that each source covers.", plot.data, fit)
     with contextlib.suppress(NotApplicableError):
-        section.table(
-            "Correlation of each age with the next, a year later",
-            cohort_consistency(fit),
-            folded=True,
-        )
+        caption = "Correlation of each age with the next, a year later"
+        section.table(caption, cohort_consistency(fit), folded=True)
 
     _add_diagnostics(page, fit, checks)
 
-    section = page.section("To repeat this")
-    asked = {"peels": options["peels"], "hold_k": options["hold_k"], **advice}
+    section = page.section("Settings and details")
     section.pairs({**settings, **details} | {k: f"{v!s:.200}" for k, v in asked.items()})
     section.table("The fit", pd.DataFrame([verdict(fit)]).drop(columns="problems"))
     components = fit.nlogl_components.rename_axis("component").reset_index()
@@ -85,6 +82,7 @@ def _fit_page(fit: Fit, options: dict[str, Any], advice: dict[str, Any]) -> Page
 
 
 def _add_diagnostics(page: Page, fit: Fit, checks: Checks) -> None:
+    """Add the sections on residuals, fitted values, the retrospective and the hindcast."""
     section = page.section("Residuals")
     section.figure("Standardized residuals.", plot.bubbles, fit)
     section.figure("The residuals against the normal distribution.", plot.qq, fit)
@@ -110,6 +108,7 @@ def _add_diagnostics(page: Page, fit: Fit, checks: Checks) -> None:
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:
+    """Tabulate the main quantities by year, each as text with its 95% interval."""
     columns = {
         heading_with_units(fit, name): {
             row.year: with_interval(row.estimate, row.lower, row.upper) for row in rows.itertuples()
@@ -126,7 +125,7 @@ def _exploration_page(tried: Exploration) -> Page:
     section = page.section("Ranking")
     section.text(
         *tried.remarks(),
-        "A fit is sound if it converged to estimates that can be believed. "
+        "A fit is sound if it converged and its estimates are plausible. "
         "Only sound fits are ranked, by their conditional AIC.",
     )
     table = tried.ranking.reset_index()
@@ -136,14 +135,14 @@ def _exploration_page(tried: Exploration) -> Page:
     section = page.section("Estimates")
     section.figure(f"The {len(leading)} leading fits.", plot.trajectories, leading)
     for label, fit in list(leading.items())[:1]:
-        section = page.section("To repeat this")
+        section = page.section("Settings and details")
         opening, settings, details = cast(Fit, fit).describe()
         section.text(f"{label}. The others differ from it as the table says.", *opening)
         section.pairs({**settings, **details})
     return page
 
 
-def _comparison_page(fits: Mapping[Any, Any]) -> Page:
+def _comparison_page(fits: Mapping[object, Fit | RefusedFit]) -> Page:
     page = Page(f"{len(fits)} fits")
     if failed := sum(not fit.converged for fit in fits.values()):
         page.alarm = f"{failed} of these {len(fits)} fits did not converge, and are not drawn."
@@ -151,10 +150,10 @@ def _comparison_page(fits: Mapping[Any, Any]) -> Page:
     rows = [{"fit": label} | verdict(fit) for label, fit in fits.items()]
     section.table("Click a heading to sort.", pd.DataFrame(rows), sortable=True)
     section.figure("Estimates.", plot.trajectories, fits)
-    section = page.section("To repeat this")
+    section = page.section("Settings and details")
     described = {
         str(label): fit.describe().settings for label, fit in fits.items() if isinstance(fit, Fit)
     }
     settings = pd.DataFrame(described).T.drop_duplicates().rename_axis("fit").reset_index()
-    section.table("Each distinct set of formulas", settings)
+    section.table("Each distinct set of settings", settings)
     return page

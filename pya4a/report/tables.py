@@ -1,9 +1,9 @@
-"""How a report's tables read: headings in words, and numbers to the digits that they deserve."""
+"""The format of a report's tables: headings in words, and numbers suitably rounded."""
 
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -43,17 +43,17 @@ _WORDS = {
     "stock_wt": "Stock weight",
     "vmodel": "Variance model",
 }
-# The parts of other names that are not plain words.
+# Other names are split at their underscores, and these parts have a spelling of their own.
 _TERMS = {
     **{"ssb": "SSB", "f": "F", "fbar": "Fbar", "fmsy": "Fmsy", "msy": "MSY"},
     **{"blim": "Blim", "btrigger": "Btrigger", "mohns": "Mohn's", "rho": "rho,"},
 }
 _LIKELIHOODS = ("nlogl", "aic", "bic", "conditional_aic", "delta")
-_CHANCES = ("green", "yellow", "orange", "red", "model_weight")
+_PROBABILITIES = ("green", "yellow", "orange", "red", "model_weight")
 
 
 def heading(column: object) -> str:
-    """A column's name in words. One that is already written for a reader stays as it is."""
+    """Turn a column's name into words. A name that is already in words is unchanged."""
     name = _name(column)
     if of_source := re.fullmatch(r"([a-z0-9_]+)\[(.*)\]", str(column), re.S):
         return f"{heading(of_source[1])}, {of_source[2]}"
@@ -67,15 +67,15 @@ def heading(column: object) -> str:
     return words[0].upper() + words[1:]
 
 
-def cells(column: object, values: pd.Series) -> list[dict[str, Any]]:
-    """Each value's `text`, and for a number the `number` to sort by."""
+def cells(column: object, values: pd.Series) -> list[dict[str, object]]:
+    """Format a column. Each cell has its `text`, and the `number` to sort by, or None."""
     numbers = [float(value) for value in values if _is_number(value)]
-    written = _notation(_name(column), [each for each in numbers if math.isfinite(each)])
-    return [_cell(value, written) for value in values]
+    format_number = _notation(_name(column), [each for each in numbers if math.isfinite(each)])
+    return [_cell(value, format_number) for value in values]
 
 
 def significant(number: float) -> str:
-    """Three significant digits, which is more than an assessment knows of any estimate."""
+    """Format a number to three significant digits, which is ample for any estimate."""
     if number == 0:
         return "0"
     if not 1e-4 <= abs(number) < 1e15:
@@ -85,6 +85,7 @@ def significant(number: float) -> str:
 
 
 def with_interval(estimate: float, lower: float, upper: float) -> str:
+    """Format an estimate, followed by its interval if it has one."""
     if not lower < upper:
         return significant(estimate)
     return f"{significant(estimate)} ({significant(lower)}\u2013{significant(upper)})"
@@ -94,27 +95,30 @@ def _name(column: object) -> str:
     return str(column).replace(" ", "_")
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
 
-def _cell(value: Any, written: Callable[[float], str]) -> dict[str, Any]:
+def _cell(value: object, format_number: Callable[[float], str]) -> dict[str, object]:
     if isinstance(value, bool | np.bool_):
         return {"text": "yes" if value else "no", "number": None}
     if not _is_number(value):
         return {"text": "" if value is None or value is pd.NA else str(value), "number": None}
     number = float(value)
-    return {"text": (written if math.isfinite(number) else significant)(number), "number": number}
+    return {
+        "text": (format_number if math.isfinite(number) else significant)(number),
+        "number": number,
+    }
 
 
 def _notation(name: str, numbers: list[float]) -> Callable[[float], str]:
-    """How to write a column's numbers, given its name and all that are finite."""
-    if name in _LIKELIHOODS:  # These are read by their differences.
+    """Choose the format of a column's numbers, from its name and its finite values."""
+    if name in _LIKELIHOODS:  # Their differences matter, so they keep two decimals.
         return lambda number: f"{number:z,.2f}" if abs(number) < 1e12 else significant(number)
     if name == "p" or name.endswith("_p"):
         return lambda number: "<0.001" if number < 0.001 else f"{number:.3f}"
-    if name in _CHANCES or name.startswith("below_"):
-        return _chance
+    if name in _PROBABILITIES or name.startswith("below_"):
+        return _probability
     if re.search(r"_change(_lower|_upper)?$", name):
         return lambda number: f"{number:+z,.1%}" if number else "0%"
     if name == "nopar":
@@ -124,8 +128,8 @@ def _notation(name: str, numbers: list[float]) -> Callable[[float], str]:
     return significant
 
 
-def _chance(number: float) -> str:
-    """Rounding must not make a doubt look like a certainty."""
+def _probability(number: float) -> str:
+    """Format a probability as a percentage, without ever rounding it to 0% or 100%."""
     if 0 < number < 0.001:
         return "<0.1%"
     if 0.999 < number < 1:

@@ -84,7 +84,7 @@ def test_an_integrated_fit_with_a_closed_year():
     assert dots(pya4a.plot.trajectories(fit)).to_dict() == pytest.approx(total.to_dict())
     for draw in (pya4a.plot.selectivity, pya4a.plot.harvest, pya4a.plot.catch, pya4a.plot.data):
         draw(fit).draw_without_rendering()
-    page = page_of(fit, {"peels": 2, "hold_k": False, "executor": 1}, {})
+    page = page_of(fit, peels=2, hold_k=False, advice={}, executor=1)
     assert "over 1 peel;" in page.verdicts.detail["Mohn's rho, Fbar"]
     blocks = [block for section in page.sections for block in section.blocks]
     assert not any("Not drawn" in block.get("text", "") for block in blocks)

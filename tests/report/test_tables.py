@@ -42,7 +42,7 @@ def test_a_column_is_written_for_a_reader(name, values, heading, texts):
 
 
 def test_a_whole_report_has_words_for_headings_and_no_idle_digits(hake_fit):
-    page = page_of(hake_fit, {"peels": 1, "hold_k": False, "executor": 1}, {"fmsy": 0.25})
+    page = page_of(hake_fit, peels=1, hold_k=False, advice={"fmsy": 0.25}, executor=1)
     tables = [each for part in page.sections for each in part.blocks if each["kind"] == "table"]
     for table in tables:
         for heading in table["columns"]:
@@ -55,5 +55,6 @@ def test_a_whole_report_has_words_for_headings_and_no_idle_digits(hake_fit):
 
 
 def test_a_comparison_has_words_for_headings(true_fit):
-    page = page_of([true_fit, pya4a.retro(true_fit, peels=1).fits[2012]], {}, {})
+    fits = [true_fit, pya4a.retro(true_fit, peels=1).fits[2012]]
+    page = page_of(fits, peels=1, hold_k=False, advice={}, executor=1)
     assert "Negative log-likelihood" in page.sections[0].blocks[0]["columns"]
