@@ -22,8 +22,7 @@ def fit():
     return simulation.iscam(1)[1].fit()
 
 
-def without_jax(code, *arguments):
-    """What the code raises where JAX cannot be imported."""
+def in_a_new_process(code, *arguments):
     script = f"""
 import sys
 sys.modules["jax"] = None
@@ -40,14 +39,28 @@ except pya4a.Error as error:
     return done.stdout
 
 
-def test_load_names_a_missing_jax():
+@pytest.fixture(params=["this process", pytest.param("a new process", marks=pytest.mark.slow)])
+def without_jax(request, monkeypatch):
+    """Runs code where JAX cannot be imported, and gives the error that it raises."""
+
+    def in_this_process(code, *arguments):
+        monkeypatch.setitem(sys.modules, "jax", None)
+        monkeypatch.setattr(sys, "argv", ["-c", *map(str, arguments)])
+        with pytest.raises(pya4a.Error) as raised:
+            exec(code)
+        return f"{raised.typename} {raised.value}"
+
+    return in_this_process if request.param == "this process" else in_a_new_process
+
+
+def test_load_names_a_missing_jax(without_jax):
     said = without_jax("pya4a.load(sys.argv[1])", STORED)
     assert said.startswith("MissingExtraError")
     assert '"pya4a[jax]"' in said
     assert "damaged" not in said
 
 
-def test_a_missing_jax_is_not_kept_as_a_failed_fit(tmp_path):
+def test_a_missing_jax_is_not_kept_as_a_failed_fit(without_jax, tmp_path):
     pya4a.save(simulation.iscam(1)[1], tmp_path / "model.nc")
     said = without_jax(
         "pya4a.explore(pya4a.load(sys.argv[1]), {'steepness': [0.7]}, checkpoint=sys.argv[2])",

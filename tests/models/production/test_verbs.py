@@ -1,11 +1,14 @@
 import pickle
+import subprocess
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pya4a
-from tests.cli.test_fit import command
+from pya4a.cli import main
 from tests.models.production.truth import simulate, surplus
 
 pytestmark = pytest.mark.filterwarnings("ignore::pya4a.FitWarning", "ignore::pya4a.DataWarning")
@@ -106,7 +109,27 @@ def test_it_is_saved_and_pickled_whole(tmp_path, namibia, two):
             assert back.update().nlogl == fit.nlogl
 
 
-def test_the_command_fits_a_table_as_a_spreadsheet_saves_it(tmp_path, namibia, fox):
+@pytest.fixture(params=["this process", pytest.param("a new process", marks=pytest.mark.slow)])
+def command(request, monkeypatch, capsys):
+    def in_this_process(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pya4a", *map(str, arguments)])
+        monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main sets it.
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always", UserWarning)
+            with pytest.raises(SystemExit) as ended:
+                main()
+        out, err = capsys.readouterr()
+        err += "".join(str(note.message) for note in notes)
+        return subprocess.CompletedProcess(arguments, ended.value.code, out, err)
+
+    def in_a_new_process(*arguments):
+        line = [sys.executable, "-m", "pya4a", *arguments]
+        return subprocess.run(line, capture_output=True, text=True)
+
+    return in_this_process if request.param == "this process" else in_a_new_process
+
+
+def test_the_command_fits_a_table_as_a_spreadsheet_saves_it(command, tmp_path, namibia, fox):
     table = pd.concat(namibia, axis=1).rename(columns={"catch_kt": "Catch (kt)"})
     table.to_csv(tmp_path / "hake.csv", sep=";", decimal=",", encoding="utf-16")
     outputs = ["--out", tmp_path / "out", "--report", tmp_path / "hake.html", "--peels", "2"]
