@@ -72,9 +72,8 @@ def _compiled(function: Function, job: str) -> Function:
 
     def along(inner: Function) -> Function:
         def slopes(raw: Floats, data: Arrays, shape: Hashable, directions: Floats) -> object:
-            return library.vmap(
-                lambda one: library.jvp(lambda at: inner(at, data, shape), (raw,), (one,))[1]
-            )(directions)
+            at = functools.partial(inner, data=data, shape=shape)
+            return library.vmap(lambda one: library.jvp(at, (raw,), (one,))[1])(directions)
 
         return slopes
 
@@ -102,8 +101,8 @@ class Traced:
     def data(self) -> Arrays:
         return self._placed(self._numpy_data)
 
-    def changed(self, **data: np.float64) -> "Traced":
-        """With other numbers for some of the data."""
+    def changed(self, **numbers: float) -> "Traced":
+        data = {name: np.float64(value) for name, value in numbers.items()}
         other = Traced(self._numpy_data | data, self.shape, self.origin, self.basis)
         vars(other).update(data=self.data | self._placed(data), _directions=self._directions)
         return other

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, Self
+from types import ModuleType
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
+from scipy.special import betaln
 
 from pya4a.arguments import is_number
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.wording import amount, listing
 
+Numbers: TypeAlias = float | Floats
 KINDS = ("uniform", "normal", "lognormal", "beta", "gamma")
 _EDGE = 1e-6  # of a range, kept clear of where a density or a model is not defined
 _WALL = 1e4  # the stiffness of a bound on a quantity that is not itself a parameter
@@ -42,9 +46,8 @@ class Prior:
             if not is_number(value) and (value is not None or name in "ab"):
                 raise DataError(f"A prior's {name} must be a finite number, not {value!r}.")
             self.__dict__[name] = None if value is None else float(value)
-        if self.kind != "uniform" and (
-            self.b <= 0 or (self.kind in ("beta", "gamma") and self.a <= 0)
-        ):
+        positive = min(self.a, self.b) if self.kind in ("beta", "gamma") else self.b
+        if self.kind != "uniform" and positive <= 0:
             what = "sd" if self.kind.endswith("normal") else "two numbers"
             raise DataError(f"{self} cannot hold: its {what} must be above zero.")
         lower, upper = self.support
@@ -85,12 +88,9 @@ class Prior:
         )
 
     def __repr__(self) -> str:
-        limits = [
-            f", {name}={value:g}"
-            for name in ("lower", "upper", "start")
-            if (value := getattr(self, name)) is not None
-        ]
-        return f"Prior.{self.kind}({self.a:g}, {self.b:g}{''.join(limits)})"
+        limits = {"lower": self.lower, "upper": self.upper, "start": self.start}
+        given = [f", {name}={value:g}" for name, value in limits.items() if value is not None]
+        return f"Prior.{self.kind}({self.a:g}, {self.b:g}{''.join(given)})"
 
 
 class Density(NamedTuple):
@@ -100,15 +100,15 @@ class Density(NamedTuple):
              − left·log(x − lower) − right·log(upper − x), with a stiff wall outside the bounds.
     """
 
-    constant: Any = 0.0
-    slope: Any = 0.0
-    mean: Any = 0.0
-    precision: Any = 0.0
-    log_precision: Any = 0.0
-    left: Any = 0.0
-    right: Any = 0.0
-    lower: Any = -1e30
-    upper: Any = 1e30
+    constant: Numbers = 0.0
+    slope: Numbers = 0.0
+    mean: Numbers = 0.0
+    precision: Numbers = 0.0
+    log_precision: Numbers = 0.0
+    left: Numbers = 0.0
+    right: Numbers = 0.0
+    lower: Numbers = -1e30
+    upper: Numbers = 1e30
 
     @classmethod
     def of(
@@ -123,40 +123,32 @@ class Density(NamedTuple):
         if prior.kind == "gamma":
             return cls(math.lgamma(a) - a * math.log(b), b, left=a - 1, lower=0.0)
         if prior.kind == "beta":
-            low, high = (
-                given if math.isfinite(given) else own
-                for given, own in ((low, lower), (high, upper))
-            )
+            low = low if math.isfinite(low) else lower
+            high = high if math.isfinite(high) else upper
             if not math.isfinite(high - low) or high <= low:
                 raise DataError(f"The beta prior of {name} needs both lower= and upper=.")
-            constant = (
-                math.lgamma(a)
-                + math.lgamma(b)
-                - math.lgamma(a + b)
-                + (a + b - 1) * math.log(high - low)
-            )
+            constant = float(betaln(a, b)) + (a + b - 1) * math.log(high - low)
             return cls(constant, left=a - 1, right=b - 1, lower=low, upper=high)
         constant = math.log(b) + math.log(2 * math.pi) / 2
         if prior.kind == "normal":
-            return cls(
-                constant, mean=a, precision=b**-2, lower=max(low, -1e30), upper=min(high, 1e30)
-            )
+            low, high = max(low, -1e30), min(high, 1e30)
+            return cls(constant, mean=a, precision=b**-2, lower=low, upper=high)
         return cls(constant, mean=a, log_precision=b**-2, left=-1.0, lower=0.0)
 
     @classmethod
     def stack(cls, densities: Sequence["Density"]) -> Self:
         return cls(*np.array(densities, float).reshape(-1, len(cls._fields)).T)
 
-    def nlogp(self, x: Any, xp: Any = np) -> Any:
+    def nlogp(self, x: Floats, xp: ModuleType = np) -> Floats:
         """`x` may be complex, for derivatives by a complex step."""
         above, below = x - self.lower, self.upper - x
         logs = [xp.log(xp.where(gap.real > 1e-100, gap, 1e-100)) for gap in (above, below)]
         outside = xp.where(above.real < 0, above, 0) + xp.where(below.real < 0, below, 0)
-        squares = (
-            self.precision * (x - self.mean) ** 2 + self.log_precision * (logs[0] - self.mean) ** 2
-        )
+        squares = self.precision * (x - self.mean) ** 2
+        squares += self.log_precision * (logs[0] - self.mean) ** 2
         ends = self.left * logs[0] + self.right * logs[1]
-        return self.constant + self.slope * x + squares / 2 - ends + _WALL * outside**2
+        total: Floats = self.constant + self.slope * x + squares / 2 - ends + _WALL * outside**2
+        return total
 
 
 class Scalar(NamedTuple):
@@ -182,7 +174,7 @@ class Scalar(NamedTuple):
 
 
 def scalar(
-    name: str, setting: Any, usual: float, lower: float, upper: float, logged: bool = False
+    name: str, setting: object, usual: float, lower: float, upper: float, logged: bool = False
 ) -> Scalar:
     """`setting` is a number to fix it, a Prior, or None to estimate it with none.
 
@@ -209,21 +201,19 @@ def scalar(
     edge = _EDGE * min(high - low, 1)
     low, high = (low * (1 + _EDGE), high * (1 - _EDGE)) if logged else (low + edge, high - edge)
     if start is None:
-        centres = (
-            {"normal": setting.a, "lognormal": math.exp(min(setting.a, 700))} if setting else {}
-        )
-        start = centres.get(setting.kind, usual) if setting else usual
+        start = usual
+        if setting and setting.kind in ("normal", "lognormal"):
+            start = setting.a if setting.kind == "normal" else math.exp(min(setting.a, 700))
         if not low < start < high:
-            start = (
-                (low + high) / 2
-                if math.isfinite(high - low)
-                else min(max(start, low + 1), high - 1)
-            )
+            inside = min(max(start, low + 1), high - 1)
+            start = (low + high) / 2 if math.isfinite(high - low) else inside
     density = Density.of(setting, name, lower, upper)
     return Scalar(name, min(max(start, low), high), low, high, logged, setting, density)
 
 
-def describe_scalars(scalars: Iterable[Scalar], values: Any, errors: Any) -> dict[str, str]:
+def describe_scalars(
+    scalars: Iterable[Scalar], values: pd.Series, errors: pd.Series
+) -> dict[str, str]:
     """Each one's estimate and prior, for a summary. `values` and `errors` are by name."""
     described = {}
     for each in scalars:

@@ -43,17 +43,12 @@ class _Point(Point):
     """`slope` is dx/dy, and `turn` the derivative of its log."""
 
     def __init__(self, objective: Unbounded, y: Floats) -> None:
-        self.x, self.base, self.between = (
-            y,
-            objective.base.at(objective.bounded(y)),
-            objective.between,
-        )
+        self.x, self.between = y, objective.between
+        self.base = objective.base.at(objective.bounded(y))
         self.slope, self.turn = np.ones(len(y)), np.zeros(len(y))
         share, rest = expit(y[self.between]), expit(-y[self.between])
-        self.slope[self.between], self.turn[self.between] = (
-            objective.width * share * rest,
-            rest - share,
-        )
+        self.slope[self.between] = objective.width * share * rest
+        self.turn[self.between] = rest - share
         self.slope[objective.beyond] = objective.side * np.exp(y[objective.beyond])
         self.turn[objective.beyond] = 1
         self.value = self.base.value - float(np.log(abs(self.slope)).sum())

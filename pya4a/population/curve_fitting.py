@@ -6,21 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.population.curves import (
-    BevHolt,
-    Hockey,
-    Recruitment,
-    Ricker,
-    log_beverton_holt,
-    log_hockey,
-    log_ricker,
-)
+from pya4a.population import curves
+from pya4a.population.curves import Recruitment
 from pya4a.population.solving import peak
 
 _CURVES: dict[str, tuple[Callable[..., Recruitment], Callable[[Floats, float, Floats], Floats]]] = {
-    "bevholt": (BevHolt, log_beverton_holt),
-    "ricker": (Ricker, log_ricker),
-    "hockey": (Hockey, log_hockey),
+    "bevholt": (curves.BevHolt, curves.log_beverton_holt),
+    "ricker": (curves.Ricker, curves.log_ricker),
+    "hockey": (curves.Hockey, curves.log_hockey),
 }
 NAMES = tuple(_CURVES)
 _REACH = 12.0  # of log b about the SSB's scale: by then the curve is a line or a constant

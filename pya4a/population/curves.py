@@ -54,10 +54,8 @@ class Recruitment(ABC):
                 numbers = np.array(np.nan)
             least = numbers >= 0 if name in ("sd", "rounding") else numbers > 0
             if not (least & np.isfinite(numbers)).all() or isinstance(value, str):
-                raise DataError(
-                    f"{type(self).__name__}'s {name} must be a number above zero, not "
-                    f"{value!r:.60}."
-                )
+                title = f"{type(self).__name__}'s {name}"
+                raise DataError(f"{title} must be a number above zero, not {value!r:.60}.")
             self.__dict__[name] = numbers if numbers.ndim else float(numbers)
 
     @property

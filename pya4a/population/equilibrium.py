@@ -80,7 +80,6 @@ class Pattern:
             if not (abs(change - 1)[shares > 0] > 1e-11).any() and pattern is not self:
                 break
             scaled = pattern.partial_f * change[:, None]
-            pattern = replace(
-                pattern, partial_f=scaled / scaled.sum(axis=0)[self.fbar_rows].mean(axis=0)
-            )
+            mean = scaled.sum(axis=0)[self.fbar_rows].mean(axis=0)
+            pattern = replace(pattern, partial_f=scaled / mean)
         return pattern

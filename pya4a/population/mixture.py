@@ -1,12 +1,14 @@
 """The future of a stock whose draws come from models of different structure."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
 from pya4a.population.projection import Point, Projection, Values, Year
+from pya4a.population.solving import ByDraw
 
 
 @dataclass(kw_only=True)
@@ -32,14 +34,12 @@ class Mixture(Projection):
     def lacks_curve(self) -> Flags:
         return self._joined([each.lacks_curve.astype(float) for each in self.members]) > 0
 
-    def _each(self) -> Iterator[tuple[Projection, Callable[[Floats], Floats]]]:
-        """Yield each member, with a function that takes its draws from an array."""
+    def _each(self) -> Iterator[tuple[Projection, ByDraw]]:
         for member, places in zip(self.members, self.places, strict=True):
+            yield member, partial(self._taken, places)
 
-            def own(values: Floats, places: Sequence[int] = places) -> Floats:
-                return np.broadcast_to(values, (*np.shape(values)[:-1], self.size))[..., places]
-
-            yield member, own
+    def _taken(self, places: Sequence[int], values: Floats) -> Floats:
+        return np.broadcast_to(values, (*np.shape(values)[:-1], self.size))[..., places]
 
     def _joined(self, arrays: Sequence[Floats]) -> Floats:
         whole = np.empty((*np.shape(arrays[0])[:-1], self.size))
@@ -78,9 +78,7 @@ class Mixture(Projection):
         ]
         return Year(*map(self._joined, zip(*years, strict=True)))
 
-    def yield_by_f(
-        self, before: Sequence[Year], chance: Floats, kind: str
-    ) -> Callable[[Floats], Floats]:
+    def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
         functions = [
             (each.yield_by_f([Year(*map(own, year)) for year in before], own(chance), kind), own)
             for each, own in self._each()

@@ -142,10 +142,10 @@ class AgeProjection(Projection):
                 found[f"{name}_share"] = partial_f / np.maximum(found["selectivity"], 1e-300)
             found[f"{name}_wt" if len(parts) > 1 else "catch_wt"] = weights
         found |= {slot: getattr(pattern, slot) for slot in BIOLOGY}
-        first = self._numbers([], self.chance_at_median(), self.past["fbar"][-1])
+        first = self._numbers([], self._median_chance(), self.past["fbar"][-1])
         return {"stock_n": first} | found
 
-    def chance_at_median(self) -> Floats:
+    def _median_chance(self) -> Floats:
         if self.given is not None:
             return np.full(self.size, self.given[0])
         return np.ones(self.size) if self.pool is None else np.asarray(np.median(self.pool, axis=0))
@@ -168,10 +168,8 @@ class AgeProjection(Projection):
             "ssb": spawners * recruits,
         }
         if sum(self.pattern.landed) > 1:
-            found |= {
-                f"landings[{part}]": each * recruits
-                for part, each in zip(self.pattern.parts, yields, strict=True)
-            }
+            pairs = zip(self.pattern.parts, yields, strict=True)
+            found |= {f"landings[{part}]": each * recruits for part, each in pairs}
         return found | {"landings_per_recruit": self._landed(yields), "ssb_per_recruit": spawners}
 
     @property
@@ -213,11 +211,9 @@ class AgeProjection(Projection):
         no_msy = "the yield has no peak" + " within the SSBs that were seen" * bool(unseen.any())
         level = flat | np.isinf(self.curve.initial_slope)
         crash = fall(column("ssb_per_recruit"), spawners, 1 / self.curve.initial_slope)
-        no_crash = (
-            "recruitment does not fall with the SSB"
-            if level.any()
-            else "no F exhausts the spawners"
-        )
+        no_crash = "no F exhausts the spawners"
+        if level.any():
+            no_crash = "recruitment does not fall with the SSB"
         tenth = fall(marginal, slopes, 0.1 * slopes[0])
         places = {
             "virgin": (np.zeros(self.size), ""),
@@ -232,11 +228,8 @@ class AgeProjection(Projection):
         return {name: self._point(name, *place, weak, line) for name, place in places.items()}
 
     def _point(self, name: str, fbar: Floats, why: str, weak: Flags, line: Flags) -> Point:
-        values = {
-            key: each
-            for key, each in self.equilibrium(fbar).items()
-            if not key.endswith("_per_recruit")
-        }
+        found = self.equilibrium(fbar)
+        values = {key: each for key, each in found.items() if not key.endswith("_per_recruit")}
         reasons = [why] * bool((np.isnan(fbar) & ~weak & ~line).any())
         if name == "crash":
             values |= {key: 0 * fbar for key in values if key != "fbar"}
@@ -262,14 +255,11 @@ class AgeProjection(Projection):
                 )
             return np.broadcast_to(self.given[:count, None], (count, self.size))
         if self.pool is not None:
-            return np.take_along_axis(
-                self.pool, random.integers(len(self.pool), size=(count, self.size)), 0
-            )
+            picks = random.integers(len(self.pool), size=(count, self.size))
+            return np.take_along_axis(self.pool, picks, 0)
         if self.size == 1 or self.curve.sd is None:
             return np.ones((count, self.size))
-        return np.asarray(
-            np.exp(self.log_bias + self.curve.sd * random.standard_normal((count, self.size)))
-        )
+        return np.exp(self.log_bias + self.curve.sd * random.standard_normal((count, self.size)))
 
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
         numbers = self._numbers(before, chance, fbar)
@@ -300,9 +290,8 @@ class AgeProjection(Projection):
             back = len(before) - self.lag
             if -back > len(self.past["ssb"]):
                 raise DataError(f"Recruits at age {self.lag} need as many years of past SSB.")
-            numbers[0] = chance * self.curve(
-                before[back].ssb if back >= 0 else self.past["ssb"][back]
-            )
+            ssb = before[back].ssb if back >= 0 else self.past["ssb"][back]
+            numbers[0] = chance * self.curve(ssb)
         else:  # recruits at age 0 may count among their own spawners
             for _ in range(30 if pattern.mat[0].any() else 1):
                 numbers[0] = chance * self.curve(pattern.ssb(numbers, fbar))
@@ -313,9 +302,7 @@ class AgeProjection(Projection):
         caught = pattern.caught(year.numbers, year.fbar)
         found = {"stock_n": year.numbers, "harvest": pattern.harvest(year.fbar)}
         for total, parts in (("catch", landed | True), ("landings", landed), ("discards", ~landed)):
-            effort = pattern.partial_f[parts]
-            weights = (effort * pattern.catch_wt[parts]).sum(axis=0) / np.maximum(
-                effort.sum(axis=0), 1e-300
-            )
+            f = pattern.partial_f[parts]
+            weights = (f * pattern.catch_wt[parts]).sum(axis=0) / np.maximum(f.sum(axis=0), 1e-300)
             found |= {f"{total}_n": caught[parts].sum(axis=0), f"{total}_wt": weights}
         return found | {slot: getattr(pattern, slot) for slot in BIOLOGY}

@@ -1,7 +1,7 @@
 """Roots and peaks for many draws at once. A function takes and gives one value a draw."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from pya4a.arrays import Floats
 ByDraw: TypeAlias = Callable[[Floats], Floats]
 
 
-def _on_subset(function: ByDraw, start: Floats) -> Callable[[Floats, Any], Floats]:
+def _on_subset(function: ByDraw, start: Floats) -> Callable[[Floats, Floats], Floats]:
     """scipy drops the draws that are done, and our functions need them all."""
     whole = start.copy()
 
-    def on_subset(x: Floats, places: Any) -> Floats:
+    def on_subset(x: Floats, places: Floats) -> Floats:
         whole[places.astype(int)] = x
         return np.asarray(function(whole)[places.astype(int)])
 
@@ -25,12 +25,8 @@ def root(function: ByDraw, low: Floats, high: Floats) -> Floats:
     """NaN where the function has one sign at both ends."""
     from scipy.optimize.elementwise import find_root
 
-    found = find_root(
-        _on_subset(function, low),
-        (low, high),
-        args=(np.arange(len(low)),),
-        tolerances={"xrtol": 1e-12},
-    )
+    on_subset, places = _on_subset(function, low), np.arange(len(low))
+    found = find_root(on_subset, (low, high), args=(places,), tolerances={"xrtol": 1e-12})
     return np.where(found.success, found.x, np.nan)
 
 
@@ -45,9 +41,7 @@ def peak(function: ByDraw, grid: Floats, values: Floats) -> Floats:
     from scipy.optimize.elementwise import find_minimum
 
     top, ends = np.argmax(values, axis=0).clip(1, len(grid) - 2), np.maximum(values[0], values[-1])
-    found = find_minimum(
-        _on_subset(lambda x: -function(x), grid[top]),
-        (grid[top - 1], grid[top], grid[top + 1]),
-        args=(np.arange(len(top)),),
-    )
+    negated = _on_subset(lambda x: -function(x), grid[top])
+    bracket = grid[top - 1], grid[top], grid[top + 1]
+    found = find_minimum(negated, bracket, args=(np.arange(len(top)),))
     return np.where(values.max(axis=0) > ends + 1e-7 * abs(ends), found.x, np.nan)

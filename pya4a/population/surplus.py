@@ -39,38 +39,26 @@ class BiomassProjection(Projection):
     @classmethod
     def of(cls, parameters: Mapping[str, Floats], past: Values) -> Self:
         """Build from r, capacity, process_sd and, but for Fox's model, shape."""
-        return cls(
-            past=past,
-            notes=[
-                "For a production model, ssb is the biomass and fbar the catch over the biomass."
-            ],
-            r=parameters["r"],
-            capacity=parameters["capacity"],
-            shape=parameters.get("shape"),
-            process_sd=parameters["process_sd"],
-        )
+        note = "For a production model, ssb is the biomass and fbar the catch over the biomass."
+        r, capacity, sd = (parameters[name] for name in ("r", "capacity", "process_sd"))
+        shape = parameters.get("shape")
+        return cls(past=past, notes=[note], r=r, capacity=capacity, shape=shape, process_sd=sd)
 
     def equilibrium(self, fbar: Floats) -> Values:
         if self.shape is None:
             biomass = self.capacity * np.exp(-fbar / self.r)
         else:
             biomass = self.capacity * np.maximum(1 - fbar / self.r, 0) ** (1 / self.shape)
-        return {
-            "fbar": np.broadcast_to(fbar, self.size),
-            "landings": fbar * biomass,
-            "ssb": biomass,
-        }
+        fbar = np.broadcast_to(fbar, self.size)
+        return {"fbar": fbar, "landings": fbar * biomass, "ssb": biomass}
 
     def points(self, spr: Sequence[float]) -> dict[str, Point]:
-        is_fox = self.shape is None
         best = self.r if self.shape is None else self.r * self.shape / (self.shape + 1)
+        crash = self.r * (np.nan if self.shape is None else 1)
         return {
             "virgin": Point(self.equilibrium(0 * self.r), ""),
             "msy": Point(self.equilibrium(best), ""),
-            "crash": Point(
-                self.equilibrium(self.r * (np.nan if is_fox else 1)),
-                "Fox's stock withstands any harvest rate",
-            ),
+            "crash": Point(self.equilibrium(crash), "Fox's stock withstands any harvest rate"),
         }
 
     def inputs(self) -> Values:
@@ -81,11 +69,8 @@ class BiomassProjection(Projection):
         return np.asarray(np.exp(spread * random.standard_normal((count, self.size))))
 
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
-        biomass, rate = (
-            (before[-1].ssb, before[-1].fbar)
-            if before
-            else (self.past["ssb"][-1], self.past["fbar"][-1])
-        )
+        biomass = before[-1].ssb if before else self.past["ssb"][-1]
+        rate = before[-1].fbar if before else self.past["fbar"][-1]
         growth = growth_rate(np.log(biomass / self.capacity), self.r, self.shape)[0]
         biomass = np.maximum(biomass * (1 + growth - rate) * chance, 1e-9 * self.capacity)
         return Year(biomass[None], fbar, biomass, fbar * biomass, fbar * biomass)

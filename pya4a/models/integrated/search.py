@@ -21,10 +21,7 @@ _HIGHEST_FIRST_F = 0.7
 def first_coordinates(likelihood: Likelihood) -> Floats:
     """The given starts, with a stock large enough for its catches and the F that takes them."""
     layout = likelihood.layout
-    raw, rows = (
-        layout.origin.copy(),
-        dict(zip(layout.scalars, layout.blocks["scalars"], strict=True)),
-    )
+    raw, rows = layout.origin.copy(), {key: row for row, key in enumerate(layout.scalars)}
     starts = {key: each.coordinate(each.start) for key, each in layout.scalars.items()}
     raw[list(rows.values())] = list(starts.values())
     for place in likelihood.fishing:
@@ -68,9 +65,8 @@ def moved_over(likelihood: Likelihood, other: Likelihood, x: Floats) -> Floats:
 
     scalars = {named(other, key): theirs[row] for row, key in enumerate(other.layout.scalars)}
     for row, key in enumerate(layout.scalars):
-        raw[row] = (
-            scalars.get(named(likelihood, key), raw[row]) if key in layout.places else raw[row]
-        )
+        if key in layout.places:
+            raw[row] = scalars.get(named(likelihood, key), raw[row])
     blocks = {named(other, key): (key, theirs[rows]) for key, rows in other.layout.blocks.items()}
     count = min(len(likelihood.biology.years), len(other.biology.years))
     for key, rows in list(layout.blocks.items())[1:]:
@@ -106,22 +102,18 @@ def search(likelihood: Likelihood, x: Floats, method: Method, warm: bool = False
                 again[layout.places[key]] = scalar.coordinate(scalar.start)
     if (again == found.x).all() or not np.isfinite(likelihood.at(again).value):
         return found
-    return min(
-        found, _descended(likelihood, again, method, warm=False), key=lambda each: each.value
-    )
+    second = _descended(likelihood, again, method, warm=False)
+    return second if second.value < found.value else found
 
 
 def _descended(likelihood: Likelihood, x: Floats, method: Method, warm: bool) -> Optimum:
     layout, ease = likelihood.layout, _FIRST_EASE
     held = [place for key, place in layout.places.items() if key.endswith(_HELD_AT_FIRST)]
     free = ~np.isin(np.arange(len(x)), held)
-    objective = likelihood.objective(ease)
+    objective = likelihood.objective(ease=ease)
     if not np.isfinite(objective.at(x).value):
-        hint = (
-            "Start fmsy lower: it must be under Fmax."
-            if "fmsy" in layout.scalars
-            else "Try others."
-        )
+        by_msy = "fmsy" in layout.scalars
+        hint = "Start fmsy lower: it must be under Fmax." if by_msy else "Try others."
         raise DataError(f"The model cannot be computed at its starting values. {hint}")
     if not warm:
         x = approach(objective, objective.at(x), gain=0.5, damping=100, free=free).x
@@ -131,5 +123,5 @@ def _descended(likelihood: Likelihood, x: Floats, method: Method, warm: bool) ->
         x = approach(objective, objective.at(x), gain=0.02).x
         if (ease := ease / 10) < max(3 * min(sds, default=1), _LEAST_EASE):
             break
-        objective = likelihood.objective(ease)
+        objective = likelihood.objective(ease=ease)
     return Optimum.at(likelihood, minimise(likelihood, likelihood.at(x), method))

@@ -42,27 +42,20 @@ class ProductionFit(Fit):
     headlines = {"biomass": "Biomass", "harvest_rate": "Harvest rate", "depletion": "Depletion"}  # noqa: RUF012
 
     @property
-    def _laplace(self) -> Laplace:
-        return cast(Laplace, self.model.objective)
-
-    @property
     def _coordinates(self) -> Coordinates:
-        return self._laplace.coordinates
+        return cast(Laplace, self.model.objective).coordinates
 
     @property
     def _data(self) -> Data:
         return self._coordinates.data
 
-    @cached_property
+    @property
     def _mode(self) -> Mode:
-        with np.errstate(all="ignore"):
-            return self._laplace.at(self.optimum.x)
+        return self.simulator.mode
 
     @cached_property
     def simulator(self) -> ProductionSimulator:
-        return ProductionSimulator(
-            self._laplace, self.optimum, self._mode, self.model.name, self.model.units
-        )
+        return ProductionSimulator(self.model, self.optimum)
 
     @property
     def conditional_aic(self) -> float:
@@ -90,9 +83,8 @@ class ProductionFit(Fit):
                 f"{amount(last * fit.fmsy)} from that biomass"
             )
 
-        others = [
-            ProductionFit(self.model, o) for o, _ in self.local_optima if o is not self.optimum
-        ]
+        optima = (each for each, _ in self.local_optima if each is not self.optimum)
+        others = [ProductionFit(self.model, each) for each in optima]
         return [
             f"The fit has a rival optimum, whose nlogl differs by {other.nlogl - self.nlogl:+.2f}. "
             f"This advice is from the one with {figures(self)}. The rival has {figures(other)}. "
@@ -110,7 +102,7 @@ class ProductionFit(Fit):
     def trajectories(self) -> dict[str, Trajectory]:
         simulator, by_year = self.simulator, self._mode.slopes[1]
         estimates = simulator.trajectories(simulator.centre[:, None])
-        of_k = np.array([[each.name == "K"] for each in self._coordinates.free], float)
+        of_k = np.array([[name == "K"] for name in self._coordinates.names], float)
         own = (self._mode.state_root() ** 2).sum(axis=1)
         slopes = {
             "biomass": by_year,
@@ -139,7 +131,7 @@ class ProductionFit(Fit):
                 "the catch is under 1% of the biomass in every year, so the data say little of "
                 "K, which may be far too large"
             )
-        if values["r"] < _LEAST_R and any(each.name == "r" for each in self._coordinates.free):
+        if values["r"] < _LEAST_R and "r" in self._coordinates.names:
             found.append(
                 "the data show no surplus production, so r and MSY are next to nothing: give r a "
                 "prior, or check the first year's depletion"
@@ -159,13 +151,13 @@ class ProductionFit(Fit):
 
     def _fits_exactly(self) -> bool:
         """Whether the process error has taken all of the scatter."""
-        is_free = OBSERVATION in (each.name for each in self._coordinates.free)
+        is_free = OBSERVATION in self._coordinates.names
         variance = self.params[OBSERVATION] ** 2 + self._coordinates.floor
         return bool(is_free and variance < _NO_ERROR**2 and self.params[PROCESS] > _NO_ERROR)
 
     def _shape_is_open(self) -> bool:
         """Whether it rests on a bound, or trades off against r over more than a factor of four."""
-        names = [each.name for each in self._coordinates.free]
+        names = self._coordinates.names
         if not {"shape", "r"} <= set(names) or not np.isfinite(self.optimum.hessian).all():
             return False
         chosen = np.eye(len(names))[:, [names.index("shape"), names.index("r")]]
@@ -174,24 +166,13 @@ class ProductionFit(Fit):
         if not self.optimum.is_positive_definite:
             return bool(abs(chosen[:, 0] @ self.optimum.flat_directions()).max() > 0.1)
         shape, rate = self.optimum.covariance_root(chosen).T
-        return bool(
-            shape @ shape > 0.5
-            and abs(shape @ rate) > 0.8 * np.sqrt((shape @ shape) * (rate @ rate))
-        )
+        variance, covariance = shape @ shape, shape @ rate
+        return bool(variance > 0.5 and abs(covariance) > 0.8 * np.sqrt(variance * (rate @ rate)))
 
     def _on_bound(self) -> list[str]:
-        resting = [
-            each.name
-            for each, free in zip(self._coordinates.free, self.optimum.free, strict=True)
-            if not free
-        ]
-        usual = "{} rests on its bound"
-        return [
-            _ON_BOUND[name]
-            if name in _ON_BOUND and self.params[name] < _NO_ERROR
-            else usual.format(name)
-            for name in resting
-        ]
+        at_zero = {name: text for name, text in _ON_BOUND.items() if self.params[name] < _NO_ERROR}
+        names = np.compress(~self.optimum.free, self._coordinates.names).tolist()
+        return [at_zero.get(name, f"{name} rests on its bound") for name in names]
 
     def predictions(self) -> dict[str, Floats]:
         fitted, sd = self.simulator.expected(self.simulator.centre[:, None])
@@ -199,19 +180,15 @@ class ProductionFit(Fit):
 
     def describe(self) -> Description:
         model, data, name = self.model, self._data, " ".join(self.model.name.split())
-        opening = [
-            f"Production model of {name}" if name else "Production model",
-            f"Years {spans(data.years)}",
-        ]
+        title = f"Production model of {name}" if name else "Production model"
+        opening = [title, f"Years {spans(data.years)}"]
         for index, seen in zip(data.names, data.seen, strict=True):
             years = np.array(data.years)[seen]
-            opening.append(
-                f"Index {index}: {counted(len(years), 'year')} in {years[0]}-{years[-1]}"
-            )
+            span = f"{years[0]}-{years[-1]}"
+            opening.append(f"Index {index}: {counted(len(years), 'year')} in {span}")
         opening.append(f"MSY {amount(self.msy)}, Bmsy {amount(self.bmsy)}, Fmsy {self.fmsy:.3g}")
-        settings = {"form": model.form} | describe_scalars(
-            self._coordinates.scalars, self.params, self.bse
-        )
+        settings = {"form": model.form}
+        settings |= describe_scalars(self._coordinates.scalars, self.params, self.bse)
         if data.fixed_variance.any():
             ends = data.fixed_variance.min(), data.fixed_variance.max()
             settings["fixed_cv"] = " to ".join(dict.fromkeys(f"{each**0.5:.3g}" for each in ends))
@@ -220,8 +197,6 @@ class ProductionFit(Fit):
     @property
     def units(self) -> dict[str, str]:
         return dict.fromkeys(("biomass", "catch"), self.model.units) | {"harvest_rate": "per year"}
-
-    # Estimates.
 
     def _by_year(self, name: str, values: Floats, units: str = "") -> xr.DataArray:
         return Quant.on_grid(values, ALL_AGES, self._data.years, units).to_xarray(name)
@@ -235,10 +210,8 @@ class ProductionFit(Fit):
     def index(self) -> dict[str, xr.DataArray]:
         """Each fitted index, in every year."""
         logs = self._mode.batch.values.log_q[0] + self._mode.u
-        return {
-            name: self._by_year("index", np.exp(each))
-            for name, each in zip(self._data.names, logs, strict=True)
-        }
+        pairs = zip(self._data.names, logs, strict=True)
+        return {name: self._by_year("index", np.exp(each)) for name, each in pairs}
 
     @cached_property
     @np.errstate(all="ignore")
@@ -256,6 +229,6 @@ class ProductionFit(Fit):
         point = projection.points([])["msy"]
         return {name: float(each[0]) for name, each in point.values.items()}
 
-    msy = property(lambda self: self._at_msy["landings"], doc="The highest lasting catch.")
-    bmsy = property(lambda self: self._at_msy["ssb"], doc="The biomass that gives it.")
-    fmsy = property(lambda self: self._at_msy["fbar"], doc="MSY over Bmsy.")
+    msy = property(lambda self: self._at_msy["landings"], doc="The maximum sustainable yield.")
+    bmsy = property(lambda self: self._at_msy["ssb"], doc="The equilibrium biomass at MSY.")
+    fmsy = property(lambda self: self._at_msy["fbar"], doc="The harvest rate MSY/Bmsy.")

@@ -67,25 +67,24 @@ class ProductionModel(ProductionSettings[ProductionFit]):
     def update(self, **settings: Any) -> Self:
         """A copy with other settings or data. `indices` may be the names of those to keep."""
         if "indices" in settings:
-            settings["indices"] = table = index_table(
-                chosen_indices(settings["indices"], dict(self.indices.items()))
-            )
-            if set(table) < set(self.indices):  # what belongs to the others goes with them
-                gone = set(self.indices) - set(table)
-                if isinstance(self.fixed_cv, Mapping | pd.DataFrame):
-                    settings.setdefault(
-                        "fixed_cv",
-                        {name: cv for name, cv in self.fixed_cv.items() if name not in gone},
-                    )
-                if isinstance(self.priors, Mapping):
-                    renamed = {f"q[{name}]": "q" for name in table if table.shape[1] == 1}
-                    kept = {
-                        renamed.get(name, name): each
-                        for name, each in self.priors.items()
-                        if name[2:-1] not in gone or name[:2] != "q["
-                    }
-                    settings.setdefault("priors", kept)
+            chosen = chosen_indices(settings["indices"], dict(self.indices.items()))
+            settings["indices"] = table = index_table(chosen)
+            if set(table) < set(self.indices):
+                settings = self._settings_for(list(table)) | settings
         return super().update(**settings)
+
+    def _settings_for(self, kept: list[str]) -> dict[str, object]:
+        """Drop the fixed CVs and the priors on q of the indices that are not kept."""
+        gone = set(self.indices) - set(kept)
+        found: dict[str, object] = {}
+        if isinstance(self.fixed_cv, Mapping | pd.DataFrame):
+            found["fixed_cv"] = {name: cv for name, cv in self.fixed_cv.items() if name not in gone}
+        if isinstance(self.priors, Mapping):
+            dropped = {f"q[{name}]" for name in gone}
+            renamed = {f"q[{kept[0]}]": "q"} if len(kept) == 1 else {}
+            priors = ((name, each) for name, each in self.priors.items() if name not in dropped)
+            found["priors"] = {renamed.get(name, name): each for name, each in priors}
+        return found
 
     def observations(self) -> pd.DataFrame:
         data = self.objective.coordinates.data
@@ -118,7 +117,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
     ) -> list[Optimum]:
         if near is not None:
             names, values, *_ = near.model.parameters_at(near.optimum.x)
-            if all(each.name in names for each in self.objective.coordinates.free):
+            if set(self.objective.coordinates.names) <= set(names):
                 return [search(self.objective, dict(zip(names, values, strict=True)), method)]
         return optima(self.objective, method)
 
@@ -173,20 +172,7 @@ def production(
             uniform priors on all.
         name, units: The stock's name and the catch's units, for summaries and plots.
     """
-    model = ProductionModel(
-        catch,
-        indices,
-        form=form,
-        process_error=process_error,
-        observation_sd=observation_sd,
-        fixed_cv=fixed_cv,
-        depletion=depletion,
-        start_year=start_year,
-        priors=priors,
-        name=name,
-        units=units,
-    )
-    return model.fit()
+    return ProductionModel(**locals()).fit()  # The arguments are the model's fields.
 
 
 register("production", ProductionModel)

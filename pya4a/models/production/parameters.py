@@ -34,6 +34,11 @@ class Values(NamedTuple):
     process_variance: Floats
     observation_variance: Floats
 
+    def as_floats(self) -> tuple[float, float, float | None, float]:
+        """Return the real parts of r, log K, the shape and `first` at the batch's first point."""
+        r, log_k, first = (float(each[0, 0].real) for each in (self.r, self.log_k, self.first))
+        return r, log_k, None if self.shape is None else float(np.ravel(self.shape)[0].real), first
+
 
 def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scalar]:
     form, process, depletion = settings.form, settings.process_error, settings.depletion
@@ -51,21 +56,15 @@ def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scala
     table["r"] = (0.3, (1e-3, 500), (0.01, 5)) if has_shape else (0.3, (1e-3, 3), (0.01, 2))
     table["K"] = (8 * most, (0.2 * most, 1e4 * most), (most, 50 * most))
     for name, level in zip(data.names, levels / most, strict=True):
-        table["q" if len(data.names) == 1 else f"q[{name}]"] = (
-            level / 5,
-            (1e-7 * level, 1e3 * level),
-            (level / 500, 5 * level),
-        )
+        key = "q" if len(data.names) == 1 else f"q[{name}]"
+        table[key] = (level / 5, (1e-7 * level, 1e3 * level), (level / 500, 5 * level))
     table |= {PROCESS: (0.1, (0, 3), (0, 1)), OBSERVATION: (0.15, (0, 3), (0, 1))}
     table |= {"shape": (1.0, (0.01, 20), (0.05, 5))} if has_shape else {}
     table |= {"depletion": (0.7, (0.005, 3), (0.05, 1.5))} if depletion is not None else {}
 
-    fixed = {
-        OBSERVATION: settings.observation_sd,
-        "depletion": depletion if is_number(depletion) else None,
-    }
-    fixed[PROCESS] = float(process) if is_number(process) else None if process else 0.0
-    fixed = {name: value for name, value in fixed.items() if value is not None}
+    fixed = {} if settings.observation_sd is None else {OBSERVATION: settings.observation_sd}
+    fixed |= {"depletion": depletion} if is_number(depletion) else {}
+    fixed |= {PROCESS: float(process)} if is_number(process) or not process else {}
     priors = settings.priors
     if isinstance(priors, str) and priors == "uniform":
         priors = {name: Prior.uniform(*row[2]) for name, row in table.items() if name not in fixed}
@@ -109,14 +108,13 @@ class Coordinates:
     ) -> None:
         self.scalars, self.form, self.data = scalars, form, data
         self.free = [each for each in scalars if not each.fixed]
+        self.names = [each.name for each in self.free]
         self.q_names = [each.name for each in scalars if each.name.startswith("q")]
         self.floor = float(data.fixed_variance.min())
         sds = [each for each in self.free if not (all_logs or each.logged)]
         self.by_variance = {each.name for each in sds if not _has_density(each)}
-        self.lower, self.upper = (
-            np.array([self.of(each, getattr(each, end)) for each in self.free])
-            for end in ("lower", "upper")
-        )
+        self.lower = np.array([self.of(each, each.lower) for each in self.free])
+        self.upper = np.array([self.of(each, each.upper) for each in self.free])
         self.without_density = [each for each in self.free if not _has_density(each)]
         self._with_density = [each for each in self.free if _has_density(each)]
         self._densities = Density.stack([each.density for each in self._with_density])
@@ -126,36 +124,25 @@ class Coordinates:
         if each.name not in self.by_variance:
             return np.log(np.maximum(value, 1e-4 if each.name == PROCESS else least))
         variance = np.where(value > 1e-5, value**2, 0)
-        return (
-            variance / _VARIANCE_UNIT
-            if each.name == PROCESS
-            else np.log(np.maximum(variance + self.floor, least**2)) / 2
-        )
+        if each.name == PROCESS:
+            return variance / _VARIANCE_UNIT
+        return np.log(np.maximum(variance + self.floor, least**2)) / 2
 
     def at(self, values: Mapping[str, float]) -> Floats:
-        """From values by name. Floats that is missing takes its start."""
-        return (
-            np.array([self.of(each, values.get(each.name, each.start)) for each in self.free])
-            .T.clip(self.lower, self.upper)
-            .T
-        )
+        x = np.array([self.of(each, values.get(each.name, each.start)) for each in self.free])
+        return x.T.clip(self.lower, self.upper).T
 
     def _named(self, x: Floats) -> dict[str, Floats]:
         """For (batch, coordinates): each value, but each sd as its variance."""
-        found = {
-            each.name: np.full(len(x), each.start ** (1 if each.logged else 2))
-            for each in self.scalars
-            if each.fixed
-        }
+        fixed = (each for each in self.scalars if each.fixed)
+        found = {s.name: np.full(len(x), s.start ** (1 if s.logged else 2)) for s in fixed}
         for each, column in zip(self.free, x.T, strict=True):
             if each.name not in self.by_variance:
                 found[each.name] = np.exp(column if each.logged else 2 * column)
+            elif each.name == PROCESS:
+                found[each.name] = column * _VARIANCE_UNIT
             else:
-                found[each.name] = (
-                    column * _VARIANCE_UNIT
-                    if each.name == PROCESS
-                    else np.exp(2 * column) - self.floor
-                )
+                found[each.name] = np.exp(2 * column) - self.floor
         return found
 
     def values(self, x: Floats) -> Values:
@@ -184,10 +171,8 @@ class Coordinates:
 
     def inverted(self, values: Floats) -> Reparametrisation:
         """Return the coordinates at the values of all the parameters, whatever their bounds."""
-        x, (slopes, curvatures) = (
-            np.zeros(len(self.free)),
-            np.zeros((2, len(self.free), len(values))),
-        )
+        x = np.zeros(len(self.free))
+        slopes, curvatures = np.zeros((2, len(x), len(values)))
         for place, each in enumerate(self.free):
             value = values[column := self.scalars.index(each)]
             total = value**2 + self.floor

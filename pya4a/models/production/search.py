@@ -23,14 +23,13 @@ def first_values(coordinates: Coordinates, given: Mapping[str, float]) -> dict[s
         for name, grid in (("r", _RATES), ("K", _CAPACITIES * data.catch.max()))
     ]
     r, capacity = (each.ravel() for each in np.meshgrid(*grids))
-    shape = (
-        scalars["shape"].start if "shape" in scalars else None if coordinates.form == "fox" else 1
-    )
+    form_shape = None if coordinates.form == "fox" else 1.0
+    shape = scalars["shape"].start if "shape" in scalars else form_shape
     share = np.full(len(r), scalars["depletion"].start if "depletion" in scalars else 1.0)
     logs, crashes = np.empty((len(r), len(data.years))), np.zeros(len(r))
     for year, catch in enumerate(data.catch):
         logs[:, year] = np.log(share)
-        share = share * (1 + growth_rate(logs[:, year], r, shape)[0]) - catch / capacity
+        share = share * (1 + growth_rate(np.log(share), r, shape)[0]) - catch / capacity
         crashes, share = crashes + (share < 0.01), np.maximum(share, 0.01)
     misses = data.logs - (logs + np.log(capacity)[:, None])[:, None]
     log_q = (misses * data.seen).sum(axis=2) / data.seen.sum(axis=1)
@@ -56,7 +55,7 @@ def other_variance_split(
     coordinates: Coordinates, values: Mapping[str, float]
 ) -> list[dict[str, float]]:
     """The sds that put the scatter down to the process where `values` do not, and the reverse."""
-    if PROCESS not in (each.name for each in coordinates.free):
+    if PROCESS not in coordinates.names:
         return []
     if values.get(PROCESS) != 0:
         return [{PROCESS: 0.0}]
@@ -75,9 +74,7 @@ def optima(objective: Laplace, method: Method) -> list[Optimum]:
     first = search(objective, values, method)
     reached = coordinates.by_name(first.x) if first.is_stationary else {}
     others = [values | sds for sds in other_variance_split(coordinates, reached)]
-    if given := {
-        each.name: each.start for each in coordinates.free if each.prior and each.prior.start
-    }:
+    if given := {s.name: s.start for s in coordinates.free if s.prior and s.prior.start}:
         others.append(first_values(coordinates, given))
     worst = first.value + _NO_RIVAL if first.is_stationary else math.inf
     rivals = (search(objective, each, method) for each in others)

@@ -1,7 +1,5 @@
 """The integrated model's ages, years and biology, as checked arrays of (age, year)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +21,9 @@ from pya4a.objects.quant import UNIT, YEAR, Label, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.wording import listing, spans
 
-_USUAL_CV = 0.1
+BIOLOGY_SLOTS = ("m", "stock_wt", "catch_wt", "mat", "m_spwn", "harvest_spwn")
+_PROPORTIONS = ("mat", "m_spwn", "harvest_spwn")
+_GROWTH_DEFAULTS = {"t0": 0.0, "cv": 0.1}
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ class Growth:
     cv: float
 
     def length(self, ages: ArrayLike) -> Floats:
-        return np.asarray(
-            self.linf * np.maximum(-np.expm1(-self.k * (np.array(ages) - self.t0)), 1e-9)
-        )
+        return self.linf * np.maximum(-np.expm1(-self.k * (np.array(ages) - self.t0)), 1e-9)
 
     def weight(self, lengths: Floats) -> Floats:
         return self.a * lengths**self.b
@@ -80,107 +78,81 @@ def read_biology(model: Settings) -> Biology:
         not isinstance(stock, Stock) or any(len(stock.slots.labels(d)) > 1 for d in range(UNIT, 6))
     ):
         raise DataError("stock must be a Stock with one iteration, unit, season and area.")
-    ages, years = (
-        _run(model.ages, stock.ages if stock else None, "ages"),
-        _run(model.years, _years_of(model), "years"),
-    )
+    ages = _consecutive(model.ages, stock.ages if stock else None, "ages")
+    years = _consecutive(model.years, _catch_years(model), "years")
     if ages[0] < 0 or len(ages) < 2 or len(years) < max(3, ages[0] + 2):
         raise DataError(
             "The model needs two or more ages from 0 up, and a few more years than its first age."
         )
     grid = Quant.on_grid(np.full((len(ages), len(years)), np.nan), ages, years)
-    growth = (
-        None
-        if model.growth is None
-        else Growth(
-            **_numbers(model.growth, "growth", {"t0": 0.0, "cv": _USUAL_CV}, "linf", "k", "a", "b")
-        )
-    )
-
-    given = {
-        slot: getattr(model, slot)
-        for slot in ("m", "stock_wt", "catch_wt", "mat", "m_spwn", "harvest_spwn")
-    }
-    if isinstance(model.mat, Mapping):
-        ogive = _numbers(model.mat, "mat", {}, "a50", "sd")
-        given["mat"] = expit((np.array(ages) - ogive["a50"]) / ogive["sd"])
-    if growth and given["stock_wt"] is None:
-        given["stock_wt"] = growth.weight(growth.length(ages))
-        given["catch_wt"] = given["stock_wt"] if given["catch_wt"] is None else given["catch_wt"]
-    for slot in given:
-        if (
-            given[slot] is None
-            and stock
-            and not stock.slots[slot].empty
-            and (slot != "m" or model.log_m is None)
-        ):
-            given[slot] = stock.slots[slot]
-    usual = {"m_spwn": 0, "harvest_spwn": 0}
-    given = {slot: usual.get(slot) if value is None else value for slot, value in given.items()}
-    given["catch_wt"] = given["stock_wt"] if given["catch_wt"] is None else given["catch_wt"]
-    if given["stock_wt"] is None or given["mat"] is None:
-        raise DataError(
-            "The model needs weights (stock_wt or growth) and maturity (mat), or a stock with them."
-        )
-    if (given["m"] is None) == (model.log_m is None):
-        raise DataError("Give natural mortality once: as m, or as log_m, which may be a Prior.")
+    growth = None
+    if model.growth is not None:
+        growth = Growth(**_numbers(model.growth, "growth", _GROWTH_DEFAULTS, "linf", "k", "a", "b"))
     tables: dict[str, Any] = {
-        slot: _table(
-            value, slot, grid, 1 if slot in ("mat", "m_spwn", "harvest_spwn") else math.inf
-        )
-        for slot, value in given.items()
-        if value is not None
+        slot: _table(value, slot, grid, 1 if slot in _PROPORTIONS else math.inf)
+        for slot, value in _given_tables(model, growth, ages).items()
     }
     if "m" in tables and not tables["m"].all():
         raise DataError("m must be above zero.")
     if not (tables["stock_wt"] * tables["mat"]).any(axis=0).all():
         raise DataError("There is no SSB in some years, as mat or stock_wt is zero at every age.")
-    fbar: list[Any] = [
-        next(age for age in (own, stock and getattr(stock, name), usual) if age is not None)
-        for name, own, usual in (
-            ("minfbar", model.minfbar, ages[0]),
-            ("maxfbar", model.maxfbar, ages[-1]),
-        )
-    ]
-    units = (
-        {slot: stock.slots[slot].units for slot in ("catch_n", "stock_wt", "catch_wt")}
-        if stock
-        else {}
-    )
+    slots = ("catch_n", "stock_wt", "catch_wt")
+    units = {slot: stock.slots[slot].units for slot in slots} if stock else {}
     frame = Stock(
         grid,
         **tables,
         name=model.name or (stock.name if stock else ""),
         plusgroup=stock is None or stock.plusgroup is not None,
-        minfbar=fbar[0],
-        maxfbar=fbar[1],
+        minfbar=_fbar_age(model, "minfbar", ages[0]),
+        maxfbar=_fbar_age(model, "maxfbar", ages[-1]),
         units=units | dict(model.units or {}),
     )
     return Biology(ages, years, frame, growth, tables.get("m"))
 
 
-def _years_of(model: Settings) -> list[int] | None:
-    caught = [
-        year
-        for fleet in model.fleets
-        if fleet.catch is not None
-        for year in fleet.catch.dropna().index
-    ]
-    return [min(caught), max(caught)] if caught else None
+def _given_tables(model: Settings, growth: Growth | None, ages: list[int]) -> dict[str, Table]:
+    """Take each table from the settings, or else from the growth, or else from the stock."""
+    given = {slot: value for slot in BIOLOGY_SLOTS if (value := getattr(model, slot)) is not None}
+    if isinstance(model.mat, Mapping):
+        ogive = _numbers(model.mat, "mat", {}, "a50", "sd")
+        given["mat"] = expit((np.array(ages) - ogive["a50"]) / ogive["sd"])
+    if growth and "stock_wt" not in given:
+        given["stock_wt"] = growth.weight(growth.length(ages))
+        given.setdefault("catch_wt", given["stock_wt"])
+    for slot, quant in model.stock.slots.items() if model.stock else ():
+        if slot in BIOLOGY_SLOTS and not quant.empty and (slot != "m" or model.log_m is None):
+            given.setdefault(slot, quant)
+    if "stock_wt" not in given or "mat" not in given:
+        raise DataError(
+            "The model needs weights (stock_wt or growth) and maturity (mat), or a stock with them."
+        )
+    if ("m" in given) == (model.log_m is not None):
+        raise DataError("Give natural mortality once: as m, or as log_m, which may be a Prior.")
+    given.setdefault("catch_wt", given["stock_wt"])
+    return {"m_spwn": 0, "harvest_spwn": 0} | given
 
 
-def _run(given: Sequence[int] | None, usual: Sequence[Label] | None, what: str) -> list[int]:
+def _fbar_age(model: Settings, name: str, default: int) -> int:
+    ages = getattr(model, name), getattr(model.stock, name, None)
+    return next((age for age in ages if age is not None), default)
+
+
+def _catch_years(model: Settings) -> list[int] | None:
+    catches = (fleet.catch.dropna() for fleet in model.fleets if fleet.catch is not None)
+    years = [year for catch in catches for year in catch.index]
+    return [min(years), max(years)] if years else None
+
+
+def _consecutive(
+    given: Sequence[int] | None, usual: Sequence[Label] | None, what: str
+) -> list[int]:
     """From (first, last), or all of them."""
     labels = usual if given is None else given
     if labels is None or not np.ndim(labels) or not len(labels):
         raise DataError(f"The model needs its {what}, as {what}=(first, last).")
     numbers = whole_numbers(labels, what)
-    limits.check(
-        numbers[-1] - numbers[0] + 1,
-        limits.AGES if what == "ages" else limits.YEARS,
-        what,
-        "The model",
-    )
+    limit = limits.AGES if what == "ages" else limits.YEARS
+    limits.check(numbers[-1] - numbers[0] + 1, limit, what, "The model")
     run = list(range(numbers[0], numbers[-1] + 1))
     if not run or (len(numbers) > 2 and numbers != run):
         raise DataError(f"The {what} must rise by one, and they are {spans(numbers)}.")
@@ -201,15 +173,14 @@ def _numbers(
 
 def _table(value: Table, name: str, grid: Quant, highest: float) -> Floats:
     """A table may hold more years than the model."""
-    if is_labelled(value) and len((value := labelled_quant(value, name)).labels[YEAR]) > 1:
-        value = value.select(YEAR, grid.labels[YEAR])
+    if is_labelled(value):
+        table = labelled_quant(value, name)
+        value = table.select(YEAR, grid.labels[YEAR]) if len(table.labels[YEAR]) > 1 else table
     quant = conformed(value, name, grid, by_age=True)
     if max(quant.values.shape[UNIT:]) > 1:
         raise DataError(f"{name} must have one iteration.")
     if (bad := ~(np.isfinite(quant.grid) & (quant.grid >= 0) & (quant.grid <= highest))).any():
-        ages, years = (
-            spans(np.array(grid.labels[d])[bad.any(axis=1 - d)].tolist()) for d in (0, 1)
-        )
+        ages, years = (spans(np.compress(bad.any(axis=1 - d), grid.labels[d])) for d in (0, 1))
         allowed = "from 0 to 1" if highest == 1 else "zero or more"
         raise DataError(
             f"{name} must be {allowed}, and is not, or is NA, at the ages {ages} in {years}."

@@ -86,15 +86,14 @@ class Fleet:
         self._check_settings()
         own = self.__dict__  # copies, so that the caller's later changes do not reach the fleet
         own.update(copied(own))
-        for field in (*_SERIES, *_BY_YEAR):
-            if own[field] is not None and (field in _SERIES or not is_number(own[field])):
-                own[field] = by_year(own[field], f"The {field} of {self.name}")
-        for field in ("ages", "lengths"):
-            if own[field] is not None:
-                own[field] = _compositions(own[field], f"The {field} of {self.name}")
-        for field in ("knots", "selected_ages"):
-            if own[field] is not None:
-                own[field] = _rising(own[field], f"The {field} of {self.name}")
+        for fields, convert in (
+            ((*_SERIES, *_BY_YEAR), by_year),
+            (("ages", "lengths"), _compositions),
+            (("knots", "selected_ages"), _rising),
+        ):
+            for field in fields:
+                if own[field] is not None and not (field in _BY_YEAR and is_number(own[field])):
+                    own[field] = convert(own[field], f"The {field} of {self.name}")
 
     def _check_settings(self) -> None:
         for field, choices in _CHOICES.items():
@@ -134,10 +133,17 @@ class Fleet:
         return dataclasses.replace(self, **changes)
 
     def __repr__(self) -> str:
-        held = [
-            field for field in (*_SERIES, "ages", "lengths") if getattr(self, field) is not None
-        ]
-        return f"<Fleet {self.name}: {', '.join(held) or 'no data'}>"
+        return f"<Fleet {self.name}: {', '.join(data_fields(self)) or 'no data'}>"
+
+
+def data_fields(fleet: Fleet) -> list[str]:
+    """Name the kinds of data that a fleet has."""
+    return [field for field in (*_SERIES, "ages", "lengths") if getattr(fleet, field) is not None]
+
+
+def composition_field(fleet: Fleet) -> str:
+    """Name the field that holds a fleet's compositions."""
+    return "lengths" if fleet.ages is None else "ages"
 
 
 def fleet_list(given: Fleet | Sequence[Fleet]) -> list[Fleet]:
@@ -150,11 +156,8 @@ def fleet_list(given: Fleet | Sequence[Fleet]) -> list[Fleet]:
 def _compositions(table: Table, title: str) -> pd.DataFrame:
     quant = labelled_quant(table, title)
     classes, years = quant.labels[AGE], quant.labels[YEAR]
-    if (
-        max(quant.values.shape[UNIT:]) > 1
-        or len(classes) < 2
-        or any(isinstance(each, str) for each in (*classes, *years))
-    ):
+    has_text = any(isinstance(each, str) for each in (*classes, *years))
+    if max(quant.values.shape[UNIT:]) > 1 or len(classes) < 2 or has_text:
         raise DataError(
             f"{title} must be a table of years by two or more classes, labelled by numbers."
         )

@@ -58,17 +58,13 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
         warn(f"The index {name} has the code {code}, treated as missing.")
     tables["index"] = _frame(observed)
     partial = tables["index"] if index.slots.main.by_age else tables.get("catch_n")
-    settings: dict[str, Any] = {
-        "selectivity": stock.mat.mean("year") if index.kind == "ssb" else 1.0
-    }
+    selectivity = stock.mat.mean("year") if index.kind == "ssb" else 1.0
+    settings: dict[str, Any] = {"selectivity": selectivity}
     if partial is not None and old != young:
-        settings = {
-            "ages": partial.loc[:, young:old],
-            "selectivity": _smooth(int(old) - int(young) + 1),
-            "curvature": _CURVATURE,
-        }
-        if int(old) - int(young) < _FEWEST_AGES - 1:
-            settings["composition_sd"] = _scatter(settings["ages"])
+        count, sampled = int(old) - int(young) + 1, partial.loc[:, young:old]
+        settings = {"ages": sampled, "selectivity": _smooth(count), "curvature": _CURVATURE}
+        if count < _FEWEST_AGES:
+            settings["composition_sd"] = _scatter(sampled)
     elif "sel_pattern" in tables:
         settings = {"selectivity": _over_all_years(tables["sel_pattern"], stock).fillna(0)}
     if "catch_wt" in tables and index.kind != "numbers":

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pya4a.arrays import Flags, Floats, Integers
 from pya4a.errors import DataError
@@ -32,18 +31,21 @@ class CompositionArrays(NamedTuple):
     labels: Floats
 
 
-def _on_years(
-    values: pd.Series | pd.DataFrame | float,
-    title: str,
-    years: list[int],
-    notes: list[str] | None = None,
-) -> Floats:
+def _on_years(values: pd.Series | pd.DataFrame | float, years: list[int]) -> Floats:
     if not isinstance(values, pd.Series | pd.DataFrame):
         return np.full(len(years), values, float)
-    outside = values.dropna(how="all").index.difference(years)
-    if notes is not None and len(outside):
-        notes.append(f"{title} is left out in {spans(outside)}, outside the years of the model.")
     return values.reindex(years).to_numpy(float, copy=True)
+
+
+def _observed(
+    values: pd.Series | pd.DataFrame, title: str, years: list[int], notes: list[str]
+) -> Floats:
+    """Take data in the model's years. Note any other years, and refuse negative values."""
+    if len(outside := values.dropna(how="all").index.difference(years)):
+        notes.append(f"{title} is left out in {spans(outside)}, outside the years of the model.")
+    found = _on_years(values, years)
+    _refuse((found < 0) | np.isinf(found), f"{title} is negative or infinite", years)
+    return found
 
 
 def _refuse(bad: Flags, fault: str, years: list[int]) -> None:
@@ -55,17 +57,9 @@ def catch_of(fleet: Fleet, years: list[int], notes: list[str]) -> Floats:
     if fleet.catch is None:
         return np.zeros(len(years))
     title = f"The catch of {fleet.name}"
-    catch: Floats = _on_years(fleet.catch, title, years, notes)
-    _refuse((catch < 0) | np.isinf(catch), f"{title} is negative or infinite", years)
-    known = np.flatnonzero(~np.isnan(catch))
-    within = (
-        (np.arange(len(years)) > known[0]) & (np.arange(len(years)) < known[-1])
-        if known.size
-        else False
-    )
-    _refuse(
-        np.isnan(catch) & within, f"{title} needs a number, zero for none, but is missing", years
-    )
+    catch = _observed(fleet.catch, title, years, notes)
+    gaps = np.isnan(catch) & pd.Series(catch).interpolate(limit_area="inside").notna().to_numpy()
+    _refuse(gaps, f"{title} needs a number, zero for none, but is missing", years)
     return np.nan_to_num(catch)
 
 
@@ -73,10 +67,9 @@ def index_of(fleet: Fleet, years: list[int], notes: list[str]) -> IndexArrays | 
     if fleet.index is None:
         return None
     title = f"The index {fleet.name}"
-    values = _on_years(fleet.index, title, years, notes)
-    weight, timing = (_on_years(each, title, years) for each in (fleet.index_weight, fleet.timing))
-    se = _on_years(0.0 if fleet.index_se is None else fleet.index_se, title, years)
-    _refuse((values < 0) | np.isinf(values), f"{title} is negative or infinite", years)
+    values = _observed(fleet.index, title, years, notes)
+    weight, timing = _on_years(fleet.index_weight, years), _on_years(fleet.timing, years)
+    se = _on_years(0.0 if fleet.index_se is None else fleet.index_se, years)
     if zeros := int((values == 0).sum()):
         notes.append(f"{title} has {counted(zeros, 'zero')}, treated as missing.")
     seen = (values > 0) & (weight != 0)
@@ -93,11 +86,6 @@ def index_of(fleet: Fleet, years: list[int], notes: list[str]) -> IndexArrays | 
     return IndexArrays(seen, np.where(seen, values, 1), timing, spread, np.where(seen, se, 1))
 
 
-def _clipped(classes: ArrayLike, low: float | None, high: float | None) -> Floats:
-    """NumPy 2.0 refuses to clip with neither bound."""
-    return np.asarray(classes) if low is None and high is None else np.clip(classes, low, high)
-
-
 def compositions_of(
     fleet: Fleet, biology: Biology, edges: Floats, notes: list[str]
 ) -> CompositionArrays | None:
@@ -106,7 +94,9 @@ def compositions_of(
         return None
     title = f"The composition of {fleet.name}"
     labels = table.columns.to_numpy(float)
-    counts = np.nan_to_num(_on_years(table, title, biology.years, notes))
+    counts = np.nan_to_num(_observed(table, title, biology.years, notes))
+    minus = -np.inf if fleet.minus is None else fleet.minus
+    plus = np.inf if fleet.plus is None else fleet.plus
     if fleet.ages is None:
         column = (np.searchsorted(labels, edges + 1e-9) - 1).clip(0)
     elif not set(labels) <= set(biology.ages):
@@ -114,12 +104,10 @@ def compositions_of(
             f"{title} has the ages {spans(labels)}, and the model {spans(biology.ages)}."
         )
     else:  # ages beyond the table are left out, unless a minus or plus group takes them in
-        low, high = (
-            end if group is not None else None
-            for group, end in ((fleet.minus, labels[0]), (fleet.plus, labels[-1]))
-        )
-        column = table.columns.get_indexer(_clipped(biology.ages, low, high))
-    pooled = _clipped(labels, fleet.minus, fleet.plus)
+        low = minus if fleet.minus is None else labels[0]
+        high = plus if fleet.plus is None else labels[-1]
+        column = pd.Index(labels).get_indexer(np.clip(biology.ages, low, high))
+    pooled = labels.clip(minus, plus)
     if not set(pooled) <= set(labels):
         raise DataError(f"The minus and plus groups of {fleet.name} must be among its classes.")
     kept, group = np.unique(pooled, return_inverse=True)

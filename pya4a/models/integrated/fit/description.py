@@ -1,14 +1,12 @@
 """An integrated fit in an assessor's words: its settings, and what is not to be believed."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
 from pya4a.assessment.summary import Description
 from pya4a.inference.autodiff import Arrays
 from pya4a.inference.priors import describe_scalars
-from pya4a.models.integrated.data.fleet import Fleet
+from pya4a.models.integrated.data.fleet import Fleet, composition_field
 from pya4a.models.integrated.likelihood.equations import MOST_TAKEN
 from pya4a.models.integrated.parameters.sources import sources_of
 from pya4a.models.integrated.parameters.structure import Structure
@@ -24,31 +22,23 @@ def implausible_estimates(structure: Structure, results: Arrays) -> list[str]:
         term, fleet = results["sources"][source.key], structure.fleets[source.place]
         if source.term == "catch":
             short |= term.residual[: len(years)] > max(_MOST_SDS * fleet.catch_sd, 0.1)
-        elif (
-            source.term == "composition"
-            and fleet.composition_sd is None
-            and source.rows(term.sd).min() < _LEAST_SD
-        ):
-            found.append(
-                f"{source.source.name} are fitted almost exactly: simplify the selectivity, or "
-                "give "
-                "composition_sd"
-            )
+        elif source.term == "composition" and fleet.composition_sd is None:
+            if source.rows(term.sd).min() < _LEAST_SD:
+                advice = "simplify the selectivity, or give composition_sd"
+                found.append(f"{source.source.name} are fitted almost exactly: {advice}")
         elif source.term == "index" and fleet.log_q:
             lower, upper = fleet.log_q.support
             if not lower <= results["log_q"][source.place] <= upper:
-                found.append(f"the log q of {fleet.name} is pressed beyond its bounds")
+                found.append(f"the log q of {fleet.name} lies outside the bounds of its prior")
     if short.any():
         found.append(
-            f"the catch in {spans(years[short].tolist())} is greater than the stock can give (over "
+            f"the catch in {spans(years[short])} is greater than the stock can give (over "
             f"{MOST_TAKEN:.0%} of an age): check its units, and any fixed value or bound of the "
             "stock's size"
         )
     f = results["partial"].sum(axis=0)[: len(years)]
     if (high := (f > _MOST_F).any(axis=1)).any():
-        found.append(
-            f"F is over {_MOST_F:g} (up to {f.max():.3g}) in {spans(years[high].tolist())}"
-        )
+        found.append(f"F is over {_MOST_F:g} (up to {f.max():.3g}) in {spans(years[high])}")
     if results["harvest_rate"][: len(years)].max() < _LEAST_HARVEST:
         found.append(
             "the catch is under a thousandth of the stock in every year, so the data say little "
@@ -72,21 +62,13 @@ def described(structure: Structure, b0: float, params: pd.Series, errors: pd.Ser
         *(_fleet_line(structure, place, fleet) for place, fleet in enumerate(structure.fleets)),
         f"Unfished SSB {amount(b0)}",
     ]
-    settings = {
-        name: str(getattr(model, name)) for name in ("catch_equation", "first_year", "recruitment")
-    }
-    settings |= {"variance": model.variance} if "rho" in structure.layout.scalars else {}
-    settings |= {
-        name: _plain(value)
-        for name in ("free_ages", "m_walk_sd", "m_rise_ages", "log_mean_f", "growth")
-        if (value := getattr(model, name)) is not None
-    }
-    scalars = [
-        each
-        for key, each in structure.layout.scalars.items()
-        if each.upper or "additional" not in key
-    ]
-    settings |= describe_scalars(scalars, params, errors)
+    shown = ["catch_equation", "first_year", "recruitment"]
+    shown += ["variance"] if "rho" in structure.layout.scalars else []
+    shown += ["free_ages", "m_walk_sd", "m_rise_ages", "log_mean_f", "growth"]
+    settings = {key: _plain(value) for key in shown if (value := getattr(model, key)) is not None}
+    scalars = structure.layout.scalars.items()
+    used = [each for key, each in scalars if each.upper or "additional" not in key]
+    settings |= describe_scalars(used, params, errors)
     for place, fleet in enumerate(structure.fleets):
         given = fleet.selectivity if isinstance(fleet.selectivity, str) else "fixed by age"
         own, shown = structure.selectivities.get(place), ["knots", "selected_ages"]
@@ -97,11 +79,9 @@ def described(structure: Structure, b0: float, params: pd.Series, errors: pd.Ser
 
 
 def _plain(value: object) -> str:
-    return (
-        ", ".join(f"{key}={each:g}" for key, each in value.items())
-        if isinstance(value, dict)
-        else str(value)
-    )
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={each:g}" for key, each in value.items())
+    return str(value)
 
 
 def _fleet_line(structure: Structure, place: int, fleet: Fleet) -> str:
@@ -112,9 +92,6 @@ def _fleet_line(structure: Structure, place: int, fleet: Fleet) -> str:
         prior = f" (log q {fleet.log_q})" if fleet.log_q else ""
         parts.append(f"an index of {fleet.index_kind} in {len(years[index.seen])} years{prior}")
     if own := structure.compositions[place]:
-        kind = "lengths" if fleet.ages is None else "ages"
-        parts.append(
-            f"{kind} in {own.seen.any(axis=1).sum()} years ({fleet.composition}, weight "
-            f"{fleet.composition_weight:g})"
-        )
+        method = f"{fleet.composition}, weight {fleet.composition_weight:g}"
+        parts.append(f"{composition_field(fleet)} in {own.seen.any(axis=1).sum()} years ({method})")
     return f"Fleet {fleet.name}: {', '.join(parts) or 'no data'}"

@@ -50,14 +50,11 @@ class IntegratedFit(Fit):
     @cached_property
     def conditional_aic(self) -> float:
         """Priors, penalties and the stock-recruit term are not data, and cost freedom."""
-        optimum, of_data = (
-            self.optimum,
-            sum(float(term.value) for term in self._results["sources"].values()),
-        )
-        root = self._covariance_root(np.eye(len(optimum.x)))
-        return 2 * of_data + 2 * float(
-            np.vdot(root @ self._likelihood.data_hessian(optimum.x), root)
-        )
+        x = self.optimum.x
+        of_data = sum(float(term.value) for term in self._results["sources"].values())
+        root = self._covariance_root(np.eye(len(x)))
+        hessian = self._likelihood.objective(penalty_weight=0).at(x).hessian()
+        return 2 * of_data + 2 * float(np.vdot(root @ hessian, root))
 
     def _components(self) -> dict[str, float]:
         found: dict[str, float] = {}
@@ -71,22 +68,16 @@ class IntegratedFit(Fit):
         years, found = self._likelihood.biology.years, {}
         for name in QUANTITIES:
             estimate = self._results[name][: len(years)]
-            found[name] = Trajectory(
-                years,
-                estimate,
-                self._slopes[name][:, : len(years)] / np.where(estimate > 0, estimate, 1),
-            )
+            of_log = self._slopes[name][:, : len(years)] / np.where(estimate > 0, estimate, 1)
+            found[name] = Trajectory(years, estimate, of_log)
         return found
 
     def implausible_estimates(self) -> list[str]:
         return implausible_estimates(self._likelihood, self._results)
 
     def predictions(self) -> dict[str, Floats]:
-        terms, sources = self._results["sources"], self.simulator.sources
-        return {
-            column: np.concatenate([each.rows(getattr(terms[each.key], name)) for each in sources])
-            for column, name in (("fitted", "fitted"), ("sd", "sd"), ("deviance", "residual"))
-        }
+        fields = {"fitted": "fitted", "sd": "sd", "deviance": "residual"}
+        return {name: self.simulator.rows(self._results, field) for name, field in fields.items()}
 
     def describe(self) -> Description:
         return described(self._likelihood, self.b0, self.params, self.bse)
@@ -94,32 +85,24 @@ class IntegratedFit(Fit):
     @property
     def units(self) -> dict[str, str]:
         catch, stock = self._likelihood.biology.catch_units, self._likelihood.biology.frame
-        units = {
-            "ssb": stock.ssb.units,
-            "biomass": stock.ssb.units,
-            "catch": catch,
-            "fbar": "per year",
-        }
-        by_kind = {"catch": catch, "index": "", "composition": "proportion"}
-        sources = {
-            f"source:{each.source.name}": by_kind[each.term] for each in self.simulator.sources
-        }
-        return units | sources | {"recruitment": stock.slots.main.units}
-
-    # Estimates.
+        units = dict.fromkeys(("ssb", "biomass"), stock.ssb.units)
+        units |= {"catch": catch, "fbar": "per year", "recruitment": stock.slots.main.units}
+        by_term = {"catch": catch, "index": "", "composition": "proportion"}
+        sources = self.simulator.sources
+        return units | {f"source:{each.source.name}": by_term[each.term] for each in sources}
 
     @cached_property
+    @np.errstate(all="ignore")
     def stock(self) -> Stock:
         """The stock with the estimates, and with the fleets' catches as one."""
-        with np.errstate(all="ignore"):
-            return self._with_verdict(self.simulator.stock(self.optimum.x[:, None]), self.simulator)
+        return self._with_verdict(self.simulator.stock(self.optimum.x[:, None]), self.simulator)
 
     harvest = property(lambda self: self.stock.harvest, doc="Fishing mortality, by all fleets.")
-    stock_n = property(lambda self: self.stock.stock_n)
-    catch_n = property(lambda self: self.stock.catch_n)
-    ssb = property(lambda self: self.stock.ssb)
-    fbar = property(lambda self: self.stock.fbar)
-    recruitment = property(lambda self: self.stock.recruitment)
+    stock_n = property(lambda self: self.stock.stock_n, doc="Numbers at the start of each year.")
+    catch_n = property(lambda self: self.stock.catch_n, doc="The fitted catch in numbers at age.")
+    ssb = property(lambda self: self.stock.ssb, doc="The spawning stock biomass by year.")
+    fbar = property(lambda self: self.stock.fbar, doc="The mean F from `minfbar` to `maxfbar`.")
+    recruitment = property(lambda self: self.stock.recruitment, doc="Numbers at the first age.")
 
     @property
     def curve(self) -> Recruitment:
@@ -134,29 +117,19 @@ class IntegratedFit(Fit):
     @property
     def q(self) -> pd.Series:
         """Each index's catchability, where its selectivity is 1."""
-        fleets = self._likelihood.fleets
-        return pd.Series(
-            {
-                fleets[place].name: float(np.exp(each))
-                for place, each in self._results["log_q"].items()
-            },
-            name="q",
-        )
+        fleets, logs = self._likelihood.fleets, self._results["log_q"]
+        return pd.Series({fleets[i].name: float(np.exp(logs[i])) for i in logs}, name="q")
 
-    def _labelled(
-        self, name: str, values: Floats, labels: Sequence[Label] = ALL_AGES
-    ) -> xr.DataArray:
+    def _by_year(self, name: str, values: Floats, ages: Sequence[Label] = ALL_AGES) -> xr.DataArray:
         years = self._likelihood.biology.years
-        return Quant.on_grid(values[: len(years)].T, labels, years, "").to_xarray(name)
+        return Quant.on_grid(values[: len(years)].T, ages, years, "").to_xarray(name)
 
     @property
     def selectivity(self) -> dict[str, xr.DataArray]:
         """Each fleet's, by age and year, with a mean of 1 over the ages."""
+        ages = self._likelihood.biology.ages
         pairs = zip(self._likelihood.fleets, self._results["selectivity"], strict=True)
-        return {
-            fleet.name: self._labelled("selectivity", each, self._likelihood.biology.ages)
-            for fleet, each in pairs
-        }
+        return {fleet.name: self._by_year("selectivity", each, ages) for fleet, each in pairs}
 
     @property
     def catchability(self) -> dict[str, xr.DataArray]:
@@ -169,7 +142,7 @@ class IntegratedFit(Fit):
         """Each fitted index, in every year."""
         terms = self._results["sources"]
         return {
-            each.source.name: self._labelled("index", terms[each.key].fitted)
+            each.source.name: self._by_year("index", terms[each.key].fitted)
             for each in self.simulator.sources
             if each.term == "index"
         }
@@ -182,5 +155,5 @@ class IntegratedFit(Fit):
             classes, seen = each.source.classes, each.source.seen.T
             sd = self._results["sources"][each.key].sd[: len(seen)].reshape(seen.shape)
             labels = ALL_AGES if classes is None else [as_label(f"{label:g}") for label in classes]
-            found[each.source.name] = self._labelled("sd", np.where(seen, sd, np.nan), labels)
+            found[each.source.name] = self._by_year("sd", np.where(seen, sd, np.nan), labels)
         return found

@@ -59,15 +59,12 @@ class State:
         for name, size in shape.blocks:
             self.raw[name] = raw[start : (start := start + math.prod(size))].reshape(size)
         logged = xp.array([each for _, each in shape.scalars])
-        self.values = xp.where(
-            logged, xp.exp(xp.where(logged, self.raw["scalars"], 0)), self.raw["scalars"]
-        )
+        scalars = self.raw["scalars"]
+        self.values = xp.where(logged, xp.exp(xp.where(logged, scalars, 0)), scalars)
         self.p = {name: self.values[place] for place, (name, _) in enumerate(shape.scalars)}
         walk = xp.cumsum(self.raw["m_walk"])[:, None] if "m_walk" in self.raw else 0
-        self.m = (
-            data["m"] * xp.exp(self.p.get("log_m", 0) + walk)
-            + self.p.get("m_rise", 0) * data["m_ramp"]
-        )
+        rise = self.p.get("m_rise", 0) * data["m_ramp"]
+        self.m = data["m"] * xp.exp(self.p.get("log_m", 0) + walk) + rise
         self._select()
         self.fishing = [place for place, fleet in enumerate(shape.fleets) if fleet.fishes]
         self.unfished = survivorship(self.m[0], shape.plusgroup, xp)
@@ -76,9 +73,8 @@ class State:
             self._pulses()
         else:
             self._baranov()
-        self.ssb = (self.numbers * self.spawning * xp.exp(-self.f * data["harvest_spwn"])).sum(
-            axis=1
-        )
+        spawners = self.numbers * self.spawning * xp.exp(-self.f * data["harvest_spwn"])
+        self.ssb = spawners.sum(axis=1)
 
     def _select(self) -> None:
         """Each fleet's selectivity at age, with a mean of 1, and at length, and its weights."""
@@ -109,10 +105,8 @@ class State:
         if self.shape.unfished:
             return self.r0 * self.unfished, xp.roll(recruits, -1)
         older = self.raw["first_year"]
-        first = (
-            xp.exp(xp.concatenate([self.raw["recruits"][:1], older]))
-            * self.unfished[: len(older) + 1]
-        )
+        recruited = xp.exp(xp.concatenate([self.raw["recruits"][:1], older]))
+        first = recruited * self.unfished[: len(recruited)]
         if len(first) < len(self.unfished):  # the rest follow from a past harvest of phi
             taken = cast(Floats, sum(self.selectivity[place][0] for place in self.fishing))
             z = self.m[0] - xp.log1p(-self.p.get("phi", 0) * taken / taken.max())
@@ -123,6 +117,22 @@ class State:
     def next_numbers(self, left: Floats, recruits: Floats) -> Floats:
         oldest = left[-2:-1] + left[-1:] * self.shape.plusgroup
         return self.xp.concatenate([recruits[None], left[:-2], oldest])
+
+    def fisheries(self) -> tuple[Floats, Floats, Floats]:
+        """Stack the fishing fleets' selectivity, selectivity times weight, and catch.
+
+        The first two are (year, fleet, age), and the last is (year, fleet).
+        """
+        catches = [own["catch"] for own in self.data["fleets"]]
+        selectivity, weights, catch = (
+            self.xp.stack([each[place] for place in self.fishing], 1)
+            for each in (self.selectivity, self.weights, catches)
+        )
+        return selectivity, selectivity * weights, catch
+
+    def log_f(self) -> Floats:
+        """Stack the fishing fleets' log F, as (year, fleet)."""
+        return self.xp.stack([self.raw[f"{place}:f"] for place in self.fishing], 1)
 
     def _baranov(self) -> None:
         xp = self.xp
@@ -146,11 +156,6 @@ class State:
     def _pulses(self) -> None:
         """Each fleet takes its catch exactly, at mid-year."""
         xp = self.xp
-        selectivity, weights = (
-            xp.stack([each[place] for place in self.fishing], 1)
-            for each in (self.selectivity, self.weights)
-        )
-        catch = xp.stack([self.data["fleets"][place]["catch"] for place in self.fishing], 1)
         if "log_r0" in self.p:
             self.r0 = xp.exp(self.p["log_r0"])
         first, recruits = self.first_numbers()
@@ -164,14 +169,13 @@ class State:
             return self.next_numbers(left, recruited), (numbers, taken, (xp.log(over) ** 2).sum())
 
         half = xp.exp(-self.m / 2)
-        given = half, selectivity, selectivity * weights, catch, recruits
+        given = half, *self.fisheries(), recruits
         self.numbers, taken, self.excess = jax().lax.scan(year, first, given)[1]
         total = taken.sum(axis=1)
         self.f, self.available = -xp.log1p(-total), self.numbers * half
         self.taken = {place: taken[:, order] for order, place in enumerate(self.fishing)}
-        self.partial = [
-            each * self.f / xp.where(total > 0, total, 1) for each in self.taken.values()
-        ]
+        divisor = xp.where(total > 0, total, 1)
+        self.partial = [each * self.f / divisor for each in self.taken.values()]
         self.caught = [self.available * each for each in self.taken.values()]
         self._curve()
 
@@ -181,11 +185,10 @@ class State:
         virgin = self.unfished @ self.spawning[0]
         if "msy" in self.p:
             self.a, self.b = self._by_msy(power)
-            self.r0 = (
-                (xp.log(self.a * virgin) / self.b) ** (1 / power) / virgin
-                if self.shape.ricker
-                else self.a - self.b / virgin
-            )
+            if self.shape.ricker:
+                self.r0 = (xp.log(self.a * virgin) / self.b) ** (1 / power) / virgin
+            else:
+                self.r0 = self.a - self.b / virgin
         else:
             self.r0, steepness = xp.exp(self.p["log_r0"]), self.p["steepness"]
             if self.shape.ricker:

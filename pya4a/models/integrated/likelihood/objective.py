@@ -1,7 +1,5 @@
 """The objective of a model: its data as the arrays that the equations take."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np
@@ -51,11 +49,10 @@ class Likelihood(Structure, Objective):
         grids |= {"fecundity": biology.grid("stock_wt") * biology.grid("mat")}
         grids |= {"m": np.ones(grids["stock_wt"].shape) if biology.m is None else biology.m}
         live = np.ones(len(biology.years))
-        estimated = (np.arange(len(live)) >= (model.first_year == "unfished")) * 1.0
+        estimated = (np.arange(len(live)) >= self.first_estimated) * 1.0
         flags = {"live": live, "on_curve": self.on_curve * 1.0}
-        flags["about_mean"] = (
-            estimated if model.log_mean_recruitment is not None else estimated * ~self.on_curve
-        )
+        has_mean = model.log_mean_recruitment is not None
+        flags["about_mean"] = estimated if has_mean else estimated * ~self.on_curve
         in_fbar = np.isin(ages, ages[biology.frame.slots.fbar_rows])
         data = {
             **{name: self.padded(grid.T) for name, grid in grids.items()},
@@ -65,16 +62,14 @@ class Likelihood(Structure, Objective):
             "fbar_shares": in_fbar / in_fbar.sum(),
             "last": np.int64(len(live) - 1),
             "ease": np.float64(0),
-            "beyond_data": np.float64(1),
+            "penalty_weight": np.float64(1),
             "priors": Density.stack([each.density for each in self.layout.scalars.values()]),
             "mean_f": _density(model.log_mean_f, "log_mean_f"),
             "fleets": [self._fleet_data(place, fleet) for place, fleet in enumerate(self.fleets)],
         }
         if biology.growth and self.edges.size:
-            data |= {
-                "key": biology.growth.key(ages, self.edges),
-                "length_wt": biology.growth.weight(self.lengths),
-            }
+            data["key"] = biology.growth.key(ages, self.edges)
+            data["length_wt"] = biology.growth.weight(self.lengths)
         return data
 
     def _m_ramp(self) -> Floats:
@@ -88,55 +83,40 @@ class Likelihood(Structure, Objective):
         return np.asarray(np.clip(ages - young, 0, old - young))
 
     def _fleet_data(self, place: int, fleet: Fleet) -> Arrays:
-        data: Arrays = {}
+        data: Arrays = {
+            "catch": self.padded(self.catches[place], like_last=False),
+            "catch_sd": np.float64(fleet.catch_sd),
+            "composition_weight": np.float64(fleet.composition_weight),
+            "composition_sd": np.float64(fleet.composition_sd or 1),
+        }
+        by_length = self.selectivities[self.owners[place]].by_length
         if fleet.catch_wt is not None:
-            data["weights"] = self.padded(
-                self.biology.table(fleet.catch_wt, f"The catch_wt of {fleet.name}").T
-            )
-        elif (
-            not self.selectivities[self.owners[place]].by_length or self.model.catch_wt is not None
-        ):
+            weights = self.biology.table(fleet.catch_wt, f"The catch_wt of {fleet.name}")
+            data["weights"] = self.padded(weights.T)
+        elif not by_length or self.model.catch_wt is not None:
             data["weights"] = self.padded(self.biology.grid("catch_wt").T)
-        if place in self.fishing:
-            data |= {
-                "catch": self.padded(self.catches[place], like_last=False),
-                "catch_sd": np.float64(fleet.catch_sd),
-            }
         if index := self.indices[place]:
-            data["index"] = type(index)(
-                self.padded(index.seen, like_last=False), *map(self.padded, index[1:])
-            )
+            seen = self.padded(index.seen, like_last=False)
+            data["index"] = type(index)(seen, *map(self.padded, index[1:]))
             data["log_q"] = _density(fleet.log_q, f"log_q[{fleet.name}]")
         if found := self.compositions[place]:
             seen = self.padded(found.seen, like_last=False)
-            data["composition"] = found._replace(
-                seen=seen,
-                observed=np.where(seen, self.padded(found.observed), 1),
-                pooling=self.padded(found.pooling),
-            )
-            data |= {
-                "composition_weight": np.float64(fleet.composition_weight),
-                "composition_sd": np.float64(fleet.composition_sd or 1),
-            }
+            observed = np.where(seen, self.padded(found.observed), 1)
+            data["composition"] = seen, observed, self.padded(found.pooling)
         if own := self.selectivities.get(place):
-            data |= {
-                "points": own.points,
-                "spreading": own.spreading,
-                "period": self.padded(own.period),
-            }
+            data.update(points=own.points, spreading=own.spreading, period=self.padded(own.period))
             data["years_in_period"] = np.bincount(own.period, minlength=len(own.origin)) * 1.0
             data["penalties"] = np.array([fleet.curvature, fleet.dome, fleet.smoothing], float)
         return data
 
     def _fleet_shape(self, place: int, fleet: Fleet) -> FleetShape:
         own = self.selectivities[owner := self.owners[place]]
+        has_penalty = any((fleet.curvature, fleet.dome, fleet.smoothing))
         return FleetShape(
             selectivity=owner,
             logistic=bool(own.scalars),
             by_length=own.by_length,
-            penalised=owner == place
-            and bool(own.names)
-            and any((fleet.curvature, fleet.dome, fleet.smoothing)),
+            penalised=owner == place and bool(own.names) and has_penalty,
             fishes=place in self.fishing,
             index_kind=fleet.index_kind if self.indices[place] else None,
             has_se=fleet.index_se is not None,
@@ -151,9 +131,7 @@ class Likelihood(Structure, Objective):
         shape = Shape(
             blocks=tuple((name, rows.shape) for name, rows in layout.blocks.items()),
             scalars=tuple((key, each.logged) for key, each in layout.scalars.items()),
-            fleets=tuple(
-                self._fleet_shape(place, fleet) for place, fleet in enumerate(self.fleets)
-            ),
+            fleets=tuple(self._fleet_shape(*each) for each in enumerate(self.fleets)),
             lag=self.biology.ages[0],
             plusgroup=self.biology.frame.plusgroup is not None,
             pulse=model.catch_equation == "pulse",
@@ -163,13 +141,9 @@ class Likelihood(Structure, Objective):
         )
         return Traced(self.data, shape, layout.origin, layout.basis())
 
-    def objective(self, ease: float = 0.0, tilt: Floats | None = None) -> TracedObjective:
-        traced = self.traced.changed(ease=np.float64(ease)) if ease else self.traced
+    def objective(self, tilt: Floats | None = None, **changes: float) -> TracedObjective:
+        traced = self.traced.changed(**changes) if changes else self.traced
         return TracedObjective(nlogl, traced, self.lower, self.upper, tilt)
-
-    def data_hessian(self, x: Floats) -> Floats:
-        traced = self.traced.changed(beyond_data=np.float64(0))
-        return TracedObjective(nlogl, traced, self.lower, self.upper).at(x).hessian()
 
     def results(self, x: Floats) -> Arrays:
         return self.traced.run(results, x)

@@ -29,10 +29,9 @@ class Terms:
         self.xp, self.data, self.shape, p = state.xp, data, shape, state.p
         self.index_sd, self.recruitment_sd = p.get("index_sd", 0.0), p.get("recruitment_sd", 0.0)
         if "rho" in p:
-            parts = (p["rho"] / p["precision"], (1 - p["rho"]) / p["precision"])
-            self.index_sd, self.recruitment_sd = (
-                each ** (0.5 if shape.split_variance else 1) for each in parts
-            )
+            power = 0.5 if shape.split_variance else 1
+            self.index_sd = (p["rho"] / p["precision"]) ** power
+            self.recruitment_sd = ((1 - p["rho"]) / p["precision"]) ** power
         self.yields = [
             (each * state.weights[place]).sum(axis=1)
             for place, each in zip(state.fishing, state.caught, strict=True)
@@ -46,15 +45,12 @@ class Terms:
                 self.sources[f"{place}:index"] = self._index(place)
             if fleet.composition:
                 self.sources[f"{place}:composition"] = self._composition(place)
+        of_q = (data["fleets"][i]["log_q"].nlogp(each, self.xp) for i, each in self.log_q.items())
         self.others = {
             "recruitment": self._recruitment(),
             "selectivity": sum(map(self._selectivity, range(len(shape.fleets)))),
             "penalties": self._penalties(),
-            "priors": data["priors"].nlogp(state.values, self.xp).sum()
-            + sum(
-                data["fleets"][place]["log_q"].nlogp(each, self.xp)
-                for place, each in self.log_q.items()
-            ),
+            "priors": data["priors"].nlogp(state.values, self.xp).sum() + sum(of_q),
         }
 
     def _eased(self, sd: Floats) -> Floats:
@@ -76,19 +72,16 @@ class Terms:
         vulnerable = self.state.vulnerable(place)
         logs = xp.log(own.observed / vulnerable)
         self.log_q[place] = log_q = (own.seen * logs).sum() / own.seen.sum()
+        sd = self.index_sd
         if self.shape.fleets[place].has_se:
             sd = xp.sqrt(own.se**2 + self.state.p[f"{place}:additional_sd"] ** 2)
-        else:
-            sd = self.index_sd
-        sd = self._eased(sd * own.spread)
-        return Term(
-            self._normal(logs - log_q, sd, own.seen), vulnerable * xp.exp(log_q), logs - log_q, sd
-        )
+        sd, residual = self._eased(sd * own.spread), logs - log_q
+        return Term(self._normal(residual, sd, own.seen), vulnerable * xp.exp(log_q), residual, sd)
 
     def _composition(self, place: int) -> Term:
         """n·log τ + Σ η²/2τ², with η centred in each year, or with the weight p on each r²."""
         xp, own = self.xp, self.data["fleets"][place]
-        seen, observed, pooling, _ = own["composition"]
+        seen, observed, pooling = own["composition"]
         pooled = (self.state.composition(place)[:, :, None] * pooling).sum(axis=1) + 1e-100
         fitted = pooled / pooled.sum(axis=1, keepdims=True)
         residual = xp.log(observed / xp.where(seen, fitted, 1))
@@ -97,18 +90,14 @@ class Terms:
             bins = seen.sum(axis=1, keepdims=True)
             residual = seen * (residual - residual.sum(axis=1, keepdims=True) / xp.maximum(bins, 1))
             count, weights = count - (bins > 0).sum(), xp.ones_like(observed)
-        squares, given = (weights * residual**2).sum(), own["composition_sd"]
-        sd = (
-            self._eased(given)
-            if self.shape.fleets[place].fixed_sd
-            else xp.sqrt(squares / count + self.data["ease"] ** 2 / 100)
-        )
-        value = count * xp.log(sd) - xp.log(weights).sum() / 2
-        # With the sd at its estimate, the logistic's last term is a constant that iSCAM leaves out.
+        squares = (weights * residual**2).sum()
         if self.shape.fleets[place].fixed_sd:
-            value += squares / sd**2 / 2
-        elif self.shape.fleets[place].composition == "lognormal":
-            value += count / 2
+            sd = self._eased(own["composition_sd"])
+            misfit = squares / sd**2 / 2
+        else:  # The misfit is then a constant, which iSCAM leaves out of the logistic.
+            sd = xp.sqrt(squares / count + self.data["ease"] ** 2 / 100)
+            misfit = count / 2 if self.shape.fleets[place].composition == "lognormal" else 0
+        value = count * xp.log(sd) - xp.log(weights).sum() / 2 + misfit
         return Term(own["composition_weight"] * value, fitted, residual, sd / xp.sqrt(weights))
 
     def _recruitment(self) -> Floats:
@@ -126,45 +115,32 @@ class Terms:
         by_year = curvature / logs.shape[1] * (xp.diff(logs, 2) ** 2).sum(axis=1)
         by_year += dome * (xp.minimum(xp.diff(logs), 0) ** 2).sum(axis=1)
         values = xp.exp(logs)
-        by_period = smoothing * (xp.diff(values / values.mean(axis=1, keepdims=True), 2) ** 2).sum(
-            axis=1
-        )
+        scaled = values / values.mean(axis=1, keepdims=True)
+        by_period = smoothing * (xp.diff(scaled, 2) ** 2).sum(axis=1)
         return by_year @ own["years_in_period"] + by_period @ (own["years_in_period"] > 0)
 
     def _penalties(self) -> Floats:
         """Weak ones on recruitments and the mean log F, M's random walk, and a pulse's excess."""
         xp, state, data = self.xp, self.state, self.data
-        mean = (
-            state.p["log_mean_recruitment"]
-            if "log_mean_recruitment" in state.p
-            else xp.log(state.r0)
-        )
+        mean = state.p.get("log_mean_recruitment", xp.log(state.r0))
         total = self._normal(state.raw["recruits"] - mean, _WEAK_SD, data["about_mean"])
         total += _EXCESS_WEIGHT * state.excess.sum()
         if "first_year" in state.raw:
-            total += self._normal(
-                state.raw["first_year"] - state.p.get("log_initial_recruitment", mean), _WEAK_SD, 1
-            )
+            initial = state.p.get("log_initial_recruitment", mean)
+            total += self._normal(state.raw["first_year"] - initial, _WEAK_SD, 1)
         if "m_walk" in state.raw:
             total += self._normal(state.raw["m_walk"][1:], data["m_walk_sd"], data["live"][1:])
         if not self.shape.pulse:
-            fished = [
-                (data["fleets"][place]["catch"] > 0, state.raw[f"{place}:f"])
-                for place in state.fishing
-            ]
-            log_f = sum((seen * each).sum() for seen, each in fished) / sum(
-                seen.sum() for seen, _ in fished
-            )
-            total += data["mean_f"].nlogp(log_f, xp)
+            fished = state.fisheries()[2] > 0
+            total += data["mean_f"].nlogp((fished * state.log_f()).sum() / fished.sum(), xp)
         return total
 
 
 def nlogl(raw: Floats, data: Arrays, shape: Shape) -> Floats:
-    """`data["beyond_data"]` is 1, or 0 for the likelihood of the observations alone."""
+    """`data["penalty_weight"]` is 1, or 0 for the likelihood of the observations alone."""
     terms = Terms(raw, data, shape)
-    return sum(term.value for term in terms.sources.values()) + data["beyond_data"] * sum(
-        terms.others.values()
-    )
+    of_data = sum(term.value for term in terms.sources.values())
+    return of_data + data["penalty_weight"] * sum(terms.others.values())
 
 
 def summaries(raw: Floats, data: Arrays, shape: Shape) -> Arrays:

@@ -1,7 +1,5 @@
 """The integrated model, which joins its data, likelihood, search and fit."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
@@ -164,12 +162,8 @@ class IntegratedModel(IntegratedSettings[IntegratedFit]):
         return self.update(**changes, m=self.objective.biology.frame.m * factor)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [
-                f"IntegratedModel {self.objective.biology.frame.name}".strip(),
-                *map(repr, self.fleets),
-            ]
-        )
+        title = f"IntegratedModel {self.objective.biology.frame.name}".strip()
+        return "\n".join([title, *map(repr, self.fleets)])
 
 
 register("integrated", IntegratedModel, parts=[Fleet])

@@ -1,7 +1,5 @@
 """The settings of variations on an integrated model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,14 +7,16 @@ import numpy as np
 
 from pya4a.errors import DataError
 from pya4a.formula.resize import resized
-from pya4a.models.integrated.data.fleet import Fleet, fleet_list
+from pya4a.models.integrated.data.biology import BIOLOGY_SLOTS
+from pya4a.models.integrated.data.fleet import Fleet, composition_field, data_fields, fleet_list
 from pya4a.models.integrated.data.settings import Settings
 from pya4a.models.integrated.parameters.selectivity import rows_of
 from pya4a.models.integrated.parameters.structure import Structure
 from pya4a.objects.index import chosen_indices
 from pya4a.wording import suggestion
 
-# Two ways to give the same thing.
+_BARE_TABLE = (list, tuple, np.ndarray)
+# Each pair holds two parametrisations of one thing. Giving either one clears the other.
 _ALTERNATIVES = (
     (("m",), ("log_m",)),
     (("log_r0", "steepness"), ("msy", "fmsy")),
@@ -41,9 +41,8 @@ def expanded(model: Settings, settings: dict[str, Any]) -> dict[str, Any]:
             each.replace(selectivity=given.get(each.name, each.selectivity)) for each in fleets
         ]
     if "indices" in settings:
-        kept = chosen_indices(
-            settings.pop("indices"), {each.name: each for each in fleets if each.index is not None}
-        )
+        with_index = {each.name: each for each in fleets if each.index is not None}
+        kept = chosen_indices(settings.pop("indices"), with_index)
         if not isinstance(kept, dict):
             raise DataError("indices is a list of the names to keep.")
         shared = _shared_selectivities(
@@ -70,12 +69,7 @@ def _with_data(fleets: Iterable[Fleet]) -> list[Fleet]:
     """And those whose selectivity another has."""
     fleets = list(fleets)
     shared = _shared_selectivities(fleets)
-    return [
-        each
-        for each in fleets
-        if each.name in shared
-        or any(held is not None for held in (each.catch, each.index, each.compositions))
-    ]
+    return [each for each in fleets if each.name in shared or data_fields(each)]
 
 
 def peeled(structure: Structure, end: int, hold_k: bool, hide_last: bool) -> dict[str, object]:
@@ -90,26 +84,18 @@ def peeled(structure: Structure, end: int, hold_k: bool, hide_last: bool) -> dic
         for field, seen, length in (
             ("catch", structure.catches[place] > 0, len(kept)),
             ("index", index and index.seen, len(kept) - hide_last),
-            ("lengths" if fleet.ages is None else "ages", found and found.seen, count),
+            (composition_field(fleet), found and found.seen, count),
         ):
             if (held := getattr(fleet, field)) is not None and seen is not None:
                 changes[field] = held.loc[: years[length - 1]] if seen[:length].any() else None
         for field in ("catch_wt", "selectivity"):
-            if isinstance(table := getattr(fleet, field), list | tuple | np.ndarray):
+            if isinstance(table := getattr(fleet, field), _BARE_TABLE):
                 changes[field] = structure.biology.table(table, field)[:, : len(kept)]
         if (own := structure.selectivities.get(place)) and own.names and not hold_k:
             rows = (rows_of(own.points, each, own.by_length) for each in (years, kept))
-            changes["selectivity"] = resized(fleet.selectivity, "year", *rows)
+            changes["selectivity"] = resized(str(fleet.selectivity), "year", *rows)
         fleets.append(fleet.replace(**changes))
-    return {"fleets": _with_data(fleets), "years": (years[0], end)} | _labelled_tables(structure)
-
-
-def _labelled_tables(structure: Structure) -> dict[str, object]:
-    """A bare array of ages by years would no longer fit."""
-    model, frame = structure.model, structure.biology.frame
-    slots = ("m", "stock_wt", "catch_wt", "mat", "m_spwn", "harvest_spwn")
-    return {
-        slot: getattr(frame, slot)
-        for slot in slots
-        if isinstance(getattr(model, slot), list | tuple | np.ndarray)
-    }
+    # A bare array of ages by years would not match the shorter years, so it is given labels.
+    bare = [slot for slot in BIOLOGY_SLOTS if isinstance(getattr(model, slot), _BARE_TABLE)]
+    tables = {slot: getattr(structure.biology.frame, slot) for slot in bare}
+    return {"fleets": _with_data(fleets), "years": (years[0], end)} | tables

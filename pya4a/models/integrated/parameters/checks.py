@@ -1,7 +1,5 @@
 """Parts of an integrated model that are each sound, but do not go together."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pya4a.errors import DataError

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import helmert
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array, lil_array
 
 from pya4a import limits
 from pya4a.arrays import Floats, Integers
 from pya4a.inference.estimates import Reparametrisation
 from pya4a.inference.priors import Scalar
+
+Bounds = tuple[float, float]
+_UNBOUNDED = -math.inf, math.inf
 
 
 @dataclass(frozen=True)
@@ -34,19 +37,14 @@ class Layout:
         self.groups: list[Group] = []
         self.origin, self.lower, self.upper = np.zeros((3, 0))
         self._links: list[tuple[Integers, int]] = []
-        rows = self.block(
-            "scalars", np.array([each.coordinate(each.start) for each in scalars.values()])
-        )
+        starts = np.array([each.coordinate(each.start) for each in scalars.values()])
+        self.block("scalars", starts)
         self.places: dict[str, int] = {}
-        for row, (key, each) in zip(rows, scalars.items(), strict=True):
+        for row, (key, each) in enumerate(scalars.items()):
             if not each.fixed:
                 self.places[key], self.origin[row] = len(self.lower), 0
-                self.free(
-                    rows[row : row + 1],
-                    [],
-                    each.coordinate(each.lower),
-                    each.coordinate(each.upper),
-                )
+                bounds = each.coordinate(each.lower), each.coordinate(each.upper)
+                self.free(np.array([row]), [], bounds)
 
     def block(self, name: str, origin: Floats) -> Integers:
         """Add a part to the raw vector, and give its rows."""
@@ -60,28 +58,16 @@ class Layout:
         columns: Floats,
         names: Sequence[str],
         transform: Floats,
-        lower: float = -math.inf,
-        upper: float = math.inf,
+        bounds: Bounds = _UNBOUNDED,
     ) -> None:
-        count = columns.shape[1]
-        limits.check(len(self.lower) + count, limits.PARAMETERS, "parameters", "The model")
-        self.groups.append(
-            Group(slice(len(self.lower), len(self.lower) + count), rows, columns, names, transform)
-        )
-        self.lower, self.upper = (
-            np.append(self.lower, [lower] * count),
-            np.append(self.upper, [upper] * count),
-        )
+        start, count = len(self.lower), columns.shape[1]
+        limits.check(start + count, limits.PARAMETERS, "parameters", "The model")
+        self.groups.append(Group(slice(start, start + count), rows, columns, names, transform))
+        self.lower = np.append(self.lower, [bounds[0]] * count)
+        self.upper = np.append(self.upper, [bounds[1]] * count)
 
-    def free(
-        self,
-        rows: Integers,
-        names: Sequence[str],
-        lower: float = -math.inf,
-        upper: float = math.inf,
-    ) -> None:
-        """A coordinate for each row."""
-        self.add(rows, np.eye(len(rows)), names, np.eye(len(rows))[: len(names)], lower, upper)
+    def free(self, rows: Integers, names: Sequence[str], bounds: Bounds = _UNBOUNDED) -> None:
+        self.add(rows, np.eye(len(rows)), names, np.eye(len(rows))[: len(names)], bounds)
 
     def about(self, key: str, rows: Integers, names: Sequence[str]) -> None:
         """Deviations that sum to zero, about the scalar `key`."""
@@ -92,16 +78,13 @@ class Layout:
         self.add(rows, columns := helmert(len(rows)).T, names, columns)
 
     def basis(self) -> csr_array:
-        entries = [
-            (rows, np.full(len(rows), place), np.ones(len(rows))) for rows, place in self._links
-        ]
+        basis = lil_array((len(self.origin), len(self.lower)))
         for group in self.groups:
             rows, columns = np.nonzero(abs(group.columns) > 1e-14)
-            entries.append(
-                (group.rows[rows], group.place.start + columns, group.columns[rows, columns])
-            )
-        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-        return coo_array((values, (rows, columns)), (len(self.origin), len(self.lower))).tocsr()
+            basis[group.rows[rows], group.place.start + columns] = group.columns[rows, columns]
+        for rows, place in self._links:
+            basis[rows, place] = 1
+        return basis.tocsr()
 
     def nearest(self, raw: Floats) -> Floats:
         """The coordinates that come nearest to a raw vector, within their bounds."""
@@ -115,9 +98,8 @@ class Layout:
 
     @property
     def names(self) -> list[str]:
-        return [each.name for each in self.scalars.values()] + [
-            name for group in self.groups for name in group.names
-        ]
+        grouped = [name for group in self.groups for name in group.names]
+        return [each.name for each in self.scalars.values()] + grouped
 
     def parameters(self, x: Floats) -> Floats:
         """The values of `names`, for coordinates of (coordinates, draws)."""
@@ -127,9 +109,7 @@ class Layout:
             else np.full(x.shape[1], each.start)
             for key, each in self.scalars.items()
         ]
-        return np.concatenate(
-            [scalars, *(group.transform @ x[group.place] for group in self.groups)]
-        )
+        return np.vstack([*scalars, *(group.transform @ x[group.place] for group in self.groups)])
 
     def jacobian(self, x: Floats) -> Floats:
         """(coordinates, parameters)."""
@@ -139,9 +119,8 @@ class Layout:
             if key in self.places:
                 jacobian[self.places[key], place] = values[place] if each.logged else 1
         for group in self.groups:
-            jacobian[group.place, column : (column := column + len(group.names))] = (
-                group.transform.T
-            )
+            own = slice(column, column := column + len(group.names))
+            jacobian[group.place, own] = group.transform.T
         return jacobian
 
     def inverted(self, values: Floats) -> Reparametrisation:

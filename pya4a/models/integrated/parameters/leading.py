@@ -1,7 +1,5 @@
 """The leading parameters: which a model has, their ranges, and where they start."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -17,13 +15,11 @@ _REACH = 20.0  # of a log recruitment about its rough guess
 
 
 def leading_scalars(model: Settings, biology: Biology, largest_catch: float) -> list[Scalar]:
-    def leading(
-        name: str, usual: float, lower: float, upper: float, logged: bool = False
-    ) -> list[Scalar]:
-        return [scalar(name, getattr(model, name), usual, lower, upper, logged)]
+    def leading(name: str, start: float, low: float, high: float, logged: bool = False) -> Scalar:
+        return scalar(name, getattr(model, name), start, low, high, logged)
 
     def optional(name: str, usual: float, lower: float, upper: float) -> list[Scalar]:
-        return [] if getattr(model, name) is None else leading(name, usual, lower, upper)
+        return [] if getattr(model, name) is None else [leading(name, usual, lower, upper)]
 
     def either(*pairs: tuple[str, str]) -> bool:
         given = [any(getattr(model, name) is not None for name in pair) for pair in pairs]
@@ -32,32 +28,26 @@ def leading_scalars(model: Settings, biology: Biology, largest_catch: float) -> 
         return given[1]
 
     log_m = optional("log_m", math.log(0.2), -10, 3)
-    m = (
-        np.full(len(biology.ages), math.exp(log_m[0].start))
-        if biology.m is None
-        else biology.m[:, 0]
-    )
-    # A stock whose yearly deaths are a few times the largest catch.
-    guess = math.log(
-        3 * largest_catch / (survivorship(m, True) * m @ biology.grid("stock_wt")[:, 0])
-    )
+    ages, weights = biology.ages, biology.grid("stock_wt")[:, 0]
+    m = np.full(len(ages), math.exp(log_m[0].start)) if biology.m is None else biology.m[:, 0]
+    # Start from a stock whose yearly natural deaths weigh three times the largest catch.
+    guess = math.log(3 * largest_catch / (survivorship(m, True) * m @ weights))
     scale = (guess, guess - _REACH, guess + _REACH)
     if either(("log_r0", "steepness"), ("msy", "fmsy")):
-        found = leading("msy", largest_catch, 1e-4 * largest_catch, 1e4 * largest_catch, True)
-        found += leading("fmsy", 0.3 * float(m.mean()), 1e-4, 10, True)
+        found = [leading("msy", largest_catch, 1e-4 * largest_catch, 1e4 * largest_catch, True)]
+        found.append(leading("fmsy", 0.3 * float(m.mean()), 1e-4, 10, True))
     else:
-        found = leading("log_r0", *scale)
-        found += leading("steepness", 0.8, 0.2, 1 if model.recruitment == "bevholt" else 20)
+        steepest = 1 if model.recruitment == "bevholt" else 20
+        found = [leading("log_r0", *scale), leading("steepness", 0.8, 0.2, steepest)]
     if model.recruitment == "modified_ricker":
-        found += leading("gamma", 1, 0.01, 10, True)
+        found.append(leading("gamma", 1, 0.01, 10, True))
     found += log_m + optional("m_rise", 0.1, 0, 5) + optional("log_mean_recruitment", *scale)
     found += optional("log_initial_recruitment", *scale) + optional("phi", 0.05, 0, 0.99)
     if either(("recruitment_sd", "index_sd"), ("rho", "precision")):
-        return (
-            found + leading("rho", 0.5, 1e-6, 1 - 1e-6) + leading("precision", 2, 1e-4, 1e8, True)
-        )
+        found.append(leading("rho", 0.5, 1e-6, 1 - 1e-6))
+        return [*found, leading("precision", 2, 1e-4, 1e8, True)]
     given = _USUAL_RECRUITMENT_SD if model.recruitment_sd is None else model.recruitment_sd
     found.append(scalar("recruitment_sd", given, _USUAL_RECRUITMENT_SD, 1e-4, 10, True))
     if any(fleet.index is not None and fleet.index_se is None for fleet in model.fleets):
-        found += leading("index_sd", 0.3, 1e-4, 10, True)
+        found.append(leading("index_sd", 0.3, 1e-4, 10, True))
     return found

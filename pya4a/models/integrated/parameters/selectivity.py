@@ -1,7 +1,7 @@
 """From a fleet's settings to its selectivity's parameters, and the points that they are at."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,25 +41,22 @@ class Selectivity:
 
 
 def formula_of(fleet: Fleet) -> Formula | None:
-    return (
-        parse(fleet.selectivity)
-        if isinstance(fleet.selectivity, str) and "~" in fleet.selectivity
-        else None
-    )
+    text = fleet.selectivity
+    return parse(text) if isinstance(text, str) and "~" in text else None
 
 
-def selectivity_owner(fleet: Fleet, fleets: Mapping[str, Fleet]) -> str:
-    """The fleet that owns this one's selectivity."""
+def selectivity_owner(fleet: Fleet, fleets: Sequence[Fleet]) -> int:
+    names = [each.name for each in fleets]
     for _ in fleets:
         name = fleet.selectivity
-        if not isinstance(name, str) or ("~" in name and name not in fleets):
-            return fleet.name
-        if name not in fleets:
+        if not isinstance(name, str) or ("~" in name and name not in names):
+            return names.index(fleet.name)
+        if name not in names:
             raise DataError(
                 f"The selectivity of {fleet.name} is '{name}', which is neither a formula nor a "
-                f"fleet. {suggestion(name, fleets)}"
+                f"fleet. {suggestion(name, names)}"
             )
-        fleet = fleets[name]
+        fleet = fleets[names.index(name)]
     raise DataError(f"The selectivity of {fleet.name} leads back to itself.")
 
 
@@ -110,17 +107,9 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
     formula, by_length, years = formula_of(fleet), is_by_length(fleet), biology.years
     points, spreading = points_of(fleet, biology, lengths)
     if call := logistic_call(formula):
-        nothing = np.zeros((1, len(points), 0))
+        period, flat = np.zeros(len(years), np.intp), np.zeros((1, len(points)))
         scalars = _logistic(call, f"selectivity[{fleet.name}]", points)
-        return Selectivity(
-            points,
-            spreading,
-            by_length,
-            np.zeros(len(years), np.intp),
-            nothing.sum(axis=2),
-            nothing,
-            scalars,
-        )
+        return Selectivity(points, spreading, by_length, period, flat, np.zeros(0), scalars)
     names: list[str] = []
     if formula is None:
         given = biology.table(fleet.selectivity, "Its table")
@@ -144,18 +133,14 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
 def _shapes(matrix: Floats) -> tuple[Floats, Floats, Integers]:
     """Orthogonal columns, less those that only change a year's level, which is scaled away."""
     centred = (matrix - matrix.mean(axis=1, keepdims=True)).reshape(math.prod(matrix.shape[:2]), -1)
-    real = np.flatnonzero(
-        np.linalg.norm(centred, axis=0) > 1e-9 * np.linalg.norm(matrix, axis=(0, 1))
-    )
+    varies = np.linalg.norm(centred, axis=0) > 1e-9 * np.linalg.norm(matrix, axis=(0, 1))
+    real = np.flatnonzero(varies)
     kept, triangle, _ = independent(centred[:, real])
     transform = np.linalg.inv(triangle.reshape(len(kept), len(kept)))
     # Scaled so that a step of 1 moves the cells of a typical column by about 1.
     transform *= math.sqrt(len(centred) / max(len(kept), 1))
-    return (
-        (centred[:, real[kept]] @ transform).reshape(*matrix.shape[:2], -1),
-        np.asarray(transform, float),
-        real[kept],
-    )
+    columns = (centred[:, real[kept]] @ transform).reshape(*matrix.shape[:2], -1)
+    return columns, np.asarray(transform, float), real[kept]
 
 
 def _logistic(call: Call, label: str, points: Floats) -> list[Scalar]:
@@ -165,21 +150,17 @@ def _logistic(call: Call, label: str, points: Floats) -> list[Scalar]:
     fixed = "fixed" in given and bool(logicals(evaluator.value(given["fixed"])).all())
     scalars = []
     # Beyond these it is all but an exponential, and the search would run on for ever.
-    highest = {
-        "a50": 100 * span if fixed else points[-1] + span,
-        "sd": (100 if fixed else 2) * span,
-    }
-    for name, usual in (("a50", points[0] + span / 4), ("sd", span / 10)):
+    for name, usual, highest in (
+        ("a50", points[0] + span / 4, 100 * span if fixed else points[-1] + span),
+        ("sd", span / 10, (100 if fixed else 2) * span),
+    ):
         if fixed and name not in given:
             raise call.error(f"A fixed logistic needs its {name}.")
         start = evaluator.number(given[name], name) if name in given else usual
-        if not 1e-4 * span < start < highest[name]:
+        if not 1e-4 * span < start < highest:
             raise given.get(name, call).error(
-                f"{name} must be above zero and under {highest[name]:g}, in the units of the "
-                "classes."
+                f"{name} must be above zero and under {highest:g}, in the units of the classes."
             )
         setting = start if fixed else None
-        scalars.append(
-            scalar(f"{label}:{name}", setting, start, 1e-4 * span, highest[name], logged=True)
-        )
+        scalars.append(scalar(f"{label}:{name}", setting, start, 1e-4 * span, highest, logged=True))
     return scalars

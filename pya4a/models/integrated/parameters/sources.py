@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pya4a.arrays import Floats
 from pya4a.assessment.observations import Source
+from pya4a.models.integrated.data.fleet import composition_field
 from pya4a.models.integrated.parameters.structure import Structure
 
 
@@ -31,17 +32,14 @@ def sources_of(structure: Structure) -> list[FleetSource]:
         catch = structure.catches[place][None]
         source = Source(name, "catch", None, years, catch, catch > 0, 1.0)
         found.append(FleetSource(source, place, "catch"))
-    for place, index in enumerate(structure.indices):
+    for place, (fleet, index) in enumerate(zip(fleets, structure.indices, strict=True)):
         if index:
-            source = Source(
-                fleets[place].name, "index", None, years, index.observed[None], index.seen[None]
-            )
+            grids = index.observed[None], index.seen[None]
+            source = Source(fleet.name, "index", None, years, *grids)
             found.append(FleetSource(source, place, "index"))
     for place, own in enumerate(structure.compositions):
         if own:
-            kind = "lengths" if fleets[place].ages is None else "ages"
-            source = Source(
-                f"{fleets[place].name} {kind}", kind, own.labels, years, own.observed.T, own.seen.T
-            )
+            name, kind = fleets[place].name, composition_field(fleets[place])
+            source = Source(f"{name} {kind}", kind, own.labels, years, own.observed.T, own.seen.T)
             found.append(FleetSource(source, place, "composition"))
     return found

@@ -34,10 +34,7 @@ class Structure:
         self.fleets, years = list(model.fleets), self.biology.years
         self.notes: list[str] = []
         self.padding = -len(years) % _ROUND_YEARS
-        by_name = {fleet.name: fleet for fleet in self.fleets}
-        self.owners = [
-            list(by_name).index(selectivity_owner(fleet, by_name)) for fleet in self.fleets
-        ]
+        self.owners = [selectivity_owner(fleet, self.fleets) for fleet in self.fleets]
         self.edges, self.lengths = self._length_classes()
         self.catches = np.array([catch_of(each, years, self.notes) for each in self.fleets])
         if not self.catches.any():
@@ -58,17 +55,13 @@ class Structure:
                 self.selectivities[place] = read_selectivity(
                     self.fleets[place], self.biology, self.lengths, len(years) + self.padding
                 )
-        self.on_curve = np.arange(len(years)) >= max(
-            self.biology.ages[0], int(model.first_year == "unfished")
-        )
+        self.first_estimated = int(model.first_year == "unfished")
+        self.on_curve = np.arange(len(years)) >= max(self.biology.ages[0], self.first_estimated)
 
     def _length_classes(self) -> tuple[Floats, Floats]:
         """Lower edges and middles: the fleets' own, carried on in their smallest step."""
-        given = [
-            fleet.lengths.columns.to_numpy(float)
-            for fleet in self.fleets
-            if fleet.lengths is not None
-        ]
+        tables = (fleet.lengths for fleet in self.fleets if fleet.lengths is not None)
+        given = [table.columns.to_numpy(float) for table in tables]
         owners = [self.fleets[place] for place in set(self.owners)]
         with within("selectivity"):
             if not given and not any(map(is_by_length, owners)):
@@ -79,9 +72,8 @@ class Structure:
         known = np.unique(np.concatenate(given)) if given else np.array([0, top / 40])
         step = max(min(np.diff(each).min() for each in given or [known]), top / _MOST_LENGTHS)
         limits.check(len(known), _MOST_LENGTHS, "length classes", "The model")
-        edges = np.unique(
-            np.concatenate([np.arange(known[0], 0, -step), known, np.arange(known[-1], top, step)])
-        )
+        below, above = np.arange(known[0], 0, -step), np.arange(known[-1], top, step)
+        edges = np.unique(np.concatenate([below, known, above]))
         return edges, edges + np.diff(edges, append=edges[-1] + step) / 2
 
     def padded(self, values: NDArray[S], like_last: bool = True) -> NDArray[S]:
@@ -92,10 +84,8 @@ class Structure:
     @cached_property
     def layout(self) -> Layout:
         model, (ages, years) = self.model, (self.biology.ages, np.array(self.biology.years))
-        scalars = {
-            each.name: each
-            for each in leading_scalars(model, self.biology, self.catches.sum(axis=0).max())
-        }
+        leading = leading_scalars(model, self.biology, self.catches.sum(axis=0).max())
+        scalars = {each.name: each for each in leading}
         for place, fleet in enumerate(self.fleets):
             if fleet.index is not None and fleet.index_se is not None:
                 name = f"additional_sd[{fleet.name}]"
@@ -110,28 +100,17 @@ class Structure:
         for place in self.with_f:
             fished = np.flatnonzero(self.catches[place])
             names = [f"log_f[{self.fleets[place].name}]:{year}" for year in years[fished]]
-            layout.free(layout.block(f"{place}:f", blank)[fished], names, *_LOG_F_BOUNDS)
+            layout.free(layout.block(f"{place}:f", blank)[fished], names, _LOG_F_BOUNDS)
         if model.m_walk_sd is not None:
-            layout.free(
-                layout.block("m_walk", blank)[1 : len(years)],
-                [f"m_walk:{year}" for year in years[1:]],
-            )
+            names = [f"m_walk:{year}" for year in years[1:]]
+            layout.free(layout.block("m_walk", blank)[1 : len(years)], names)
 
-        first = int(model.first_year == "unfished")
-        rows, names = (
-            layout.block("recruits", blank)[first : len(years)],
-            [f"recruits:{year}" for year in years[first:]],
-        )
-        if not first:
-            free_ages = (
-                ages[1:]
-                if model.free_ages is None
-                else [age for age in ages[1:] if age <= model.free_ages]
-            )
-            older, labels = (
-                layout.block("first_year", np.zeros(len(free_ages))),
-                [f"first_year:{age}" for age in free_ages],
-            )
+        rows = layout.block("recruits", blank)[self.first_estimated : len(years)]
+        names = [f"recruits:{year}" for year in years[self.first_estimated :]]
+        if model.first_year == "free":
+            free_ages = [age for age in ages[1:] if age <= (model.free_ages or ages[-1])]
+            older = layout.block("first_year", np.zeros(len(free_ages)))
+            labels = [f"first_year:{age}" for age in free_ages]
             if "log_initial_recruitment" in scalars and free_ages:
                 layout.about("log_initial_recruitment", older, labels)
             else:

@@ -12,34 +12,27 @@ import numpy as np
 from pya4a.arrays import Floats
 from pya4a.inference.autodiff import Arrays, TracedObjective, jax
 from pya4a.inference.objective import Differenced, Point
-from pya4a.models.integrated.likelihood.equations import Shape, State
+from pya4a.models.integrated.likelihood.equations import MOST_TAKEN, Shape, State
 from pya4a.models.integrated.likelihood.objective import Likelihood
 from pya4a.models.integrated.likelihood.terms import nlogl
 from pya4a.population.mortality import mean_survival
 
-_ROUNDS, _MOST_TAKEN = 2, 0.9
+_ROUNDS = 2
 
 
 def _shifts(raw: Floats, data: Arrays, shape: Shape) -> Floats:
     """What to add to the raw vector, whose log F's are then the true ones."""
     state = State(raw, data, shape)  # what this does not use is compiled away
-    xp, fleets = state.xp, [data["fleets"][place] for place in state.fishing]
-    selectivity, weights = (
-        xp.stack([each[place] for place in state.fishing], 1)
-        for each in (state.selectivity, state.weights)
-    )
-    catch = xp.stack([own["catch"] for own in fleets], 1)
-    rises = xp.exp(xp.stack([state.raw[f"{place}:f"] for place in state.fishing], 1))
+    xp, (selectivity, selected_weights, catch) = state.xp, state.fisheries()
 
     def year(numbers: Floats, given: Sequence[Floats]) -> tuple[Floats, object]:
         m, selected, exploitable, landed, rise, recruits = given
         exploitable = exploitable * numbers
         rate = landed / (exploitable * xp.exp(-m / 2)).sum(axis=1)
         # Pope's approximation, by the selectivity of the fish that are caught.
-        typical = (exploitable * (rate[:, None] * selected).sum(axis=0)).sum(
-            axis=1
-        ) / exploitable.sum(axis=1)
-        typical = _MOST_TAKEN * xp.tanh(typical / _MOST_TAKEN) + 1e-9
+        at_age = (rate[:, None] * selected).sum(axis=0)
+        typical = (exploitable * at_age).sum(axis=1) / exploitable.sum(axis=1)
+        typical = MOST_TAKEN * xp.tanh(typical / MOST_TAKEN) + 1e-9
         f = -rate * xp.log1p(-typical) / typical
         for _ in range(_ROUNDS):
             z = m + (f[:, None] * selected).sum(axis=0)
@@ -48,16 +41,9 @@ def _shifts(raw: Floats, data: Arrays, shape: Shape) -> Floats:
         return state.next_numbers(numbers * xp.exp(-z), recruits), f
 
     first, recruits = state.first_numbers()
-    f = jax().lax.scan(
-        year, first, (state.m, selectivity, selectivity * weights, catch, rises, recruits)
-    )[1]
-    logs = dict(
-        zip(
-            (f"{place}:f" for place in state.fishing),
-            xp.log(xp.where(catch > 0, f, 1)).T,
-            strict=True,
-        )
-    )
+    given = state.m, selectivity, selected_weights, catch, xp.exp(state.log_f()), recruits
+    log_f = xp.log(xp.where(catch > 0, jax().lax.scan(year, first, given)[1], 1))
+    logs = {f"{place}:f": log_f[:, order] for order, place in enumerate(state.fishing)}
     return xp.concatenate([logs.get(name, xp.zeros(size).ravel()) for name, size in shape.blocks])
 
 
@@ -70,10 +56,8 @@ class CatchCentredPosterior(TracedObjective):
         blocks, basis = likelihood.layout.blocks, likelihood.traced.basis
         self.rows = np.concatenate([blocks[f"{place}:f"] for place in likelihood.fishing])
         self.of_f = np.asarray(basis[self.rows].sum(axis=0)).ravel() > 0
-        lower, upper = (
-            np.where(self.of_f, end, own)
-            for end, own in ((-np.inf, likelihood.layout.lower), (np.inf, likelihood.layout.upper))
-        )
+        lower = np.where(self.of_f, -np.inf, likelihood.lower)
+        upper = np.where(self.of_f, np.inf, likelihood.upper)
         super().__init__(_objective, likelihood.traced, lower, upper, tilt)
 
     def at(self, x: Floats) -> Point:

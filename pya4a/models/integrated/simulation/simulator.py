@@ -46,10 +46,8 @@ class IntegratedSimulator(Simulator):
         return centred, centred.start(self.centre)
 
     def from_posterior(self, sampled: Floats) -> Floats:
-        posterior = self.posterior()[0]
-        return (
-            posterior.original(sampled) if isinstance(posterior, CatchCentredPosterior) else sampled
-        )
+        used = self.posterior()[0]
+        return used.original(sampled) if isinstance(used, CatchCentredPosterior) else sampled
 
     def parameters(self, x: Floats) -> Floats:
         derived = [self.results(x)[name][None] for name in self.likelihood.derived]
@@ -58,13 +56,13 @@ class IntegratedSimulator(Simulator):
     def trajectories(self, x: Floats) -> dict[str, Floats]:
         return {name: self.results(x)[name][: self.count] for name in QUANTITIES}
 
+    def rows(self, results: Arrays, field: str) -> Floats:
+        """Take one field of every source's `Term`, in the order of the model's observations."""
+        terms = results["sources"]
+        return np.concatenate([each.rows(getattr(terms[each.key], field)) for each in self.sources])
+
     def expected(self, x: Floats) -> tuple[Floats, Floats]:
-        terms = self.results(x)["sources"]
-        fitted, sd = (
-            np.concatenate([each.rows(getattr(terms[each.key], name)) for each in self.sources])
-            for name in ("fitted", "sd")
-        )
-        return fitted, sd
+        return self.rows(self.results(x), "fitted"), self.rows(self.results(x), "sd")
 
     def observed(self, x: Floats, random: np.random.Generator) -> Floats:
         """An adjusted lognormal proportion is drawn from a gamma with the same variance, σ²p.
@@ -72,10 +70,9 @@ class IntegratedSimulator(Simulator):
         The lognormal itself, with an sd of σ/√p, would at times make a rare class the commonest.
         """
         observed, (fitted, sd) = super().observed(x, random), self.expected(x)
-        ends = np.cumsum([source.source.seen.sum() for source in self.sources])
-        for source, rows in zip(
-            self.sources, np.split(np.arange(ends[-1]), ends[:-1]), strict=True
-        ):
+        end = 0
+        for source in self.sources:
+            rows = slice(end, end := end + source.source.seen.sum())
             fleet = self.likelihood.fleets[source.place]
             if source.term == "composition" and fleet.composition == "lognormal":
                 variance = sd[rows] ** 2 * source.source.observed[source.source.seen][:, None]
@@ -90,19 +87,14 @@ class IntegratedSimulator(Simulator):
     def data(self, observed: Floats) -> dict[str, object]:
         fleets, years = list(self.likelihood.fleets), self.likelihood.biology.years
         for source, grid in self._grids(observed):
-            fleet, table = (
-                fleets[source.place],
-                pd.DataFrame(grid[..., 0], years, source.source.classes).rename_axis("year"),
-            )
-            if source.term == "composition":
-                field = "lengths" if fleet.ages is None else "ages"
+            fleet, field = fleets[source.place], source.term
+            table = pd.DataFrame(grid[..., 0], years, source.source.classes).rename_axis("year")
+            if field == "composition":
+                field = source.source.kind
                 table = table.reindex(columns=getattr(fleet, field).columns)
-                fleets[source.place] = fleet.replace(**{field: table})
             else:
-                series = table.iloc[:, 0]
-                fleets[source.place] = fleet.replace(
-                    **{source.term: series.fillna(0) if source.term == "catch" else series}
-                )
+                table = table.iloc[:, 0].fillna(0) if field == "catch" else table.iloc[:, 0]
+            fleets[source.place] = fleet.replace(**{field: table})
         return {"fleets": fleets, "years": (years[0], years[-1])}
 
     def indices(self, observed: Floats) -> dict[str, Index]:
@@ -110,12 +102,9 @@ class IntegratedSimulator(Simulator):
         for source, grid in self._grids(observed):
             if index := source.term == "index" and self.likelihood.indices[source.place]:
                 values = Quant.on_grid(grid[:, 0], ALL_AGES, biology.years)
-                kind, timing = (
-                    self.likelihood.fleets[source.place].index_kind,
-                    float(index.timing.mean()),
-                )
-                found[source.source.name] = Index(
-                    values, kind=kind, startf=timing, ages=biology.ages, name=source.source.name
+                fleet, timing = self.likelihood.fleets[source.place], float(index.timing.mean())
+                found[fleet.name] = Index(
+                    values, kind=fleet.index_kind, startf=timing, ages=biology.ages, name=fleet.name
                 )
         return found
 
@@ -129,14 +118,11 @@ class IntegratedSimulator(Simulator):
         for source, grid in self._grids(observed) if observed is not None else []:
             if source.term == "catch":
                 order = self.likelihood.fishing.index(source.place)
-                ratio = np.nan_to_num(
-                    grid[:, 0] / self.results(x)["yields"][order, : self.count].clip(1e-300)
-                )
-                caught[order] *= ratio
+                fitted = self.results(x)["yields"][order, : self.count]
+                caught[order] *= np.nan_to_num(grid[:, 0] / fitted.clip(1e-300))
         catch = caught.sum(axis=0)
-        catch_wt = np.where(
-            catch > 0, (caught * weights).sum(axis=0) / catch.clip(1e-300), weights.mean(axis=0)
-        )
+        mean_weights = (caught * weights).sum(axis=0) / catch.clip(1e-300)
+        catch_wt = np.where(catch > 0, mean_weights, weights.mean(axis=0))
         units = {slot: quant.units for slot, quant in biology.frame.slots.items()}
         grids = {
             "stock_n": (self._by_age(x, "numbers"), units["catch_n"]),
@@ -150,9 +136,8 @@ class IntegratedSimulator(Simulator):
             slot: Quant.on_grid(grid, biology.ages, biology.years, unit)
             for slot, (grid, unit) in grids.items()
         }
-        return biology.frame.with_slots(
-            quants | totals_of({**biology.frame.slots, **quants}, TOTALS)
-        )
+        totals = totals_of({**biology.frame.slots, **quants}, TOTALS)
+        return biology.frame.with_slots(quants | totals)
 
     def curve(self, x: Floats) -> Recruitment:
         a, b, power, sd = self.results(x)["curve"]

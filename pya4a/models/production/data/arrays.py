@@ -1,6 +1,6 @@
 """From a catch and indices to checked arrays by year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,11 +43,9 @@ def catch_series(catch: Catch) -> pd.Series:
         catch = annual_catch(catch)
     if not isinstance(catch, Stock):
         return by_year(catch, "The catch")
-    total = (
-        catch.catch.fillna((catch.catch_n * catch.catch_wt).sum("age", skipna=False))
-        if catch.slots.main.by_age
-        else catch.catch
-    )
+    total = catch.catch
+    if catch.slots.main.by_age:
+        total = total.fillna((catch.catch_n * catch.catch_wt).sum("age", skipna=False))
     series = by_year(total, "The stock's catch")
     return series.loc[: series.last_valid_index()]  # its biology may run on
 
@@ -81,9 +79,8 @@ def index_table(indices: Indices) -> pd.DataFrame:
             warn(f"The index_var of {name} is not used. Give its root as fixed_cv, if it is known.")
         if isinstance(index, pd.Series):
             index = annual_index(index, str(name)) if index.notna().any() else index
-        columns[str(name)] = by_year(
-            index.index if isinstance(index, Index) else index, f"The index {name}"
-        )
+        values = index.index if isinstance(index, Index) else index
+        columns[str(name)] = by_year(values, f"The index {name}")
     if not columns:
         raise DataError("A production model needs an index.")
     return pd.DataFrame(columns).sort_index()
@@ -100,85 +97,65 @@ def prepare(
 ) -> Data:
     first, last = int(catch.index[0]), int(catch.index[-1])
     limits.check(last - first + 1, limits.YEARS, "years", "The catch")
-    if start_year is not None and not (
-        is_number(start_year) and start_year in range(first, last + 1)
-    ):
+    is_valid = is_number(start_year) and start_year in range(first, last + 1)
+    if start_year is not None and not is_valid:
         raise DataError(
             f"start_year must be among the catch's years, {first}-{last}, not {start_year!r}."
         )
     years = list(range(first if start_year is None else int(start_year), last + 1))
-    catch, notes = catch.reindex(years), []
-    for fault, bad in (
-        ("missing", catch.isna()),
-        ("negative or infinite", (catch < 0) | np.isinf(catch)),
-    ):
-        if bad.any():
-            raise DataError(
-                f"The catch is {fault} in {spans(catch.index[bad])}. Every year needs one, which "
-                "may be zero."
-            )
+    catch, advice = catch.reindex(years), "Every year needs one, which may be zero."
+    _refuse(catch.isna(), "The catch is missing", advice)
+    _refuse((catch < 0) | np.isinf(catch), "The catch is negative or infinite", advice)
     if len(years) < _FEWEST_YEARS or not catch.any():
         raise DataError(
             f"The model needs {_FEWEST_YEARS} years or more, and some catch above zero."
         )
-    for name, index in indices.items():
-        known = index.dropna()
-        if (code := missing_code(known.to_numpy())) is not None:
-            notes.append(
-                f"The index {name} has {code} in {spans(known.index[known == code])}, treated "
-                "as missing."
-            )
-            known = known[known != code]
-        if len(outside := known.index.difference(range(first, last + 1))):
-            notes.append(
-                f"The index {name} is left out in {spans(outside)}, outside the catch's years "
-                f"{first}-{last}."
-            )
-            known = known.drop(outside)
-        if (bad := (known < 0) | np.isinf(known)).any():
-            raise DataError(
-                f"The index {name} is negative or infinite in {spans(known.index[bad])}. Use NA "
-                "for a missing value."
-            )
-        if not (known.loc[years[0] :] > 0).any():
-            raise DataError(f"The index {name} has no value above zero in {spans(years)}.")
-        if names_no_index(str(name)):
-            notes.append(f"{name} is fitted as an index of biomass, which its name says it is not.")
-        if len(early := known.index.difference(years)):
-            notes.append(f"The index {name} is left out in {spans(early)}, before start_year.")
-        if zeros := int((known == 0).sum()):
-            notes.append(f"The index {name} has {counted(zeros, 'zero')}, treated as missing.")
+    notes = [note for _, index in indices.items() for note in _check_index(index, years, first)]
     values = indices.reindex(years).to_numpy().T
     seen, names = values > 0, list(indices)
     cv = _fixed_cv(fixed_cv, names, years)
     for name, bad in zip(names, seen & ~(np.isfinite(cv) & (cv >= 0)), strict=True):
-        if bad.any():
-            raise DataError(
-                f"fixed_cv must be zero or more wherever there is an observation. That of {name} "
-                f"is missing or negative in {spans(np.array(years)[bad].tolist())}."
-            )
-    return Data(
-        years,
-        catch.to_numpy(),
-        names,
-        seen,
-        np.log(np.where(seen, values, 1)),
-        np.where(seen, cv, cv[seen].max()) ** 2,
-        notes,
-    )
+        advice = "It must be zero or more wherever there is an observation."
+        _refuse(pd.Series(bad, years), f"The fixed_cv of {name} is missing or negative", advice)
+    logs, variance = np.log(np.where(seen, values, 1)), np.where(seen, cv, cv[seen].max()) ** 2
+    return Data(years, catch.to_numpy(), names, seen, logs, variance, notes)
+
+
+def _refuse(bad: pd.Series, fault: str, advice: str) -> None:
+    if bad.any():
+        raise DataError(f"{fault} in {spans(bad.index[bad])}. {advice}")
+
+
+def _check_index(index: pd.Series, years: list[int], first_catch: int) -> Iterator[str]:
+    """Refuse an index that cannot be fitted, and yield a note on each part that is left out."""
+    known, title = index.dropna(), f"The index {index.name}"
+    if (code := missing_code(known.to_numpy())) is not None:
+        yield f"{title} has {code} in {spans(known.index[known == code])}, treated as missing."
+        known = known[known != code]
+    if len(outside := known.index.difference(range(first_catch, years[-1] + 1))):
+        span = f"{first_catch}-{years[-1]}"
+        yield f"{title} is left out in {spans(outside)}, outside the catch's years {span}."
+        known = known.drop(outside)
+    bad = (known < 0) | np.isinf(known)
+    _refuse(bad, f"{title} is negative or infinite", "Use NA for a missing value.")
+    if not (known.loc[years[0] :] > 0).any():
+        raise DataError(f"{title} has no value above zero in {spans(years)}.")
+    if names_no_index(str(index.name)):
+        yield f"{index.name} is fitted as an index of biomass, which its name says it is not."
+    if len(early := known.index.difference(years)):
+        yield f"{title} is left out in {spans(early)}, before start_year."
+    if zeros := int((known == 0).sum()):
+        yield f"{title} has {counted(zeros, 'zero')}, treated as missing."
 
 
 def _fixed_cv(given: FixedCv, names: list[str], years: list[int]) -> Floats:
-    """One number or Series for all, or a dict or DataFrame of them by index."""
+    """Expand `fixed_cv` to (index, year). An index that it does not name gets zero."""
     by_index = isinstance(given, Mapping | pd.DataFrame)
     given = _columns(given) if by_index else dict.fromkeys(names, given)
     for name in set(given) - set(names):
         raise DataError(f"fixed_cv names '{name}', which is not here. {suggestion(name, names)}")
-    each = [0.0 if given.get(name) is None else given[name] for name in names]
-    return np.array(
-        [
-            np.full(len(years), cv) if is_number(cv) else by_year(cv, "fixed_cv").reindex(years)
-            for cv in each
-        ],
-        float,
-    )
+    found = np.zeros((len(names), len(years)))
+    for row, name in enumerate(names):
+        if (cv := given.get(name)) is not None:
+            found[row] = cv if is_number(cv) else by_year(cv, "fixed_cv").reindex(years)
+    return found

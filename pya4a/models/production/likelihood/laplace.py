@@ -90,11 +90,8 @@ class Batch:
         """The terms of the indices by (batch, index), of the process, and of the priors."""
         process = self.values.process_variance[:, 0] * (system.multipliers**2).sum(axis=1) / 2
         by_index = self.observations.nlogl(system.u).sum(axis=2)
-        return (
-            by_index,
-            process + system.half_log_determinant(),
-            self.coordinates.nlog_prior(self.x),
-        )
+        priors = self.coordinates.nlog_prior(self.x)
+        return by_index, process + system.half_log_determinant(), priors
 
     def nlogl(self, system: System) -> Floats:
         by_index, process, priors = self.parts(system)
@@ -103,9 +100,8 @@ class Batch:
     def slopes(self, mode: Floats) -> tuple[Floats, Floats, Floats]:
         """The derivatives of nlogl, of u and of the unknowns, with (batch, coordinate) first."""
         batch, size = self.x.shape
-        stepped = Batch(
-            self.coordinates, (self.x[:, None] + IMAGINARY * 1j * np.eye(size)).reshape(-1, size)
-        )
+        x = self.x[:, None] + IMAGINARY * 1j * np.eye(size)
+        stepped = Batch(self.coordinates, x.reshape(-1, size))
         unknowns = mode.repeat(size, axis=0)
         moved = stepped.system(unknowns).newton_step().imag
         system = stepped.system(unknowns + 1j * moved)
@@ -118,11 +114,7 @@ class Batch:
     def filtered(self) -> Floats:
         """A start for the mode of one point: an extended Kalman filter, which is exact at v = 0."""
         values, data = self.values, self.coordinates.data
-        r, log_k, u, variance = (
-            float(each[0, 0])
-            for each in (values.r, values.log_k, values.first, values.process_variance)
-        )
-        shape = None if values.shape is None else float(np.ravel(values.shape)[0])
+        (r, log_k, shape, u), variance = values.as_floats(), float(values.process_variance[0, 0])
         spread, found = 0.0, []
         later = self.observations.precision[0, 1:].tolist(), self.observations.pull[0, 1:].tolist()
         for catch, precision, pull in zip(data.catch.tolist(), *later, strict=False):
@@ -159,9 +151,8 @@ class Mode(Point):
         """`slope` and `share`: about the mode, u′ = slope·u + √(v·share)·z, for normal z."""
         variance, shares, onward = float(self.batch.values.process_variance[0, 0]), [], 0.0
         slopes = self.system.steps.slope[0]
-        for own, slope in zip(
-            self.system.diagonal[0, ::-1, 1].tolist(), slopes[::-1].tolist(), strict=True
-        ):
+        diagonal = self.system.diagonal[0, :, 1]
+        for own, slope in zip(diagonal[::-1].tolist(), slopes[::-1].tolist(), strict=True):
             shares.append(1 / ((1 + variance * (own + onward)) or -1))
             onward = slope * slope * (own + onward) * shares[-1]
         return slopes * shares[::-1], np.array(shares[::-1])

@@ -38,12 +38,8 @@ def step(u: Floats, catch: Floats, values: Values) -> Step:
     side = np.where(left.real > 0, 1, -1)
     far = (side * left + reach) / 2
     slope = rise / reach
-    return Step(
-        np.log(np.where(side > 0, far, knee / far)),
-        slope,
-        curve / reach - slope**2 * left / reach,
-        left,
-    )
+    mean = np.log(np.where(side > 0, far, knee / far))
+    return Step(mean, slope, curve / reach - slope**2 * left / reach, left)
 
 
 class Observations:
@@ -53,17 +49,13 @@ class Observations:
         self.seen, self.implied = data.seen, data.logs - values.log_q
         self.variance = values.observation_variance[:, None] + data.fixed_variance
         self.weights = data.seen / self.variance
-        self.precision, self.pull = (
-            self.weights.sum(axis=1),
-            (self.weights * self.implied).sum(axis=1),
-        )
+        self.precision = self.weights.sum(axis=1)
+        self.pull = (self.weights * self.implied).sum(axis=1)
 
     def nlogl(self, u: Floats) -> Floats:
         """(batch, index, year)."""
-        return (
-            self.seen * np.log(2 * np.pi * self.variance)
-            + self.weights * (self.implied - u[:, None]) ** 2
-        ) / 2
+        squares = self.weights * (self.implied - u[:, None]) ** 2
+        return (self.seen * np.log(2 * np.pi * self.variance) + squares) / 2
 
 
 def scalar_step(u: float, catch: float, r: float, log_k: float, shape: float | None) -> float:

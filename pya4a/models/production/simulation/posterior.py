@@ -33,25 +33,19 @@ class Posterior(Objective):
         self.size = len(logs.free)
         steps = len(logs.data.years) - 1
         self.steps = steps * any(each.name == PROCESS and each.upper > 0 for each in logs.scalars)
-        self.lower, self.upper = (
-            np.pad(end, (0, self.steps), constant_values=far)
-            for end, far in ((logs.lower, -np.inf), (logs.upper, np.inf))
-        )
-        catchabilities = [each for each in logs.scalars if each.name in logs.q_names]
+        self.lower = np.pad(logs.lower, (0, self.steps), constant_values=-np.inf)
+        self.upper = np.pad(logs.upper, (0, self.steps), constant_values=np.inf)
         self.tied = {
-            logs.free.index(each): index
-            for index, each in enumerate(catchabilities)
-            if self.steps and not each.fixed and logs.data.seen[index, 0]
+            logs.names.index(name): index
+            for index, name in enumerate(logs.q_names)
+            if self.steps and name in logs.names and logs.data.seen[index, 0]
         }
-        names = [each.name for each in logs.free]
-        self.of_r = [names.index("r")] if {"r", "shape"} <= set(names) else []
+        self.of_r = [logs.names.index("r")] if {"r", "shape"} <= set(logs.names) else []
         self.fmsy = estimates["r"] / (1 + 1 / estimates.get("shape", math.inf))
         places = [*self.tied, *self.of_r]
         self.lower[places], self.upper[places] = -np.inf, np.inf
         # A prior is on the parameter's own scale. With none, an sd is flat, and the others' logs.
-        self.tilt = np.array(
-            [-float(each.prior is not None or not each.logged) for each in logs.free]
-        )
+        self.tilt = -np.array([bool(each.prior) or not each.logged for each in logs.free], float)
         self.directions = IMAGINARY * 1j * np.eye(self.size + 2, self.size)
 
     def at(self, x: Floats) -> Point:
@@ -69,10 +63,8 @@ class Posterior(Objective):
         values = logs.values(x)
         ties: dict[int, tuple[Floats, Floats | float]] = {}
         for place in self.of_r:
-            ties[place] = (
-                np.log(self.fmsy * (1 + 1 / cast(Floats, values.shape)[:, 0])),
-                _SD_OF_LOG_FMSY,
-            )
+            shape = cast(Floats, values.shape)[:, 0]
+            ties[place] = np.log(self.fmsy * (1 + 1 / shape)), _SD_OF_LOG_FMSY
         for place, index in self.tied.items():
             variance = values.observation_variance[:, 0] + logs.data.fixed_variance[index, 0]
             ties[place] = logs.data.logs[index, 0] - values.first[:, 0], np.sqrt(variance)
@@ -131,9 +123,8 @@ class _Point:
         for direct, carried in zip(own[-2, ::-1].tolist(), onward[-2, ::-1].tolist(), strict=True):
             through.append(direct + carried * through[-1])
         total = own + onward * np.array(through[-2::-1])
-        by_parameter = (
-            total.sum(axis=1) + (rest + values.first[:, 0] * through[-1]).imag / IMAGINARY
-        )
+        direct_terms = rest + values.first[:, 0] * through[-1]
+        by_parameter = total.sum(axis=1) + direct_terms.imag / IMAGINARY
         self._gradient = np.concatenate([by_parameter[:size], total[-1, : posterior.steps]])
 
     def gradient(self) -> Floats:
@@ -142,8 +133,7 @@ class _Point:
 
 def _path(catch: Floats, values: Values, keep: Floats, shift: Floats) -> Floats:
     """In plain floats, which for one point are many times as quick as arrays."""
-    r, log_k, first = (float(each[0, 0].real) for each in (values.r, values.log_k, values.first))
-    shape = None if values.shape is None else float(np.ravel(values.shape)[0].real)
+    r, log_k, shape, first = values.as_floats()
     u = [first]
     try:
         for taken, kept, moved in zip(catch.tolist(), keep.tolist(), shift.tolist(), strict=False):

@@ -31,7 +31,7 @@ class RescaledPosterior(Objective):
     ) -> None:
         self.base = base = Unbounded(posterior)
         self.lower, self.upper, self.scatter = base.lower, base.upper, scatter
-        names = [each.name for each in posterior.logs.free]
+        names = posterior.logs.names
         self.sds = np.array([names.index(name) for name in (PROCESS, OBSERVATION) if name in names])
         self.moved = np.setdiff1d(np.arange(len(names)), [*self.sds, *posterior.tied])
         self.known = posterior.logs.floor + (OBSERVATION not in names) * estimates[OBSERVATION] ** 2
@@ -93,9 +93,8 @@ class _Point:
         along = own @ posterior.axes
         by_square = (along * self.y[posterior.moved] - 1 / self.scales) / (2 * self.scales)
         by_share = own @ (wide - narrow) / (process + observation) ** 2
-        by_variance = posterior.by_variance @ by_square + by_share * np.array(
-            [observation, -process]
-        )
+        by_centre = by_share * np.array([observation, -process])
+        by_variance = posterior.by_variance @ by_square + by_centre
         gradient[posterior.sds] += by_variance[: len(slopes)] * slopes
         gradient[posterior.moved] = along * self.scales
         return gradient

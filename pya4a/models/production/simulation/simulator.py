@@ -2,18 +2,21 @@
 
 import math
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pya4a.arrays import Floats
+from pya4a.assessment.model import Result
 from pya4a.assessment.observations import on_grids
 from pya4a.assessment.simulator import Simulator
 from pya4a.errors import warn
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
-from pya4a.models.production.likelihood.laplace import Laplace, Mode
+from pya4a.models.production.data.settings import ProductionSettings
+from pya4a.models.production.likelihood.laplace import Laplace
 from pya4a.models.production.likelihood.states import Observations
 from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
 from pya4a.models.production.simulation.posterior import Posterior
@@ -27,16 +30,13 @@ from pya4a.population.surplus import biomass_slots
 class ProductionSimulator(Simulator):
     target_accept = 0.95  # r and K are far better known where the process sd is small
 
-    def __init__(
-        self, objective: Laplace, optimum: Optimum, mode: Mode, name: str, units: str
-    ) -> None:
+    def __init__(self, model: ProductionSettings[Result], optimum: Optimum) -> None:
+        objective = cast(Laplace, model.objective)
         super().__init__(objective, optimum)
-        self.coordinates, self.prepared, self.mode = (
-            objective.coordinates,
-            objective.coordinates.data,
-            mode,
-        )
-        self.name, self.units, self.size = name, units, len(optimum.x)
+        self.coordinates, self.prepared = objective.coordinates, objective.coordinates.data
+        self.name, self.units, self.size = model.name, model.units, len(optimum.x)
+        with np.errstate(all="ignore"):
+            self.mode = mode = objective.at(optimum.x)
         self.centre = np.concatenate([optimum.x, mode.u])
         self.lower = np.pad(self.lower, (0, len(mode.u)), constant_values=-np.inf)
         self.upper = np.pad(self.upper, (0, len(mode.u)), constant_values=np.inf)
@@ -53,7 +53,7 @@ class ProductionSimulator(Simulator):
     @cached_property
     def _rescaled(self) -> RescaledPosterior | None:
         """Only an estimated process sd makes one."""
-        free = [each.name for each in self.coordinates.free]
+        free = self.coordinates.names
         others = set(free) - {PROCESS, OBSERVATION}
         if PROCESS not in free or len(others) == len(self._posterior.tied):
             return None
@@ -82,11 +82,9 @@ class ProductionSimulator(Simulator):
 
     def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, xr.Dataset]:
         """Each observation's log-likelihood given the biomass, for ArviZ's WAIC and LOO."""
-        each = Observations(self.prepared, self._values(x)).nlogl(x[self.size :].T)[
-            :, self.prepared.seen
-        ]
+        nlogl = Observations(self.prepared, self._values(x)).nlogl(x[self.size :].T)
         dims = ("chain", "draw", "observation")
-        values = -each.reshape(*shape, -1)
+        values = -nlogl[:, self.prepared.seen].reshape(*shape, -1)
         coords = {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=True)}
         return {"log_likelihood": xr.Dataset({"log_index": (dims, values)}, coords)}
 
@@ -126,13 +124,9 @@ class ProductionSimulator(Simulator):
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
         slots = biomass_slots(np.exp(x[None, self.size :]), self.prepared.catch[None, :, None])
+        units = {slot: self.units for slot in slots if slot.endswith("_n")} | {"harvest": "hr"}
         quants = {
-            slot: Quant.on_grid(
-                grid,
-                ALL_AGES,
-                self.prepared.years,
-                "hr" if slot == "harvest" else self.units if slot.endswith("_n") else "",
-            )
+            slot: Quant.on_grid(grid, ALL_AGES, self.prepared.years, units.get(slot, ""))
             for slot, grid in slots.items()
         }
         return Stock(**quants, name=self.name, plusgroup=False)  # type: ignore[arg-type]
