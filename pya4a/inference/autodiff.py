@@ -87,7 +87,7 @@ def _compiled(function: Function, job: str) -> Function:
 
 
 class Traced:
-    """Functions of raw = `origin` + `basis` @ x, where `basis` is sparse."""
+    """Evaluates and differentiates functions of raw = `origin` + `basis` @ x, on fixed data."""
 
     def __init__(self, data: Arrays, shape: Hashable, origin: Floats, basis: csr_array) -> None:
         self.shape, self.origin, self.basis, self.transposed = shape, origin, basis, basis.T.tocsr()
@@ -102,6 +102,7 @@ class Traced:
         return self._placed(self._numpy_data)
 
     def changed(self, **numbers: float) -> "Traced":
+        """Return a copy with new values for some scalars in the data."""
         data = {name: np.float64(value) for name, value in numbers.items()}
         other = Traced(self._numpy_data | data, self.shape, self.origin, self.basis)
         vars(other).update(data=self.data | self._placed(data), _directions=self._directions)

@@ -17,17 +17,31 @@ from pya4a.wording import amount, listing
 
 Numbers: TypeAlias = float | Floats
 KINDS = ("uniform", "normal", "lognormal", "beta", "gamma")
-_EDGE = 1e-6  # of a range, kept clear of where a density or a model is not defined
-_WALL = 1e4  # the stiffness of a bound on a quantity that is not itself a parameter
+_EDGE = 1e-6  # Bounds move inwards by this share, since a density may be undefined on them.
+_WALL = 1e4  # The weight of the penalty on a derived quantity, such as log q, beyond its bounds.
 
 
 @dataclass(frozen=True, repr=False)
 class Prior:
-    """A parameter's prior, with any bounds and the value to start from.
+    """A parameter's prior distribution, with any bounds and a starting value.
 
-    `a` and `b` are the ends of a "uniform", the mean and sd of a "normal", those of the log of a
-    "lognormal", the two shapes of a "beta", and the shape and rate of a "gamma". A beta is on
-    the parameter scaled to its bounds.
+    It is usually built by `Prior.uniform`, `normal`, `lognormal`, `beta` or `gamma`.
+
+    Parameters
+    ----------
+    kind
+        The name of one of those five distributions.
+    a, b
+        Its two numbers, in the order in which the method of that name takes them.
+    lower, upper
+        Bounds on the parameter. The density is not rescaled for them, except for a beta.
+    start
+        The value from which the search starts.
+
+    Examples
+    --------
+    >>> pya4a.Prior("normal", 0.7, 0.1, upper=1)
+    Prior.normal(0.7, 0.1, upper=1)
     """
 
     kind: str
@@ -60,26 +74,117 @@ class Prior:
 
     @classmethod
     def uniform(cls, lower: float, upper: float, *, start: float | None = None) -> Self:
+        """Build a uniform prior.
+
+        Parameters
+        ----------
+        lower, upper
+            The ends of the range.
+        start
+            The value from which the search starts.
+
+        Returns
+        -------
+        Prior
+
+        Examples
+        --------
+        >>> pya4a.Prior.uniform(0.2, 1).support
+        (0.2, 1.0)
+        """
         return cls("uniform", lower, upper, start=start)
 
     @classmethod
     def normal(cls, mean: float, sd: float, **limits: float) -> Self:
+        """Build a normal prior.
+
+        Parameters
+        ----------
+        mean, sd
+            The mean and the standard deviation.
+        **limits
+            Any of `lower`, `upper` and `start`, as for `Prior`.
+
+        Returns
+        -------
+        Prior
+
+        Examples
+        --------
+        >>> pya4a.Prior.normal(-1.5, 0.1)
+        Prior.normal(-1.5, 0.1)
+        """
         return cls("normal", mean, sd, **limits)
 
     @classmethod
     def lognormal(cls, log_mean: float, sd: float, **limits: float) -> Self:
+        """Build a lognormal prior.
+
+        Parameters
+        ----------
+        log_mean, sd
+            The mean and the standard deviation of the parameter's log.
+        **limits
+            Any of `lower`, `upper` and `start`, as for `Prior`.
+
+        Returns
+        -------
+        Prior
+
+        Examples
+        --------
+        >>> pya4a.Prior.lognormal(np.log(0.3), 0.5)
+        Prior.lognormal(-1.20397, 0.5)
+        """
         return cls("lognormal", log_mean, sd, **limits)
 
     @classmethod
     def beta(cls, a: float, b: float, **limits: float) -> Self:
+        """Build a beta prior.
+
+        Parameters
+        ----------
+        a, b
+            The two shapes. The density is of the parameter scaled to 0 to 1 between its bounds.
+        **limits
+            Any of `lower`, `upper` and `start`, as for `Prior`.
+
+        Returns
+        -------
+        Prior
+
+        Examples
+        --------
+        >>> pya4a.Prior.beta(3, 2, lower=0.2, upper=1)
+        Prior.beta(3, 2, lower=0.2, upper=1)
+        """
         return cls("beta", a, b, **limits)
 
     @classmethod
     def gamma(cls, shape: float, rate: float, **limits: float) -> Self:
+        """Build a gamma prior.
+
+        Parameters
+        ----------
+        shape, rate
+            The shape and the rate. The mean is shape/rate.
+        **limits
+            Any of `lower`, `upper` and `start`, as for `Prior`.
+
+        Returns
+        -------
+        Prior
+
+        Examples
+        --------
+        >>> pya4a.Prior.gamma(2, 10, start=0.2)
+        Prior.gamma(2, 10, start=0.2)
+        """
         return cls("gamma", shape, rate, **limits)
 
     @property
     def support(self) -> tuple[float, float]:
+        """The lowest and the highest value that the prior allows."""
         own = {"uniform": (self.a, self.b), "lognormal": (0, math.inf), "gamma": (0, math.inf)}
         lower, upper = own.get(self.kind, (-math.inf, math.inf))
         return (
@@ -94,10 +199,10 @@ class Prior:
 
 
 class Density(NamedTuple):
-    """Every kind in one form, so that compiled code serves them all. Fields may be arrays.
+    """All kinds of prior in one formula, so that they share compiled code. Fields may be arrays.
 
     −log p = constant + slope·x + ½·precision·(x − mean)² + ½·log_precision·(log x − mean)²
-             − left·log(x − lower) − right·log(upper − x), with a stiff wall outside the bounds.
+             − left·log(x − lower) − right·log(upper − x), plus a penalty outside the bounds.
     """
 
     constant: Numbers = 0.0
@@ -176,9 +281,9 @@ class Scalar(NamedTuple):
 def scalar(
     name: str, setting: object, usual: float, lower: float, upper: float, logged: bool = False
 ) -> Scalar:
-    """`setting` is a number to fix it, a Prior, or None to estimate it with none.
+    """Build a parameter from its `setting`: a fixed number, a Prior, or None for no prior.
 
-    `lower` and `upper` are the range in which it means anything, and `usual` a start.
+    `lower` and `upper` are its valid range, and `usual` is its default start.
     """
     within = f"its range of {lower:g} to {upper:g}"
     if is_number(setting):

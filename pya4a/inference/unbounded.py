@@ -21,14 +21,14 @@ class Unbounded(Objective):
         self.side = np.where(low, 1.0, -1.0)[self.beyond]
 
     def bounded(self, y: Floats) -> Floats:
-        """The base's coordinates, which are last in `y`."""
+        """Convert to the original, bounded coordinates, along the last axis."""
         x = y.copy()
         x[..., self.between] = self.floor + self.width * expit(y[..., self.between])
         x[..., self.beyond] = self.edge + self.side * np.exp(y[..., self.beyond])
         return x
 
     def freed(self, x: Floats) -> Floats:
-        """What is on a bound moves a little inside."""
+        """Invert `bounded`. A value on a bound is first moved slightly inside it."""
         y = x.copy()
         share = ((x[self.between] - self.floor) / self.width).clip(1e-3, 1 - 1e-3)
         y[self.between] = np.log(share / (1 - share))

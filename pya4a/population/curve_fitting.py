@@ -43,10 +43,10 @@ def fit_curve(name: str, ssb: Floats, recruits: Floats) -> Recruitment:
 
 
 def supported(curve: Recruitment, ssb: Floats, recruits: Floats) -> tuple[Recruitment, int]:
-    """Each drawn curve that its own pairs rule out is replaced by another draw's. Also how many.
+    """Replace drawn curves that cannot fit their own recruits by other draws, and count them.
 
     Where a curve is nearly flat, log b has a huge standard error, and the normal approximation
-    reaches curves that could not have given the recruits at all.
+    then gives curves far from the data.
     """
     count, size = recruits.shape
     with np.errstate(all="ignore"):

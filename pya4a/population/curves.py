@@ -41,7 +41,7 @@ def log_hockey(
 
 @dataclass(frozen=True, repr=False)
 class Recruitment(ABC):
-    """`sd` is that of log recruitment about the curve, which is the median."""
+    """A stock-recruit curve. It gives median recruitment, and `sd` is that of the log about it."""
 
     _: KW_ONLY
     sd: Parameter | None = None
@@ -66,7 +66,13 @@ class Recruitment(ABC):
         return found if sd is None else found | {"sd": sd}
 
     def squeezed(self) -> Self:
-        """With plain numbers, for parameters that hold one draw."""
+        """Convert parameters that hold a single draw to plain numbers.
+
+        Returns
+        -------
+        Recruitment
+            A copy of the curve.
+        """
         return replace(self, **{name: np.squeeze(v) for name, v in self.parameters.items()})
 
     def __call__(self, ssb: Parameter) -> Floats:
@@ -79,7 +85,18 @@ class Recruitment(ABC):
 
     @abstractmethod
     def equilibrium_recruits(self, spawners_per_recruit: Floats) -> Floats:
-        """The recruits that replace themselves: not above zero where the stock dies out."""
+        """Solve R = curve(R·SSB per recruit) for the recruitment at equilibrium.
+
+        Parameters
+        ----------
+        spawners_per_recruit
+            The SSB per recruit, under some level of fishing.
+
+        Returns
+        -------
+        numpy.ndarray
+            The recruitment, which is zero or less where the stock dies out.
+        """
 
     @property
     @abstractmethod
@@ -97,7 +114,24 @@ class Recruitment(ABC):
 
 @dataclass(frozen=True, repr=False)
 class BevHolt(Recruitment):
-    """R = aS/(b + S)."""
+    """The stock-recruit curve of Beverton and Holt (1957), R = aS/(b + S).
+
+    Call it with an SSB to get the recruits. A parameter may be an array, with a value a draw.
+
+    Parameters
+    ----------
+    a
+        The recruitment that is approached at a high SSB.
+    b
+        The SSB that gives half of it.
+    sd
+        The sd of log recruitment about the curve, for stochastic forecasts.
+
+    Examples
+    --------
+    >>> round(float(pya4a.BevHolt(a=1000, b=50)(50)))
+    500
+    """
 
     a: Parameter
     b: Parameter
@@ -115,7 +149,26 @@ class BevHolt(Recruitment):
 
 @dataclass(frozen=True, repr=False)
 class Ricker(Recruitment):
-    """R = aS·exp(−b·S^power). A power other than 1 is the modified Ricker."""
+    """The stock-recruit curve of Ricker (1954), R = aS·exp(−b·S^power).
+
+    Call it with an SSB to get the recruits. A parameter may be an array, with a value a draw.
+
+    Parameters
+    ----------
+    a
+        The recruits per unit of SSB, at a low SSB.
+    b
+        The strength of density dependence. With a power of 1, recruitment peaks at an SSB of 1/b.
+    power
+        A value other than 1 gives the modified Ricker (Butterworth and Rademeyer, B4).
+    sd
+        The sd of log recruitment about the curve, for stochastic forecasts.
+
+    Examples
+    --------
+    >>> round(float(pya4a.Ricker(a=10, b=0.01)(100)))
+    368
+    """
 
     a: Parameter
     b: Parameter
@@ -138,10 +191,26 @@ class Ricker(Recruitment):
 
 @dataclass(frozen=True, repr=False)
 class Hockey(Recruitment):
-    """R = slope·min(S, breakpoint).
+    """The hockey-stick stock-recruit curve, R = slope·min(S, breakpoint).
 
-    With a `rounding` γ, the corner is smooth as in a fit:
-    R = ½·slope·(S + √(b² + γ) − √((S − b)² + γ)).
+    Call it with an SSB to get the recruits. A parameter may be an array, with a value a draw.
+
+    Parameters
+    ----------
+    slope
+        The recruits per unit of SSB, below the breakpoint.
+    breakpoint
+        The SSB b above which recruitment is constant.
+    rounding
+        A γ above zero smooths the corner, as in a fit (Mesnil and Rochet 2010):
+        R = ½·slope·(S + √(b² + γ) − √((S − b)² + γ)).
+    sd
+        The sd of log recruitment about the curve, for stochastic forecasts.
+
+    Examples
+    --------
+    >>> round(float(pya4a.Hockey(slope=4, breakpoint=100)(250)))
+    400
     """
 
     slope: Parameter
@@ -168,7 +237,22 @@ class Hockey(Recruitment):
 
 @dataclass(frozen=True, repr=False)
 class Geomean(Recruitment):
-    """R = mean, whatever the SSB."""
+    """Constant recruitment, which does not depend on the SSB.
+
+    Call it with an SSB to get the recruits. A parameter may be an array, with a value a draw.
+
+    Parameters
+    ----------
+    mean
+        The geometric mean of recruitment.
+    sd
+        The sd of log recruitment about the curve, for stochastic forecasts.
+
+    Examples
+    --------
+    >>> round(float(pya4a.Geomean(mean=800)(250)))
+    800
+    """
 
     mean: Parameter
 

@@ -1,4 +1,4 @@
-"""One year of fishing on a fixed pattern, and the stock that it leaves for each recruit."""
+"""Catch and SSB under a fixed fishing pattern, for one year or per recruit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -67,12 +67,12 @@ class Pattern:
         return lambda fbar: (weights * self._share_caught(fbar)).sum(axis=0)
 
     def per_recruit(self, fbar: Floats) -> tuple[Floats, Floats]:
-        """The SSB, and the yields."""
+        """Return the SSB and each part's yield per recruit (Martell's guide, T2.10, T2.12)."""
         numbers = survivorship(self.harvest(fbar) + self.m, self.plusgroup)
         return self.ssb(numbers, fbar), self.yields(numbers, fbar)
 
     def sharing(self, shares: Floats, fbar: Floats) -> Self:
-        """With each part's F scaled, so that in equilibrium at `fbar` they share the yield so."""
+        """Rescale each part's F so that it takes its share of the equilibrium yield at `fbar`."""
         pattern, fbar = self, np.maximum(fbar, 1e-9)
         for _ in range(500):
             yields = pattern.per_recruit(fbar)[1]

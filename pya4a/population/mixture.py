@@ -1,4 +1,4 @@
-"""The future of a stock whose draws come from models of different structure."""
+"""Projections for a model average, whose draws come from models of different structure."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -25,7 +25,7 @@ def survival_to_spawning(f: Floats, m: Floats, f_spawn: Floats, m_spawn: Floats)
 
 
 def numbers_at_age(recruits: Floats, first_year: Floats, z: Floats, plusgroup: bool) -> Floats:
-    """(age, year, …), from the recruits by year and the older ages of the first year."""
+    """Project cohorts as (age, year, …) by N′ = N·e^(−Z) (Martell's iSCAM guide, T4.12)."""
     survival, numbers = np.exp(-z), np.empty(z.shape)
     numbers[0], numbers[1:, 0] = recruits, first_year
     for age in range(1, len(z)):
@@ -36,7 +36,7 @@ def numbers_at_age(recruits: Floats, first_year: Floats, z: Floats, plusgroup: b
 
 
 def survivorship(z: Floats, plusgroup: bool, xp: ModuleType = np) -> Floats:
-    """The numbers at each age for one recruit, with age first. `xp` is NumPy or JAX's."""
+    """Return the numbers per recruit, with age first (Martell's iSCAM guide, T2.8 and T2.9)."""
     alive = xp.exp(z - xp.cumsum(z, axis=0))
     oldest = alive[-1:] / (-xp.expm1(-z[-1:]) if plusgroup else 1)
     return cast(Floats, xp.concatenate([alive[:-1], oldest]))

@@ -71,18 +71,18 @@ class Projection(ABC):
 
     @abstractmethod
     def equilibrium(self, fbar: Floats) -> Values:
-        """At least `fbar`, `landings` and `ssb`."""
+        """Return the equilibrium at `fbar`, with at least its `fbar`, `landings` and `ssb`."""
 
     @abstractmethod
     def points(self, spr: Sequence[float]) -> dict[str, Point]: ...
 
     @abstractmethod
     def chance(self, count: int, random: np.random.Generator) -> Floats:
-        """What nature brings in each of the coming years, for `year`."""
+        """Draw the random part of each coming year: its recruitment or its process error."""
 
     @abstractmethod
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
-        """The year that follows those `before`, or else the assessed ones."""
+        """Project one year at `fbar`, after the years `before` or else the last assessed year."""
 
     def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
         """That year's `catch` or `landings`, as a function of Fbar."""
@@ -159,6 +159,7 @@ class AgeProjection(Projection):
         return np.asarray(yields[list(self.pattern.landed)].sum(axis=0))
 
     def equilibrium(self, fbar: Floats) -> Values:
+        """Scale the per-recruit values by the equilibrium recruits (Martell's guide, T2.15)."""
         spawners, yields = self._per_recruit(fbar)
         recruits = np.maximum(self.curve.equilibrium_recruits(np.maximum(spawners, 1e-300)), 0)
         found = {
@@ -180,7 +181,7 @@ class AgeProjection(Projection):
 
     @property
     def _shape_unknown(self) -> tuple[Flags, Flags]:
-        """Where an estimated curve is still a line at the highest SSB, and flat to the lowest."""
+        """Flag the draws whose estimated curve is a line, and is flat, over the observed SSBs."""
         low, high = self._ssb_range
         at_high = self.curve(high)
         line = at_high > 0.999 * self.curve.initial_slope * high
@@ -205,7 +206,7 @@ class AgeProjection(Projection):
         weak = ~(scan["recruitment"][0] > 0)
         msy = peak(column("landings"), _F_GRID, scan["landings"])
         fmax = peak(column("landings_per_recruit"), _F_GRID, scan["landings_per_recruit"])
-        # Where a flat curve gives way is only the end of the search for its parameters.
+        # A flat curve's fall below the observed SSBs is arbitrary, so an MSY there is not given.
         beyond = self.equilibrium(msy)["ssb"] < 1.001 * self._ssb_range[0]
         unseen = flat & beyond & ~np.isclose(msy, fmax, rtol=0.05)
         no_msy = "the yield has no peak" + " within the SSBs that were seen" * bool(unseen.any())
@@ -246,7 +247,7 @@ class AgeProjection(Projection):
         return Point(values, ", or ".join(reasons or [why]))
 
     def chance(self, count: int, random: np.random.Generator) -> Floats:
-        """The recruits themselves where they do not follow the curve, and else a factor on it."""
+        """Draw the recruits if they are given or resampled, and else multipliers of the curve."""
         if self.given is not None:
             if len(self.given) < count:
                 raise DataError(

@@ -22,7 +22,7 @@ def _on_subset(function: ByDraw, start: Floats) -> Callable[[Floats, Floats], Fl
 
 
 def root(function: ByDraw, low: Floats, high: Floats) -> Floats:
-    """NaN where the function has one sign at both ends."""
+    """Find a root between `low` and `high`, or NaN where the sign is the same at both."""
     from scipy.optimize.elementwise import find_root
 
     on_subset, places = _on_subset(function, low), np.arange(len(low))
@@ -31,13 +31,13 @@ def root(function: ByDraw, low: Floats, high: Floats) -> Floats:
 
 
 def first_fall(function: ByDraw, grid: Floats, values: Floats) -> Floats:
-    """Where it first falls through zero, given its `values` (grid, draws). NaN if it never does."""
+    """Find the first fall through zero, or NaN, given the `values` as (grid, draws)."""
     after = np.argmax(values <= 0, axis=0)
     return np.where(after > 0, root(function, grid[np.maximum(after - 1, 0)], grid[after]), np.nan)
 
 
 def peak(function: ByDraw, grid: Floats, values: Floats) -> Floats:
-    """Its highest point, or NaN where that is no higher than an end of the grid."""
+    """Find the function's maximum, or NaN where it is no higher than at an end of the grid."""
     from scipy.optimize.elementwise import find_minimum
 
     top, ends = np.argmax(values, axis=0).clip(1, len(grid) - 2), np.maximum(values[0], values[-1])

@@ -1,4 +1,7 @@
-"""Biomass dynamics: B′ = B + g(B) − C, with Fox's g = rB·log(K/B), or g = rB(1 − (B/K)^z)."""
+"""Biomass dynamics, B′ = B + g(B) − C (Kitakado and others, equations 1 to 3).
+
+Fox's production is g = rB·log(K/B), and Pella and Tomlinson's is g = rB(1 − (B/K)^z).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
-"""The path to the integrated model's optimum.
+"""Starting values for the integrated model, and the staged search for its optimum.
 
-Like iSCAM's phases, it begins with the data eased and the weakly known parameters held, and frees
-them once the stock's history fits. Every stage takes damped Newton steps on the exact Hessian.
+As with iSCAM's phases, the search begins with inflated sds and with the poorly determined
+parameters fixed. It frees them once the stock's history fits. The stages take damped Newton steps
+on the exact Hessian.
 """
 
 import numpy as np
@@ -13,13 +14,23 @@ from pya4a.inference.optimum import Optimum
 from pya4a.models.integrated.likelihood.objective import Likelihood
 
 _SCALES = ("log_r0", "msy", "log_mean_recruitment", "log_initial_recruitment")
-_HELD_AT_FIRST = ("steepness", "fmsy", "gamma", "log_m", "m_rise", "phi", "rho", "precision", "_sd")
-_FIRST_EASE, _LEAST_EASE = 0.1, 1e-4
+_FIXED_AT_FIRST = (
+    "steepness",
+    "fmsy",
+    "gamma",
+    "log_m",
+    "m_rise",
+    "phi",
+    "rho",
+    "precision",
+    "_sd",
+)
+_FIRST_ADDED_SD, _LEAST_ADDED_SD = 0.1, 1e-4
 _HIGHEST_FIRST_F = 0.7
 
 
 def first_coordinates(likelihood: Likelihood) -> Floats:
-    """The given starts, with a stock large enough for its catches and the F that takes them."""
+    """Return the starting point, with a stock large enough for its catches and F to match them."""
     layout = likelihood.layout
     raw, rows = layout.origin.copy(), {key: row for row, key in enumerate(layout.scalars)}
     starts = {key: each.coordinate(each.start) for key, each in layout.scalars.items()}
@@ -27,7 +38,7 @@ def first_coordinates(likelihood: Likelihood) -> Floats:
     for place in likelihood.fishing:
         raw[layout.blocks.get(f"{place}:f", [])] = np.log(0.1)
     level = starts.get("log_mean_recruitment", starts.get("log_r0"))
-    if level is None:  # as near as MSY alone can say
+    if level is None:  # Guess the recruitment from MSY and the mean weight.
         weight = likelihood.biology.grid("stock_wt").mean()
         level = starts["msy"] + np.log(5 / weight)
     raw[layout.blocks["recruits"]] = level
@@ -35,15 +46,15 @@ def first_coordinates(likelihood: Likelihood) -> Floats:
     scaled = [rows[key] for key in _SCALES if key in layout.places]
     scaled += [row for name in ("recruits", "first_year") for row in layout.blocks.get(name, [])]
     for _ in range(12):
-        raw, highest = _taking_the_catch(likelihood, raw)
+        raw, highest = _match_catches(likelihood, raw)
         if highest < _HIGHEST_FIRST_F:
             break
         raw[scaled] += 0.5
     return layout.nearest(raw)
 
 
-def _taking_the_catch(likelihood: Likelihood, raw: Floats) -> tuple[Floats, float]:
-    """With each F near that of its catch, and the highest Fbar."""
+def _match_catches(likelihood: Likelihood, raw: Floats) -> tuple[Floats, float]:
+    """Adjust each log F until it nearly gives the observed catch. Also return the highest Fbar."""
     layout, count = likelihood.layout, len(likelihood.biology.years)
     for _ in range(6):
         found = likelihood.results(layout.nearest(raw))
@@ -54,8 +65,8 @@ def _taking_the_catch(likelihood: Likelihood, raw: Floats) -> tuple[Floats, floa
     return raw, float(np.nan_to_num(found["fbar"], nan=np.inf).max())
 
 
-def moved_over(likelihood: Likelihood, other: Likelihood, x: Floats) -> Floats:
-    """Another fit's estimates, wherever this model has the same fleet, year and parameter."""
+def warm_start(likelihood: Likelihood, other: Likelihood, x: Floats) -> Floats:
+    """Start from another model's estimates, wherever it has the same fleet, year and parameter."""
     layout, theirs = likelihood.layout, other.traced.raw(x)
     raw = likelihood.traced.raw(first_coordinates(likelihood))
 
@@ -85,11 +96,12 @@ def moved_over(likelihood: Likelihood, other: Likelihood, x: Floats) -> Floats:
 
 
 def search(likelihood: Likelihood, x: Floats, method: Method, warm: bool = False) -> Optimum:
-    """One long step can leave a logistic flat over all classes, with no slope to lead it back.
+    """Search from `x`. With `warm`, which is for another fit's estimates, skip the first stage.
 
-    Such a one starts again, from a stock whose history now fits.
+    A long step can leave a logistic selectivity flat over all classes, where its gradient is
+    zero. It is then reset to its starting values, and the search is repeated from there.
     """
-    found = _descended(likelihood, x, method, warm)
+    found = _staged_search(likelihood, x, method, warm)
     if found.is_positive_definite:
         return found
     layout, again = likelihood.layout, found.x.copy()
@@ -102,15 +114,16 @@ def search(likelihood: Likelihood, x: Floats, method: Method, warm: bool = False
                 again[layout.places[key]] = scalar.coordinate(scalar.start)
     if (again == found.x).all() or not np.isfinite(likelihood.at(again).value):
         return found
-    second = _descended(likelihood, again, method, warm=False)
+    second = _staged_search(likelihood, again, method, warm=False)
     return second if second.value < found.value else found
 
 
-def _descended(likelihood: Likelihood, x: Floats, method: Method, warm: bool) -> Optimum:
-    layout, ease = likelihood.layout, _FIRST_EASE
-    held = [place for key, place in layout.places.items() if key.endswith(_HELD_AT_FIRST)]
+def _staged_search(likelihood: Likelihood, x: Floats, method: Method, warm: bool) -> Optimum:
+    """Approach the optimum with ever less inflated sds, and then minimise the true objective."""
+    layout, added_sd = likelihood.layout, _FIRST_ADDED_SD
+    held = [place for key, place in layout.places.items() if key.endswith(_FIXED_AT_FIRST)]
     free = ~np.isin(np.arange(len(x)), held)
-    objective = likelihood.objective(ease=ease)
+    objective = likelihood.objective(added_sd=added_sd)
     if not np.isfinite(objective.at(x).value):
         by_msy = "fmsy" in layout.scalars
         hint = "Start fmsy lower: it must be under Fmax." if by_msy else "Try others."
@@ -121,7 +134,7 @@ def _descended(likelihood: Likelihood, x: Floats, method: Method, warm: bool) ->
     sds = [likelihood.fleets[place].catch_sd for place in likelihood.with_f]
     while True:
         x = approach(objective, objective.at(x), gain=0.02).x
-        if (ease := ease / 10) < max(3 * min(sds, default=1), _LEAST_EASE):
+        if (added_sd := added_sd / 10) < max(3 * min(sds, default=1), _LEAST_ADDED_SD):
             break
-        objective = likelihood.objective(ease=ease)
+        objective = likelihood.objective(added_sd=added_sd)
     return Optimum.at(likelihood, minimise(likelihood, likelihood.at(x), method))

@@ -36,7 +36,28 @@ _ON_BOUND = {
 
 
 class ProductionFit(Fit):
-    """A fitted production model. `nlogl` is the marginal one, with any priors."""
+    """The result of `production`. It also has every member of `Fit`.
+
+    Its `nlogl` has the biomass integrated out, and includes any priors.
+
+    Attributes
+    ----------
+    biomass
+        The biomass at the start of each year.
+    msy, bmsy, fmsy
+        MSY, and the biomass and harvest rate that give it, without process error.
+    index
+        Each fitted index.
+    stock
+        The estimates as a stock with no ages.
+
+    Examples
+    --------
+    >>> hake = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
+    >>> fox = pya4a.production(hake.catch_kt, hake.cpue, observation_sd=0.05)
+    >>> round(float(fox.biomass[-1]) / fox.bmsy, 1)
+    1.0
+    """
 
     model: ProductionSettings[ProductionFit]
     headlines = {"biomass": "Biomass", "harvest_rate": "Harvest rate", "depletion": "Depletion"}  # noqa: RUF012
@@ -55,6 +76,7 @@ class ProductionFit(Fit):
 
     @cached_property
     def simulator(self) -> ProductionSimulator:
+        """The model's predictions at other parameter values, for `simulate` and `sample`."""
         return ProductionSimulator(self.model, self.optimum)
 
     @property
@@ -70,6 +92,18 @@ class ProductionFit(Fit):
         return found | ({"priors": float(np.ravel(priors)[0])} if np.ndim(priors) else {})
 
     def other_starts(self, x: Floats) -> list[Floats]:
+        """Return further starts for a profile: other optima, and the other split of the variance.
+
+        Parameters
+        ----------
+        x
+            The coordinates from which the profile starts.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            The coordinates of each start.
+        """
         values = self._coordinates.by_name(x)
         others = other_variance_split(self._coordinates, values)
         return [*super().other_starts(x), *(self._coordinates.at(values | sds) for sds in others)]
@@ -100,6 +134,13 @@ class ProductionFit(Fit):
 
     @np.errstate(all="ignore")
     def trajectories(self) -> dict[str, Trajectory]:
+        """Return the quantities by year that `table` reports.
+
+        Returns
+        -------
+        dict of Trajectory
+            Biomass, harvest rate, depletion and catch, with their derivatives.
+        """
         simulator, by_year = self.simulator, self._mode.slopes[1]
         estimates = simulator.trajectories(simulator.centre[:, None])
         of_k = np.array([[name == "K"] for name in self._coordinates.names], float)
@@ -116,6 +157,13 @@ class ProductionFit(Fit):
         }
 
     def implausible_estimates(self) -> list[str]:
+        """Check for estimates such as an r near zero, or indices that are fitted exactly.
+
+        Returns
+        -------
+        list of str
+            A warning for each, as `problems` shows it.
+        """
         values, catch, found = self.params, self._data.catch, []
         with np.errstate(all="ignore"):
             rates = catch / np.exp(self._mode.u)
@@ -142,7 +190,7 @@ class ProductionFit(Fit):
             found.append(
                 "the indices are fitted with no error at all: give fixed_cv or observation_sd"
             )
-        if self._shape_is_open():
+        if self._shape_is_confounded():
             found.append(
                 "the shape and r cannot be told apart: use the Fox or Schaefer form, or give the "
                 "shape a prior"
@@ -150,13 +198,13 @@ class ProductionFit(Fit):
         return found
 
     def _fits_exactly(self) -> bool:
-        """Whether the process error has taken all of the scatter."""
+        """Say whether process error explains all of the indices' variation."""
         is_free = OBSERVATION in self._coordinates.names
         variance = self.params[OBSERVATION] ** 2 + self._coordinates.floor
         return bool(is_free and variance < _NO_ERROR**2 and self.params[PROCESS] > _NO_ERROR)
 
-    def _shape_is_open(self) -> bool:
-        """Whether it rests on a bound, or trades off against r over more than a factor of four."""
+    def _shape_is_confounded(self) -> bool:
+        """Say whether the shape is at a bound, or is very uncertain and confounded with r."""
         names = self._coordinates.names
         if not {"shape", "r"} <= set(names) or not np.isfinite(self.optimum.hessian).all():
             return False
@@ -175,10 +223,24 @@ class ProductionFit(Fit):
         return [at_zero.get(name, f"{name} rests on its bound") for name in names]
 
     def predictions(self) -> dict[str, Floats]:
+        """Predict each row of the model's observations.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            The `fitted` index, and the `sd` of its log.
+        """
         fitted, sd = self.simulator.expected(self.simulator.centre[:, None])
         return {"fitted": fitted[:, 0], "sd": sd[:, 0]}
 
     def describe(self) -> Description:
+        """Describe the model for `summary` and the report.
+
+        Returns
+        -------
+        Description
+            The opening lines, and the settings with the parameters' estimates.
+        """
         model, data, name = self.model, self._data, " ".join(self.model.name.split())
         title = f"Production model of {name}" if name else "Production model"
         opening = [title, f"Years {spans(data.years)}"]
@@ -196,6 +258,7 @@ class ProductionFit(Fit):
 
     @property
     def units(self) -> dict[str, str]:
+        """The units of each trajectory."""
         return dict.fromkeys(("biomass", "catch"), self.model.units) | {"harvest_rate": "per year"}
 
     def _by_year(self, name: str, values: Floats, units: str = "") -> xr.DataArray:
@@ -203,7 +266,7 @@ class ProductionFit(Fit):
 
     @property
     def biomass(self) -> xr.DataArray:
-        """At the start of each year."""
+        """The biomass at the start of each year."""
         return self._by_year("biomass", np.exp(self._mode.u), self.model.units)
 
     @property

@@ -37,7 +37,18 @@ from pya4a.wording import spans
 class ProductionModel(ProductionSettings[ProductionFit]):
     """The data and settings of a production model, checked when it is built.
 
-    Its parameters are those of `production`.
+    Parameters
+    ----------
+    catch, indices
+        The catch in weight and the indices of biomass, by year, as for `production`.
+    form, process_error, depletion, start_year
+        The dynamics of the biomass, as for `production`.
+    observation_sd, fixed_cv
+        The estimated and the known error of the indices, as for `production`.
+    priors
+        A dict of `Prior` or fixed values by parameter, or "uniform".
+    name, units
+        The stock's name and the catch's units, for summaries and plots.
 
     Examples
     --------
@@ -58,6 +69,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
 
     @cached_property
     def objective(self) -> Laplace:
+        """The negative marginal log-likelihood, with any priors."""
         data = prepare(self.catch, self.indices, self.start_year, self.fixed_cv)
         coordinates = Coordinates(read_scalars(data, self), data, self.form)
         if not coordinates.free:
@@ -65,7 +77,18 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         return Laplace(coordinates)
 
     def update(self, **settings: Any) -> Self:
-        """A copy with other settings or data. `indices` may be the names of those to keep."""
+        """Copy the model with other settings or data.
+
+        Parameters
+        ----------
+        **settings
+            Any of the arguments of `production`. `indices` may be the names of those to keep.
+
+        Returns
+        -------
+        ProductionModel
+            The copy. This model does not change.
+        """
         if "indices" in settings:
             chosen = chosen_indices(settings["indices"], dict(self.indices.items()))
             settings["indices"] = table = index_table(chosen)
@@ -87,6 +110,13 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         return found
 
     def observations(self) -> pd.DataFrame:
+        """Tabulate the index values that the likelihood uses.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each index and year.
+        """
         data = self.objective.coordinates.data
         values = self.indices.reindex(data.years).to_numpy().T
         return observation_table(
@@ -96,6 +126,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
 
     @property
     def notes(self) -> list[str]:
+        """What was left out of the data, or assumed about them."""
         notes, first = list(self.objective.coordinates.data.notes), self.assessed_years[0]
         if self.depletion is None and self.catch.loc[: first - 1].any():
             notes.append(
@@ -106,15 +137,33 @@ class ProductionModel(ProductionSettings[ProductionFit]):
 
     @property
     def assessed_years(self) -> list[int]:
+        """The years of the model."""
         return self.objective.coordinates.data.years
 
     @property
     def total_catch(self) -> pd.Series:
+        """The catch in weight in the years of the model."""
         return with_units(self.catch.loc[self.assessed_years[0] :].copy(), self.units)
 
     def search(
         self, near: Result | None, method: Method, executor: Executor | None
     ) -> list[Optimum]:
+        """Minimise the objective. `fit` calls this.
+
+        Parameters
+        ----------
+        near
+            A fit whose estimates to start from, or None for the usual starts.
+        method
+            The minimiser, as for `fit`.
+        executor
+            Not used, since each search is quick.
+
+        Returns
+        -------
+        list of Optimum
+            The first start's optimum, and any others that fit nearly as well or better.
+        """
         if near is not None:
             names, values, *_ = near.model.parameters_at(near.optimum.x)
             if set(self.objective.coordinates.names) <= set(names):
@@ -122,6 +171,18 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         return optima(self.objective, method)
 
     def parameters_at(self, x: Floats) -> Parameters:
+        """Convert the optimiser's coordinates to the parameters that a fit reports.
+
+        Parameters
+        ----------
+        x
+            The coordinates.
+
+        Returns
+        -------
+        Parameters
+            The names and values, with their derivatives by the coordinates.
+        """
         return self.objective.coordinates.with_derivatives(x)
 
     def _coordinates_at(self, values: Floats) -> Reparametrisation:
@@ -131,11 +192,39 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         return self.objective.coordinates.at(first_values(self.objective.coordinates, {}))
 
     def peel(self, end: int, *, hold_k: bool, hide_last: bool) -> Self:
+        """Copy the model without its last years, for `retro` and `hindcast`.
+
+        Parameters
+        ----------
+        end
+            The last year to keep.
+        hold_k
+            Not used, since the model has no smooths.
+        hide_last
+            Also leave out the indices of the year `end`.
+
+        Returns
+        -------
+        ProductionModel
+            The shorter model.
+        """
         indices = self.indices.loc[: end - hide_last]
         seen = (indices.loc[self.assessed_years[0] :] > 0).any()
         return self.update(catch=self.catch.loc[:end], indices=indices.loc[:, seen])
 
     def without_index(self, name: str) -> Self:
+        """Copy the model without one index, for `leave_one_out`.
+
+        Parameters
+        ----------
+        name
+            The index to drop.
+
+        Returns
+        -------
+        ProductionModel
+            The copy.
+        """
         return self.update(indices=self.indices.drop(columns=name))
 
     def __repr__(self) -> str:
@@ -157,20 +246,50 @@ def production(
     name: str = "",
     units: str = "NA",
 ) -> ProductionFit:
-    """Fit a state-space production model, by the Laplace approximation over its log biomass.
+    """Fit a state-space surplus production model to a catch and indices of biomass.
 
-    Args:
-        catch: A Series by year, or a Stock.
-        indices: A Series, a DataFrame with a column an index, or indices of biomass.
-        form: "fox", "schaefer" or "pella_tomlinson".
-        process_error: True to estimate its sd, False for none, or its sd.
-        observation_sd: The sd of the log indices. By default it is estimated.
-        fixed_cv: A known sd beside it: a number or a Series, or a dict or DataFrame by index.
-        depletion: The first biomass over K, or "estimate". By default it is 1.
-        start_year: The first year to use.
-        priors: A dict of `Prior` by parameter, where a number fixes one. Or "uniform", for wide
-            uniform priors on all.
-        name, units: The stock's name and the catch's units, for summaries and plots.
+    The biomass follows B′ = (B + g(B) − C)·e^ε, and an index is I = qB·e^η, with normal ε and η
+    (Kitakado and others, equation 5). The log biomass is integrated out by the Laplace
+    approximation.
+
+    Parameters
+    ----------
+    catch
+        The catch in weight, as a Series by year or a `Stock`. Every year needs one.
+    indices
+        A Series by year, a DataFrame with a column an index, or `Index` objects of biomass.
+    form
+        The production function g: "fox", "schaefer" or "pella_tomlinson".
+    process_error
+        True estimates the sd of ε, False makes it zero, and a number fixes it.
+    observation_sd
+        The sd of η, which the indices share. By default it is estimated.
+    fixed_cv
+        A known sd whose square is added to that of `observation_sd`. It is a number or a Series
+        by year, or a dict or DataFrame of them by index.
+    depletion
+        The first year's biomass as a share of K, or "estimate". By default it is 1.
+    start_year
+        The first year to use. By default it is that of the first catch.
+    priors
+        A dict of `Prior` by parameter, in which a number fixes the parameter. Or "uniform", for
+        wide uniform priors on all.
+    name
+        The stock's name, for summaries and plots.
+    units
+        The units of the catch, and so of the biomass.
+
+    Returns
+    -------
+    ProductionFit
+        The fit. One that fails is returned too, with a `FitWarning`.
+
+    Examples
+    --------
+    >>> hake = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
+    >>> fox = pya4a.production(hake.catch_kt, hake.cpue, observation_sd=0.05)
+    >>> fox.converged, round(fox.msy)
+    (True, 262)
     """
     return ProductionModel(**locals()).fit()  # The arguments are the model's fields.
 

@@ -51,7 +51,7 @@ def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scala
     most = float(data.catch.max())
     levels = np.exp((data.logs * data.seen).sum(axis=1) / data.seen.sum(axis=1))
     has_shape = form == "pella_tomlinson"
-    # By name: a start, the range that means anything, and that of the wide uniform prior.
+    # By name: a start, the bounds, and the range of the wide uniform prior.
     table: dict[str, tuple[float, tuple[float, float], tuple[float, float]]] = {}
     table["r"] = (0.3, (1e-3, 500), (0.01, 5)) if has_shape else (0.3, (1e-3, 3), (0.01, 2))
     table["K"] = (8 * most, (0.2 * most, 1e4 * most), (most, 50 * most))
@@ -85,7 +85,7 @@ def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scala
 
 
 def _on_unit_range(prior: Prior | float) -> Prior | float:
-    """A beta is on 0 to 1 unless it says otherwise, as our own bounds mean nothing to its user."""
+    """Put a beta prior on 0 to 1 unless it has bounds, and not on the parameter's wide range."""
     if not isinstance(prior, Prior) or prior.kind != "beta":
         return prior
     return replace(prior, lower=prior.lower or 0, upper=1 if prior.upper is None else prior.upper)
@@ -96,11 +96,12 @@ def _has_density(each: Scalar) -> bool:
 
 
 class Coordinates:
-    """A parameter's coordinate is its log, but for an sd that may go to zero.
+    """The map between the parameters and the optimiser's coordinates, which are mostly logs.
 
-    The process sd's is its variance, in which the likelihood is smooth at zero and beyond. The
-    observation sd's is the log of its total with the least fixed CV. With `all_logs` they are
-    logs too. Coordinates may be complex, for derivatives by a complex step.
+    An sd may be zero, so the two sds differ unless they have a non-uniform prior or `all_logs` is
+    set. The process sd's coordinate is its scaled variance, in which the likelihood is smooth at
+    zero. The observation sd's is log √(sd² + `floor`), where `floor` is the least fixed variance.
+    Coordinates may be complex, for derivatives by a complex step.
     """
 
     def __init__(
@@ -129,11 +130,12 @@ class Coordinates:
         return np.log(np.maximum(variance + self.floor, least**2)) / 2
 
     def at(self, values: Mapping[str, float]) -> Floats:
+        """Return the coordinates for values by name. A missing parameter takes its start."""
         x = np.array([self.of(each, values.get(each.name, each.start)) for each in self.free])
         return x.T.clip(self.lower, self.upper).T
 
     def _named(self, x: Floats) -> dict[str, Floats]:
-        """For (batch, coordinates): each value, but each sd as its variance."""
+        """Return each parameter for (batch, coordinates), with each sd as its variance."""
         fixed = (each for each in self.scalars if each.fixed)
         found = {s.name: np.full(len(x), s.start ** (1 if s.logged else 2)) for s in fixed}
         for each, column in zip(self.free, x.T, strict=True):
@@ -153,7 +155,7 @@ class Coordinates:
         return Values(named["r"], log_k, log_q, shape, first, named[PROCESS], named[OBSERVATION])
 
     def parameters(self, x: Floats) -> Floats:
-        """(parameters, batch)."""
+        """Convert (batch, coordinates) to (parameters, batch)."""
         named = self._named(x)
         for name in (PROCESS, OBSERVATION):
             named[name] = np.sqrt(np.where(named[name].real > 1e-14, named[name], 0))
@@ -191,7 +193,7 @@ class Coordinates:
         return dict(zip((each.name for each in self.scalars), values, strict=True))
 
     def nlog_prior(self, x: Floats) -> Floats | float:
-        """Those with a density have logs for coordinates. A uniform one is only its bounds."""
+        """Return the negative log prior. A uniform prior only sets bounds, and adds nothing."""
         if not self._with_density:
             return 0.0
         places = [self.free.index(each) for each in self._with_density]

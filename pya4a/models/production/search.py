@@ -1,4 +1,4 @@
-"""The path to a production model's optimum."""
+"""Starting values for a production model, and the search for its optima."""
 
 import math
 from collections.abc import Mapping
@@ -12,11 +12,11 @@ from pya4a.models.production.parameters import OBSERVATION, PROCESS, Coordinates
 from pya4a.population.surplus import growth_rate
 
 _RATES, _CAPACITIES = np.geomspace(0.05, 1, 9), np.geomspace(1.5, 100, 36)
-_NO_RIVAL = 2.0  # in nlogl
+_NLOGL_MARGIN = 2.0  # An optimum whose nlogl is this much above the first one's is dropped.
 
 
 def first_values(coordinates: Coordinates, given: Mapping[str, float]) -> dict[str, float]:
-    """The best of a grid of r and K with no process error, and the q that goes with it."""
+    """Choose starting values from a grid of r and K, by least squares with no process error."""
     data, scalars = coordinates.data, {each.name: each for each in coordinates.scalars}
     grids = [
         np.clip(given.get(name, grid), scalars[name].lower, scalars[name].upper)
@@ -41,7 +41,7 @@ def first_values(coordinates: Coordinates, given: Mapping[str, float]) -> dict[s
 
 
 def search(objective: Laplace, values: Mapping[str, float], method: Method = None) -> Optimum:
-    """Where too few fish leave the likelihood undefined, a lower q first raises the biomass."""
+    """Search from `values`. If the likelihood is undefined there, lower q to raise the biomass."""
     coordinates = objective.coordinates
     for factor in 0.3 ** np.arange(8):
         lowered = {name: values[name] * factor for name in coordinates.q_names if name in values}
@@ -54,7 +54,7 @@ def search(objective: Laplace, values: Mapping[str, float], method: Method = Non
 def other_variance_split(
     coordinates: Coordinates, values: Mapping[str, float]
 ) -> list[dict[str, float]]:
-    """The sds that put the scatter down to the process where `values` do not, and the reverse."""
+    """Return starting sds with no process error or, if `values` have none, with only that."""
     if PROCESS not in coordinates.names:
         return []
     if values.get(PROCESS) != 0:
@@ -64,10 +64,11 @@ def other_variance_split(
 
 
 def optima(objective: Laplace, method: Method) -> list[Optimum]:
-    """The optimum from our own start, and any that rival it.
+    """Return the optimum from the usual start, and others that fit nearly as well or better.
 
-    The scatter may be put down to the indices or to the process, and each account often has an
-    optimum of its own. So a second search starts from the account that the first did not give.
+    The indices' variation can be explained by observation error or by process error, and each
+    often has its own local optimum. A second search starts from the one that the first did not
+    reach, and a third from any `start` of the priors.
     """
     coordinates = objective.coordinates
     values = first_values(coordinates, {})
@@ -76,6 +77,6 @@ def optima(objective: Laplace, method: Method) -> list[Optimum]:
     others = [values | sds for sds in other_variance_split(coordinates, reached)]
     if given := {s.name: s.start for s in coordinates.free if s.prior and s.prior.start}:
         others.append(first_values(coordinates, given))
-    worst = first.value + _NO_RIVAL if first.is_stationary else math.inf
-    rivals = (search(objective, each, method) for each in others)
-    return [first, *(each for each in rivals if each.value < worst)]
+    worst = first.value + _NLOGL_MARGIN if first.is_stationary else math.inf
+    found = (search(objective, each, method) for each in others)
+    return [first, *(each for each in found if each.value < worst)]

@@ -87,6 +87,13 @@ def test_draws_scatter_as_the_table_says(fit):
     assert list(draws.indices) == ["survey"]
 
 
+def test_the_samplers_start_takes_the_observed_catch(fit):
+    simulator = fit.simulator
+    x = simulator.from_posterior(simulator.posterior()[1][:, None])
+    catch = simulator.trajectories(x)["catch"][:, 0]
+    np.testing.assert_allclose(catch, fit.model.total_catch, rtol=0.01)
+
+
 def test_self_test(fit):
     tested = pya4a.self_test(fit, 5, seed=1, executor=1)
     assert abs(tested.bias["ssb"]) < 0.1

@@ -61,7 +61,7 @@ def test_simulated_data_fit_as_a_stock_and_indices(two):
 
 
 def test_a_self_test_finds_little_bias(two):
-    result = pya4a.self_test(two, n=20, seed=1)
+    result = pya4a.self_test(two, n=20, seed=1, executor=1)
     assert abs(result.bias["biomass"]) < 0.1
 
 

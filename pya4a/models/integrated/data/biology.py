@@ -28,7 +28,7 @@ _GROWTH_DEFAULTS = {"t0": 0.0, "cv": 0.1}
 
 @dataclass(frozen=True)
 class Growth:
-    """Von Bertalanffy lengths, normal about their mean with a `cv`, and weights of a·length^b."""
+    """Von Bertalanffy growth, with normal lengths at age and a length-weight relationship."""
 
     linf: float
     k: float
@@ -38,22 +38,31 @@ class Growth:
     cv: float
 
     def length(self, ages: ArrayLike) -> Floats:
+        """Return the mean length at age, L∞(1 − e^(−k(age − t0))) (Martell, T2.4)."""
         return self.linf * np.maximum(-np.expm1(-self.k * (np.array(ages) - self.t0)), 1e-9)
 
     def weight(self, lengths: Floats) -> Floats:
+        """Return the weight at length, a·length^b (Martell, T2.5)."""
         return self.a * lengths**self.b
 
     def key(self, ages: ArrayLike, edges: Floats) -> Floats:
-        """(age, class): each age's share, by the classes' lower edges. The ends are open."""
+        """Return the proportion of each age in each length class, as (age, class).
+
+        Length at age is normal with a constant CV (Butterworth and Rademeyer, B20 and B21).
+        `edges` are the classes' lower edges. The first and the last class are open-ended.
+        """
         mean = self.length(ages)[:, None]
         z = (np.array([-np.inf, *edges[1:], np.inf]) - mean) / (self.cv * mean)
-        # Each tail from its own side, where it does not round to zero.
+        # Above the mean, use the upper tail's probabilities, which do not round to zero.
         return np.asarray(np.where(z[:, :-1] > 0, -np.diff(ndtr(-z)), np.diff(ndtr(z))))
 
 
 @dataclass(frozen=True, eq=False)
 class Biology:
-    """`m` is None where a parameter sets it. `frame` is a stock with these and no catch."""
+    """The checked biology. `frame` is a stock that holds its tables, with no catch.
+
+    `m` is None if the parameter `log_m` sets natural mortality.
+    """
 
     ages: list[int]
     years: list[int]
@@ -69,6 +78,7 @@ class Biology:
         return biomass_units(self.frame.slots.main.units, self.frame.slots["catch_wt"].units)
 
     def table(self, value: Table, name: str, highest: float = math.inf) -> Floats:
+        """Check a user's table, and expand it to the model's (age, year)."""
         return _table(value, name, self.frame.slots.main, highest)
 
 
@@ -146,7 +156,7 @@ def _catch_years(model: Settings) -> list[int] | None:
 def _consecutive(
     given: Sequence[int] | None, usual: Sequence[Label] | None, what: str
 ) -> list[int]:
-    """From (first, last), or all of them."""
+    """Expand (first, last) to every age or year. A full list is checked for gaps."""
     labels = usual if given is None else given
     if labels is None or not np.ndim(labels) or not len(labels):
         raise DataError(f"The model needs its {what}, as {what}=(first, last).")
@@ -162,6 +172,7 @@ def _consecutive(
 def _numbers(
     given: object, name: str, optional: dict[str, float], *required: str
 ) -> dict[str, float]:
+    """Check a dict of named numbers, and fill in the optional ones."""
     known = [*required, *optional]
     if not isinstance(given, Mapping) or not set(required) <= set(given) <= set(known):
         raise DataError(f"{name} must be a dict with {listing(known)}.")
@@ -172,7 +183,7 @@ def _numbers(
 
 
 def _table(value: Table, name: str, grid: Quant, highest: float) -> Floats:
-    """A table may hold more years than the model."""
+    """Expand a table to (age, year), dropping other years. Values must be from 0 to `highest`."""
     if is_labelled(value):
         table = labelled_quant(value, name)
         value = table.select(YEAR, grid.labels[YEAR]) if len(table.labels[YEAR]) > 1 else table

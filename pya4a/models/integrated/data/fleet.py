@@ -25,32 +25,70 @@ _NOT_NEGATIVE = ("curvature", "dome", "smoothing", "minimum_proportion", "minus"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fleet:
-    """Any of a total catch, an index and compositions, seen through one selectivity.
+    """A fishery or a survey: its catch, index and compositions, which share one selectivity.
 
-    Args:
-        name: Also that of its index.
-        catch: The catch in weight, as a Series by year. Years that it lacks had none.
-        catch_sd: The sd of its log.
-        catch_wt: The weights at age of its catch and index, if not the model's.
-        index: A Series by year, of `index_kind` "biomass" or "numbers".
-        timing: When the index is taken, as a fraction of the year.
-        index_weight: The sd of an observation's log is the model's over this. Zero omits it.
-        index_se: Or else it is this, with `additional_sd`, a number or a Prior, in quadrature.
-        log_q: A Prior on the log catchability.
-        ages, lengths: Compositions, as a DataFrame with a row a year and a column for each age,
-            or for the lower edge of each length class. Counts and proportions serve alike.
-        composition: Their likelihood: the multivariate "logistic", or the adjusted "lognormal".
-        composition_weight: Multiplies that negative log-likelihood.
-        composition_sd: Fixes its sd, which is otherwise at its conditional estimate.
-        minus, plus: Pool the classes up to the one, and from the other.
-        minimum_proportion: A logistic class at or under this is pooled into the next.
-        selectivity: "~logistic(3, 1)", a formula for its log in `age` or `length` and `year`,
-            fixed values by age, or the name of the fleet whose selectivity it has.
-        selected_ages: The youngest and the oldest age that it takes at all.
-        knots: The formula gives the selectivity at these ages or lengths. It is straight between
-            them, and flat beyond.
-        curvature, dome: Weights of the penalties on a formula's second differences and its drops.
-        smoothing: The weight of the penalty on the second differences at the knots.
+    Any of the three kinds of data may be absent.
+
+    Parameters
+    ----------
+    name
+        The name of the fleet, and of its index.
+    catch
+        The catch in weight, as a Series by year. It is zero before and after the Series' years.
+    catch_sd
+        The sd of the log catch.
+    catch_wt
+        The weights at age in its catch and index. By default they are the model's.
+    index
+        An index of abundance, as a Series by year.
+    index_kind
+        "biomass" or "numbers".
+    timing
+        When the index is taken, as a fraction of the year.
+    index_weight
+        The sd of a log index is the model's `index_sd` divided by this. Zero omits that year.
+    index_se
+        Known standard errors of the log index, which replace the model's `index_sd`.
+    additional_sd
+        An sd whose square is added to that of `index_se`. A `Prior` estimates it.
+    log_q
+        A `Prior` on the log catchability.
+    ages
+        Age compositions, as counts or proportions, with a row a year and a column an age.
+    lengths
+        Length compositions, likewise. Each column is named by the lower edge of its class.
+    composition
+        The compositions' likelihood: the multivariate "logistic", or the adjusted "lognormal".
+    composition_weight
+        A multiplier of the compositions' negative log-likelihood.
+    composition_sd
+        A fixed sd for the compositions. By default it is estimated from their residuals.
+    minus
+        The minus group: this age or length class is pooled with all those below it.
+    plus
+        The plus group: this age or length class is pooled with all those above it.
+    minimum_proportion
+        With "logistic", a class whose proportion is no more than this is pooled into the next.
+    selectivity
+        "~logistic(3, 1)", a formula for the log selectivity in `age` or `length` and `year`,
+        fixed values by age, or the name of another fleet whose selectivity it shares.
+    selected_ages
+        The youngest and the oldest age that it catches. The selectivity is zero at other ages.
+    knots
+        Ages or lengths at which the formula is evaluated. The selectivity is linear between
+        them, and constant beyond them.
+    curvature
+        The weight of the penalty on the second differences of a formula's log selectivity.
+    dome
+        The weight of the penalty on declines of that log selectivity with age or length.
+    smoothing
+        The weight of the penalty on the second differences of the selectivity at the knots.
+
+    Examples
+    --------
+    >>> hake = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
+    >>> pya4a.Fleet("trawl", catch=hake.catch_kt, index=hake.cpue)
+    <Fleet trawl: catch, index>
     """
 
     name: str
@@ -84,7 +122,7 @@ class Fleet:
         if not isinstance(self.name, str) or not self.name.strip():
             raise DataError(f"A fleet needs a name, not {self.name!r}.")
         self._check_settings()
-        own = self.__dict__  # copies, so that the caller's later changes do not reach the fleet
+        own = self.__dict__  # The caller's later changes to its tables must not reach the fleet.
         own.update(copied(own))
         for fields, convert in (
             ((*_SERIES, *_BY_YEAR), by_year),
@@ -126,7 +164,23 @@ class Fleet:
         return self.lengths if self.ages is None else self.ages
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with other data or settings."""
+        """Copy the fleet with other data or settings.
+
+        Parameters
+        ----------
+        **changes
+            Any of the arguments of `Fleet`.
+
+        Returns
+        -------
+        Fleet
+            The copy. This fleet does not change.
+
+        Examples
+        --------
+        >>> pya4a.Fleet("trawl").replace(catch_sd=0.1).catch_sd
+        0.1
+        """
         known = [field.name for field in dataclasses.fields(self)]
         for name in changes.keys() - set(known):
             raise DataError(f"A fleet has no setting '{name}'. {suggestion(name, known)}")
@@ -154,6 +208,7 @@ def fleet_list(given: Fleet | Sequence[Fleet]) -> list[Fleet]:
 
 
 def _compositions(table: Table, title: str) -> pd.DataFrame:
+    """Check a table of compositions, and return it with a row a year."""
     quant = labelled_quant(table, title)
     classes, years = quant.labels[AGE], quant.labels[YEAR]
     has_text = any(isinstance(each, str) for each in (*classes, *years))

@@ -1,4 +1,4 @@
-"""The fleets that a stock with catch at age, and its indices, make."""
+"""Convert a stock with catch at age, and its indices, to fleets."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,7 @@ _CURVATURE = 12.5  # iSCAM's usual weight, which is an sd of 0.2
 
 
 def fleets_of(stock: Stock, indices: Mapping[str, Index]) -> list[Fleet]:
-    """One fishery with the total catch and its ages, and a fleet for each index."""
+    """Return a fishery with the total catch and its ages, and a fleet for each index."""
     if any(max(each.slots.main.values.shape[UNIT:]) > 1 for each in (stock, *indices.values())):
         raise DataError("The integrated model takes one iteration, unit, season and area.")
     numbers, ages = _frame(stock.slots.main), whole_numbers(stock.ages, "ages")
@@ -41,13 +41,18 @@ def _frame(quant: Quant) -> pd.DataFrame:
 
 
 def _smooth(ages: int) -> str:
+    """Return the default selectivity formula for this number of ages."""
     if ages > 3:
         return f'~s(age, k={min(ages, _MOST_NODES)}, bs="cr")'
     return "~factor(age)" if ages > 1 else "~1"
 
 
 def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
-    """Its selectivity is estimated from its partial catches, or is given, or else is flat."""
+    """Convert an index to a fleet.
+
+    Its selectivity is estimated if it has data by age. Otherwise it is fixed: at its
+    `sel_pattern`, at maturity for an index of SSB, or at 1.
+    """
     young, old = (
         usual if (own := index.slots.limit(end)) is None else own
         for end, usual in (("min", stock.ages[0]), ("max", stock.ages[-1]))
@@ -83,9 +88,10 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
 
 
 def _scatter(counts: pd.DataFrame) -> float:
-    """The sd of the centred log proportions about their means over the years.
+    """Return the sd of the centred log proportions about their means over the years.
 
-    Recruitment alone can fit a few ages exactly, so that their own estimate of it collapses.
+    It serves as a fixed `composition_sd` where there are few ages. The recruitments alone can
+    fit those exactly, so an estimated sd would go to zero.
     """
     logs = np.log(counts[(counts > 0).all(axis=1)])
     spread = logs.sub(logs.mean(axis=1), axis=0).var().sum() / (counts.shape[1] - 1)

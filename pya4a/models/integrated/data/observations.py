@@ -1,4 +1,4 @@
-"""A fleet's data as arrays over the model's years. A flag marks what was observed."""
+"""A fleet's data as arrays over the model's years. `seen` flags the cells that were observed."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from pya4a.wording import counted, spans
 
 
 class IndexArrays(NamedTuple):
-    """`spread` multiplies the model's sd, and `se` stands beside it."""
+    """An index by year. `spread` is 1/`index_weight`, and `se` is `index_se`."""
 
     seen: Flags
     observed: Floats
@@ -23,7 +23,11 @@ class IndexArrays(NamedTuple):
 
 
 class CompositionArrays(NamedTuple):
-    """`pooling` is (year, the model's class, bin). `labels` name the bins."""
+    """Observed proportions as (year, bin), where a bin is one class or several pooled.
+
+    `pooling` is (year, the model's age or length class, bin), and is 1 where the class falls in
+    the bin. `labels` name the bins.
+    """
 
     seen: Flags
     observed: Floats
@@ -54,6 +58,7 @@ def _refuse(bad: Flags, fault: str, years: list[int]) -> None:
 
 
 def catch_of(fleet: Fleet, years: list[int], notes: list[str]) -> Floats:
+    """Return the catch by year. It is zero before the fleet's first value and after its last."""
     if fleet.catch is None:
         return np.zeros(len(years))
     title = f"The catch of {fleet.name}"
@@ -89,7 +94,7 @@ def index_of(fleet: Fleet, years: list[int], notes: list[str]) -> IndexArrays | 
 def compositions_of(
     fleet: Fleet, biology: Biology, edges: Floats, notes: list[str]
 ) -> CompositionArrays | None:
-    """`edges` are the lower ones of the model's length classes."""
+    """Pool a fleet's compositions into bins. `edges` are those of the model's length classes."""
     if (table := fleet.compositions) is None:
         return None
     title = f"The composition of {fleet.name}"
@@ -115,7 +120,7 @@ def compositions_of(
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
     bins = np.broadcast_to(np.arange(len(kept)), shares.shape)
     if fleet.composition == "logistic":
-        bins = _into_the_next(shares > fleet.minimum_proportion)
+        bins = _pooled_bins(shares > fleet.minimum_proportion)
     merging = np.eye(len(kept))[bins]  # (year, group, bin)
     observed = np.einsum("yg,ygb->yb", shares, merging)
     seen = observed > 0
@@ -126,8 +131,11 @@ def compositions_of(
     return CompositionArrays(seen, np.where(seen, observed, 1), pooling, kept)
 
 
-def _into_the_next(enough: Flags) -> Integers:
-    """(year, class): the next class that has enough fish, or after the last such, that one."""
+def _pooled_bins(enough: Flags) -> Integers:
+    """Choose a bin for each (year, class), so that classes with too few fish are pooled.
+
+    A class goes to the next one that has `enough`. If there is none, it goes to the last that has.
+    """
     places = np.arange(enough.shape[1])
     last = np.where(enough, places, 0).max(axis=1, keepdims=True)
     return np.minimum.accumulate(np.where(enough, places, last)[:, ::-1], axis=1)[:, ::-1]

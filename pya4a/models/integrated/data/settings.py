@@ -1,4 +1,4 @@
-"""The integrated model's data and settings, and the checks of each on its own."""
+"""The fields of the integrated model, and the checks that need no data."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass

@@ -1,4 +1,4 @@
-"""An integrated fit in an assessor's words: its settings, and what is not to be believed."""
+"""The text of an integrated fit's summary, and its warnings about implausible estimates."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from pya4a.assessment.summary import Description
 from pya4a.inference.autodiff import Arrays
 from pya4a.inference.priors import describe_scalars
 from pya4a.models.integrated.data.fleet import Fleet, composition_field
-from pya4a.models.integrated.likelihood.equations import MOST_TAKEN
+from pya4a.models.integrated.likelihood.equations import MAX_HARVEST
 from pya4a.models.integrated.parameters.sources import sources_of
 from pya4a.models.integrated.parameters.structure import Structure
 from pya4a.wording import amount, spans
@@ -33,7 +33,7 @@ def implausible_estimates(structure: Structure, results: Arrays) -> list[str]:
     if short.any():
         found.append(
             f"the catch in {spans(years[short])} is greater than the stock can give (over "
-            f"{MOST_TAKEN:.0%} of an age): check its units, and any fixed value or bound of the "
+            f"{MAX_HARVEST:.0%} of an age): check its units, and any fixed value or bound of the "
             "stock's size"
         )
     f = results["partial"].sum(axis=0)[: len(years)]
@@ -50,7 +50,10 @@ def implausible_estimates(structure: Structure, results: Arrays) -> list[str]:
     return found
 
 
-def described(structure: Structure, b0: float, params: pd.Series, errors: pd.Series) -> Description:
+def describe_fit(
+    structure: Structure, b0: float, params: pd.Series, errors: pd.Series
+) -> Description:
+    """Write the opening lines of the summary, and list the settings and leading parameters."""
     model = structure.model
     ages, frame = structure.biology.ages, structure.biology.frame
     name = " ".join(frame.name.split())

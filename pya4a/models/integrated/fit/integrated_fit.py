@@ -16,7 +16,7 @@ from pya4a.assessment.summary import Description
 from pya4a.inference.autodiff import Arrays
 from pya4a.inference.estimates import Trajectory
 from pya4a.models.integrated.data.settings import OTHER_COMPONENTS, IntegratedSettings
-from pya4a.models.integrated.fit.description import described, implausible_estimates
+from pya4a.models.integrated.fit.description import describe_fit, implausible_estimates
 from pya4a.models.integrated.likelihood.objective import QUANTITIES, Likelihood
 from pya4a.models.integrated.likelihood.terms import summaries
 from pya4a.models.integrated.simulation.simulator import IntegratedSimulator
@@ -26,7 +26,50 @@ from pya4a.population.curves import Recruitment
 
 
 class IntegratedFit(Fit):
-    """A fitted integrated model. `nlogl` takes in its priors and penalties."""
+    """The result of `IntegratedModel.fit`. It also has every member of `Fit`.
+
+    Its `nlogl` and `aic` include the priors and penalties.
+
+    Attributes
+    ----------
+    stock
+        The stock with the estimates. Its `harvest`, `stock_n`, `catch_n`, `ssb`, `fbar` and
+        `recruitment` are attributes of the fit too.
+    b0
+        The unfished SSB.
+    curve
+        The stock-recruit curve.
+    selectivity
+        Each fleet's selectivity by age and year.
+    q, catchability
+        Each index's catchability: as one number, and by age and year.
+    index
+        Each fitted index.
+    sd
+        The sd of each source's log observations.
+
+    Examples
+    --------
+    >>> hake = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
+    >>> trawl = pya4a.Fleet(
+    ...     "trawl",
+    ...     catch=hake.catch_kt,
+    ...     index=hake.cpue,
+    ...     selectivity="~logistic(3, 0.5, fixed=TRUE)",
+    ... )
+    >>> result = pya4a.IntegratedModel(
+    ...     [trawl],
+    ...     ages=(1, 12),
+    ...     growth={"linf": 111, "k": 0.14, "a": 3.65e-6, "b": 3},
+    ...     mat={"a50": 4, "sd": 0.5},
+    ...     m=0.21,
+    ...     steepness=0.8,
+    ...     index_sd=0.1,
+    ...     catch_equation="pulse",
+    ... ).fit()
+    >>> result.converged, round(float(result.ssb[-1]) / result.b0, 1)
+    (True, 0.5)
+    """
 
     model: IntegratedSettings[IntegratedFit]
     headlines = {"ssb": "SSB", "fbar": "Fbar", "recruitment": "Recruitment"}  # noqa: RUF012
@@ -37,6 +80,7 @@ class IntegratedFit(Fit):
 
     @property
     def simulator(self) -> IntegratedSimulator:
+        """The model's predictions at other parameter values, for `simulate` and `sample`."""
         return IntegratedSimulator(self._likelihood, self.optimum)
 
     @cached_property
@@ -49,7 +93,11 @@ class IntegratedFit(Fit):
 
     @cached_property
     def conditional_aic(self) -> float:
-        """Priors, penalties and the stock-recruit term are not data, and cost freedom."""
+        """The AIC of the data alone, with the effective number of parameters.
+
+        Priors, penalties and the stock-recruit term are left out of the likelihood. They reduce
+        the effective number, which is the trace of the data's Hessian times the covariance.
+        """
         x = self.optimum.x
         of_data = sum(float(term.value) for term in self._results["sources"].values())
         root = self._covariance_root(np.eye(len(x)))
@@ -65,6 +113,13 @@ class IntegratedFit(Fit):
         return found | {name: float(others[name]) for name in OTHER_COMPONENTS if others[name] != 0}
 
     def trajectories(self) -> dict[str, Trajectory]:
+        """Return the quantities by year that `table` reports.
+
+        Returns
+        -------
+        dict of Trajectory
+            SSB, Fbar, recruitment, catch, biomass, depletion and harvest rate, with derivatives.
+        """
         years, found = self._likelihood.biology.years, {}
         for name in QUANTITIES:
             estimate = self._results[name][: len(years)]
@@ -73,17 +128,39 @@ class IntegratedFit(Fit):
         return found
 
     def implausible_estimates(self) -> list[str]:
+        """Check for estimates such as a very high F, or an sd near zero.
+
+        Returns
+        -------
+        list of str
+            A warning for each, as `problems` shows it.
+        """
         return implausible_estimates(self._likelihood, self._results)
 
     def predictions(self) -> dict[str, Floats]:
+        """Predict each row of the model's observations.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            The `fitted` value, the `sd` of its log, and the log residual as `deviance`.
+        """
         fields = {"fitted": "fitted", "sd": "sd", "deviance": "residual"}
         return {name: self.simulator.rows(self._results, field) for name, field in fields.items()}
 
     def describe(self) -> Description:
-        return described(self._likelihood, self.b0, self.params, self.bse)
+        """Describe the model for `summary` and the report.
+
+        Returns
+        -------
+        Description
+            The opening lines, and the settings with the leading parameters' estimates.
+        """
+        return describe_fit(self._likelihood, self.b0, self.params, self.bse)
 
     @property
     def units(self) -> dict[str, str]:
+        """The units of each trajectory and of each source of data."""
         catch, stock = self._likelihood.biology.catch_units, self._likelihood.biology.frame
         units = dict.fromkeys(("ssb", "biomass"), stock.ssb.units)
         units |= {"catch": catch, "fbar": "per year", "recruitment": stock.slots.main.units}
@@ -94,7 +171,7 @@ class IntegratedFit(Fit):
     @cached_property
     @np.errstate(all="ignore")
     def stock(self) -> Stock:
-        """The stock with the estimates, and with the fleets' catches as one."""
+        """The stock with the estimates, and with the catch summed over the fleets."""
         return self._with_verdict(self.simulator.stock(self.optimum.x[:, None]), self.simulator)
 
     harvest = property(lambda self: self.stock.harvest, doc="Fishing mortality, by all fleets.")
@@ -106,7 +183,7 @@ class IntegratedFit(Fit):
 
     @property
     def curve(self) -> Recruitment:
-        """The stock-recruit curve, which is the mean recruitment."""
+        """The stock-recruit curve. It gives the mean recruitment, and not the median."""
         return self.simulator.curve(self.optimum.x[:, None]).squeezed()
 
     @property
@@ -126,7 +203,7 @@ class IntegratedFit(Fit):
 
     @property
     def selectivity(self) -> dict[str, xr.DataArray]:
-        """Each fleet's, by age and year, with a mean of 1 over the ages."""
+        """Each fleet's selectivity by age and year, scaled to a mean of 1 over the ages."""
         ages = self._likelihood.biology.ages
         pairs = zip(self._likelihood.fleets, self._results["selectivity"], strict=True)
         return {fleet.name: self._by_year("selectivity", each, ages) for fleet, each in pairs}

@@ -1,7 +1,8 @@
-"""The population and what it predicts, in JAX. Grids are (year, age).
+"""The population dynamics and their predictions, in JAX. Arrays are (year, age).
 
-`Shape` holds every choice that changes the equations, and `data` every number. The years are padded
-to a round count, with `live` marking the real ones, so that peels share their compiled code.
+`Shape` holds every choice that changes the equations, and `data` holds every number. JAX compiles
+once for each shape and size. The years are therefore padded to a multiple of eight, so that
+retrospective peels can share compiled code. `data["live"]` flags the real years.
 """
 
 import math
@@ -15,13 +16,13 @@ from pya4a.inference.autodiff import Arrays, jax
 from pya4a.population.curves import log_beverton_holt, log_ricker
 from pya4a.population.mortality import mean_survival, share_caught, survivorship
 
-# A pulse that would take more than this share of an age is eased, and the excess penalised.
-MOST_TAKEN = 0.9
+# A pulse's harvest rate at age is smoothly capped above this, and the excess is penalised.
+MAX_HARVEST = 0.9
 _TRACE = 1e-30
 
 
 class FleetShape(NamedTuple):
-    """`selectivity` is the place of the fleet that owns it."""
+    """The choices for one fleet. `selectivity` is the position of the fleet whose curve it uses."""
 
     selectivity: int
     logistic: bool
@@ -36,7 +37,12 @@ class FleetShape(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """`blocks` name and size the raw vector's parts, and `scalars` the items of the first."""
+    """The choices that change the equations, and so need a new compilation.
+
+    `blocks` gives the name and shape of each part of the raw parameter vector. `scalars` gives
+    the name of each item in the first block, and whether it is stored as a log. `lag` is the age
+    of recruitment.
+    """
 
     blocks: tuple[tuple[str, tuple[int, ...]], ...]
     scalars: tuple[tuple[str, bool], ...]
@@ -50,7 +56,12 @@ class Shape(NamedTuple):
 
 
 class State:
-    """Everything that follows from the raw parameters, before any observation is looked at."""
+    """The population that the raw parameters imply: M, F, numbers, catches and SSB.
+
+    `p` holds the scalar parameters by name. Log M may follow a random walk (Martell, T4.7). The
+    SSB is the mature biomass at spawning time (Butterworth and Rademeyer, B6), here also after
+    any fishing that comes before spawning.
+    """
 
     def __init__(self, raw: Floats, data: Arrays, shape: Shape) -> None:
         self.xp = xp = jax().numpy
@@ -77,7 +88,11 @@ class State:
         self.ssb = spawners.sum(axis=1)
 
     def _select(self) -> None:
-        """Each fleet's selectivity at age, with a mean of 1, and at length, and its weights."""
+        """Compute each fleet's selectivity, scaled to a mean of 1 over the ages, and its weights.
+
+        The logistic is Martell's T2.6. A selectivity at length is converted to one at age, and
+        gives the mean weight of the selected fish (Butterworth and Rademeyer, B19 and B22).
+        """
         xp, key = self.xp, self.data.get("key", np.zeros(0))
         self.log_points, self.selectivity, self.at_length, self.weights = {}, [], [], []
         for fleet, own in zip(self.shape.fleets, self.data["fleets"], strict=True):
@@ -88,7 +103,7 @@ class State:
             else:
                 self.log_points[place] = self.raw[f"{place}:selectivity"]
             by_class = xp.exp(self.log_points[place]) @ owner["spreading"]
-            if fleet.by_length:  # an age that it all but misses must still have a mean weight
+            if fleet.by_length:  # An age that is barely selected still needs a mean weight.
                 by_class += _TRACE * by_class.max(axis=1, keepdims=True)
             by_age = by_class @ key.T if fleet.by_length else by_class
             level, period = by_age.mean(axis=1, keepdims=True), owner["period"]
@@ -96,18 +111,22 @@ class State:
             self.at_length.append(by_class[period] if fleet.by_length else None)
             if "weights" in own:
                 self.weights.append(own["weights"])
-            else:  # those of the fish that it selects
+            else:
                 self.weights.append(((by_class * self.data["length_wt"]) @ key.T / by_age)[period])
 
     def first_numbers(self) -> tuple[Floats, Floats]:
-        """The first year's numbers, and the recruits of the years after it."""
+        """Return the first year's numbers at age, and for each year the next year's recruits.
+
+        The numbers are unfished (Martell, T2.8) or estimated (Butterworth and Rademeyer, B9 to
+        B11).
+        """
         xp, recruits = self.xp, self.xp.exp(self.raw["recruits"])
         if self.shape.unfished:
             return self.r0 * self.unfished, xp.roll(recruits, -1)
         older = self.raw["first_year"]
         recruited = xp.exp(xp.concatenate([self.raw["recruits"][:1], older]))
         first = recruited * self.unfished[: len(recruited)]
-        if len(first) < len(self.unfished):  # the rest follow from a past harvest of phi
+        if len(first) < len(self.unfished):  # Older ages decline by M and phi.
             taken = cast(Floats, sum(self.selectivity[place][0] for place in self.fishing))
             z = self.m[0] - xp.log1p(-self.p.get("phi", 0) * taken / taken.max())
             rest = survivorship(z[len(older) :], self.shape.plusgroup, xp)[1:]
@@ -115,6 +134,7 @@ class State:
         return first, xp.roll(recruits, -1)
 
     def next_numbers(self, left: Floats, recruits: Floats) -> Floats:
+        """Age the survivors by a year, and add the recruits (Martell, T4.12)."""
         oldest = left[-2:-1] + left[-1:] * self.shape.plusgroup
         return self.xp.concatenate([recruits[None], left[:-2], oldest])
 
@@ -135,6 +155,7 @@ class State:
         return self.xp.stack([self.raw[f"{place}:f"] for place in self.fishing], 1)
 
     def _baranov(self) -> None:
+        """Project the stock with estimated F and Baranov's catch (Martell, T4.10 to T4.12)."""
         xp = self.xp
         self.partial = [
             (xp.exp(self.raw[f"{place}:f"]) * (self.data["fleets"][place]["catch"] > 0))[:, None]
@@ -154,7 +175,11 @@ class State:
         self.caught = [self.available * each for each in self.partial]
 
     def _pulses(self) -> None:
-        """Each fleet takes its catch exactly, at mid-year."""
+        """Project the stock with each fleet's catch taken exactly, at mid-year.
+
+        This is Pope's approximation (Butterworth and Rademeyer, B2, B3, B7 and B17). F is
+        reported as −log(1 − u), for the harvest rate u.
+        """
         xp = self.xp
         if "log_r0" in self.p:
             self.r0 = xp.exp(self.p["log_r0"])
@@ -163,7 +188,7 @@ class State:
         def year(numbers: Floats, given: Sequence[Floats]) -> tuple[Floats, object]:
             half, selected, exploitable, landed, recruited = given
             wanted = (landed / (exploitable @ (numbers * half)))[:, None] * selected
-            over = xp.maximum(wanted.sum(axis=0) / MOST_TAKEN, 1)
+            over = xp.maximum(wanted.sum(axis=0) / MAX_HARVEST, 1)
             taken = wanted * (1 + 0.1 * xp.tanh(10 * (over - 1))) / over
             left = numbers * half**2 * (1 - taken.sum(axis=0))
             return self.next_numbers(left, recruited), (numbers, taken, (xp.log(over) ** 2).sum())
@@ -180,7 +205,11 @@ class State:
         self._curve()
 
     def _curve(self) -> None:
-        """Set a and b of R = aS/(b + S) or R = aS·exp(−bS^γ), and R0 and the steepness."""
+        """Derive the stock-recruit curve's a and b, R0, B0 and the steepness.
+
+        The curve is R = aS/(b + S) or R = aS·exp(−bS^γ) (Butterworth and Rademeyer, B5 and B4).
+        The steepness is the share of R0 that it gives at 20% of B0.
+        """
         xp, power = self.xp, self.p.get("gamma", 1.0)
         virgin = self.unfished @ self.spawning[0]
         if "msy" in self.p:
@@ -201,7 +230,11 @@ class State:
         self.steepness = xp.exp(self.log_recruits(0.2 * self.b0)) / self.r0
 
     def _by_msy(self, power: Floats) -> tuple[Floats, Floats]:
-        """The curve whose yield peaks at `fmsy` with `msy`, for the last year's fishing."""
+        """Return the a and b for which the equilibrium yield peaks at `msy` when Fbar is `fmsy`.
+
+        They follow from setting the slope of the yield (Martell, T2.15) to zero, with the last
+        year's fishing pattern and biology.
+        """
         xp, data, last = self.xp, self.data, self.data["last"]
         unit = 1 / (self.f[last] @ data["fbar_shares"])
         weights = sum(
@@ -230,7 +263,10 @@ class State:
         return log_beverton_holt(ssb, self.a, self.b, self.xp)
 
     def vulnerable(self, place: int) -> Floats:
-        """What a fleet's index is in proportion to, by year."""
+        """Return by year the numbers or biomass to which a fleet's index is proportional.
+
+        This is Martell's equation 4, or for a pulse Butterworth and Rademeyer's B8.
+        """
         xp, fleet = self.xp, self.shape.fleets[place]
         timing = self.data["fleets"][place]["index"].timing[:, None]
         if self.shape.pulse:
@@ -242,7 +278,7 @@ class State:
         return (self.numbers * left * self.selectivity[place] * weights).sum(axis=1)
 
     def composition(self, place: int) -> Floats:
-        """What a fleet samples, by (year, age or length class), up to a factor a year."""
+        """Return a fleet's predicted composition as (year, age or length class), not normalised."""
         fleet = self.shape.fleets[place]
         if fleet.of_lengths and fleet.by_length:
             return self.available @ self.data["key"] * self.at_length[place]

@@ -1,4 +1,4 @@
-"""The objective of a model: its data as the arrays that the equations take."""
+"""Join the model's data to its equations, as an objective that the optimiser can use."""
 
 from functools import cached_property
 
@@ -21,7 +21,10 @@ QUANTITIES = ("ssb", "fbar", "recruitment", "catch", "biomass", "depletion", "ha
 
 
 class Likelihood(Structure, Objective):
-    """`derived` names the leading parameters that follow from MSY and Fmsy."""
+    """The integrated model's objective.
+
+    `derived` names `log_r0` and `steepness` if they are computed from MSY and Fmsy.
+    """
 
     def __init__(self, model: Settings) -> None:
         super().__init__(model)
@@ -61,7 +64,7 @@ class Likelihood(Structure, Objective):
             "m_walk_sd": np.float64(model.m_walk_sd or 1),
             "fbar_shares": in_fbar / in_fbar.sum(),
             "last": np.int64(len(live) - 1),
-            "ease": np.float64(0),
+            "added_sd": np.float64(0),
             "penalty_weight": np.float64(1),
             "priors": Density.stack([each.density for each in self.layout.scalars.values()]),
             "mean_f": _density(model.log_mean_f, "log_mean_f"),
@@ -73,7 +76,7 @@ class Likelihood(Structure, Objective):
         return data
 
     def _m_ramp(self) -> Floats:
-        """How many times each age gains `m_rise`."""
+        """Return for each age the multiple of `m_rise` that is added to its M."""
         ages = np.array(self.biology.ages, float)
         if self.model.m_rise_ages is None:
             return np.zeros(len(ages))
@@ -142,10 +145,12 @@ class Likelihood(Structure, Objective):
         return Traced(self.data, shape, layout.origin, layout.basis())
 
     def objective(self, tilt: Floats | None = None, **changes: float) -> TracedObjective:
+        """Return the objective plus `tilt` @ x, with another `added_sd` or `penalty_weight`."""
         traced = self.traced.changed(**changes) if changes else self.traced
         return TracedObjective(nlogl, traced, self.lower, self.upper, tilt)
 
     def results(self, x: Floats) -> Arrays:
+        """Return the population, the predictions and the likelihood's terms at the coordinates."""
         return self.traced.run(results, x)
 
 

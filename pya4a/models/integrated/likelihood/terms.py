@@ -22,7 +22,12 @@ class Term(NamedTuple):
 
 
 class Terms:
-    """`data["ease"]` is added in quadrature to every sd, early in the search."""
+    """The terms of the objective: `sources` for the data, and `others` for penalties and priors.
+
+    The sds of the indices and of recruitment may come from ρ and a precision (Martell, T4.2, for
+    the split of the variance). Early in the search, `data["added_sd"]` squared is added to each
+    variance, which makes the optimum easier to approach.
+    """
 
     def __init__(self, raw: Floats, data: Arrays, shape: Shape) -> None:
         self.state = state = State(raw, data, shape)
@@ -53,21 +58,26 @@ class Terms:
             "priors": data["priors"].nlogp(state.values, self.xp).sum() + sum(of_q),
         }
 
-    def _eased(self, sd: Floats) -> Floats:
-        return self.xp.sqrt(sd**2 + self.data["ease"] ** 2)
+    def _inflated(self, sd: Floats) -> Floats:
+        return self.xp.sqrt(sd**2 + self.data["added_sd"] ** 2)
 
     def _normal(self, residual: Floats, sd: Floats | float, seen: Floats | int) -> Floats:
         return (seen * (_HALF_LOG_2PI + self.xp.log(sd) + (residual / sd) ** 2 / 2)).sum()
 
     def _catch(self, place: int) -> Term:
+        """Compute the lognormal likelihood of a fleet's catch (Martell, equations 2 and 3)."""
         xp, own = self.xp, self.data["fleets"][place]
-        seen, sd = own["catch"] > 0, self._eased(own["catch_sd"]) + 0 * own["catch"]
+        seen, sd = own["catch"] > 0, self._inflated(own["catch_sd"]) + 0 * own["catch"]
         fitted = xp.where(seen, self.yields[self.state.fishing.index(place)], 1)
         residual = xp.log(xp.where(seen, own["catch"], 1) / fitted)
         return Term(self._normal(residual, sd, seen), fitted, residual, sd)
 
     def _index(self, place: int) -> Term:
-        """log q is the plain mean of the log residuals."""
+        """Compute the lognormal likelihood of an index (Martell, equations 5 and 6).
+
+        A known se gets an additional variance, and log q is the unweighted mean of the log
+        residuals (Butterworth and Rademeyer, B14 and B15).
+        """
         xp, own = self.xp, self.data["fleets"][place]["index"]
         vulnerable = self.state.vulnerable(place)
         logs = xp.log(own.observed / vulnerable)
@@ -75,11 +85,16 @@ class Terms:
         sd = self.index_sd
         if self.shape.fleets[place].has_se:
             sd = xp.sqrt(own.se**2 + self.state.p[f"{place}:additional_sd"] ** 2)
-        sd, residual = self._eased(sd * own.spread), logs - log_q
+        sd, residual = self._inflated(sd * own.spread), logs - log_q
         return Term(self._normal(residual, sd, own.seen), vulnerable * xp.exp(log_q), residual, sd)
 
     def _composition(self, place: int) -> Term:
-        """n·log τ + Σ η²/2τ², with η centred in each year, or with the weight p on each r²."""
+        """Compute the likelihood of a fleet's age or length compositions.
+
+        The multivariate logistic centres the log residuals in each year (Martell, equations 7 and
+        8, of which this is half). The adjusted lognormal weights each squared log residual by the
+        observed proportion (Butterworth and Rademeyer, B16, B18 and B23).
+        """
         xp, own = self.xp, self.data["fleets"][place]
         seen, observed, pooling = own["composition"]
         pooled = (self.state.composition(place)[:, :, None] * pooling).sum(axis=1) + 1e-100
@@ -92,22 +107,30 @@ class Terms:
             count, weights = count - (bins > 0).sum(), xp.ones_like(observed)
         squares = (weights * residual**2).sum()
         if self.shape.fleets[place].fixed_sd:
-            sd = self._eased(own["composition_sd"])
+            sd = self._inflated(own["composition_sd"])
             misfit = squares / sd**2 / 2
         else:  # The misfit is then a constant, which iSCAM leaves out of the logistic.
-            sd = xp.sqrt(squares / count + self.data["ease"] ** 2 / 100)
+            sd = xp.sqrt(squares / count + self.data["added_sd"] ** 2 / 100)
             misfit = count / 2 if self.shape.fleets[place].composition == "lognormal" else 0
         value = count * xp.log(sd) - xp.log(weights).sum() / 2 + misfit
         return Term(own["composition_weight"] * value, fitted, residual, sd / xp.sqrt(weights))
 
     def _recruitment(self) -> Floats:
-        """log R − log curve(S) + τ²/2 is normal with the sd τ."""
-        state, lag, sd = self.state, self.shape.lag, self._eased(self.recruitment_sd)
+        """Compute the penalty on recruitment about the curve (Martell, equations 9 and 10).
+
+        log R − log curve(S) + τ²/2 is normal with the sd τ.
+        """
+        state, lag, sd = self.state, self.shape.lag, self._inflated(self.recruitment_sd)
         expected = state.log_recruits(self.xp.roll(state.ssb, lag))
         residual = self.xp.log(state.numbers[:, 0]) - expected + sd**2 / 2
         return self._normal(residual, sd, self.data["on_curve"])
 
     def _selectivity(self, place: int) -> Floats | float:
+        """Compute the penalties on a fleet's selectivity.
+
+        Those on curvature and on a dome are from Martell's guide. The smoothing penalty is
+        Butterworth and Rademeyer's.
+        """
         xp, own = self.xp, self.data["fleets"][place]
         if not self.shape.fleets[place].penalised:
             return 0.0
@@ -120,7 +143,11 @@ class Terms:
         return by_year @ own["years_in_period"] + by_period @ (own["years_in_period"] > 0)
 
     def _penalties(self) -> Floats:
-        """Weak ones on recruitments and the mean log F, M's random walk, and a pulse's excess."""
+        """Sum the remaining penalties.
+
+        They are a weak one on the recruits about their mean, one on a pulse that takes too much,
+        the steps of M's random walk (Martell, T4.7), and any prior on the mean log F.
+        """
         xp, state, data = self.xp, self.state, self.data
         mean = state.p.get("log_mean_recruitment", xp.log(state.r0))
         total = self._normal(state.raw["recruits"] - mean, _WEAK_SD, data["about_mean"])
@@ -137,14 +164,14 @@ class Terms:
 
 
 def nlogl(raw: Floats, data: Arrays, shape: Shape) -> Floats:
-    """`data["penalty_weight"]` is 1, or 0 for the likelihood of the observations alone."""
+    """Sum the objective. With a `data["penalty_weight"]` of 0 it is that of the data alone."""
     terms = Terms(raw, data, shape)
     of_data = sum(term.value for term in terms.sources.values())
     return of_data + data["penalty_weight"] * sum(terms.others.values())
 
 
 def summaries(raw: Floats, data: Arrays, shape: Shape) -> Arrays:
-    """The quantities that get standard errors."""
+    """Return the quantities for which the fit reports standard errors."""
     return _summaries(Terms(raw, data, shape))
 
 
@@ -165,6 +192,7 @@ def _summaries(terms: Terms) -> Arrays:
 
 
 def results(raw: Floats, data: Arrays, shape: Shape) -> Arrays:
+    """Return everything that a fit or a simulation reads from the equations."""
     terms = Terms(raw, data, shape)
     state, stack = terms.state, terms.xp.stack
     return _summaries(terms) | {

@@ -1,4 +1,4 @@
-"""The settings of variations on an integrated model."""
+"""Work out the settings of a copy of an integrated model, for `update` and `peel`."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -24,7 +24,8 @@ _ALTERNATIVES = (
 )
 
 
-def expanded(model: Settings, settings: dict[str, Any]) -> dict[str, Any]:
+def expand_shortcuts(model: Settings, settings: dict[str, Any]) -> dict[str, Any]:
+    """Turn the shortcuts `selectivity` and `indices` into fleets, and clear replaced settings."""
     for one, other in (*_ALTERNATIVES, *(pair[::-1] for pair in _ALTERNATIVES)):
         if any(settings.get(name) is not None for name in one):
             settings = dict.fromkeys(other) | settings
@@ -59,27 +60,30 @@ def _shared_selectivities(fleets: Iterable[Fleet]) -> set[str]:
 
 
 def _without_index(fleet: Fleet, shared: set[str]) -> Fleet:
-    """A survey's compositions go too, unless another fleet needs its selectivity."""
+    """Drop an index. A survey loses its compositions too, unless its selectivity is shared."""
     if fleet.index is None or fleet.catch is not None or fleet.name in shared:
         return fleet.replace(index=None)
     return fleet.replace(index=None, ages=None, lengths=None)
 
 
 def _with_data(fleets: Iterable[Fleet]) -> list[Fleet]:
-    """And those whose selectivity another has."""
+    """Keep the fleets that have data, and those whose selectivity another fleet shares."""
     fleets = list(fleets)
     shared = _shared_selectivities(fleets)
     return [each for each in fleets if each.name in shared or data_fields(each)]
 
 
-def peeled(structure: Structure, end: int, hold_k: bool, hide_last: bool) -> dict[str, object]:
+def peeled_settings(
+    structure: Structure, end: int, hold_k: bool, hide_last: bool
+) -> dict[str, object]:
+    """Return the settings of the model with no data after the year `end`."""
     model, fleets = structure.model, []
     years = structure.biology.years
     kept = years[: years.index(end) + 1]
     for place, fleet in enumerate(model.fleets):
         changes: dict[str, object] = {}
         index, found = structure.indices[place], structure.compositions[place]
-        # A survey's compositions are part of what is predicted, and a fishery's of its catch.
+        # A hindcast hides a survey's last compositions with its index, but keeps a fishery's.
         count = len(kept) - (hide_last and index is not None and place not in structure.fishing)
         for field, seen, length in (
             ("catch", structure.catches[place] > 0, len(kept)),

@@ -1,4 +1,4 @@
-"""Parts of an integrated model that are each sound, but do not go together."""
+"""Checks that the integrated model's data and settings are consistent with each other."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def check_parts(structure: Structure) -> None:
 
 
 def _check_sampled_ages(structure: Structure, place: int) -> None:
-    """Fish in a bin that the fleet cannot take would swamp the rest of the likelihood."""
+    """Refuse fish at ages where the selectivity is zero, which would dominate the likelihood."""
     fleet, sampled = structure.fleets[place], structure.compositions[place]
     own = structure.selectivities[structure.owners[place]]
     if sampled is None or fleet.ages is None or own.by_length:
@@ -49,6 +49,7 @@ def _check_sampled_ages(structure: Structure, place: int) -> None:
 
 
 def _check_sampled_lengths(structure: Structure, place: int) -> None:
+    """Refuse lengths that the growth curve does not reach, which suggests the wrong units."""
     fleet, sampled = structure.fleets[place], structure.compositions[place]
     growth = structure.biology.growth
     if sampled is None or fleet.lengths is None or growth is None:

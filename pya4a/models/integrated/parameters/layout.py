@@ -1,4 +1,8 @@
-"""The raw vector that the equations take, as a linear map of the optimiser's coordinates."""
+"""The map from the optimiser's coordinates x to the raw vector that the equations take.
+
+The raw vector holds every scalar, log selectivity, log F and log recruitment, whether fixed or
+estimated. It is `origin` + `basis()` @ x.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,7 +23,10 @@ _UNBOUNDED = -math.inf, math.inf
 
 @dataclass(frozen=True)
 class Group:
-    """Coordinates that move the raw `rows` by `columns`, and are shown as `transform` @ x."""
+    """A set of coordinates, x[`place`], that adds `columns` @ x to the raw vector's `rows`.
+
+    The fit reports them as `transform` @ x, under `names`.
+    """
 
     place: slice
     rows: Integers
@@ -29,7 +36,11 @@ class Group:
 
 
 class Layout:
-    """The scalars come first, both in the raw vector and among the coordinates."""
+    """The positions of the parameters in the raw vector and among the coordinates.
+
+    The scalars come first in both. `blocks` gives the rows of each part of the raw vector, and
+    `places` gives the coordinate of each estimated scalar.
+    """
 
     def __init__(self, scalars: Mapping[str, Scalar]) -> None:
         self.scalars = dict(scalars)
@@ -67,10 +78,11 @@ class Layout:
         self.upper = np.append(self.upper, [bounds[1]] * count)
 
     def free(self, rows: Integers, names: Sequence[str], bounds: Bounds = _UNBOUNDED) -> None:
+        """Estimate each of these rows by a coordinate of its own."""
         self.add(rows, np.eye(len(rows)), names, np.eye(len(rows))[: len(names)], bounds)
 
     def about(self, key: str, rows: Integers, names: Sequence[str]) -> None:
-        """Deviations that sum to zero, about the scalar `key`."""
+        """Estimate these rows as the scalar `key` plus deviations that sum to zero."""
         if key in self.places:
             self._links.append((rows, self.places[key]))
         else:
@@ -87,7 +99,7 @@ class Layout:
         return basis.tocsr()
 
     def nearest(self, raw: Floats) -> Floats:
-        """The coordinates that come nearest to a raw vector, within their bounds."""
+        """Return the coordinates that best match a raw vector, clipped to their bounds."""
         x, left = np.zeros(len(self.lower)), raw - self.origin
         for group in self.groups:
             if group.columns.size:
@@ -112,7 +124,7 @@ class Layout:
         return np.vstack([*scalars, *(group.transform @ x[group.place] for group in self.groups)])
 
     def jacobian(self, x: Floats) -> Floats:
-        """(coordinates, parameters)."""
+        """Return the derivatives of `parameters`, as (coordinate, parameter)."""
         values = self.parameters(x[:, None])[:, 0]
         jacobian, column = np.zeros((len(x), len(values))), len(self.scalars)
         for place, (key, each) in enumerate(self.scalars.items()):
@@ -124,7 +136,7 @@ class Layout:
         return jacobian
 
     def inverted(self, values: Floats) -> Reparametrisation:
-        """Invert `parameters`. Deviations that must sum to zero lose their mean."""
+        """Invert `parameters`. Deviations that must sum to zero are centred first."""
         slopes, curvatures = np.zeros((2, len(self.lower), len(values)))
         column = len(self.scalars)
         for group in (group for group in self.groups if group.names):

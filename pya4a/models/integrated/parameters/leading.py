@@ -11,7 +11,7 @@ from pya4a.models.integrated.data.settings import Settings
 from pya4a.population.mortality import survivorship
 
 _USUAL_RECRUITMENT_SD = 0.5
-_REACH = 20.0  # of a log recruitment about its rough guess
+_LOG_RANGE = 20.0  # A log recruitment is bounded this far on each side of its first guess.
 
 
 def leading_scalars(model: Settings, biology: Biology, largest_catch: float) -> list[Scalar]:
@@ -32,7 +32,7 @@ def leading_scalars(model: Settings, biology: Biology, largest_catch: float) -> 
     m = np.full(len(ages), math.exp(log_m[0].start)) if biology.m is None else biology.m[:, 0]
     # Start from a stock whose yearly natural deaths weigh three times the largest catch.
     guess = math.log(3 * largest_catch / (survivorship(m, True) * m @ weights))
-    scale = (guess, guess - _REACH, guess + _REACH)
+    scale = (guess, guess - _LOG_RANGE, guess + _LOG_RANGE)
     if either(("log_r0", "steepness"), ("msy", "fmsy")):
         found = [leading("msy", largest_catch, 1e-4 * largest_catch, 1e4 * largest_catch, True)]
         found.append(leading("fmsy", 0.3 * float(m.mean()), 1e-4, 10, True))

@@ -1,4 +1,4 @@
-"""From a fleet's settings to its selectivity's parameters, and the points that they are at."""
+"""Build a fleet's selectivity parameters from its formula or its table."""
 
 import math
 from collections.abc import Sequence
@@ -23,10 +23,12 @@ _FEW_PERIODS = 8
 
 @dataclass(frozen=True, eq=False)
 class Selectivity:
-    """Its log is `origin` + `columns` @ x on (period, point), or else logistic in the `scalars`.
+    """A selectivity that is evaluated at `points`, which are ages, lengths or knots.
 
-    `spreading` is (point, age or length class). `period` gives each year's. `transform` takes x
-    to the coefficients in `names`.
+    It is logistic if it has `scalars`. Otherwise its log is `origin` + `columns` @ x, as (period,
+    point). Years with the same curve share a period, and `period` gives each year's. `spreading`
+    is (point, age or length class), and interpolates to every class. `transform` converts x to
+    the formula's coefficients, which are named in `names`.
     """
 
     points: Floats
@@ -46,6 +48,7 @@ def formula_of(fleet: Fleet) -> Formula | None:
 
 
 def selectivity_owner(fleet: Fleet, fleets: Sequence[Fleet]) -> int:
+    """Return the position of the fleet that defines this one's selectivity, which may be itself."""
     names = [each.name for each in fleets]
     for _ in fleets:
         name = fleet.selectivity
@@ -66,7 +69,7 @@ def logistic_call(formula: Formula | None) -> Call | None:
 
 
 def is_by_length(fleet: Fleet) -> bool:
-    """A logistic is in the units of the fleet's compositions."""
+    """Say whether the selectivity depends on length. A logistic does if the fleet has `lengths`."""
     formula = formula_of(fleet)
     if formula is None or logistic_call(formula):
         return formula is not None and fleet.lengths is not None
@@ -76,7 +79,7 @@ def is_by_length(fleet: Fleet) -> bool:
 
 
 def points_of(fleet: Fleet, biology: Biology, lengths: Floats) -> tuple[Floats, Floats]:
-    """Where the formula is evaluated, and the weights that spread that over all classes."""
+    """Return the points at which to evaluate the formula, and the weights that interpolate it."""
     by_length, ages = is_by_length(fleet), np.array(biology.ages, float)
     classes = lengths if by_length else ages
     young, *_, old = fleet.selected_ages or (-np.inf, np.inf)
@@ -103,7 +106,7 @@ def rows_of(points: Floats, years: list[int], by_length: bool) -> dict[str, Floa
 
 
 def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int) -> Selectivity:
-    """`slots` is how many periods to make room for, where there are more than a few."""
+    """Build a fleet's selectivity. Many periods are padded to `slots`, to share compiled code."""
     formula, by_length, years = formula_of(fleet), is_by_length(fleet), biology.years
     points, spreading = points_of(fleet, biology, lengths)
     if call := logistic_call(formula):
@@ -120,7 +123,7 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
     else:
         design = draft_design(formula, rows_of(points, years, by_length))[1]()
         logs = np.zeros((len(years), len(points)))
-        columns, transform, kept = _shapes(design.matrix.reshape(*logs.shape, -1))
+        columns, transform, kept = _orthogonalised(design.matrix.reshape(*logs.shape, -1))
         names = [f"selectivity[{fleet.name}]:{design.names[place]}" for place in kept]
     each_year = np.concatenate([logs, columns.reshape(len(years), -1)], axis=1).round(10) + 0.0
     _, first, period = np.unique(each_year, axis=0, return_index=True, return_inverse=True)
@@ -130,8 +133,12 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
     )
 
 
-def _shapes(matrix: Floats) -> tuple[Floats, Floats, Integers]:
-    """Orthogonal columns, less those that only change a year's level, which is scaled away."""
+def _orthogonalised(matrix: Floats) -> tuple[Floats, Floats, Integers]:
+    """Orthogonalise a design matrix of (year, point, column).
+
+    Columns that only change a year's level are dropped, since the selectivity is rescaled in each
+    year. Return the new columns, the transform to coefficients, and the columns that were kept.
+    """
     centred = (matrix - matrix.mean(axis=1, keepdims=True)).reshape(math.prod(matrix.shape[:2]), -1)
     varies = np.linalg.norm(centred, axis=0) > 1e-9 * np.linalg.norm(matrix, axis=(0, 1))
     real = np.flatnonzero(varies)
@@ -144,12 +151,12 @@ def _shapes(matrix: Floats) -> tuple[Floats, Floats, Integers]:
 
 
 def _logistic(call: Call, label: str, points: Floats) -> list[Scalar]:
-    """1/(1 + e^(−(x − a50)/sd)), from those values, or held at them with fixed=TRUE."""
+    """Read the a50 and sd of 1/(1 + e^(−(x − a50)/sd)), as starts or with fixed=TRUE as values."""
     _, given = call.bind(("a50", "sd", "fixed"))
     evaluator, span = Evaluator({}), max(float(np.ptp(points)), 1.0)
     fixed = "fixed" in given and bool(logicals(evaluator.value(given["fixed"])).all())
     scalars = []
-    # Beyond these it is all but an exponential, and the search would run on for ever.
+    # Beyond these bounds the curve is nearly exponential, and the search would not converge.
     for name, usual, highest in (
         ("a50", points[0] + span / 4, 100 * span if fixed else points[-1] + span),
         ("sd", span / 10, (100 if fixed else 2) * span),

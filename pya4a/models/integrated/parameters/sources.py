@@ -9,7 +9,7 @@ from pya4a.models.integrated.parameters.structure import Structure
 
 
 class FleetSource(NamedTuple):
-    """`place` is the fleet's. `term` names the likelihood's term: catch, index or composition."""
+    """A source of data, its fleet's position, and its `term`: catch, index or composition."""
 
     source: Source
     place: int

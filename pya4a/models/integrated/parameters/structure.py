@@ -29,6 +29,13 @@ _ROUND_YEARS, _MOST_LENGTHS = 8, 400
 
 
 class Structure:
+    """A model's checked arrays. Lists are by fleet, and a `place` is a fleet's position.
+
+    `fishing` lists the fleets with a catch, and `with_f` those whose F is estimated. `owners`
+    gives for each fleet the one that defines its selectivity. `on_curve` flags the years whose
+    recruits are compared with the stock-recruit curve.
+    """
+
     def __init__(self, model: Settings) -> None:
         self.model, self.biology = model, read_biology(model)
         self.fleets, years = list(model.fleets), self.biology.years
@@ -59,7 +66,10 @@ class Structure:
         self.on_curve = np.arange(len(years)) >= max(self.biology.ages[0], self.first_estimated)
 
     def _length_classes(self) -> tuple[Floats, Floats]:
-        """Lower edges and middles: the fleets' own, carried on in their smallest step."""
+        """Return the lower edges and the midpoints of the model's length classes.
+
+        They are the fleets' own classes, extended by their smallest step to cover all lengths.
+        """
         tables = (fleet.lengths for fleet in self.fleets if fleet.lengths is not None)
         given = [table.columns.to_numpy(float) for table in tables]
         owners = [self.fleets[place] for place in set(self.owners)]
@@ -77,7 +87,7 @@ class Structure:
         return edges, edges + np.diff(edges, append=edges[-1] + step) / 2
 
     def padded(self, values: NDArray[S], like_last: bool = True) -> NDArray[S]:
-        """With the padding's years added to the first axis."""
+        """Add the padding years to the first axis, as copies of the last year or as zeros."""
         widths = [(0, self.padding)] + [(0, 0)] * (np.ndim(values) - 1)
         return np.pad(values, widths, "edge" if like_last else "constant")
 

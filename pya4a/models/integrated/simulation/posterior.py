@@ -1,8 +1,9 @@
-"""The posterior with each log F measured from the one that takes the observed catch.
+"""The posterior for MCMC, with each log F measured from the value that gives the observed catch.
 
-A catch with a small sd ties F to the stock along a narrow, curved ridge, which a sampler follows
-only in tiny steps. In these coordinates the ridge is straight. Each log F is shifted by a function
-of the earlier years alone, so the Jacobian is 1, however roughly that F is solved for.
+A catch with a small sd confines F and the stock's size to a narrow, curved ridge, which a sampler
+can follow only in tiny steps. In these coordinates the ridge is straight. The shift of each log F
+does not depend on the F of that year or of later ones, so the Jacobian is 1, even though the catch
+equation is solved only roughly.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from pya4a.arrays import Floats
 from pya4a.inference.autodiff import Arrays, TracedObjective, jax
 from pya4a.inference.objective import Differenced, Point
-from pya4a.models.integrated.likelihood.equations import MOST_TAKEN, Shape, State
+from pya4a.models.integrated.likelihood.equations import MAX_HARVEST, Shape, State
 from pya4a.models.integrated.likelihood.objective import Likelihood
 from pya4a.models.integrated.likelihood.terms import nlogl
 from pya4a.population.mortality import mean_survival
@@ -21,18 +22,18 @@ _ROUNDS = 2
 
 
 def _shifts(raw: Floats, data: Arrays, shape: Shape) -> Floats:
-    """What to add to the raw vector, whose log F's are then the true ones."""
-    state = State(raw, data, shape)  # what this does not use is compiled away
+    """Return the log F's that give the observed catches, as a vector to add to the raw one."""
+    state = State(raw, data, shape)  # JAX drops the parts of this that are not used.
     xp, (selectivity, selected_weights, catch) = state.xp, state.fisheries()
 
     def year(numbers: Floats, given: Sequence[Floats]) -> tuple[Floats, object]:
         m, selected, exploitable, landed, rise, recruits = given
         exploitable = exploitable * numbers
         rate = landed / (exploitable * xp.exp(-m / 2)).sum(axis=1)
-        # Pope's approximation, by the selectivity of the fish that are caught.
+        # Start from Pope's (1972) approximation, and refine it with Baranov's equation.
         at_age = (rate[:, None] * selected).sum(axis=0)
         typical = (exploitable * at_age).sum(axis=1) / exploitable.sum(axis=1)
-        typical = MOST_TAKEN * xp.tanh(typical / MOST_TAKEN) + 1e-9
+        typical = MAX_HARVEST * xp.tanh(typical / MAX_HARVEST) + 1e-9
         f = -rate * xp.log1p(-typical) / typical
         for _ in range(_ROUNDS):
             z = m + (f[:, None] * selected).sum(axis=0)
@@ -61,13 +62,13 @@ class CatchCentredPosterior(TracedObjective):
         super().__init__(_objective, likelihood.traced, lower, upper, tilt)
 
     def at(self, x: Floats) -> Point:
-        """Its Hessian serves only to whiten, and so is not worth compiling."""
+        """Evaluate it. The Hessian only scales the sampler, so finite differences are enough."""
         return Differenced(super().at, x)
 
     def start(self, x: Floats) -> Floats:
         return np.where(self.of_f, 0, x)
 
     def original(self, sampled: Floats) -> Floats:
-        """For (coordinates, draws)."""
+        """Convert (coordinates, draws) back to the fit's coordinates."""
         shifts = np.array([self.traced.run(_shifts, one) for one in sampled.T])
         return np.asarray(sampled + self.traced.transposed @ shifts.T)

@@ -29,14 +29,14 @@ class IntegratedSimulator(Simulator):
         self._last: tuple[Floats | None, Arrays] = None, {}
 
     def results(self, x: Floats) -> Arrays:
-        """With the draws last. Those of the latest draws are kept."""
+        """Evaluate the equations at each draw, with the draws last. The latest call is cached."""
         if self._last[0] is not x:
             each = [self.likelihood.results(one) for one in x.T]
             self._last = x, jax().tree.map(lambda *draws: np.stack(draws, axis=-1), *each)
         return self._last[1]
 
     def posterior(self) -> tuple[Objective, Floats]:
-        """A prior is on a parameter's own scale, even where its coordinate is its log."""
+        """Return the posterior and a start. A prior on a logged parameter gets its Jacobian."""
         layout, tilt = self.likelihood.layout, np.zeros(len(self.centre))
         for key, place in layout.places.items():
             tilt[place] = -(layout.scalars[key].logged and layout.scalars[key].prior is not None)
@@ -65,9 +65,10 @@ class IntegratedSimulator(Simulator):
         return self.rows(self.results(x), "fitted"), self.rows(self.results(x), "sd")
 
     def observed(self, x: Floats, random: np.random.Generator) -> Floats:
-        """An adjusted lognormal proportion is drawn from a gamma with the same variance, σ²p.
+        """Draw new observations, with lognormal errors except for adjusted lognormal compositions.
 
-        The lognormal itself, with an sd of σ/√p, would at times make a rare class the commonest.
+        Those are drawn from a gamma with the same variance, σ²p. A lognormal with an sd of σ/√p
+        would at times make a rare class the commonest.
         """
         observed, (fitted, sd) = super().observed(x, random), self.expected(x)
         end = 0
@@ -109,7 +110,7 @@ class IntegratedSimulator(Simulator):
         return found
 
     def _by_age(self, x: Floats, name: str) -> Floats:
-        """(…, age, year, draw)."""
+        """Return a result without its padding years, as (…, age, year, draw)."""
         return np.asarray(self.results(x)[name][..., : self.count, :, :].swapaxes(-3, -2))
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:

@@ -47,11 +47,11 @@ def catch_series(catch: Catch) -> pd.Series:
     if catch.slots.main.by_age:
         total = total.fillna((catch.catch_n * catch.catch_wt).sum("age", skipna=False))
     series = by_year(total, "The stock's catch")
-    return series.loc[: series.last_valid_index()]  # its biology may run on
+    return series.loc[: series.last_valid_index()]  # Its biology may have later years.
 
 
 def index_table(indices: Indices) -> pd.DataFrame:
-    """A column an index."""
+    """Convert any accepted form of indices to a DataFrame by year, with a column an index."""
     listed: Sequence[pd.Series] = indices if isinstance(indices, list | tuple) else [indices]
     if isinstance(indices, pd.DataFrame | Mapping):
         pairs = list(_columns(indices).items())
@@ -87,7 +87,7 @@ def index_table(indices: Indices) -> pd.DataFrame:
 
 
 def _columns(table: pd.DataFrame | Mapping[str, object]) -> pd.DataFrame:
-    """With any column of years as its index."""
+    """Make a table's column of years, if it has one, its index."""
     dated = with_years_as_index(table) if isinstance(table, pd.DataFrame) else None
     return table if dated is None else dated
 

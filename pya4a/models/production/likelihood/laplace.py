@@ -9,7 +9,7 @@ In the order λ₁, u₂, λ₂, u₃, … its Jacobian K is tridiagonal, so the
 
     nlogl = Σ observations + ½ v Σλ² + ½ log|det K|,
 
-which holds as it stands at v = 0, where there is no process error. The gradient is exact, by a
+which also holds at v = 0, where there is no process error. The gradient is exact, by a
 complex step through the mode and the determinant. The Hessian is its central difference.
 """
 
@@ -29,7 +29,7 @@ _DIFFERENCE, _SETTLED, _MOST_STEPS, _LONGEST_STEP = 1e-5, 1e-9, 60, 0.5
 
 
 class System:
-    """The equations at `unknowns`, which are (batch, step, [λ, u])."""
+    """The equations for the mode, and their Jacobian, at `unknowns` of (batch, step, [λ, u])."""
 
     def __init__(
         self, coordinates: Coordinates, values: Values, observations: Observations, unknowns: Floats
@@ -51,7 +51,7 @@ class System:
 
     @cached_property
     def _factors(self) -> list[Floats]:
-        """The batch is one long matrix, whose blocks do not touch."""
+        """Factorise the whole batch as one block-diagonal, tridiagonal matrix."""
         beside = self.beside.ravel()[:-1]
         return get_lapack_funcs("gttrf", (beside,))(beside, self.diagonal.ravel(), beside)[:5]
 
@@ -75,7 +75,7 @@ class Batch:
         return System(self.coordinates, self.values, self.observations, unknowns)
 
     def mode(self, unknowns: Floats) -> Floats:
-        """By Newton's steps. NaN if they do not settle."""
+        """Find the most likely log biomass by Newton's method, or NaN if it does not converge."""
         for _ in range(_MOST_STEPS):
             change = self.system(unknowns).newton_step()
             longest = float(abs(change[..., 1]).max())
@@ -112,7 +112,7 @@ class Batch:
         return gradient, by_year, by_unknown
 
     def filtered(self) -> Floats:
-        """A start for the mode of one point: an extended Kalman filter, which is exact at v = 0."""
+        """Return a start for `mode` from an extended Kalman filter. It is exact at v = 0."""
         values, data = self.values, self.coordinates.data
         (r, log_k, shape, u), variance = values.as_floats(), float(values.process_variance[0, 0])
         spread, found = 0.0, []
@@ -137,6 +137,8 @@ class Laplace(Objective):
 
 
 class Mode(Point):
+    """The marginal likelihood at one point, with the most likely log biomass `u` there."""
+
     def __init__(self, coordinates: Coordinates, x: Floats) -> None:
         self.x, self.batch = x, Batch(coordinates, x[None])
         self.unknowns = self.batch.mode(self.batch.filtered())
@@ -148,7 +150,10 @@ class Mode(Point):
 
     @cached_property
     def chain(self) -> tuple[Floats, Floats]:
-        """`slope` and `share`: about the mode, u′ = slope·u + √(v·share)·z, for normal z."""
+        """The log biomass about its mode, as a Markov chain with a `slope` and a `share` by step.
+
+        Deviations from the mode follow u′ = slope·u + √(v·share)·z, for standard normal z.
+        """
         variance, shares, onward = float(self.batch.values.process_variance[0, 0]), [], 0.0
         slopes = self.system.steps.slope[0]
         diagonal = self.system.diagonal[0, :, 1]
@@ -158,7 +163,7 @@ class Mode(Point):
         return slopes * shares[::-1], np.array(shares[::-1])
 
     def state_root(self) -> Floats:
-        """(year, step): u moves by this times standard normal z, with the parameters held."""
+        """Return a square root of the covariance of u given the parameters, as (year, step)."""
         slopes, shares = self.chain
         root = np.zeros((len(slopes) + 1, len(slopes)))
         for year, sd in enumerate(np.sqrt(self.batch.values.process_variance[0, 0] * shares)):

@@ -1,6 +1,6 @@
-"""The log biomass u: its step from year to year, and the observations' pull on it.
+"""The process and observation equations, in terms of the log biomass u.
 
-Arrays are (batch, year), and may be complex.
+Arrays are (batch, year), and may be complex, for derivatives by a complex step.
 """
 
 import math
@@ -13,12 +13,15 @@ from pya4a.models.production.data.arrays import Data
 from pya4a.models.production.parameters import Values
 from pya4a.population.surplus import growth_rate
 
-# What is left after the catch is kept above zero by a hyperbola, which bends at this share of it.
+# A hyperbola keeps the biomass after the catch above zero. It bends at this share of the catch.
 _BEND = 1e-3
 
 
 class Step(NamedTuple):
-    """m(u) = log(B + g(B) − C) and its derivatives. `left` is B + g(B) − C as it really is."""
+    """The expected next log biomass, m(u) = log(B + g(B) − C) (Kitakado and others, equation 1).
+
+    `slope` and `bend` are its first two derivatives. `left` is B + g(B) − C, which may be negative.
+    """
 
     mean: Floats
     slope: Floats
@@ -43,7 +46,11 @@ def step(u: Floats, catch: Floats, values: Values) -> Step:
 
 
 class Observations:
-    """A year's indices are one observation of u, whose term has the slope precision·u − pull."""
+    """The lognormal likelihood of the indices (Kitakado and others, equations 4 and 5).
+
+    Each index implies a log biomass, log I − log q. In each year, `precision` sums their inverse
+    variances and `pull` is their sum weighted by those. The slope in u is precision·u − pull.
+    """
 
     def __init__(self, data: Data, values: Values) -> None:
         self.seen, self.implied = data.seen, data.logs - values.log_q
@@ -53,7 +60,7 @@ class Observations:
         self.pull = (self.weights * self.implied).sum(axis=1)
 
     def nlogl(self, u: Floats) -> Floats:
-        """(batch, index, year)."""
+        """Return each observation's negative log-likelihood, as (batch, index, year)."""
         squares = self.weights * (self.implied - u[:, None]) ** 2
         return (self.seen * np.log(2 * np.pi * self.variance) + squares) / 2
 

@@ -1,14 +1,15 @@
 """The joint posterior of the parameters and the log biomass, in coordinates that suit a sampler.
 
-Each year's state is its prediction, drawn towards that year's indices as far as the two variances
-say, plus a standard normal z times the sd that is then left:
+Each year's log biomass is the precision-weighted mean of its prediction and that year's indices,
+plus a standard normal z times the remaining sd:
 
     u′ = (m(u) + v·pull)/(1 + v·precision) + z·√(v/(1 + v·precision)).
 
-That is exact, with a known Jacobian, and has no funnel where either variance goes to zero. The
-first year has no process error, so an index of that year ties q to K as tightly as its sd. Its q is
-measured from that tie in units of that sd, on the logit scale between its bounds. So is r,
-where the shape is free, from the value that keeps the estimated Fmsy.
+This change of variables is exact, and has no funnel where either variance goes to zero.
+
+Two kinds of parameter are "tied": they are measured from a value that the others imply, on the
+logit scale between their bounds. The first year has no process error, so an index of that year
+implies q from K, to within its sd. Where the shape is free, the estimated Fmsy implies r.
 """
 
 import math
@@ -58,7 +59,7 @@ class Posterior(Objective):
         return np.pad(x, (0, self.steps))
 
     def untied(self, x: Floats) -> tuple[Floats, Floats | float]:
-        """The logs of the parameters for (batch, coordinates), and the log of their Jacobian."""
+        """Return the log parameters for (batch, coordinates), and the log of the Jacobian."""
         logs, x, log_jacobian = self.logs, x[:, : self.size].copy(), 0.0
         values = logs.values(x)
         ties: dict[int, tuple[Floats, Floats | float]] = {}
@@ -79,7 +80,7 @@ class Posterior(Objective):
         return x, log_jacobian
 
     def states(self, x: Floats) -> Floats:
-        """(draw, year), for (draw, coordinates)."""
+        """Return the log biomass as (draw, year), for (draw, coordinates)."""
         values = self.logs.values(self.untied(x)[0])
         keep, shift = self.blend(values, Observations(self.logs.data, values), x[:, self.size :])
         u = [values.first]
@@ -132,7 +133,7 @@ class _Point:
 
 
 def _path(catch: Floats, values: Values, keep: Floats, shift: Floats) -> Floats:
-    """In plain floats, which for one point are many times as quick as arrays."""
+    """Compute the log biomass by year in plain floats, which for one point is much quicker."""
     r, log_k, shape, first = values.as_floats()
     u = [first]
     try:

@@ -1,9 +1,9 @@
-"""The posterior, with r, K and q measured in units that follow the two variances.
+"""The posterior, with r, K and q rescaled according to the process and observation variances.
 
-With no process error these must lie on a narrow ridge, and with it they are tens of times as free.
-No one step of a sampler suits both. So we find their mode and curvature under each account of the
-scatter, and blend the two by the variances: x = centre + axes·(scales·w). The Jacobian is known, so
-the posterior is the same however rough that blend is.
+With no process error these parameters lie on a narrow ridge, and with it their spread is tens of
+times as wide. No one step size suits both. So their mode and curvature are found with little and
+with much process error, and interpolated by the variances: x = centre + axes·(scales·w). The
+Jacobian is included, so the posterior is exact however rough the interpolation is.
 """
 
 import math
@@ -24,7 +24,7 @@ _LEAST_CURVATURE, _SMALL_SHARE = 1.0, 0.05
 
 
 class RescaledPosterior(Objective):
-    """It has no bounds. `estimates` are by name, and `scatter` is the two sds together."""
+    """An unbounded posterior. `scatter` is the root of the summed process and index variances."""
 
     def __init__(
         self, posterior: Posterior, estimates: Mapping[str, float], scatter: float
@@ -57,7 +57,7 @@ class RescaledPosterior(Objective):
         self.by_variance = np.array([1 / ratios / process, np.full(len(ratios), 1 / first)])
 
     def variances(self, y: Floats) -> tuple[Floats, Floats]:
-        """Of the process and the indices, and the derivatives of those that are free."""
+        """Return the process and index variances, and the derivatives of the estimated ones."""
         share = expit(y[self.sds])
         free = np.exp(2 * (self.floor + self.width * share))
         both = np.array([free[0], self.known + free[1:].sum()])

@@ -52,7 +52,7 @@ class ProductionSimulator(Simulator):
 
     @cached_property
     def _rescaled(self) -> RescaledPosterior | None:
-        """Only an estimated process sd makes one."""
+        """The rescaled posterior, which is needed only if the process sd is estimated."""
         free = self.coordinates.names
         others = set(free) - {PROCESS, OBSERVATION}
         if PROCESS not in free or len(others) == len(self._posterior.tied):
@@ -66,8 +66,8 @@ class ProductionSimulator(Simulator):
         open_ended = [each.name for each in self.coordinates.free if each.prior is None]
         if vague := [name for name in ("r", "K") if name in open_ended]:
             warn(
-                f"There is no prior on {' or '.join(vague)}, so the posterior leans on bounds "
-                'far too wide to mean anything. Give priors, or priors="uniform".'
+                f"There is no prior on {' or '.join(vague)}, so the posterior depends on bounds "
+                'that are arbitrary and very wide. Give priors, or priors="uniform".'
             )
         if self._rescaled:
             return self._rescaled, self._rescaled.start
