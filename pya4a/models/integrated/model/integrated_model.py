@@ -4,37 +4,26 @@ import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from pya4a.arrays import Floats
-from pya4a.assessment.model import Result, check_setting_names
+from pya4a.assessment.model import check_setting_names
 from pya4a.assessment.observations import observation_table, with_units
-from pya4a.assessment.records import Record
 from pya4a.assessment.registry import register
 from pya4a.errors import DataError
-from pya4a.inference.batch import Executor
-from pya4a.inference.estimates import Parameters, Reparametrisation
-from pya4a.inference.optimiser import Method
-from pya4a.inference.optimum import Optimum
-from pya4a.inference.threads import one_thread
 from pya4a.models.integrated.data.fleet import Fleet
 from pya4a.models.integrated.data.from_stock import fleets_of
-from pya4a.models.integrated.data.settings import IntegratedSettings
 from pya4a.models.integrated.fit.integrated_fit import IntegratedFit
-from pya4a.models.integrated.likelihood.objective import Likelihood
+from pya4a.models.integrated.model.estimation import EstimableModel
 from pya4a.models.integrated.model.variations import expand_shortcuts, peeled_settings
 from pya4a.models.integrated.parameters.sources import sources_of
-from pya4a.models.integrated.search import first_coordinates, search, warm_start
 from pya4a.objects import Index, Stock
 from pya4a.objects.index import named_indices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IntegratedModel(IntegratedSettings[IntegratedFit]):
+class IntegratedModel(EstimableModel):
     """An age-structured model of one stock, fitted to fleets' catches, indices and compositions.
 
     Its settings give Martell's iSCAM, and the SCAA and SCAL of Butterworth and Rademeyer. For each
@@ -198,12 +187,6 @@ class IntegratedModel(IntegratedSettings[IntegratedFit]):
         check_setting_names(self, settings)
         return super().update(**expand_shortcuts(self, settings))
 
-    @cached_property
-    def objective(self) -> Likelihood:
-        """The negative log-likelihood with its priors and penalties, and the checked data."""
-        with one_thread(), np.errstate(all="ignore"):
-            return Likelihood(self)
-
     def observations(self) -> pd.DataFrame:
         """Tabulate the catches, indices and compositions that the likelihood uses.
 
@@ -230,53 +213,6 @@ class IntegratedModel(IntegratedSettings[IntegratedFit]):
         total = pd.Series(self.objective.catches.sum(axis=0), self.assessed_years)
         return with_units(total, self.objective.biology.catch_units)
 
-    def search(
-        self, near: Result | None, method: Method, executor: Executor | None
-    ) -> list[Optimum]:
-        """Minimise the objective. `fit` calls this.
-
-        Parameters
-        ----------
-        near
-            A fit whose estimates to start from, or None for the usual start.
-        method
-            The minimiser for the last stage, as for `fit`.
-        executor
-            Not used, since there is only one start.
-
-        Returns
-        -------
-        list of Optimum
-            The one point at which the search ended.
-        """
-        if near is None:
-            return [search(self.objective, first_coordinates(self.objective), method)]
-        start = warm_start(self.objective, cast(Likelihood, near.model.objective), near.optimum.x)
-        return [search(self.objective, start, method, warm=True)]
-
-    def parameters_at(self, x: Floats) -> Parameters:
-        """Convert the optimiser's coordinates to the parameters that a fit reports.
-
-        Parameters
-        ----------
-        x
-            The coordinates.
-
-        Returns
-        -------
-        Parameters
-            The names and values, with their derivatives by the coordinates.
-        """
-        return self.objective.parameters_at(x)
-
-    def _coordinates_at(self, values: Floats) -> Reparametrisation:
-        x, *derivatives = self.objective.layout.inverted(values[len(self.objective.derived) :])
-        widths = ((0, 0), (len(self.objective.derived), 0))
-        return Reparametrisation(x, *(np.pad(each, widths) for each in derivatives))
-
-    def _start_coordinates(self) -> Floats:
-        return first_coordinates(self.objective)
-
     def check_formula(self, setting: str, value: object) -> None:
         """Raise any `FormulaError` that a setting would cause, without fitting.
 
@@ -289,39 +225,6 @@ class IntegratedModel(IntegratedSettings[IntegratedFit]):
         """
         with contextlib.suppress(DataError):
             self.update(**{setting: value})
-
-    def record_of(self, optimum: Optimum) -> Record:
-        """Return what `save` stores for an optimum, besides its coordinates.
-
-        Parameters
-        ----------
-        optimum
-            An optimum of this model.
-
-        Returns
-        -------
-        dict
-            The values of the equations' parameters, which do not depend on a spline's basis.
-        """
-        return {"raw": self.objective.traced.raw(optimum.x)}
-
-    def optimum_from(self, record: Record) -> Optimum:
-        """Rebuild a saved optimum, even if a spline's basis differs on this machine.
-
-        Parameters
-        ----------
-        record
-            The saved coordinates, with the values from `record_of`.
-
-        Returns
-        -------
-        Optimum
-            The optimum, in this model's coordinates.
-        """
-        likelihood, x = self.objective, record["coordinates"]
-        if not np.allclose(likelihood.traced.raw(x), record["raw"], 0, 1e-11):
-            x = likelihood.layout.nearest(record["raw"])
-        return Optimum.at(likelihood, likelihood.at(x))
 
     def peel(self, end: int, *, hold_k: bool, hide_last: bool) -> Self:
         """Copy the model without its last years, for `retro` and `hindcast`.
