@@ -21,14 +21,14 @@ class Unbounded(Objective):
         self.side = np.where(low, 1.0, -1.0)[self.beyond]
 
     def bounded(self, y: Floats) -> Floats:
-        """The base's coordinates, which are last in `y`."""
+        """Convert to the original, bounded coordinates, along the last axis."""
         x = y.copy()
         x[..., self.between] = self.floor + self.width * expit(y[..., self.between])
         x[..., self.beyond] = self.edge + self.side * np.exp(y[..., self.beyond])
         return x
 
     def freed(self, x: Floats) -> Floats:
-        """What is on a bound moves a little inside."""
+        """Invert `bounded`. A value on a bound is first moved slightly inside it."""
         y = x.copy()
         share = ((x[self.between] - self.floor) / self.width).clip(1e-3, 1 - 1e-3)
         y[self.between] = np.log(share / (1 - share))
@@ -43,17 +43,12 @@ class _Point(Point):
     """`slope` is dx/dy, and `turn` the derivative of its log."""
 
     def __init__(self, objective: Unbounded, y: Floats) -> None:
-        self.x, self.base, self.between = (
-            y,
-            objective.base.at(objective.bounded(y)),
-            objective.between,
-        )
+        self.x, self.between = y, objective.between
+        self.base = objective.base.at(objective.bounded(y))
         self.slope, self.turn = np.ones(len(y)), np.zeros(len(y))
         share, rest = expit(y[self.between]), expit(-y[self.between])
-        self.slope[self.between], self.turn[self.between] = (
-            objective.width * share * rest,
-            rest - share,
-        )
+        self.slope[self.between] = objective.width * share * rest
+        self.turn[self.between] = rest - share
         self.slope[objective.beyond] = objective.side * np.exp(y[objective.beyond])
         self.turn[objective.beyond] = 1
         self.value = self.base.value - float(np.log(abs(self.slope)).sum())
