@@ -104,10 +104,10 @@ def read_vpa2box(path: PathLike, **settings: object) -> IntegratedModel:
     Examples
     --------
     >>> from pathlib import Path
-    >>> lines = ["2001 2002", "1 2 2 2", "1", "6", "0 1", "'Tuna'"]  # years, ages, maturity
-    >>> lines += ["2001 10 5", "2002 12 6", "-1"]  # the catch at age
+    >>> lines = ["2001 2003", "1 2 2 2", "1", "6", "0 1", "'Tuna'"]  # years, ages, maturity
+    >>> lines += ["2001 10 5", "2002 12 6", "2003 11 4", "-1"]  # the catch at age
     >>> lines += ["1 1 1 1 -1 1 2 'Trap'", "-1", "1 2001 3 0.2", "1 2002 4 0.2", "-1"]  # an index
-    >>> lines += ["-1", "-1", "2001 0.5 1", "2002 0.5 1", "-1"]  # the weights at age
+    >>> lines += ["-1", "-1", "2001 0.5 1", "2002 0.5 1", "2003 0.5 1", "-1"]  # the weights at age
     >>> _ = Path("tuna.d1").write_text("\\n".join(lines))
     >>> "Trap" in [fleet.name for fleet in pya4a.read_vpa2box("tuna.d1", m=0.2).fleets]
     True

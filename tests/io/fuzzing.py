@@ -161,7 +161,8 @@ def csv_samples() -> list[Files]:
         texts(all_csv="Catch,,,M,,|year,1,2,year,1,2|2001,4,3,2001,0.2,0.2"),
         texts(
             all_csv="fleet,slot,age,year,iter,value,text|,name,,,,,cod|,minfbar,,,,,1|"
-            ",catch_n,1,2001,1,4,|,catch_n,2,2001,1,3,|,m,1,,,0.2,|A,index,1,2001,1,7,|A,startf,,,,,0"
+            ",catch_n,1,2001,1,4,|,catch_n,2,2001,1,3,|,m,all,,,0.2,|"
+            "A,index,1,2001,1,7,|A,startf,,,,,0"
         ),
         texts(
             catch_n_csv=wide,
@@ -381,9 +382,14 @@ def read_files(parser: Parser, files: Files, folder: Path) -> object:
             path.unlink()
 
 
-def fuzz(name: str, count: int, folder: Path, seed: int = 0) -> Outcome:
-    """Give a parser `count` changed samples. The inputs depend only on `name` and `seed`."""
-    parser, outcome = PARSERS[name], Outcome()
+def fuzz(
+    name: str, count: int, folder: Path, seed: int = 0, outcome: Outcome | None = None
+) -> Outcome:
+    """Give a parser `count` changed samples, and add the results to any earlier `outcome`.
+
+    The inputs depend only on `name` and `seed`.
+    """
+    parser, outcome = PARSERS[name], outcome or Outcome()
     samples, rng = parser.samples(), random.Random(f"{name} {seed}")
     for _ in range(count):
         files = dict(rng.choice(samples))

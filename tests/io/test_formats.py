@@ -67,10 +67,17 @@ def test_any_stock_survives(tmp_path_factory, name, options, stock):
     assert pya4a.read_stock(path) == stock
 
 
-@settings(max_examples=30)
-@given(stock=stocks(plain=True))
-def test_any_plain_stock_survives_lowestoft(tmp_path_factory, stock):
-    folder = tmp_path_factory.mktemp("trip")
+@pytest.mark.parametrize("count", [8, pytest.param(30, marks=pytest.mark.slow)])
+def test_any_plain_stock_survives_lowestoft(tmp_path_factory, count):
+    @settings(max_examples=count)
+    @given(stock=stocks(plain=True))
+    def check(stock):
+        check_lowestoft_round_trip(stock, tmp_path_factory.mktemp("trip"))
+
+    check()
+
+
+def check_lowestoft_round_trip(stock, folder):
     pya4a.write_stock(stock, folder / "cod.txt")
     assert pya4a.read_stock(folder / "cod.txt") == stock
     pya4a.write_stock(stock, folder / "sam", format="sam")
@@ -105,15 +112,16 @@ def test_the_fit_is_the_same_from_every_format(tmp_path, hake_fit, name, options
     assert again.table().equals(hake_fit.table())
 
 
+@pytest.mark.parametrize("attempts", [18, pytest.param(60, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "options"), WHOLE + TABLES + LINES)
-def test_damage_raises_only_our_error(tmp_path, name, options):
+def test_damage_raises_only_our_error(tmp_path, name, options, attempts):
     world, random = simulate(ages=3, years=6), np.random.default_rng(0)
     path, refused = tmp_path / name, 0
     if path.suffix != ".rds":  # It holds only one object.
         pya4a.write_indices(world.indices, path, **options)
     pya4a.write_stock(world.stock, path, **options)
     files = sorted(path.iterdir()) if path.is_dir() else [path]
-    for attempt in range(60):
+    for attempt in range(attempts):
         file = files[random.integers(len(files))]
         whole = file.read_bytes()
         data = bytearray(whole if attempt % 2 else whole[: random.integers(len(whole))])
@@ -127,7 +135,7 @@ def test_damage_raises_only_our_error(tmp_path, name, options):
         except FileFormatError:
             refused += 1
         file.write_bytes(whole)
-    assert refused > 10
+    assert refused > attempts / 6
 
 
 @pytest.mark.parametrize(("name", "options"), [*WHOLE[:2], TABLES[1], *LINES])

@@ -8,6 +8,7 @@ import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
+from pathlib import Path
 
 import pytest
 
@@ -65,19 +66,37 @@ def test_a_folder_in_the_way_of_any_file_leaves_all_as_they_were(tmp_path, hake,
         file.rmdir()
 
 
-@pytest.mark.parametrize("error", ["PermissionError(13, 'In use')", "KeyboardInterrupt"])
-def test_a_rename_that_fails_is_rolled_back(tmp_path, error):
+def fail_to_rename(monkeypatch, error, *names):
+    """Raise `error` in place of renaming any file with one of these names."""
+    rename = os.replace
+
+    def failing(source, target):
+        if Path(source).name in names:
+            raise error
+        rename(source, target)
+
+    monkeypatch.setattr(os, "replace", failing)
+
+
+@pytest.mark.parametrize(
+    ("error", "raised"),
+    [(PermissionError(13, "In use"), FileFormatError), (KeyboardInterrupt, KeyboardInterrupt)],
+)
+def test_a_rename_that_fails_is_rolled_back(tmp_path, monkeypatch, error, raised):
     write(folder := tmp_path / "data", OLD)
     (tmp_path / "link").hardlink_to(folder / "c")
-    assert disturbed(folder, f"raise {error}").returncode
+    fail_to_rename(monkeypatch, error, "d")
+    with pytest.raises(raised):
+        write(folder, NEW)
     assert files_in(folder) == OLD
     assert (tmp_path / "link").samefile(folder / "c")
 
 
-def test_the_old_files_are_kept_if_they_cannot_be_put_back(tmp_path):
+def test_the_old_files_are_kept_if_they_cannot_be_put_back(tmp_path, monkeypatch):
     write(tmp_path, OLD)
-    done = disturbed(tmp_path, "raise OSError(5, 'Lost')", "name in ('d', 'a.old')")
-    assert "a could not be put back" in done.stderr
+    fail_to_rename(monkeypatch, OSError(5, "Lost"), "d", "a.old")
+    with pytest.raises(FileFormatError, match="a could not be put back"):
+        write(tmp_path, NEW)
     assert [file.read_bytes() for file in tmp_path.glob(".*/a.old")] == [b"old"]
 
 

@@ -227,3 +227,42 @@ def test_an_index_that_the_list_lacks_is_pointed_out(tmp_path):
     with pytest.warns(pya4a.DataWarning, match="no row for it: .*index_b.csv"):
         (index,) = pya4a.read_indices(tmp_path).values()
     np.testing.assert_equal([index.range["min"], index.range["max"]], [np.nan, 4])
+
+
+@pytest.mark.parametrize(
+    ("rows", "names"),
+    [
+        ("A,2000,1,5|A,2001,1,6|Total,,,11", ["A"]),
+        ("A,2000,1,5|A,2001,1,6|Total,,2,11", ["A"]),
+        ("A,2000,1,5|A,2001,1,6|Total,,,11|B,2000,1,5|B,2001,1,6|Total,,,11", ["A", "B"]),
+        ("A,2000,1,5|A,2001,1,6|Total,2000,1,5|Total,2001,1,6", ["A", "Total"]),
+        ("Mean,2000,all,5|Mean,2001,all,6", ["Mean"]),
+    ],
+)
+def test_a_row_of_totals_is_told_from_a_survey_of_that_name(tmp_path, rows, names):
+    folder_of(tmp_path, surveys="survey,year,age,value\n" + rows.replace("|", "\n"))
+    indices = pya4a.read_indices(tmp_path)
+    assert list(indices) == names
+    assert all(index.index.values.ravel().tolist() == [5, 6] for index in indices.values())
+
+
+@pytest.mark.parametrize("path", ["all.csv", "folder"])
+@pytest.mark.parametrize("name", ["total", "Mean", "kg", "t"])
+def test_an_index_may_be_named_like_a_summary_or_a_unit(tmp_path, path, name):
+    indices = {name: pya4a.Index(pd.Series([5, 6], [2000, 2001]), name=name)}
+    pya4a.write_indices(indices, tmp_path / path)
+    assert pya4a.read_indices(tmp_path / path) == indices
+
+
+@pytest.mark.parametrize(
+    "text", ["survey,year,value\nA,2000,5\nA,2001,6", "year,A\n2000,5\n2001,6"]
+)
+def test_a_sheet_of_prose_beside_the_indices_is_named_and_left_out(tmp_path, text):
+    folder_of(tmp_path, A=text, about="These are the spring surveys.\n")
+    with pytest.warns(pya4a.DataWarning, match="Not read.*about.csv"):
+        assert values_of(pya4a.read_indices(tmp_path)) == {"A": [5, 6]}
+
+
+def test_the_list_of_indices_may_have_a_row_of_dashes_for_units(tmp_path):
+    folder_of(tmp_path, index_a="year,value\n2000,1\n2001,2\n", indices="index,startf\n,-\na,0.5\n")
+    assert pya4a.read_indices(tmp_path)["a"].startf == 0.5

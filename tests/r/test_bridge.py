@@ -1,10 +1,13 @@
-"""Each test runs in a process of its own, since R starts only once in a process."""
+"""R starts only once in a process, so these tests run in other processes, one for each setup."""
 
+import contextlib
 import importlib.util
+import io
+import multiprocessing
 import os
 import shutil
-import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -21,27 +24,51 @@ stock, indices = pya4a.datasets.pacific_hake()
 """
 
 
-def run(code, *arguments, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", PRELUDE + code, *arguments],
-        capture_output=True,
-        encoding="utf-8",
-        env={**os.environ, "LC_ALL": "C.UTF-8", **environment},
-    )
-    if done.returncode == 77:
-        pytest.skip("R lacks FLa4a")
-    assert done.returncode == 0, done.stderr
-    return done.stdout.split()
+def execute(code, arguments, environment):
+    os.environ.update(LC_ALL="C.UTF-8", **environment)
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(PRELUDE + code, {"arguments": [str(each) for each in arguments]})
+    return printed.getvalue().split()
+
+
+@pytest.fixture(scope="module")
+def run():
+    """Run code in the process that has these environment variables, and give the words printed."""
+    processes = {}
+
+    def run(code, *arguments, **environment):
+        if (key := tuple(environment.items())) not in processes:
+            processes[key] = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+        try:
+            return processes[key].submit(execute, code, arguments, environment).result()
+        except SystemExit:
+            pytest.skip("R lacks FLa4a")
+
+    yield run
+    for process in processes.values():
+        process.shutdown()
 
 
 @needs_r
-def test_every_sample_crosses_unchanged_without_flcore(reference):
+def test_the_examples_in_the_docstrings(run):
+    code = """
+import doctest
+for function in (to_r, from_r):
+    text, names = function.__doc__.replace("# doctest: +SKIP", ""), {"pya4a": pya4a, "stock": stock}
+    example = doctest.DocTestParser().get_doctest(text, names, function.__name__, None, 0)
+    print(*doctest.DocTestRunner(verbose=False).run(example))
+"""
+    assert run(code) == ["0", "1"] * 2  # Each has no failure in its one example.
+
+
+@needs_r
+def test_every_sample_crosses_unchanged_without_flcore(run, reference):
     paths = [*reference.glob("files/r/*"), *reference.glob("reference/stocks/*")]
     code = """
 to_r(1)
 from rpy2 import rinterface as ri
 base = ri.baseenv
-for path in sys.argv[1:]:
+for path in arguments:
     if path.endswith(".rds"):
         objects = [base["readRDS"](path)]
     elif not path.endswith("r/nsher.RData"):  # a stock-recruit fit
@@ -55,7 +82,7 @@ for path in sys.argv[1:]:
 
 
 @needs_r
-def test_objects_and_formulas_cross_both_ways():
+def test_objects_and_formulas_cross_both_ways(run):
     code = """
 named = stock.replace(name='鱈"); stop("ran')
 assert from_r(to_r(named)) == named
@@ -74,7 +101,7 @@ except pya4a.FormulaError:
 
 
 @needs_r
-def test_from_r_runs_nothing():
+def test_from_r_runs_nothing(run):
     code = """
 to_r(1)
 from rpy2 import rinterface as ri
@@ -90,7 +117,7 @@ print(ri.evalr("ran")[0])
 
 
 @needs_r
-def test_the_converter_calls_flr_on_our_objects():
+def test_the_converter_calls_flr_on_our_objects(run):
     code = """
 from rpy2 import robjects
 if not robjects.r("isTRUE(suppressWarnings(require(FLa4a, quietly=TRUE)))")[0]:
@@ -106,7 +133,7 @@ print(type(fitted).__name__, float(abs(ssb / fit.ssb - 1).max()) < 1e-10)
 
 
 @needs_r
-def test_the_converter_needs_no_flcore():
+def test_the_converter_needs_no_flcore(run):
     code = """
 from rpy2 import robjects
 with pya4a.r.converter.context():
@@ -116,7 +143,7 @@ with pya4a.r.converter.context():
 
 
 @needs_r
-def test_the_converter_joins_others_and_leaves_other_formulas_alone():
+def test_the_converter_joins_others_and_leaves_other_formulas_alone(run):
     code = """
 from rpy2 import robjects
 from rpy2.robjects import pandas2ri
@@ -130,7 +157,7 @@ for both in (pya4a.r.converter + pandas2ri.converter, pandas2ri.converter + pya4
     assert run(code, R_LIBS="") == ["DataArray", "DataFrame", "Formula", "2"] * 2
 
 
-def test_without_r_the_message_says_what_to_install():
+def test_without_r_the_message_says_what_to_install(run):
     code = """
 try:
     to_r(stock)
@@ -140,6 +167,7 @@ except pya4a.Error as error:
     assert '"pya4a[r]"' in run(code, PATH="", R_HOME="")
 
 
+@pytest.mark.slow
 def test_r_calls_us_through_reticulate(run_r, tmp_path, hake, hake_fit, monkeypatch):
     monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
     pya4a.write_r({"stock": hake[0], "indices": hake[1]}, tmp_path / "hake.RData")

@@ -164,30 +164,30 @@ class ColumnSorter:
             what = "calendar years" if self._holds_years(place) else "ages"
             warn(f"{self.source}: the column '{title}' is taken to hold {what}.")
 
-    def _is_lone_total(self, row: Row) -> bool:
-        """Tell a row of totals from a survey called 'Total', which has several rows."""
-        return titles.is_bare_total(row.at(0)) and list(self._cells(0)).count(row.at(0)) == 1
+    def _summary_title(self, row: Row, fleets: set[str]) -> str | None:
+        """Return the word, such as 'Total', that marks a row as a summary of the others.
 
-    def _summary_title(self, row: Row) -> str | None:
-        """Return the word, such as 'Total', that marks a row as a summary of the others."""
+        `fleets` are the names of surveys, which may themselves be such words.
+        """
         keys = self.layout.keys
         cells = [row.at(keys[axis]) for axis in AXES if axis in keys]
-        starts_with_slot = keys.get(SLOT) == 0 and not titles.is_bare_total(row.at(0))
-        starts_with_fleet = keys.get(FLEET) == 0 and not self._is_lone_total(row)
-        if not (starts_with_fleet or starts_with_slot or all(map(number_label, cells))):
+        is_total = titles.is_bare_total(row.at(0)) and row.at(0) not in fleets
+        starts_with_name = 0 in (keys.get(SLOT), keys.get(FLEET)) and not is_total
+        if not (starts_with_name or all(map(number_label, cells))):
             cells.append(row.at(0))
-        return next(
-            (cell for cell in cells if not cell.isdigit() and titles.is_summary(cell)), None
-        )
+        return next((c for c in cells if not c.isdigit() and titles.is_summary(c)), None)
 
     def _drop_summary_rows(self) -> None:
         keys, rows = self.layout.keys, self.layout.rows
         if SLOT not in keys and len(rows) > 1 and not any(map(rows[-1].at, keys.values())):
             where, rows = f"{self.source}: line {rows[-1].line}", rows[:-1]
             left_out(f"{where}: the last row has no age or year, and is not read.")
+        # A survey has a row that states its slot, or else its age and year. A sum has none.
+        needed = [keys[SLOT]] if SLOT in keys else [keys[axis] for axis in AXES if axis in keys]
+        fleets = {row.at(keys[FLEET]) for row in rows if FLEET in keys and all(map(row.at, needed))}
         self.layout.rows = []
         for row in rows:
-            if summary := self._summary_title(row):
+            if summary := self._summary_title(row, fleets):
                 message = f"the row '{summary}' is not read, as it sums up the others."
                 left_out(f"{self.source}: line {row.line}: {message}", is_routine=True)
             else:

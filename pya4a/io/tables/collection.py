@@ -127,7 +127,9 @@ class Collection:
         if marked := {key: name for key, name in others.items() if index_name(name) or key in bare}:
             return marked
         if not of_stock and None not in self._from_long:
-            return others
+            # A sheet of prose, such as 'Read me', is an error only if there is nothing else.
+            tables = {key: name for key, name in others.items() if not self.named[key].fault}
+            return tables if tables or self.long else others
         return {key: name for key, name in others.items() if names.mentions_indices(name)}
 
     def indices(self) -> dict[str, SlotTables]:

@@ -3,6 +3,7 @@
 from pya4a.errors import FileFormatError
 from pya4a.io.cells.sheets import Row, Sheet
 from pya4a.io.files import naming
+from pya4a.io.labels.blocks import without_dashes
 from pya4a.io.slot_tables import UNITS, check_setting
 from pya4a.objects.labels.ages_and_years import number_label
 from pya4a.objects.labels.columns import AXES, REMARK, column_meaning
@@ -79,7 +80,7 @@ def read_index_list(sheet: Sheet) -> dict[str, dict[str, str]]:
     start = _header_place(sheet, "index") or 0
     titles = [setting_name(cell) for cell in sheet.rows[start].cells]
     listed = {}
-    for row in sheet.rows[start + 1 :]:
+    for row in (row for row in sheet.rows[start + 1 :] if without_dashes(row).filled):
         settings = _by_title(sheet, titles, row)
         name = settings.pop("index", "").strip()
         with naming(f"{sheet.source}: line {row.line}"):

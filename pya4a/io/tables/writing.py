@@ -16,6 +16,7 @@ from pya4a.io.slot_tables import UNITS, SlotTables, tables_of_slots
 from pya4a.io.tables.settings import INDICES, SETTINGS
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import slots_of
+from pya4a.objects.labels.units import split_table_name
 from pya4a.objects.labels.words import plain_name
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, LATER_DIMENSIONS, UNIT, YEAR, Quant
 
@@ -83,7 +84,8 @@ def _stems(names: list[str]) -> dict[str, str]:
     plain = (re.sub("[^A-Za-z0-9]+", "-", name).strip("-") for name in names)
     safe = [f"index_{name}"[:_LONGEST_STEM] for name in plain]
     every = [plain_name(f"{stem}_{slot}") for stem in safe for slot in ("", *slots_of(Index))]
-    if len(set(every)) < len(every) or "index" in every:
+    has_units = any(split_table_name(stem)[1] is not None for stem in safe)  # as index_kg has
+    if len(set(every)) < len(every) or "index" in every or has_units:
         safe = [f"index_{number}" for number in range(1, len(names) + 1)]
     return dict(zip(names, safe, strict=True))
 
