@@ -80,10 +80,10 @@ class _PathReader:
                 self._sheets({file: format})
 
     def folder(self) -> None:
-        """Read the first of these that a folder has.
+        """Read a folder's data in one format, and name the files that are left out.
 
-        They are SAM's files, an index file, R's files, CSV files, other Lowestoft tables, and one
-        workbook or netCDF file.
+        The order of preference is SAM's files, a Lowestoft index file or a VPA-2BOX file, R's
+        files, CSV files, other Lowestoft tables, and one workbook or netCDF file.
         """
         formats = formats_in(self.path)
         whole = _having(formats, Format.LOWESTOFT_INDEX, Format.VPA2BOX)
@@ -147,7 +147,7 @@ class _PathReader:
     # The Lowestoft format.
 
     def _tables(self, files: Iterable[Path]) -> list[lowestoft.CodedTable]:
-        """Open all the files before reading any, so that each may settle the others' decimals."""
+        """Open all the files first, since one may show which decimal mark the others use."""
         opened = [Lines(file, self.marks) for file in files]
         self.used.update(lines.path for lines in opened)
         return [lowestoft.read_table(lines) for lines in opened]

@@ -1,4 +1,8 @@
-"""The finished fits of an exploration: a file of JSON lines, the first of which says of what."""
+"""Store the finished fits of `explore`, so that an interrupted run can resume.
+
+The file has one JSON object on each line. The first identifies the data and the starting model,
+and each of the others is the result of one fit.
+"""
 
 import base64
 import json
@@ -16,7 +20,10 @@ _FORMAT = "pya4a checkpoint"
 
 
 class Checkpoint:
-    """`results` holds what is there, by key. A line that a crash cut short is passed over."""
+    """The checkpoint file of a folder, which is created if there is none.
+
+    `results` holds the stored results by their keys. A line that a crash cut short is ignored.
+    """
 
     def __init__(self, folder: PathLike, model: str) -> None:
         prepare_folder(as_path(folder))

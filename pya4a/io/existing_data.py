@@ -22,7 +22,7 @@ from pya4a.wording import listing
 
 _OWN_HEADER = re.compile(rb"(fleet,)?slot,(age|len),year,((unit|season|area|iter),)*value,text\s")
 _ADVICE = "Write to another path, or remove that file first."
-# The sheet that each kind of data always has, by the reader's word for that kind.
+# The sheet that pya4a always writes for a stock, and the one that it always writes for indices.
 _LEADING_SHEETS = {"stock": SETTINGS, "indices": INDICES}
 
 
@@ -109,7 +109,7 @@ def listed_surveys(index_file: Path) -> list[str]:
 
 
 def warn_of_other_objects(path: Path, written: Collection[str]) -> None:
-    """Name the objects of an R or netCDF file that none of the names `written` replaces."""
+    """Warn of the objects that an R or netCDF file loses when only `written` are put in it."""
     if (old := _earlier_objects(path)) is None:
         return
     # A lone object has no name in these formats, and a saved fit carries its data.
@@ -139,7 +139,7 @@ def write_data_sheets(sheets: Mapping[str, Rows], path: Path) -> None:
                 f"Its sheets {listing(own)} would be overwritten, and cannot be read as earlier "
                 "data of this kind. Rename or remove them, or write to another file."
             )
-        # Without its leading sheet, pya4a did not write the earlier data, and removes none of it.
+        # Data with no sheet of settings or of indices are the user's own, and are never removed.
         own_kinds = [kind for kind in earlier if _LEADING_SHEETS[kind] in present]
         removable = {name for kind in own_kinds for name in earlier[kind]}
         stale = [name for name in present if name.lower() in removable - new]
@@ -160,7 +160,7 @@ def _earlier_sheets(path: Path, kind: str) -> set[str]:
     except Error:
         return set()
     names = {name.lower() for name in sheets}
-    # A table of missing values is written, but leaves no trace in what is read.
+    # A slot's sheet may hold only missing values, and then the stock that is read omits it.
     return names | ({*slots_of(Stock)} if kind == "stock" else set())
 
 

@@ -66,9 +66,9 @@ def unfinished_marker(path: Path) -> Path:
 
 @contextmanager
 def protecting_inputs() -> Iterator[None]:
-    """Record the files that are read inside, and refuse to replace them there.
+    """Record the files that are read in this block, so that no writer in it replaces them.
 
-    Each block has its own record, so a file that is read in an inner one is free after it.
+    Each block has its own record. A file that is read in a nested block is protected only there.
     """
     token = _INPUTS.set({})
     try:
@@ -78,14 +78,17 @@ def protecting_inputs() -> Iterator[None]:
 
 
 def protected_inputs() -> dict[Identity, Path]:
-    """Return the files read in this `protecting_inputs` block. Removing an entry frees its file."""
+    """Return the files read in this `protecting_inputs` block.
+
+    A caller may remove an entry, to allow that file to be replaced.
+    """
     inputs = _INPUTS.get()
     return {} if inputs is None else inputs
 
 
 @contextmanager
 def naming(path: PathLike, action: str = "read") -> Iterator[None]:
-    """Put the file's name before the message of any error inside."""
+    """Put the file's name before the message of any error that is raised in this block."""
     try:
         yield
     except Error as error:
@@ -97,9 +100,9 @@ def naming(path: PathLike, action: str = "read") -> Iterator[None]:
 
 @contextmanager
 def reporting_damage(message: str) -> Iterator[None]:
-    """Report any exception of another library's parser as damage, with its cause at the {}.
+    """Turn another library's exception into a FileFormatError. Its cause fills `message`'s {}.
 
-    Such parsers signal a damaged file by whatever exception they happen to run into.
+    Such parsers may raise any kind of exception for a damaged file.
     """
     try:
         yield

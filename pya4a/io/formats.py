@@ -68,14 +68,14 @@ def format_of_file(file: Path) -> Format:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """List a folder's files, without the hidden ones and Excel's locks."""
+    """List a folder's files, without hidden files and Excel's lock files."""
     with naming(folder):
         visible = (file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
         return sorted(filter(Path.is_file, visible))
 
 
 def formats_in(folder: Path) -> dict[Path, Format | None]:
-    """Find the format of each file that may hold data. It is None for any other."""
+    """Find the format of each file that may hold data. Other files get None."""
     formats = {file: _BY_SUFFIX.get(file.suffix.lower()) for file in files_in(folder)}
     for file in (file for file in formats if file.suffix.lower() in _LINE_SUFFIXES):
         with contextlib.suppress(Error):

@@ -24,7 +24,7 @@ _NOT_READ = "computed or assumed"
 
 @dataclass
 class Inspection:
-    """The text of `pya4a inspect`: a section for each object, and then two lists."""
+    """The text of `pya4a inspect`: each object, what was left out, and what was assumed."""
 
     sections: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
@@ -120,7 +120,7 @@ class Inspection:
 
 
 def _stock_defaults(stock: Stock, parts: SlotTables) -> list[str]:
-    """State the defaults that stand in for what a stock's tables do not say."""
+    """List the defaults that are used for the settings and slots that a stock's tables lack."""
     given, assumed = parts.tables.keys(), []
     if "plusgroup" not in parts.settings:
         assumed.append(f"Age {stock.ages[-1]} is a plus group. If not, give --no-plusgroup.")
@@ -140,7 +140,7 @@ def _stock_defaults(stock: Stock, parts: SlotTables) -> list[str]:
 def _source(slot: str, parts: SlotTables | None) -> str:
     if parts is None:
         return ""
-    # The folder is the same for all, and would fill the line.
+    # Every source is in the same folder, so its path is left out for brevity.
     return re.sub(r"(^|(?<= in )).*[/\\](?=[^/\\]+\.\w+)", "", parts.sources.get(slot, _NOT_READ))
 
 

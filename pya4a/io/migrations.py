@@ -1,4 +1,4 @@
-"""Bring what earlier format versions stored up to the present one."""
+"""Convert objects that were saved in an earlier format version to the present one."""
 
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
@@ -10,7 +10,7 @@ from pya4a.objects.fit_record import Assessment
 
 
 def stock_from_version_1(stock: Stock) -> Stock:
-    """Version 1 marked the stock of a failed fit only in its description."""
+    """Flag the stock of a failed fit, which version 1 marked only in its description."""
     return (
         stock.with_slots(assessment=Assessment(converged=False))
         if stock.desc.startswith("NOT CONVERGED.")
@@ -19,7 +19,10 @@ def stock_from_version_1(stock: Stock) -> Stock:
 
 
 def fitted_model_from_version_1(model: Model[Fit]) -> Model[Fit]:
-    """Version 1 took a year of zero catches as missing, and its estimates depend on that."""
+    """Keep treating a year of zero catches as missing data, and not as a closed fishery.
+
+    Version 1 did so, and the saved estimates depend on it.
+    """
     if not isinstance(model, A4aModel) or not has_closures(model):
         return model
     warn(

@@ -53,7 +53,7 @@ class NamedObjects:
         return self._choose(_among(nested_items(self.objects), Stock), name, "stock")
 
     def indices(self, name: str | None = None) -> dict[str, Index]:
-        """Return the one list of indices, or else all the single ones, however deep they lie."""
+        """Return the only list of indices, or else all single indices, even in nested lists."""
         items = dict(nested_items(self.objects))
         lists = {k: _among(_items(items[k]), Index) for k in items if _is_index_list(items[k])}
         members = {f"{key}${own}": each for key in lists for own, each in lists[key].items()}
@@ -70,7 +70,7 @@ class NamedObjects:
         return dict(zip(distinct_names(names), chosen.values(), strict=True))
 
     def doubt_about_kind(self, name: str) -> str | None:
-        """Return a warning where the file leaves open what an index is of."""
+        """Return a warning if it is unclear whether an index is of numbers or of biomass."""
         return self.index_tables[name].doubt_about_kind if name in self.index_tables else None
 
     def _choose(self, found: Mapping[str, T], name: str | None, what: str) -> T:

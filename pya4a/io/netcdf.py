@@ -1,10 +1,11 @@
-"""pya4a's own files: netCDF with a format version. docs/formats/netcdf.md describes the layout."""
+"""Save and load pya4a's own netCDF files, whose layout is in docs/formats/netcdf.md."""
 
 import base64
 import dataclasses
 import io
 import json
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -41,12 +42,26 @@ _OF_A_STOCK = {"Assessment": Assessment, "Dynamics": Dynamics}
 
 
 def _dataclass_named(name: str) -> type | None:
-    """Return a class whose fields build it again: a registered model, or a part of one."""
+    """Find a dataclass that may be saved: a registered model or its part, or a stock's record."""
     return _OF_A_STOCK.get(name) or storable_class(name)
 
 
 def save(obj: object, path: PathLike) -> None:
-    """Save a stock, an index, a model, a fit, or a dict of these, so that `load` gives it back."""
+    """Save data, a model or a fit as a netCDF file, so that `load` gives it back whole.
+
+    Parameters
+    ----------
+    obj
+        A stock, an index, a model, a fit, or a dict or a list of these.
+    path
+        The file to write, which usually ends in .nc. Any earlier file there is replaced.
+
+    Examples
+    --------
+    >>> pya4a.save(stock.catch_n, "catch.nc")
+    >>> pya4a.load("catch.nc").equals(stock.catch_n)
+    True
+    """
     import h5netcdf
 
     # Built in memory, since HDF5 can crash the process when a disk fills.
@@ -60,7 +75,25 @@ def save(obj: object, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """Load what `save` wrote. A fit comes with its model, and can be refitted with `update`."""
+    """Load what `save` wrote, in this or any earlier release. Nothing in the file is run.
+
+    Parameters
+    ----------
+    path
+        A netCDF file that `save` wrote.
+
+    Returns
+    -------
+    object
+        The object that was saved. A fit comes with its model and data, so that its `update` can
+        refit it. Tuples come back as lists.
+
+    Examples
+    --------
+    >>> pya4a.save({"m": 0.23, "ages": [2, 3]}, "settings.nc")
+    >>> pya4a.load("settings.nc")
+    {'m': 0.23, 'ages': [2, 3]}
+    """
     import h5py
 
     with naming(path):
@@ -73,7 +106,7 @@ def load(path: PathLike) -> Any:
                 return reader.build(json.loads(reader.array("contents").tobytes()))
         except (FileFormatError, LimitError, Warning, *MACHINE_FAULTS):
             raise
-        except Exception as error:  # HDF5 reports damage by whatever exception it runs into
+        except Exception as error:  # h5py may raise any kind of exception for a damaged file.
             raise FileFormatError(f"It is truncated or damaged ({error!r:.150}).") from None
 
 
@@ -99,25 +132,21 @@ def _put(
 
 
 class _Writer:
-    """Describes an object as JSON, and puts its arrays in groups of the file."""
+    """Describe an object as JSON, and put its arrays in groups of the file."""
 
     def __init__(self, file: "h5netcdf.File") -> None:
         self.file = file
         self.groups: set[str] = set()
 
     def _group(self, path: str) -> "h5netcdf.Group":
-        name = "".join(c if c.isascii() and (c.isalnum() or c in "_.") else "-" for c in path)[
-            -200:
-        ]
+        name = re.sub(r"[^A-Za-z0-9_.]", "-", path)[-200:]
         name = f"{name}.{len(self.groups)}" if name in self.groups else name
         self.groups.add(name)
         return self.file.create_group(name)
 
     def describe(self, item: Any, path: str) -> object:
         def parts(kind: str, items: Mapping[str, object], **more: object) -> dict[str, object]:
-            described = {
-                str(key): self.describe(each, f"{path}.{key}") for key, each in items.items()
-            }
+            described = {str(k): self.describe(each, f"{path}.{k}") for k, each in items.items()}
             return {"type": kind, "items": described, **more}
 
         match item:
@@ -129,37 +158,22 @@ class _Writer:
                 return [self.describe(each, f"{path}.{place}") for place, each in enumerate(item)]
             case Mapping():
                 return parts("dict", item, origin=_text(getattr(item, "origin", b"")))
-            case Stock() | Index():
-                fields = {
-                    key: getattr(item, key)
-                    for key in ("name", "desc", "kind")
-                    if hasattr(item, key)
-                }
-                kind = "Stock" if isinstance(item, Stock) else "Index"
-                more: dict[str, object] = {
-                    "fields": fields,
-                    "range": item.slots.range,
-                    "origin": _text(item.slots.origin),
-                }
-                if isinstance(item, Stock):
-                    more["assessment"] = self.describe(item.slots.assessment, f"{path}.assessment")
-                    more["is_one_season"] = item.slots.is_one_season
-                return parts(kind, item.slots, **more)
+            case Index():
+                return parts("Index", item.slots, **_beside_slots(item, kind=item.kind))
+            case Stock():
+                assessment = self.describe(item.slots.assessment, f"{path}.assessment")
+                more = {"assessment": assessment, "is_one_season": item.slots.is_one_season}
+                return parts("Stock", item.slots, **_beside_slots(item), **more)
             case Fit():
                 return parts("Fit", {"model": item.model, "estimates": records_of(item)})
             case Fits():
-                each = [
-                    records_of(fit) if isinstance(fit, Fit) else fit.problems[0] for fit in item
-                ]
+                each = [records_of(f) if isinstance(f, Fit) else f.problems[0] for f in item]
                 return parts("Fits", {"model": item.model, "estimates": each})
             case Quant():
                 return self._quant(item, path)
             case xr.DataArray():
-                return {
-                    **self._quant(labelled_quant(item, path), path),
-                    "type": "DataArray",
-                    "name": item.name,
-                }
+                quant = self._quant(labelled_quant(item, path), path)
+                return quant | {"type": "DataArray", "name": item.name}
             case pd.Series() | pd.DataFrame():
                 axes = [{"labels": axis.tolist(), "name": axis.name} for axis in item.axes]
                 return parts("table", {"values": item.to_numpy(), "axes": axes})
@@ -168,11 +182,8 @@ class _Writer:
             case np.ndarray():
                 if not item.size:
                     return {"type": "array"}
-                return {
-                    "type": "array",
-                    "variable": _put(self._group(path), "values", item.ravel(), ["n"]).name,
-                    "shape": item.shape,
-                }
+                variable = _put(self._group(path), "values", item.ravel(), ["n"])
+                return {"type": "array", "variable": variable.name, "shape": item.shape}
         name = type(item).__name__
         if _dataclass_named(name):
             return parts(name, {f.name: getattr(item, f.name) for f in dataclasses.fields(item)})
@@ -187,17 +198,15 @@ class _Writer:
         for dimension, labels in zip(dimensions, quant.labels, strict=True):
             if not any(isinstance(label, str) for label in labels) and dimension in dimensions[:2]:
                 group.create_variable(dimension, [dimension], data=np.array(labels))
-        fields = {
-            name: getattr(quant, name) for name in ("labels", "units", "axis", "distribution")
-        }
-        variance = quant.variance and self._quant(quant.variance, f"{path}.variance")
-        return {
-            "type": "Quant",
-            "variable": variable.name,
-            **fields,
-            "variance": variance,
-            "origin": _text(quant.origin),
-        }
+        fields = {key: getattr(quant, key) for key in ("labels", "units", "axis", "distribution")}
+        fields["variance"] = quant.variance and self._quant(quant.variance, f"{path}.variance")
+        return {"type": "Quant", "variable": variable.name, **fields, "origin": _text(quant.origin)}
+
+
+def _beside_slots(item: Stock | Index, **fields: str) -> dict[str, object]:
+    """Return what a stock or an index has besides its arrays: its names, range and form in R."""
+    fields = {"name": item.name, "desc": item.desc, **fields}
+    return {"fields": fields, "range": item.slots.range, "origin": _text(item.slots.origin)}
 
 
 def _text(data: bytes) -> str:
@@ -205,6 +214,8 @@ def _text(data: bytes) -> str:
 
 
 class _Reader:
+    """Build objects from their JSON descriptions and the arrays of a file."""
+
     def __init__(self, file: "h5py.File", version: int) -> None:
         self.file, self.version, self.size = file, version, 0
 
@@ -263,13 +274,9 @@ class _Reader:
         if kind == "array":
             return values.reshape(item.get("shape", values.shape))
         labels = tuple(map(tuple, item["labels"]))
+        fields = {key: item[key] for key in ("units", "axis", "distribution")}
+        values = values.reshape([len(each) for each in labels])
         quant = Quant(
-            values.reshape([len(each) for each in labels]),
-            labels,
-            item["units"],
-            item["axis"],
-            self.build(item["variance"]),
-            item["distribution"],
-            origin,
+            values, labels, variance=self.build(item["variance"]), origin=origin, **fields
         )
         return quant.to_xarray(item["name"]) if kind == "DataArray" else quant

@@ -12,7 +12,7 @@ _RECORD: ContextVar[list[str] | None] = ContextVar("omissions", default=None)
 def left_out(message: str, *, is_routine: bool = False) -> None:
     """Warn of something that was not read.
 
-    What `is_routine`, such as a title or a row of totals, is shown only by `pya4a inspect`.
+    With `is_routine`, as for a title or a row of totals, only `pya4a inspect` shows the message.
     """
     if (record := _RECORD.get()) is not None:
         record.append(message)

@@ -27,7 +27,7 @@ from pya4a.wording import listing, suggestion
 
 @dataclass(eq=False)
 class _ByYear:
-    """A table with a row a year. `source` names it in messages."""
+    """A table with one row for each year. `source` names it in messages."""
 
     name: str
     source: str

@@ -1,4 +1,4 @@
-"""Put new files in the place of old ones: all of them or none, and safely on the disk."""
+"""Replace files atomically: either all the new files reach the disk, or the old ones stay."""
 
 import errno
 import os
@@ -75,7 +75,7 @@ def prepare_folder(folder: Path) -> list[Path]:
 
 
 def refuse_input(target: Path) -> None:
-    """Refuse a path that leads to one of the protected inputs."""
+    """Refuse to write to a file that was read as an input of this command."""
     if source := protected_inputs().get(identity(target)):
         which = "the input" if source == target else f"the input {source}"
         raise DataError(f"{target} is {which}. Write to another path, so that it is not lost.")
@@ -94,7 +94,7 @@ def refuse_replacing(targets: Sequence[Path]) -> None:
                 mode = None
         if mode is not None and stat.S_ISDIR(mode):
             raise FileFormatError(f"Cannot write {target}: it is a folder.")
-        # A rename would succeed all the same, and the system lets its administrator write anything.
+        # Check the mode too, since a rename ignores it and an administrator may write to any file.
         if mode is not None and not (mode & 0o222 and os.access(target, os.W_OK)):
             advice = "Allow writing, or give another path."
             raise FileFormatError(f"Cannot write {target}: it is read-only. {advice}")
@@ -177,7 +177,7 @@ class _Replacement:
     def _copy_permissions(self, old: os.stat_result) -> None:
         if hasattr(os, "chown"):
             for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
-                with suppress(OSError):  # Only an administrator can give a file away.
+                with suppress(OSError):  # Only an administrator can change a file's owner.
                     os.chown(self.draft, owner, group)
         with suppress(PermissionError):  # Some file systems have no modes.
             shutil.copystat(self.target, self.draft)
@@ -207,7 +207,7 @@ class _Replacement:
         if not self.in_place:
             source.replace(self.target)
             return
-        # It is cut to length last, so that the old content still has its room on a full disk.
+        # Truncate last, so that the old content can still be put back if the disk is full.
         with source.open("rb") as content, self.target.open("rb+") as file:
             shutil.copyfileobj(content, file)
             file.truncate()

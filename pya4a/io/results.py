@@ -1,4 +1,4 @@
-"""A fit's results: as a folder of CSV files, a workbook, R's objects or a saved fit."""
+"""Write a fit's results as a folder of CSV files, a workbook, R's objects or a saved fit."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -43,19 +43,19 @@ def _file_suffix(path: Path) -> str | None:
 
 
 def result_files(path: Path) -> list[Path]:
-    """Every file that `write_results` may write, whatever the model."""
+    """List every file that `write_results` may write, whatever the model."""
     if _file_suffix(path):
         return [path]
     return [path / "summary.txt", *(path / f"{name}.csv" for name in _TABLES)]
 
 
 def table_file(path: Path, name: str) -> Path:
-    """The file that `write_table` writes."""
+    """Return the path of the file that `write_table` writes."""
     return path if path.suffix.lower() in (".csv", ".xlsx") else path / f"{name}.csv"
 
 
 def refuse_results_over_data(path: Path) -> None:
-    """Fitted values must not replace observations, nor be read along with them."""
+    """Refuse a path where fitted values would replace observations, or be read with them."""
     if _file_suffix(path) == ".xlsx":
         with naming(path, "write"):
             present = sheet_names(path)
@@ -85,7 +85,10 @@ def _holds_observations(file: Path) -> bool:
 
 
 def write_results(result: Result, path: Path) -> None:
-    """Earlier results are replaced. A folder keeps its other files, and a workbook its sheets."""
+    """Write a fit's results in the format that the path's ending names.
+
+    Earlier results are replaced. A folder keeps its other files, and a workbook its other sheets.
+    """
     path = as_path(path)
     refuse_results_over_data(path)
     suffix = _file_suffix(path)
@@ -95,7 +98,7 @@ def write_results(result: Result, path: Path) -> None:
     elif suffix in r_files.SUFFIXES:
         stock = require(result, CanAdvise, "A file for R").stock
         objects: dict[str, object] = {"stock": stock}
-        if isinstance(result, A4aFit | Fits):  # FLa4a has a class for no other
+        if isinstance(result, A4aFit | Fits):  # FLa4a has no class for the other families' fits.
             objects |= {"indices": dict(result.model.indices), "fit": result}
         warn_of_other_objects(path, objects)
         r_files.write_r(stock if suffix == ".rds" else objects, path)
@@ -117,7 +120,10 @@ def write_results(result: Result, path: Path) -> None:
 
 
 def write_table(table: pd.DataFrame, path: Path, name: str) -> Path:
-    """As CSV or a workbook's sheet, or else under `name` in a folder. Gives the file's path."""
+    """Write a table as a CSV file, a workbook's sheet or `name`.csv in a folder.
+
+    Return the path of the file that was written.
+    """
     file = table_file(as_path(path), name)
     prepare_folder(file.parent)
     with replacing(file) as draft:
@@ -151,11 +157,9 @@ def _rows(table: pd.DataFrame) -> Rows:
 
 
 def _overview(result: Result) -> pd.DataFrame:
-    return (
-        result.overview().reset_index()
-        if isinstance(result, Fits)
-        else pd.DataFrame([verdict(result)])
-    )
+    if isinstance(result, Fits):
+        return result.overview().reset_index()
+    return pd.DataFrame([verdict(result)])
 
 
 def _parameters(result: Result) -> pd.DataFrame:

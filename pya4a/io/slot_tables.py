@@ -14,7 +14,8 @@ from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import describe
 from pya4a.objects.composite import Composite
 from pya4a.objects.fit_record import Assessment
-from pya4a.objects.labels.missing import is_missing, missing_code
+from pya4a.objects.index import without_missing_code
+from pya4a.objects.labels.missing import is_missing
 from pya4a.objects.labels.tables import CATCH_VARIANCE, LANDED_SHARE, MAIN_SLOTS
 from pya4a.objects.quant import AGE, YEAR, Labels, Quant, check_size
 from pya4a.objects.stock import USUAL_UNITS
@@ -29,7 +30,7 @@ _INDEX_SETTINGS = ("name", "desc", "plusgroup", "kind", "startf", "endf", "minag
 
 @dataclass
 class SlotTables:
-    """A stock or an index as the text formats hold it: a labelled table a slot, and settings.
+    """A stock or an index as text files hold it: a labelled table for each slot, and settings.
 
     `sources` says where each table came from, for messages. `doubt_about_kind` is a warning to give
     unless the user says what kind of index it is.
@@ -54,7 +55,10 @@ def check_setting(name: str, text: str, of_index: bool) -> None:
 
 
 def tables_of_slots(composite: Composite) -> SlotTables:
-    """Take a stock or an index apart. An empty slot is left out, unless reading would fill it."""
+    """Split a stock or an index into the tables and settings to be written.
+
+    An empty slot is left out, unless the reader would then fill it with a default.
+    """
     slots, settings = composite.slots, {"name": composite.name, "desc": composite.desc}
     tables = {s: quant for s, quant in slots.items() if s == slots.main_slot or not quant.empty}
     if isinstance(composite, Index):
@@ -136,7 +140,7 @@ def build_index(labelled: SlotTables, name: str, source: str) -> Index:
         index = Index(**{**tables, "name": name, **settings}, units=units)
     except Error as error:
         raise FileFormatError(f"{source}, index {name}: {error}") from None
-    if "ages" in settings and len(ages) == 1:  # the other end is open
+    if "ages" in settings and len(ages) == 1:  # The other end of the age range is not set.
         index = index.with_slots({}, {"min": math.nan, "max": math.nan, **ages})
     if plusgroup is None or plusgroup is False:
         return index
@@ -177,7 +181,10 @@ def _setting(key: str, text: str, known: tuple[str, ...]) -> str | float | None:
 
 
 def _aligned(labelled: SlotTables, main: str) -> dict[str, Quant]:
-    """Put every table on the main one's ages and years. A stock's biology may add later years."""
+    """Put every table on the ages and years of the catch, or of the index.
+
+    A stock also keeps any later years that its other tables, such as the weights, have.
+    """
     first, main_source = labelled.tables[main], labelled.sources[main]
     own = first.labels[YEAR]
     if not first.by_year:
@@ -207,9 +214,9 @@ def _aligned(labelled: SlotTables, main: str) -> dict[str, Quant]:
 def _with_usual_values(quant: Quant, slot: str, source: str) -> Quant:
     """Replace a code for missing values with NaN, and a percentage with a share."""
     # The discards are a difference, which rounding may take below zero.
-    if not slot.startswith("discards") and (code := missing_code(quant.values)) is not None:
+    quant, code = (quant, None) if slot.startswith("discards") else without_missing_code(quant)
+    if code is not None:
         warn(f"{source}: each {code} is taken as a missing value.")
-        quant = quant.changed(values=np.where(quant.values == code, np.nan, quant.values))
     if quant.units == "%" and slot in ("mat", "harvest_spwn", "m_spwn", LANDED_SHARE):
         quant = quant.changed(units="")
         if (quant.values > 1).any():  # Cells such as 50% are shares already.

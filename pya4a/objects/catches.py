@@ -64,7 +64,7 @@ def _mean_weight(quants: Mapping[str, Quant]) -> Floats:
     slots = (*SPLIT_WEIGHTS, "landings_n", "discards_n")
     quants = {**quants, **in_common_units(quants)}
     stacked = np.stack(np.broadcast_arrays(*(quants[slot].values for slot in slots)))
-    # With no catch at all, the landings' weight stands.
+    # Where nothing was caught, the landings' weight is used.
     stacked[2] = np.where(np.nansum(stacked[2:], axis=0) > 0, stacked[2], 1.0)
     return np.asarray(weighted_mean(stacked[:2], stacked[2:], 0)[0])
 
@@ -93,7 +93,7 @@ def weights_following(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str,
 def units_following(
     quants: Mapping[str, Quant], units: Mapping[str, str], replaced: Collection[str]
 ) -> Mapping[str, str]:
-    """Let the landings and the discards follow a correction to the units of the catch."""
+    """Apply a change in the units of the catch to the landings and the discards too."""
     followers = {
         f"{part}_{kind}": units[f"catch_{kind}"]
         for kind in ("n", "wt")

@@ -190,7 +190,7 @@ class Composite:
         Returns
         -------
         Stock or Index
-            A copy with one place along each of those dimensions.
+            A copy in which each of those dimensions has only the chosen label.
 
         Examples
         --------

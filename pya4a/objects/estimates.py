@@ -12,10 +12,11 @@ from pya4a.objects.stock import Stock
 def with_estimates(
     stock: Stock, stock_n: Floats, harvest: Floats, catch_n: Floats, as_data: bool = False
 ) -> Stock:
-    """Do as FLa4a's `stock + fit`, in which landings and discards keep their shares of the catch.
+    """Return the stock with estimated numbers, F and catch, as FLa4a's `stock + fit` does.
 
-    Arrays are (age, year) or (age, year, iteration). A catch that is `as_data` keeps the
-    variances, and its totals are of the cells that are not missing.
+    Landings and discards keep their observed shares of the catch. Arrays are (age, year) or
+    (age, year, iteration). With `as_data`, the catch is to be fitted as an observation: it keeps
+    the variances, and its totals are of the cells that are not missing.
     """
     quants, observed = stock.slots, stock.slots.main
     grid = Quant.on_grid(stock_n, stock.ages, stock.years)

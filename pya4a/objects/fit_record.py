@@ -21,14 +21,14 @@ _CATCH_SLOTS = {"harvest", "catch_n", "catch_wt", "landings_n", "landings_wt", "
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dynamics:
-    """What one fitted model needs to project its stock. Every array has the draws last.
+    """The parts of a fitted model that a projection needs. Draws are on the last axis.
 
     Attributes
     ----------
     years
         The assessed years.
     iterations
-        The places of these draws among the stock's iterations.
+        The position of each draw among the stock's iterations.
     curve_name, curve
         The stock-recruit curve's class, and its parameters.
     curve_is_mean
@@ -36,7 +36,7 @@ class Dynamics:
     next_year
         The recruits and the biology at age of a modelled year after the last catch.
     next_recruits_surveyed
-        Whether an index has seen those recruits.
+        Whether a survey has observed those recruits.
     fleet_f, fleet_wt
         Each fleet's F and catch weights, by age and year.
     pulse
@@ -71,7 +71,7 @@ class Dynamics:
         return CURVES[self.curve_name](**self.curve) if self.curve_name else None
 
     def of_iterations(self, kept: Sequence[int]) -> Self:
-        """Return the draws at some of the stock's places, numbered by their order in `kept`."""
+        """Keep the draws of the stock's iterations `kept`, and renumber them in that order."""
         own = {place: draw for draw, place in enumerate(self.iterations)}
         found = {new: own[old] for new, old in enumerate(kept) if old in own}
         draws = list(found.values())
@@ -113,10 +113,20 @@ def _joined(alike: Sequence[Dynamics]) -> Dynamics:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Assessment:
-    """The verdict of the fits behind a stock's estimates, and the dynamics that they fitted.
+    """What a stock records of the fits that gave its estimates.
 
-    `notes` are doubts that all advice repeats. Advice follows the fitted curves unasked only if
-    `follows_curves`. A forecast keeps its `inputs` by age, to print them.
+    Attributes
+    ----------
+    converged
+        Whether the fits converged.
+    notes
+        Warnings about the fits, which are repeated with any advice from the stock.
+    dynamics
+        The stock-recruit curve and the other projection inputs of each fitted model.
+    follows_curves
+        Whether advice uses the fitted stock-recruit curves by default.
+    inputs
+        The inputs by age of the forecast that made this stock, which are printed with it.
     """
 
     converged: bool = True
@@ -129,7 +139,7 @@ class Assessment:
     def pooled(
         cls, members: Iterable[tuple[Assessment, Sequence[int]]], *, follows_curves: bool
     ) -> Self:
-        """Join several fits' assessments, each with the places that its draws now have."""
+        """Join the records of several fits, each given with its draws' new positions."""
         groups: dict[Hashable, list[Dynamics]] = {}
         notes: list[str] = []
         for assessment, places in members:
@@ -161,7 +171,7 @@ class Assessment:
         return replace(self._without_curves(change), dynamics=(), inputs={})
 
     def after_replacing(self, slots: set[str]) -> Assessment:
-        """Drop whatever would hide or contradict the slots that a user has replaced."""
+        """Drop the fitted curves and inputs that are out of date once these slots are replaced."""
         if slots >= {"stock_n", "harvest"}:
             return Assessment()
         changed = slots & _SSB_SLOTS

@@ -202,7 +202,7 @@ class Index(Composite):
 
 
 def without_missing_code(index: Quant) -> tuple[Quant, int | None]:
-    """Return an index's values with NaN in place of a code such as -1, and that code."""
+    """Return a table's values with NaN in place of a code such as -1, and that code."""
     if (code := missing_code(index.values)) is None:
         return index, None
     return index.changed(values=np.where(index.values == code, np.nan, index.values)), code
@@ -223,7 +223,7 @@ def named_indices(indices: object) -> dict[str, Index]:
 
 
 def chosen_indices(given: object, known: Mapping[str, object]) -> Any:
-    """Return those of `known` that `given` names. Anything but names is returned as it is."""
+    """Look up one or more names of indices in `known`. Return any other argument unchanged."""
     names = [given] if isinstance(given, str) else given
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         return given

@@ -38,7 +38,7 @@ class Quant:
     """Read-only `values` over (age, year, unit, season, area, iter), with labels for each.
 
     `axis` names the first dimension. With a `variance` this is FLR's FLQuantDistr.
-    `origin` is what R needs to get its own object back unchanged.
+    `origin` records how an FLQuant from R differs from pya4a's form, to write it back unchanged.
     """
 
     values: Floats
@@ -98,7 +98,10 @@ class Quant:
         return dataclasses.replace(self, **fields)
 
     def like(self, values: Floats, *others: Quant, units: str | None = None) -> Quant:
-        """Label `values` as this is, or as one of `others` is along a dimension of another size."""
+        """Give `values` the labels of this quant.
+
+        A dimension of another size takes its labels from the first of `others` that has that size.
+        """
         labels = []
         for d, size in enumerate(values.shape):
             fitting = (each.labels[d] for each in (self, *others) if len(each.labels[d]) == size)
@@ -106,7 +109,7 @@ class Quant:
         return Quant(values, tuple(labels), self.units if units is None else units, self.axis)
 
     def with_values(self, values: Floats, *others: Quant) -> Quant:
-        """Do as `like`, but keep the variance and what R needs."""
+        """Label new values as `like` does, but keep this quant's variance and `origin`."""
         return self.changed(values=values, labels=self.like(values, *others).labels)
 
     def holding(self, other: Quant) -> Quant:
@@ -153,7 +156,7 @@ class Quant:
         return self.along(dimension, tuple(labels), pick)
 
     def part(self, places: Mapping[int, int]) -> Quant:
-        """Take one place on each of the given dimensions. A dimension of one serves for all."""
+        """Take one position along each given dimension. One of size one is kept as it is."""
         cut = [d for d in places if self.values.shape[d] > 1]
         variance = self.variance and self.variance.part(places)
         if not cut and variance is self.variance:

@@ -9,7 +9,10 @@ from pya4a.objects.stock import Stock
 
 
 def annual(stock: Stock) -> Stock:
-    """Sum the seasons' catch and mortality, average their biology, and keep the first's numbers."""
+    """Sum the catch and mortality over the seasons, and average the biology.
+
+    The stock numbers are those of the first season.
+    """
     quants = stock.slots
 
     def collapse(slot: str, values: Floats) -> Floats:

@@ -20,9 +20,9 @@ class Slots(Mapping[str, Quant]):
     main_slot
         The slot whose ages and years the others follow.
     origin
-        What R needs to get its own object back unchanged.
+        How the R object that was read differs from pya4a's form, to write it back unchanged.
     assessment
-        What a stock remembers of the fits that made it.
+        The convergence, notes and stock-recruit curves of the fits that gave a stock's estimates.
     is_one_season
         Whether a stock is one season that was taken from several.
     """
@@ -69,7 +69,7 @@ class Slots(Mapping[str, Quant]):
 
     @property
     def fbar_rows(self) -> slice:
-        """The places of the ages in Fbar. An end that is not set is the youngest or oldest age."""
+        """The rows of the ages in Fbar. An end that is not set is the youngest or oldest age."""
         ages, young, old = self.main.labels[AGE], self.limit("minfbar"), self.limit("maxfbar")
         ends = ages[0] if young is None else young, ages[-1] if old is None else old
         if not set(ends) <= set(ages) or ages.index(ends[0]) > ages.index(ends[1]):

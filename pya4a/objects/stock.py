@@ -152,7 +152,7 @@ class Stock(Composite):
         return self.with_slots(quants, limits, assessment=assessment, **fields)
 
     def _with_ages_of(self, changed: Self) -> Self:
-        """Return a trimmed or pooled copy, without what the fit knew of the former ages."""
+        """Drop the fitted projection inputs from a trimmed or pooled copy, if its ages differ."""
         if changed.ages == self.ages:
             return changed
         assessment = self.slots.assessment.without_dynamics("the ages changed")

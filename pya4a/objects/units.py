@@ -21,7 +21,7 @@ def biomass_units(numbers: str, weight: str) -> str:
 
 
 def factor_between(units: str, other: str) -> float:
-    """Return what turns numbers or weights in `units` into `other`: 1 if either is unknown."""
+    """Return the factor from `units` of numbers or weight to `other`: 1 if either is unknown."""
     for powers in (_NUMBERS, _WEIGHTS):
         if units and other and {units.lower(), other.lower()} <= powers.keys():
             return 10.0 ** (powers[units.lower()] - powers[other.lower()])
@@ -29,7 +29,7 @@ def factor_between(units: str, other: str) -> float:
 
 
 def biomass_factor(units: str, other: str) -> float | None:
-    """Return what turns a biomass in `units` into `other`, or None if either is unknown."""
+    """Return the factor from `units` of biomass to `other`, or None if either is unknown."""
     powers = _WEIGHTS | {name: power for power, name in _BIOMASS.items()}
     first, second = powers.get(units.lower()), powers.get(other.lower())
     return None if first is None or second is None else 10.0 ** (first - second)

@@ -113,7 +113,7 @@ def from_r(obj: Sexp) -> convert.Converted:
     rinterface = _rinterface()
     if not isinstance(obj, rinterface.Sexp):
         raise DataError(f"from_r takes an object of rpy2's, not a {type(obj).__name__}.")
-    # A formula drags its environment along, and none is needed.
+    # R would save each formula's environment too, so this hook writes a placeholder instead.
     unwanted = rinterface.rternalize(lambda _: rinterface.StrSexpVector(["skipped"]))
     with tempfile.TemporaryDirectory() as folder:  # rpy2 reads a raw vector a byte at a time
         path = Path(folder) / "object.rds"
@@ -140,7 +140,10 @@ def _over(others: Converter) -> Converter:
     from rpy2.robjects.conversion import Converter
 
     class Layered(Converter):  # type: ignore[misc]
-        """rpy2's own sum keeps one rule for each of R's types, so one side's would be lost."""
+        """A converter that keeps the rules of both sides when it is added to another.
+
+        rpy2's own `+` keeps only one rule for each of R's types.
+        """
 
         def __add__(self, converter: Converter) -> Converter:
             return _over(others + converter)

@@ -161,7 +161,7 @@ def csv_samples() -> list[Files]:
         texts(all_csv="Catch,,,M,,|year,1,2,year,1,2|2001,4,3,2001,0.2,0.2"),
         texts(
             all_csv="fleet,slot,age,year,iter,value,text|,name,,,,,cod|,minfbar,,,,,1|"
-            ",catch_n,1,2001,1,4,|,catch_n,2,2001,1,3,|,m,all,,,0.2,|"
+            ",catch_n,1,2001,1,4,|,catch_n,2,2001,1,3,|,m,all,2001,,0.2,|"
             "A,index,1,2001,1,7,|A,startf,,,,,0"
         ),
         texts(

@@ -266,3 +266,8 @@ def test_a_sheet_of_prose_beside_the_indices_is_named_and_left_out(tmp_path, tex
 def test_the_list_of_indices_may_have_a_row_of_dashes_for_units(tmp_path):
     folder_of(tmp_path, index_a="year,value\n2000,1\n2001,2\n", indices="index,startf\n,-\na,0.5\n")
     assert pya4a.read_indices(tmp_path)["a"].startf == 0.5
+
+
+def test_a_setting_of_a_long_table_may_be_in_the_column_of_values(tmp_path):
+    folder_of(tmp_path, all="fleet,slot,year,value,text\nA,index,2000,5,\nA,startf,,0.5,\n")
+    assert pya4a.read_indices(tmp_path)["A"].startf == 0.5

@@ -9,6 +9,7 @@ from pya4a.errors import FileFormatError
 from pya4a.io.cells.numbers import DecimalMarks, Numbers, plain_digits
 from pya4a.io.cells.text import numbered_lines, read_text
 from pya4a.io.files import naming
+from pya4a.wording import counted
 
 _WORD = re.compile(r"'[^']*'|\"[^\"]*\"|[^\s;]+")
 _INTEGER = re.compile(r"-?[0-9]+(\.0*)?")
@@ -74,7 +75,7 @@ class Lines:
         """Read the first `count` words of the next line, or of a `line` that was taken."""
         line = line or self.take(what)
         if (found := len(line.words)) < count:
-            cause = f"{what} needs {count} numbers, and has {found}."
+            cause = f"{what} needs {counted(count, 'number')}, and has {found}."
             raise line.error(f"{cause} Is the file cut short?")
         return [self._numbers.read(word, line.number) for word in line.words[:count]]
 

@@ -13,7 +13,7 @@ Word = tuple[int, str]  # A line's number, and a cell's text.
 _REMEDY = 'Say which is the decimal mark, with decimal="," or "." (--decimal).'
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[+-]?[iI]nf")
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[ '\u00a0\u202f\u2009\u2019][0-9]{3})+(?:[.,][0-9]+)?")
-# Digits in threes, by the mark that then must be the decimal one.
+# Numbers with thousands separators, such as 1,234.5. The key is their decimal mark.
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
@@ -92,7 +92,7 @@ class DecimalMarks:
         self._tables: dict[str, list[Callable[[], Iterable[Word]]]] = {}
 
     def register(self, delimiter: str, words: Callable[[], Iterable[Word]]) -> None:
-        """Offer a file's cells as evidence. They are scanned only if another file is in doubt."""
+        """Record a file's cells, to be scanned if another file's decimal mark is ambiguous."""
         self._tables.setdefault(delimiter, []).append(words)
 
     def numbers(self, words: Iterable[Word], delimiter: str, source: str) -> Numbers:
@@ -140,7 +140,7 @@ class DecimalMarks:
 
 
 def _evidence(words: Iterable[Word]) -> tuple[dict[str, Word], dict[str, Word]]:
-    """Find the first number that proves each decimal mark, and the first doubtful use of each."""
+    """Find the first number that proves each decimal mark, and its first ambiguous use."""
     shown: dict[str, Word] = {}
     doubtful: dict[str, Word] = {}
     for line, word in words:

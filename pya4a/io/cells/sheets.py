@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
 
 class Exact(str):
-    """The text of a workbook's cell that holds a true number, and so has no doubtful mark."""
+    """The text of a workbook's cell that is stored as a number. Its decimal mark is a point."""
 
 
 class Merged(str):
@@ -69,7 +69,7 @@ def read_csv(path: Path, marks: DecimalMarks) -> Sheet:
     delimiter = declared[1] if declared else _delimiter(text)
     if delimiter == " ":
         text = "\n".join(line.strip().replace("\t", " ") for _, line in numbered_lines(text))
-    # An open quote swallows the rest of the file, and so also this last line.
+    # If a quote is never closed, this added last line ends up inside a cell, which reveals it.
     stream = io.StringIO(f"{text}\nend", newline="")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
@@ -97,6 +97,7 @@ def _delimiter(text: str) -> str:
 
 
 def _needs_guard(text: str) -> bool:
+    """Tell whether `write_csv` puts an apostrophe before this text."""
     return bool(_RISKY.match(text)) or text.lstrip("'").startswith((" ", "#"))
 
 

@@ -27,7 +27,7 @@ def read_text(path: Path) -> str:
         encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
         try:
-            text = data.decode(encoding).rstrip("\x1a").lstrip("\ufeff")  # DOS marks the end
+            text = data.decode(encoding).rstrip("\x1a").lstrip("\ufeff")  # DOS ends with 1A.
         except UnicodeDecodeError:
             continue
         if "\0" in text:

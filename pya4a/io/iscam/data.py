@@ -14,14 +14,15 @@ from pya4a.io.cells.numbers import Numbers
 from pya4a.io.cells.text import numbered_lines, read_text
 from pya4a.io.files import PathLike, as_path
 from pya4a.objects.quant import check_size
+from pya4a.wording import counted
 
 _END = 999
-_TYPES = (1, 2, 3)  # of a catch or an index, in the later formats
+_TYPES = (1, 2, 3)  # The types of a catch or an index in iSCAM's later formats.
 _SMALLEST, _LARGEST = 1e-100, 1e100  # The squares of other numbers may overflow.
 
 
 class Stream:
-    """A file's numbers in order. Lines mean nothing, so an error names the item being read."""
+    """A file's numbers in order. Line breaks are ignored, so errors name the item being read."""
 
     def __init__(self, path: PathLike) -> None:
         lines = numbered_lines(read_text(as_path(path)))
@@ -32,8 +33,8 @@ class Stream:
     def take(self, count: int, what: str) -> Floats:
         if count > (left := len(self.words) - self.taken):
             raise FileFormatError(
-                f"It ends at {what}, which needs {count} numbers and has {left}. Is it cut short, "
-                "or a count before that wrong?"
+                f"It ends at {what}, which needs {counted(count, 'number')} and has {left}. Is it "
+                "cut short, or is an earlier count wrong?"
             )
         values = np.zeros(count)
         for place, (line, word) in enumerate(self.words[self.taken : self.taken + count]):
@@ -59,7 +60,7 @@ class Stream:
         return [int(value) for value in values]
 
     def table(self, rows: int, width: int, what: str, years: range) -> Floats:
-        """Read rows that each start with a year, which shows at once if a number is missing."""
+        """Read rows that each start with a year, and check it to detect a missing number."""
         found = []
         for number in range(1, rows + 1):
             found.append(row := self.take(width, f"row {number} of {what}"))

@@ -156,7 +156,7 @@ def _must_be_header(row: Row) -> bool:
 
 
 def _is_upper_line(row: Row, below: Row) -> bool:
-    """Tell whether a row of words stands over the line that has the ages or the years."""
+    """Tell whether a row is the upper line of a header above a line of ages or years."""
     if any(column_meaning(cell) == VALUE for cell in row.cells):
         return False
     first = next(place for place, cell in enumerate(row.cells) if cell.strip())

@@ -24,9 +24,10 @@ LABELLED = ("age", "len", "year")
 class Layout:
     """What the columns of a table hold. Columns are given by their places.
 
-    `keys` say what each row is of. The numbers are in columns that are either `labelled` by the
-    ages or years of the dimension `across`, or `named`. The name of a column of plain values is
-    None. With `cohorts`, the title that says so, the years are year classes.
+    `keys` are the columns that identify a row, such as its age, year or fleet. In a wide table
+    the numbers are in the `labelled` columns, and `across` says whether those are ages or years.
+    Otherwise they are in the `named` columns, where one that is headed 'value' has the name None.
+    If the years are year classes, `cohorts` is the title that says so.
     """
 
     header: Header

@@ -82,7 +82,7 @@ class _BlockReader:
         return [row.cells[place] for place in self.places if place < len(row.cells)]
 
     def _tell_of_texts(self) -> None:
-        """Name the notes that are not read, and say how any year classes are taken."""
+        """Report the notes that are not read, and warn if the years may be year classes."""
         block, source, layout = self.block, self.grid.source, self.layout
         for note in block.notes:
             text = ", ".join(note.filled)
@@ -130,7 +130,7 @@ class _BlockReader:
         text = row.at(self.keys[key])
         if label := number_label(text):
             return label
-        # In a table of several slots, some are not by age, and settings are by nothing.
+        # In a table of several slots, some slots have no age, and settings have no age or year.
         if SLOT in self.keys and (is_missing(text) or text.lower() == "all"):
             return None
         if key != "year" and text.lower() == "all" and not self.layout.across:
@@ -153,7 +153,7 @@ class _BlockReader:
         return value
 
     def _ages_beside(self, row: Row) -> list[NumberLabel]:
-        """Return the ages among which a bare '+gp' stands: the header's, or its own survey's."""
+        """Return the ages that a '+gp' with no number follows: the header's, or its survey's."""
         if self.layout.across == self.axis:
             return list(self.layout.labelled.values())
         owner = self._owner(row)
@@ -181,8 +181,9 @@ class _BlockReader:
             if key in self.keys and (label := self._row_label(row, key))
         }
         if slot and layout.text_column is not None and not labels:
-            place = layout.text_column
-            self.grid.texts[Key(fleet, slot)] = row.cells[place] if place < len(row.cells) else ""
+            place, value = layout.text_column, row.at(self.places[0])
+            text = row.cells[place] if place < len(row.cells) else ""
+            self.grid.texts[Key(fleet, slot)] = text or (value if is_number(value) else "")
             return
         at: _Labels = {
             key: as_label(text.removesuffix(".0"))

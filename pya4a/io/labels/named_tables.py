@@ -20,7 +20,10 @@ _CONTINUED = {"cont", "contd", "continued"}
 
 @dataclass(eq=False)
 class Table:
-    """A named table. A sheet that holds none has a `fault`, which is raised only if it is read."""
+    """A named table of a sheet.
+
+    If no table was found in the sheet, `fault` holds the error, which `grid` raises.
+    """
 
     name: str
     source: str
@@ -91,7 +94,7 @@ def _slot_in_captions(block: Block) -> str | None:
 
 
 def _name_of_lone(sheet: Sheet, block: Block) -> str:
-    """Name the only table of a sheet. The sheet's name counts before the caption."""
+    """Name the only table of a sheet. The sheet's name overrides the caption."""
     own, captioned = stock_slot(sheet.name), _slot_in_captions(block)
     if own is None:
         return captioned if captioned and not mentions_indices(sheet.name) else sheet.name

@@ -36,7 +36,7 @@ class LabelledValues:
         return {place[YEAR] for place, (value, _) in self.values.items() if not math.isnan(value)}
 
     def absorb(self, other: "LabelledValues") -> None:
-        """Take in the cells of another spelling of the same survey. Missing ones give way."""
+        """Add the values of the same survey under another spelling. NaN replaces no number."""
         for place, cell in other.values.items():
             if not math.isnan(cell[0]) or place not in self.values:
                 self.values[place] = cell

@@ -1,1 +1,1 @@
-"""The Lowestoft format of ICES: a file a table, named by an index file or by SAM's names."""
+"""The Lowestoft format: each table is a file, listed in an index file or named as in SAM."""

@@ -34,7 +34,7 @@ def _refuse_negatives(values: Floats, what: str) -> None:
 
 
 def _require_plain(item: Stock | Index, format_name: str, title: str) -> None:
-    """Refuse what a format of one table a slot cannot hold."""
+    """Refuse data that one table of ages by years cannot hold, such as iterations."""
     main = item.slots.main
     for dimension, name in enumerate(main.dimensions[UNIT:], UNIT):
         if len(item.slots.labels(dimension)) > 1:

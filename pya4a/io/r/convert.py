@@ -75,7 +75,7 @@ def _named_objects(
         try:
             objects[name] = _from_node(node, prefix + name, skipped)
         except _DAMAGE as error:
-            # An object of another class may only have looked like one of FLR's.
+            # An object of another class may have FLR's slot names and yet not be one of FLR's.
             is_ours = node.class_name in _OWN_CLASSES or "class" not in node.attributes
             is_unknown = isinstance(error, UnknownObjectError)
             if isinstance(error, LimitError) or (is_ours and not is_unknown):

@@ -1,9 +1,10 @@
-"""Keep the differences between an R object and the one that we would write for its content.
+"""Record how an R object differs from the one that pya4a would write for the same content.
 
-Real objects vary in ways that mean nothing here: an empty `desc` of length zero, NA stored as
-logical, slots of a subclass, slots that old versions lack. Each such attribute is kept beside the
-form that we would give it. If we would still give it that form when it is written, the content
-has not changed, and the original goes back in its place.
+This is what makes a stock that is read and written back `identical()` to the original. R's objects
+vary in ways that do not affect their content: a `desc` of length zero, NA stored as logical, the
+slots of a subclass, or slots that old versions lack. Each such attribute is stored together with
+pya4a's version of it. On writing, if pya4a's version is still the same, the user has not changed
+that content, and the original attribute is written.
 """
 
 from collections.abc import Container

@@ -1,4 +1,4 @@
-"""FLa4a's fits: ours as an a4aFit, and the estimates of theirs."""
+"""Write pya4a's fits as FLa4a's class a4aFit, and read the estimates of FLa4a's own fits."""
 
 import math
 from dataclasses import dataclass
@@ -25,9 +25,30 @@ _CLOCK = ("Pre-processing", "Running a4a", "Post-processing", "Total")
 
 @dataclass(frozen=True, eq=False)
 class FLa4aFit:
-    """The estimates of an a4aFit or a4aFitSA from R. It can be the `start=` of `sca`.
+    """The estimates of an a4aFit or an a4aFitSA that was fitted in R.
 
-    `fit_summary` is FLa4a's fitSumm, with a row an iteration.
+    `read_r` and `pya4a.r.from_r` return one. Give it to `sca` as `start=`, to start the search
+    from FLa4a's estimates.
+
+    Parameters
+    ----------
+    name, desc
+        The fit's name and description.
+    range
+        FLR's range: the first and last age and year, the plus group and the Fbar ages.
+    harvest, stock_n, catch_n
+        The estimated fishing mortality, stock numbers and catch numbers, by age and year.
+    index
+        The fitted values of each index, by its name.
+    fit_summary
+        FLa4a's fitSumm, such as `nopar` and `nlogl`, with one row for each iteration.
+
+    Examples
+    --------
+    >>> pya4a.write_r(fit, "fit.rds")
+    >>> from_r = pya4a.read_r("fit.rds")
+    >>> type(from_r).__name__, bool(from_r.fit_summary.nopar[1] == fit.nopar)
+    ('FLa4aFit', True)
     """
 
     name: str
@@ -56,14 +77,8 @@ def read_fit(node: RNode, path: str) -> FLa4aFit:
         columns = dimnames.data[0].data
         table = pd.DataFrame(summary.data.reshape(-1, len(columns)), columns=columns)
         table.index = pd.RangeIndex(1, len(table) + 1, name="iter")
-    return FLa4aFit(
-        node.text("name"),
-        node.text("desc"),
-        flr.read_range(node),
-        **arrays,
-        index=index,
-        fit_summary=table,
-    )
+    name, desc, limits = node.text("name"), node.text("desc"), flr.read_range(node)
+    return FLa4aFit(name, desc, limits, **arrays, index=index, fit_summary=table)
 
 
 def flr_fit_node(fit: FLa4aFit) -> RNode:
@@ -73,7 +88,7 @@ def flr_fit_node(fit: FLa4aFit) -> RNode:
 
 
 def fit_node(fit: A4aFit | Fits[A4aFit]) -> RNode:
-    """A plain a4aFit, on all the years of the stock that was fitted, as R's `stock + fit` needs.
+    """Build an a4aFit with all the years of the stock that was fitted, as `stock + fit` needs.
 
     Any last years without a catch have no estimates, and are NA.
     """
@@ -96,7 +111,7 @@ def fit_node(fit: A4aFit | Fits[A4aFit]) -> RNode:
 
 
 def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:
-    """On the observed index's own grid, as FLa4a's residuals and plots need."""
+    """Put a fitted index on the observed ages and years, as FLa4a's residuals and plots need."""
     quant, own = labelled_quant(fitted, "index"), observed.slots.main
     quant = quant.select(YEAR, own.labels[YEAR])
     labels = tuple(
@@ -109,7 +124,7 @@ def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:
 
 
 def _arguments(fit: A4aFit | Fits[A4aFit]) -> list[tuple[str | None, RNode]]:
-    """The formulas, as the arguments of the call that would fit them in FLa4a."""
+    """Return the formulas as the arguments of the call that would fit them in FLa4a."""
     model = fit.fitted[min(fit.fitted)].model if isinstance(fit, Fits) else fit.model
     grouped: dict[str, list[tuple[str | None, RNode]]] = {}
     for label, text in model.formulas.items():

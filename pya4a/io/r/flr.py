@@ -96,7 +96,7 @@ def composite_class(node: RNode) -> type[Composite] | None:
 
 
 def _kind_by_type(node: RNode, index: Quant, limits: dict[str, float], path: str) -> str:
-    """Read what an FLIndex says that it is of. FLa4a ignores that, and fits it as numbers."""
+    """Read an index's kind from its `type` slot. FLa4a ignores that, and fits it as numbers."""
     stated = node.text("type")
     kind = index_kind(stated)
     if kind == "numbers":

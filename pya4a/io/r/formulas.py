@@ -1,4 +1,7 @@
-"""R's formula objects. They are built from the parsed tree, and so can hold no other code."""
+"""Convert between the text of a formula and R's formula objects.
+
+An object is built from pya4a's own parse of the text, and so can hold no other R code.
+"""
 
 from pya4a.errors import FormulaError
 from pya4a.formula import parse, syntax

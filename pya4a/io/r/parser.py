@@ -46,7 +46,7 @@ def is_r_file(head: bytes) -> bool:
 
 
 def unpack(file: io.BufferedIOBase) -> bytes:
-    """Return the file's bytes, uncompressed. A large file is measured before it is all kept."""
+    """Return the file's bytes, uncompressed. A large file's size is checked first."""
     try:
         head = file.read(6)
         file.seek(0)
@@ -78,7 +78,7 @@ def parse(data: bytes) -> RNode | dict[str, RNode]:
         what = "It is not" if data else "It is empty, and so not"
         raise FileFormatError(f"{what} a file that R's save() or saveRDS() wrote.")
     with reporting_damage("It is truncated or damaged ({}). Save it again."):
-        with silenced():  # rdata warns of tags, which no data have.
+        with silenced():  # rdata warns of tags, which data objects do not have.
             parser = _PARSERS[mark](memoryview(data)[start + len(mark) :])
             parsed = parser.parse_all()
             parser.check_complete()

@@ -54,7 +54,7 @@ def _node(node: RNode) -> Iterator[bytes]:
     if node.type == "symbol":
         yield _symbol(node.data)
         return
-    if node.type not in _CODES:  # functions and the like were not kept
+    if node.type not in _CODES:  # The parser does not keep functions and other code.
         yield _ints(_GLOBAL_ENVIRONMENT if node.type == "environment" else _NULL)
         return
     flags = _CODES[node.type] | _S4 * node.is_s4 | _IS_OBJECT * ("class" in node.attributes)

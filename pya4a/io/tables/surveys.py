@@ -1,4 +1,4 @@
-"""Find the indices in one table: one in all, one a column, or one for each name in a column."""
+"""Find the indices in a table, which may hold one, one in each column, or one for each survey."""
 
 import itertools
 import math
@@ -29,7 +29,10 @@ def index_quant(grid: Grid, key: Key, name: str) -> Quant:
 
 
 def doubt_about_kind(name: str, titles: list[str], quant: Quant) -> str | None:
-    """Word a warning where an index's titles suggest another kind than its shape does."""
+    """Return a warning if an index's titles contradict the kind that is assumed for it.
+
+    An index by age is assumed to be of numbers, and one by year alone of biomass.
+    """
     usual = "numbers" if quant.by_age else "biomass"
     for title in titles:
         if kind_in_title(title) not in (None, usual):
@@ -41,7 +44,7 @@ def doubt_about_kind(name: str, titles: list[str], quant: Quant) -> str | None:
 
 
 def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -> list[Key]:
-    """Choose the columns that hold indices, and name every column where there is a choice."""
+    """Choose the columns that hold indices, and warn of the choice if there are several."""
     if len(keys) == 1:
         if names_no_index(title := keys[0].slot or ""):
             column = f"{grid.source}: the column {title}"

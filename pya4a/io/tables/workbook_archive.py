@@ -244,7 +244,9 @@ class WorkbookArchive:
     def remove(self, name: str) -> None:
         sheet, part = self._sheets[name], self._sheet_paths[name]
         place = _elements(self._book, "sheet").index(sheet)
-        for defined in _elements(self._book, "definedName"):  # They know their sheet by its place.
+        for defined in _elements(
+            self._book, "definedName"
+        ):  # Each refers to its sheet by position.
             owner = int(defined.getAttribute("localSheetId") or -1)
             if owner == place:
                 _remove(defined)
@@ -269,7 +271,7 @@ class WorkbookArchive:
                 _remove(override)
 
     def _recalculate(self) -> None:
-        """Drop the order of the formulas, and have them computed when the workbook is opened."""
+        """Drop Excel's calculation chain, so that it recomputes the formulas on opening."""
         for relation in _elements(self._relations, "Relationship"):
             if _kind(relation) == "calcChain":
                 self._drop(_target(relation, self._part))

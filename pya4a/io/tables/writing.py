@@ -20,7 +20,7 @@ from pya4a.objects.labels.units import split_table_name
 from pya4a.objects.labels.words import plain_name
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, LATER_DIMENSIONS, UNIT, YEAR, Quant
 
-MOST_CELLS = limits.UNPACKED_BYTES // 64  # in a workbook, or in one table of everything
+MOST_CELLS = limits.UNPACKED_BYTES // 64  # The limit for a workbook or a single long table.
 _LONGEST_STEM = 31 - len("_sel_pattern")  # Excel's limit on a sheet's name
 
 
@@ -84,7 +84,7 @@ def _stems(names: list[str]) -> dict[str, str]:
     plain = (re.sub("[^A-Za-z0-9]+", "-", name).strip("-") for name in names)
     safe = [f"index_{name}"[:_LONGEST_STEM] for name in plain]
     every = [plain_name(f"{stem}_{slot}") for stem in safe for slot in ("", *slots_of(Index))]
-    has_units = any(split_table_name(stem)[1] is not None for stem in safe)  # as index_kg has
+    has_units = any(split_table_name(stem)[1] is not None for stem in safe)  # As in index_kg.
     if len(set(every)) < len(every) or "index" in every or has_units:
         safe = [f"index_{number}" for number in range(1, len(names) + 1)]
     return dict(zip(names, safe, strict=True))

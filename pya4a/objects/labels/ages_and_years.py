@@ -98,7 +98,7 @@ def age_of_plus_group(labels: Iterable[NumberLabel]) -> int | float | None:
 
 
 def plus_group_of_index(owner: str, label: str, age: float) -> str:
-    """Word the warning that an index's plus group is fitted as one age."""
+    """Return the warning that an index's plus group is fitted as one age."""
     return (
         f"{owner} has the age '{label}', which is fitted as age {age:g} alone, as in FLa4a. That "
         f"is right only if the stock's own plus group is {age:g}. Otherwise drop that age with "

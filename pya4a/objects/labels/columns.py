@@ -86,7 +86,7 @@ def is_summary(title: str) -> bool:
 
 
 def is_bare_total(title: str) -> bool:
-    """Tell 'Total' from 'Total biomass', which among other names is a name like any other."""
+    """Tell whether a title is only a word such as 'Total'. 'Total biomass' may name a series."""
     return bool(re.fullmatch(_BARE_TOTAL, split_brackets(title)[0].lower()))
 
 
