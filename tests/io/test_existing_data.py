@@ -174,6 +174,7 @@ def test_a_stock_too_large_for_a_workbook_takes_little_memory_to_refuse(tmp_path
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_workbook_that_fails_half_way_prints_nothing_else(tmp_path):
     code = """
 import sys, pya4a

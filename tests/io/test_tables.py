@@ -271,3 +271,12 @@ def test_the_list_of_indices_may_have_a_row_of_dashes_for_units(tmp_path):
 def test_a_setting_of_a_long_table_may_be_in_the_column_of_values(tmp_path):
     folder_of(tmp_path, all="fleet,slot,year,value,text\nA,index,2000,5,\nA,startf,,0.5,\n")
     assert pya4a.read_indices(tmp_path)["A"].startf == 0.5
+
+
+@pytest.mark.filterwarnings("error::pya4a.DataWarning")
+def test_empty_settings_beside_a_column_of_fleets_are_read_without_a_warning(tmp_path):
+    catch = pd.DataFrame(VALUES, [1, 2, 3], [1957, 1958, 1959])
+    stock = pya4a.Stock(catch, m=0.2, minfbar=1, maxfbar=2, units={"m": ""})
+    pya4a.write_indices(pya4a.Index(catch, name="a"), tmp_path / "all.csv")
+    pya4a.write_stock(stock, tmp_path / "all.csv")
+    assert pya4a.read_stock(tmp_path / "all.csv") == stock

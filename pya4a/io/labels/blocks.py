@@ -76,9 +76,9 @@ def find_blocks(sheet: Sheet) -> list[Block]:
 
 def _is_setting(row: Row, header: Row) -> bool:
     """Tell whether a row of a long table is a setting, whose text may be empty."""
-    if not _SETTING.fullmatch(row.at(0)):
-        return False
-    return column_meaning(header.cells[0]) == SLOT and TEXT in map(column_meaning, header.cells)
+    meanings = [column_meaning(title) for title in header.cells]
+    is_long = SLOT in meanings and TEXT in meanings
+    return is_long and bool(_SETTING.fullmatch(row.at(meanings.index(SLOT))))
 
 
 def _is_axis(cell: str) -> bool:

@@ -182,8 +182,8 @@ class _BlockReader:
         }
         if slot and layout.text_column is not None and not labels:
             place, value = layout.text_column, row.at(self.places[0])
-            text = row.cells[place] if place < len(row.cells) else ""
-            self.grid.texts[Key(fleet, slot)] = text or (value if is_number(value) else "")
+            stated = row.cells[place] if place < len(row.cells) else ""
+            self.grid.texts[Key(fleet, slot)] = stated or (value if is_number(value) else "")
             return
         at: _Labels = {
             key: as_label(text.removesuffix(".0"))
