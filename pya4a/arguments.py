@@ -5,6 +5,7 @@ from typing import TypeGuard
 
 import numpy as np
 
+from pya4a.arrays import Floats
 from pya4a.errors import DataError
 
 
@@ -27,3 +28,11 @@ def is_number(value: object) -> TypeGuard[float]:
         and not isinstance(value, bool)
         and math.isfinite(value)
     )
+
+
+def as_floats(values: object) -> Floats:
+    """Convert an argument to an array of floats, which is one NaN if it does not hold numbers."""
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)

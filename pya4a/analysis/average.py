@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.inputs.assumptions import as_floats
 from pya4a.analysis.explore import Exploration
 from pya4a.analysis.ranking import ranked, ranking_row
 from pya4a.analysis.refits import K, Refit
 from pya4a.analysis.simulate import simulate
-from pya4a.arguments import count, generator
+from pya4a.arguments import as_floats, count, generator
 from pya4a.arrays import Floats, Integers
 from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError

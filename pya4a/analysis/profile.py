@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from pya4a.advice.inputs.assumptions import as_floats
 from pya4a.analysis.ranking import Row
 from pya4a.analysis.refits import Refit, Shown, refit_all
+from pya4a.arguments import as_floats
 from pya4a.arrays import Floats
 from pya4a.assessment.abilities import CanScaleM, require
 from pya4a.assessment.estimates import moved_to

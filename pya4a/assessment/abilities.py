@@ -78,7 +78,8 @@ def require(item: object, ability: Callable[..., P], verb: str) -> P:
     """Return the model or fit if it has the ability, or else raise NotApplicableError."""
     if lacking := _lacking(item, ability):
         raise NotApplicableError(
-            f"{verb} cannot be used with {type(item).__name__}, which has no {listing(lacking)}. "
+            f"{verb} cannot be used with {type(item).__name__}, whose class has no "
+            f"{listing(lacking)} member. "
             f"See pya4a.assessment.{ability.__name__}."
         )
     return cast(P, item)

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from types import GenericAlias
 from typing import Any, Self, cast
 
@@ -100,7 +101,9 @@ class Fit(Estimates):
     def describe(self) -> Description:
         """Return the opening lines of the summary, and the settings that it lists."""
         opening = [type(self.model).__name__, f"Years {spans(self.model.assessed_years)}"]
-        return Description(opening, {name: amount(value) for name, value in self.params.items()})
+        simple = {n: str(v) for n, v in self.model.settings.items() if isinstance(v, str | Real)}
+        estimates = {f"{name} (estimated)": amount(value) for name, value in self.params.items()}
+        return Description(opening, simple | estimates)
 
     def other_starts(self, x: Floats) -> list[Floats]:
         """Return the coordinates, besides `x`, from which a likelihood profile should search."""

@@ -63,10 +63,10 @@ class Prior:
         positive = min(self.a, self.b) if self.kind in ("beta", "gamma") else self.b
         if self.kind != "uniform" and positive <= 0:
             what = "sd" if self.kind.endswith("normal") else "two numbers"
-            raise DataError(f"{self} cannot hold: its {what} must be above zero.")
+            raise DataError(f"{self} is impossible: its {what} must be above zero.")
         lower, upper = self.support
         if lower >= upper:
-            raise DataError(f"{self} cannot hold: it leaves no room between its bounds.")
+            raise DataError(f"{self} is impossible: it leaves no room between its bounds.")
         if self.start is not None and not lower <= self.start <= upper:
             raise DataError(
                 f"The start {self.start:g} is outside the bounds {lower:g} to {upper:g}."
@@ -297,7 +297,7 @@ def scalar(
     low, high = setting.support if setting else (lower, upper)
     low, high = max(low, lower), min(high, upper)
     if low >= high:
-        raise DataError(f"The prior of {name} cannot hold: {setting} lies outside {within}.")
+        raise DataError(f"The prior of {name} is impossible: {setting} lies outside {within}.")
     start = setting.start if setting else None
     if start is not None and not low <= start <= high:
         raise DataError(

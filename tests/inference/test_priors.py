@@ -29,9 +29,9 @@ def test_densities(prior, peer):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Prior.normal(0, 0), "cannot hold: its sd"),
-        (lambda: Prior.beta(0, 1), "cannot hold"),
-        (lambda: Prior.gamma(1, -1), "cannot hold"),
+        (lambda: Prior.normal(0, 0), "is impossible: its sd"),
+        (lambda: Prior.beta(0, 1), "is impossible"),
+        (lambda: Prior.gamma(1, -1), "is impossible"),
         (lambda: Prior.uniform(2, 1), "no room"),
         (lambda: Prior.lognormal(0, 1, upper=-1), "no room"),
         (lambda: Prior.uniform(0, 1, start=2), "start 2 is outside the bounds 0 to 1"),

@@ -119,7 +119,7 @@ def test_a_list_of_files_is_called_so(read):
 
 
 def test_an_impossible_prior_is_named(read):
-    with pytest.raises(pya4a.DataError, match=r"line 6: log_mean_recruitment.*cannot hold"):
+    with pytest.raises(pya4a.DataError, match=r"line 6: log_mean_recruitment.*is impossible"):
         read(ctl=CTL.replace("4     2", "4     0"))
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -63,11 +62,3 @@ def listed(values: Any) -> list[object]:
         return [values] if isinstance(values, str) else list(values)
     except TypeError:
         return [values]
-
-
-def as_floats(values: object) -> Floats:
-    """Convert an argument to an array of floats, which is one NaN if it does not hold numbers."""
-    try:
-        return np.array(values, float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pya4a.advice.inputs.assessed import grid_of
-from pya4a.advice.inputs.assumptions import Assumptions, as_floats, by_year, listed
+from pya4a.advice.inputs.assumptions import Assumptions, by_year, listed
+from pya4a.arguments import as_floats
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects import Stock

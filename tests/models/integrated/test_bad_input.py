@@ -21,7 +21,7 @@ def changed(model, **changes):
     ("settings", "message"),
     [
         ({"steepness": Prior.normal(0.7, 0.1, start=1.2)}, "start of steepness, 1.2, is outside"),
-        ({"steepness": Prior.uniform(1.5, 2)}, "prior of steepness cannot hold"),
+        ({"steepness": Prior.uniform(1.5, 2)}, "prior of steepness is impossible"),
         ({"steepness": 0.1}, "steepness is 0.1, outside its range"),
         ({"log_m": "low"}, "log_m must be a number"),
         ({"log_r0": 7, "msy": 100}, "Give log_r0 and steepness, or else msy and fmsy"),

@@ -49,7 +49,7 @@ def test_bad_data(namibia, spoil, message):
         ({"priors": {"shape": 2}}, "not estimated"),
         ({"priors": {"depletion": Prior.beta(8, 2)}}, 'Give depletion="estimate"'),
         ({"fixed_cv": pd.Series(0.1, range(1965, 1986))}, "cpue is missing .* in 1986-1987"),
-        ({"priors": {"K": Prior.uniform(1, 2)}}, "prior of K cannot hold"),
+        ({"priors": {"K": Prior.uniform(1, 2)}}, "prior of K is impossible"),
     ],
 )
 def test_bad_settings(namibia, settings, message):
