@@ -120,7 +120,8 @@ class ProductionFit(Fit):
         optima = (each for each, _ in self.local_optima if each is not self.optimum)
         others = [ProductionFit(self.model, each) for each in optima]
         return [
-            f"The fit has another local optimum, whose nlogl differs by {other.nlogl - self.nlogl:+.2f}. "
+            f"The fit has another local optimum, whose nlogl differs by "
+            f"{other.nlogl - self.nlogl:+.2f}. "
             f"This advice is from the one with {figures(self)}. The other has {figures(other)}. "
             "Give advice from each of fit.optima.fit to compare them."
             for other in others
