@@ -72,9 +72,8 @@ def _compiled(function: Function, job: str) -> Function:
 
     def along(inner: Function) -> Function:
         def slopes(raw: Floats, data: Arrays, shape: Hashable, directions: Floats) -> object:
-            return library.vmap(
-                lambda one: library.jvp(lambda at: inner(at, data, shape), (raw,), (one,))[1]
-            )(directions)
+            at = functools.partial(inner, data=data, shape=shape)
+            return library.vmap(lambda one: library.jvp(at, (raw,), (one,))[1])(directions)
 
         return slopes
 
@@ -88,7 +87,7 @@ def _compiled(function: Function, job: str) -> Function:
 
 
 class Traced:
-    """Functions of raw = `origin` + `basis` @ x, where `basis` is sparse."""
+    """Evaluates and differentiates functions of raw = `origin` + `basis` @ x, on fixed data."""
 
     def __init__(self, data: Arrays, shape: Hashable, origin: Floats, basis: csr_array) -> None:
         self.shape, self.origin, self.basis, self.transposed = shape, origin, basis, basis.T.tocsr()
@@ -102,8 +101,9 @@ class Traced:
     def data(self) -> Arrays:
         return self._placed(self._numpy_data)
 
-    def changed(self, **data: np.float64) -> "Traced":
-        """With other numbers for some of the data."""
+    def changed(self, **numbers: float) -> "Traced":
+        """Return a copy with new values for some scalars in the data."""
+        data = {name: np.float64(value) for name, value in numbers.items()}
         other = Traced(self._numpy_data | data, self.shape, self.origin, self.basis)
         vars(other).update(data=self.data | self._placed(data), _directions=self._directions)
         return other

@@ -71,18 +71,18 @@ class Projection(ABC):
 
     @abstractmethod
     def equilibrium(self, fbar: Floats) -> Values:
-        """At least `fbar`, `landings` and `ssb`."""
+        """Return the equilibrium at `fbar`, with at least its `fbar`, `landings` and `ssb`."""
 
     @abstractmethod
     def points(self, spr: Sequence[float]) -> dict[str, Point]: ...
 
     @abstractmethod
     def chance(self, count: int, random: np.random.Generator) -> Floats:
-        """What nature brings in each of the coming years, for `year`."""
+        """Draw the random part of each coming year: its recruitment or its process error."""
 
     @abstractmethod
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
-        """The year that follows those `before`, or else the assessed ones."""
+        """Project one year at `fbar`, after the years `before` or else the last assessed year."""
 
     def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
         """That year's `catch` or `landings`, as a function of Fbar."""
@@ -142,10 +142,10 @@ class AgeProjection(Projection):
                 found[f"{name}_share"] = partial_f / np.maximum(found["selectivity"], 1e-300)
             found[f"{name}_wt" if len(parts) > 1 else "catch_wt"] = weights
         found |= {slot: getattr(pattern, slot) for slot in BIOLOGY}
-        first = self._numbers([], self.chance_at_median(), self.past["fbar"][-1])
+        first = self._numbers([], self._median_chance(), self.past["fbar"][-1])
         return {"stock_n": first} | found
 
-    def chance_at_median(self) -> Floats:
+    def _median_chance(self) -> Floats:
         if self.given is not None:
             return np.full(self.size, self.given[0])
         return np.ones(self.size) if self.pool is None else np.asarray(np.median(self.pool, axis=0))
@@ -159,6 +159,7 @@ class AgeProjection(Projection):
         return np.asarray(yields[list(self.pattern.landed)].sum(axis=0))
 
     def equilibrium(self, fbar: Floats) -> Values:
+        """Scale the per-recruit values by the equilibrium recruits (Martell's guide, T2.15)."""
         spawners, yields = self._per_recruit(fbar)
         recruits = np.maximum(self.curve.equilibrium_recruits(np.maximum(spawners, 1e-300)), 0)
         found = {
@@ -168,10 +169,8 @@ class AgeProjection(Projection):
             "ssb": spawners * recruits,
         }
         if sum(self.pattern.landed) > 1:
-            found |= {
-                f"landings[{part}]": each * recruits
-                for part, each in zip(self.pattern.parts, yields, strict=True)
-            }
+            pairs = zip(self.pattern.parts, yields, strict=True)
+            found |= {f"landings[{part}]": each * recruits for part, each in pairs}
         return found | {"landings_per_recruit": self._landed(yields), "ssb_per_recruit": spawners}
 
     @property
@@ -182,7 +181,7 @@ class AgeProjection(Projection):
 
     @property
     def _shape_unknown(self) -> tuple[Flags, Flags]:
-        """Where an estimated curve is still a line at the highest SSB, and flat to the lowest."""
+        """Flag the draws whose estimated curve is a line, and is flat, over the observed SSBs."""
         low, high = self._ssb_range
         at_high = self.curve(high)
         line = at_high > 0.999 * self.curve.initial_slope * high
@@ -207,17 +206,15 @@ class AgeProjection(Projection):
         weak = ~(scan["recruitment"][0] > 0)
         msy = peak(column("landings"), _F_GRID, scan["landings"])
         fmax = peak(column("landings_per_recruit"), _F_GRID, scan["landings_per_recruit"])
-        # Where a flat curve gives way is only the end of the search for its parameters.
+        # A flat curve's fall below the observed SSBs is arbitrary, so an MSY there is not given.
         beyond = self.equilibrium(msy)["ssb"] < 1.001 * self._ssb_range[0]
         unseen = flat & beyond & ~np.isclose(msy, fmax, rtol=0.05)
         no_msy = "the yield has no peak" + " within the SSBs that were seen" * bool(unseen.any())
         level = flat | np.isinf(self.curve.initial_slope)
         crash = fall(column("ssb_per_recruit"), spawners, 1 / self.curve.initial_slope)
-        no_crash = (
-            "recruitment does not fall with the SSB"
-            if level.any()
-            else "no F exhausts the spawners"
-        )
+        no_crash = "no F exhausts the spawners"
+        if level.any():
+            no_crash = "recruitment does not fall with the SSB"
         tenth = fall(marginal, slopes, 0.1 * slopes[0])
         places = {
             "virgin": (np.zeros(self.size), ""),
@@ -232,11 +229,8 @@ class AgeProjection(Projection):
         return {name: self._point(name, *place, weak, line) for name, place in places.items()}
 
     def _point(self, name: str, fbar: Floats, why: str, weak: Flags, line: Flags) -> Point:
-        values = {
-            key: each
-            for key, each in self.equilibrium(fbar).items()
-            if not key.endswith("_per_recruit")
-        }
+        found = self.equilibrium(fbar)
+        values = {key: each for key, each in found.items() if not key.endswith("_per_recruit")}
         reasons = [why] * bool((np.isnan(fbar) & ~weak & ~line).any())
         if name == "crash":
             values |= {key: 0 * fbar for key in values if key != "fbar"}
@@ -253,7 +247,7 @@ class AgeProjection(Projection):
         return Point(values, ", or ".join(reasons or [why]))
 
     def chance(self, count: int, random: np.random.Generator) -> Floats:
-        """The recruits themselves where they do not follow the curve, and else a factor on it."""
+        """Draw the recruits if they are given or resampled, and else multipliers of the curve."""
         if self.given is not None:
             if len(self.given) < count:
                 raise DataError(
@@ -262,14 +256,11 @@ class AgeProjection(Projection):
                 )
             return np.broadcast_to(self.given[:count, None], (count, self.size))
         if self.pool is not None:
-            return np.take_along_axis(
-                self.pool, random.integers(len(self.pool), size=(count, self.size)), 0
-            )
+            picks = random.integers(len(self.pool), size=(count, self.size))
+            return np.take_along_axis(self.pool, picks, 0)
         if self.size == 1 or self.curve.sd is None:
             return np.ones((count, self.size))
-        return np.asarray(
-            np.exp(self.log_bias + self.curve.sd * random.standard_normal((count, self.size)))
-        )
+        return np.exp(self.log_bias + self.curve.sd * random.standard_normal((count, self.size)))
 
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
         numbers = self._numbers(before, chance, fbar)
@@ -300,9 +291,8 @@ class AgeProjection(Projection):
             back = len(before) - self.lag
             if -back > len(self.past["ssb"]):
                 raise DataError(f"Recruits at age {self.lag} need as many years of past SSB.")
-            numbers[0] = chance * self.curve(
-                before[back].ssb if back >= 0 else self.past["ssb"][back]
-            )
+            ssb = before[back].ssb if back >= 0 else self.past["ssb"][back]
+            numbers[0] = chance * self.curve(ssb)
         else:  # recruits at age 0 may count among their own spawners
             for _ in range(30 if pattern.mat[0].any() else 1):
                 numbers[0] = chance * self.curve(pattern.ssb(numbers, fbar))
@@ -313,9 +303,7 @@ class AgeProjection(Projection):
         caught = pattern.caught(year.numbers, year.fbar)
         found = {"stock_n": year.numbers, "harvest": pattern.harvest(year.fbar)}
         for total, parts in (("catch", landed | True), ("landings", landed), ("discards", ~landed)):
-            effort = pattern.partial_f[parts]
-            weights = (effort * pattern.catch_wt[parts]).sum(axis=0) / np.maximum(
-                effort.sum(axis=0), 1e-300
-            )
+            f = pattern.partial_f[parts]
+            weights = (f * pattern.catch_wt[parts]).sum(axis=0) / np.maximum(f.sum(axis=0), 1e-300)
             found |= {f"{total}_n": caught[parts].sum(axis=0), f"{total}_wt": weights}
         return found | {slot: getattr(pattern, slot) for slot in BIOLOGY}

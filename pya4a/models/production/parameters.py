@@ -34,6 +34,11 @@ class Values(NamedTuple):
     process_variance: Floats
     observation_variance: Floats
 
+    def as_floats(self) -> tuple[float, float, float | None, float]:
+        """Return the real parts of r, log K, the shape and `first` at the batch's first point."""
+        r, log_k, first = (float(each[0, 0].real) for each in (self.r, self.log_k, self.first))
+        return r, log_k, None if self.shape is None else float(np.ravel(self.shape)[0].real), first
+
 
 def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scalar]:
     form, process, depletion = settings.form, settings.process_error, settings.depletion
@@ -46,26 +51,20 @@ def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scala
     most = float(data.catch.max())
     levels = np.exp((data.logs * data.seen).sum(axis=1) / data.seen.sum(axis=1))
     has_shape = form == "pella_tomlinson"
-    # By name: a start, the range that means anything, and that of the wide uniform prior.
+    # By name: a start, the bounds, and the range of the wide uniform prior.
     table: dict[str, tuple[float, tuple[float, float], tuple[float, float]]] = {}
     table["r"] = (0.3, (1e-3, 500), (0.01, 5)) if has_shape else (0.3, (1e-3, 3), (0.01, 2))
     table["K"] = (8 * most, (0.2 * most, 1e4 * most), (most, 50 * most))
     for name, level in zip(data.names, levels / most, strict=True):
-        table["q" if len(data.names) == 1 else f"q[{name}]"] = (
-            level / 5,
-            (1e-7 * level, 1e3 * level),
-            (level / 500, 5 * level),
-        )
+        key = "q" if len(data.names) == 1 else f"q[{name}]"
+        table[key] = (level / 5, (1e-7 * level, 1e3 * level), (level / 500, 5 * level))
     table |= {PROCESS: (0.1, (0, 3), (0, 1)), OBSERVATION: (0.15, (0, 3), (0, 1))}
     table |= {"shape": (1.0, (0.01, 20), (0.05, 5))} if has_shape else {}
     table |= {"depletion": (0.7, (0.005, 3), (0.05, 1.5))} if depletion is not None else {}
 
-    fixed = {
-        OBSERVATION: settings.observation_sd,
-        "depletion": depletion if is_number(depletion) else None,
-    }
-    fixed[PROCESS] = float(process) if is_number(process) else None if process else 0.0
-    fixed = {name: value for name, value in fixed.items() if value is not None}
+    fixed = {} if settings.observation_sd is None else {OBSERVATION: settings.observation_sd}
+    fixed |= {"depletion": depletion} if is_number(depletion) else {}
+    fixed |= {PROCESS: float(process)} if is_number(process) or not process else {}
     priors = settings.priors
     if isinstance(priors, str) and priors == "uniform":
         priors = {name: Prior.uniform(*row[2]) for name, row in table.items() if name not in fixed}
@@ -86,7 +85,7 @@ def read_scalars(data: Data, settings: ProductionSettings[Result]) -> list[Scala
 
 
 def _on_unit_range(prior: Prior | float) -> Prior | float:
-    """A beta is on 0 to 1 unless it says otherwise, as our own bounds mean nothing to its user."""
+    """Put a beta prior on 0 to 1 unless it has bounds, and not on the parameter's wide range."""
     if not isinstance(prior, Prior) or prior.kind != "beta":
         return prior
     return replace(prior, lower=prior.lower or 0, upper=1 if prior.upper is None else prior.upper)
@@ -97,11 +96,12 @@ def _has_density(each: Scalar) -> bool:
 
 
 class Coordinates:
-    """A parameter's coordinate is its log, but for an sd that may go to zero.
+    """The map between the parameters and the optimiser's coordinates, which are mostly logs.
 
-    The process sd's is its variance, in which the likelihood is smooth at zero and beyond. The
-    observation sd's is the log of its total with the least fixed CV. With `all_logs` they are
-    logs too. Coordinates may be complex, for derivatives by a complex step.
+    An sd may be zero, so the two sds differ unless they have a non-uniform prior or `all_logs` is
+    set. The process sd's coordinate is its scaled variance, in which the likelihood is smooth at
+    zero. The observation sd's is log √(sd² + `floor`), where `floor` is the least fixed variance.
+    Coordinates may be complex, for derivatives by a complex step.
     """
 
     def __init__(
@@ -109,14 +109,13 @@ class Coordinates:
     ) -> None:
         self.scalars, self.form, self.data = scalars, form, data
         self.free = [each for each in scalars if not each.fixed]
+        self.names = [each.name for each in self.free]
         self.q_names = [each.name for each in scalars if each.name.startswith("q")]
         self.floor = float(data.fixed_variance.min())
         sds = [each for each in self.free if not (all_logs or each.logged)]
         self.by_variance = {each.name for each in sds if not _has_density(each)}
-        self.lower, self.upper = (
-            np.array([self.of(each, getattr(each, end)) for each in self.free])
-            for end in ("lower", "upper")
-        )
+        self.lower = np.array([self.of(each, each.lower) for each in self.free])
+        self.upper = np.array([self.of(each, each.upper) for each in self.free])
         self.without_density = [each for each in self.free if not _has_density(each)]
         self._with_density = [each for each in self.free if _has_density(each)]
         self._densities = Density.stack([each.density for each in self._with_density])
@@ -126,36 +125,26 @@ class Coordinates:
         if each.name not in self.by_variance:
             return np.log(np.maximum(value, 1e-4 if each.name == PROCESS else least))
         variance = np.where(value > 1e-5, value**2, 0)
-        return (
-            variance / _VARIANCE_UNIT
-            if each.name == PROCESS
-            else np.log(np.maximum(variance + self.floor, least**2)) / 2
-        )
+        if each.name == PROCESS:
+            return variance / _VARIANCE_UNIT
+        return np.log(np.maximum(variance + self.floor, least**2)) / 2
 
     def at(self, values: Mapping[str, float]) -> Floats:
-        """From values by name. Floats that is missing takes its start."""
-        return (
-            np.array([self.of(each, values.get(each.name, each.start)) for each in self.free])
-            .T.clip(self.lower, self.upper)
-            .T
-        )
+        """Return the coordinates for values by name. A missing parameter takes its start."""
+        x = np.array([self.of(each, values.get(each.name, each.start)) for each in self.free])
+        return x.T.clip(self.lower, self.upper).T
 
     def _named(self, x: Floats) -> dict[str, Floats]:
-        """For (batch, coordinates): each value, but each sd as its variance."""
-        found = {
-            each.name: np.full(len(x), each.start ** (1 if each.logged else 2))
-            for each in self.scalars
-            if each.fixed
-        }
+        """Return each parameter for (batch, coordinates), with each sd as its variance."""
+        fixed = (each for each in self.scalars if each.fixed)
+        found = {s.name: np.full(len(x), s.start ** (1 if s.logged else 2)) for s in fixed}
         for each, column in zip(self.free, x.T, strict=True):
             if each.name not in self.by_variance:
                 found[each.name] = np.exp(column if each.logged else 2 * column)
+            elif each.name == PROCESS:
+                found[each.name] = column * _VARIANCE_UNIT
             else:
-                found[each.name] = (
-                    column * _VARIANCE_UNIT
-                    if each.name == PROCESS
-                    else np.exp(2 * column) - self.floor
-                )
+                found[each.name] = np.exp(2 * column) - self.floor
         return found
 
     def values(self, x: Floats) -> Values:
@@ -166,7 +155,7 @@ class Coordinates:
         return Values(named["r"], log_k, log_q, shape, first, named[PROCESS], named[OBSERVATION])
 
     def parameters(self, x: Floats) -> Floats:
-        """(parameters, batch)."""
+        """Convert (batch, coordinates) to (parameters, batch)."""
         named = self._named(x)
         for name in (PROCESS, OBSERVATION):
             named[name] = np.sqrt(np.where(named[name].real > 1e-14, named[name], 0))
@@ -184,10 +173,8 @@ class Coordinates:
 
     def inverted(self, values: Floats) -> Reparametrisation:
         """Return the coordinates at the values of all the parameters, whatever their bounds."""
-        x, (slopes, curvatures) = (
-            np.zeros(len(self.free)),
-            np.zeros((2, len(self.free), len(values))),
-        )
+        x = np.zeros(len(self.free))
+        slopes, curvatures = np.zeros((2, len(x), len(values)))
         for place, each in enumerate(self.free):
             value = values[column := self.scalars.index(each)]
             total = value**2 + self.floor
@@ -206,7 +193,7 @@ class Coordinates:
         return dict(zip((each.name for each in self.scalars), values, strict=True))
 
     def nlog_prior(self, x: Floats) -> Floats | float:
-        """Those with a density have logs for coordinates. A uniform one is only its bounds."""
+        """Return the negative log prior. A uniform prior only sets bounds, and adds nothing."""
         if not self._with_density:
             return 0.0
         places = [self.free.index(each) for each in self._with_density]

@@ -1,7 +1,7 @@
-"""From a fleet's settings to its selectivity's parameters, and the points that they are at."""
+"""Build a fleet's selectivity parameters from its formula or its table."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,10 +23,12 @@ _FEW_PERIODS = 8
 
 @dataclass(frozen=True, eq=False)
 class Selectivity:
-    """Its log is `origin` + `columns` @ x on (period, point), or else logistic in the `scalars`.
+    """A selectivity that is evaluated at `points`, which are ages, lengths or knots.
 
-    `spreading` is (point, age or length class). `period` gives each year's. `transform` takes x
-    to the coefficients in `names`.
+    It is logistic if it has `scalars`. Otherwise its log is `origin` + `columns` @ x, as (period,
+    point). Years with the same curve share a period, and `period` gives each year's. `spreading`
+    is (point, age or length class), and interpolates to every class. `transform` converts x to
+    the formula's coefficients, which are named in `names`.
     """
 
     points: Floats
@@ -41,25 +43,23 @@ class Selectivity:
 
 
 def formula_of(fleet: Fleet) -> Formula | None:
-    return (
-        parse(fleet.selectivity)
-        if isinstance(fleet.selectivity, str) and "~" in fleet.selectivity
-        else None
-    )
+    text = fleet.selectivity
+    return parse(text) if isinstance(text, str) and "~" in text else None
 
 
-def selectivity_owner(fleet: Fleet, fleets: Mapping[str, Fleet]) -> str:
-    """The fleet that owns this one's selectivity."""
+def selectivity_owner(fleet: Fleet, fleets: Sequence[Fleet]) -> int:
+    """Return the position of the fleet that defines this one's selectivity, which may be itself."""
+    names = [each.name for each in fleets]
     for _ in fleets:
         name = fleet.selectivity
-        if not isinstance(name, str) or ("~" in name and name not in fleets):
-            return fleet.name
-        if name not in fleets:
+        if not isinstance(name, str) or ("~" in name and name not in names):
+            return names.index(fleet.name)
+        if name not in names:
             raise DataError(
                 f"The selectivity of {fleet.name} is '{name}', which is neither a formula nor a "
-                f"fleet. {suggestion(name, fleets)}"
+                f"fleet. {suggestion(name, names)}"
             )
-        fleet = fleets[name]
+        fleet = fleets[names.index(name)]
     raise DataError(f"The selectivity of {fleet.name} leads back to itself.")
 
 
@@ -69,7 +69,7 @@ def logistic_call(formula: Formula | None) -> Call | None:
 
 
 def is_by_length(fleet: Fleet) -> bool:
-    """A logistic is in the units of the fleet's compositions."""
+    """Say whether the selectivity depends on length. A logistic does if the fleet has `lengths`."""
     formula = formula_of(fleet)
     if formula is None or logistic_call(formula):
         return formula is not None and fleet.lengths is not None
@@ -79,7 +79,7 @@ def is_by_length(fleet: Fleet) -> bool:
 
 
 def points_of(fleet: Fleet, biology: Biology, lengths: Floats) -> tuple[Floats, Floats]:
-    """Where the formula is evaluated, and the weights that spread that over all classes."""
+    """Return the points at which to evaluate the formula, and the weights that interpolate it."""
     by_length, ages = is_by_length(fleet), np.array(biology.ages, float)
     classes = lengths if by_length else ages
     young, *_, old = fleet.selected_ages or (-np.inf, np.inf)
@@ -106,21 +106,13 @@ def rows_of(points: Floats, years: list[int], by_length: bool) -> dict[str, Floa
 
 
 def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int) -> Selectivity:
-    """`slots` is how many periods to make room for, where there are more than a few."""
+    """Build a fleet's selectivity. Many periods are padded to `slots`, to share compiled code."""
     formula, by_length, years = formula_of(fleet), is_by_length(fleet), biology.years
     points, spreading = points_of(fleet, biology, lengths)
     if call := logistic_call(formula):
-        nothing = np.zeros((1, len(points), 0))
+        period, flat = np.zeros(len(years), np.intp), np.zeros((1, len(points)))
         scalars = _logistic(call, f"selectivity[{fleet.name}]", points)
-        return Selectivity(
-            points,
-            spreading,
-            by_length,
-            np.zeros(len(years), np.intp),
-            nothing.sum(axis=2),
-            nothing,
-            scalars,
-        )
+        return Selectivity(points, spreading, by_length, period, flat, np.zeros(0), scalars)
     names: list[str] = []
     if formula is None:
         given = biology.table(fleet.selectivity, "Its table")
@@ -131,7 +123,7 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
     else:
         design = draft_design(formula, rows_of(points, years, by_length))[1]()
         logs = np.zeros((len(years), len(points)))
-        columns, transform, kept = _shapes(design.matrix.reshape(*logs.shape, -1))
+        columns, transform, kept = _orthogonalised(design.matrix.reshape(*logs.shape, -1))
         names = [f"selectivity[{fleet.name}]:{design.names[place]}" for place in kept]
     each_year = np.concatenate([logs, columns.reshape(len(years), -1)], axis=1).round(10) + 0.0
     _, first, period = np.unique(each_year, axis=0, return_index=True, return_inverse=True)
@@ -141,45 +133,41 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
     )
 
 
-def _shapes(matrix: Floats) -> tuple[Floats, Floats, Integers]:
-    """Orthogonal columns, less those that only change a year's level, which is scaled away."""
+def _orthogonalised(matrix: Floats) -> tuple[Floats, Floats, Integers]:
+    """Orthogonalise a design matrix of (year, point, column).
+
+    Columns that only change a year's level are dropped, since the selectivity is rescaled in each
+    year. Return the new columns, the transform to coefficients, and the columns that were kept.
+    """
     centred = (matrix - matrix.mean(axis=1, keepdims=True)).reshape(math.prod(matrix.shape[:2]), -1)
-    real = np.flatnonzero(
-        np.linalg.norm(centred, axis=0) > 1e-9 * np.linalg.norm(matrix, axis=(0, 1))
-    )
+    varies = np.linalg.norm(centred, axis=0) > 1e-9 * np.linalg.norm(matrix, axis=(0, 1))
+    real = np.flatnonzero(varies)
     kept, triangle, _ = independent(centred[:, real])
     transform = np.linalg.inv(triangle.reshape(len(kept), len(kept)))
     # Scaled so that a step of 1 moves the cells of a typical column by about 1.
     transform *= math.sqrt(len(centred) / max(len(kept), 1))
-    return (
-        (centred[:, real[kept]] @ transform).reshape(*matrix.shape[:2], -1),
-        np.asarray(transform, float),
-        real[kept],
-    )
+    columns = (centred[:, real[kept]] @ transform).reshape(*matrix.shape[:2], -1)
+    return columns, np.asarray(transform, float), real[kept]
 
 
 def _logistic(call: Call, label: str, points: Floats) -> list[Scalar]:
-    """1/(1 + e^(−(x − a50)/sd)), from those values, or held at them with fixed=TRUE."""
+    """Read the a50 and sd of 1/(1 + e^(−(x − a50)/sd)), as starts or with fixed=TRUE as values."""
     _, given = call.bind(("a50", "sd", "fixed"))
     evaluator, span = Evaluator({}), max(float(np.ptp(points)), 1.0)
     fixed = "fixed" in given and bool(logicals(evaluator.value(given["fixed"])).all())
     scalars = []
-    # Beyond these it is all but an exponential, and the search would run on for ever.
-    highest = {
-        "a50": 100 * span if fixed else points[-1] + span,
-        "sd": (100 if fixed else 2) * span,
-    }
-    for name, usual in (("a50", points[0] + span / 4), ("sd", span / 10)):
+    # Beyond these bounds the curve is nearly exponential, and the search would not converge.
+    for name, usual, highest in (
+        ("a50", points[0] + span / 4, 100 * span if fixed else points[-1] + span),
+        ("sd", span / 10, (100 if fixed else 2) * span),
+    ):
         if fixed and name not in given:
             raise call.error(f"A fixed logistic needs its {name}.")
         start = evaluator.number(given[name], name) if name in given else usual
-        if not 1e-4 * span < start < highest[name]:
+        if not 1e-4 * span < start < highest:
             raise given.get(name, call).error(
-                f"{name} must be above zero and under {highest[name]:g}, in the units of the "
-                "classes."
+                f"{name} must be above zero and under {highest:g}, in the units of the classes."
             )
         setting = start if fixed else None
-        scalars.append(
-            scalar(f"{label}:{name}", setting, start, 1e-4 * span, highest[name], logged=True)
-        )
+        scalars.append(scalar(f"{label}:{name}", setting, start, 1e-4 * span, highest, logged=True))
     return scalars
