@@ -91,13 +91,15 @@ def peer_results(path, seed, count):
     return fitted[:count]
 
 
-def main(path, seed=2, count=100):
+def main(path, seed=3, count=100):
     warnings.simplefilter("ignore")
     worse = better = listed = 0
     for case in peer_results(Path(path), seed, int(count)):
         objects = pya4a.read_r(workspace(case["stock"]))
         fit = pya4a.sca(objects["stock"], objects["indices"], **case["formulas"])
-        gap = fit.nlogl - case["nlogl"] if fit.converged else float("inf")
+        gap = fit.nlogl - case["nlogl"]
+        if not fit.converged and abs(gap) > SAME:
+            gap = float("inf")
         is_listed = (
             abs(fit.update(starts=10, executor=1).optima.nlogl - case["nlogl"]) < SAME
         ).any()

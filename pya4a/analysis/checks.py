@@ -6,6 +6,7 @@ from typing import TypeAlias, TypeVar
 import pandas as pd
 
 from pya4a.analysis.hindcast import Hindcast, hindcast
+from pya4a.analysis.optima import compare_optima, optima_from_starts
 from pya4a.analysis.refits import Refits, Shown
 from pya4a.analysis.residuals import residual_tests
 from pya4a.analysis.retro import Retro, retro
@@ -37,6 +38,8 @@ class Checks(Shown):
         Whether every check that could be run passed.
     fit
         The fit that was checked.
+    optima
+        Each optimum that several starts reached, as in a fit's `optima`.
     residual_tests
         The table from `residual_tests`.
     retro
@@ -53,6 +56,8 @@ class Checks(Shown):
 
     def __init__(self, fit: Fit, peels: int, hold_k: bool, executor: Executor | None) -> None:
         self.fit, self._rows = fit, {"Convergence": _convergence(fit)}
+        self.optima = optima_from_starts(fit, executor) if fit.converged else fit.optima
+        self._rows["Other optima"] = _optima(fit, self.optima) if fit.converged else _NO_OPTIMUM
         self.residual_tests = residual_tests(fit)
         for title, judge in (("Runs tests", _runs), ("One-sided residuals", _one_sided)):
             self._rows[title] = judge(fit, self.residual_tests) if fit.converged else _NO_OPTIMUM
@@ -104,8 +109,8 @@ def check(
 ) -> Checks:
     """Run the standard diagnostics on a fit, and give a verdict on each.
 
-    They are convergence, runs tests of the residuals, residuals that lie to one side, Mohn's rho,
-    and each index's MASE. Carvalho et al. (2021) describe most of them.
+    They are convergence, other optima from several starts, runs tests of the residuals, residuals
+    that lie to one side, Mohn's rho, and each index's MASE. Carvalho et al. (2021) describe most.
 
     Parameters
     ----------
@@ -142,6 +147,13 @@ def _convergence(fit: Fit) -> Verdict:
         return DOUBTFUL, f"The fit converged, but {problems}"
     gradient = f"The largest gradient is {fit.maxgrad:.1e}"
     return PASSED, f"{gradient}, and the Hessian is positive definite"
+
+
+def _optima(fit: Fit, optima: pd.DataFrame) -> Verdict:
+    is_beaten, is_in_doubt, detail = compare_optima(fit, optima)
+    if is_beaten:
+        return FAILED, f"{detail}. A plausible one is better than this fit"
+    return DOUBTFUL if is_in_doubt else PASSED, detail
 
 
 def _rho(peels: Retro, quantity: str) -> Verdict:

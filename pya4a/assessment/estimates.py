@@ -45,6 +45,10 @@ class Estimates(ABC):
         """The function of the coordinates that was minimised."""
         return self.model.objective
 
+    def _cautions(self) -> list[str]:
+        """Return warnings that do not make the fit implausible."""
+        return []
+
     def _unidentified(self) -> list[str]:
         """Name the parameters that no data bear on, which is known before the search."""
         return []
@@ -86,7 +90,7 @@ class Estimates(ABC):
                 f"the search stopped short of an optimum, at a gradient of {optimum.maxgrad:.2g} "
                 f"(it must be under {GRADIENT_TOLERANCE:g})"
             )
-        found += self.implausible_estimates()
+        found += self.implausible_estimates() + self._cautions()
         if not optimum.is_positive_definite:
             with one_thread():
                 directions = self._flat_directions()

@@ -19,10 +19,12 @@ from pya4a.errors import DataError, FitWarning, warn
 from pya4a.inference.batch import Executor
 from pya4a.inference.estimates import Parameters
 from pya4a.inference.objective import NegatedFunctions, Objective
-from pya4a.inference.optimiser import Method, approach, check_method, minimise
+from pya4a.inference.optimiser import Method, approach, check_method, minimise, newton
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.threads import one_thread
 from pya4a.wording import listing, suggestion
+
+_SCATTER = 0.3  # the sd of other starts, in the optimiser's coordinates
 
 
 class Result(Protocol):
@@ -271,6 +273,13 @@ class Model(ABC, Generic[F_co]):
             start = pd.Series(values, names).reindex(start.index).fillna(start)
         point = approach(objective, objective.at(start.to_numpy(float)), gain=0.1)
         return [Optimum.at(objective, minimise(objective, point, method))]
+
+    def other_searches(self, x: Floats, count: int, executor: Executor | None) -> list[Optimum]:
+        """Search from `count` other starts, for `check`. By default they lie around `x`."""
+        objective, steps = self.objective, np.random.default_rng(0).normal(size=(count, len(x)))
+        starts = (x + _SCATTER * steps).clip(objective.lower, objective.upper)
+        points = [approach(objective, objective.at(start), gain=0.1) for start in starts]
+        return [Optimum.at(objective, newton(objective, point, steps=40)) for point in points]
 
     @cached_property
     def _names(self) -> list[str]:

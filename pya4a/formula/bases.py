@@ -170,7 +170,7 @@ class EvenBSplines:
     family: Family
 
     def _at(self, steps: Floats, derivative: int = 0) -> Floats:
-        """Evaluate by de Boor's (1978) recursion, since importing scipy's takes longer than a fit."""
+        """Use de Boor's (1978) recursion, since importing scipy's takes longer than a fit."""
         degree = self.family.degree
         offsets = steps[..., None] - np.arange(-degree, self.k)
         piece = np.minimum(np.floor(steps), self.k - degree - 1)[..., None]

@@ -71,6 +71,20 @@ def newton(objective: Objective, point: Point, *, steps: int = 200) -> Point:
     return _Evaluations(objective, point).run_newton(bounds, options)
 
 
+def quasi_newton(objective: Objective, point: Point, scales: Floats, evaluations: int) -> Point:
+    """Take a few L-BFGS steps, in units of `scales`. A coordinate whose scale is 0 stays fixed."""
+    functions = _Evaluations(objective, point)
+
+    def value_and_gradient(steps: Floats) -> tuple[float, Floats]:
+        at = functions.inside(point.x + scales * steps)
+        is_possible = math.isfinite(at.value + at.gradient().sum())
+        return (at.value, scales * at.gradient()) if is_possible else (_IMPOSSIBLE, 0 * steps)
+
+    options = {"maxfun": evaluations, "maxcor": 30}
+    found = minimize(value_and_gradient, 0 * scales, jac=True, method="L-BFGS-B", options=options)
+    return functions.inside(point.x + scales * found.x)
+
+
 def minimise(objective: Objective, point: Point, method: Method = None) -> Point:
     """Go to the minimum by `method`. The default is Newton's, and trust-exact if that stalls."""
     if method is not None:

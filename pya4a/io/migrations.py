@@ -1,12 +1,18 @@
 """Convert objects that were saved in an earlier format version to the present one."""
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
+from pya4a.assessment.refused import RefusedFit
 from pya4a.errors import warn
 from pya4a.models.a4a import A4aModel
 from pya4a.models.a4a.model.a4a_model import has_closures
 from pya4a.objects import Stock
 from pya4a.objects.fit_record import Assessment
+
+M = TypeVar("M", bound=Model[Fit])
 
 
 def stock_from_version_1(stock: Stock) -> Stock:
@@ -30,3 +36,10 @@ def fitted_model_from_version_1(model: Model[Fit]) -> Model[Fit]:
         "To fit them as closed, use update(closed_years=None)."
     )
     return model.update(closed_years=[])
+
+
+def model_of_parts(model: M, parts: Sequence[Fit | RefusedFit]) -> M:
+    """Before version 3 a fit kept the columns that FLa4a drops, and its iterations still do."""
+    models = [part.model for part in parts if isinstance(part, Fit)]
+    kept_all = any(isinstance(each, A4aModel) and not each.drop_tolerance for each in models)
+    return model.update(drop_tolerance=0) if kept_all else model

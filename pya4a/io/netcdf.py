@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     import h5netcdf
     import h5py
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUFFIX = ".nc"
 MAGIC = b"\x89HDF"
 _OF_A_STOCK = {"Assessment": Assessment, "Dynamics": Dynamics}
@@ -262,7 +262,7 @@ class _Reader:
                 else fit_from(model.replicate(at), kept)
                 for at, kept in zip(places_of(model.replicates), items["estimates"], strict=True)
             ]
-            return Fits(model, parts)
+            return Fits(migrations.model_of_parts(model, parts), parts)
         if kind not in ("array", "Quant", "DataArray"):
             if (dataclass := _dataclass_named(kind)) is None:
                 raise FileFormatError(

@@ -82,7 +82,12 @@ def _fit_page(
 
 
 def _add_diagnostics(page: Page, fit: Fit, checks: Checks) -> None:
-    """Add the sections on residuals, fitted values, the retrospective and the hindcast."""
+    """Add the sections on optima, residuals, fitted values, the retrospective and the hindcast."""
+    if len(checks.optima) > 1:
+        optima = checks.optima.drop(columns="fit")
+        optima = optima.rename(columns={n: heading_with_units(fit, n) for n in fit.headlines})
+        page.section("Other optima").table("Each optimum, with its last estimates", optima)
+
     section = page.section("Residuals")
     section.figure("Standardized residuals.", plot.bubbles, fit)
     section.figure("The residuals against the normal distribution.", plot.qq, fit)

@@ -28,6 +28,17 @@ def test_a_file_of_version_1_opens_whole():
     assert stored.update().nlogl == pytest.approx(stored.nlogl)
 
 
+def test_fits_of_version_1_keep_the_columns_that_fla4a_drops():
+    with pytest.warns(pya4a.DataWarning, match="columns that FLa4a drops"):
+        stored = pya4a.load(STORED / "version_1_columns.nc")
+    for name in ("fit", "fits"):
+        np.testing.assert_allclose(stored[name].params, stored[f"{name} params"], rtol=1e-6)
+        assert stored[name].model.drop_tolerance == 0
+    fit = stored["fit"]
+    assert fit.converged
+    assert fit.update().nopar == fit.nopar > fit.update(drop_tolerance=1e-4).nopar
+
+
 def test_a_file_of_version_2_opens_whole():
     stored = pya4a.load(STORED / "version_2.nc")
     fresh = small_fit().update(srmodel="~ricker(CV=0.3)")

@@ -59,7 +59,7 @@ def test_the_sd_may_be_by_year(tmp_path):
 def test_units_are_converted_and_a_mismatch_is_named(fitted):
     in_kg = STOCK.replace(catch=1000 * TOTALS, units={"catch": "kg"})
     assert fit(in_kg).nlogl == pytest.approx(fitted.nlogl)
-    with pytest.raises(pya4a.DataError, match="typically .* times the catch at age"):
+    with pytest.raises(pya4a.DataError, match=r"typically .* times the catch at age"):
         fit(STOCK.replace(catch=1000 * TOTALS))
     assert any("compromise" in note for note in fit(STOCK.replace(catch=1.2 * TOTALS)).notes)
 

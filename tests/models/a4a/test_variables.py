@@ -35,7 +35,7 @@ def test_a_scripts_variables_stand_for_their_values(tmp_path):
 
 
 def test_an_unknown_name_or_a_vector_for_each_cell_is_refused():
-    with pytest.raises(pya4a.FormulaError, match="Unknown variable 'nk'.*variables"):
+    with pytest.raises(pya4a.FormulaError, match=r"Unknown variable 'nk'.*variables"):
         fit("~s(year, k=nk)", variables={"nk": WORLD.stock})
     with pytest.raises(pya4a.FormulaError, match="table in covar"):
         fit("~x", variables={"x": np.arange(80.0)})

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from pya4a.arguments import is_number
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.models.a4a.data.fleet import TOTAL_CATCH, Fleet
 from pya4a.objects import Stock
 from pya4a.objects.closures import stated_catch
 from pya4a.objects.coerce import Table, conformed, is_labelled, labelled_quant
+from pya4a.objects.composite import whole_numbers
 from pya4a.objects.gaps import gaps_in, where
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_factor, biomass_units
@@ -21,12 +21,16 @@ from pya4a.wording import spans
 _NOTED_RATIO, _REFUSED_RATIO = 1.05, 3.0
 
 
+def _years(stock: Stock) -> list[int]:
+    return whole_numbers(stock.years, "stock's years")
+
+
 def sd_by_year(total_catch_sd: float | Table, stock: Stock) -> Floats:
     """Return the sd for each of the stock's years, with NaN where the total is not to be used."""
     given: Table = total_catch_sd
     if is_labelled(given):
         given = labelled_quant(given, "total_catch_sd").select(YEAR, stock.years)
-    elif np.ndim(given) == 0 and not is_number(given):
+    elif isinstance(given, str | bool):
         raise DataError(f"total_catch_sd must be a number, or one for each year, not {given!r}.")
     sd = conformed(given, "total_catch_sd", stock.slots.main, by_age=False).values
     if sd.size != len(stock.years) or np.isnan(sd).all() or ((sd <= 0) | np.isinf(sd)).any():
@@ -55,7 +59,7 @@ def with_catch_weights(stock: Stock, needed: Flags, notes: list[str]) -> Stock:
         known = np.flatnonzero(~is_gap)
         row[is_gap & needed] = np.interp(np.flatnonzero(is_gap & needed), known, row[known])
     notes.append(
-        f"The total catch needs catch_wt at {where(cells, stock.ages, stock.years)}, so it is "
+        f"The total catch needs catch_wt at {where(cells, stock.ages, _years(stock))}, so it is "
         "interpolated there from the nearest years."
     )
     return stock.with_slots(
@@ -71,7 +75,7 @@ def total_catch_fleet(
     if not seen.any():
         raise DataError("total_catch_sd needs totals. Give them with stock.replace(catch=...).")
     if (lacking := ~seen & ~closed & ~np.isnan(sd)).any():
-        years = spans(itertools.compress(stock.years, lacking))
+        years = spans(itertools.compress(_years(stock), lacking))
         notes.append(f"The stock has no total catch in {years}, so none is fitted there.")
     sums = np.nansum(catch.observed * stock.slots["catch_wt"].grid, axis=AGE)
     if (comparable := seen & (sums > 0)).any():

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
 from pya4a.assessment.summary import Description
 from pya4a.inference.estimates import Trajectory
 from pya4a.inference.optimum import Optimum
@@ -21,16 +23,22 @@ from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet
 from pya4a.models.a4a.data.observations import total_catch
 from pya4a.models.a4a.data.settings import A4aSettings
 from pya4a.models.a4a.fit.description import describe
-from pya4a.models.a4a.fit.problems import implausible_estimates, on_bound, what_moves, without_data
+from pya4a.models.a4a.fit.problems import (
+    ignored_data,
+    implausible_estimates,
+    on_bound,
+    what_moves,
+    without_data,
+)
 from pya4a.models.a4a.likelihood.estimates import Estimates, estimates, on_fleet, trajectories
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
+from pya4a.models.a4a.search.guesses import usual_guess
 from pya4a.models.a4a.search.smoothing import (
     curve_information,
     freedom,
     freedom_by_term,
     penalty_blocks,
 )
-from pya4a.models.a4a.search.stages import usual_guess
 from pya4a.models.a4a.simulation import A4aSimulator
 from pya4a.objects import Stock
 from pya4a.objects.estimates import with_estimates
@@ -50,6 +58,16 @@ class A4aFit(Fit):
 
     model: A4aSettings[A4aFit]
     headlines = {"ssb": "SSB", "fbar": "Fbar", "recruitment": "Recruitment"}  # noqa: RUF012
+
+    @classmethod
+    def from_optima(cls, model: Model[Fit], optima: Sequence[Optimum]) -> Self:
+        """Choose as any fit does, and list the end of a failed first search if it is lower."""
+        best, first = super().from_optima(model, optima), cls(model, optima[0])
+        if best.optimum is first.optimum:
+            return best
+        if best.converged and not first.converged and first.nlogl < best.optima.nlogl[0] - 0.01:
+            best.local_optima.insert(0, (first.optimum, 1))
+        return best
 
     @property
     def _likelihood(self) -> Likelihood:
@@ -140,6 +158,9 @@ class A4aFit(Fit):
         unsettled = self._weights is not None and not self._weights.settled
         found = implausible_estimates(self._likelihood, self._point)
         return found + ["the search for the smoothness did not settle"] * unsettled
+
+    def _cautions(self) -> list[str]:
+        return ignored_data(self._likelihood, self._point)
 
     def _flat_directions(self) -> Floats:
         if self.optimum.is_stationary or self._weights or not self.implausible_estimates():

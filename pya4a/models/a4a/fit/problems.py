@@ -9,13 +9,12 @@ from pya4a.models.a4a.data.fleet import CATCH, Fleet
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
+from pya4a.models.a4a.search.guesses import LEAST_FBAR, LEAST_SD, median_fbar
 from pya4a.objects.gaps import where
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.wording import listing, spans
 
-_LEAST_SD = 0.01
-_MOST_F = 10.0
-_LEAST_FBAR = 0.02
+_MOST_F, _HUGE_SD = 10.0, 2.0
 
 
 def without_data(submodels: Submodels) -> list[str]:
@@ -57,10 +56,10 @@ def implausible_estimates(likelihood: Likelihood, point: Evaluation) -> list[str
     data, found = likelihood.data, []
     for fleet in data.fleets:
         v, log_sd = likelihood.submodels.v.get(fleet.name), point.fleets[fleet.name].log_sd
-        if v and (low := fleet.seen & (log_sd < np.log(_LEAST_SD))).any():
+        if v and (low := fleet.seen & (log_sd < np.log(LEAST_SD))).any():
             ages = data.ages[fleet.block[AGE]] if fleet.by_age else None
             found.append(
-                f"{v.meaning} is under {_LEAST_SD} (down to {np.exp(log_sd[low].min()):.2g}) "
+                f"{v.meaning} is under {LEAST_SD} (down to {np.exp(log_sd[low].min()):.2g}) "
                 f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
                 f"so those data are fitted almost exactly: simplify {v.label} or {_mean_of(fleet)}"
             )
@@ -68,11 +67,26 @@ def implausible_estimates(likelihood: Likelihood, point: Evaluation) -> list[str
     if (high := f > _MOST_F).any():
         place = where(high, data.ages, data.fished_years)
         found.append(f"F is over {_MOST_F:g} (up to {f[high].max():.3g}) at {place}")
-    if (usual := float(np.median(f[data.fbar_rows].mean(axis=AGE)))) < _LEAST_FBAR:
+    if (usual := median_fbar(likelihood, point)) < LEAST_FBAR:
         found.append(
-            f"Fbar is under {_LEAST_FBAR} in most years (its median is {usual:.2g}), so the "
+            f"Fbar is under {LEAST_FBAR} in most years (its median is {usual:.2g}), so the "
             "catches say little of the stock's size, which may be far too large"
         )
+    return found
+
+
+def ignored_data(likelihood: Likelihood, point: Evaluation) -> list[str]:
+    """Warn of sds so large that their data count for almost nothing."""
+    data, found = likelihood.data, []
+    for fleet in data.fleets:
+        v, log_sd = likelihood.submodels.v.get(fleet.name), point.fleets[fleet.name].log_sd
+        if v and (high := fleet.seen & (log_sd > np.log(_HUGE_SD))).any():
+            ages = data.ages[fleet.block[AGE]] if fleet.by_age else None
+            found.append(
+                f"{v.meaning} is over {_HUGE_SD:g} (up to {np.exp(log_sd[high].max()):.2g}) "
+                f"{'at' if ages else 'in'} {where(high, ages, data.years[fleet.block[YEAR]])}, "
+                "so the fit all but ignores those data"
+            )
     return found
 
 

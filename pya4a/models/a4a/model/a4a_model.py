@@ -9,6 +9,7 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
+from pya4a.arguments import is_number
 from pya4a.arrays import Floats
 from pya4a.assessment.fingerprint import content_of
 from pya4a.assessment.fits import Fits, fit_replicates, places_of
@@ -36,15 +37,9 @@ from pya4a.models.a4a.parameters.coefficients import coefficients_at, coordinate
 from pya4a.models.a4a.parameters.formulas import Formulas, by_fleet, read_formulas
 from pya4a.models.a4a.parameters.submodels import build_submodels, check_formulas
 from pya4a.models.a4a.search.given_start import read_start
-from pya4a.models.a4a.search.stages import (
-    Guess,
-    dispersed_guesses,
-    first_coordinates,
-    search,
-    search_from,
-    search_near,
-    usual_guess,
-)
+from pya4a.models.a4a.search.guesses import Guess, other_guesses, starts_needed, usual_guess
+from pya4a.models.a4a.search.stages import search, search_from, search_near
+from pya4a.models.a4a.search.starting_values import first_coordinates
 from pya4a.models.a4a.search.storage import optimum_from, record_of
 from pya4a.objects.closures import closed_years
 from pya4a.objects.index import chosen_indices, named_indices
@@ -74,7 +69,7 @@ class A4aModel(A4aSettings[A4aFit]):
         for name, quants in (("covar", self._covariates), ("start", self._start)):
             if getattr(self, name) is not None:
                 self.__dict__[name] = {key: quant.to_xarray(key) for key, quant in quants.items()}
-        if np.ndim(sd := self.total_catch_sd) or isinstance(sd, Mapping):
+        if (sd := self.total_catch_sd) is not None and not is_number(sd):
             by_year = sd_by_year(sd, self.stock.with_slots(self.stock.slots.map(_first_part)))
             self.__dict__["total_catch_sd"] = pd.Series(
                 by_year, pd.Index(self.stock.years, name="year")
@@ -218,9 +213,17 @@ class A4aModel(A4aSettings[A4aFit]):
         if near is not None:
             earlier = cast(Likelihood, near.model.objective)
             return [search_near(likelihood, earlier, near.optimum, method)]
-        first = self._start or usual_guess(likelihood)
-        others = dispersed_guesses(likelihood, self.starts or 0, self.seed)
-        return run_all(_search, (self, method), [first, *others], executor)
+        if self._start:
+            first, count = search_from(likelihood, self._start, method), 0
+        else:
+            first = search(likelihood, usual_guess(likelihood), method, retry=True)
+            count = starts_needed(likelihood, first)
+        guesses = other_guesses(likelihood, max(count, self.starts or 0), self.seed)
+        return [first, *run_all(_search, (self, method), guesses, executor)]
+
+    def other_searches(self, x: Floats, count: int, executor: Executor | None) -> list[Optimum]:
+        guesses = [usual_guess(self.objective), *other_guesses(self.objective, count, self.seed)]
+        return run_all(_search, (self, None), guesses, executor)
 
     def parameters_at(self, x: Floats) -> Parameters:
         return coefficients_at(self.objective.submodels, x)
@@ -294,12 +297,9 @@ def _first_part(quant: Quant) -> Quant:
     return quant.part(dict.fromkeys((UNIT, SEASON, AREA, ITER), 0))
 
 
-def _search(shared: tuple[A4aModel, Method], start: Guess | dict[str, Quant]) -> Optimum:
-    likelihood, method = shared[0].objective, shared[1]
+def _search(shared: tuple[A4aModel, Method], guess: Guess) -> Optimum:
     with one_thread(), np.errstate(all="ignore"):
-        if isinstance(start, Guess):
-            return search(likelihood, start, method)
-        return search_from(likelihood, start, method)
+        return search(shared[0].objective, guess, shared[1])
 
 
 def has_closures(model: A4aModel) -> bool:

@@ -79,7 +79,7 @@ def sca(
     start
         An earlier fit, or a dict with "harvest" and "stock_n", to start from.
     starts
-        How many dispersed starts to add. The best plausible optimum is returned, and `fit.optima`
+        How many other starts to try. The best plausible optimum is returned, and `fit.optima`
         lists them all.
     seed
         The seed of those starts.

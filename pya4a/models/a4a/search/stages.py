@@ -10,87 +10,56 @@ The first two stages only decide which local optimum is approached, so they stop
 search then fails, it runs again with those stages taken to convergence.
 
 A start from earlier estimates skips to the last stage, so as to stay at the same local optimum.
+`guesses` has the other starts, which are tried where this path fails or is in doubt.
 With automatic smoothing, the search for the penalty weights replaces the last two stages.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.inference.constraint import LinearConstraint
 from pya4a.inference.objective import Point
-from pya4a.inference.optimiser import Method, approach, minimise
+from pya4a.inference.optimiser import Method, approach, minimise, quasi_newton
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Penalised, Smoothed, first_weights, smooth
-from pya4a.models.a4a.data.fleet import CATCH
-from pya4a.models.a4a.likelihood.cohorts import along_cohorts
 from pya4a.models.a4a.likelihood.estimates import estimates
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
-from pya4a.models.a4a.search.given_start import start_grid
+from pya4a.models.a4a.search.guesses import Guess
 from pya4a.models.a4a.search.smoothing import penalty_blocks, variance_tilt
+from pya4a.models.a4a.search.starting_values import (
+    catch_curve,
+    curve_starts,
+    first_coordinates,
+    from_estimates,
+    with_sds,
+)
 from pya4a.objects.quant import Quant
-from pya4a.population.mortality import baranov_catch
 
-_FIRST_F = 0.3
-_HELD_CATCH_SD, _HELD_INDEX_SD = 0.1, 0.3
-_LEAST_FIRST_SD = 1e-3
 # The first two stages end when a step gains less than this in nlogl.
 _QUICK, _CAREFUL = (20.0, 10.0), (0.01, 0.01)
 _BREAKPOINT_TRIES = 3
+_FLA4A_EVALUATIONS = (10, 20, 30, 30)
 
 
-class Guess(NamedTuple):
-    """The start of a search: one F for all cells, and each fleet's sd in the first stage."""
-
-    f: float
-    sd: Mapping[str, float | Floats]
-
-
-def usual_guess(likelihood: Likelihood) -> Guess:
-    names = [fleet.name for fleet in likelihood.data.fleets]
-    return Guess(_FIRST_F, dict.fromkeys(names, _HELD_INDEX_SD) | {CATCH: _HELD_CATCH_SD})
-
-
-def dispersed_guesses(likelihood: Likelihood, count: int, seed: int | None) -> list[Guess]:
-    """Draw random starts. The first stage's sds do most to decide which optimum is reached."""
-    random = np.random.default_rng(seed)
-    names = sorted(fleet.name for fleet in likelihood.data.fleets)
-
-    def log_uniform(low: float, high: float) -> float:
-        return math.exp(random.uniform(math.log(low), math.log(high)))
-
-    return [
-        Guess(log_uniform(0.05, 1.2), {name: log_uniform(0.05, 1.0) for name in names})
-        for _ in range(count)
-    ]
-
-
-def first_coordinates(likelihood: Likelihood, start: Mapping[str, Quant]) -> Floats:
-    """Return a whole starting point: at the user's F and numbers, or else at the usual guess."""
-    guess = usual_guess(likelihood)
-    held = likelihood.with_sd(guess.sd)
-    if start:
-        harvest, stock_n = (start_grid(*pair, likelihood.data) for pair in start.items())
-        log_n = np.log(stock_n) - likelihood.data.fleets[0].centre
-        x = _from_estimates(held, np.log(harvest), np.concatenate([log_n[0], log_n[1:, 0]]))
-    else:
-        x = _from_estimates(held, *_catch_curve(likelihood, guess.f))
-    return _with_sds(likelihood, held.at(x))
-
-
-def search(likelihood: Likelihood, guess: Guess, method: Method) -> Optimum:
+def search(likelihood: Likelihood, guess: Guess, method: Method, retry: bool = False) -> Optimum:
+    """Search from a guess. With `retry`, a search that fails is run again with more care."""
     if blocks := penalty_blocks(likelihood.submodels):
         held = likelihood.with_sd(guess.sd)
-        x = _from_estimates(held, *_catch_curve(likelihood, guess.f))
+        x = from_estimates(held, *catch_curve(likelihood, guess.f))
         penalised = Penalised(held, blocks, first_weights(blocks, len(x)))
         settled = held.at(approach(penalised, penalised.at(x), gain=0.5, damping=100).x)
-        x = _curve_starts(likelihood, _with_sds(likelihood, settled), settled)[0]
+        x = curve_starts(likelihood, with_sds(likelihood, settled), settled)[0]
         return smoothed(likelihood, x, None, method)
+    if guess.path != "staged":
+        point = _as_fla4a(likelihood) if guess.path == "fla4a" else _anchored(likelihood, guess)
+        return _finish(likelihood, point, method or "newton")
     quick = _three_stages(likelihood, guess, method or "newton", *_QUICK)
-    if quick.is_minimum:
+    if quick.is_minimum or not retry:
         return quick
     careful = _three_stages(likelihood, guess, method, *_CAREFUL)
     return careful if careful.is_minimum else quick
@@ -110,11 +79,47 @@ def _three_stages(
     likelihood: Likelihood, guess: Guess, method: Method, held_gain: float, free_gain: float
 ) -> Optimum:
     held = likelihood.with_sd(guess.sd)
-    x = _from_estimates(held, *_catch_curve(likelihood, guess.f))
+    x = from_estimates(held, *catch_curve(likelihood, guess.f))
     # At one F for all cells the level of F is barely determined, so the first step is well damped.
     settled = cast(Evaluation, approach(held, held.at(x), gain=held_gain, damping=100))
-    x = _curve_starts(likelihood, _with_sds(likelihood, settled), settled)[0]
+    x = curve_starts(likelihood, with_sds(likelihood, settled), settled)[0]
     return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=free_gain), method)
+
+
+def _anchored(likelihood: Likelihood, guess: Guess) -> Point:
+    """Take the first two stages with the mean of log F fixed, so that F cannot run to zero."""
+    f = likelihood.submodels.f
+
+    def settle(whole: Likelihood, x: Floats, gain: float, damping: float) -> Evaluation:
+        if not (level := np.pad(f.project(1.0), (0, len(x) - f.place.stop))).any():
+            return whole.at(x)
+        fixed = LinearConstraint(whole, level, x)
+        ended = approach(fixed, fixed.at(fixed.start), gain=gain, damping=damping)
+        return whole.at(fixed.origin + fixed.basis @ ended.x)
+
+    held = likelihood.with_sd(guess.sd)
+    first = settle(held, from_estimates(held, *catch_curve(likelihood, guess.f)), 5, 100)
+    return settle(
+        likelihood, curve_starts(likelihood, with_sds(likelihood, first), first)[0], 0.01, 1
+    )
+
+
+def _as_fla4a(likelihood: Likelihood) -> Point:
+    """Start as FLa4a does: from coefficients of zero, which a few quasi-Newton steps free in turn.
+
+    Recruitment and the sds come first, then q and the curve, then F, and last the first year.
+    """
+    models, size = likelihood.submodels, len(likelihood.lower)
+    phases = [[models.r, *models.v.values()], [*models.q.values(), *models.curve.values()]]
+    point: Point = likelihood.at(np.zeros(size).clip(likelihood.lower, likelihood.upper))
+    scales = np.zeros(size)  # A step of 1 changes a freed predictor by about 1 in every cell.
+    for freed, evaluations in zip(
+        [*phases, [models.f], [models.n1]], _FLA4A_EVALUATIONS, strict=True
+    ):
+        for submodel in freed:
+            scales[submodel.place] = math.sqrt(submodel.used.sum())
+        point = quasi_newton(likelihood, point, scales, evaluations)
+    return approach(likelihood, point, gain=0.1, damping=10)
 
 
 def search_from(
@@ -148,67 +153,27 @@ def _finish(likelihood: Likelihood, point: Point, method: Method) -> Optimum:
     best = cast(Evaluation, minimise(likelihood, point, method))
     if likelihood.curve and likelihood.curve.curve.name == "hockey":
         # The likelihood has a kink, and may have an optimum, at each year's SSB.
-        for x in _curve_starts(likelihood, best.x, best)[:_BREAKPOINT_TRIES]:
+        for x in curve_starts(likelihood, best.x, best)[:_BREAKPOINT_TRIES]:
             place = likelihood.submodels.curve["b"].place
             if abs(x[place] - best.x[place]).max(initial=0) < 0.2:
                 continue
             other = cast(Evaluation, minimise(likelihood, likelihood.at(x), method))
             best = other if other.value < best.value - 1e-6 else best
-    return Optimum.at(likelihood, best)
+    return optimum_at(likelihood, best)
 
 
-def _catch_curve(likelihood: Likelihood, f: float) -> tuple[Floats, Floats]:
-    """Return log F, and the log starting numbers of each cohort that give its catches at that F."""
-    cohorts, catch = likelihood.cohorts, likelihood.fleets[0]
-    m, of_cell = cohorts.m, cohorts.of_cell
-    block, seen = catch.fleet.block, catch.fleet.seen
-    harvest = np.full(m.shape, f)
-    per_recruit = np.log(baranov_catch(np.ones(1), harvest, m)) - along_cohorts(harvest + m)
-    implied, which = (catch.log_observed - per_recruit[block])[seen], of_cell[block][seen]
-    counts = np.bincount(which, minlength=of_cell.max() + 1)
-    sums = np.bincount(which, implied, len(counts))
-    return np.log(harvest), np.where(counts > 0, sums / np.maximum(counts, 1), implied.mean())
+def optimum_at(likelihood: Likelihood, point: Evaluation) -> Optimum:
+    """Judge the end of a search. A hockey stick's breakpoint outside the SSBs counts as at a bound.
 
-
-def _from_estimates(held: Likelihood, log_f: Floats, starts: Floats) -> Floats:
-    """Fit the F, R and N1 submodels to a given population, and then q and the curve."""
-    submodels, years = held.submodels, log_f.shape[1]
-    x = np.zeros(len(held.lower))
-    x[submodels.f.place] = submodels.f.project(log_f)
-    x[submodels.r.place] = submodels.r.project(starts[None, :years])
-    x[submodels.n1.place] = submodels.n1.project(starts[years:, None])
-    point = held.at(x.copy())
-    for name, q in submodels.q.items():
-        fleet = point.fleets[name]
-        if fleet.term.fleet.by_age:
-            x[q.place] = fleet.term.q.matrix @ fleet.residuals.ravel()
-        else:
-            x[q.place] = q.project(fleet.residuals.sum() / fleet.term.fleet.seen.sum())
-    return _curve_starts(held, x, point)[0]
-
-
-def _with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
-    """Extend a point of the first stage with sds that are estimated from its residuals."""
-    x = np.zeros(len(likelihood.lower))
-    x[: len(held.x)] = held.x
-    for name, v in likelihood.submodels.v.items():
-        residuals, weight = held.fleets[name].residuals, held.fleets[name].term.weight
-        pattern = np.exp(held.fleets[name].log_sd[:, :1] - held.fleets[name].log_sd[0, 0])
-        scale = np.sqrt(np.vdot(weight, (residuals / pattern) ** 2) / weight.sum())
-        x[v.place] = v.project(np.log(np.maximum(scale * pattern, _LEAST_FIRST_SD)))
-    return x
-
-
-def _curve_starts(likelihood: Likelihood, x: Floats, point: Evaluation) -> list[Floats]:
-    """Return a copy of `x` for each good fit of the curve to the population, the best first."""
-    term = likelihood.curve
-    if term is None:
-        return [x]
-    log_ssb = term.ssb(point.population, len(x)).value[0]
-    starts = []
-    for constants in term.curve.good_constants(log_ssb, point.population.log_n[0, term.years]):
-        start = x.copy()
-        for submodel, constant in zip(term.submodels.values(), constants, strict=False):
-            start[submodel.place] = submodel.project(constant)
-        starts.append(start.clip(likelihood.lower, likelihood.upper))
-    return starts
+    There the curve is a line or a constant, which any other such breakpoint gives as well.
+    """
+    optimum, term = Optimum.at(likelihood, point), likelihood.curve
+    if not term or term.curve.name != "hockey" or optimum.is_positive_definite:
+        return optimum
+    log_ssb, breakpoint = term.ssb(point.population, len(point.x)).value[0], term.parameters[1]
+    is_above = point.x[breakpoint.place] @ breakpoint.matrix > log_ssb
+    if is_above.any() and not is_above.all():
+        return optimum
+    free = optimum.free.copy()
+    free[breakpoint.place] = False
+    return replace(optimum, free=free, hessian=point.hessian()[np.ix_(free, free)])

@@ -12,7 +12,7 @@ from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Penalised, Smoothed, Weights
 from pya4a.models.a4a.likelihood.terms import Likelihood
 from pya4a.models.a4a.search.smoothing import penalty_blocks
-from pya4a.models.a4a.search.stages import smoothed
+from pya4a.models.a4a.search.stages import optimum_at, smoothed
 
 
 def record_of(likelihood: Likelihood, optimum: Optimum) -> Record:
@@ -30,7 +30,7 @@ def optimum_from(likelihood: Likelihood, record: Record) -> Optimum:
     )
     x = x if same else _projected(likelihood, saved)
     if "log_weights" not in record:
-        return Optimum.at(likelihood, likelihood.at(x))
+        return optimum_at(likelihood, likelihood.at(x))
     if not same:
         return smoothed(likelihood, x, record["log_weights"])
     weights = Weights(record["log_weights"], record["tilt"], record["settled"])

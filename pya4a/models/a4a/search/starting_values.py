@@ -1,0 +1,85 @@
+"""Coordinates to start from, given a level of F or earlier estimates."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.models.a4a.likelihood.cohorts import along_cohorts
+from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
+from pya4a.models.a4a.search.given_start import start_grid
+from pya4a.models.a4a.search.guesses import usual_guess
+from pya4a.objects.quant import Quant
+from pya4a.population.mortality import baranov_catch
+
+_LEAST_FIRST_SD = 1e-3
+
+
+def first_coordinates(likelihood: Likelihood, start: Mapping[str, Quant]) -> Floats:
+    """Return a whole starting point: at the user's F and numbers, or else at the usual guess."""
+    guess = usual_guess(likelihood)
+    held = likelihood.with_sd(guess.sd)
+    if start:
+        harvest, stock_n = (start_grid(*pair, likelihood.data) for pair in start.items())
+        log_n = np.log(stock_n) - likelihood.data.fleets[0].centre
+        x = from_estimates(held, np.log(harvest), np.concatenate([log_n[0], log_n[1:, 0]]))
+    else:
+        x = from_estimates(held, *catch_curve(likelihood, guess.f))
+    return with_sds(likelihood, held.at(x))
+
+
+def catch_curve(likelihood: Likelihood, f: float) -> tuple[Floats, Floats]:
+    """Return log F, and the log starting numbers of each cohort that give its catches at that F."""
+    cohorts, catch = likelihood.cohorts, likelihood.fleets[0]
+    m, of_cell = cohorts.m, cohorts.of_cell
+    block, seen = catch.fleet.block, catch.fleet.seen
+    harvest = np.full(m.shape, f)
+    per_recruit = np.log(baranov_catch(np.ones(1), harvest, m)) - along_cohorts(harvest + m)
+    implied, which = (catch.log_observed - per_recruit[block])[seen], of_cell[block][seen]
+    counts = np.bincount(which, minlength=of_cell.max() + 1)
+    sums = np.bincount(which, implied, len(counts))
+    return np.log(harvest), np.where(counts > 0, sums / np.maximum(counts, 1), implied.mean())
+
+
+def from_estimates(held: Likelihood, log_f: Floats, starts: Floats) -> Floats:
+    """Fit the F, R and N1 submodels to a given population, and then q and the curve."""
+    submodels, years = held.submodels, log_f.shape[1]
+    x = np.zeros(len(held.lower))
+    x[submodels.f.place] = submodels.f.project(log_f)
+    x[submodels.r.place] = submodels.r.project(starts[None, :years])
+    x[submodels.n1.place] = submodels.n1.project(starts[years:, None])
+    point = held.at(x.copy())
+    for name, q in submodels.q.items():
+        fleet = point.fleets[name]
+        if fleet.term.fleet.by_age:
+            x[q.place] = fleet.term.q.matrix @ fleet.residuals.ravel()
+        else:
+            x[q.place] = q.project(fleet.residuals.sum() / fleet.term.fleet.seen.sum())
+    return curve_starts(held, x, point)[0]
+
+
+def with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
+    """Extend a point of the first stage with its sds, scaled to fit its residuals."""
+    x = np.zeros(len(likelihood.lower))
+    x[: len(held.x)] = held.x
+    for name, v in likelihood.submodels.v.items():
+        residuals, weight = held.fleets[name].residuals, held.fleets[name].term.weight
+        pattern = np.exp(held.fleets[name].log_sd[:, :1] - held.fleets[name].log_sd[0, 0])
+        scale = np.sqrt(np.vdot(weight, (residuals / pattern) ** 2) / weight.sum())
+        x[v.place] = v.project(np.log(np.maximum(scale * pattern, _LEAST_FIRST_SD)))
+    return x
+
+
+def curve_starts(likelihood: Likelihood, x: Floats, point: Evaluation) -> list[Floats]:
+    """Return a copy of `x` for each good fit of the curve to the population, the best first."""
+    term = likelihood.curve
+    if term is None:
+        return [x]
+    log_ssb = term.ssb(point.population, len(x)).value[0]
+    starts = []
+    for constants in term.curve.good_constants(log_ssb, point.population.log_n[0, term.years]):
+        start = x.copy()
+        for submodel, constant in zip(term.submodels.values(), constants, strict=False):
+            start[submodel.place] = submodel.project(constant)
+        starts.append(start.clip(likelihood.lower, likelihood.upper))
+    return starts
