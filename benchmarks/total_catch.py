@@ -19,7 +19,7 @@ def errors(seed):
     stock = world.stock
     totals = (world.catch_n * stock.catch_wt.values).sum(axis=0)
     catch_n = stock.catch_n.values.copy()
-    catch_n[:, random.choice(29, 10, replace=False)] = np.nan  # Both fits end in the same year.
+    catch_n[:, 1 + random.choice(28, 10, replace=False)] = np.nan  # The first and last remain.
     stock = stock.replace(catch_n=catch_n, catch=totals * random.lognormal(0, TOTAL_SD, 30))
     fmodel = "~s(age, k=4) + s(year, k=12)"
     fits = [
@@ -33,6 +33,8 @@ def main(stocks=200):
     warnings.simplefilter("ignore")
     found = np.array([errors(seed) for seed in range(int(stocks))])
     both = found[np.isfinite(found).all(axis=(1, 2))]
+    without, with_total = np.isfinite(found).all(axis=2).sum(axis=0)
+    print(f"{without} fits converged without the total catch, and {with_total} with it.")
     print(f"Both fits converged on {len(both)} of {stocks} stocks. The RMSE of log SSB is:")
     for title, each in zip(("without", "with"), both.swapaxes(0, 1), strict=True):
         overall, last = (np.sqrt(np.mean(part**2)) for part in (each, each[:, -1]))

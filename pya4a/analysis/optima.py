@@ -36,7 +36,7 @@ def compare_optima(fit: Fit, optima: pd.DataFrame) -> tuple[bool, bool, str]:
     if len(optima) == 1:
         starts = counted(int(optima.starts.sum()), "start")
         return False, False, f"{starts} reached one optimum, with a last {heading} of {amount(own)}"
-    is_sound = optima.converged & [not each.implausible_estimates() for each in optima.fit]
+    is_sound = optima.converged & optima.fit.map(lambda each: not each.implausible_estimates())
     labels = [
         "this fit" if chosen else f"nlogl {gap:+.2f}{'' if sound else ', implausible'}"
         for chosen, gap, sound in zip(optima.chosen, gaps, is_sound, strict=True)

@@ -64,8 +64,8 @@ def test_published_models_reach_fla4as_optimum_and_name_the_other(reference, nam
 
 def test_a_hockey_stick_with_no_bend_converges_to_the_line(tmp_path):
     world = simulate(ages=5, years=20)
-    # With this maturity, each year's SSB is in proportion to the next year's recruits.
-    wanted = np.append(world.stock_n[0, 1:], world.stock_n[0, -1]) / world.ssb
+    # With this maturity, recruitment rises faster than in proportion to the SSB.
+    wanted = np.append(world.stock_n[0, 1:], world.stock_n[0, -1]) ** 0.6 / world.ssb
     stock = world.stock.replace(mat=world.stock.mat.values * wanted / wanted.max())
     fit = pya4a.sca(stock, world.indices, **TRUE_FORMULAS, srmodel="~hockey(CV=0.5)")
     assert fit.converged

@@ -17,7 +17,7 @@ STOCK = WORLD.stock.replace(
 
 
 def fit(stock=STOCK, total_catch_sd=0.02, indices=WORLD.indices, **settings):
-    settings |= {"fmodel": "~factor(age) + factor(year)", "n1model": "~factor(age)"}
+    settings |= {"fmodel": "~factor(age) + factor(year)", "n1model": "~factor(age)", "vmodel": "~1"}
     return pya4a.sca(stock, indices, total_catch_sd=total_catch_sd, **settings)
 
 
@@ -81,7 +81,7 @@ def test_simulated_totals_have_that_sd_and_can_be_refitted(fitted):
     draws = pya4a.simulate(fitted, 400, seed=1, observation_error=True)
     exact = pya4a.simulate(fitted, 400, seed=1).stock.catch
     assert float(np.log(draws.stock.catch / exact).std()) == pytest.approx(0.02, rel=0.05)
-    assert pya4a.self_test(fitted, 3, seed=1, executor=1).fits.converged
+    assert pya4a.self_test(fitted, 3, seed=1, executor=1).table.notna().all(axis=None)
 
 
 def test_a_peel_with_an_extra_year_does_not_see_the_next_total():
@@ -99,5 +99,5 @@ def test_it_works_with_the_other_verbs_and_settings(fitted, tmp_path):
         len(pya4a.leave_one_out(fit(indices=WORLD.indices | {"b": WORLD.cpue}), executor=1).fits)
         == 2
     )
-    assert len(pya4a.catch_diagnostics(fitted, draws=50).table) > 0
+    assert len(pya4a.catch_diagnostics(fitted, draws=50)) > 0
     pya4a.write_r({"fit": fitted}, tmp_path / "fit.RData")
