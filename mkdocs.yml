@@ -1,6 +1,7 @@
 site_name: pya4a
 hooks: [.ci/site_pages.py]
 theme: {name: readthedocs, highlightjs: false}
+extra_css: [docs/site.css]
 markdown_extensions: [{pymdownx.highlight: {noclasses: true}}, pymdownx.superfences]
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 plugins:
@@ -18,13 +19,14 @@ plugins:
             separate_signature: true
             show_bases: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
 nav:
   - README.md
   - Tutorials:
       - vignettes/first_assessment.md
       - vignettes/r_round_trip.md
-      - vignettes/checking_a_fit.md
+      - Checking a fit by example: vignettes/checking_a_fit.md
       - vignettes/choosing_submodels.md
       - vignettes/advice.md
       - vignettes/adding_a_family.md
@@ -57,6 +59,7 @@ nav:
       - vignettes/iscam_hake.md
       - vignettes/bluefin_iscam.md
       - vignettes/bluefin_scaa_scal.md
-      - vignettes/production.md
-  - docs/api.md
-  - CONTRIBUTING.md
+      - Production models by example: vignettes/production.md
+  - Reference:
+      - docs/api.md
+      - CONTRIBUTING.md

@@ -168,7 +168,7 @@ def catch_diagnostics(
     check_alpha(alpha)
     rows = fitted_observations(converged_fit(fit, "catch_diagnostics"))
     if not (caught := rows.catch_weight.notna().to_numpy()).any():
-        raise NotApplicableError("This model takes the catch as exact.")
+        raise NotApplicableError("This model takes the catch in weight as exact, or has none.")
     drawn = simulate(fit, draws, seed=seed, observation_error=True)
 
     def totals(values: pd.DataFrame | Floats | None) -> pd.DataFrame:

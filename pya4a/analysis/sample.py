@@ -70,7 +70,7 @@ def sample(
     >>> samples.posterior["ssb"].sel(year=2009).shape
     (1, 10)
     """
-    fit = converged_fit(fit, "Drawing")
+    fit = converged_fit(fit, "Simulation")
     sizes = {"draws": count(draws, "draws", 10), "chains": count(chains, "chains")}
     checked_size(fit, math.prod(sizes.values()))
     if target_accept is None:

@@ -14,6 +14,14 @@ from pya4a.objects import Stock
 from pya4a.wording import listing
 
 P = TypeVar("P")
+_IN_WORDS = {
+    "CanPeel": "drop years of data",
+    "CanDropIndex": "drop an index",
+    "CanScaleM": "have natural mortality",
+    "CanPredictIndices": "predict indices where they were not observed",
+    "CanAdvise": "estimate a stock that can be projected",
+    "CanSimulate": "simulate data",
+}
 
 
 class CanPeel(Protocol):
@@ -38,7 +46,10 @@ class CanScaleM(Protocol):
     """A model with natural mortality, as `profile(fit, "m")` needs."""
 
     def with_m_times(self, factor: float, params: pd.Series) -> Model[Fit]:
-        """Copy the model with M multiplied. An M that it estimates is taken from `params`."""
+        """Copy the model with natural mortality multiplied by `factor`.
+
+        If M is estimated, its value in `params` is the one that is multiplied.
+        """
 
 
 class CanPredictIndices(Protocol):
@@ -78,9 +89,8 @@ def require(item: object, ability: Callable[..., P], verb: str) -> P:
     """Return the model or fit if it has the ability, or else raise NotApplicableError."""
     if lacking := _lacking(item, ability):
         raise NotApplicableError(
-            f"{verb} cannot be used with {type(item).__name__}, whose class has no "
-            f"{listing(lacking)} member. "
-            f"See pya4a.assessment.{ability.__name__}."
+            f"{verb} cannot be used with {type(item).__name__}, since this kind of model does not "
+            f"{_IN_WORDS[ability.__name__]} (it has no {listing(lacking)})."
         )
     return cast(P, item)
 

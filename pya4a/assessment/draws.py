@@ -37,7 +37,7 @@ class Draws:
 
     def __init__(self, fit: Fit, x: Floats, observed: Floats | None = None) -> None:
         self.fit, self.coordinates, self.observed = fit, x, observed
-        self._able = require(fit, CanSimulate, "Drawing")
+        self._able = require(fit, CanSimulate, "Simulation")
         self._simulator = self._able.simulator
 
     @property
@@ -104,7 +104,7 @@ def draw(
     observation_error: bool = False,
 ) -> Draws:
     """Draw parameters from the normal approximation, or take them from MCMC samples."""
-    fit = converged_fit(fit, "Drawing")
+    fit = converged_fit(fit, "Simulation")
     simulator = simulator_of(fit)
     with one_thread():
         if samples is None:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pya4a.arrays import Floats
 from pya4a.assessment.model import Model, Result
+from pya4a.errors import DataError
 from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimiser import GRADIENT_TOLERANCE
@@ -229,6 +230,7 @@ def trajectories_of(fit: Estimates) -> dict[str, Trajectory]:
         for name in plain:
             above, below = (np.array([each[name] for each in side], float) for side in ends)
             slopes = np.where(above == below, 0, np.log(above / below)) / (2 * _STEP)
-            series = pd.Series(found[name])
+            if ((series := pd.Series(found[name])) < 0).any() and fit.converged:
+                raise DataError(f"trajectories() must be positive, and {name} is not.")
             found[name] = Trajectory(series.index.tolist(), series.to_numpy(float), slopes)
     return found

@@ -101,7 +101,7 @@ class Fit(Estimates):
     def describe(self) -> Description:
         """Return the opening lines of the summary, and the settings that it lists."""
         opening = [type(self.model).__name__, f"Years {spans(self.model.assessed_years)}"]
-        simple = {n: str(v) for n, v in self.model.settings.items() if isinstance(v, str | Real)}
+        simple = {n: str(v) for n, v in self.model.settings.items() if _is_short(v)}
         estimates = {f"{name} (estimated)": amount(value) for name, value in self.params.items()}
         return Description(opening, simple | estimates)
 
@@ -284,11 +284,23 @@ class Fit(Estimates):
         return f"<pre>{html.escape(self.summary())}</pre>"
 
 
+def _is_short(setting: object) -> bool:
+    return isinstance(setting, str | Real | tuple | list) and len(str(setting)) < 80
+
+
 def fitted_observations(fit: Fit) -> pd.DataFrame:
     """Join the model's observations to the fit's predictions of them."""
+    rows = fit.model.observations()
+    table = completed(rows)
     with np.errstate(all="ignore"):
-        predictions = {name: np.asarray(each) for name, each in fit.predictions().items()}
-    return completed(fit.model.observations()).assign(**predictions)
+        predictions = fit.predictions()
+    for name, each in predictions.items():
+        if isinstance(each, pd.Series) and each.index.is_unique and {*each.index} == {*rows.index}:
+            each = each[rows.index]
+        if np.shape(each) not in ((), (len(rows),)):
+            raise DataError(f"predictions() must give one {name} value for each observation.")
+        table[name] = np.asarray(each)
+    return table
 
 
 content_of.register(Fit, lambda fit: (fit.model, fit.optimum.x))

@@ -265,6 +265,7 @@ class Model(ABC, Generic[F_co]):
         self, near: Result | None, method: Method, executor: Executor | None
     ) -> list[Optimum]:
         """Return the optimum from each start: the usual ones, or else the estimates of `near`."""
+        completed(self.observations())  # This refuses missing values.
         start, objective = self.start_params, self.objective
         if near is not None:
             names, values, *_ = near.model.parameters_at(near.optimum.x)

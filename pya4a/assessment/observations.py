@@ -52,6 +52,12 @@ def completed(rows: pd.DataFrame) -> pd.DataFrame:
     if lacking := [name for name in ("source", "year", "observed") if name not in rows]:
         raise DataError(f"A model's observations() need the columns {listing(lacking)}.")
     table = rows.reindex(columns=["source", "age", "year", "observed", "kind", "catch_weight"])
+    if len(bad := table[~np.isfinite(table.observed.astype(float))]):
+        places = listing(
+            f"{row.source} in {row.year}"
+            for row in bad.drop_duplicates(["source", "year"]).itertuples()
+        )
+        raise DataError(f"A model's observations() must leave out missing values: {places}.")
     table["age"], table["kind"] = table.age.convert_dtypes(), rows.get("kind", "index")
     return table.reset_index(drop=True)
 

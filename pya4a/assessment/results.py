@@ -46,5 +46,5 @@ def composition_sources(fit: Fit) -> list[str]:
     return [name for name, kind in fit.model.sources.items() if kind in COMPOSITIONS]
 
 
-def simulator_of(fit: Fit, verb: str = "Drawing") -> Simulator:
+def simulator_of(fit: Fit, verb: str = "Simulation") -> Simulator:
     return require(fit, CanSimulate, verb).simulator

@@ -109,7 +109,10 @@ class Quant:
         return Quant(values, tuple(labels), self.units if units is None else units, self.axis)
 
     def with_values(self, values: Floats, *others: Quant) -> Quant:
-        """Label new values as `like` does, but keep this quant's variance and `origin`."""
+        """Return a copy with new values, labelled from this quant and `others`.
+
+        It keeps its variance and its `origin`.
+        """
         return self.changed(values=values, labels=self.like(values, *others).labels)
 
     def holding(self, other: Quant) -> Quant:

@@ -275,7 +275,7 @@ class Stock(Composite):
         ]
 
     def _appendix(self) -> list[str]:
-        """Return the inputs and assumptions that the stock of a forecast prints."""
+        """Return the inputs and assumptions that a forecast prints. Other stocks have none."""
         if not (inputs := self.slots.assessment.inputs):
             return []
         table = pd.DataFrame(inputs, pd.Index(self.ages, name="age"))

@@ -20,7 +20,10 @@ def baranov_catch(numbers: Floats | float, f: Floats, m: Floats, xp: ModuleType 
 
 
 def survival_to_spawning(f: Floats, m: Floats, f_spawn: Floats, m_spawn: Floats) -> Floats:
-    """e^(−F·f_spawn − M·m_spawn). Where spawning precedes all fishing, F need not be known."""
+    """Return the share alive at spawning, e^(−F·f_spawn − M·m_spawn).
+
+    F may be NaN where `f_spawn` is 0.
+    """
     return np.asarray(np.exp(-np.where(f_spawn == 0, 0, f * f_spawn) - m * m_spawn))
 
 

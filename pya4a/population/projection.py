@@ -269,6 +269,7 @@ class AgeProjection(Projection):
         return Year(numbers, fbar, ssb, yields.sum(axis=0), self._landed(yields))
 
     def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
+        """Return a function from Fbar to the catch or landings in the year after `before`."""
         if not self.lag and self.fishing_precedes_spawning:  # the recruits depend on that F
             return super().yield_by_f(before, chance, kind)
         numbers = self._numbers(before, chance, np.zeros(self.size))

@@ -17,7 +17,10 @@ HIGHEST_HARVEST_RATE = 0.95
 
 
 def growth_rate(log_share: N, r: N, shape: N | float | None) -> tuple[N, N, N]:
-    """g/B and its two derivatives, by log(B/K). A `shape` of None is Fox's."""
+    """Return g/B and its first two derivatives by log(B/K).
+
+    g/B is r(1 − (B/K)^shape) (Pella and Tomlinson 1969), or −r·log(B/K) (Fox 1970) with no shape.
+    """
     if shape is None:
         return -r * log_share, -r, 0 * r
     crowding = r * np.exp(shape * log_share)

@@ -171,3 +171,25 @@ def test_a_method_that_stops_short_is_not_helped_in_silence():
     assert not fit.converged
     with pytest.raises(pya4a.DataError, match="Did you mean 'l-bfgs-b'"):
         fit.update(method="LBFGSB")
+
+
+def test_a_parameter_that_is_nan_is_impossible(fitted):
+    params = fitted.params.copy()
+    params[fitted.bse.last_valid_index()] = np.nan
+    assert fitted.model.loglike(params) == -np.inf
+
+
+def test_what_a_family_returns_is_checked(outside):
+    with pytest.raises(pya4a.DataError, match="missing values: cpue in 1970"):
+        outside.update(cpue=HAKE.cpue.where(HAKE.index != 1970))
+
+    def fit_with(**members):
+        return type("Other", (type(outside),), members)(outside.model, outside.optimum)
+
+    backwards = pd.Series(outside.predictions()["fitted"], HAKE.index)[::-1]
+    by_label = fit_with(predictions=lambda _: outside.predictions() | {"fitted": backwards})
+    assert by_label.residuals().equals(outside.residuals())
+    with pytest.raises(pya4a.DataError, match="one fitted value for each"):
+        fit_with(predictions=lambda _: {"fitted": [1, 2], "sd": 1}).residuals()
+    with pytest.raises(pya4a.DataError, match="change is not"):
+        fit_with(trajectories=lambda fit: {"change": -fit.model.biomass(fit.params)}).table()

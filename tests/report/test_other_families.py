@@ -14,11 +14,11 @@ LACKING = {
     "catch": "catch",
     "compositions": "no compositions",
     "consistency": "two ages",
-    "equilibrium": "CanAdvise",
+    "equilibrium": "has no stock",
     "harvest": "no F at age",
-    "hindcast": "CanPredictIndices",
-    "kobe": "CanAdvise",
-    "leave_one_out": "CanDropIndex",
+    "hindcast": "has no index",
+    "kobe": "has no stock",
+    "leave_one_out": "has no without_index",
     "priors": "no priors",
     "production": "no production curve",
     "selectivity": "no selectivity",
@@ -59,7 +59,7 @@ def test_the_report_promises_only_what_it_shows(tmp_path, fit):
     assert page.count("<figure>") == 6
     for absent in ("Not drawn", "observed catch", "Status and catch options"):
         assert absent not in page
-    with pytest.raises(pya4a.NotApplicableError, match="CanAdvise"):
+    with pytest.raises(pya4a.NotApplicableError, match="has no stock"):
         pya4a.write_report(fit, tmp_path / "fit.html", peels=1, advice={"fmsy": 0.2}, executor=1)
 
 

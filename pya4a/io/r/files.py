@@ -55,7 +55,10 @@ def _parsed(path: PathLike) -> RNode | dict[str, RNode]:
 
 
 def read_by_name(path: Path) -> tuple[Mapping[str, object], list[str]]:
-    """Return a file's objects by name, and what is skipped. An .rds file names its one object."""
+    """Return an R file's objects by name, and a list of those that were skipped.
+
+    The one object of an .rds file takes the file's name.
+    """
     with naming(path):
         objects, skipped = convert.from_parsed(parsed := _parsed(path))
     is_workspace = isinstance(parsed, dict)

@@ -70,7 +70,7 @@ def character(*texts: str | None) -> RNode:
 
 
 def numeric(values: object, kind: str = "double") -> RNode:
-    """Make a vector in R's column order. Python has one missing value, which becomes NA."""
+    """Make an R vector of the values in column-major order. NaN becomes NA."""
     flat = np.array(values, float, order="F").reshape(-1, order="F")
     flat[np.isnan(flat)] = NA
     return RNode(kind, flat)

@@ -4,8 +4,12 @@ A cohort declines as N(a+1, y+1) = N(a, y)·e^(−Z), the survival equation of M
 (2013). Grids are (…, age, year). Cohorts are numbered by where they start: first the recruits of
 each year, then the older ages of the first year.
 
-The plus group sums the cohorts that entered it. With eⱼ the log numbers that enter in year j and
-Cᵧ the oldest age's Z summed over the years before y,
+The plus group at age A also keeps its own survivors, so that
+
+    N(A, y+1) = N(A−1, y)·e^(−Z(A−1, y)) + N(A, y)·e^(−Z(A, y)).
+
+It is computed as a sum over the cohorts that entered it. With eⱼ the log numbers that enter in
+year j, and Cᵧ the oldest age's Z summed over the years before y,
 
     log N⁺ᵧ = log Σⱼ≤ᵧ exp(eⱼ + Cⱼ) − Cᵧ.
 """
@@ -113,7 +117,7 @@ class Population:
         return on_z, on_starts @ self.cohorts.start_columns.T
 
     def start_curvature(self, weights: Floats) -> Floats:
-        """Return Σ weights · ∇log N ∇log Nᵀ, by the coordinates of R and N1."""
+        """Return the Hessian's block for recruitment and the first year, Σ w · ∇log N ∇log Nᵀ."""
         cohorts = self.cohorts
         columns, single = cohorts.start_columns, cohorts.single
         by_cohort = np.bincount(

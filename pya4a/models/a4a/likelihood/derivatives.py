@@ -75,7 +75,10 @@ class Hessian:
         self._with_n[self._f_count :] = self._with_f[self._f_count :] = 0
 
     def add_cells(self, cells: Cells, first: Floats, second: Floats) -> None:
-        """Add Σ second · ∇μ ∇μᵀ + first · ∇²μ."""
+        """Add these observations to the Hessian, as Σ second · ∇μ ∇μᵀ + first · ∇²μ.
+
+        μ is the log prediction, and `first` and `second` are the derivatives of nlogl by it.
+        """
         block, slope = cells.block, cells.slope
         mixed = second * slope
         self.nn[block] += second
@@ -86,7 +89,10 @@ class Hessian:
             self.direct[cells.q.place, cells.q.place] += weighted @ cells.q.matrix.T
 
     def add_mixed(self, cells: Cells, other: Columns, second: Floats) -> None:
-        """Add Σ second · (∇μ ∇vᵀ + ∇v ∇μᵀ), where v is the predictor of `other`."""
+        """Add the cross terms between the log prediction μ and the predictor v of `other`.
+
+        They are Σ second · (∇μ ∇vᵀ + ∇v ∇μᵀ), where `second` is ∂²nlogl/∂μ∂v.
+        """
         weighted = self._add_cross(cells, other, second)
         if cells.q:
             self.add_pair(other.place, cells.q.place, weighted @ cells.q.matrix.T)

@@ -31,7 +31,9 @@ def coordinates_at(submodels: Submodels, coefficients: Floats) -> Reparametrisat
         own = slice(len(shifted), len(shifted) + len(submodel.names))
         inverse = np.linalg.inv(np.hstack([submodel.transform, submodel.unseen]))
         slopes[submodel.place, own] = inverse[: len(submodel.columns)]
-        shifted += list(np.nan_to_num(coefficients[own]) - submodel.offset * _constant(submodel))
+        given = coefficients[own]
+        given = np.where(submodel.unseen_coefficients(), np.nan_to_num(given), given)
+        shifted += list(given - submodel.offset * _constant(submodel))
     return Reparametrisation(slopes @ shifted, slopes, np.zeros(slopes.shape))
 
 

@@ -102,7 +102,10 @@ class Curve:
         return [self._by_steepness(*pair) for pair in found] if by_steepness else found
 
     def with_parameters(self, logs: list[Floats], unit: float) -> curves.Recruitment:
-        """Build the curve from (α, β) in the data's units. `unit` is the catch's geometric mean."""
+        """Build the curve from `logs`, which are log a and log b in the stock's units.
+
+        `unit` is the catch's geometric mean, which scales the rounding of the hockey stick.
+        """
         a, b, sd = np.exp(logs[0]), np.exp(logs[-1]), math.sqrt(self.variance)
         if self.name == "geomean":
             return curves.Geomean(a, sd=sd)

@@ -92,7 +92,7 @@ class Terms:
         """Compute the likelihood of a fleet's age or length compositions.
 
         The multivariate logistic centres the log residuals in each year (Martell, equations 7 and
-        8, of which this is half). The adjusted lognormal weights each squared log residual by the
+        8, multiplied by ½). The adjusted lognormal weights each squared log residual by the
         observed proportion (Butterworth and Rademeyer, B16, B18 and B23).
         """
         xp, own = self.xp, self.data["fleets"][place]

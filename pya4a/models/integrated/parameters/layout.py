@@ -136,7 +136,10 @@ class Layout:
         return jacobian
 
     def inverted(self, values: Floats) -> Reparametrisation:
-        """Invert `parameters`. Deviations that must sum to zero are centred first."""
+        """Convert reported parameters to the optimiser's coordinates, with that map's derivatives.
+
+        Deviations that must sum to zero are centred first.
+        """
         slopes, curvatures = np.zeros((2, len(self.lower), len(values)))
         column = len(self.scalars)
         for group in (group for group in self.groups if group.names):

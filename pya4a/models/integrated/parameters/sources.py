@@ -20,7 +20,10 @@ class FleetSource(NamedTuple):
         return f"{self.place}:{self.term}"
 
     def rows(self, values: Floats) -> Floats:
-        """Take the observed cells of (padded year[, bin], …), by bin and then by year."""
+        """Flatten a grid by year, or by year and bin, to one value for each observation.
+
+        The order is by bin and then by year. Any years of padding are dropped.
+        """
         grid = values[: len(self.source.years)]
         return (grid.swapaxes(0, 1) if self.term == "composition" else grid[None])[self.source.seen]
 

@@ -52,7 +52,7 @@ class ProductionSimulator(Simulator):
 
     @cached_property
     def _rescaled(self) -> RescaledPosterior | None:
-        """The rescaled posterior, which is needed only if the process sd is estimated."""
+        """The posterior for MCMC in coordinates scaled by the sds, or None if it needs none."""
         free = self.coordinates.names
         others = set(free) - {PROCESS, OBSERVATION}
         if PROCESS not in free or len(others) == len(self._posterior.tied):
