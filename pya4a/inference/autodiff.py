@@ -31,7 +31,7 @@ _forked_from_jax = False
 
 
 def _note_fork() -> None:
-    """A forked process inherits JAX's state, but not the threads that it waits for."""
+    """Record a fork, after which JAX would hang, since the child process lacks its threads."""
     global _forked_from_jax
     if "jax" in sys.modules:
         # JAX has no public way to ask whether it has started. If this one goes, assume that it has.
@@ -52,7 +52,7 @@ def jax() -> ModuleType:
 
 
 def _in_64_bits() -> contextlib.AbstractContextManager[None]:
-    """JAX keeps this switch for each thread. Before 0.8 it was experimental."""
+    """Return the context that makes JAX use 64-bit floats in this thread."""
     library = jax()
     return (library if hasattr(library, "enable_x64") else library.experimental).enable_x64(True)
 
@@ -127,7 +127,7 @@ class Traced:
             return jax().tree.map(np.asarray, found)
 
     def slopes(self, function: Function, x: Floats, job: str = "slopes") -> Any:
-        """Each result's derivatives, with the coordinates first."""
+        """Differentiate each result of a function, with the coordinates as the first axis."""
         with _in_64_bits():
             compiled, raw = _compiled(function, job), self.raw(x)
             parts = [compiled(raw, self.data, self.shape, each) for each in self._directions]
@@ -169,5 +169,5 @@ class _Point(Point):
         return np.asarray((matrix + matrix.T) / 2)
 
     def hessian(self, exact: bool = True) -> Floats:
-        """Always exact: the optimiser's damping copes where it is indefinite."""
+        """Return the exact Hessian in any case. The optimiser damps one that is indefinite."""
         return self._hessian

@@ -219,7 +219,7 @@ class Density(NamedTuple):
     def of(
         cls, prior: Prior | None, name: str, lower: float = -math.inf, upper: float = math.inf
     ) -> Self:
-        """`lower` and `upper` are the parameter's own range, which a beta takes by default."""
+        """Build a prior's density. By default a beta spans the parameter's `lower` to `upper`."""
         if prior is None:
             return cls()
         a, b, (low, high) = prior.a, prior.b, prior.support
@@ -245,7 +245,7 @@ class Density(NamedTuple):
         return cls(*np.array(densities, float).reshape(-1, len(cls._fields)).T)
 
     def nlogp(self, x: Floats, xp: ModuleType = np) -> Floats:
-        """`x` may be complex, for derivatives by a complex step."""
+        """Return the negative log density. `x` may be complex, for complex-step derivatives."""
         above, below = x - self.lower, self.upper - x
         logs = [xp.log(xp.where(gap.real > 1e-100, gap, 1e-100)) for gap in (above, below)]
         outside = xp.where(above.real < 0, above, 0) + xp.where(below.real < 0, below, 0)
@@ -319,7 +319,7 @@ def scalar(
 def describe_scalars(
     scalars: Iterable[Scalar], values: pd.Series, errors: pd.Series
 ) -> dict[str, str]:
-    """Each one's estimate and prior, for a summary. `values` and `errors` are by name."""
+    """Describe each parameter's estimate and prior for a summary, from values by name."""
     described = {}
     for each in scalars:
         rounded = float(f"{errors[each.name]:.3g}")

@@ -151,7 +151,7 @@ def smooth(
 
 
 def _balance(objective: Penalised, x: Floats, inverse: Floats) -> tuple[Floats, Floats]:
-    """For each penalty, λ(tr S⁻Sⱼ − tr H⁻¹Sⱼ) and λxᵀSⱼx, which are equal at the best weights."""
+    """Return λ(tr S⁻Sⱼ − tr H⁻¹Sⱼ) and λxᵀSⱼx for each penalty. The best λ makes them equal."""
     room, used = [], []
     for (place, coefficients, matrices), penalty in objective.blocks:
         rough = coefficients @ x[place]

@@ -28,12 +28,12 @@ def _linear_in_alpha(value: Floats) -> LogRecruits:
 
 
 def geometric_mean(alpha: Floats, beta: Floats, s: Floats) -> LogRecruits:
-    """R = a."""
+    """Differentiate constant recruitment, R = a."""
     return _linear_in_alpha(alpha)
 
 
 def beverton_holt(alpha: Floats, beta: Floats, s: Floats) -> LogRecruits:
-    """R = aS/(b + S)."""
+    """Differentiate Beverton and Holt's (1957) curve, R = aS/(b + S)."""
     log_total = np.logaddexp(beta, s)
     share = np.exp(beta - log_total)
     bend = share * np.exp(s - log_total)
@@ -44,7 +44,7 @@ def beverton_holt(alpha: Floats, beta: Floats, s: Floats) -> LogRecruits:
 
 
 def ricker(alpha: Floats, beta: Floats, s: Floats) -> LogRecruits:
-    """R = aS·e^(−bS)."""
+    """Differentiate Ricker's (1954) curve, R = aS·e^(−bS)."""
     loss = np.exp(beta + s)
     result = _linear_in_alpha(alpha + s - loss)
     result.slopes[1:] = -loss, 1 - loss
@@ -53,7 +53,10 @@ def ricker(alpha: Floats, beta: Floats, s: Floats) -> LogRecruits:
 
 
 def smooth_hockey(alpha: Floats, beta: Floats, s: Floats, rounding: float) -> LogRecruits:
-    """R = a·G, with G = S + √(b² + γ) − √((S − b)² + γ) and γ = `rounding`."""
+    """Differentiate the rounded hockey stick of Mesnil and Rochet (2010).
+
+    It is R = a·G, with G = S + √(b² + γ) − √((S − b)² + γ) and γ = `rounding`.
+    """
     b, ssb = np.exp(beta), np.exp(s)
     outer, inner = np.sqrt(b**2 + rounding), np.sqrt((ssb - b) ** 2 + rounding)
     g = ssb * (1 + (2 * b - ssb) / (outer + inner))

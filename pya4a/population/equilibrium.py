@@ -15,9 +15,10 @@ BIOLOGY = ("m", "stock_wt", "mat", "harvest_spwn", "m_spwn")
 
 @dataclass(frozen=True)
 class Pattern:
-    """Biology as (age, draw). The catch has parts, each with its F and weights: (part, age, draw).
+    """The selectivity and biology of a year. The biology is by (age, draw).
 
-    Parts are fleets, or landings and discards. `partial_f` sums to the F at age of an Fbar of 1.
+    The catch has parts, which are fleets, or landings and discards. `partial_f` and `catch_wt`
+    are by (part, age, draw), and `partial_f` sums to the F at age when Fbar is 1.
     """
 
     parts: tuple[str, ...]
@@ -53,15 +54,15 @@ class Pattern:
         return np.asarray((numbers * alive * self.stock_wt * self.mat).sum(axis=0))
 
     def caught(self, numbers: Floats, fbar: Floats) -> Floats:
-        """Numbers by (part, age, draw)."""
+        """Return the catch in numbers, by (part, age, draw)."""
         return numbers * self._share_caught(fbar) * self._shares
 
     def yields(self, numbers: Floats, fbar: Floats) -> Floats:
-        """Weight by (part, draw)."""
+        """Return the catch in weight, by (part, draw)."""
         return np.asarray((self.caught(numbers, fbar) * self.catch_wt).sum(axis=1))
 
     def yield_by_f(self, numbers: Floats, landed_only: bool) -> Callable[[Floats], Floats]:
-        """The total of `yields` as a function of Fbar, with all else worked out once."""
+        """Return a quick function from Fbar to the total catch or landings from these numbers."""
         parts = np.array(self.landed) | (not landed_only)
         weights = numbers * (self._shares * self.catch_wt)[parts].sum(axis=0)
         return lambda fbar: (weights * self._share_caught(fbar)).sum(axis=0)

@@ -1,4 +1,4 @@
-"""A stock's future: its equilibria, and its path from the last year under given fishing.
+"""Project a stock forward from its last year, and find its equilibria and reference points.
 
 Every array has the draws last.
 """
@@ -22,14 +22,14 @@ _STEP = 1e-6  # in Fbar, for the slope of the yield
 
 
 class Point(NamedTuple):
-    """A reference point's columns. `why` explains the draws in which any is NaN."""
+    """The F, SSB and yield at a reference point. `why` explains any draws in which they are NaN."""
 
     values: Values
     why: str
 
 
 class Year(NamedTuple):
-    """The numbers at its start by age, and its totals."""
+    """One projected year: the numbers at age at its start, and its Fbar, SSB and catches."""
 
     numbers: Floats
     fbar: Floats
@@ -40,16 +40,19 @@ class Year(NamedTuple):
 
 @dataclass(kw_only=True)
 class Projection(ABC):
-    """`past` has the assessed years' `ssb`, `fbar` and `catch`. `notes` say what is assumed."""
+    """What advice needs of any model of the population.
+
+    `past` holds the `ssb`, `fbar` and `catch` of the assessed years, and `notes` the assumptions.
+    """
 
     past: Values
     notes: list[str] = field(default_factory=list)
-    max_f: float = 3.0  # where a catch that the stock cannot give is capped
-    highest_f: float = np.inf  # that is possible at all
+    max_f: float = 3.0  # The cap on Fbar, where a target catch is too large to take.
+    highest_f: float = np.inf  # The highest Fbar that the model allows.
 
     @property
     def names(self) -> tuple[str, str]:
-        """What `ssb` and `fbar` stand for."""
+        """The headings of `ssb` and `fbar`, which in a production model are other quantities."""
         return "SSB", "F"
 
     @property
@@ -59,7 +62,7 @@ class Projection(ABC):
 
     @abstractmethod
     def inputs(self) -> Values:
-        """The inputs to a projection, by (age, draw)."""
+        """Return the numbers, selectivity and biology that the projection uses, by (age, draw)."""
 
     @property
     def size(self) -> int:
@@ -85,26 +88,26 @@ class Projection(ABC):
         """Project one year at `fbar`, after the years `before` or else the last assessed year."""
 
     def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
-        """That year's `catch` or `landings`, as a function of Fbar."""
+        """Return a function from Fbar to the catch or landings in the year after `before`."""
         return lambda fbar: getattr(self.year(before, chance, fbar), kind)
 
     @abstractmethod
     def slots(self, year: Year, is_first: bool) -> Values:
-        """That year as a stock's slots, by (age, draw)."""
+        """Convert a projected year to the slots of a stock, by (age, draw)."""
 
 
 @dataclass(kw_only=True)
 class AgeProjection(Projection):
-    """`survivors` are those of the last assessed year, by their age in it.
+    """A projection by age, from the `survivors` of the last assessed year, by their age in it.
 
-    Recruits follow `curve`, from the SSB `lag` years before. Where it was `estimated`, it is
-    trusted only as far as the SSBs that it was fitted to show its shape: those `seen`, or else
-    all that have had recruits. In a forecast they may instead be resampled from a `pool`, or
-    `given` by year. `log_bias` is the mean of the errors about the curve. `shares` fix each part's
-    share of the yield.
+    Recruits follow `curve`, from the SSB `lag` years before. If the curve was `estimated`, no
+    reference point is given that depends on its shape outside the SSBs that it was fitted to.
+    Those are `seen`, or else the past SSBs. In a forecast, recruits may instead be drawn from a
+    `pool` or be `given` by year. `log_bias` is the mean of the log errors about the curve.
+    `shares` fix each fleet's share of the yield.
 
-    Where the fit modelled the first year, that year has its own `first_pattern`. Its recruits are
-    then those that were `surveyed`, or else vary about those that the fit `assumed`.
+    If the fit included the first projected year, that year has its own `first_pattern`. Its recruits
+    are then a survey's estimate (`surveyed`), or else vary about the fit's mean (`assumed`).
     """
 
     pattern: Pattern
@@ -270,7 +273,7 @@ class AgeProjection(Projection):
 
     def yield_by_f(self, before: Sequence[Year], chance: Floats, kind: str) -> ByDraw:
         """Return a function from Fbar to the catch or landings in the year after `before`."""
-        if not self.lag and self.fishing_precedes_spawning:  # the recruits depend on that F
+        if not self.lag and self.fishing_precedes_spawning:  # The recruits depend on F.
             return super().yield_by_f(before, chance, kind)
         numbers = self._numbers(before, chance, np.zeros(self.size))
         return self._pattern(not before).yield_by_f(numbers, kind == "landings")

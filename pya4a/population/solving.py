@@ -1,4 +1,4 @@
-"""Roots and peaks for many draws at once. A function takes and gives one value a draw."""
+"""Find roots and maxima for many draws at once, of functions with one value for each draw."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -11,7 +11,7 @@ ByDraw: TypeAlias = Callable[[Floats], Floats]
 
 
 def _on_subset(function: ByDraw, start: Floats) -> Callable[[Floats, Floats], Floats]:
-    """scipy drops the draws that are done, and our functions need them all."""
+    """Wrap a function of all the draws for scipy, which passes only those that are unsolved."""
     whole = start.copy()
 
     def on_subset(x: Floats, places: Floats) -> Floats:

@@ -86,7 +86,7 @@ class BiomassProjection(Projection):
 
 
 def biomass_slots(biomass: Floats, catch: Floats) -> Values:
-    """A stock of one class, whose fish each weigh 1 and are all mature."""
+    """Express a biomass as the slots of a stock with one age, of mature fish that weigh 1."""
     one = np.ones((*biomass.shape[:-1], 1))
     return {
         **{"stock_n": biomass, "harvest": catch / biomass, "catch_n": catch, "landings_n": catch},

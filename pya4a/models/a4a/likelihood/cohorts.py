@@ -129,14 +129,20 @@ class Population:
         return np.asarray(total)
 
     def plus_curvature(self, weights: Floats) -> Floats:
-        """Σᵧ weightsᵧ · ∇² log Σⱼ exp(tⱼ), less the part from the curvature of t = e + C itself."""
+        """Return the part of the Hessian that comes from summing cohorts in the plus group.
+
+        It is Σᵧ weightsᵧ · ∇² log Σⱼ exp(tⱼ), without the curvature of t = e + C itself.
+        """
         weighted = self.shares.T * weights
         spread = np.diag(weighted.sum(axis=1)) - weighted @ self.shares
         entered = np.concatenate([self._by_f[1], self.cohorts.entrant_columns])
         return np.asarray(entered @ spread @ entered.T)
 
     def yearly_jacobian(self, on_log_n: Floats, on_log_f: Floats) -> Floats:
-        """(population coordinates, year): the derivatives of Σₐ on_log_n·log N + on_log_f·log F."""
+        """Differentiate a sum over ages in each year, such as the log SSB, as (coordinate, year).
+
+        `on_log_n` and `on_log_f` are the sum's derivatives by each cell's log N and log F.
+        """
         cohorts = self.cohorts
         by_f = np.einsum("pay,ay->py", self.log_n_by_f, on_log_n)
         by_f += np.einsum("pay,ay->py", cohorts.f.columns, on_log_f)

@@ -100,7 +100,7 @@ class Summed:
         self.parts.add_gradient(gradient, first * self.shares)
 
     def add_hessian(self, hessian: Hessian, first: Floats, second: Floats) -> None:
-        """∇² log Σ exp(μ) = Σ share · (∇μ ∇μᵀ + ∇²μ) − J Jᵀ."""
+        """Add to the Hessian, using ∇² log Σ exp(μ) = Σ share · (∇μ ∇μᵀ + ∇²μ) − J Jᵀ."""
         if hessian.exact:
             weights = first * self.shares
             self.parts.add_hessian(hessian, weights, weights)

@@ -81,7 +81,7 @@ class IntegratedSimulator(Simulator):
         return observed
 
     def _grids(self, observed: Floats) -> list[tuple[FleetSource, Floats]]:
-        """Lay each source's rows on (year, bin, draw)."""
+        """Arrange each source's simulated observations by (year, bin, draw)."""
         grids = on_grids([each.source.seen for each in self.sources], observed)
         return [(each, grid.swapaxes(0, 1)) for each, grid in zip(self.sources, grids, strict=True)]
 

@@ -65,7 +65,7 @@ class System:
 
 
 class Batch:
-    """The model at (batch, coordinates)."""
+    """The model at several points at once, whose coordinates are (batch, coordinates)."""
 
     def __init__(self, coordinates: Coordinates, x: Floats) -> None:
         self.coordinates, self.x, self.values = coordinates, x, coordinates.values(x)
@@ -87,7 +87,7 @@ class Batch:
         return unknowns * np.nan
 
     def parts(self, system: System) -> tuple[Floats, Floats, Floats | float]:
-        """The terms of the indices by (batch, index), of the process, and of the priors."""
+        """Split nlogl into the part of each index, of the process errors and of the priors."""
         process = self.values.process_variance[:, 0] * (system.multipliers**2).sum(axis=1) / 2
         by_index = self.observations.nlogl(system.u).sum(axis=2)
         priors = self.coordinates.nlog_prior(self.x)
@@ -98,7 +98,7 @@ class Batch:
         return by_index.sum(axis=1) + process + priors
 
     def slopes(self, mode: Floats) -> tuple[Floats, Floats, Floats]:
-        """The derivatives of nlogl, of u and of the unknowns, with (batch, coordinate) first."""
+        """Differentiate nlogl, the log biomass and the mode, each by (batch, coordinate, …)."""
         batch, size = self.x.shape
         x = self.x[:, None] + IMAGINARY * 1j * np.eye(size)
         stepped = Batch(self.coordinates, x.reshape(-1, size))

@@ -66,7 +66,7 @@ class Observations:
 
 
 def scalar_step(u: float, catch: float, r: float, log_k: float, shape: float | None) -> float:
-    """The mean of `step`, for plain floats."""
+    """Return the expected next log biomass as `step` does, but quickly for plain floats."""
     rate = -r * (u - log_k) if shape is None else r - r * math.exp(shape * (u - log_k))
     left, knee = math.exp(u) * (1 + rate) - catch, (_BEND * (catch + 1e-9 * math.exp(log_k))) ** 2
     far = (abs(left) + math.sqrt(left * left + 4 * knee)) / 2

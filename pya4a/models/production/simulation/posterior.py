@@ -27,7 +27,7 @@ _KNEE, _SD_OF_LOG_FMSY = 1e-3, 0.3
 
 
 class Posterior(Objective):
-    """Its coordinates are the logs of the free parameters, or their ties, and then any z."""
+    """The negative log posterior. Its coordinates are the parameters, and then each year's z."""
 
     def __init__(self, fitted: Coordinates, estimates: Mapping[str, float]) -> None:
         self.logs = logs = Coordinates(fitted.scalars, fitted.data, fitted.form, all_logs=True)
@@ -53,7 +53,7 @@ class Posterior(Objective):
         return Differenced(lambda at: _Point(self, at), x)
 
     def near(self, values: Mapping[str, float]) -> Floats:
-        """A point near these values, with the biomass as they predict it."""
+        """Return coordinates for MCMC to start from, near these parameters and with each z at 0."""
         x = self.logs.at(values)
         x[[*self.tied, *self.of_r]] = 0
         return np.pad(x, (0, self.steps))
@@ -89,16 +89,17 @@ class Posterior(Objective):
         return np.concatenate(u, axis=1)
 
     def blend(self, values: Values, observations: Observations, z: Floats) -> tuple[Floats, Floats]:
-        """u′ = keep·m(u) + shift."""
+        """Return `keep` and `shift`, with which the next log biomass is keep·m(u) + shift."""
         keep = 1 / (1 + values.process_variance * observations.precision[:, 1:])
         shift = keep * values.process_variance * observations.pull[:, 1:]
         return keep, (shift + z * np.sqrt(values.process_variance * keep) if self.steps else shift)
 
 
 class _Point:
-    """One complex pass gives every local derivative: by each parameter, by all u, and by all z.
+    """The posterior and its gradient at one point.
 
-    A backward pass along the years then joins them.
+    A complex step differentiates each year's terms by the parameters, by u and by z. The chain rule
+    then joins them, backwards over the years.
     """
 
     def __init__(self, posterior: Posterior, x: Floats) -> None:

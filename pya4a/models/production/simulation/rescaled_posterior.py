@@ -64,7 +64,7 @@ class RescaledPosterior(Objective):
         return both, 2 * free * self.width * share * (1 - share)
 
     def widened(self, y: Floats) -> tuple[Floats, Floats]:
-        """The base's coordinates, and the scales."""
+        """Convert the sampler's coordinates to those of `base`, and also return the scales used."""
         variances, x = self.variances(y)[0], y.copy()
         scales, (narrow, wide) = np.sqrt(variances @ self.by_variance), self.centres
         centre = narrow + (wide - narrow) * variances[0] / variances.sum()
@@ -72,7 +72,7 @@ class RescaledPosterior(Objective):
         return x, scales
 
     def original(self, sampled: Floats) -> Floats:
-        """The posterior's own coordinates, for (coordinates, draws)."""
+        """Convert samples of (coordinates, draws) to the coordinates of the original posterior."""
         return self.base.bounded(np.array([self.widened(each)[0] for each in sampled.T])).T
 
     def at(self, x: Floats) -> Point:

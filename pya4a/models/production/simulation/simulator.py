@@ -42,7 +42,7 @@ class ProductionSimulator(Simulator):
         self.upper = np.pad(self.upper, (0, len(mode.u)), constant_values=np.inf)
 
     def root(self) -> Floats:
-        """The states move with the parameters, and then by their own uncertainty."""
+        """Return a root of the covariance of the parameters and the log biomass together."""
         moved = self.optimum.covariance_root(np.hstack([np.eye(self.size), self.mode.slopes[1]])).T
         return np.hstack([moved, np.pad(self.mode.state_root(), ((self.size, 0), (0, 0)))])
 
