@@ -17,7 +17,10 @@ HIGHEST_HARVEST_RATE = 0.95
 
 
 def growth_rate(log_share: N, r: N, shape: N | float | None) -> tuple[N, N, N]:
-    """g/B and its two derivatives, by log(B/K). A `shape` of None is Fox's."""
+    """Return g/B and its first two derivatives by log(B/K).
+
+    g/B is r(1 − (B/K)^shape) (Pella and Tomlinson 1969), or −r·log(B/K) (Fox 1970) with no shape.
+    """
     if shape is None:
         return -r * log_share, -r, 0 * r
     crowding = r * np.exp(shape * log_share)
@@ -83,7 +86,7 @@ class BiomassProjection(Projection):
 
 
 def biomass_slots(biomass: Floats, catch: Floats) -> Values:
-    """A stock of one class, whose fish each weigh 1 and are all mature."""
+    """Express a biomass as the slots of a stock with one age, of mature fish that weigh 1."""
     one = np.ones((*biomass.shape[:-1], 1))
     return {
         **{"stock_n": biomass, "harvest": catch / biomass, "catch_n": catch, "landings_n": catch},
