@@ -106,7 +106,7 @@ class AgeProjection(Projection):
     `pool` or be `given` by year. `log_bias` is the mean of the log errors about the curve.
     `shares` fix each fleet's share of the yield.
 
-    If the fit included the first projected year, that year has its own `first_pattern`. Its recruits
+    If the fit included the first projected year, it has its own `first_pattern`. Its recruits
     are then a survey's estimate (`surveyed`), or else vary about the fit's mean (`assumed`).
     """
 
