@@ -12,7 +12,7 @@ from pya4a.formula.syntax import Call, Chain, Constant, Group, Name, Node, Prefi
 from pya4a.formula.values import BadValueError, Categories, Columns, Memory, T, Value
 from pya4a.wording import suggestion
 
-SMOOTHS = ("s", "te", "ti")
+SMOOTHS, RANDOM = ("s", "te", "ti"), ("iid", "rw", "ar1")
 _NAMED_CONSTANTS = {"T": True, "F": False, "Inf": np.inf, "pi": np.pi, "NA": np.nan}
 
 
@@ -101,10 +101,12 @@ class Evaluator:
     def _call(self, call: Call) -> Value:
         if call.function in (*SMOOTHS, "trawl"):
             raise call.error(f"{call.function}() must be a term of its own.")
+        if call.function in RANDOM:
+            raise call.error(f"{call.function}() must be a term that is added to an a4a submodel.")
         if call.function == "list":
             raise call.error('Give several formulas as a Python list, such as ["~1", "~age"].')
         if call.function not in FUNCTIONS:
-            hint = suggestion(call.function, [*FUNCTIONS, *SMOOTHS, "trawl"])
+            hint = suggestion(call.function, [*FUNCTIONS, *SMOOTHS, *RANDOM, "trawl"])
             raise call.error(f"Unknown function '{call.function}'. {hint}")
         function = FUNCTIONS[call.function]
         extra, named = call.bind(function.arguments, function.required)

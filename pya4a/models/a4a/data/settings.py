@@ -20,9 +20,11 @@ from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import Table
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.index import named_indices
-from pya4a.wording import spans
+from pya4a.wording import listing, spans
 
 FLA4A_TOLERANCE = 1e-4
+STATE_SPACE_SETTINGS = ("process", "correlation", "preset")
+SAM_SETTINGS = ("catch_multiplier", "unfished", "plus_groups", "at_spawning")
 FleetFormulas: TypeAlias = str | Sequence[str | None] | Mapping[str, str | None] | None
 FixedSd: TypeAlias = float | Mapping[str, float | None] | None
 Covariates: TypeAlias = Mapping[str, Table] | pd.DataFrame | xr.Dataset | None
@@ -64,6 +66,13 @@ class A4aSettings(ScaledModel[F_co]):
     variables: Mapping[str, object] | None = None
     total_catch_sd: float | Table | None = None
     drop_tolerance: float = FLA4A_TOLERANCE
+    process: str | None = None
+    correlation: str | Mapping[str, str | None] | None = None
+    preset: str | None = None
+    catch_multiplier: str | None = None
+    unfished: Sequence[int] | None = None
+    plus_groups: Sequence[str] | None = None
+    at_spawning: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.stock, Stock):
@@ -77,6 +86,7 @@ class A4aSettings(ScaledModel[F_co]):
         if self.closed_years is not None:
             self.__dict__["closed_years"] = self._checked_closed_years()
         self._check_settings()
+        self._check_sam_settings()
 
     @property
     @abstractmethod
@@ -89,6 +99,21 @@ class A4aSettings(ScaledModel[F_co]):
         if unknown := set(years) - set(self.stock.years):
             raise DataError(f"closed_years has {spans(unknown)}, which the stock does not.")
         return sorted(set(years))
+
+    def _check_sam_settings(self) -> None:
+        if self.unfished is not None:
+            ages = whole_numbers(np.ravel(self.unfished).tolist(), "unfished")
+            if not set(ages) < set(self.stock.ages):
+                raise DataError(f"unfished must be some of the stock's ages, not {spans(ages)}.")
+            self.__dict__["unfished"] = sorted(set(ages))
+        for setting, kind in (("plus_groups", "numbers"), ("at_spawning", "ssb")):
+            if (given := getattr(self, setting)) is not None:
+                self.__dict__[setting] = names = np.ravel(given).tolist()
+                known = [name for name, index in self.indices.items() if index.kind == kind]
+                if unknown := [name for name in names if name not in known]:
+                    raise DataError(
+                        f"{setting} names {listing(unknown)}, which is no index of {kind}."
+                    )
 
     def _check_settings(self) -> None:
         limits.check(len(self.indices), limits.INDICES, "indices", "The model")

@@ -40,6 +40,13 @@ def sca(
     variables: Mapping[str, object] | None = None,
     total_catch_sd: float | Table | None = None,
     drop_tolerance: float = FLA4A_TOLERANCE,
+    process: str | None = None,
+    correlation: str | Mapping[str, str | None] | None = None,
+    preset: str | None = None,
+    catch_multiplier: str | None = None,
+    unfished: Sequence[int] | None = None,
+    plus_groups: Sequence[str] | None = None,
+    at_spawning: Sequence[str] | None = None,
     executor: Executor | None = None,
     method: Method = None,
 ) -> A4aFit | Fits[A4aFit]:
@@ -91,6 +98,22 @@ def sca(
     drop_tolerance
         As in FLa4a, a design loses each column that the others span to within this. With 0 it
         loses only those that they span exactly.
+    process
+        The formula for the log sd of random deviations in survival, such as "~1". This, the next
+        two, a random term in a formula, or a curve's `CV=NA` makes it a state-space model.
+    correlation
+        How a fleet's errors are correlated across ages: "ar1", "cs", or a dict of those by fleet.
+    preset
+        "state-space" takes the recommended random effects for all that is not given.
+    catch_multiplier
+        In a state-space model, a formula with no intercept for the log of the observed catch over
+        the true one.
+    unfished
+        In a state-space model, the ages that have F = 0. Their catches are left out.
+    plus_groups
+        In a state-space model, the indices whose oldest age includes all older ones.
+    at_spawning
+        In a state-space model, the indices of SSB that are taken at spawning, whatever their timing.
     executor
         Where to run iterations or starts: a number of processes, an executor or a Dask client.
     method
@@ -127,5 +150,12 @@ def sca(
         variables=variables,
         total_catch_sd=total_catch_sd,
         drop_tolerance=drop_tolerance,
+        process=process,
+        correlation=correlation,
+        preset=preset,
+        catch_multiplier=catch_multiplier,
+        unfished=unfished,
+        plus_groups=plus_groups,
+        at_spawning=at_spawning,
     )
     return model.fit(executor=executor, method=method)

@@ -41,7 +41,7 @@ _REACH = 12.0
 class Curve:
     """The stock-recruit curve of `srmodel`, with the formulas for its log parameters α and β.
 
-    Its numbers are in units of the geometric mean of the catch at age.
+    A `cv` of NaN is estimated. Its numbers are in units of the geometric mean of the catch at age.
     """
 
     name: str
@@ -144,6 +144,9 @@ def find_curve(srmodel: Formula) -> Curve | None:
     _, given = call.bind(_ARGUMENTS[call.function])
     constants = {"CV": 0.5, "SPR0": 1.0}
     for name in constants.keys() & given.keys():
+        if name == "CV" and str(given[name]) == "NA":
+            constants[name] = math.nan
+            continue
         with np.errstate(all="ignore"):
             constants[name] = Evaluator({}).number(given[name], name)
         if not 1e-100 < constants[name] < 1e100:

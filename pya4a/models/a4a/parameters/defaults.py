@@ -1,9 +1,32 @@
-"""FLa4a's default formulas."""
+"""FLa4a's default formulas, and those of the state-space preset."""
 
 import math
+from collections.abc import Sequence
 
 RECRUITMENT = "~factor(year)"
 CONSTANT = "~1"
+
+
+def state_space(ages: Sequence[int]) -> dict[str, str]:
+    """Return the formulas of `preset="state-space"`, which benchmarks/state_space.py compares."""
+    by = f"pmin(age, {ages[-2]})" if len(ages) > 2 else "age"
+    return {
+        "fmodel": f'~rw(year, by={by}, cor="ar1")' if len(ages) > 1 else "~rw(year)",
+        "srmodel": "~rw(year)",
+        "n1model": "~factor(age)",
+        "process": CONSTANT,
+    }
+
+
+def state_space_fleet(ages: Sequence[int], is_catch: bool) -> dict[str, str]:
+    """Return the preset's settings for the catch or an index, given its ages if it has several."""
+    if len(ages) < 2:
+        return {"qmodel": CONSTANT, "vmodel": CONSTANT}
+    return {
+        "qmodel": "~factor(age)",
+        "vmodel": f"~factor(age == {ages[0]})" if len(ages) > 3 else CONSTANT,
+        "correlation": "iid" if is_catch else "ar1",
+    }
 
 
 def fishing_mortality(ages: int, years: int) -> str:

@@ -1,5 +1,6 @@
 """Check the formulas and fixed sds that a user gave, and assign them to the fleets."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
@@ -8,12 +9,17 @@ from pya4a.arguments import is_number
 from pya4a.errors import DataError, FormulaError, FormulaListError, within
 from pya4a.formula import Formula, parse
 from pya4a.formula.constants import with_constants
+from pya4a.formula.random_terms import has_random_terms
+from pya4a.inference.covariances import STRUCTURES
 from pya4a.models.a4a.data.fleet import CATCH
-from pya4a.models.a4a.data.settings import FixedSd
+from pya4a.models.a4a.data.settings import SAM_SETTINGS, STATE_SPACE_SETTINGS, FixedSd
+from pya4a.models.a4a.parameters import defaults
 from pya4a.models.a4a.parameters.curves import Curve, find_curve
+from pya4a.objects.composite import whole_numbers
 from pya4a.wording import counted, listing, suggestion
 
 _RESPONSES = {"fmodel": "F", "qmodel": "Q", "srmodel": "R", "n1model": "N1", "vmodel": "V"}
+SINGLE_FORMULAS = ("fmodel", "srmodel", "n1model", "process", "catch_multiplier")
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Formulas:
     curve: Curve | None
     sd: dict[str, float]
     drop_tolerance: float
+    correlation: dict[str, str]
+    is_state_space: bool
 
     def variables(self) -> set[str]:
         return {name for formula in self.given.values() for name in formula.variables()}
@@ -34,9 +42,10 @@ def fleet_label(submodel: str, fleet: str) -> str:
 
 
 def read_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> Formulas:
+    settings = _with_preset(settings)
     indices = list(settings["indices"])
     fleets = [CATCH, *indices]
-    texts = [(name, name, settings[name]) for name in ("fmodel", "srmodel", "n1model")]
+    texts = [(name, name, settings[name]) for name in SINGLE_FORMULAS]
     for submodel, names in (("qmodel", indices), ("vmodel", fleets)):
         assigned = by_fleet(settings[submodel], names, submodel)
         texts += [(submodel, fleet_label(submodel, name), text) for name, text in assigned.items()]
@@ -51,7 +60,61 @@ def read_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> For
         curve = find_curve(given["srmodel"]) if "srmodel" in given else None
     if curve and "recruitment" in indices:
         raise DataError("'recruitment' names the curve's likelihood: give that index another name.")
-    return Formulas(given, curve, _fixed_sd(settings["sd"], fleets), settings["drop_tolerance"])
+    is_state_space = (
+        any(settings[name] is not None for name in STATE_SPACE_SETTINGS)
+        or any(map(has_random_terms, given.values()))
+        or bool(curve and math.isnan(curve.cv))
+    )
+    if not is_state_space and (idle := [name for name in SAM_SETTINGS if settings[name]]):
+        raise DataError(
+            f"{listing(idle)} needs a state-space model: one with a random term, process or preset."
+        )
+    sd, tolerance = _fixed_sd(settings["sd"], fleets), settings["drop_tolerance"]
+    return Formulas(given, curve, sd, tolerance, _correlations(settings), is_state_space)
+
+
+def _with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Fill in the preset's settings wherever the user gave none."""
+    if (preset := settings["preset"]) is None:
+        return settings
+    if str(preset) != "state-space":
+        raise DataError(f'preset must be "state-space" or None, not {preset!r}.')
+    stock, indices = settings["stock"], settings["indices"]
+    ages = whole_numbers(stock.ages, "stock's ages")
+    chosen = defaults.state_space([age for age in ages if age not in (settings["unfished"] or ())])
+    filled = {name: text for name, text in chosen.items() if settings[name] is None}
+    sources = {CATCH: stock, **indices}
+    each = {
+        name: defaults.state_space_fleet(
+            whole_numbers(source.ages, "ages") if name in _fleets_by_age(settings) else [],
+            name == CATCH,
+        )
+        for name, source in sources.items()
+    }
+    for setting, names in (
+        ("qmodel", list(indices)),
+        ("vmodel", list(sources)),
+        ("correlation", _fleets_by_age(settings)),
+    ):
+        own = by_fleet(settings[setting], names, setting)
+        filled[setting] = {name: own.get(name) or each[name][setting] for name in names}
+    return {**settings, **filled}
+
+
+def _fleets_by_age(settings: Mapping[str, Any]) -> list[str]:
+    sources = {CATCH: settings["stock"], **settings["indices"]}
+    return [
+        name
+        for name, each in sources.items()
+        if len(each.ages) > 1 and (name == CATCH or each.kind == "numbers")
+    ]
+
+
+def _correlations(settings: Mapping[str, Any]) -> dict[str, str]:
+    given = by_fleet(settings["correlation"], _fleets_by_age(settings), "correlation")
+    if unknown := [kind for kind in given.values() if kind is not None and kind not in STRUCTURES]:
+        raise DataError(f"A correlation is one of {listing(STRUCTURES)}, not {unknown[0]!r}.")
+    return {name: kind for name, kind in given.items() if kind not in (None, "iid")}
 
 
 T = TypeVar("T")
@@ -80,7 +143,9 @@ def by_fleet(
 
 
 def _parse_for(submodel: str, text: str) -> Formula:
-    formula, response = parse(text), _RESPONSES[submodel]
+    formula, response = parse(text), _RESPONSES.get(submodel)
+    if formula.response is not None and response is None:
+        raise FormulaError(f"{submodel} has no left side.")
     if formula.response is not None and formula.response.upper() != response:
         raise FormulaError(
             f"The left side of {submodel} is 'log {response}' or nothing, "

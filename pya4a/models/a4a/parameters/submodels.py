@@ -160,17 +160,19 @@ def build_submodels(
 def _draft(
     grid: SubmodelGrid, data: Data, covar: Mapping[str, Quant], penalised: bool, tolerance: float
 ) -> tuple[int, Callable[[], Design]]:
-    ages, years = grid.ages, grid.years
-    rows = grid_rows(ages, years)
-    wanted = grid.formula.variables()
     with within(grid.title):
-        _refuse_vectors_by_cell(grid)
-        for name, quant in {**slot_variables(data, sorted(wanted)), **covar}.items():
-            # One that is not in the formula is only there to be suggested for a misspelt name.
-            is_used = name in wanted
-            values = covariate_grid(name, quant, ages, years, grid.used) if is_used else np.zeros(0)
-            rows[name] = values.ravel()
-        return draft_design(grid.formula, rows, penalised, tolerance)
+        return draft_design(grid.formula, variables_on(grid, data, covar), penalised, tolerance)
+
+
+def variables_on(grid: SubmodelGrid, data: Data, covar: Mapping[str, Quant]) -> dict[str, Floats]:
+    """Return each variable's values in the cells of a grid."""
+    rows, wanted = grid_rows(grid.ages, grid.years), grid.formula.variables()
+    _refuse_vectors_by_cell(grid)
+    for name, quant in {**slot_variables(data, sorted(wanted)), **covar}.items():
+        rows[name] = np.zeros(0)  # One that is not used is only suggested for a misspelt name.
+        if name in wanted:
+            rows[name] = covariate_grid(name, quant, grid.ages, grid.years, grid.used).ravel()
+    return rows
 
 
 def _refuse_vectors_by_cell(grid: SubmodelGrid) -> None:

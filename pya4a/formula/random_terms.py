@@ -1,0 +1,107 @@
+"""The random terms iid(), rw() and ar1(): which effect each row has, and their options."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple, TypeGuard
+
+import numpy as np
+
+from pya4a.arrays import Floats, Integers
+from pya4a.formula import values
+from pya4a.formula.evaluator import RANDOM, Evaluator, located_at
+from pya4a.formula.syntax import Call, Chain, Constant, Formula, Node, Prefix
+
+_ARGUMENTS = ("...", "by", "cor", "sd")
+_CORRELATIONS = ("iid", "cs", "ar1")
+
+
+class RandomTerm(NamedTuple):
+    """A term with one effect for each of its steps, such as years, in each series of its `by`.
+
+    `steps` and `series` give each row's, and `first_rows` a row for each (step, series).
+    `correlation` is that between the series. `sd` is a formula for its log, or a fixed value.
+    """
+
+    call: Call
+    steps: Integers
+    series: Integers
+    first_rows: Integers
+    correlation: str
+    sd: Formula | float
+
+    @property
+    def label(self) -> str:
+        shown = [(name, value) for name, value in self.call.arguments if name in (None, "by")]
+        return str(replace(self.call, arguments=tuple(shown)))
+
+
+def _is_random(node: Node) -> TypeGuard[Call]:
+    return isinstance(node, Call) and node.function in RANDOM
+
+
+def has_random_terms(formula: Formula) -> bool:
+    return any(map(_is_random, formula.right.walk()))
+
+
+def split_random(formula: Formula) -> tuple[Formula, list[Call]]:
+    """Separate the random terms that are added to a formula from the rest of it."""
+    right = formula.right
+    is_sum = isinstance(right, Chain) and right.rest[0][0] in "+-"
+    added = (
+        [("+", right.first), *right.rest] if isinstance(right, Chain) and is_sum else [("+", right)]
+    )
+    calls = [node for sign, node in added if sign == "+" and _is_random(node)]
+    if not calls:
+        return formula, []
+    if len(set(calls)) < len(calls):
+        raise calls[-1].error("The formula has the same random term twice.")
+    rest = tuple((sign, node) for sign, node in added if sign == "-" or not _is_random(node))
+    one = Constant(right.source, right.position, 1.0)
+    return replace(
+        formula, right=Chain(right.source, right.position, one, rest) if rest else one
+    ), calls
+
+
+@np.errstate(all="ignore")
+def random_term(call: Call, rows: Mapping[str, Floats]) -> RandomTerm:
+    evaluator = Evaluator(rows)
+    variables, options = call.bind(_ARGUMENTS, required=1)
+    if call.function != "iid" and len(variables) > 1:
+        raise variables[1].error(f"{call.function}() runs over one variable. Give another as by=.")
+    steps = _levels(variables, evaluator)
+    series = _levels([options["by"]], evaluator) if "by" in options else 0 * steps
+    if not steps.any():
+        raise call.error(f"{call.function}() needs two or more different values.")
+    correlation = "iid"
+    if cor := options.get("cor"):
+        if (correlation := " ".join(evaluator.converted(cor, values.texts))) not in _CORRELATIONS:
+            raise cor.error('\'cor\' must be "iid", "cs" or "ar1".')
+        if correlation != "iid" and not series.any():
+            raise cor.error("'cor' is between the levels of by=, so it needs two or more of them.")
+    first_rows = np.tile(np.unique(series, return_index=True)[1], (steps.max() + 1, 1))
+    present, firsts = np.unique(steps * first_rows.shape[1] + series, return_index=True)
+    first_rows.flat[present] = firsts
+    return RandomTerm(call, steps, series, first_rows, correlation, _sd(call, options.get("sd")))
+
+
+def _levels(variables: list[Node], evaluator: Evaluator) -> Integers:
+    """Number each row's combination of values, in their order."""
+    codes = []
+    for variable in variables:
+        column = evaluator.column(variable)
+        if isinstance(column, values.Columns) and column.matrix.shape[1] != 1:
+            raise variable.error("A random term needs one value for each row here.")
+        with located_at(variable):
+            plain = column.matrix[:, 0] if isinstance(column, values.Columns) else column
+            codes.append(values.categories(plain).codes)
+    return np.asarray(np.unique(codes, axis=1, return_inverse=True)[1].ravel())
+
+
+def _sd(call: Call, sd: Node | None) -> Formula | float:
+    if sd is None:
+        return Formula(call.source, None, Constant(call.source, call.position, 1.0))
+    if isinstance(sd, Prefix) and sd.operator == "~":
+        return Formula(call.source, None, sd.operand)
+    if sd.variables() or not 1e-6 <= (value := Evaluator({}).number(sd, "sd")) <= 1e6:
+        raise sd.error("'sd' is a formula for its log, as in sd=~factor(age), or a number above 0.")
+    return value

@@ -1,0 +1,199 @@
+"""The submodels of a state-space model, each as a linear function of all the unknowns."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pya4a.arrays import Flags
+from pya4a.errors import FormulaError, within
+from pya4a.formula import Formula, parse
+from pya4a.formula.random_terms import split_random
+from pya4a.inference.normal_terms import Rows
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.fleet import Fleet
+from pya4a.models.a4a.parameters.effects import Cells, Predictor, Unknowns, constant, picked
+from pya4a.models.a4a.parameters.formulas import Formulas
+from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrid, SubmodelGrids
+from pya4a.models.a4a.parameters.submodels import variables_on
+from pya4a.objects.quant import YEAR, Quant
+
+# With no deviations in survival the numbers are still states, so that the Hessian stays banded.
+# They follow the survival equation to within this sd, which changes no result.
+EXACT_SD = 1e-4
+_LEAST_CORRELATION = 1e-4
+_FIRST_SDS = {"process": 0.2, "recruitment": 0.6, "observations": 0.35}
+
+
+def _joined(parts: Sequence[Rows]) -> Rows:
+    matrix = sparse.vstack([part.matrix for part in parts], format="csr")
+    return Rows(matrix, np.concatenate([part.constant.ravel() for part in parts]))
+
+
+class StateSubmodels:
+    """log F and log N by (age, year), and each fleet's submodels on its own block of cells.
+
+    The coefficients of F, recruitment and the first year are integrated out, as the states are.
+    `fished` flags the cells with any F, and `states` are the columns of the later log numbers.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        formulas: Formulas,
+        covar: Mapping[str, Quant],
+        is_penalised: bool,
+        unfished: Sequence[int],
+    ) -> None:
+        self.data, self.formulas, self._covar = data, formulas, covar
+        self.grids = grids = SubmodelGrids(data, formulas)
+        self.unknowns = Unknowns(is_penalised, formulas.drop_tolerance)
+        self.fished: Flags = ~np.isin(data.ages, unfished)[:, None] & ~data.closed
+        ages, years = data.m.shape
+
+        self.f, self.log_f = self._fishing_mortality(grids.f)
+        self.r, self.n1 = self._recruitment(grids.r), self._predictor(grids.n1, "integrated")
+        self.states = self.unknowns.add(np.tile(np.arange(1, years), (ages - 1, 1)), "the numbers")
+        places = np.arange(ages * years).reshape(ages, years)
+        order = np.concatenate([places[0], places[1:, 0], places[1:, 1:].ravel()])
+        numbers = _joined([self.r.rows, self.n1.rows, picked(self.states)])
+        self.log_n = numbers.take(np.argsort(order).reshape(ages, years))
+
+        self.process = constant(np.full(self.states.shape, math.log(EXACT_SD)))
+        self.has_process = "process" in formulas.given and bool(self.states.size)
+        if self.has_process:
+            grid = self._grid("process", "the sd of survival", data.ages[1:], data.years[1:])
+            self.process = self._log_sd(grid, _FIRST_SDS["process"])
+        self.q = {name: self._predictor(grid, "mean") for name, grid in grids.q.items()}
+        self.log_q = {
+            fleet.name: self._on_block(self.q[fleet.name].rows, grids.q[fleet.name], fleet)
+            for fleet in data.indices
+        }
+        self.log_sd = {fleet.name: self._fleet_sd(fleet) for fleet in data.fleets}
+        self.correlations = {
+            name: self.unknowns.correlation(
+                f"correlation[{name}]",
+                f"the correlation of the errors of {name}",
+                _LEAST_CORRELATION,
+            )
+            for name in formulas.correlation
+        }
+        self.multiplier = self._multiplier() if "catch_multiplier" in formulas.given else None
+        self.curve = {name: self._predictor(grid, "mean") for name, grid in grids.curve.items()}
+        self.curve_sd = self._curve_sd() if formulas.curve else None
+
+    def _grid(
+        self,
+        label: str,
+        meaning: str,
+        ages: Sequence[int],
+        years: Sequence[int],
+        formula: Formula | None = None,
+    ) -> SubmodelGrid:
+        formula, used = (
+            formula or self.formulas.given[label],
+            np.ones((len(ages), len(years)), bool),
+        )
+        return SubmodelGrid(label, label, meaning, formula, ages, years, used, 0.0)
+
+    def _cells(self, grid: SubmodelGrid) -> Cells:
+        variables = variables_on(grid, self.data, self._covar)
+        places = (variables["year"] - self.data.years[0]).astype(int)
+        return Cells.plain(variables, places, grid.used.ravel())
+
+    def _predictor(
+        self, grid: SubmodelGrid, kind: str, cells: Cells | None = None, first_sd: float = 0.2
+    ) -> Predictor:
+        with within(grid.title):
+            if not grid.used.size:
+                return Predictor(constant(np.zeros(0)), np.zeros(0, bool), np.zeros(0, int))
+            return self.unknowns.predictor(
+                grid.label, grid.meaning, grid.formula, cells or self._cells(grid),
+                kind=kind, offset=grid.offset, first_sd=first_sd,
+            )  # fmt: skip
+
+    def _log_sd(self, grid: SubmodelGrid, first: float) -> Rows:
+        with within(grid.title):
+            rows = self.unknowns.log_sd(
+                grid.label, grid.meaning, grid.formula, self._cells(grid), first
+            )
+        return Rows(rows.matrix, rows.constant.reshape(grid.used.shape))
+
+    def _through_all_years(self, grid: SubmodelGrid) -> Cells:
+        """Let the random terms go on in closed and extra years, where the others are held."""
+        years = self.data.years
+        with within(grid.title):
+            own = self._cells(grid)
+            needed = np.broadcast_to(np.isin(years, grid.years), (len(grid.ages), len(years)))
+            whole = self._cells(grid._replace(years=years, used=needed))
+        latest = (np.searchsorted(grid.years, years, "right") - 1).clip(0)
+        rows = np.arange(grid.used.size).reshape(grid.used.shape)[:, latest]
+        return whole._replace(design_rows=own.variables, design_row=rows.ravel())
+
+    def _fishing_mortality(self, grid: SubmodelGrid) -> tuple[Predictor, Rows]:
+        is_fished = self.fished.any(axis=YEAR)
+        ages = np.compress(is_fished, self.data.ages).tolist()
+        grid = grid._replace(ages=ages, used=grid.used[is_fished])
+        predictor = self._predictor(grid, "integrated", self._through_all_years(grid))
+        places = np.arange(len(predictor.used)).reshape(len(ages), -1)
+        return predictor, predictor.rows.take(places[(np.cumsum(is_fished) - 1).clip(0)])
+
+    def _recruitment(self, grid: SubmodelGrid) -> Predictor:
+        data = self.data
+        if self.formulas.curve:
+            columns = self.unknowns.add(np.arange(len(data.years)), grid.meaning)
+            return Predictor(picked(columns), np.ones(len(columns), bool), columns)
+        if split_random(grid.formula)[1]:
+            return self._predictor(
+                grid, "integrated", self._through_all_years(grid), _FIRST_SDS["recruitment"]
+            )
+        found = self._predictor(grid, "integrated")
+        if data.extra_year:
+            mean = sparse.csr_array(np.full((1, len(grid.years)), 1 / len(grid.years)))
+            last = Rows(mean @ found.rows.matrix, found.rows.constant[:1])
+            if data.last_recruits_observed:
+                column = self.unknowns.add(np.array([len(grid.years)]), grid.meaning)
+                last, found.flat = picked(column), np.append(found.flat, column)
+            found.rows = _joined([found.rows, last])
+            found.used = np.append(found.used, data.last_recruits_observed)
+        return found
+
+    def _on_block(self, rows: Rows, grid: SubmodelGrid, fleet: Fleet) -> Rows:
+        ages, years = fleet.block
+        ages = ages if len(grid.ages) > ages.stop - ages.start else slice(None)
+        return rows.take(np.arange(grid.used.size).reshape(grid.used.shape)[ages, years])
+
+    def _fleet_sd(self, fleet: Fleet) -> Rows:
+        """Return the log sd of each observation. A weight divides its variance."""
+        if grid := self.grids.v.get(fleet.name):
+            is_fished = self.fished[:, : len(grid.years)] if fleet is self.data.fleets[0] else True
+            grid = grid._replace(used=grid.used & is_fished)
+            return self._on_block(self._log_sd(grid, _FIRST_SDS["observations"]), grid, fleet)
+        sd = self.formulas.sd[fleet.name] if fleet.known_sd is None else fleet.known_sd
+        return constant(np.full(fleet.seen.shape, np.log(sd)))
+
+    def _multiplier(self) -> Rows:
+        data, formula = self.data, self.formulas.given["catch_multiplier"]
+        grid = self._grid(
+            "catch_multiplier",
+            "the multiplier of the catch",
+            data.ages,
+            data.catch_years,
+            parse(f"{formula} - 1"),
+        )
+        rows = self._predictor(grid._replace(used=data.fleets[0].seen), "mean").rows
+        return Rows(rows.matrix, rows.constant.reshape(grid.used.shape))
+
+    def _curve_sd(self) -> Rows:
+        curve, data = self.formulas.curve, self.data
+        if curve is None or curve.name in ("hockey", "bevholtSV"):
+            raise FormulaError(
+                "srmodel: in a state-space model the curve is bevholt, ricker or geomean."
+            )
+        if not math.isnan(curve.cv):
+            return constant(np.full((1, len(data.years)), math.log(curve.variance) / 2))
+        grid = self._grid(
+            "srmodel.log sd", "the sd of recruitment", data.ages[:1], data.years, parse("~1")
+        )
+        return self._log_sd(grid, _FIRST_SDS["recruitment"])

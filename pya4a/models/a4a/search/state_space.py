@@ -1,0 +1,76 @@
+"""Starting values and the search, for a state-space model."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.inference.laplace import MarginalOptimum
+from pya4a.inference.marginal_search import search_marginal
+from pya4a.inference.normal_terms import TermPoint
+from pya4a.inference.optimiser import Method
+from pya4a.models.a4a.likelihood.state_space import StateSpace
+
+FIRST_F = 0.3
+_NUMBERS_PER_CATCH, _CURVE_REACH = 4.5, 12.0
+
+
+def first_unknowns(
+    model: StateSpace, harvest: Floats | float = FIRST_F, stock_n: Floats | None = None
+) -> Floats:
+    """Return all the unknowns at a given F and N. By default N is a multiple of the catch."""
+    models, data = model.submodels, model.data
+    z = np.array(models.unknowns.ranges)[:, 1]
+    for predictor, log_sd in models.unknowns.sd_starts:
+        predictor.start(z, log_sd)
+    log_f = np.broadcast_to(np.log(harvest), data.m.shape)
+    log_n = _log_catches(model) + math.log(_NUMBERS_PER_CATCH) - log_f + math.log(FIRST_F)
+    log_n = log_n if stock_n is None else np.log(stock_n)
+    models.f.start(z, log_f[models.fished.any(axis=1)])
+    models.r.start(z, log_n[0])
+    models.n1.start(z, log_n[1:, 0])
+    z[models.states] = log_n[1:, 1:]
+    if models.states.size and not models.has_process:
+        z = model.with_deviations(z, np.zeros(models.states.shape))
+    for fleet in data.indices:
+        term, grid = model.fleets[fleet.name], models.grids.q[fleet.name]
+        misses = np.where(term.seen, TermPoint(term, z[term.window]).residuals, 0)
+        by_age = misses.sum(axis=0) / np.maximum(term.seen.sum(axis=0), 1)
+        models.q[fleet.name].start(z, np.broadcast_to(by_age[:, None], grid.used.shape))
+    _start_curve(model, z)
+    return z
+
+
+def _log_catches(model: StateSpace) -> Floats:
+    """Return the log catch at age, with each gap at the mean of its age or else of all ages."""
+    catch, logs = model.data.fleets[0], np.full(model.data.m.shape, np.nan)
+    logs[catch.block] = np.log(catch.observed)
+    counts = np.isfinite(logs).sum(axis=1, keepdims=True)
+    means = np.where(counts > 0, np.nansum(logs, axis=1, keepdims=True) / counts, np.nanmean(logs))
+    return np.where(np.isnan(logs), means, logs)
+
+
+def _start_curve(model: StateSpace, z: Floats) -> None:
+    if (curve := model.formulas.curve) is None:
+        return
+    term, years = model.quantities["ssb"], model.curve_years[:, 0]
+    log_ssb = -TermPoint(term, z[term.window]).residuals[(years - model.data.ages[0]).clip(0), 0]
+    constants = replace(curve, cv=0.5).good_constants(log_ssb, model.log_n.at(z)[0, years])[0]
+    for predictor, value in zip(model.submodels.curve.values(), constants, strict=False):
+        predictor.start(z, value)
+
+
+def prepared(model: StateSpace) -> StateSpace:
+    """Give the model its usual start, and bound the shape of its curve around that."""
+    model.start = first_unknowns(model)
+    if shape := model.submodels.curve.get("b"):
+        places = np.isin(model.joint.fixed, shape.flat)
+        middle = model.start[model.joint.fixed][places]
+        model.lower[places], model.upper[places] = middle - _CURVE_REACH, middle + _CURVE_REACH
+    return model
+
+
+def search_states(model: StateSpace, z: Floats, method: Method) -> MarginalOptimum:
+    z[model.joint.fixed] = z[model.joint.fixed].clip(model.lower, model.upper)
+    return search_marginal(model, model.from_unknowns(z), method)
