@@ -24,7 +24,7 @@ from pya4a.wording import suggestion
 UNITS = "units of "
 _ROUNDING = 1e-3
 YES, NO = ("yes", "true", "y", "t"), ("no", "false", "n", "f")
-_STOCK_SETTINGS = ("name", "desc", "plusgroup", "minfbar", "maxfbar", "converged")
+_STOCK_SETTINGS = ("name", "desc", "plusgroup", "minfbar", "maxfbar", "converged", "halfwidth")
 _INDEX_SETTINGS = ("name", "desc", "plusgroup", "kind", "startf", "endf", "minage", "maxage")
 
 
@@ -75,6 +75,8 @@ def tables_of_slots(composite: Composite) -> SlotTables:
         if not slots.assessment.converged:
             settings["converged"] = "no"
         ends = {"minfbar": "minfbar", "maxfbar": "maxfbar"}
+        if isinstance(composite, Stock) and composite.halfwidth is not None:
+            ends["halfwidth"] = "halfwidth"
     settings |= {key: number_text(slots.range.get(end, math.nan)) for key, end in ends.items()}
     for slot, quant in slots.items():
         if quant.units != "NA" or slot in USUAL_UNITS:

@@ -17,6 +17,7 @@ from pya4a.objects.ages import pooled, trimmed
 from pya4a.objects.catches import CATCHES, TOTALS, totals_of
 from pya4a.objects.coerce import Setting, Table, describe, labelled_quant
 from pya4a.objects.composite import Composite, Slot, grid_limits, slots_of, whole_numbers
+from pya4a.objects.lengths import HALFWIDTH, halfwidth_setting
 from pya4a.objects.quant import AGE, UNIT, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.population.mortality import survival_to_spawning
@@ -46,6 +47,9 @@ class Stock(Composite):
         The units of each slot, by the slot's name.
     catch_n_var
         The variance of each log catch, which weights the fit.
+    halfwidth
+        For a stock by length, whose rows are named `len`: the distance from the label of a class
+        to its middle. By default it is half the gap to the next class.
     **slots
         The other slots, such as `catch_wt`, `stock_wt`, `m` and `mat`. Each is a table, a Series
         by age or by year, one value an age, or one number. Totals that are not given are
@@ -90,6 +94,7 @@ class Stock(Composite):
         maxfbar: int | None = None,
         units: Mapping[str, str] | None = None,
         catch_n_var: Table = None,
+        halfwidth: float | None = None,
         **slots: Table,
     ) -> None:
         given = {"harvest_spwn": 0, "m_spwn": 0, "catch_n": catch_n, **slots}
@@ -108,6 +113,8 @@ class Stock(Composite):
         limits = {**grid_limits(main), "minfbar": math.nan, "maxfbar": math.nan}
         settings = {"plusgroup": plusgroup, "minfbar": minfbar, "maxfbar": maxfbar}
         limits = _with_settings(limits, settings)
+        if halfwidth is not None:
+            limits |= halfwidth_setting(halfwidth, main)
         vars(self).update(vars(self.from_slots(quants, limits, name=str(name), desc=str(desc))))
 
     @classmethod
@@ -138,6 +145,9 @@ class Stock(Composite):
         fields = {key: str(changes.pop(key)) for key in ("name", "desc") if key in changes}
         keys = ("plusgroup", "minfbar", "maxfbar")
         settings = {key: changes.pop(key) for key in keys if key in changes}
+        limits = _with_settings(self.slots.range, settings)
+        if HALFWIDTH in changes:
+            limits |= halfwidth_setting(changes.pop(HALFWIDTH), self.slots.main)
         units = cast(Mapping[str, str], changes.pop("units", {}))
         quants = self._replacements({s: each for s, each in changes.items() if s != "catch_n_var"})
         if "catch_n_var" in changes:
@@ -148,7 +158,6 @@ class Stock(Composite):
         if "catch_wt" in quants and quants.keys().isdisjoint(catches.SPLIT_WEIGHTS):
             quants |= catches.weights_following(self.slots, quants["catch_wt"])
         assessment = self.slots.assessment.after_replacing(set(changes))
-        limits = _with_settings(self.slots.range, settings)
         return self.with_slots(quants, limits, assessment=assessment, **fields)
 
     def _with_ages_of(self, changed: Self) -> Self:
@@ -235,6 +244,12 @@ class Stock(Composite):
     def maxfbar(self) -> int | None:
         """The oldest age in Fbar, or None if it is not set."""
         return self.slots.limit("maxfbar")
+
+    @property
+    def halfwidth(self) -> float | None:
+        """The distance from the label of a length class to its middle, or None if it is not set."""
+        value = self.slots.range.get(HALFWIDTH, math.nan)
+        return None if math.isnan(value) else value
 
     @property
     def ssb(self) -> xr.DataArray:

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.r import differences, nodes
+from pya4a.io.r import differences, lengths, nodes
 from pya4a.io.r.nodes import NULL, NUMERIC, RNode, character
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import Composite, slots_of
 from pya4a.objects.fit_record import Assessment
 from pya4a.objects.labels.fleets import index_kind
+from pya4a.objects.lengths import HALFWIDTH, is_by_length
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, Quant, as_label
 
 SSB_MARK = "SSB index"
@@ -129,6 +130,8 @@ def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composit
         fields.update(kind=kind, desc=desc)
     elif (verdict := node.attributes.get(_CONVERGED, NULL)).type in NUMERIC and 0 in verdict.data:
         fields["assessment"] = Assessment(converged=False)
+    if kind_of is Stock:
+        limits |= lengths.read_halfwidth(node, quants["catch_n"], path)
     found = kind_of.from_slots(quants, limits, **fields)
     absent = {slot: quant for slot, quant in found.slots.items() if slot not in present}
     origin = differences.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
@@ -158,6 +161,8 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
         elif composite.kind == "biomass" and desc.startswith(SSB_MARK):
             desc = f"Biomass, not {desc}"
     elif isinstance(composite, Stock):
+        if is_by_length(composite.slots.main):
+            name, slots[HALFWIDTH] = "FLStockLen", lengths.halfwidth_node(composite)
         composite.slots.assessment.warn_of_lost_dynamics("R's objects")
         if not composite.slots.assessment.converged:
             slots[_CONVERGED] = nodes.numeric(False, "logical")
@@ -167,7 +172,7 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
 
 def _range(composite: Composite) -> dict[str, float]:
     """Return FLR's range. An FLStock needs Fbar's ages, so missing ones become the end ages."""
-    ends = dict(composite.slots.range)
+    ends = {key: value for key, value in composite.slots.range.items() if key != HALFWIDTH}
     if isinstance(composite, Stock):
         for end in ("min", "max"):
             if math.isnan(ends.get(f"{end}fbar", math.nan)):
