@@ -27,6 +27,7 @@ from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.fits import Fits
 from pya4a.assessment.model import Model
+from pya4a.biology import NaturalMortality, VonBertalanffy, slice_lengths
 from pya4a.errors import (
     DataError,
     DataWarning,
@@ -82,12 +83,14 @@ __all__ = [
     "IntegratedModel",
     "LimitError",
     "Model",
+    "NaturalMortality",
     "NotApplicableError",
     "Prior",
     "ProductionFit",
     "ProductionModel",
     "Ricker",
     "Stock",
+    "VonBertalanffy",
     "assessment",
     "average",
     "catch_diagnostics",
@@ -118,6 +121,7 @@ __all__ = [
     "sca",
     "self_test",
     "simulate",
+    "slice_lengths",
     "status",
     "write_indices",
     "write_r",
