@@ -123,5 +123,6 @@ def stocks_among(stems: Iterable[str]) -> list[Affixes]:
         for stem in stems
         for name in names
         for match in re.finditer(re.escape(name), stem.lower())
+        if not index_name(stem[: match.start()])  # An index has a catch_n and a catch_wt too.
     }
     return sorted(each for each in candidates if len(set(map(each.slot, stems)) - {None}) > 1)
