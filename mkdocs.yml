@@ -27,11 +27,13 @@ nav:
       - vignettes/checking_a_fit.md
       - vignettes/choosing_submodels.md
       - vignettes/advice.md
+      - vignettes/lengths_to_advice.md
       - vignettes/adding_a_family.md
   - Manual:
       - docs/coming-from-fla4a.md
       - docs/data.md
       - docs/writing.md
+      - docs/lengths.md
       - docs/r.md
       - docs/formulas.md
       - docs/model.md

@@ -24,7 +24,7 @@ from pya4a.objects.lengths import checked_halfwidth, is_by_length
 from pya4a.objects.quant import AGE, ITER, YEAR, Quant
 
 _NEARLY_GROWN = 0.9  # The default plus group is the age at this share of linf.
-_MANY_ABOVE_LINF = 0.01
+_MANY_ABOVE_LINF = 0.05
 _PLAIN_MEANS = ("m", "mat", "harvest_spwn", "m_spwn")
 
 
@@ -34,6 +34,7 @@ def slice_lengths(
     growth: VonBertalanffy,
     *,
     plusgroup: int | None = None,
+    minage: int = 0,
     halfwidth: float | None = None,
 ) -> Stock: ...
 @overload
@@ -42,6 +43,7 @@ def slice_lengths(
     growth: VonBertalanffy,
     *,
     plusgroup: int | None = None,
+    minage: int = 0,
     halfwidth: float | None = None,
 ) -> Index: ...
 @overload
@@ -50,6 +52,7 @@ def slice_lengths(
     growth: VonBertalanffy,
     *,
     plusgroup: int | None = None,
+    minage: int = 0,
     halfwidth: float | None = None,
 ) -> dict[str, Index]: ...
 def slice_lengths(
@@ -57,6 +60,7 @@ def slice_lengths(
     growth: VonBertalanffy,
     *,
     plusgroup: int | None = None,
+    minage: int = 0,
     halfwidth: float | None = None,
 ) -> Stock | Index | dict[str, Index]:
     """Convert lengths to ages. All of a length class goes to the age of its middle, rounded down.
@@ -75,6 +79,9 @@ def slice_lengths(
     plusgroup
         The age that holds all older fish. Give a stock and its indices the same one. By default
         it is the age at which a fish reaches 90% of linf, and a warning names it.
+    minage
+        Younger fish are counted at this age. Use it where a younger age has few fish, or has
+        none in some iterations, as a fit could not estimate that age.
     halfwidth
         The distance from the label of a class to its middle, so 0 where the labels are the
         middles. By default it is the stock's own, or else half the gap to the next class.
@@ -101,7 +108,10 @@ def slice_lengths(
     parameters_of(growth).warn_if_not_drawn("The growth model")
     oldest = _default_plusgroup(growth) if plusgroup is None else count(plusgroup, "plusgroup")
     limits.check(oldest + 1, limits.AGES, "ages", "The sliced data")
-    slicer = _Slicer(growth, oldest, None if halfwidth is None else checked_halfwidth(halfwidth))
+    if (youngest := count(minage, "minage", 0)) >= oldest:
+        raise DataError(f"minage must be under the plus group, {oldest}, not {youngest}.")
+    halfwidth = None if halfwidth is None else checked_halfwidth(halfwidth)
+    slicer = _Slicer(growth, youngest, oldest, halfwidth)
     if isinstance(data, Stock):
         return slicer.stock(data)
     if isinstance(data, Index):
@@ -142,6 +152,7 @@ def _kept(index: Index, title: str) -> Index:
 @dataclass(frozen=True)
 class _Slicer:
     growth: VonBertalanffy
+    minage: int
     plusgroup: int
     halfwidth: float | None
 
@@ -207,7 +218,7 @@ class _Slicer:
                 f"{title} would be all in the plus group, {self.plusgroup}, as its shortest class "
                 f"has its middle at {middles[0]:g}. Are the lengths in the units of linf?"
             )
-        ages = np.floor(exact).clip(0, self.plusgroup).astype(np.intp)
+        ages = np.floor(exact).clip(self.minage, self.plusgroup).astype(np.intp)
         oldest = self.plusgroup if isinstance(data, Stock) else ages.max()
         groups = AgeGroups(list(range(ages.min(), oldest + 1)), ages, middles, self.growth)
         _warn_of_ages(main, exact, groups, title)
@@ -260,7 +271,7 @@ def _warn_of_ages(main: Quant, exact: Floats, groups: AgeGroups, title: str) -> 
     if (young := (shares * (exact < 0)).sum(axis=AGE).max()) > 0:
         warn(
             f"{title} has {up_to}{100 * young:.3g}% of its fish at lengths whose age is under 0. "
-            "They are counted at age 0. If they are many, check t0."
+            f"They are counted at age {groups.ages[0]}. If they are many, check t0."
         )
     if (long := (shares * np.isinf(exact)).sum(axis=AGE).max()) > _MANY_ABOVE_LINF:
         warn(
@@ -272,8 +283,8 @@ def _warn_of_ages(main: Quant, exact: Floats, groups: AgeGroups, title: str) -> 
         which = f" in {empty.any(axis=0).sum()} of {empty.shape[1]} iterations"
         warn(
             f"{title} has no length class at the ages {ages}{which * (empty.shape[1] > 1)}. Their "
-            "numbers are 0, and their other values are interpolated by length. Old ages can be "
-            "pooled with a younger plusgroup."
+            "numbers are 0, and their other values are interpolated by length. A fit may fail at "
+            "such ages: pool young ones with minage, and old ones with plusgroup."
         )
 
 
