@@ -85,7 +85,7 @@ def _normal(
 ) -> Floats:
     """Draw from the multivariate normal, truncated at zero by rejection."""
     mean, sd = parameters.values[0], _sd(parameters)
-    values = mean + sd * _scores(parameters, n, random)
+    values: Floats = mean + sd * _scores(parameters, n, random)
     faults = (values <= 0) & is_positive
     if faults.any():
         names = " or ".join(np.compress(faults.any(axis=0), parameters.names))
@@ -120,7 +120,8 @@ def _ends(
                 f"{mode[place]:g}, not {given!r}."
             )
         low[place], high[place] = ends
-    for place in np.flatnonzero(is_positive & (low <= 0)):
+    if (reaches_zero := is_positive & (low <= 0)).any():
+        place = int(reaches_zero.argmax())
         raise DataError(
             f"The triangle of {names[place]} starts at {low[place]:.3g}, and must be above zero. "
             f'Give bounds={{"{names[place]}": (least, greatest)}}.'

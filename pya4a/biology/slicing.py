@@ -160,11 +160,12 @@ class _Slicer:
         title, slots = "The stock", stock.slots
         groups = self._groups(stock, title)
         catch = slots.main.values
+        caught = slots["landings_n"].values if slots.main.empty else catch
         values = {slot: groups.mean(slots[slot].values) for slot in _PLAIN_MEANS}
         for total in TOTALS:
             numbers, weights = slots[f"{total}_n"].values, slots[f"{total}_wt"].values
             values[f"{total}_n"] = groups.sum(numbers)
-            values[f"{total}_wt"] = groups.weighted_mean(weights, numbers, [catch])
+            values[f"{total}_wt"] = groups.weighted_mean(weights, numbers, [caught])
         values["harvest"] = np.full_like(values["catch_n"], np.nan)
         quants = {slot: _by_age(slots[slot], each, stock, groups) for slot, each in values.items()}
         if variance := slots.main.variance:

@@ -103,7 +103,7 @@ def test_a_stock_by_length_goes_to_live_r_and_back(run):  # noqa: F811
     code = """
 import rpy2.robjects as ro
 from tests.biology.test_files import STATED
-if not ro.r("suppressMessages(require(FLCore))")[0]:
+if not ro.r("isTRUE(suppressMessages(require(FLCore)))")[0]:
     raise SystemExit
 ro.globalenv["x"] = to_r(STATED)
 print(ro.r("class(x)")[0], ro.r("halfwidth(x)")[0], from_r(ro.globalenv["x"]) == STATED)

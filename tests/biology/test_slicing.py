@@ -90,6 +90,8 @@ def test_stock_weights_are_averaged_by_the_stock_or_else_by_the_catch():
     sliced = slice_lengths(STOCK, GROWTH, plusgroup=6)
     assert_allclose(sliced.stock_wt, sliced.catch_wt)
     assert sliced.stock_n.isnull().all()
+    landed = slice_lengths(STOCK.replace(catch_n=np.nan), GROWTH, plusgroup=6)
+    assert_allclose(landed.stock_wt, sliced.landings_wt)
     known = slice_lengths(STOCK.replace(stock_n=1), GROWTH, plusgroup=6)
     assert_allclose(known.stock_wt[0], WEIGHTS.loc[:14].mean())
     assert_allclose(known.stock, WEIGHTS.sum())
