@@ -8,9 +8,10 @@ from tests.r.test_bridge import needs_r, run  # noqa: F401
 
 STATED = STOCK.replace(halfwidth=0.75, minfbar=20, maxfbar=40)
 UNEVEN = pya4a.Stock(STOCK.catch_n.sel(len=[4, 6, 10]))
+WORKBOOK = pytest.param("a.xlsx", marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize("name", ["a.rds", "a.nc", "a.csv", "a.xlsx", "folder"])
+@pytest.mark.parametrize("name", ["a.rds", "a.nc", "a.csv", WORKBOOK, "folder"])
 def test_a_stock_by_length_comes_back_with_its_halfwidth(tmp_path, name):
     pya4a.write_stock(STATED, tmp_path / name)
     back = pya4a.read_stock(tmp_path / name)
@@ -18,7 +19,7 @@ def test_a_stock_by_length_comes_back_with_its_halfwidth(tmp_path, name):
     assert back == STATED != STATED.replace(halfwidth=1)
 
 
-@pytest.mark.parametrize("name", ["a.rds", "a.nc", "a.xlsx", "folder"])
+@pytest.mark.parametrize("name", ["a.rds", "a.nc", WORKBOOK, "folder"])
 def test_an_index_by_length_comes_back(tmp_path, name):
     index = INDEX.replace(name="survey")
     pya4a.write_indices({"survey": index}, tmp_path / name)
