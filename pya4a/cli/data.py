@@ -66,7 +66,7 @@ class DataOptions:
     ] = None
     startf: Annotated[Repeated, Option(help=f"When a survey starts, 0 to 1. {_BY_INDEX}")] = None
     endf: Annotated[Repeated, Option(help=f"When a survey ends, 0 to 1. {_BY_INDEX}")] = None
-    kind: Annotated[Repeated, Option(help=f"numbers, biomass or ssb. {_BY_INDEX}")] = None
+    kind: Annotated[Repeated, Option(help=f"numbers, biomass, ssb or fishable. {_BY_INDEX}")] = None
     ages: Annotated[Repeated, Option(help=f"An aggregate index's ages, as 2-5. {_BY_INDEX}")] = None
     decimal: Decimal = None
     stock_name: Annotated[str | None, Option(help="The stock to read, of several.")] = None

@@ -17,7 +17,8 @@ from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, ALL_AGES, Quant
 from pya4a.wording import distinct_names, suggestion
 
-KINDS = ("numbers", "biomass", "ssb")
+FISHABLE = "fishable"
+KINDS = ("numbers", "biomass", "ssb", FISHABLE)
 
 
 class Index(Composite):
@@ -30,7 +31,8 @@ class Index(Composite):
     index
         The observations: a table of ages by years, or a Series by year.
     kind
-        "numbers", "biomass" or "ssb". By default a table is of numbers, and a Series of biomass.
+        "numbers", "biomass", "ssb", or "fishable" for the biomass that the fishery selects, as a
+        commercial catch rate follows. By default a table is of numbers, and a Series of biomass.
     startf, endf
         When the index's season starts and ends, as fractions of the year. By default it ends when
         it starts.
@@ -235,9 +237,12 @@ def chosen_indices(given: object, known: Mapping[str, object]) -> Any:
 
 def _checked_kind(kind: object, main: Quant) -> str:
     if kind not in KINDS:
-        raise DataError(f"An index's kind is 'numbers', 'biomass' or 'ssb', not {kind!r}.")
+        raise DataError(
+            f"An index's kind is 'numbers', 'biomass', 'ssb' or 'fishable', not {kind!r}."
+        )
     if kind != "numbers" and len(main.labels[AGE]) > 1:
-        raise DataError(f"An index of {kind} has one value a year, and this one is by age.")
+        what = "fishable biomass" if kind == FISHABLE else kind
+        raise DataError(f"An index of {what} has one value a year, and this one is by age.")
     return str(kind)
 
 

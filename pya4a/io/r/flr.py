@@ -14,7 +14,8 @@ from pya4a.objects.fit_record import Assessment
 from pya4a.objects.labels.fleets import index_kind
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, Quant, as_label
 
-SSB_MARK = "SSB index"
+# FLR has one class for every index of biomass, so the start of its `desc` names the other kinds.
+_KIND_MARKS = {"ssb": "SSB index", "fishable": "Fishable biomass index"}
 _CONVERGED = "pya4a.converged"  # The stock of a failed fit has this attribute, as FALSE.
 # Subclasses from other packages are known by their slots.
 _TELLING_SLOTS: dict[type[Composite], set[str]] = {
@@ -124,8 +125,9 @@ def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composit
     if kind_of is Index:
         is_biomass = node.class_name == "FLIndexBiomass"
         kind = "biomass" if is_biomass else _kind_by_type(node, quants["index"], limits, path)
-        if kind == "biomass" and desc.startswith(SSB_MARK):
-            kind, desc = "ssb", "" if desc == SSB_MARK else desc.removeprefix(f"{SSB_MARK}. ")
+        for marked, mark in _KIND_MARKS.items():
+            if kind == "biomass" and desc.startswith(mark):
+                kind, desc = marked, "" if desc == mark else desc.removeprefix(f"{mark}. ")
         fields.update(kind=kind, desc=desc)
     elif (verdict := node.attributes.get(_CONVERGED, NULL)).type in NUMERIC and 0 in verdict.data:
         fields["assessment"] = Assessment(converged=False)
@@ -153,9 +155,9 @@ def _composite_node(composite: Composite, quants: Mapping[str, Quant]) -> RNode:
         slots["distribution"] = character()
         if composite.kind == "numbers":
             slots["type"] = character("numbers")
-        elif composite.kind == "ssb" and not desc.startswith(SSB_MARK):
-            desc = f"{SSB_MARK}. {desc}" if desc else SSB_MARK
-        elif composite.kind == "biomass" and desc.startswith(SSB_MARK):
+        elif (mark := _KIND_MARKS.get(composite.kind)) and not desc.startswith(mark):
+            desc = f"{mark}. {desc}" if desc else mark
+        elif composite.kind == "biomass" and desc.startswith(tuple(_KIND_MARKS.values())):
             desc = f"Biomass, not {desc}"
     elif isinstance(composite, Stock):
         composite.slots.assessment.warn_of_lost_dynamics("R's objects")

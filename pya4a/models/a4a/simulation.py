@@ -21,6 +21,7 @@ from pya4a.models.a4a.parameters.submodels import Submodel
 from pya4a.objects import Index, Stock
 from pya4a.objects.estimates import with_estimates
 from pya4a.objects.fit_record import RECRUITS, Dynamics
+from pya4a.objects.index import FISHABLE
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.objects.seasons import annual
 from pya4a.objects.units import biomass_factor, biomass_units
@@ -114,6 +115,9 @@ class A4aSimulator(Simulator):
             q = self.submodels.q[fleet.name]
             logs = _predictor(q, x)[q.block_of(fleet)] - fleet.timing * state.f[fleet.block]
             fitted = state.numbers[fleet.block] * np.exp(logs + term.fixed[..., None])
+            if fleet.kind == FISHABLE:
+                fbar = state.f[self.prepared.fbar_rows, fleet.block[YEAR]].mean(axis=AGE)
+                fitted = fitted * state.f[fleet.block] / np.where(fbar > 0, fbar, 1)
             fitted = fitted if fleet.by_age else fitted.sum(axis=AGE, keepdims=True)
         log_sd = np.broadcast_to(term.log_sd[..., None], fitted.shape)
         if v := self.submodels.v.get(fleet.name):

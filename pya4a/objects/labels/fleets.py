@@ -7,10 +7,12 @@ from pya4a.objects.labels.words import tidy, words_of
 
 
 def index_kind(text: str) -> str | None:
-    """Return "numbers", "biomass" or "ssb" for the `type` of an FLIndex."""
+    """Return "numbers", "biomass", "ssb" or "fishable" for the `type` of an FLIndex."""
     words = set(words_of(text))
     if words & {"ssb", "spawning", "spawners", "egg", "eggs"}:
         return "ssb"
+    if "fishable" in words:
+        return "fishable"
     if words & {"biomass", "bio", "tsb", "weight", "kg", "tonnes"}:
         return "biomass"
     # FLSAM's "con" is a survey at age with correlated errors.
@@ -21,7 +23,7 @@ def index_kind(text: str) -> str | None:
 def kind_in_title(title: str) -> str | None:
     """Return the kind of index that a column's title or a caption states, if it states one."""
     kind = index_kind(title)
-    if kind in ("ssb", "biomass"):
+    if kind in ("ssb", "biomass", "fishable"):
         return kind
     return "numbers" if {"number", "numbers"} & set(words_of(title)) else None
 

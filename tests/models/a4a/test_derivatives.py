@@ -25,6 +25,18 @@ OPTIONS = {
     "biomass index": {"indices": {"cpue": SIM.cpue}, "qmodel": "~age + year", "vmodel": "~year"},
     "smooth q of biomass": {"indices": {"cpue": SIM.cpue}, "qmodel": "~s(age, k=3)"},
     "ssb index": {"indices": {"eggs": SIM.eggs, "survey": SURVEY}},
+    "fishable index": {
+        "indices": {"cpue": SIM.cpue.replace(kind="fishable", ages=(1, 3))},
+        "fmodel": "~te(age, year, k=c(3, 3))",
+        "qmodel": "~age + year",
+        "vmodel": "~year",
+    },
+    "fishable index in an extra year": {
+        "stock": SHORT,
+        "indices": {"cpue": SIM.cpue.replace(kind="fishable", ages=(2, 5)), "survey": SURVEY},
+        "fmodel": "~age * year",
+        "extra_year": True,
+    },
     "covariates": {"fmodel": "~age + temp", "qmodel": "~nao", "srmodel": "~s(nao, k=4)"},
     "weights": {
         "stock": STOCK.replace(catch_n_var=UNEVEN),

@@ -111,7 +111,9 @@ def prepare(
     catch = assessed.slots.main
     catch = catch.changed(values=np.where(closed[:, None, None, None, None], np.nan, catch.values))
     sources = [Source(CATCH, CATCH, slice(0, len(ages)), math.nan, catch, catch.variance)]
-    sources += [index_source(name, index, ages) for name, index in indices.items()]
+    closed_now = np.pad(closed, (0, int(extra)), "edge")
+    unfished = np.compress(closed_now, model_years).tolist()
+    sources += [index_source(n, i, ages).while_fished(unfished, notes) for n, i in indices.items()]
     fleets = weighted([source.observe(model_years, zeros, notes) for source in sources])
     biology = read_biology(stock, years, extra, notes)
     check_catch_weights(assessed, years)
@@ -129,7 +131,7 @@ def prepare(
     plusgroup = stock.plusgroup is not None and len(ages) > 1
     return Data(
         assessed, ages, model_years, extra, plusgroup, stock.slots.fbar_rows,
-        closed=np.pad(closed, (0, int(extra)), "edge"), fleets=fleets, notes=notes, **biology,
+        closed=closed_now, fleets=fleets, notes=notes, **biology,
     )  # fmt: skip
 
 

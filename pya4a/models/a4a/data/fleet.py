@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pya4a.errors import DataError
 from pya4a.objects import Index
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.gaps import where
+from pya4a.objects.index import FISHABLE
 from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.wording import counted, spans
@@ -94,6 +96,19 @@ class Source:
         variance = np.where(seen, self._variances(own, seen, notes), np.nan)
         centre = float(np.log(observed[seen]).mean())
         return Fleet(self.name, self.kind, block, self.timing, observed, variance, centre)
+
+    def while_fished(self, closed: list[int], notes: list[str]) -> Self:
+        """Leave an index of fishable biomass out of the closed years, which have no selectivity."""
+        years = np.array(self.values.labels[YEAR])
+        lost = np.isin(years, closed) & (self.values.grid > 0).any(axis=AGE)
+        if self.kind != FISHABLE or not lost.any():
+            return self
+        notes.append(
+            f"{self.title} is of fishable biomass, so it is left out in "
+            f"{spans(years[lost].tolist())}, when the fishery was closed."
+        )
+        values = np.where(lost[:, None, None, None, None], np.nan, self.values.values)
+        return replace(self, values=self.values.changed(values=values))
 
     def _own_years(self, years: list[int], notes: list[str]) -> list[int]:
         labels = whole_numbers(self.values.labels[YEAR], f"years of {self.name}")

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.models.a4a.likelihood.cohorts import Population
 from pya4a.models.a4a.likelihood.derivatives import Block, Cells, Columns, Gradient, Hessian
 
@@ -89,6 +89,10 @@ class Summed:
     @cached_property
     def jacobian(self) -> Floats:
         """The derivatives of `value`, as (coordinate, year)."""
+        return self._sum_jacobian
+
+    @cached_property
+    def _sum_jacobian(self) -> Floats:
         cells, population = self.parts.cells, self.population
         on_log_n, on_log_f = np.zeros((2, *population.f.shape))
         on_log_n[cells.block], on_log_f[cells.block] = self.shares, self.shares * cells.slope
@@ -113,3 +117,59 @@ class Summed:
 
     def add_mixed(self, hessian: Hessian, other: Columns, second: Floats) -> None:
         hessian.add_pair(other.place, slice(None), (other.matrix * second) @ self.jacobian.T)
+
+
+class Selected(Surviving):
+    """`Surviving` times each cell's F, which `Fishable` turns into a selectivity."""
+
+    def __init__(
+        self,
+        population: Population,
+        block: Block,
+        timing: float,
+        fixed: Floats,
+        q: Columns,
+        x: Floats,
+    ) -> None:
+        super().__init__(population, block, timing, fixed + population.log_f[block], q, x)
+        self.cells = self.cells._replace(slope=self.cells.slope + 1)
+
+
+class Fishable(Summed):
+    """The log of an index of fishable biomass, log Σₐ q·N·e^(−tZ)·catch_wt·F − log Fbar.
+
+    Fbar is the mean F of the rows `fbar_rows`. The value is NaN in the years that are not `known`.
+    """
+
+    def __init__(
+        self, population: Population, parts: Selected, size: int, fbar_rows: slice, known: Flags
+    ) -> None:
+        super().__init__(population, parts, size)
+        self.of_fbar = fbar_rows, parts.cells.block[1]
+        f = np.exp(population.log_f[self.of_fbar])
+        self.f_shares = f / f.sum(axis=0)
+        self.value = np.where(known, self.value - np.log(f.mean(axis=0)), np.nan)
+
+    @cached_property
+    def _fbar_jacobian(self) -> Floats:
+        """The derivatives of log Fbar, as (coordinate, year)."""
+        f, jacobian = self.population.cohorts.f, np.zeros((self.size, self.f_shares.shape[1]))
+        jacobian[f.place] = np.einsum("pay,ay->py", f.columns[:, *self.of_fbar], self.f_shares)
+        return jacobian
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        return self._sum_jacobian - self._fbar_jacobian
+
+    def add_gradient(self, gradient: Gradient, first: Floats) -> None:
+        super().add_gradient(gradient, first)
+        gradient.on_log_f[self.of_fbar] -= first * self.f_shares
+
+    def add_hessian(self, hessian: Hessian, first: Floats, second: Floats) -> None:
+        """Take the curvature of log Fbar, itself the log of a sum, from that of the numerator."""
+        hessian.direct += (self.jacobian * second) @ self.jacobian.T
+        if hessian.exact:
+            weights, above, below = first * self.shares, self._sum_jacobian, self._fbar_jacobian
+            self.parts.add_hessian(hessian, weights, weights)
+            hessian.ff[self.of_fbar] -= first * self.f_shares
+            hessian.direct += (below * first) @ below.T - (above * first) @ above.T

@@ -17,13 +17,21 @@ from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet
 from pya4a.models.a4a.likelihood.cohorts import Cohorts, Population
 from pya4a.models.a4a.likelihood.derivatives import Columns, Gradient, Hessian
-from pya4a.models.a4a.likelihood.predictions import AtAge, Caught, Summed, Surviving
+from pya4a.models.a4a.likelihood.predictions import (
+    AtAge,
+    Caught,
+    Fishable,
+    Selected,
+    Summed,
+    Surviving,
+)
 from pya4a.models.a4a.parameters.curves import Curve
 from pya4a.models.a4a.parameters.formulas import Formulas
 from pya4a.models.a4a.parameters.submodel_grids import curve_years
 from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
 from pya4a.objects.gaps import where
-from pya4a.objects.quant import YEAR
+from pya4a.objects.index import FISHABLE
+from pya4a.objects.quant import AGE, YEAR
 from pya4a.population.curve_derivatives import LOG_SSB
 
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
@@ -117,13 +125,15 @@ class FleetTerm:
             return
         self.q = on_block(submodels.q[fleet.name], fleet)
         self.fixed = -fleet.timing * data.m[fleet.block]
-        if fleet.kind in ("biomass", "ssb"):
+        if fleet.kind in ("biomass", "ssb", FISHABLE):
             weights = (data.stock_wt * (data.mat if fleet.kind == "ssb" else 1))[fleet.block]
+            if fleet.kind == FISHABLE:
+                weights = _fishable_weights(fleet, data)
+                self.fbar_rows, self.known = data.fbar_rows, np.asarray(weights.any(axis=0))
             if (empty := fleet.seen & ~weights.any(axis=0)).any():
                 years = where(empty, None, data.years[fleet.block[YEAR]])
-                raise DataError(
-                    f"The ages of the index {fleet.name} have no {fleet.kind} in {years}."
-                )
+                what = "catch_wt" if fleet.kind == FISHABLE else fleet.kind
+                raise DataError(f"The ages of the index {fleet.name} have no {what} in {years}.")
             self.fixed = self.fixed + np.log(weights)
 
     def with_sd(self, sd: float | Floats) -> Self:
@@ -137,8 +147,28 @@ class FleetTerm:
             return Caught(population, fleet.block)
         if fleet.kind == TOTAL_CATCH:
             return Summed(population, Caught(population, fleet.block, self.fixed), len(x))
+        if fleet.kind == FISHABLE:
+            selected = Selected(population, fleet.block, fleet.timing, self.fixed, self.q, x)
+            return Fishable(population, selected, len(x), self.fbar_rows, self.known)
         at_age = Surviving(population, fleet.block, fleet.timing, self.fixed, self.q, x)
         return at_age if fleet.by_age else Summed(population, at_age, len(x))
+
+
+def _fishable_weights(fleet: Fleet, data: Data) -> Floats:
+    """Return the catch weights on a fleet's cells, with zeros in the years that have none.
+
+    An extra year has the last year's weights, as it has its F.
+    """
+    weights = np.pad(data.catch_wt, ((0, 0), (0, int(data.extra_year))), "edge")[fleet.block]
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if (bad & fleet.seen).any():
+        ages, years = data.ages[fleet.block[AGE]], data.years[fleet.block[YEAR]]
+        raise DataError(
+            f"The index {fleet.name} is of fishable biomass, and the stock's catch_wt is NA or "
+            f"negative at {where(bad & fleet.seen, ages, years)}. Correct it with "
+            "stock.replace(catch_wt=...)."
+        )
+    return np.where(bad.any(axis=AGE), 0, weights)
 
 
 class FleetResiduals:

@@ -11,10 +11,11 @@ from pya4a.models.integrated.data.fleet import Fleet
 from pya4a.objects import Index, Stock
 from pya4a.objects.closures import closed_years, stated_catch
 from pya4a.objects.composite import whole_numbers
-from pya4a.objects.index import without_missing_code
+from pya4a.objects.index import FISHABLE, without_missing_code
 from pya4a.objects.quant import UNIT, Quant
 from pya4a.wording import spans
 
+_FISHERY = "fishery"
 _MOST_NODES, _FEWEST_AGES = 5, 4
 _CURVATURE = 12.5  # iSCAM's usual weight, which is an sd of 0.2
 
@@ -31,7 +32,7 @@ def fleets_of(stock: Stock, indices: Mapping[str, Index]) -> list[Fleet]:
         total = total.mask(unsampled, stated)
     total = total.mask(closed_years(stock), 0)
     fishery = Fleet(
-        "fishery", catch=total, ages=numbers, selectivity=_smooth(len(ages)), curvature=_CURVATURE
+        _FISHERY, catch=total, ages=numbers, selectivity=_smooth(len(ages)), curvature=_CURVATURE
     )
     return [fishery, *(_index_fleet(name, index, stock) for name, index in indices.items())]
 
@@ -51,7 +52,8 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
     """Convert an index to a fleet.
 
     Its selectivity is estimated if it has data by age. Otherwise it is fixed: at its
-    `sel_pattern`, at maturity for an index of SSB, or at 1.
+    `sel_pattern`, at maturity for an index of SSB, or at 1. An index of fishable biomass shares
+    the fishery's selectivity and weights.
     """
     young, old = (
         usual if (own := index.slots.limit(end)) is None else own
@@ -62,6 +64,12 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
     if code is not None:
         warn(f"The index {name} has the code {code}, treated as missing.")
     tables["index"] = _frame(observed)
+    total, timing = tables["index"].sum(axis=1, min_count=1), (index.startf + index.endf) / 2
+    if index.kind == FISHABLE:
+        weights = _frame(stock.slots["catch_wt"])
+        covered = (weights.columns >= young) & (weights.columns <= old)
+        own = None if covered.all() else (weights * covered).T.rename_axis("age")
+        return Fleet(name, index=total, timing=timing, selectivity=_FISHERY, catch_wt=own)
     partial = tables["index"] if index.slots.main.by_age else tables.get("catch_n")
     selectivity = stock.mat.mean("year") if index.kind == "ssb" else 1.0
     settings: dict[str, Any] = {"selectivity": selectivity}
@@ -79,9 +87,9 @@ def _index_fleet(name: str, index: Index, stock: Stock) -> Fleet:
         settings["catch_wt"] = stock.stock_wt
     return Fleet(
         name,
-        index=tables["index"].sum(axis=1, min_count=1),
+        index=total,
         index_kind="numbers" if index.kind == "numbers" else "biomass",
-        timing=(index.startf + index.endf) / 2,
+        timing=timing,
         selected_ages=(int(young), int(old)),
         **settings,
     )
