@@ -9,9 +9,12 @@ from types import ModuleType
 from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pya4a.arrays import Floats
-from pya4a.errors import DataError
+from pya4a.errors import DataError, warn
+from pya4a.population.curve_fitting import FEWEST_PAIRS, Shape, least_squares
+from pya4a.population.pairs import checked_pairs
 
 Parameter: TypeAlias = float | Floats
 
@@ -57,6 +60,40 @@ class Recruitment(ABC):
                 title = f"{type(self).__name__}'s {name}"
                 raise DataError(f"{title} must be a number above zero, not {value!r:.60}.")
             self.__dict__[name] = numbers if numbers.ndim else float(numbers)
+
+    @classmethod
+    def fit(cls, ssb: ArrayLike, recruits: ArrayLike, *, lag: int | None = None) -> Self:
+        """Fit the curve to pairs of SSB and recruits, by least squares on the log of recruits.
+
+        A `DataWarning` says if the pairs do not show the curve's shape.
+
+        Parameters
+        ----------
+        ssb, recruits
+            Lists, Series or arrays, with a row a pair or a year. Each iteration gets a curve.
+        lag
+            For values by year, which need it: how many years the recruits follow their SSB.
+
+        Returns
+        -------
+        Recruitment
+            The curve, whose `sd` is the root mean square of the log residuals.
+
+        Examples
+        --------
+        >>> pya4a.BevHolt.fit([50, 150, 200, 450], [500, 750, 800, 900])
+        BevHolt(a=1000, b=50, sd=...)
+        """
+        pairs = checked_pairs(ssb, recruits, lag, 2 if cls is Geomean else FEWEST_PAIRS)
+        curve, at_limit = fitted_curve(cls, *pairs)
+        if at_limit:
+            size = pairs[0].shape[1]
+            draws = f" in {at_limit} of {size} iterations" * (size > 1)
+            warn(
+                f"The pairs do not show the shape of a {cls.__name__} curve{draws}: it is flat or "
+                "a straight line over their SSBs. Reference points from it are arbitrary."
+            )
+        return cast(Self, curve.squeezed())
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -270,3 +307,17 @@ class Geomean(Recruitment):
 CURVES: dict[str, type[Recruitment]] = {
     each.__name__: each for each in (BevHolt, Ricker, Hockey, Geomean)
 }
+_SHAPES: dict[type[Recruitment], tuple[Shape, str]] = {
+    BevHolt: (log_beverton_holt, "ssb"),
+    Ricker: (log_ricker, "inverse"),
+    Hockey: (log_hockey, "breakpoint"),
+}
+
+
+def fitted_curve(kind: type[Recruitment], ssb: Floats, recruits: Floats) -> tuple[Recruitment, int]:
+    """Fit a curve to each draw of (pair, draw), and count those that do not show its shape."""
+    if kind is Geomean:
+        logs = np.log(recruits)
+        return Geomean(np.exp(logs.mean(axis=0)), sd=logs.std(axis=0)), 0
+    a, b, sd, at_limit = least_squares(*_SHAPES[kind], ssb, recruits)
+    return cast(Any, kind)(a, b, sd=sd), int(at_limit.sum())

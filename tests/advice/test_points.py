@@ -6,7 +6,7 @@ from scipy.optimize import curve_fit
 
 import pya4a
 from pya4a import BevHolt, DataError, Geomean, Hockey, Ricker, forecast, reference_points
-from pya4a.population.curve_fitting import supported
+from pya4a.population.drawn_curves import supported
 from tests.simulation import TRUE_FORMULAS, simulate
 
 CURVES = [BevHolt(1e5, 2e4), Ricker(1.2, 1e-5), Hockey(6, 1e4), Hockey(6, 1e4, 1e7), Geomean(5e4)]

@@ -14,12 +14,13 @@ from pya4a.errors import DataError
 from pya4a.objects import Stock
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import Dynamics
-from pya4a.population.curve_fitting import NAMES, fit_curve, supported
-from pya4a.population.curves import Geomean, Recruitment
+from pya4a.population.curve_fitting import FEWEST_PAIRS
+from pya4a.population.curves import BevHolt, Geomean, Hockey, Recruitment, Ricker, fitted_curve
+from pya4a.population.drawn_curves import supported
 from pya4a.population.projection import AgeProjection
 from pya4a.wording import listing, spans
 
-_FEWEST_PAIRS = 4
+NAMES: dict[str, type[Recruitment]] = {"bevholt": BevHolt, "ricker": Ricker, "hockey": Hockey}
 
 
 def with_recruitment(
@@ -105,7 +106,7 @@ class _History:
             )
         years = self.years
         wanted = years if wanted is None else whole_numbers(listed(wanted), "recruitment_years")
-        lag, fewest = (self.base.lag, _FEWEST_PAIRS) if name in NAMES else (0, 1)
+        lag, fewest = (self.base.lag, FEWEST_PAIRS) if name in NAMES else (0, 1)
         chosen = np.flatnonzero(np.isin(years, wanted) & (years - lag >= years[0]))
         if len(chosen) < fewest:
             raise DataError(f"There are too few years of recruitment for '{name}'.")
@@ -115,7 +116,7 @@ class _History:
         if name in NAMES:
             if not ((seen := self.ssb[chosen - lag]) > 0).all():
                 raise DataError("A curve needs an SSB above zero in every year.")
-            curve = fit_curve(name, seen, recruits)
+            curve, _ = fitted_curve(NAMES[name], seen, recruits)
             note = f"Recruitment follows {_shown(curve)}, fitted to the recruits of {when}."
             return replace(self.base, curve=curve, notes=[note], estimated=True, seen=seen)
         logs = np.log(recruits)
