@@ -16,22 +16,28 @@ from pya4a.arrays import Floats
 from pya4a.assessment.abilities import CanAdvise, CanSimulate, has_ability, require
 from pya4a.assessment.draws import Draws, Samples, draw
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits
 from pya4a.assessment.results import converged_fit
 from pya4a.errors import DataError
 from pya4a.objects import Stock
+from pya4a.objects.quant import ITER, Labels
 from pya4a.population.projection import Projection
 
 USUAL_DRAWS = "usual"  # Take 1,000 draws from a fit, and use a stock or Draws as it is.
-Assessed: TypeAlias = Fit | Draws | Stock
+Assessed: TypeAlias = Fit | Fits[Fit] | Draws | Stock
 DrawsChoice: TypeAlias = int | str | Samples | None
 
 
 class Basis(NamedTuple):
-    """The assessed stock, the model that projects it, and the source of random numbers."""
+    """The assessed stock, the model that projects it, and the source of random numbers.
+
+    `source_iterations` also has those that `stock` leaves out for their lack of estimates.
+    """
 
     stock: Stock
     projection: Projection
     random: np.random.Generator
+    source_iterations: Labels
 
     @property
     def inputs(self) -> dict[str, list[float]]:
@@ -56,9 +62,10 @@ def basis_of(
     random = generator(seed)
     if assumptions.years is not None:
         assumptions = replace(assumptions, years=count(assumptions.years, "years"))
+    is_fitted = isinstance(source, Fit | Fits | Draws)
+    source = source.stock if isinstance(source, Fits) else source
     if isinstance(draws, str) and draws == USUAL_DRAWS:
         draws = 1000 if has_ability(source, CanSimulate) else None
-    is_fitted = isinstance(source, Fit | Draws)
     if isinstance(source, Fit):
         fit = converged_fit(source, "Advice")
         source = estimated = require(fit, CanAdvise, "Advice").stock
@@ -70,11 +77,13 @@ def basis_of(
     elif draws is not None:
         raise DataError("draws is for a fit. A stock's iterations, or Draws, are used as they are.")
     if not isinstance(source, Stock | Draws):
-        hint = " For several fits, give their stock." if isinstance(source, Sequence) else ""
+        hint = " For several fits, give their average." if isinstance(source, Sequence) else ""
         raise DataError(f"Advice needs a fit, draws or a stock, not {type(source).__name__}.{hint}")
-    stock = assessed(source.stock if isinstance(source, Draws) else source)
+    whole = source.stock if isinstance(source, Draws) else source
+    stock = assessed(whole)
     follows_curves = is_fitted or stock.slots.assessment.follows_curves
-    return Basis(stock, projection_of(stock, assumptions, follows_curves), random)
+    projection = projection_of(stock, assumptions, follows_curves)
+    return Basis(stock, projection, random, whole.slots.labels(ITER))
 
 
 def check_forecast_size(stock: Stock, years_ahead: int, draws: int) -> None:

@@ -1,23 +1,22 @@
 """Forecast a stock, with a target for each coming year."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from pya4a import limits
 from pya4a.advice.basis import Assessed, Basis, DrawsChoice, basis_of
+from pya4a.advice.given_targets import USUAL_HORIZON, TargetReader
 from pya4a.advice.inputs.assessed import grid_of
-from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, Yearly, by_year, listed
+from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, Yearly
 from pya4a.advice.targets import (
     KINDS,
     Intermediate,
-    Target,
     TargetSolver,
-    checked_target,
     intermediate_targets,
 )
 from pya4a.arguments import count
-from pya4a.errors import DataError, warn
+from pya4a.errors import warn
 from pya4a.objects import Stock
 from pya4a.objects.catches import totals_of
 from pya4a.objects.composite import slots_of
@@ -25,9 +24,7 @@ from pya4a.objects.fit_record import Assessment
 from pya4a.objects.quant import ITER, UNIT, YEAR, check_size
 from pya4a.objects.units import biomass_factor
 from pya4a.population.projection import Year
-from pya4a.wording import spans
-
-_USUAL_HORIZON = 3
+from pya4a.wording import amount
 
 
 @limits.within_memory
@@ -37,6 +34,7 @@ def forecast(
     f: Yearly | None = None,
     f_multiplier: Yearly | None = None,
     catch: Yearly | None = None,
+    catch_multiplier: Yearly | None = None,
     landings: Yearly | None = None,
     ssb: Yearly | None = None,
     horizon: int | None = None,
@@ -54,6 +52,9 @@ def forecast(
     DataArray by year. Targets of different kinds may be mixed if each year has only one. A target
     that cannot be met gives a `DataWarning`.
 
+    A target may differ by iteration: give a DataArray with an `iter` dimension, a table with a row
+    a year and a column an iteration, or a dict by year of arrays.
+
     Parameters
     ----------
     source
@@ -64,6 +65,8 @@ def forecast(
         The target Fbar, as a multiple of the last assessed one.
     catch
         The target catch in weight.
+    catch_multiplier
+        The target catch, as a multiple of the last assessed one. A fit has its fitted catch.
     landings
         The target landings in weight.
     ssb
@@ -104,10 +107,12 @@ def forecast(
     """
     horizon = None if horizon is None else count(horizon, "horizon")
     assumptions = Assumptions(years, recruitment, recruitment_years)
-    basis = basis_of(source, draws, seed, assumptions, horizon or _USUAL_HORIZON)
-    lead = intermediate_targets(intermediate)
-    given = dict(zip(KINDS, (f, f_multiplier, catch, landings, ssb), strict=True))
-    targets = lead + _targets(given, int(basis.stock.years[-1]) + 1 + len(lead), horizon)
+    basis = basis_of(source, draws, seed, assumptions, horizon or USUAL_HORIZON)
+    reader = TargetReader(basis.source_iterations, basis.stock.slots.labels(ITER))
+    lead = intermediate_targets(intermediate, reader.target)
+    values = f, f_multiplier, catch, catch_multiplier, landings, ssb
+    given = dict(zip(KINDS, values, strict=True))
+    targets = lead + reader.targets(given, int(basis.stock.years[-1]) + 1 + len(lead), horizon)
     check_size(1, len(basis.stock.years) + len(targets), "The forecast")
     needs_next_year = targets[-1].kind == "ssb" and not basis.projection.fishing_precedes_spawning
     solver = TargetSolver(basis, len(targets) + needs_next_year, max_f)
@@ -115,36 +120,12 @@ def forecast(
     if misses:
         warn(" ".join(misses))
     notes = [*misses, f"Forecast from {solver.first_year}.", *basis.projection.notes]
+    if any(target.kind == "catch_multiplier" for target in targets):
+        last = amount(float(np.median(solver.last_catch())))
+        last += " at the median" * (basis.projection.size > 1)
+        notes.append(f"catch_multiplier applies to the catch of {solver.first_year - 1}, {last}.")
     longer = _extended(basis, path).with_slots(assessment=Assessment(inputs=basis.inputs))
     return longer.replace(desc=" ".join([basis.stock.desc, *notes]).strip())
-
-
-def _targets(given: Mapping[str, Yearly | None], first: int, horizon: int | None) -> list[Target]:
-    """List one target a year from `first`. A single number fills the years that have no other."""
-    dated: dict[int, Target] = {}
-    usual: list[Target] = []
-    for kind, values in given.items():
-        pairs = by_year(values)
-        if pairs is None and (isinstance(values, list | tuple) or np.asarray(values).ndim):
-            pairs = dict(enumerate(listed(values), first))
-        if pairs is None and values is not None:
-            usual.append(checked_target(kind, values))
-        for year, value in (pairs or {}).items():
-            if year in dated or year < first:
-                fault = "is too early" if year < first else "has too many"
-                raise DataError(f"Give one target a year, from {first}. {year} {fault}.")
-            dated[year] = checked_target(kind, value)
-    if len(usual) > 1 or not (usual or dated):
-        raise DataError(f"Give one of {', '.join(KINDS)}, or several as dicts by year.")
-    named = max(dated, default=first - 1) - first + 1
-    length = horizon or max(named, _USUAL_HORIZON if usual else 0)
-    check_size(1, length, "The forecast")
-    if named > length:
-        raise DataError(f"The targets run to {max(dated)}, past the horizon of {length} years.")
-    span = range(first, first + length)
-    if not usual and (bare := [year for year in span if year not in dated]):
-        raise DataError(f"There is no target for {spans(bare)}.")
-    return [dated[year] if year in dated else usual[0] for year in span]
 
 
 def _extended(basis: Basis, path: list[Year]) -> Stock:

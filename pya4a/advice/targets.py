@@ -1,6 +1,6 @@
 """Find the F that meets a target in each forecast year."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +12,7 @@ from pya4a.population.projection import Year
 from pya4a.population.solving import ByDraw, root
 from pya4a.wording import spans
 
-KINDS = ("f", "f_multiplier", "catch", "landings", "ssb")
+KINDS = ("f", "f_multiplier", "catch", "catch_multiplier", "landings", "ssb")
 Intermediate: TypeAlias = bool | dict[str, float] | None
 
 
@@ -20,7 +20,7 @@ class Target(NamedTuple):
     """One year's target. Below an SSB of `trigger`, a target F falls in proportion to the SSB."""
 
     kind: str
-    value: float
+    value: float | Floats  # An array has a value for each draw.
     trigger: float | None = None
 
 
@@ -76,10 +76,22 @@ class TargetSolver:
             if trigger is not None:
                 fbar = self._reduced(before, fbar, trigger)
             return np.minimum(fbar, self.projection.highest_f), fbar > self.projection.highest_f
+        if kind == "catch_multiplier":
+            kind, value = "catch", value * self.last_catch()
         shortfall, top = self._shortfall(before, kind, value), zero + self.max_f
         at_zero, at_top = shortfall(zero), shortfall(top)
         fbar = np.where(at_zero <= 0, 0, np.where(at_top >= 0, top, root(shortfall, zero, top)))
         return fbar, (at_zero < 0) | (at_top > 0)
+
+    def last_catch(self) -> Floats:
+        """Return each draw's catch in the last assessed year, to which a multiplier applies."""
+        catch: Floats = self.projection.past["catch"][-1]
+        if not (catch > 0).all():
+            raise DataError(
+                f"There is no catch in {self.first_year - 1} for catch_multiplier to multiply. "
+                "Give the catch itself."
+            )
+        return catch
 
     def _reduced(self, before: list[Year], full: Floats, trigger: float) -> Floats:
         """Solve ICES's MSY advice rule, F = Fmsy·min(SSB / Btrigger, 1). The SSB may vary by F."""
@@ -87,7 +99,7 @@ class TargetSolver:
             lambda f: f - full * np.minimum(self._year(before, f).ssb / trigger, 1), 0 * full, full
         )
 
-    def _shortfall(self, before: list[Year], kind: str, value: float) -> ByDraw:
+    def _shortfall(self, before: list[Year], kind: str, value: float | Floats) -> ByDraw:
         """Return a function of Fbar that is zero at the target, and positive if F is too low."""
         if kind != "ssb":
             taken = self.projection.yield_by_f(before, self.chances[len(before)], kind)
@@ -104,10 +116,12 @@ def checked_target(kind: str, value: object) -> Target:
     return Target(kind, number(value))
 
 
-def intermediate_targets(intermediate: Intermediate) -> list[Target]:
+def intermediate_targets(
+    intermediate: Intermediate, checked: Callable[[str, object], Target] = checked_target
+) -> list[Target]:
     """Return the intermediate year's target in a list, which is empty if there is no such year."""
     if intermediate is None or isinstance(intermediate, bool):
         return [Target("f_multiplier", 1.0)] if intermediate else []
     if isinstance(intermediate, dict) and len(intermediate) == 1 and set(intermediate) < set(KINDS):
-        return [checked_target(kind, value) for kind, value in intermediate.items()]
+        return [checked(kind, value) for kind, value in intermediate.items()]
     raise DataError('intermediate is True, False, or one target such as {"catch": 1000}.')

@@ -137,7 +137,7 @@ def equilibrium(
     >>> pya4a.plot.equilibrium(fit).axes[0].get_ylabel()
     'Landings (t)'
     """
-    stock, projection, _ = basis_of(source, draws, seed, Assumptions.of(assumptions))
+    stock, projection, *_ = basis_of(source, draws, seed, Assumptions.of(assumptions))
     points = points_of(projection, [30])
     if np.isnan(points["virgin"].values["ssb"]).mean() > 0.5:
         raise NotApplicableError(" ".join(remarks(points, only="virgin")))

@@ -14,7 +14,7 @@ from pya4a.population.curves import Recruitment
 from pya4a.wording import suggestion
 
 # One number for all years, a number for each year in turn, or numbers labelled by year.
-ByYear: TypeAlias = Mapping[int, float] | pd.Series | xr.DataArray
+ByYear: TypeAlias = Mapping[int, float] | pd.Series | pd.DataFrame | xr.DataArray
 Yearly: TypeAlias = float | Sequence[float] | Floats | ByYear
 RecruitmentChoice: TypeAlias = Recruitment | str | Yearly | None
 
