@@ -18,7 +18,12 @@ from pya4a.analysis.explore import explore
 from pya4a.analysis.hindcast import hindcast
 from pya4a.analysis.leave_one_out import leave_one_out
 from pya4a.analysis.profile import profile
-from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, residual_tests
+from pya4a.analysis.residuals import (
+    catch_diagnostics,
+    cohort_consistency,
+    recruitment_residuals,
+    residual_tests,
+)
 from pya4a.analysis.retro import retro
 from pya4a.analysis.sample import sample
 from pya4a.analysis.self_test import self_test
@@ -110,6 +115,7 @@ __all__ = [
     "read_r",
     "read_stock",
     "read_vpa2box",
+    "recruitment_residuals",
     "reference_points",
     "residual_tests",
     "retro",

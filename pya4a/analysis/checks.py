@@ -54,8 +54,9 @@ class Checks(Shown):
     def __init__(self, fit: Fit, peels: int, hold_k: bool, executor: Executor | None) -> None:
         self.fit, self._rows = fit, {"Convergence": _convergence(fit)}
         self.residual_tests = residual_tests(fit)
+        tests = self.residual_tests[self.residual_tests.source.isin(list(fit.model.sources))]
         for title, judge in (("Runs tests", _runs), ("One-sided residuals", _one_sided)):
-            self._rows[title] = judge(fit, self.residual_tests) if fit.converged else _NO_OPTIMUM
+            self._rows[title] = judge(fit, tests) if fit.converged else _NO_OPTIMUM
         options = {"peels": peels, "hold_k": hold_k, "executor": executor}
         self.retro = self._run("Mohn's rho", retro, options)
         if self.retro:

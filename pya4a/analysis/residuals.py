@@ -1,21 +1,75 @@
 """Tests of the residuals, of the consistency of cohorts, and of the fit to the total catch."""
 
 import math
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
-from pya4a.assessment.fit import Fit, fitted_observations
+from pya4a.assessment.abilities import CanPredictRecruits, HasNumbersAtAge, has_ability, require
+from pya4a.assessment.fit import RESIDUAL_KINDS, Fit, fitted_observations
 from pya4a.assessment.results import composition_sources, converged_fit, one_fit, simulator_of
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.estimates import check_alpha
 from pya4a.objects import Index
 from pya4a.objects.quant import UNIT
+from pya4a.wording import listing
 
+RECRUITMENT = "recruitment"  # The source of the stock-recruit residuals.
 _FEWEST = 5  # A series with fewer observations is not tested.
 _MOST_EXACT = 20  # Up to this length, the runs test's normal approximation rejects too often.
+
+
+def recruitment_residuals(fit: Fit, *, kind: str = "deviances") -> pd.DataFrame:
+    """Compare each year's recruits with those that the fit's stock-recruit curve expects.
+
+    Parameters
+    ----------
+    fit
+        A fit with a curve, which need not have converged.
+    kind
+        "deviances" is r = log recruits − log expected, and "pearson" is r over the curve's sd.
+        "standardized" is r over its sample sd.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `year` of recruitment that the curve applies to, with the `ssb` that spawned
+        the `recruits`, the median that was `expected` with any covariates, and the `residual`.
+
+    Examples
+    --------
+    >>> table = pya4a.recruitment_residuals(fit.update(srmodel="~geomean(CV=1)"))
+    >>> list(table)
+    ['year', 'ssb', 'recruits', 'expected', 'residual']
+    """
+    verb = "recruitment_residuals"
+    table = require(one_fit(fit, verb), CanPredictRecruits, verb).recruitment_predictions()
+    if table is None:
+        raise NotApplicableError(
+            'This fit has no stock-recruit curve. Give it one, as with srmodel="~bevholt()".'
+        )
+    if kind not in RESIDUAL_KINDS:
+        raise DataError(f"The kinds of residual are {listing(RESIDUAL_KINDS)}, not {kind!r}.")
+    with np.errstate(all="ignore"):
+        logs = np.log(table.recruits / table.expected)
+        sd = {"deviances": 1, "pearson": table.sd, "standardized": logs.std()}[kind]
+    return table[["year", "ssb", "recruits", "expected"]].assign(residual=logs / sd)
+
+
+def all_residuals(fit: Fit, kind: str) -> pd.DataFrame:
+    """Return the residuals of the observations, and then those about any stock-recruit curve."""
+    rows = fit.residuals(kind)
+    try:
+        table = recruitment_residuals(fit, kind=kind)
+    except NotApplicableError:
+        return rows
+    name = "stock-recruit curve" if RECRUITMENT in fit.model.sources else RECRUITMENT
+    table = table.rename(columns={"recruits": "observed", "expected": "fitted"}).assign(source=name)
+    table = table.reindex(columns=rows.columns).astype({"age": rows.age.dtype})
+    return pd.concat([rows, table], ignore_index=True)
 
 
 def residual_tests(fit: Fit) -> pd.DataFrame:
@@ -33,7 +87,8 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
         sign, and `runs_p` is the one-sided probability of so few (Wald and Wolfowitz 1940), which
         is exact up to 20 years. `autocorrelation` is at a lag of one observation, and
         `autocorrelation_p` is from the test of Ljung and Box (1978). `bias` is the mean residual,
-        and `bias_p` is from a two-sided t test. All are NaN for a series of under 5 years.
+        and `bias_p` is from a two-sided t test. All are NaN for a series of under 5 years. A fit
+        with a stock-recruit curve also has the source "recruitment".
 
     Examples
     --------
@@ -41,7 +96,7 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
     >>> tests.loc[("catch", 4), ["n", "runs", "runs_p"]].round(2).to_dict()
     {'n': 33.0, 'runs': 10.0, 'runs_p': 0.03}
     """
-    residuals = one_fit(fit, "residual_tests").residuals("pearson")
+    residuals = all_residuals(one_fit(fit, "residual_tests"), "pearson")
     rows = [
         {"source": source, "age": age, **_tests(series.to_numpy())}
         for source, own in residuals.groupby("source", sort=False)
@@ -92,7 +147,8 @@ def cohort_consistency(data: Fit | Index) -> pd.DataFrame:
     Parameters
     ----------
     data
-        An index at age, or a fit. For a fit, each source of numbers at age is tested.
+        An index at age, or a fit. For a fit, each source of numbers at age is tested. An
+        integrated fit's age compositions are first raised to their fleet's catch or index.
 
     Returns
     -------
@@ -122,6 +178,8 @@ def cohort_pairs(data: Fit | Index) -> pd.DataFrame:
         if data.slots.main.values.shape[UNIT:] != (1, 1, 1, 1):
             raise DataError("Take one iteration, unit, season and area of the index, with sel().")
         rows = data.index.to_dataframe("observed").reset_index().assign(source=data.name)
+    elif has_ability(data, HasNumbersAtAge):
+        rows = cast(HasNumbersAtAge, data).observed_numbers()
     else:
         rows = one_fit(data, "cohort_consistency").residuals()
         rows = rows[~rows.source.isin(composition_sources(data))]

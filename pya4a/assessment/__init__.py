@@ -5,6 +5,7 @@ from pya4a.assessment.abilities import (
     CanDropIndex,
     CanPeel,
     CanPredictIndices,
+    CanPredictRecruits,
     CanScaleM,
     CanSimulate,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "CanDropIndex",
     "CanPeel",
     "CanPredictIndices",
+    "CanPredictRecruits",
     "CanScaleM",
     "CanSimulate",
     "Simulator",

@@ -49,6 +49,24 @@ class CanPredictIndices(Protocol):
         """Each fitted index, by year and perhaps by age."""
 
 
+class CanPredictRecruits(Protocol):
+    """A fit that may have a stock-recruit curve, as `recruitment_residuals` needs."""
+
+    def recruitment_predictions(self) -> pd.DataFrame | None:
+        """Tabulate the recruits that the curve applies to, or return None if there is no curve.
+
+        The columns are the `year` of recruitment, the `ssb` that spawned them, the `recruits`, the
+        median that was `expected`, and the `sd` of the log about it.
+        """
+
+
+class HasNumbersAtAge(Protocol):
+    """A fit whose age compositions can be raised to numbers, for `cohort_consistency`."""
+
+    def observed_numbers(self) -> pd.DataFrame:
+        """Tabulate the `source`, `age`, `year` and `observed` numbers of each composition."""
+
+
 class CanAdvise(Protocol):
     """A fit that can be projected, as reference points, status and forecasts need."""
 

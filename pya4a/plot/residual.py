@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
+from pya4a.analysis.residuals import all_residuals
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import class_name, one_fit
 from pya4a.plot import style
@@ -18,7 +19,7 @@ _HOLLOW: style.LineStyle = {"facecolors": "none", "edgecolors": style.RED, "lw":
 
 
 def _rows(fit: Fit, kind: str, source: Source) -> pd.DataFrame:
-    return style.of_sources(one_fit(fit, "This plot").residuals(kind), source)
+    return style.of_sources(all_residuals(one_fit(fit, "This plot"), kind), source)
 
 
 def _heading(kind: str) -> str:
@@ -37,7 +38,7 @@ def residuals(fit: Fit, *, kind: str = "standardized", source: Source = None) ->
         The kind of residual, as in `Fit.residuals`: "standardized", "pearson" or "deviances".
     source
         The name of a source, such as "catch" or an index, or a list of names. By default all are
-        shown.
+        shown, with "recruitment" if the fit has a stock-recruit curve.
 
     Returns
     -------
@@ -73,7 +74,7 @@ def bubbles(fit: Fit, *, kind: str = "standardized", source: Source = None) -> F
         The kind of residual, as in `Fit.residuals`: "standardized", "pearson" or "deviances".
     source
         The name of a source, such as "catch" or an index, or a list of names. By default all are
-        shown.
+        shown, with "recruitment" if the fit has a stock-recruit curve.
 
     Returns
     -------
@@ -139,7 +140,7 @@ def qq(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure
         The kind of residual, as in `Fit.residuals`: "standardized", "pearson" or "deviances".
     source
         The name of a source, such as "catch" or an index, or a list of names. By default all are
-        shown.
+        shown, with "recruitment" if the fit has a stock-recruit curve.
 
     Returns
     -------

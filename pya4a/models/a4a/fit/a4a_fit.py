@@ -23,6 +23,7 @@ from pya4a.models.a4a.data.settings import A4aSettings
 from pya4a.models.a4a.fit.description import describe
 from pya4a.models.a4a.fit.problems import implausible_estimates, on_bound, what_moves, without_data
 from pya4a.models.a4a.likelihood.estimates import Estimates, estimates, on_fleet, trajectories
+from pya4a.models.a4a.likelihood.recruits import recruits_on_curve
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.search.smoothing import (
     curve_information,
@@ -311,6 +312,10 @@ class A4aFit(Fit):
         fitted = np.concatenate([self._log_fitted(fleet)[fleet.seen] for fleet in fleets])
         sd = np.concatenate([self._point.fleets[fleet.name].log_sd[fleet.seen] for fleet in fleets])
         return {"fitted": np.exp(fitted), "sd": np.exp(sd)}
+
+    def recruitment_predictions(self) -> pd.DataFrame | None:
+        """Tabulate the recruits beside the curve's, for `recruitment_residuals`."""
+        return recruits_on_curve(self._data, self._point)
 
     def describe(self) -> Description:
         return describe(self.model, self._likelihood, self.edf if self._weights else None)

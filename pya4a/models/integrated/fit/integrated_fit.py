@@ -17,6 +17,7 @@ from pya4a.inference.autodiff import Arrays
 from pya4a.inference.estimates import Trajectory
 from pya4a.models.integrated.data.settings import OTHER_COMPONENTS, IntegratedSettings
 from pya4a.models.integrated.fit.description import describe_fit, implausible_estimates
+from pya4a.models.integrated.fit.tables import observed_numbers, recruits_on_curve
 from pya4a.models.integrated.likelihood.objective import QUANTITIES, Likelihood
 from pya4a.models.integrated.likelihood.terms import summaries
 from pya4a.models.integrated.simulation.simulator import IntegratedSimulator
@@ -147,6 +148,27 @@ class IntegratedFit(Fit):
         """
         fields = {"fitted": "fitted", "sd": "sd", "deviance": "residual"}
         return {name: self.simulator.rows(self._results, field) for name, field in fields.items()}
+
+    def recruitment_predictions(self) -> pd.DataFrame:
+        """Tabulate the recruits beside the curve's, for `recruitment_residuals`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `expected` recruits are the median, which is the curve times e^(−sd²/2).
+        """
+        return recruits_on_curve(self._likelihood, self._results)
+
+    def observed_numbers(self) -> pd.DataFrame:
+        """Raise the age compositions to numbers, for `cohort_consistency`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `observed` numbers by `source`, `age` and `year`. They add up to the fleet's catch
+            or else its index, and are proportions if it has neither.
+        """
+        return observed_numbers(self._likelihood, self._results)
 
     def describe(self) -> Description:
         """Describe the model for `summary` and the report.

@@ -121,8 +121,8 @@ class Terms:
         log R − log curve(S) + τ²/2 is normal with the sd τ.
         """
         state, lag, sd = self.state, self.shape.lag, self._inflated(self.recruitment_sd)
-        expected = state.log_recruits(self.xp.roll(state.ssb, lag))
-        residual = self.xp.log(state.numbers[:, 0]) - expected + sd**2 / 2
+        self.log_median_recruits = state.log_recruits(self.xp.roll(state.ssb, lag)) - sd**2 / 2
+        residual = self.xp.log(state.numbers[:, 0]) - self.log_median_recruits
         return self._normal(residual, sd, self.data["on_curve"])
 
     def _selectivity(self, place: int) -> Floats | float:
@@ -204,6 +204,8 @@ def results(raw: Floats, data: Arrays, shape: Shape) -> Arrays:
         "partial": stack(state.partial),
         "caught": stack(state.caught),
         "weights": stack([state.weights[place] for place in state.fishing]),
+        "fleet_weights": stack(state.weights),
+        "log_median_recruits": terms.log_median_recruits,
         "yields": stack(terms.yields),
         "selectivity": stack(state.selectivity),
         "excess": state.excess,
