@@ -3,9 +3,10 @@
 from pya4a.plot.advice import equilibrium, kobe, production
 from pya4a.plot.ages import harvest, selectivity, stock_recruit
 from pya4a.plot.integrated import compositions, priors
+from pya4a.plot.likelihood import profile
 from pya4a.plot.observations import catch, consistency, data, fitted
 from pya4a.plot.residual import bubbles, qq, residuals
-from pya4a.plot.years import hindcast, leave_one_out, profile, retro, trajectories
+from pya4a.plot.years import hindcast, leave_one_out, retro, trajectories
 
 __all__ = [
     "bubbles",

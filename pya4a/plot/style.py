@@ -47,7 +47,7 @@ _STYLE = {
     "text.parse_math": True,
     "axes.titley": 1.0,  # A fixed position saves Matplotlib from measuring every tick label.
 }
-_HEADINGS = {
+HEADINGS = {
     **{"ssb": "SSB", "fbar": "Fbar", "recruitment": "Recruitment", "catch": "Catch"},
     **{"biomass": "Biomass", "depletion": "Depletion", "harvest_rate": "Harvest rate"},
 }
@@ -108,7 +108,7 @@ def with_units(heading: str, units: str) -> str:
 
 def heading_with_units(fit: Fit, quantity: str) -> str:
     """Return the heading of one of a fit's trajectories, such as 'SSB (t)'."""
-    heading = _HEADINGS.get(quantity) or fit.headlines.get(quantity, quantity)
+    heading = HEADINGS.get(quantity) or fit.headlines.get(quantity, quantity)
     return with_units(heading, fit.units.get(quantity, ""))
 
 

@@ -8,25 +8,24 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from pya4a.analysis import hindcast as hindcasts
 from pya4a.analysis import leave_one_out as leaving_out
 from pya4a.analysis import retro as retros
 from pya4a.analysis.explore import Exploration
-from pya4a.analysis.profile import Profile
 from pya4a.analysis.refits import K, Refits
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.estimates import trajectories_of
 from pya4a.assessment.fit import Fit, fitted_observations
 from pya4a.assessment.refused import RefusedFit
-from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError, NotApplicableError
+from pya4a.objects import Stock
 from pya4a.plot import style
+from pya4a.plot.estimates import ByYear, by_year, has_converged
 from pya4a.plot.style import BLUE, INK, ORANGE, plain, styled
 
 Label = TypeVar("Label")
-Result = Fit | Draws | RefusedFit
+Result = Fit | Draws | Stock | RefusedFit
 
 _MOST_BANDS, _MOST_LABELS = 4, 18
 _RETRO_YEARS = 40
@@ -34,16 +33,15 @@ _COMPLETE = 0.99  # A year's catch is complete if its observed ages hold this sh
 _TIGHT_LEGEND = {"fontsize": 8, "borderaxespad": 0, "handletextpad": 0, "columnspacing": 0.5}
 
 
-def _year_panels(fit: Fit, *others: Fit) -> tuple[Figure, dict[str, Axes]]:
+def _year_panels(first: ByYear, *others: ByYear) -> tuple[Figure, dict[str, Axes]]:
     """Make a panel for each main quantity. Fits of different families get those that they share."""
-    quantities = list(dict.fromkeys([*fit.headlines, *{"catch"} & fit.trajectories().keys()]))
-    if any(each.headlines.keys() != fit.headlines.keys() for each in others):
-        shared = set.intersection(*(set(trajectories_of(each)) for each in (fit, *others)))
-        if not (quantities := sorted(shared)):
-            raise NotApplicableError("These fits estimate no quantity in common.")
+    quantities = first.main
+    shared = set(first.labels).intersection(*(each.labels for each in others))
+    if any(each.main != quantities for each in others) and not (quantities := sorted(shared)):
+        raise NotApplicableError("These fits estimate no quantity in common.")
     figure, axes = style.panels(len(quantities), 2, 2.6)
     for quantity, each in zip(quantities, axes, strict=True):
-        each.set(xlabel="Year", ylabel=style.quantity_label(fit, quantity))
+        each.set(xlabel="Year", ylabel=first.labels[quantity])
     return figure, dict(zip(quantities, axes, strict=True))
 
 
@@ -108,9 +106,21 @@ def _from_zero(axes: Mapping[str, Axes]) -> None:
         each.set_ylim(0, min(each.get_ylim()[1], 2.5 * values[np.isfinite(values)].max() or 1))
 
 
+def _shade_forecast(
+    axes: Mapping[str, Axes], results: Iterable[ByYear]
+) -> dict[str, style.LegendEntry]:
+    """Shade the years from the first that any result forecasts, and return the legend's entry."""
+    spans = [(each.forecast, each.table.year.max()) for each in results if each.forecast]
+    if not spans:
+        return {}
+    ends = min(first for first, _ in spans) - 0.5, max(last for _, last in spans) + 0.5
+    shades = [each.axvspan(*ends, color="#ececec", lw=0, zorder=0) for each in axes.values()]
+    return {"Forecast": shades[0]}
+
+
 @styled
 def trajectories(
-    fits: Fit | Draws | Exploration | Sequence[Result] | Mapping[Label, Result],
+    fits: Fit | Draws | Stock | Exploration | Sequence[Result] | Mapping[Label, Result],
 ) -> Figure:
     """Plot the main estimates over the years, such as SSB, F, recruitment and catch.
 
@@ -120,13 +130,15 @@ def trajectories(
     Parameters
     ----------
     fits
-        A fit or draws, a list of them, a dict of them by label, or the result of `explore`.
+        A fit, draws, or a stock with estimates, such as a forecast or an average. Or a list of
+        these, a dict of them by label, or the result of `explore`.
 
     Returns
     -------
     matplotlib.figure.Figure
         A panel for each quantity. Up to four fits have 95% intervals. Dots show the observed
-        catch, if the fits share it.
+        catch, if the fits share it. A stock's iterations give a median and an interval, and the
+        years of a forecast are shaded.
 
     Examples
     --------
@@ -142,36 +154,31 @@ def trajectories(
         given = dict(enumerate(fits, 1)) if isinstance(fits, Sequence) else {"": fits}
     if not given:
         raise DataError("This plot takes one fit or more, and there are none.")
-    shown = {
-        label: each
-        for label, each in given.items()
-        if getattr(each, "converged", True) or len(given) == 1
-    }
+    shown = {label: each for label, each in given.items() if has_converged(each) or len(given) == 1}
     if not shown:
         raise NotApplicableError("None of these fits converged.")
-    owners = [
-        each.fit if isinstance(each, Draws) else one_fit(each, "This plot")
-        for each in shown.values()
-    ]
-    figure, axes = _year_panels(*owners)
+    found = {label: by_year(each) for label, each in shown.items()}
+    figure, axes = _year_panels(*found.values())
     lines = {
-        str(label): _draw(axes, each.table(), look, band=len(shown) <= _MOST_BANDS)
-        for (label, each), look in zip(shown.items(), style.line_styles(len(shown)), strict=True)
+        str(label): _draw(axes, each.table, look, band=len(shown) <= _MOST_BANDS)
+        for (label, each), look in zip(found.items(), style.line_styles(len(shown)), strict=True)
     }
-    _add_observed_catch(axes, owners)
+    if owners := [each.fit for each in found.values() if each.fit]:
+        _add_observed_catch(axes, owners)
     _from_zero(axes)
-    if len(given) > 1 and len(lines) <= _MOST_LABELS:
-        style.legend(figure, lines)
+    named = lines if len(given) > 1 and len(lines) <= _MOST_LABELS else {}
+    if entries := {**named, **_shade_forecast(axes, found.values())}:
+        style.legend(figure, entries)
     if failed := len(given) - len(shown):
         figure.supxlabel(f"{failed} of {len(given)} fits failed, and are not shown")
-    if not owners[0].converged:
+    if not all(map(has_converged, shown.values())):
         figure.supxlabel("NOT CONVERGED: do not use these estimates", color=style.RED)
     return figure
 
 
 def _draw_refits(refits: Refits[K], label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
     """Draw each refit over the full fit. `ordered` refits are peels, keyed by their last year."""
-    figure, axes = _year_panels(refits.base)
+    figure, axes = _year_panels(by_year(refits.base))
     first = -np.inf
     if ordered:  # Show only recent years, or the peels would be specks at the end of the series.
         first = max(cast(Iterable[int], refits.fits)) - max(_RETRO_YEARS, 2 * len(refits.fits))
@@ -291,48 +298,4 @@ def hindcast(result: hindcasts.Hindcast | Fit) -> Figure:
     figure.supylabel("Index, relative to its mean")
     style.legend(figure, {"Observed": observations, "Predicted from the years before": predictions})
     style.note_failures(figure, found.failed)
-    return figure
-
-
-@styled
-def profile(result: Profile) -> Figure:
-    """Plot a likelihood profile.
-
-    Parameters
-    ----------
-    result
-        The result of `pya4a.profile`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        One panel shows the rise in the negative log-likelihood and in each of its components. The
-        other shows the last year's SSB or biomass.
-
-    Examples
-    --------
-    >>> figure = pya4a.plot.profile(pya4a.profile(fit, "m", [0.9, 1.1], executor=1))
-    >>> figure.axes[1].get_ylabel()
-    'SSB (t) in the last year'
-    """
-    if not isinstance(result, Profile):
-        raise DataError("This plot takes the result of pya4a.profile().")
-    figure, (rise, stock) = style.panels(2, 2, 3.2)
-    parts, table = result.components - result.components.min(), result.table
-    lines = {"Total": rise.plot(table.delta, "o-", color=INK, lw=2)[0]}
-    if parts.shape[1] > 1:  # A single component would only hide the total.
-        for name, look in zip(parts, style.line_styles(parts.shape[1]), strict=True):
-            lines[name] = rise.plot(parts[name], **look)[0]
-    lines["95% limit of the total"] = rise.axhline(1.92, color=style.GREY, linestyle="--", lw=1)
-    rise.set_ylabel("Rise in negative log-likelihood")
-    quantity = next(iter(result.base.headlines))
-    stock.plot(table[quantity], "o-", color=INK)
-    stock.set(
-        ylabel=f"{style.quantity_label(result.base, quantity)} in the last year", ylim=(0, None)
-    )
-    for each in (rise, stock):
-        each.set_xlabel(plain(result.title))
-        each.xaxis.set_major_locator(MaxNLocator(5))
-    style.legend(figure, lines)
-    style.note_failures(figure, [f"{value:g}" for value in table.index[~table.converged]])
     return figure

@@ -125,7 +125,7 @@ def test_the_kobe_matrix_is_forecasts(true_fit):
         ({}, "Give one of"),
         ({"f": 0.1, "catch": 5}, "Give one of"),
         ({"f": -1}, "zero or more"),
-        ({"f": [0.1, [0.2, 0.3]]}, "zero or more"),
+        ({"f": [0.1, [0.2, 0.3]]}, "2 values in one year"),
         ({"f": 0.1, "recruitment": True}, "as numbers"),
         ({"f": 0.1, "recruitment": {2015: 5, 2016: 5, 2017: 5}}, "from 2014"),
         ({"f": 0.1, "recruitment": 5, "recruitment_years": [2000]}, "recruitment_years"),
