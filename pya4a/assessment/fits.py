@@ -33,7 +33,10 @@ F = TypeVar("F", bound=Fit)
 
 
 class HasReplicates(Protocol):
-    """A model whose data may have several iterations, units or areas."""
+    """A model whose data may have several iterations, units or areas.
+
+    Only an a4a model has `stock` and `indices` in this form, and only its export to R reads them.
+    """
 
     @property
     def stock(self) -> Stock: ...
@@ -208,9 +211,23 @@ class Fits(Sequence[F | RefusedFit]):
     ssb = property(lambda self: self._array("ssb"))
     fbar = property(lambda self: self._array("fbar"))
     recruitment = property(lambda self: self._array("recruitment"))
+    biomass = property(lambda self: self._array("biomass"))
     index = property(lambda self: self._arrays("index"))
     catchability = property(lambda self: self._arrays("catchability"))
     sd = property(lambda self: self._arrays("sd"))
+
+    def _estimate(self, name: str) -> pd.Series:
+        found = {i: getattr(fit, name) for i, fit in self.fitted.items()}
+        shown = [found[i] if fit.converged else np.nan for i, fit in enumerate(self)]
+        return pd.Series(shown, self._keys, name=name)
+
+    msy = property(lambda self: self._estimate("msy"))
+    bmsy = property(lambda self: self._estimate("bmsy"))
+    fmsy = property(lambda self: self._estimate("fmsy"))
+
+    def is_of(self, kind: type[Fit]) -> bool:
+        """Tell whether these are fits of the class `kind`, such as `A4aFit`."""
+        return isinstance(next(iter(self.fitted.values())), kind)
 
     def predict(self) -> dict[str, dict[str, xr.DataArray]]:
         """Stack each a4a fit's `predict`."""
@@ -232,7 +249,9 @@ class Fits(Sequence[F | RefusedFit]):
             )
             for slot in slots_of(Stock)
         }
-        desc, members = self.model.stock.desc, []
+        desc, members = longest.desc, []
+        if not longest.slots.assessment.converged:
+            desc = desc.removeprefix("NOT CONVERGED.").strip()
         if list(self._labels) == [ITER]:
             # Each fit's problems are in `problems`, and would be too many for advice to repeat.
             members = [
@@ -253,6 +272,11 @@ class Fits(Sequence[F | RefusedFit]):
         """Describe the model, how many fits converged, and the spread of the last years."""
         first = next(iter(self.fitted.values()))
         opening, settings, _ = first.describe()
+        if hasattr(type(first), "msy"):  # Such a description has estimates, and not only settings.
+            opening = [
+                *opening,
+                f"The MSY and the parameters are those of {self._title(min(self.fitted))}.",
+            ]
         table = self.table().query("converged")
         sections = [
             opening,

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.fits import Fits
 from pya4a.cli import data
 from pya4a.errors import DataError, DataWarning, FileFormatError, collected
 from pya4a.io import netcdf
@@ -17,6 +18,7 @@ from pya4a.io.omissions import recording_omissions
 from pya4a.io.production import read_catch_and_indices
 from pya4a.models.integrated import IntegratedModel
 from pya4a.models.production import ProductionModel
+from pya4a.models.production.data.arrays import index_table
 from pya4a.objects import Index, Stock
 from pya4a.objects.labels.tables import MAIN_SLOTS, stock_slot
 
@@ -106,9 +108,10 @@ class _Reader:
         if not self.path.is_file() or format_of_file(self.path) is not Format.NETCDF:
             return None
         saved, inspection = netcdf.load(self.path), Inspection()
-        model = saved.model if isinstance(saved, Fit) else saved
+        model = saved.model if isinstance(saved, Fit | Fits) else saved
         if isinstance(model, IntegratedModel):
             inspection.add_fleets(model)
         elif isinstance(model, ProductionModel):
-            inspection.add_series(model.catch, model.indices)
+            model = model.replicate(dict.fromkeys(model.replicates, 0))
+            inspection.add_series(model.catch, index_table(model.indices))
         return inspection if inspection.sections else None

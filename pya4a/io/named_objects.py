@@ -36,7 +36,8 @@ class NamedObjects:
 
     def add_saved(self, saved: object) -> None:
         """Add what `pya4a.load` gave. A fit or a model adds the data that it was fitted to."""
-        if isinstance(saved, Fit | Model) and not isinstance(saved, A4aFit | A4aModel):
+        model = saved.model if isinstance(saved, Fit | Fits) else saved
+        if isinstance(model, Model) and not isinstance(model, A4aModel):
             raise FileFormatError(f"{self.path} holds a {type(saved).__name__}. Use pya4a.load.")
         if isinstance(saved, A4aFit | Fits):
             self.objects["fit"], self.is_saved_fit, saved = saved, True, saved.model

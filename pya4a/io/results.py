@@ -98,7 +98,8 @@ def write_results(result: Result, path: Path) -> None:
     elif suffix in r_files.SUFFIXES:
         stock = require(result, CanAdvise, "A file for R").stock
         objects: dict[str, object] = {"stock": stock}
-        if isinstance(result, A4aFit | Fits):  # FLa4a has no class for the other families' fits.
+        # FLa4a has no class for the other families' fits.
+        if isinstance(result, A4aFit) or (isinstance(result, Fits) and result.is_of(A4aFit)):
             objects |= {"indices": dict(result.model.indices), "fit": result}
         warn_of_other_objects(path, objects)
         r_files.write_r(stock if suffix == ".rds" else objects, path)

@@ -131,6 +131,8 @@ def to_node(item: object, path: str = "The object") -> RNode:
             return flr.quant_node(labelled_quant(item, path))
         case pd.DataFrame():
             return frames.frame_node(item)
+        case Fits() if not item.is_of(A4aFit):
+            raise DataError(f"{path} holds fits that FLR has no class for. Give their stock.")
         case A4aFit() | Fits():
             return fits.fit_node(item)
         case Fit():

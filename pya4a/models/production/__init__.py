@@ -5,6 +5,7 @@ for the Indian Ocean albacore tuna using state-space production models*.
 """
 
 from pya4a.models.production.fit import ProductionFit
-from pya4a.models.production.model import ProductionModel, production
+from pya4a.models.production.model.one_call import production
+from pya4a.models.production.model.production_model import ProductionModel
 
 __all__ = ["ProductionFit", "ProductionModel", "production"]

@@ -254,7 +254,8 @@ class ProductionFit(Fit):
         settings |= describe_scalars(self._coordinates.scalars, self.params, self.bse)
         if data.fixed_variance.any():
             ends = data.fixed_variance.min(), data.fixed_variance.max()
-            settings["fixed_cv"] = " to ".join(dict.fromkeys(f"{each**0.5:.3g}" for each in ends))
+            title = "fixed_cv with index_var" if data.with_variance else "fixed_cv"
+            settings[title] = " to ".join(dict.fromkeys(f"{each**0.5:.3g}" for each in ends))
         return Description(opening, settings)
 
     @property

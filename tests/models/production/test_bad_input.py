@@ -118,8 +118,8 @@ def test_what_is_assumed_or_unused_is_told(namibia, fox):
     catch, cpue = namibia
     with pytest.warns(pya4a.DataWarning, match="unfished in 1967, despite the catch"):
         pya4a.production(catch, cpue, start_year=1967)
-    with pytest.warns(pya4a.DataWarning, match="index_var of cpue is not used"):
-        ProductionModel(catch, {"cpue": pya4a.Index(cpue, startf=0, index_var=0.1)})
+    with pytest.warns(pya4a.DataWarning, match="index_var of cpue is taken as a known variance"):
+        pya4a.production(catch, {"cpue": pya4a.Index(cpue, startf=0, index_var=0.1)})
     with pytest.warns(pya4a.DataWarning, match="no prior on r or K"):
         fox.simulator.posterior()
     assert "below_blim is only 0 or 1" in " ".join(pya4a.catch_options(fox, blim=900).notes)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pya4a import limits
 from pya4a.arguments import is_number
 from pya4a.arrays import Flags, Floats
-from pya4a.errors import DataError, warn
-from pya4a.models.production.data.settings import Catch, FixedCv, Indices
+from pya4a.errors import DataError
+from pya4a.models.production.data.settings import Catch, FixedCv, Indices, KeptIndices
 from pya4a.objects import Index, Stock
 from pya4a.objects.by_year import annual_catch, annual_index, total_of_fleets, with_years_as_index
 from pya4a.objects.coerce import by_year
@@ -25,7 +26,10 @@ RESERVED = ("process", "priors")
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`seen`, `logs` and `fixed_variance` are (index, year)."""
+    """`seen`, `logs` and `fixed_variance` are (index, year).
+
+    `fixed_variance` includes the `index_var` of the indices that are named in `with_variance`.
+    """
 
     years: list[int]
     catch: Floats
@@ -34,6 +38,7 @@ class Data:
     logs: Floats
     fixed_variance: Floats
     notes: list[str]
+    with_variance: list[str]
 
 
 def catch_series(catch: Catch) -> pd.Series:
@@ -43,15 +48,18 @@ def catch_series(catch: Catch) -> pd.Series:
         catch = annual_catch(catch)
     if not isinstance(catch, Stock):
         return by_year(catch, "The catch")
-    total = catch.catch
-    if catch.slots.main.by_age:
-        total = total.fillna((catch.catch_n * catch.catch_wt).sum("age", skipna=False))
-    series = by_year(total, "The stock's catch")
+    series = by_year(stock_catch(catch), "The stock's catch")
     return series.loc[: series.last_valid_index()]  # Its biology may have later years.
 
 
-def index_table(indices: Indices) -> pd.DataFrame:
-    """Convert any accepted form of indices to a DataFrame by year, with a column an index."""
+def stock_catch(stock: Stock) -> xr.DataArray:
+    if not stock.slots.main.by_age:
+        return stock.catch
+    return stock.catch.fillna((stock.catch_n * stock.catch_wt).sum("age", skipna=False))
+
+
+def index_pairs(indices: Indices) -> list[tuple[str, Index | pd.Series]]:
+    """Name each index in any accepted form of indices, and refuse those that cannot be used."""
     listed: Sequence[pd.Series] = indices if isinstance(indices, list | tuple) else [indices]
     if isinstance(indices, pd.DataFrame | Mapping):
         pairs = list(_columns(indices).items())
@@ -66,21 +74,27 @@ def index_table(indices: Indices) -> pd.DataFrame:
             f"biomass, not {type(indices).__name__}."
         )
     limits.check(len(pairs), limits.INDICES, "indices", "The model")
-    columns: dict[str, pd.Series] = {}
+    named: dict[str, Index | pd.Series] = {}
     for name, index in pairs:
-        if str(name) in (*columns, *RESERVED):
+        if str(name) in (*named, *RESERVED):
             raise DataError(f"Each index needs a name of its own, and '{name}' is taken.")
         if isinstance(index, Index) and index.kind == "numbers":
             raise DataError(
                 f"The index {name} is of numbers. A production model needs biomass: sum it over "
                 "the ages with their weights."
             )
-        if isinstance(index, Index) and index.index_var.notnull().any():
-            warn(f"The index_var of {name} is not used. Give its root as fixed_cv, if it is known.")
+        named[str(name)] = index
+    return list(named.items())
+
+
+def index_table(indices: Indices) -> pd.DataFrame:
+    """Convert any accepted form of indices to a DataFrame by year, with a column an index."""
+    columns: dict[str, pd.Series] = {}
+    for name, index in index_pairs(indices):
         if isinstance(index, pd.Series):
-            index = annual_index(index, str(name)) if index.notna().any() else index
+            index = annual_index(index, name) if index.notna().any() else index
         values = index.index if isinstance(index, Index) else index
-        columns[str(name)] = by_year(values, f"The index {name}")
+        columns[name] = by_year(values, f"The index {name}")
     if not columns:
         raise DataError("A production model needs an index.")
     return pd.DataFrame(columns).sort_index()
@@ -93,8 +107,9 @@ def _columns(table: pd.DataFrame | Mapping[str, object]) -> pd.DataFrame:
 
 
 def prepare(
-    catch: pd.Series, indices: pd.DataFrame, start_year: int | None, fixed_cv: FixedCv
+    catch: pd.Series, given: KeptIndices, start_year: int | None, fixed_cv: FixedCv
 ) -> Data:
+    indices = given if isinstance(given, pd.DataFrame) else index_table(given)
     first, last = int(catch.index[0]), int(catch.index[-1])
     limits.check(last - first + 1, limits.YEARS, "years", "The catch")
     is_valid = is_number(start_year) and start_year in range(first, last + 1)
@@ -117,8 +132,29 @@ def prepare(
     for name, bad in zip(names, seen & ~(np.isfinite(cv) & (cv >= 0)), strict=True):
         advice = "It must be zero or more wherever there is an observation."
         _refuse(pd.Series(bad, years), f"The fixed_cv of {name} is missing or negative", advice)
+    with_variance = []
+    for row, name in enumerate(names if isinstance(given, Mapping) else []):
+        if (own := _index_variance(name, given[name], years, seen[row], notes)) is not None:
+            cv[row] = np.hypot(cv[row], np.sqrt(own))
+            with_variance.append(name)
     logs, variance = np.log(np.where(seen, values, 1)), np.where(seen, cv, cv[seen].max()) ** 2
-    return Data(years, catch.to_numpy(), names, seen, logs, variance, notes)
+    return Data(years, catch.to_numpy(), names, seen, logs, variance, notes, with_variance)
+
+
+def _index_variance(
+    name: str, index: Index, years: list[int], seen: Flags, notes: list[str]
+) -> Floats | None:
+    """Return an index's `index_var` in the model's years, if every observation has one."""
+    if index.slots["index_var"].empty:
+        return None
+    title = f"The index_var of {name}"
+    variance = by_year(index.index_var, title).reindex(years).to_numpy()
+    if (bad := seen & ~(np.isfinite(variance) & (variance >= 0))).any():
+        when = spans(np.compress(bad, years).tolist())
+        notes.append(f"{title} is missing or negative in {when}, so it is not used in any year.")
+        return None
+    notes.append(f"{title} is taken as a known variance of its log, and added to the model's.")
+    return np.where(seen, variance, 0)
 
 
 def _refuse(bad: pd.Series, fault: str, advice: str) -> None:

@@ -5,16 +5,19 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
 import pandas as pd
+import xarray as xr
 
 from pya4a.assessment.model import F_co
 from pya4a.assessment.scaled_model import ScaledModel
 from pya4a.inference.priors import Prior
 from pya4a.objects import Index, Stock
 
-Catch: TypeAlias = pd.Series | pd.DataFrame | Stock
+Catch: TypeAlias = pd.Series | pd.DataFrame | xr.DataArray | Stock
 Indices: TypeAlias = (
     pd.Series | pd.DataFrame | Index | Mapping[str, Index | pd.Series] | Sequence[Index | pd.Series]
 )
+KeptCatch: TypeAlias = pd.Series | xr.DataArray
+KeptIndices: TypeAlias = pd.DataFrame | dict[str, Index]
 FixedCv: TypeAlias = float | pd.Series | pd.DataFrame | Mapping[str, float | pd.Series | None]
 Priors: TypeAlias = Mapping[str, Prior | float] | str | None
 
@@ -23,8 +26,8 @@ Priors: TypeAlias = Mapping[str, Prior | float] | str | None
 class ProductionSettings(ScaledModel[F_co]):
     """The fields of `ProductionModel`, which `production` describes."""
 
-    catch: pd.Series
-    indices: pd.DataFrame
+    catch: KeptCatch
+    indices: KeptIndices
     _: KW_ONLY
     form: str = "fox"
     process_error: bool | float = True

@@ -15,6 +15,7 @@ from pya4a.assessment.simulator import Simulator
 from pya4a.errors import warn
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
+from pya4a.models.production.data.iterations import with_values, with_variances
 from pya4a.models.production.data.settings import ProductionSettings
 from pya4a.models.production.likelihood.laplace import Laplace
 from pya4a.models.production.likelihood.states import Observations
@@ -35,6 +36,7 @@ class ProductionSimulator(Simulator):
         super().__init__(objective, optimum)
         self.coordinates, self.prepared = objective.coordinates, objective.coordinates.data
         self.name, self.units, self.size = model.name, model.units, len(optimum.x)
+        self.given_indices = model.indices
         with np.errstate(all="ignore"):
             self.mode = mode = objective.at(optimum.x)
         self.centre = np.concatenate([optimum.x, mode.u])
@@ -114,13 +116,15 @@ class ProductionSimulator(Simulator):
 
     def data(self, observed: Floats) -> dict[str, object]:
         years = pd.Index(self.prepared.years, name="year")
-        return {"indices": pd.DataFrame(self._grid(observed)[..., 0].T, years, self.prepared.names)}
+        table = pd.DataFrame(self._grid(observed)[..., 0].T, years, self.prepared.names)
+        return {"indices": with_values(self.given_indices, table)}
 
     def indices(self, observed: Floats) -> dict[str, Index]:
-        return {
+        drawn = {
             name: Index(Quant.on_grid(grid, ALL_AGES, self.prepared.years), startf=0, name=name)
             for name, grid in zip(self.prepared.names, self._grid(observed), strict=True)
         }
+        return with_variances(drawn, self.given_indices)
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
         slots = biomass_slots(np.exp(x[None, self.size :]), self.prepared.catch[None, :, None])

@@ -1,13 +1,14 @@
-"""The production model, and `production`, which fits it in one call."""
+"""The production model, which joins its data, likelihood, search and fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import pandas as pd
 
 from pya4a.arrays import Floats
+from pya4a.assessment.fits import Fits, HasReplicates, fit_replicates
 from pya4a.assessment.model import Result
 from pya4a.assessment.observations import Source, observation_table, with_units
 from pya4a.assessment.registry import register
@@ -16,12 +17,15 @@ from pya4a.inference.batch import Executor
 from pya4a.inference.estimates import Parameters, Reparametrisation
 from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
-from pya4a.models.production.data.arrays import catch_series, index_table, prepare
+from pya4a.models.production.data.arrays import index_table, prepare
+from pya4a.models.production.data.iterations import (
+    iterations_of,
+    kept_catch,
+    kept_indices,
+    one_iteration,
+    with_values,
+)
 from pya4a.models.production.data.settings import (
-    Catch,
-    FixedCv,
-    Indices,
-    Priors,
     ProductionSettings,
 )
 from pya4a.models.production.fit import ProductionFit
@@ -30,6 +34,7 @@ from pya4a.models.production.parameters import Coordinates, read_scalars
 from pya4a.models.production.search import first_values, optima, search
 from pya4a.objects import Stock
 from pya4a.objects.index import chosen_indices
+from pya4a.objects.quant import ITER, Labels
 from pya4a.wording import spans
 
 
@@ -40,7 +45,9 @@ class ProductionModel(ProductionSettings[ProductionFit]):
     Parameters
     ----------
     catch, indices
-        The catch in weight and the indices of biomass, by year, as for `production`.
+        The catch in weight and the indices of biomass, by year, as for `production`. The model
+        keeps a Series and a DataFrame, or else a DataArray and a dict of `Index` where those are
+        needed for iterations or variances.
     form, process_error, depletion, start_year
         The dynamics of the biomass, as for `production`.
     observation_sd, fixed_cv
@@ -64,13 +71,59 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         if isinstance(stock := self.catch, Stock):
             units = stock.catch.units if self.units == "NA" else self.units
             self.__dict__.update(name=self.name or stock.name, units=units)
-        self.__dict__.update(catch=catch_series(self.catch), indices=index_table(self.indices))
-        self.objective  # noqa: B018  (Building it checks the data.)
+        self.__dict__.update(catch=kept_catch(self.catch), indices=kept_indices(self.indices))
+        if not self.replicates:
+            self.objective  # noqa: B018  (Building it checks the data.)
+
+    @cached_property
+    def replicates(self) -> dict[int, Labels]:
+        """The iterations to fit one by one. It is empty for a single fit."""
+        return iterations_of(self.catch, self.indices)
+
+    def replicate(self, places: Mapping[int, int]) -> Self:
+        """Return the model of one iteration, given by its place."""
+        catch, indices = one_iteration(self.catch, self.indices, places)
+        return replace(self, catch=catch, indices=indices)
+
+    def fit(  # type: ignore[override]
+        self, *, executor: Executor | None = None, method: Method = None
+    ) -> ProductionFit | Fits[ProductionFit]:
+        """Fit the model: once, or for each iteration of the data.
+
+        Parameters
+        ----------
+        executor
+            Where to run those fits.
+        method
+            Any method of `scipy.optimize.minimize`, for the last stage of the search.
+
+        Returns
+        -------
+        ProductionFit or Fits
+            A fit that fails is returned too, with a `FitWarning`.
+        """
+        if self.replicates:
+            return fit_replicates(cast(HasReplicates, self), executor, method)
+        return super().fit(executor=executor, method=method)
+
+    @property
+    def _catch(self) -> pd.Series:
+        self._require_one_iteration()
+        return self.catch
+
+    @property
+    def _indices(self) -> pd.DataFrame:
+        self._require_one_iteration()
+        return index_table(self.indices) if isinstance(self.indices, Mapping) else self.indices
+
+    def _require_one_iteration(self) -> None:
+        if self.replicates:
+            raise DataError("The data have several iterations. Take one with sel().")
 
     @cached_property
     def objective(self) -> Laplace:
         """The negative marginal log-likelihood, with any priors."""
-        data = prepare(self.catch, self.indices, self.start_year, self.fixed_cv)
+        data = prepare(self._catch, self.indices, self.start_year, self.fixed_cv)
         coordinates = Coordinates(read_scalars(data, self), data, self.form)
         if not coordinates.free:
             raise DataError("Every parameter is fixed, so there is nothing to fit.")
@@ -91,7 +144,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         """
         if "indices" in settings:
             chosen = chosen_indices(settings["indices"], dict(self.indices.items()))
-            settings["indices"] = table = index_table(chosen)
+            settings["indices"] = table = kept_indices(chosen)
             if set(table) < set(self.indices):
                 settings = self._settings_for(list(table)) | settings
         return super().update(**settings)
@@ -118,7 +171,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
             A row for each index and year.
         """
         data = self.objective.coordinates.data
-        values = self.indices.reindex(data.years).to_numpy().T
+        values = self._indices.reindex(data.years).to_numpy().T
         return observation_table(
             Source(name, "index", None, data.years, observed[None], seen[None])
             for name, observed, seen in zip(data.names, values, data.seen, strict=True)
@@ -128,7 +181,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
     def notes(self) -> list[str]:
         """What was left out of the data, or assumed about them."""
         notes, first = list(self.objective.coordinates.data.notes), self.assessed_years[0]
-        if self.depletion is None and self.catch.loc[: first - 1].any():
+        if self.depletion is None and self._catch.loc[: first - 1].any():
             notes.append(
                 f"The stock is taken to be unfished in {first}, despite the catch before it. "
                 "See depletion."
@@ -143,7 +196,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
     @property
     def total_catch(self) -> pd.Series:
         """The catch in weight in the years of the model."""
-        return with_units(self.catch.loc[self.assessed_years[0] :].copy(), self.units)
+        return with_units(self._catch.loc[self.assessed_years[0] :].copy(), self.units)
 
     def search(
         self, near: Result | None, method: Method, executor: Executor | None
@@ -208,9 +261,10 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         ProductionModel
             The shorter model.
         """
-        indices = self.indices.loc[: end - hide_last]
+        indices = self._indices.loc[: end - hide_last]
         seen = (indices.loc[self.assessed_years[0] :] > 0).any()
-        return self.update(catch=self.catch.loc[:end], indices=indices.loc[:, seen])
+        kept = with_values(self.indices, indices.loc[:, seen])
+        return self.update(catch=self._catch.loc[:end], indices=kept)
 
     def without_index(self, name: str) -> Self:
         """Copy the model without one index, for `leave_one_out`.
@@ -225,73 +279,14 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         ProductionModel
             The copy.
         """
-        return self.update(indices=self.indices.drop(columns=name))
+        return self.update(indices=[each for each in self.indices if each != name])
 
     def __repr__(self) -> str:
+        if self.replicates:
+            count = len(self.replicates[ITER])
+            return f"<ProductionModel: {self.form}, {count} iterations, {', '.join(self.indices)}>"
         years, names = spans(self.assessed_years), ", ".join(self.indices)
         return f"<ProductionModel: {self.form}, {years}, {names}>"
-
-
-def production(
-    catch: Catch,
-    indices: Indices,
-    *,
-    form: str = "fox",
-    process_error: bool | float = True,
-    observation_sd: float | None = None,
-    fixed_cv: FixedCv = 0.0,
-    depletion: float | str | None = None,
-    start_year: int | None = None,
-    priors: Priors = None,
-    name: str = "",
-    units: str = "NA",
-) -> ProductionFit:
-    """Fit a state-space surplus production model to a catch and indices of biomass.
-
-    The biomass follows B′ = (B + g(B) − C)·e^ε, and an index is I = qB·e^η, with normal ε and η
-    (Kitakado and others, equation 5). The log biomass is integrated out by the Laplace
-    approximation.
-
-    Parameters
-    ----------
-    catch
-        The catch in weight, as a Series by year or a `Stock`. Every year needs one.
-    indices
-        A Series by year, a DataFrame with a column an index, or `Index` objects of biomass.
-    form
-        The production function g: "fox", "schaefer" or "pella_tomlinson".
-    process_error
-        True estimates the sd of ε, False makes it zero, and a number fixes it.
-    observation_sd
-        The sd of η, which the indices share. By default it is estimated.
-    fixed_cv
-        A known sd whose square is added to that of `observation_sd`. It is a number or a Series
-        by year, or a dict or DataFrame of them by index.
-    depletion
-        The first year's biomass as a share of K, or "estimate". By default it is 1.
-    start_year
-        The first year to use. By default it is that of the first catch.
-    priors
-        A dict of `Prior` by parameter, in which a number fixes the parameter. Or "uniform", for
-        wide uniform priors on all.
-    name
-        The stock's name, for summaries and plots.
-    units
-        The units of the catch, and so of the biomass.
-
-    Returns
-    -------
-    ProductionFit
-        The fit. One that fails is returned too, with a `FitWarning`.
-
-    Examples
-    --------
-    >>> hake = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
-    >>> fox = pya4a.production(hake.catch_kt, hake.cpue, observation_sd=0.05)
-    >>> fox.converged, round(fox.msy)
-    (True, 262)
-    """
-    return ProductionModel(**locals()).fit()  # The arguments are the model's fields.
 
 
 register("production", ProductionModel)

@@ -1,0 +1,1 @@
+"""The production model, and the function that fits it in one call."""
