@@ -10,6 +10,7 @@ from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
 from pya4a.assessment.abilities import CanPredictRecruits, HasNumbersAtAge, has_ability, require
 from pya4a.assessment.fit import RESIDUAL_KINDS, Fit, fitted_observations
+from pya4a.assessment.fits import Fits
 from pya4a.assessment.results import composition_sources, converged_fit, one_fit, simulator_of
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.estimates import check_alpha
@@ -22,13 +23,13 @@ _FEWEST = 5  # A series with fewer observations is not tested.
 _MOST_EXACT = 20  # Up to this length, the runs test's normal approximation rejects too often.
 
 
-def recruitment_residuals(fit: Fit, *, kind: str = "deviances") -> pd.DataFrame:
+def recruitment_residuals(fit: Fit | Fits[Fit], *, kind: str = "deviances") -> pd.DataFrame:
     """Compare each year's recruits with those that the fit's stock-recruit curve expects.
 
     Parameters
     ----------
     fit
-        A fit with a curve, which need not have converged.
+        A fit with a curve, which need not have converged. `Fits` gives each fit's table, stacked.
     kind
         "deviances" is r = log recruits − log expected, and "pearson" is r over the curve's sd.
         "standardized" is r over its sample sd.
@@ -45,6 +46,8 @@ def recruitment_residuals(fit: Fit, *, kind: str = "deviances") -> pd.DataFrame:
     >>> list(table)
     ['year', 'ssb', 'recruits', 'expected', 'residual']
     """
+    if isinstance(fit, Fits):
+        return fit.long_table(lambda each: recruitment_residuals(each, kind=kind))
     verb = "recruitment_residuals"
     table = require(one_fit(fit, verb), CanPredictRecruits, verb).recruitment_predictions()
     if table is None:
@@ -72,13 +75,13 @@ def all_residuals(fit: Fit, kind: str) -> pd.DataFrame:
     return pd.concat([rows, table], ignore_index=True)
 
 
-def residual_tests(fit: Fit) -> pd.DataFrame:
+def residual_tests(fit: Fit | Fits[Fit]) -> pd.DataFrame:
     """Test each series of Pearson residuals for runs, autocorrelation and bias.
 
     Parameters
     ----------
     fit
-        A fit, which need not have converged.
+        A fit, which need not have converged. `Fits` gives each fit's table, stacked.
 
     Returns
     -------
@@ -96,6 +99,8 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
     >>> tests.loc[("catch", 4), ["n", "runs", "runs_p"]].round(2).to_dict()
     {'n': 33.0, 'runs': 10.0, 'runs_p': 0.03}
     """
+    if isinstance(fit, Fits):
+        return fit.long_table(residual_tests)
     residuals = all_residuals(one_fit(fit, "residual_tests"), "pearson")
     rows = [
         {"source": source, "age": age, **_tests(series.to_numpy())}
@@ -141,14 +146,15 @@ def _exact_chance(runs: int, above: int, below: int) -> float:
     return orders / math.comb(above + below, above)
 
 
-def cohort_consistency(data: Fit | Index) -> pd.DataFrame:
+def cohort_consistency(data: Fit | Fits[Fit] | Index) -> pd.DataFrame:
     """Correlate the log observations at each age with those of the next age a year later.
 
     Parameters
     ----------
     data
         An index at age, or a fit. For a fit, each source of numbers at age is tested. An
-        integrated fit's age compositions are first raised to their fleet's catch or index.
+        integrated fit's age compositions are first raised to their fleet's catch or index. `Fits`
+        gives each fit's table, stacked.
 
     Returns
     -------
@@ -164,6 +170,8 @@ def cohort_consistency(data: Fit | Index) -> pd.DataFrame:
     """
     from scipy.stats import pearsonr
 
+    if isinstance(data, Fits):
+        return data.long_table(cohort_consistency)
     rows = []
     for (source, age), pairs in cohort_pairs(data).groupby(["source", "age"], sort=False):
         logs = np.log(pairs[["observed", "next"]].to_numpy())

@@ -57,7 +57,8 @@ def write_stock(
     True
     """
     if not isinstance(stock, Stock):
-        raise DataError(f"write_stock takes a Stock, not a {type(stock).__name__}.")
+        hint = " Give its stock." * hasattr(type(stock), "stock")
+        raise DataError(f"write_stock takes a Stock, not a {type(stock).__name__}.{hint}")
     write_data(stock, {}, path, format, layout)
 
 

@@ -9,32 +9,36 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit
 from pya4a.errors import NotApplicableError
+from pya4a.objects import Stock
 from pya4a.plot import style
+from pya4a.plot.estimates import median_f
 from pya4a.plot.style import BLUE, INK, plain, styled
 
 
 @styled
-def harvest(fit: Fit) -> Figure:
+def harvest(fit: Fit | Draws | Stock) -> Figure:
     """Plot fishing mortality by age and year.
 
     Parameters
     ----------
     fit
-        A fit of an age-structured model.
+        A fit of an age-structured model, draws from one, or a stock with estimates.
 
     Returns
     -------
     matplotlib.figure.Figure
-        A heat map with a colour bar.
+        A heat map with a colour bar. With iterations it shows their median.
 
     Examples
     --------
     >>> [axes.get_ylabel() for axes in pya4a.plot.harvest(fit).axes]
     ['Age', 'F (per year)']
     """
-    f = style.estimates(fit, "harvest", "F at age")
+    fit = fit.stock if isinstance(fit, Draws) else fit
+    f = median_f(fit) if isinstance(fit, Stock) else style.estimates(fit, "harvest", "F at age")
     figure, (axes,) = style.panels(1, 1, 3.2)
     axes.grid(False)
     mesh = axes.pcolormesh(f.year, f.age, f.values, cmap="viridis", vmin=0, rasterized=True)

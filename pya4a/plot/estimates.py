@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pya4a.advice.basis import spread
 from pya4a.advice.inputs.assessed import grid_of, past_of
@@ -47,13 +47,26 @@ def by_year(result: object) -> ByYear:
     return ByYear(table, labels, list(dict.fromkeys([*fit.headlines, *{"catch"} & {*labels}])), fit)
 
 
-def _of_stock(stock: Stock) -> ByYear:
-    """Summarise a stock's iterations by their median and 95% interval."""
+def median_f(stock: Stock) -> xr.DataArray:
+    """Return a stock's F by age and year, as the median of its iterations."""
+    _require_estimates(stock)
+    if not stock.slots.main.by_age or stock.slots["harvest"].units == "hr":
+        raise NotApplicableError("This stock has no F at age.")
+    values = spread("f", grid_of(stock, "harvest"))["f"]
+    return xr.DataArray(values, {"age": stock.ages, "year": stock.years})
+
+
+def _require_estimates(stock: Stock) -> None:
     if max(stock.slots.main.values.shape[UNIT:ITER]) > 1:
         raise DataError("This plot takes one unit, season and area of a stock. Use sel().")
-    numbers, units = grid_of(stock, "stock_n"), stock.slots["stock_n"].units
-    if np.isnan(numbers).all():
+    if stock.slots["stock_n"].empty:
         raise NotApplicableError("The stock has no estimates of stock_n. Give a fit or its stock.")
+
+
+def _of_stock(stock: Stock) -> ByYear:
+    """Summarise a stock's iterations by their median and 95% interval."""
+    _require_estimates(stock)
+    numbers, units = grid_of(stock, "stock_n"), stock.slots["stock_n"].units
     past, weight = past_of(stock), stock.ssb.units
     catch = past["catch"], biomass_units(stock.slots.main.units, stock.slots["catch_wt"].units)
     rate = "harvest_rate" if stock.slots["harvest"].units == "hr" else "fbar"

@@ -4,7 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, cohort_pairs
+from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit, fitted_observations
+from pya4a.assessment.fits import Fits
 from pya4a.assessment.model import Model
 from pya4a.assessment.observations import completed
 from pya4a.assessment.results import one_fit
@@ -15,13 +17,13 @@ from pya4a.plot.style import BLUE, INK, ORANGE, Source, plain, styled
 
 
 @styled
-def data(model: Model[Fit] | Fit) -> Figure:
+def data(model: Model[Fit] | Fit | Draws) -> Figure:
     """Plot an overview of the data.
 
     Parameters
     ----------
     model
-        A model, which need not have been fitted, or a fit.
+        A model, which need not have been fitted, a fit, or draws from one.
 
     Returns
     -------
@@ -35,7 +37,8 @@ def data(model: Model[Fit] | Fit) -> Figure:
     >>> [label.get_text() for label in figure.axes[1].get_yticklabels()]
     ['catch', 'acoustic']
     """
-    model = model.model if isinstance(model, Fit) else model
+    model = model.fit if isinstance(model, Draws) else model
+    model = one_fit(model, "This plot").model if isinstance(model, Fit | Fits) else model
     if not isinstance(model, Model):
         raise DataError("This plot takes a fit or a model, such as A4aModel(stock, indices).")
     rows, total = completed(model.observations()), model.total_catch

@@ -69,3 +69,11 @@ def test_compositions_are_raised_to_the_numbers_that_they_came_from(integrated, 
     assert set(ours.source) == {"fishery ages", "survey ages"} < set(integrated.model.sources)
     columns = ["age", "n", "correlation", "p"]
     pd.testing.assert_frame_equal(ours[columns], of_numbers[columns], check_dtype=False)
+
+
+def test_the_tables_of_several_fits_are_stacked(fit):
+    indices = pya4a.simulate(fit, 2, seed=1, observation_error=True).indices
+    fits = fit.update(indices=indices, executor=1)
+    for verb in (pya4a.recruitment_residuals, pya4a.residual_tests, pya4a.cohort_consistency):
+        second = verb(fits).query("iter == 2").drop(columns=["iter", "converged"])
+        pd.testing.assert_frame_equal(second.reset_index(drop=True), verb(fits[1]))

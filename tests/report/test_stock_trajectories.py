@@ -30,3 +30,9 @@ def test_a_failed_fit_s_stock_is_marked_and_a_bare_stock_is_refused(failed_fit, 
     assert "NOT CONVERGED" in plot.trajectories(failed_fit.stock).get_supxlabel()
     with pytest.raises(pya4a.NotApplicableError, match="no estimates"):
         plot.trajectories(world.stock)
+
+
+def test_the_heat_map_of_draws_is_their_median_f(true_fit):
+    draws = pya4a.simulate(true_fit, 5, seed=1)
+    (mesh,) = plot.harvest(draws).axes[0].collections
+    np.testing.assert_allclose(mesh.get_array(), draws.stock.harvest.median("iter"))
