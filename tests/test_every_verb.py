@@ -67,7 +67,7 @@ write_indices         d   d     d     d    d     d    d     d     d   d     d   
 """
 REASONS = {
     "o": r"takes one fit, not \w+",
-    "c": "did not converge",
+    "c": "did not converge|needs a fit that converged",
     "a": r"whose class has no .* member",
     "e": "has no estimates",
     "n": r"This fit has no (?!stock-recruit)\w+",
