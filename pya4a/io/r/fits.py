@@ -1,4 +1,4 @@
-"""Write pya4a's fits as FLa4a's class a4aFit, and read the estimates of FLa4a's own fits."""
+"""Write pya4a's fits as FLa4a's class a4aFitSA, and read the estimates of FLa4a's own fits."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pya4a.assessment.draws import Draws
 from pya4a.assessment.fits import Fits
+from pya4a.assessment.refused import RefusedFit
 from pya4a.errors import FitWarning, warn
+from pya4a.inference.threads import one_thread
 from pya4a.io.r import flr, nodes
 from pya4a.io.r.formulas import formula_node
 from pya4a.io.r.nodes import RNode, character
+from pya4a.io.r.pars import NoParsError, Pars
 from pya4a.models.a4a import A4aFit
 from pya4a.objects import Index
 from pya4a.objects.coerce import labelled_quant
@@ -20,6 +24,7 @@ from pya4a.objects.quant import AGE, YEAR, Quant
 
 FIT_SLOTS = {"fitSumm", "harvest", "stock.n", "catch.n", "index"}
 _ARRAYS = ("stock_n", "harvest", "catch_n")
+_ALWAYS_SHOWN = ("maxgrad", "nobs", "convergence")
 _CLOCK = ("Pre-processing", "Running a4a", "Post-processing", "Total")
 
 
@@ -88,37 +93,86 @@ def flr_fit_node(fit: FLa4aFit) -> RNode:
 
 
 def fit_node(fit: A4aFit | Fits[A4aFit]) -> RNode:
-    """Build an a4aFit with all the years of the stock that was fitted, as `stock + fit` needs.
-
-    Any last years without a catch have no estimates, and are NA.
-    """
-    stock, each = fit.stock, list(fit) if isinstance(fit, Fits) else [fit]
+    """Build an a4aFitSA without R's help, or else an a4aFit with a warning that says why."""
     if not fit.converged:
         warn(
             "The fit that goes to R did not converge. Its desc and its fitSumm say so.", FitWarning
         )
-    names = ("nopar", "nlogl", "maxgrad", "nobs")
-    summary = pd.DataFrame([{name: getattr(one, name) for name in names} for one in each])
-    summary = summary.assign(
-        gcv=math.nan, convergence=[not one.converged for one in each], accrate=math.nan
+    plain = plain_fit_node(fit)
+    try:
+        with one_thread(), np.errstate(all="ignore"):
+            pars = Pars(fit)
+            node = with_pars(plain, pars.node())
+    except NoParsError as reason:
+        warn(without_pars(reason))
+        return plain
+    for note in pars.notes:
+        warn(note)
+    return node
+
+
+def with_pars(plain: RNode, pars: RNode, name: str = "a4aFitSA") -> RNode:
+    return nodes.s4(name, {"pars": pars}, plain, package="FLa4a")
+
+
+def without_pars(reason: NoParsError) -> str:
+    return (
+        f"In R the fit is a plain a4aFit, without predict, simulate, coef and vcov, since {reason}."
     )
-    indices = fit.model.indices
-    index = {name: _index_node(fitted, indices[name]) for name, fitted in fit.index.items()}
+
+
+def plain_fit_node(
+    fit: A4aFit | Fits[A4aFit], hide_failed: bool = False, draws: Draws | None = None
+) -> RNode:
+    """Build an a4aFit with all the years of the stock that was fitted, as `stock + fit` needs.
+
+    Any last years without a catch have no estimates, and are NA. With `hide_failed`, so are the
+    estimates and the likelihood of a fit that failed. `draws` take the place of the estimates.
+    """
+    stock, indices = (draws or fit).stock, fit.model.indices
+    fitted = {name: labelled_quant(each, "index") for name, each in fit.index.items()}
+    if draws:
+        fitted = {name: each.slots.main for name, each in draws.indices.items()}
     years = fit.model.stock.slots.main.labels[YEAR]
     arrays = {slot: stock.slots[slot].select(YEAR, years) for slot in _ARRAYS}
+    summary = pd.DataFrame([_summary(one) for one in (fit if isinstance(fit, Fits) else [fit])])
+    if hide_failed:
+        summary.loc[summary.convergence == 1, summary.columns.difference(_ALWAYS_SHOWN)] = math.nan
+        if not (isinstance(fit, Fits) or fit.converged):
+            fitted, arrays = (
+                {name: quant.changed(values=quant.values * np.nan) for name, quant in each.items()}
+                for each in (fitted, arrays)
+            )
+    index = {name: _index_node(quant, indices[name]) for name, quant in fitted.items()}
     limits = {**stock.slots.range, "maxyear": float(years[-1])}
     return _a4a_fit(stock.name, stock.desc, limits, arrays, index, summary, _arguments(fit))
 
 
-def _index_node(fitted: xr.DataArray, observed: Index) -> RNode:
+def _summary(fit: A4aFit | RefusedFit) -> dict[str, float]:
+    """Return a column of FLa4a's fitSumm, which ends with each term's share of the likelihood."""
+    found = {name: float(getattr(fit, name)) for name in ("nopar", "nlogl", "maxgrad", "nobs")}
+    found |= {"gcv": math.nan, "convergence": float(not fit.converged), "accrate": math.nan}
+    if isinstance(fit, RefusedFit):
+        return found
+    data, f = fit.simulator.prepared, fit.simulator.submodels.f
+    catch, sizes = data.fleets[0], abs(fit.nlogl_components.to_numpy())
+    with np.errstate(all="ignore"):
+        misses = np.log(catch.observed / fit.catch_n.values[catch.block])[catch.seen]
+        # Generalised cross-validation of the catch, with the degrees of freedom that F leaves.
+        found["gcv"] = misses.size * (misses @ misses) / (f.used.sum() - len(f.columns)) ** 2
+        shares = sizes / sizes.sum()
+    return found | {f"nlogl fraction: comp{i}": share for i, share in enumerate(shares, 1)}
+
+
+def _index_node(fitted: Quant, observed: Index) -> RNode:
     """Put a fitted index on the observed ages and years, as FLa4a's residuals and plots need."""
-    quant, own = labelled_quant(fitted, "index"), observed.slots.main
-    quant = quant.select(YEAR, own.labels[YEAR])
+    own = observed.slots.main
+    quant = fitted.select(YEAR, own.labels[YEAR])
     labels = tuple(
         own.labels[d] if d == AGE or len(own.labels[d]) == size else quant.labels[d]
         for d, size in enumerate(quant.values.shape)
     )
-    biomass = nodes.numeric(not own.by_age, "logical")
+    biomass = nodes.numeric(observed.kind != "numbers" or not own.by_age, "logical")
     node = flr.quant_node(quant.changed(labels=labels))
     return node.having(FLIndexBiomass=biomass, range=nodes.named_numbers(observed.slots.range))
 

@@ -27,7 +27,7 @@ class RNode:
 
     logical, integer, double: a float array, with `NA` for NA. character: a list of str or None.
     list: a list of nodes. symbol: its name. language: a list of (name or None, node).
-    NULL, S4 and whatever is not data: None.
+    primitive, which is only written: "log" or "exp". NULL, S4 and whatever is not data: None.
     """
 
     type: str

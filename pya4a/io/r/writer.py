@@ -13,6 +13,7 @@ from pya4a.io.r.nodes import NUMERIC, RNode
 
 _NUMERIC_CODES = {"logical": 10, "integer": 13, "double": 14}
 _CODES = {"symbol": 1, "language": 6, **_NUMERIC_CODES, "character": 16, "list": 19, "S4": 25}
+_PRIMITIVE_CODES = {"log": 7, "exp": 8}  # R calls the first special, and the second builtin.
 _PAIR, _STRING, _GLOBAL_ENVIRONMENT, _NULL = 2, 9, 253, 254
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG = 1 << 8, 1 << 9, 1 << 10
 _UTF8, _S4, _ASCII = 1 << 15, 1 << 16, 1 << 18
@@ -53,6 +54,9 @@ def _pairs(pairs: Iterable[tuple[str | None, RNode]]) -> Iterator[bytes]:
 def _node(node: RNode) -> Iterator[bytes]:
     if node.type == "symbol":
         yield _symbol(node.data)
+        return
+    if node.type == "primitive":
+        yield _ints(_PRIMITIVE_CODES[node.data], len(node.data)) + node.data.encode()
         return
     if node.type not in _CODES:  # The parser does not keep functions and other code.
         yield _ints(_GLOBAL_ENVIRONMENT if node.type == "environment" else _NULL)
