@@ -1,0 +1,246 @@
+"""The Python side of the R package. It needs no rpy2, as R's reticulate calls it.
+
+Every argument and result is an R object in R's serialised form. A fit takes two calls of a `Job`:
+`fit` answers with the designs that R's `predict` will build, and `result` takes R's own versions of
+them, so as to give the coefficients of those columns.
+"""
+
+import functools
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pya4a.arguments import count, generator
+from pya4a.assessment.draws import Draws, Samples, draw
+from pya4a.assessment.fits import Fits
+from pya4a.errors import DataError, Error, collected, diverted, warn
+from pya4a.inference.threads import one_thread
+from pya4a.io.r import convert, fits, nodes, parser, writer
+from pya4a.io.r.formulas import formula_node
+from pya4a.io.r.nodes import NULL, RNode, character
+from pya4a.io.r.pars import NoParsError, Pars, RDesign
+from pya4a.models.a4a import A4aFit, A4aModel, sca
+from pya4a.models.a4a.data.fleet import CATCH
+from pya4a.objects import Index, Stock
+from pya4a.wording import listing, suggestion
+
+PROTOCOL = 1  # The R package checks this. Raise it in both when what they exchange changes.
+_CHAINS, _LEAST_DRAWS = 4, 500
+_SUMMARY_ROWS = ("nopar", "nlogl", "maxgrad", "nobs", "gcv", "convergence", "accrate")
+
+
+class Job:
+    """One call of the R package's `sca`. `sample` is `pya4a.sample`, which is a layer above."""
+
+    def __init__(self, sample: Callable[..., Samples]) -> None:
+        self._sample = sample
+        self._pars: Pars | None = None
+        self._draws: Draws | None = None
+        self._messages: list[str] = []
+
+    def fit(self, stock: bytes, indices: bytes, settings: bytes, control: bytes) -> bytearray:
+        """Fit the model, and answer with the formulas and variables of the designs to build."""
+        return self._answer(lambda: self._fit(*map(bytes, (stock, indices, settings, control))))
+
+    def result(self, designs: bytes) -> bytearray:
+        """Take a matrix for each design that R could build, and answer with the fit."""
+        return self._answer(lambda: self._result(bytes(designs)))
+
+    def _answer(self, task: Callable[[], RNode]) -> bytearray:
+        """Run a task. Answer with its value or its error, and with its warnings and messages."""
+        value, failure = NULL, NULL
+        with _all_warnings() as raised:
+            try:
+                value = task()
+            except Error as error:
+                failure = character(type(error).__name__, str(error))
+        messages, self._messages = self._messages, []
+        answer = {
+            "value": value,
+            "error": failure,
+            "warnings": RNode("list", [character(*each) for each in dict.fromkeys(raised)]),
+            "messages": character(*messages),
+        }
+        return bytearray(writer.serialise(nodes.named_list(answer)))
+
+    def _fit(self, *serialised: bytes) -> RNode:
+        stock, indices = _data(serialised[0], serialised[1])
+        settings, control = _settings(serialised[2], list(indices)), _read(serialised[3])
+        kind, fleets = control["fit"], [CATCH, *indices]
+        centred = _centred(control["center"], fleets)
+        search = {name: settings.pop(name) for name in ("executor", "method") if name in settings}
+        model = A4aModel(stock, indices, **settings)
+        if kind == "MCMC" and model.replicates:
+            raise DataError('fit="MCMC" needs data with one iteration, unit and area.')
+        fit = model.fit(**search)
+        if centred != fleets:
+            _warn_of_centring(fit)
+        if control["verbose"]:
+            self._messages.append(str(fit.summary()))
+        if kind == "MCMC":
+            assert isinstance(fit, A4aFit)
+            self._plain = self._sampled(fit, control["draws"], control["seed"])
+        else:
+            self._plain = fits.plain_fit_node(fit, hide_failed=kind != "MP")
+        if kind == "MP":
+            return RNode("list", [])
+        try:
+            with np.errstate(all="ignore"):
+                self._pars = Pars(fit, centred, hide_failed=True)
+        except NoParsError as reason:
+            warn(fits.without_pars(reason))
+            return RNode("list", [])
+        requests = {}
+        for label, (text, variables) in self._pars.requests().items():
+            grid = {name: nodes.numeric(values, "integer") for name, values in variables.items()}
+            request = {"formula": formula_node(text), "variables": nodes.named_list(grid)}
+            requests[label] = nodes.named_list(request)
+        return nodes.named_list(requests)
+
+    def _sampled(self, fit: A4aFit, wanted: float, seed: float) -> RNode:
+        """Run chains that are long enough to be judged, and thin them to the draws wanted."""
+        size = count(wanted, "The number of draws to keep, mcmc / mcsave,")
+        length = max(_LEAST_DRAWS, math.ceil(size / _CHAINS))
+        samples = self._sample(fit, draws=length, chains=_CHAINS, seed=count(seed, "mcseed", 0))
+        self._draws = draw(fit, size, generator(0), samples)
+        known = {"nopar": fit.nopar, "nobs": fit.nobs}
+        known["accrate"] = float(samples.sample_stats["mean_tree_accept"].mean())
+        summary = np.array([[known.get(row, math.nan)] for row in _SUMMARY_ROWS])
+        plain = fits.plain_fit_node(fit, draws=self._draws)
+        return plain.having(fitSumm=nodes.array(summary, {"": _SUMMARY_ROWS, "iters": [1]}))
+
+    def _result(self, serialised: bytes) -> RNode:
+        if self._pars is None:
+            return self._plain
+        given = _parsed(serialised)
+        designs = {}
+        for label, node in zip(given.strings("names"), given.data, strict=True):
+            names = node.attributes["dimnames"].data[1].data
+            designs[str(label)] = RDesign(node.data.reshape(len(names), -1).T, names)
+        try:
+            with one_thread(), np.errstate(all="ignore"):
+                pars = self._pars.node(designs, self._draws.coordinates if self._draws else None)
+        except NoParsError as reason:
+            warn(fits.without_pars(reason))
+            return self._plain
+        self._messages += self._pars.notes
+        return fits.with_pars(self._plain, pars, "a4aFitMCMC" if self._draws else "a4aFitSA")
+
+
+@contextmanager
+def _all_warnings() -> Iterator[list[tuple[str, str]]]:
+    """Gather the class and text of pya4a's warnings, and of those that Python would print."""
+    raised: list[tuple[str, str]] = []
+
+    def keep(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        raised.append((category.__name__, str(message)))
+
+    # R runs one call at a time, so no other thread is using this hook.
+    usual, warnings.showwarning = warnings.showwarning, keep
+    try:
+        with diverted(keep, Warning):
+            yield raised
+    finally:
+        warnings.showwarning = usual
+
+
+def _parsed(serialised: bytes) -> RNode:
+    node = parser.parse(serialised)
+    assert isinstance(node, RNode)
+    return node
+
+
+def _read(serialised: bytes) -> Any:
+    found, skipped = convert.from_parsed(_parsed(serialised))
+    if skipped:
+        names = (name.removeprefix("object$") for name in skipped)
+        raise DataError(f"pya4a cannot use {listing(names)}.")
+    return found
+
+
+@functools.lru_cache(maxsize=4)
+def _remembered(serialised: bytes) -> tuple[object, list[str]]:
+    """Read data once, since a script tends to fit many models to them."""
+    with collected(Warning) as raised:
+        return _read(serialised), raised
+
+
+def _data(*serialised: bytes) -> tuple[Stock, dict[str, Index]]:
+    (stock, first), (indices, second) = map(_remembered, serialised)
+    for message in first + second:
+        warn(message)
+    if isinstance(indices, Index):
+        indices = {"IND": indices}  # FLa4a's name for an index that is given alone
+    if not isinstance(stock, Stock):
+        raise DataError("stock must be an FLStock.")
+    if not isinstance(indices, dict) or not all(isinstance(i, Index) for i in indices.values()):
+        raise DataError("indices must be an FLIndex or an FLIndices.")
+    return stock, dict(indices)
+
+
+def _settings(serialised: bytes, indices: list[str]) -> dict[str, Any]:
+    settings = dict(_read(serialised) or {})
+    known = list(inspect.signature(sca).parameters)[2:]
+    for name in settings.keys() - known:
+        raise DataError(f"sca has no argument '{name}'. {suggestion(name, known)}")
+    for name in settings.keys() & {"starts", "seed", "executor"}:
+        settings[name] = count(settings[name], name, 0)
+    for name, fleets in (("qmodel", indices), ("vmodel", [CATCH, *indices])):
+        if name in settings:
+            settings[name] = _in_order(name, settings[name], fleets)
+    for name in settings.keys() & {"sd", "closed_years"}:
+        if isinstance(settings[name], np.ndarray):
+            settings[name] = settings[name].tolist()
+    if isinstance(by_year := settings.get("total_catch_sd"), Mapping):
+        if not all(year.isdecimal() for year in by_year):
+            raise DataError("The names of total_catch_sd must be years.")
+        settings["total_catch_sd"] = {int(year): sd for year, sd in by_year.items()}
+    return settings
+
+
+def _in_order(name: str, given: Any, fleets: list[str]) -> object:
+    """Take a list of formulas by position, as FLa4a does. A shorter one may go by its names."""
+    if isinstance(given, str) or len(given) < len(fleets):
+        return given
+    if isinstance(given, Mapping):
+        if any(key in fleets and key != fleet for key, fleet in zip(given, fleets, strict=False)):
+            warn(
+                f"As in FLa4a, {name} goes by its order and not by its names. The order of the "
+                f"fleets is {listing(fleets, 20)}."
+            )
+        given = list(given.values())
+    if len(given) > len(fleets):
+        warn(f"{name} has {len(given)} formulas, and only the first {len(fleets)} can be used.")
+    return given[: len(fleets)]
+
+
+def _centred(center: object, fleets: list[str]) -> list[str]:
+    """Read FLa4a's `center`: all the fleets, none, or those at these places from 1."""
+    if isinstance(center, bool):
+        return fleets * center
+    places = np.atleast_1d(np.asarray(center))
+    if places.dtype.kind not in "if" or not np.isin(places, range(1, len(fleets) + 1)).all():
+        raise DataError(f"center must be TRUE, FALSE, or numbers from 1 to {len(fleets)}.")
+    return [fleet for place, fleet in enumerate(fleets, 1) if place in places]
+
+
+def _warn_of_centring(fit: A4aFit | Fits[A4aFit]) -> None:
+    """Warn where centring, which pya4a always does, changes the model and not only its scale."""
+    simulator = (next(iter(fit.fitted.values())) if isinstance(fit, Fits) else fit).simulator
+    changed = [
+        each.label
+        for each in simulator.submodels.all()
+        if each.offset and not np.allclose((each.project(1.0) @ each.flat)[each.used.ravel()], 1)
+    ]
+    if (curve := simulator.likelihood.formulas.curve) and curve.name == "hockey":
+        changed.append("the hockey curve")
+    if changed:
+        warn(
+            f"center changes only the scale of the coefficients here, so {listing(changed)} is "
+            "fitted as FLa4a fits it with center=TRUE."
+        )
