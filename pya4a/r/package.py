@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pya4a.arguments import count, generator
 from pya4a.assessment.draws import Draws, Samples, draw
@@ -199,7 +200,7 @@ def _settings(serialised: bytes, indices: list[str]) -> dict[str, Any]:
     if isinstance(by_year := settings.get("total_catch_sd"), Mapping):
         if not all(year.isdecimal() for year in by_year):
             raise DataError("The names of total_catch_sd must be years.")
-        settings["total_catch_sd"] = {int(year): sd for year, sd in by_year.items()}
+        settings["total_catch_sd"] = pd.Series(by_year).rename(int).rename_axis("year")
     return settings
 
 

@@ -72,6 +72,9 @@ remembered_design <- function(request, get_x) {
 
 # Return the design, or NULL if R cannot build it.
 design <- function(request, get_x) {
+  if (identical(request$formula[[2]], 1)) {
+    return(matrix(1, prod(lengths(request$variables)), dimnames = list(NULL, "(Intercept)")))
+  }
   contrasts <- options("contrasts") # getX() does not put them back after an error.
   on.exit(options(contrasts))
   rows <- expand.grid(request$variables, KEEP.OUT.ATTRS = FALSE)

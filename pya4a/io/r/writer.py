@@ -3,6 +3,7 @@
 rdata's writer has no S4 objects and no environments, and takes a tree of its own types.
 """
 
+import functools
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -31,6 +32,7 @@ def _ints(*numbers: int) -> bytes:
     return struct.pack(f">{len(numbers)}i", *numbers)
 
 
+@functools.lru_cache(maxsize=4096)  # The same labels come in every table.
 def _string(text: str | None) -> bytes:
     if text is None:
         return _ints(_STRING, -1)
@@ -40,6 +42,7 @@ def _string(text: str | None) -> bytes:
     return _ints(_STRING | (_ASCII if encoded.isascii() else _UTF8), len(encoded)) + encoded
 
 
+@functools.lru_cache(maxsize=256)
 def _symbol(name: str) -> bytes:
     return _ints(_CODES["symbol"]) + _string(name)
 

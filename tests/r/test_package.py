@@ -1,0 +1,84 @@
+"""The R package, installed as a user would install it. The checks are in `scripts/`."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pya4a
+from pya4a.objects.coerce import labelled_quant
+from tests.simulation import simulate
+
+TOP = Path(__file__).parents[2]
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def library(run_r, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("library")
+    run_r(
+        f"""
+        options(repos = character())
+        remotes::install_local(
+          "{(TOP / "r").as_posix()}", lib = "{folder.as_posix()}",
+          dependencies = FALSE, upgrade = "never", force = TRUE
+        )
+        """,
+        needs=["remotes", "reticulate"],
+    )
+    assert (folder / "pya4a").is_dir()
+    return folder
+
+
+@pytest.fixture
+def run(run_r, library, world, tmp_path, monkeypatch):
+    """Runs R code with the package at hand, in a folder that holds a simulated stock."""
+    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    monkeypatch.setenv("R_LIBS", str(library) + os.pathsep + os.environ.get("R_LIBS", ""))
+    closed = simulate(closed=(2000, 2001))
+    objects = {"stock": world.stock, "indices": world.indices}
+    objects |= {"closed": closed.stock, "closed_indices": closed.indices}
+    objects["covar"] = {"nao": labelled_quant(world.covar["nao"], "nao").to_xarray()}
+    pya4a.write_r(objects, tmp_path / "data.RData")
+    return lambda code, needs=(): run_r(code, tmp_path, needs)
+
+
+def script(name):
+    return (Path(__file__).parent / f"scripts/{name}.R").read_text("utf-8")
+
+
+def test_the_coefficients_are_those_of_mgcvs_columns(run, world, tmp_path):
+    run(script("without_flr"), needs=["mgcv"])
+    seen = pya4a.read_r(tmp_path / "seen.rds")
+    fmodel = "~factor(age) + s(year, k=6)"
+    fit = pya4a.sca(world.stock, world.indices, fmodel=fmodel, n1model="~factor(age)")
+    np.testing.assert_allclose(seen["harvest"], fit.harvest.values.ravel("F"), rtol=1e-6)
+    np.testing.assert_allclose(seen["se"], fit.bse[1:6], rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["beside_fla4a", "with_flr", "mcmc"])
+def test_with_fla4a(run, name):
+    if name == "mcmc":
+        pytest.importorskip("nutpie")
+    assert run(script(name) + '\ncat("passed")', needs=["FLa4a"]).endswith("passed")
+
+
+def test_the_manuals_example_runs(run):
+    page = (TOP / "docs/r.md").read_text("utf-8")
+    example = "library(pya4a)" + page.split("```r\nlibrary(pya4a)")[1].split("```")[0]
+    assert run(f"{example}\ncat('', dims(drawn)$iter)", needs=["FLa4a"]).endswith(" 1000")
+
+
+def test_a_python_without_pya4a_is_named_with_the_remedy(run, tmp_path, monkeypatch):
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
+    monkeypatch.setenv("RETICULATE_PYTHON", str(tmp_path / "bare/bin/python"))
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    said = run("cat(tryCatch(pya4a:::python(), pya4a_SetupError = conditionMessage))")
+    assert "could not import pya4a. Run install_pya4a()" in said
+
+
+def test_both_packages_have_the_same_version():
+    assert f"\nVersion: {pya4a.__version__}\n" in (TOP / "r/DESCRIPTION").read_text("utf-8")
