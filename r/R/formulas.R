@@ -26,10 +26,17 @@ formula_text <- function(model, label, scope) {
   scope$label <- label
   scope$places <- c(environment(model), scope$caller)
   right <- call("~", resolved(model[[length(model)]], scope, is_term = TRUE))
-  paste(trimws(deparse(right, width.cutoff = 500L, control = "digits17")), collapse = " ")
+  written <- function(part, control) {
+    paste(trimws(deparse(part, width.cutoff = 500L, control = control)), collapse = " ")
+  }
+  short <- written(right, NULL)
+  exact <- written(right, "digits17")
+  if (written(str2lang(short), "digits17") == exact) short else exact
 }
 
-function_name <- function(part) if (is.call(part) && is.name(part[[1]])) as.character(part[[1]]) else ""
+function_name <- function(part) {
+  if (is.call(part) && is.name(part[[1]])) as.character(part[[1]]) else ""
+}
 
 # Unlike all.vars(), this does not see a variable in the `year` of dims(stock)$year.
 uses_data <- function(part, names) {
@@ -44,8 +51,9 @@ uses_data <- function(part, names) {
 
 # `is_term` tells whether operators join terms here, and so do no arithmetic.
 resolved <- function(part, scope, is_term) {
-  if (!is.language(part) || all(all.names(part) %in% c(PLAIN_NAMES, ""))) {
-    if (!is.name(part) || identical(part, quote(pi))) return(part)
+  is_plain <- is.call(part) && all(all.vars(part) == "pi") && all(all.names(part) %in% PLAIN_NAMES)
+  if (is_plain || !is.language(part) || identical(part, quote(pi))) {
+    return(part)
   }
   name <- function_name(part)
   joins <- name == "~" || (is_term && name %in% TERM_OPERATORS)

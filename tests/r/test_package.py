@@ -59,11 +59,19 @@ def test_the_coefficients_are_those_of_mgcvs_columns(run, world, tmp_path):
     np.testing.assert_allclose(seen["se"], fit.bse[1:6], rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["beside_fla4a", "with_flr", "mcmc"])
+@pytest.mark.parametrize("name", ["beside_fla4a", "with_flr"])
 def test_with_fla4a(run, name):
-    if name == "mcmc":
-        pytest.importorskip("nutpie")
     assert run(script(name) + '\ncat("passed")', needs=["FLa4a"]).endswith("passed")
+
+
+def test_mcmc_gives_pythons_samples(run, world, tmp_path):
+    pytest.importorskip("nutpie")
+    run(script("mcmc"), needs=["FLa4a"])
+    fmodel = "~factor(age) + s(year, k=6)"
+    fit = pya4a.sca(world.stock, world.indices, fmodel=fmodel, n1model="~factor(age)")
+    draws = pya4a.simulate(fit, 400, samples=pya4a.sample(fit, draws=500, chains=4, seed=1))
+    seen = pya4a.read_r(tmp_path / "seen.rds")
+    np.testing.assert_allclose(seen, draws.trajectories["ssb"].ravel("F"), rtol=1e-8)
 
 
 def test_the_manuals_example_runs(run):
