@@ -56,7 +56,7 @@ from pya4a.io import (
     write_stock,
 )
 from pya4a.io.iscam import read_iscam
-from pya4a.io.reading import read_vpa2box
+from pya4a.io.reading import read_sam, read_vpa2box
 from pya4a.models.a4a import A4aFit, A4aModel, sca
 from pya4a.models.integrated import Fleet, IntegratedFit, IntegratedModel
 from pya4a.models.production import ProductionFit, ProductionModel, production
@@ -116,6 +116,7 @@ __all__ = [
     "read_indices",
     "read_iscam",
     "read_r",
+    "read_sam",
     "read_stock",
     "read_vpa2box",
     "recruitment_residuals",

@@ -15,6 +15,7 @@ from pya4a.cli.data import Repeated
 from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.io.iscam import read_iscam
 from pya4a.io.production import read_catch_and_indices
+from pya4a.io.reading import read_sam
 from pya4a.io.results import write_results
 from pya4a.models.a4a import A4aModel
 from pya4a.models.production import ProductionModel
@@ -39,6 +40,9 @@ class Submodels:
     smoothing: Annotated[str | None, Option(help="'auto' estimates the smoothness.")] = None
     starts: Annotated[int, Option(min=0, help="Add this many dispersed starting points.")] = 0
     seed: Annotated[int, Option(min=0, help="The seed for those starting points.")] = 0
+    process: Annotated[str | None, Option(help="Formula for the log sd of survival.")] = None
+    correlation: Annotated[str | None, Option(help="Errors across ages: ar1 or cs.")] = None
+    preset: Annotated[str | None, Option(help="'state-space' takes our random effects.")] = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ _READING_BY_YEAR = {"indices", "decimal", "stock_name"}
 _OPTIONS = {
     "a4a": {*_READING_BY_AGE, *asdict(Submodels()), *asdict(data.A4aOptions())},
     "integrated": {*_READING_BY_AGE, "steepness"},
+    "SAM": {"conf", *asdict(Submodels())},
     "iSCAM": {"ctl", "steepness"},
     "production": {*_READING_BY_YEAR, *asdict(ProductionOptions())},
 }
@@ -74,6 +79,7 @@ def fit(
     ] = None,
     submodels: Submodels,
     a4a: data.A4aOptions,
+    conf: Annotated[Path | None, Option(help="SAM's configuration, to fit as SAM does.")] = None,
     ctl: data.Ctl = None,
     steepness: Annotated[float | None, Option(help="Fix the integrated model's steepness.")] = None,
     production: ProductionOptions,
@@ -89,17 +95,21 @@ def fit(
 ) -> None:
     """Fit a model and print its summary. An a4a formula that is not given is FLa4a's default."""
     family = "iSCAM" if ctl is not None and model in (None, "integrated") else model or "a4a"
+    family = "SAM" if conf is not None and family == "a4a" else family
     model_class = family_named(model or "a4a")
     reading = _READING_BY_AGE if hasattr(model_class, "from_stock") else _READING_BY_YEAR
     _refuse_other_options(context, family, _OPTIONS.get(family, reading))
     built: Model[Fit]
     if ctl is not None:
         built = read_iscam(stock, ctl)
-    elif family == "a4a":
-        settings = asdict(submodels) | a4a.settings(options, stock, indices)
+    elif family in ("a4a", "SAM"):
+        settings = asdict(submodels)
         for name in ("qmodel", "vmodel"):
             settings[name] = data.by_name(settings[name], f"--{name}", pattern=NAMED_FORMULA)
-        built = A4aModel(**settings)
+        if conf is None:
+            built = A4aModel(**settings | a4a.settings(options, stock, indices))
+        else:
+            built = read_sam(stock, conf=conf, **{k: v for k, v in settings.items() if v})
     elif family == "production":
         settings = asdict(production)
         settings["depletion"] = production.depletion and data.number_or_word(production.depletion)
@@ -114,7 +124,7 @@ def fit(
         raise DataError(f"The {family} model needs from_stock or from_series to read files.")
     changes = ({} if steepness is None else {"steepness": steepness}) | _parse_settings(setting)
     built = built.update(**changes) if changes else built
-    outputs.prepare_for_fit(out, report, [stock, indices, ctl])
+    outputs.prepare_for_fit(out, report, [stock, indices, ctl, conf])
     with collected(DataWarning, FitWarning):  # The summary lists these warnings.
         result = built.fit()
     print(result.summary())

@@ -181,6 +181,7 @@ class MarginalPoint(Point):
         self.mode, self.value = found or start, math.inf
         count, terms = len(self.joint.integrated), self.mode.terms.values()
         self._gradient = np.full(len(self.x), np.nan)
+        self.covariance = np.zeros(self.joint.layout.length)  # Σ, in the layout of H
         self.sensitivity = np.zeros((count, len(self.x)))  # dû/dθ
         if found and (factor := found.factor):
             self.covariance = factor.inverse()
@@ -203,6 +204,21 @@ class MarginalPoint(Point):
             if math.isfinite((point := self.objective.from_unknowns(z)).value):
                 break
         return point
+
+    def deviations(self, normals: Floats) -> Floats:
+        """Turn standard normal columns into draws of u − û, given θ."""
+        return self.mode.factor.correlated(normals) if self.mode.factor else np.nan * normals
+
+    def linearised(self, window: Integers, slopes: Floats) -> tuple[Floats, Floats]:
+        """Return the derivatives by θ of a function in each batch, and its variance given θ.
+
+        `slopes` are its gradients by (batch, window). This is the delta method of Kass and Steffey
+        (1989).
+        """
+        covariance = self.covariance[self.joint.places_of(window)]
+        moves = self.joint.spread(self.sensitivity, np.eye(len(self.x)))[window]
+        variances = np.einsum("bv,bvw,bw->b", slopes, covariance, slopes)
+        return np.einsum("bw,bwp->pb", slopes, moves), variances
 
     def gradient(self) -> Floats:
         return self._gradient

@@ -116,6 +116,11 @@ class TermPoint:
         if self.precision:
             self.value += self.precision.half_log_determinant
 
+    @property
+    def predicted(self) -> Floats:
+        """What the constant of `linear`, such as a log observation, is expected to be."""
+        return self.term.linear.constant - self.residuals
+
     def precise(self, columns: Floats) -> Floats:
         """Multiply (batch, row, column) by the precision."""
         return self.precision.matrix @ columns if self.precision else columns

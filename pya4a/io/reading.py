@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 from pya4a.errors import DataError, warn
 from pya4a.io.any_format import read_named_objects
-from pya4a.io.files import PathLike
+from pya4a.io.files import PathLike, as_path, naming
 from pya4a.io.named_objects import NamedObjects
+from pya4a.io.sam_configuration import Configuration, sam_settings
+from pya4a.models.a4a import A4aModel
 from pya4a.models.integrated import IntegratedModel
 from pya4a.objects import Index, Stock
 from pya4a.objects.catches import totals_of
@@ -84,6 +86,47 @@ def read_indices(
     [2001, 2002]
     """
     return chosen_indices(read_named_objects(path, "indices", decimal), name, settings)
+
+
+def read_sam(folder: PathLike, *, conf: PathLike | None = None, **settings: object) -> A4aModel:
+    """Read SAM's data files and configuration, as the a4a model that equals them.
+
+    Parameters
+    ----------
+    folder
+        The folder of cn.dat, survey.dat and the other data files.
+    conf
+        SAM's configuration file. By default it is a model.cfg in the folder, or in a folder "conf"
+        beside it. Without one, the configuration is SAM's default.
+    **settings
+        Any arguments of `sca`, in place of those that the configuration gives.
+
+    Returns
+    -------
+    A4aModel
+        Its `formulas` show the translation. What pya4a cannot express is a `DataError`.
+
+    Examples
+    --------
+    >>> pya4a.write_stock(stock, "hake", format="sam")
+    >>> pya4a.write_indices(indices, "hake/survey.dat")
+    >>> pya4a.read_sam("hake").formulas["fmodel"]
+    '~rw(year, by = pmin(age, 14), cor = "ar1")'
+    """
+    found, place = read_named_objects(folder), as_path(folder)
+    usual = [path for path in (place / "model.cfg", place / "../conf/model.cfg") if path.is_file()]
+    path = as_path(conf) if conf is not None else next(iter(usual), None)
+    if conf is None:
+        warn(
+            f"The configuration is {path}."
+            if path
+            else f"{folder} has no model.cfg, so SAM's default is used."
+        )
+    stock, indices = found.stock(), dict(found.indices())
+    with naming(path or folder):
+        own = sam_settings(Configuration(path), stock, indices)
+    model = A4aModel(**own)  # type: ignore[arg-type]
+    return model.update(**settings) if settings else model
 
 
 def read_vpa2box(path: PathLike, **settings: object) -> IntegratedModel:

@@ -13,8 +13,8 @@ from pya4a.arrays import Floats
 from pya4a.errors import warn
 from pya4a.population.curves import CURVES, Recruitment
 
-RECRUITS = "recruits"
-_ARRAY_FIELDS = ("curve", "next_year", "fleet_f", "fleet_wt", "production")
+RECRUITS, SURVIVAL = "recruits", "survival"
+_ARRAY_FIELDS = ("curve", "next_year", "fleet_f", "fleet_wt", "production", "process")
 _SSB_SLOTS = {"stock_n", "stock_wt", "mat"}
 _CATCH_SLOTS = {"harvest", "catch_n", "catch_wt", "landings_n", "landings_wt", "discards_n"}
 
@@ -43,6 +43,8 @@ class Dynamics:
         Whether the catch is taken at once in mid-year, and not by Baranov's equation.
     recent_years
         How many years the model itself averages for its reference points.
+    process
+        Under SURVIVAL, the sd of the log deviations in survival to each age above the youngest.
     production
         The parameters of a production model.
     """
@@ -59,6 +61,7 @@ class Dynamics:
     pulse: bool = False
     recent_years: int | None = None
     production: Mapping[str, Floats] = field(default_factory=dict)
+    process: Mapping[str, Floats] = field(default_factory=dict)
 
     def with_curve(self, curve: Recruitment | None) -> Self:
         if curve is None:
@@ -176,7 +179,7 @@ class Assessment:
             return Assessment()
         changed = slots & _SSB_SLOTS
         kept = self._without_curves(f"{min(changed)} was replaced") if changed else self
-        outdated = slots | ({RECRUITS} if "stock_n" in slots else set())
+        outdated = slots | ({RECRUITS, SURVIVAL} if "stock_n" in slots else set())
         dynamics = [
             replace(each, next_year={k: v for k, v in each.next_year.items() if k not in outdated})
             for each in kept.dynamics

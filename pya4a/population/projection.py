@@ -106,6 +106,9 @@ class AgeProjection(Projection):
     `pool` or be `given` by year. `log_bias` is the mean of the log errors about the curve.
     `shares` fix each fleet's share of the yield.
 
+    Survival has lognormal deviations with the sd `survival_sd`, by (age after the youngest, draw).
+    `chance` draws them. `first_survival` holds any that the fit estimated for the first year.
+
     If the fit included the first projected year, it has its own `first_pattern`. Its recruits
     are then a survey's estimate (`surveyed`), or else vary about the fit's mean (`assumed`).
     """
@@ -123,6 +126,9 @@ class AgeProjection(Projection):
     log_bias: Floats | float = 0.0
     shares: Floats | None = None
     seen: Floats | None = None
+    survival_sd: Floats | None = None
+    first_survival: Floats | None = None
+    _survival: Floats | None = None
 
     @property
     def fishing_precedes_spawning(self) -> bool:
@@ -251,6 +257,9 @@ class AgeProjection(Projection):
 
     def chance(self, count: int, random: np.random.Generator) -> Floats:
         """Draw the recruits if they are given or resampled, and else multipliers of the curve."""
+        if self.survival_sd is not None and self.size > 1:
+            normals = random.standard_normal((count, len(self.survivors) - 1, self.size))
+            self._survival = np.exp(self.survival_sd * normals)
         if self.given is not None:
             if len(self.given) < count:
                 raise DataError(
@@ -285,6 +294,10 @@ class AgeProjection(Projection):
             left = before[-1].numbers * np.exp(-last.harvest(before[-1].fbar) - last.m)
         numbers = np.concatenate([np.zeros((1, self.size)), left[:-1]])
         numbers[-1] += left[-1] * pattern.plusgroup
+        if not before and self.first_survival is not None:
+            numbers[1:] *= self.first_survival
+        elif self._survival is not None:
+            numbers[1:] *= self._survival[len(before)]
         if not before and self.surveyed is not None and self.given is None:
             numbers[0] = self.surveyed
         elif self.given is not None or self.pool is not None:

@@ -13,7 +13,7 @@ from pya4a.advice.inputs.recruitment import is_fits_choice, with_recruitment
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
-from pya4a.objects.fit_record import RECRUITS, Dynamics
+from pya4a.objects.fit_record import RECRUITS, SURVIVAL, Dynamics
 from pya4a.objects.units import biomass_units
 from pya4a.population.curves import Geomean, Recruitment
 from pya4a.population.equilibrium import BIOLOGY, Pattern
@@ -100,6 +100,11 @@ def _age_projection(
     )
     projection = with_recruitment(projection, stock, assumptions, dynamics, follows_curve)
     projection.notes += means.notes
+    if (sd := dynamics.process.get(SURVIVAL)) is not None and stock.iterations > 1:
+        projection.survival_sd = sd
+        projection.notes.append(
+            f"In a forecast, survival varies with a log sd of {np.median(sd):.2g}."
+        )
     if assumptions.shares is not None:
         projection.shares = _shares(assumptions.shares, means.pattern)
     if dynamics.next_year and dynamics.years[-1] == stock.years[-1]:
@@ -122,6 +127,7 @@ def _take_extra_year(
         first["partial_f"] = pattern.partial_f * f / usual
         taken.append("selectivity")
     projection.first_pattern = replace(pattern, **first)
+    projection.first_survival = dynamics.next_year.get(SURVIVAL)
     projection.notes.append(f"{year} has the {' and '.join(taken)} that the fit gives it.")
     if RECRUITS not in dynamics.next_year or projection.given is not None:
         return

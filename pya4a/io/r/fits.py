@@ -18,6 +18,7 @@ from pya4a.io.r.formulas import formula_node
 from pya4a.io.r.nodes import RNode, character
 from pya4a.io.r.pars import NoParsError, Pars
 from pya4a.models.a4a import A4aFit
+from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
 from pya4a.objects import Index
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import AGE, YEAR, Quant
@@ -152,7 +153,7 @@ def _summary(fit: A4aFit | RefusedFit) -> dict[str, float]:
     """Return a column of FLa4a's fitSumm, which ends with each term's share of the likelihood."""
     found = {name: float(getattr(fit, name)) for name in ("nopar", "nlogl", "maxgrad", "nobs")}
     found |= {"gcv": math.nan, "convergence": float(not fit.converged), "accrate": math.nan}
-    if isinstance(fit, RefusedFit):
+    if isinstance(fit, RefusedFit | StateSpaceFit):
         return found
     data, f = fit.simulator.prepared, fit.simulator.submodels.f
     catch, sizes = data.fleets[0], abs(fit.nlogl_components.to_numpy())

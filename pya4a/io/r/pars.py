@@ -17,6 +17,7 @@ from pya4a.io.r.nodes import RNode, character
 from pya4a.io.r.predictors import Predictor, catchability_years, is_averaged, predictors_of
 from pya4a.models.a4a import A4aFit
 from pya4a.models.a4a.data.fleet import CATCH
+from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
 from pya4a.models.a4a.parameters.defaults import RECRUITMENT
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.objects.quant import ITER
@@ -70,6 +71,8 @@ class Pars:
         self.notes = list(self._limits_of_simulate())
 
     def _check(self) -> None:
+        if isinstance(self._first, StateSpaceFit):
+            raise NoParsError("FLa4a's predict() and simulate() have no random effects")
         if isinstance(self._fit, Fits) and list(self._fit.model.replicates) != [ITER]:
             raise NoParsError("FLa4a's submodels have no units or areas")
         if len(self._data.ages) == 1:

@@ -85,6 +85,7 @@ def prepare(
     extra_year: bool,
     closed_years: Sequence[int] | None,
     total_catch_sd: float | Table | None = None,
+    unfished: Sequence[int] = (),
 ) -> Data:
     """Check the data of one iteration and unit, and align them to the model's ages and years."""
     notes: list[str] = []
@@ -109,7 +110,12 @@ def prepare(
 
     closed = find_closures(assessed, years, closed_years, notes)
     catch = assessed.slots.main
-    catch = catch.changed(values=np.where(closed[:, None, None, None, None], np.nan, catch.values))
+    left_out = np.isin(ages, unfished)[:, None] | closed
+    if (catch.grid[np.isin(ages, unfished)] > 0).any():
+        notes.append(f"The catch at ages {spans(unfished)} is left out, as those are unfished.")
+    catch = catch.changed(
+        values=np.where(left_out[..., None, None, None, None], np.nan, catch.values)
+    )
     sources = [Source(CATCH, CATCH, slice(0, len(ages)), math.nan, catch, catch.variance)]
     closed_now = np.pad(closed, (0, int(extra)), "edge")
     unfished = np.compress(closed_now, model_years).tolist()

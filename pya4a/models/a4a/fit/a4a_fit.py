@@ -40,7 +40,7 @@ from pya4a.models.a4a.search.smoothing import (
     freedom_by_term,
     penalty_blocks,
 )
-from pya4a.models.a4a.simulation import A4aSimulator
+from pya4a.models.a4a.simulation.simulator import A4aSimulator
 from pya4a.objects import Stock
 from pya4a.objects.estimates import with_estimates
 from pya4a.objects.quant import AGE, ALL_AGES, YEAR, Quant

@@ -6,13 +6,23 @@ import pandas as pd
 from pya4a.assessment.model import Result
 from pya4a.assessment.summary import Description
 from pya4a.models.a4a.data.arrays import Data
-from pya4a.models.a4a.data.settings import A4aSettings
+from pya4a.models.a4a.data.settings import SAM_SETTINGS, A4aSettings
 from pya4a.models.a4a.likelihood.terms import Likelihood
+from pya4a.models.a4a.parameters.formulas import Formulas
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_units
-from pya4a.wording import spans
+from pya4a.wording import listing, spans
 
-_OPTIONS = ("smoothing", "zeros", "extra_year", "starts", "seed", "closed_years", "drop_tolerance")
+_OPTIONS = (
+    "smoothing",
+    "zeros",
+    "extra_year",
+    "starts",
+    "seed",
+    "closed_years",
+    "drop_tolerance",
+    "preset",
+)
 
 
 def describe(
@@ -26,11 +36,39 @@ def describe(
             if submodel.design.roughness and submodel.label in formulas:
                 own = edf[edf.index.str.startswith(f"{submodel.label}:")].sum()
                 formulas[submodel.label] += f"  ({own:.1f} of {len(submodel.names)} df)"
-    fixed = {f"sd[{name}]": f"fixed at {sd:g}" for name, sd in likelihood.formulas.sd.items()}
-    if (total := likelihood.data.fleets[-1]).known_sd is not None:
+    fixed = _fixed_sds(likelihood.data, likelihood.formulas)
+    return Description(opening, formulas | fixed, _unusual_settings(model))
+
+
+def describe_state_space(
+    model: A4aSettings[Result], data: Data, formulas: Formulas, params: pd.Series
+) -> Description:
+    """Describe the data and the formulas, and give the estimates of the single process parameters."""
+    opening = [*_data_lines(data), "A state-space model, whose likelihood is marginal"]
+    settings = model.formulas | _fixed_sds(data, formulas)
+    for name, kind in formulas.correlation.items():
+        settings[f"correlation[{name}]"] = (
+            f"{kind}, estimated as {params[f'correlation[{name}]']:.2f}"
+        )
+    for name, value in params.items():
+        label = name.removesuffix(":(Intercept)")
+        is_alone = params.index.str.startswith(label).sum() == 1
+        if name.endswith((":cor", ":phi")):
+            settings[name] = f"{value:.2f}"
+        elif is_alone and (label == "process" or label.endswith("log sd")):
+            settings[label.replace("log sd", "sd").replace("process", "process:sd")] = (
+                f"{np.exp(value):.3f}"
+            )
+    given = {name: listing(each) for name in SAM_SETTINGS[1:] if (each := getattr(model, name))}
+    return Description(opening, settings | given, _unusual_settings(model))
+
+
+def _fixed_sds(data: Data, formulas: Formulas) -> dict[str, str]:
+    fixed = {f"sd[{name}]": f"fixed at {sd:g}" for name, sd in formulas.sd.items()}
+    if (total := data.fleets[-1]).known_sd is not None:
         ends = np.unique(np.quantile(total.known_sd[total.seen], [0, 1]))
         fixed[f"sd[{total.name}]"] = "fixed at " + " to ".join(f"{sd:g}" for sd in ends)
-    return Description(opening, formulas | fixed, _unusual_settings(model))
+    return fixed
 
 
 def _data_lines(data: Data) -> list[str]:

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
+from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH, Fleet
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.parameters.formulas import fleet_label
@@ -63,11 +64,15 @@ def implausible_estimates(likelihood: Likelihood, point: Evaluation) -> list[str
                 f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
                 f"so those data are fitted almost exactly: simplify {v.label} or {_mean_of(fleet)}"
             )
-    f = point.population.f[:, np.isin(data.years, data.fished_years)]
+    return found + implausible_f(data, point.population.f)
+
+
+def implausible_f(data: Data, f: Floats) -> list[str]:
+    f, found = f[:, np.flatnonzero(np.isin(data.years, data.fished_years))], []
     if (high := f > _MOST_F).any():
         place = where(high, data.ages, data.fished_years)
         found.append(f"F is over {_MOST_F:g} (up to {f[high].max():.3g}) at {place}")
-    if (usual := median_fbar(likelihood, point)) < LEAST_FBAR:
+    if (usual := median_fbar(data, f)) < LEAST_FBAR:
         found.append(
             f"Fbar is under {LEAST_FBAR} in most years (its median is {usual:.2g}), so the "
             "catches say little of the stock's size, which may be far too large"
@@ -76,18 +81,24 @@ def implausible_estimates(likelihood: Likelihood, point: Evaluation) -> list[str
 
 
 def ignored_data(likelihood: Likelihood, point: Evaluation) -> list[str]:
+    return [
+        text
+        for name, v in likelihood.submodels.v.items()
+        for fleet in [point.fleets[name]]
+        for text in wide_sds(likelihood.data, fleet.term.fleet, v.meaning, fleet.log_sd)
+    ]
+
+
+def wide_sds(data: Data, fleet: Fleet, meaning: str, log_sd: Floats) -> list[str]:
     """Warn of sds so large that their data count for almost nothing."""
-    data, found = likelihood.data, []
-    for fleet in data.fleets:
-        v, log_sd = likelihood.submodels.v.get(fleet.name), point.fleets[fleet.name].log_sd
-        if v and (high := fleet.seen & (log_sd > np.log(_HUGE_SD))).any():
-            ages = data.ages[fleet.block[AGE]] if fleet.by_age else None
-            found.append(
-                f"{v.meaning} is over {_HUGE_SD:g} (up to {np.exp(log_sd[high].max()):.2g}) "
-                f"{'at' if ages else 'in'} {where(high, ages, data.years[fleet.block[YEAR]])}, "
-                "so the fit all but ignores those data"
-            )
-    return found
+    if not (high := fleet.seen & (log_sd > np.log(_HUGE_SD))).any():
+        return []
+    ages = data.ages[fleet.block[AGE]] if fleet.by_age else None
+    return [
+        f"{meaning} is over {_HUGE_SD:g} (up to {np.exp(log_sd[high].max()):.2g}) "
+        f"{'at' if ages else 'in'} {where(high, ages, data.years[fleet.block[YEAR]])}, "
+        "so the fit all but ignores those data"
+    ]
 
 
 def _mean_of(fleet: Fleet) -> str:

@@ -19,11 +19,11 @@ from pya4a.inference.log_sums import Expansion, Linear, Sums
 from pya4a.inference.normal_terms import NormalTerm, Rows, windowed
 from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, TOTAL_NUMBERS, Fleet
 from pya4a.models.a4a.likelihood.terms import RECRUITMENT
-from pya4a.models.a4a.parameters.effects import Prior, constant, sized
 from pya4a.models.a4a.parameters.state_space import StateSubmodels
+from pya4a.models.a4a.parameters.unknowns import Prior, constant, sized
+from pya4a.objects.fit_record import SURVIVAL
 from pya4a.population.mortality import mean_survival
 
-SURVIVAL = "survival"
 NOTHING = 1e-100  # This stands for a weight of zero, so that its log is finite.
 _Derivatives = tuple[Floats, Floats, Floats, Floats]
 
@@ -161,8 +161,6 @@ class StateSpace(Marginal):
     def _observations(self, fleet: Fleet) -> NormalTerm:
         """Each log observation is normal about its log prediction."""
         models, seen = self.submodels, fleet.seen.T
-        if fleet.kind == CATCH:
-            seen = seen & models.fished[fleet.block].T
         linear = constant(np.where(seen, np.log(fleet.observed.T), 0))
         log_sd = _by_year(
             models.log_sd[fleet.name].plus(np.log(np.where(fleet.seen, fleet.weight, 1)), -0.5)

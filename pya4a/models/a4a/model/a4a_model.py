@@ -4,7 +4,7 @@ import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -28,19 +28,23 @@ from pya4a.models.a4a.data.covariates import read_covariates
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.data.observations import observations_digest, sources_of, total_catch
 from pya4a.models.a4a.data.replicates import replicate_labels
-from pya4a.models.a4a.data.settings import FLA4A_TOLERANCE, A4aSettings
+from pya4a.models.a4a.data.settings import (
+    FLA4A_TOLERANCE,
+    SAM_SETTINGS,
+    STATE_SPACE_SETTINGS,
+    A4aSettings,
+)
 from pya4a.models.a4a.data.total_catch import sd_by_year
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
+from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
+from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.likelihood.terms import Likelihood
+from pya4a.models.a4a.model.engines import FixedEffects, RandomEffects
 from pya4a.models.a4a.model.peels import peeled
-from pya4a.models.a4a.parameters.coefficients import coefficients_at, coordinates_at
-from pya4a.models.a4a.parameters.formulas import Formulas, by_fleet, read_formulas
-from pya4a.models.a4a.parameters.submodels import build_submodels, check_formulas
+from pya4a.models.a4a.parameters.formulas import SINGLE_FORMULAS, Formulas, by_fleet, read_formulas
+from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrids
+from pya4a.models.a4a.parameters.submodels import check_formulas
 from pya4a.models.a4a.search.given_start import read_start
-from pya4a.models.a4a.search.guesses import Guess, other_guesses, starts_needed, usual_guess
-from pya4a.models.a4a.search.stages import search, search_from, search_near
-from pya4a.models.a4a.search.starting_values import first_coordinates
-from pya4a.models.a4a.search.storage import optimum_from, record_of
 from pya4a.objects.closures import closed_years
 from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import AREA, ITER, SEASON, UNIT, Labels, Quant
@@ -60,7 +64,6 @@ class A4aModel(A4aSettings[A4aFit]):
     '~factor(year)'
     """
 
-    fit_class = A4aFit
     formula_settings = ("fmodel", "qmodel", "srmodel", "n1model", "vmodel")
     _SHORTCUTS = ("m",)
 
@@ -89,46 +92,50 @@ class A4aModel(A4aSettings[A4aFit]):
     def _start(self) -> dict[str, Quant]:
         return {} if self.start is None else read_start(self.start, self.stock.slots.main)
 
+    @property
+    def fit_class(self) -> type[A4aFit]:  # type: ignore[override]
+        return StateSpaceFit if self._formulas.is_state_space else A4aFit
+
     @cached_property
-    def objective(self) -> Likelihood:
+    def _engine(self) -> FixedEffects | RandomEffects:
         if self.replicates:
             raise DataError(
                 "The data have several iterations, units or areas. Take one with sel()."
             )
         with one_thread(), np.errstate(all="ignore"):
             data = prepare(
-                self.stock,
-                self.indices,
-                self.zeros,
-                bool(self.extra_year),
-                self.closed_years,
-                self.total_catch_sd,
-            )
-            is_penalised = str(self.smoothing).lower() == "auto"
-            submodels = build_submodels(data, self._formulas, self._covariates, is_penalised)
-            return Likelihood(data, submodels, self._formulas)
+                self.stock, self.indices, self.zeros, bool(self.extra_year), self.closed_years,
+                self.total_catch_sd, self.unfished or (),
+            )  # fmt: skip
+            engine = RandomEffects if self._formulas.is_state_space else FixedEffects
+            return engine(self, data, self._formulas, self._covariates)
+
+    @cached_property
+    def objective(self) -> Likelihood | StateSpace:
+        return self._engine.objective
 
     @property
     def notes(self) -> list[str]:
-        data, submodels = self.objective.data, self.objective.submodels.all()
+        data = self.objective.data
         notes = list(data.notes)
-        if data.extra_year and not data.last_recruits_observed:
+        if data.extra_year and not data.last_recruits_observed and self._engine.has_mean_recruits:
             notes.append(
                 f"No index sees the recruits of {data.years[-1]}, so they are the geometric mean "
                 "of the earlier years."
             )
         if "m" in self._formulas.variables() - self._covariates.keys():
             notes.append("In a formula, m is the log of natural mortality, as it is in FLa4a.")
-        return notes + [f"{s.label}: {note}" for s in submodels for note in s.design.notes]
+        return [*notes, *self._engine.notes]
 
     @property
     def formulas(self) -> dict[str, str]:
         """Each submodel's formula, defaults included, by labels such as 'qmodel[BTS]'."""
         if self.replicates:
             return self.replicate(dict.fromkeys(self.replicates, 0)).formulas
-        found = self.objective.submodels
+        given, found = self._formulas.given, SubmodelGrids(self.objective.data, self._formulas)
         shown = [found.f, *found.q.values(), found.r, found.n1, *found.v.values()]
-        return {s.label: str(self._formulas.given.get(s.label, s.design.formula)) for s in shown}
+        texts = {each.label: str(given.get(each.label, each.formula)) for each in shown}
+        return texts | {name: str(given[name]) for name in SINGLE_FORMULAS if name in given}
 
     def observations(self) -> pd.DataFrame:
         return observation_table(sources_of(self.objective.data))
@@ -147,7 +154,8 @@ class A4aModel(A4aSettings[A4aFit]):
 
     @cached_property
     def data_fingerprint(self) -> str:
-        return observations_digest(self.objective.data)
+        """A hash of the observations. A marginal likelihood is not comparable with a plain one."""
+        return observations_digest(self.objective.data) + "m" * self._formulas.is_state_space
 
     def update(self, **settings: Any) -> Self:
         """Copy the model with other settings or data.
@@ -178,6 +186,13 @@ class A4aModel(A4aSettings[A4aFit]):
                     if isinstance(old := getattr(self, name), Mapping | list | tuple):
                         assigned = by_fleet(old, [*first, *self.indices], name)
                         settings.setdefault(name, {n: assigned.get(n) for n in [*first, *kept]})
+                gone = set(self.indices) - set(kept)
+                if isinstance(self.correlation, Mapping):
+                    own = {n: each for n, each in self.correlation.items() if n not in gone}
+                    settings.setdefault("correlation", own)
+                for name in ("plus_groups", "at_spawning"):
+                    if old := getattr(self, name):
+                        settings.setdefault(name, [each for each in old if each not in gone])
         return super().update(**settings)
 
     def fit(  # type: ignore[override]
@@ -209,43 +224,43 @@ class A4aModel(A4aSettings[A4aFit]):
     def search(
         self, near: Result | None, method: Method, executor: Executor | None
     ) -> list[Optimum]:
-        likelihood = self.objective
         if near is not None:
-            earlier = cast(Likelihood, near.model.objective)
-            return [search_near(likelihood, earlier, near.optimum, method)]
-        if self._start:
-            first, count = search_from(likelihood, self._start, method), 0
-        else:
-            first = search(likelihood, usual_guess(likelihood), method, retry=True)
-            count = starts_needed(likelihood, first)
-        guesses = other_guesses(likelihood, max(count, self.starts or 0), self.seed)
-        return [first, *run_all(_search, (self, method), guesses, executor)]
+            return [self._engine.search_near(near, method)]
+        first, needed = self._engine.search(self._start, method)
+        others = range(1, 1 + max(needed, self.starts or 0))
+        return [
+            first,
+            *run_all(A4aModel._search_other, self, [(n, method) for n in others], executor),
+        ]
 
     def other_searches(self, x: Floats, count: int, executor: Executor | None) -> list[Optimum]:
-        guesses = [usual_guess(self.objective), *other_guesses(self.objective, count, self.seed)]
-        return run_all(_search, (self, None), guesses, executor)
+        return run_all(
+            A4aModel._search_other, self, [(n, None) for n in range(count + 1)], executor
+        )
+
+    def _search_other(self, start: tuple[int, Method]) -> Optimum:
+        with one_thread(), np.errstate(all="ignore"):
+            return self._engine.search_other(*start)
 
     def parameters_at(self, x: Floats) -> Parameters:
-        return coefficients_at(self.objective.submodels, x)
+        return self._engine.parameters_at(x)
 
     def _coordinates_at(self, values: Floats) -> Reparametrisation:
-        return coordinates_at(self.objective.submodels, values)
+        return self._engine.coordinates_at(values)
 
     def _start_coordinates(self) -> Floats:
-        return first_coordinates(self.objective, self._start)
+        return self._engine.start_coordinates(self._start)
 
     def check_formula(self, setting: str, value: object) -> None:
         formulas = read_formulas(self.settings | {setting: value}, self._covariates)
         check_formulas(self.objective.data, formulas, self._covariates, setting)
 
     def record_of(self, optimum: Optimum) -> Record:
-        return record_of(self.objective, optimum) | {"drop_tolerance": self.drop_tolerance}
+        return self._engine.record_of(optimum) | {"drop_tolerance": self.drop_tolerance}
 
     def as_recorded(self, record: Record) -> Self:
         """Keep every independent column for a fit that was saved without a `drop_tolerance`."""
-        if "drop_tolerance" in record or not any(
-            submodel.design.lost_as_in_fla4a for submodel in self.objective.submodels.all()
-        ):
+        if "drop_tolerance" in record or not self._engine.lost_columns:
             return self
         warn(
             "This fit was made with columns that FLa4a drops, and keeps its estimates. To fit it "
@@ -254,10 +269,12 @@ class A4aModel(A4aSettings[A4aFit]):
         return self.update(drop_tolerance=0)
 
     def optimum_from(self, record: Record) -> Optimum:
-        return optimum_from(self.objective, record)
+        return self._engine.optimum_from(record)
 
     def peel(self, end: int, *, hold_k: bool, hide_last: bool) -> Self:
-        return self.update(**peeled(self, self.objective, end, hold_k, hide_last))
+        return self.update(
+            **peeled(self, self.objective.data, self._formulas, end, hold_k, hide_last)
+        )
 
     def without_index(self, name: str) -> Self:
         return self.update(indices=[each for each in self.indices if each != name])
@@ -297,11 +314,6 @@ def _first_part(quant: Quant) -> Quant:
     return quant.part(dict.fromkeys((UNIT, SEASON, AREA, ITER), 0))
 
 
-def _search(shared: tuple[A4aModel, Method], guess: Guess) -> Optimum:
-    with one_thread(), np.errstate(all="ignore"):
-        return search(shared[0].objective, guess, shared[1])
-
-
 def has_closures(model: A4aModel) -> bool:
     """Tell whether any iteration, unit or area has a year with no fishing."""
     if not model.replicates:
@@ -321,7 +333,7 @@ def _identifying_settings(model: A4aModel) -> dict[str, object]:
         "variables": not model.variables,
         "total_catch_sd": model.total_catch_sd is None,
         "drop_tolerance": model.drop_tolerance == FLA4A_TOLERANCE,
-    }
+    } | {name: getattr(model, name) is None for name in (*STATE_SPACE_SETTINGS, *SAM_SETTINGS)}
     return {name: value for name, value in model.settings.items() if not idle.get(name)}
 
 

@@ -8,20 +8,24 @@ import numpy as np
 
 from pya4a.assessment.model import Result
 from pya4a.formula.resize import resized
+from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.data.settings import A4aSettings
-from pya4a.models.a4a.likelihood.terms import Likelihood
-from pya4a.models.a4a.parameters.formulas import fleet_label
-from pya4a.models.a4a.parameters.submodel_grids import grid_rows
+from pya4a.models.a4a.parameters.formulas import Formulas, fleet_label
+from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrids, grid_rows
 from pya4a.objects import Index
 from pya4a.objects.catches import CATCHES
 from pya4a.objects.quant import YEAR
 
 
 def peeled(
-    model: A4aSettings[Result], likelihood: Likelihood, end: int, hold_k: bool, hide_last: bool
+    model: A4aSettings[Result],
+    data: Data,
+    parsed: Formulas,
+    end: int,
+    hold_k: bool,
+    hide_last: bool,
 ) -> dict[str, object]:
-    data = likelihood.data
     lead = int(data.extra_year and not hide_last)
     stock = model.stock.window(end=end)
     totals = () if model.total_catch_sd is None else CATCHES
@@ -39,7 +43,7 @@ def peeled(
 
     formulas = model.formulas
     if not hold_k:
-        for submodel in likelihood.submodels.all():
+        for submodel in SubmodelGrids(data, parsed).all():
             if submodel.label in formulas and len(submodel.years) > 1:
                 years = data.fished_years if submodel.label == "fmodel" else data.catch_years
                 formulas[submodel.label] = _shrunk(

@@ -1,70 +1,38 @@
-"""The unknowns of a state-space model, and the predictors that formulas make of them.
+"""The predictors of a state-space model, which formulas make of its unknowns.
 
 A predictor has fixed and smooth terms, whose coefficients are either parameters or integrated out,
 and random terms. Each random term has an unknown for each effect, and a normal prior on them.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from pya4a import limits
 from pya4a.arrays import Flags, Floats, Integers
 from pya4a.formula import Design, Formula, draft_design
 from pya4a.formula.random_terms import RandomTerm, random_term, split_random
 from pya4a.formula.redundancy import independent
-from pya4a.inference.covariances import Correlated, Covariance, Penalties
+from pya4a.inference.covariances import Correlated, Penalties
 from pya4a.inference.laplace import BORDER, FIXED
 from pya4a.inference.normal_terms import Rows
+from pya4a.models.a4a.parameters.unknowns import (
+    LEAST_SD,
+    MOST_CORRELATION,
+    MOST_SD,
+    Prior,
+    Reported,
+    Unknowns,
+    constant,
+    picked,
+    rows_of,
+    sized,
+)
 from pya4a.wording import listing
 
-LEAST_SD, _MOST_SD, MOST_CORRELATION = 0.001, 100.0, 0.9999
-_FIRST_CORRELATION = 0.4
 _SMOOTH_SDS = (1e-5, 0.1, 1e3)  # The least, first and greatest 1/√λ of a penalty.
-_ROOM = 2**24  # A sparse matrix has this many columns until the unknowns are all counted.
-
-
-class Reported(NamedTuple):
-    """Parameters as users see them: `transform` @ z[columns], or its tanh for a correlation."""
-
-    names: Sequence[str]
-    meaning: str
-    columns: Integers
-    transform: Floats
-    kind: str  # It is "mean", "sd", "smoothness" or "correlation".
-
-
-class Prior(NamedTuple):
-    """The normal prior of some effects, as the parts of a `NormalTerm` by (step, series)."""
-
-    name: str
-    residuals: Rows
-    log_sd: Rows
-    covariance: Covariance | None = None
-    shaping: Sequence[int] = ()
-    lagged: Rows | None = None
-
-
-def rows_of(matrix: Floats, columns: Integers, shape: tuple[int, ...]) -> Rows:
-    """Make the function matrix @ z[columns]."""
-    rows, places = np.nonzero(abs(matrix) > 1e-13 * abs(matrix).max(axis=0, initial=0))
-    entries = matrix[rows, places], (rows, columns[places])
-    return Rows(sparse.csr_array(entries, shape=(len(matrix), _ROOM)), np.zeros(shape))
-
-
-def picked(columns: Integers) -> Rows:
-    """Make the function z[columns], which is zero where a column is negative."""
-    rows = np.flatnonzero(columns >= 0)
-    entries = np.ones(len(rows)), (rows, columns.ravel()[rows])
-    return Rows(sparse.csr_array(entries, shape=(columns.size, _ROOM)), np.zeros(columns.shape))
-
-
-def constant(values: Floats) -> Rows:
-    return picked(np.full(values.shape, -1)).plus(values)
 
 
 class Cells(NamedTuple):
@@ -111,45 +79,13 @@ class Predictor:
             )
 
 
-def sized(rows: Rows, count: int) -> Rows:
-    """Give a function a column for each unknown, now that there are known to be `count`."""
-    matrix = rows.matrix
-    parts = matrix.data, matrix.indices, matrix.indptr
-    return Rows(sparse.csr_array(parts, shape=(matrix.shape[0], count)), rows.constant)
-
-
-@dataclass
-class Unknowns:
-    """Collects the unknowns, their priors, and what is reported of them."""
+@dataclass(kw_only=True)
+class Effects(Unknowns):
+    """Builds predictors, and adds their unknowns. `sd_starts` has each log sd's starting value."""
 
     is_penalised: bool
     drop_tolerance: float
-    roles: list[int] = field(default_factory=list)
-    meanings: list[str] = field(default_factory=list)
-    ranges: list[tuple[float, float, float]] = field(default_factory=list)  # lower, start, upper
-    reported: list[Reported] = field(default_factory=list)
-    priors: list[Prior] = field(default_factory=list)
     sd_starts: list[tuple[Predictor, float]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    without_data: list[str] = field(default_factory=list)
-
-    def add(
-        self, roles: Integers, meaning: str, span: tuple[float, float, float] = (-np.inf, 0, np.inf)
-    ) -> Integers:
-        columns = len(self.roles) + np.arange(roles.size).reshape(roles.shape)
-        self.roles += roles.ravel().tolist()
-        self.meanings += [meaning] * roles.size
-        self.ranges += [span] * roles.size
-        if (roles < 0).any():
-            dense = sum(role < 0 for role in self.roles)
-            limits.check(dense, limits.PARAMETERS, "parameters", "The model")
-        return columns
-
-    def correlation(self, name: str, meaning: str, least: float) -> int:
-        span = math.atanh(least), _FIRST_CORRELATION, math.atanh(MOST_CORRELATION)
-        column = self.add(np.array([FIXED]), meaning, span)
-        self.reported.append(Reported([name], meaning, column, np.eye(1), "correlation"))
-        return int(column[0])
 
     def log_sd(
         self, label: str, meaning: str, formula: Formula, cells: Cells, first: float
@@ -221,7 +157,7 @@ class Unknowns:
         groups, firsts = np.unique(matrix[used & matrix.any(axis=1)], axis=0, return_index=True)
         if len(groups) == len(kept):
             transform = np.linalg.inv(groups[np.argsort(firsts)])
-            span = (math.log(LEAST_SD), 0.0, math.log(_MOST_SD)) if kind == "sd" else span
+            span = (math.log(LEAST_SD), 0.0, math.log(MOST_SD)) if kind == "sd" else span
         else:
             transform = (
                 np.linalg.inv(triangle) * np.sign(triangle.diagonal()) * math.sqrt(used.sum())

@@ -13,10 +13,11 @@ from pya4a.formula.random_terms import split_random
 from pya4a.inference.normal_terms import Rows
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import Fleet
-from pya4a.models.a4a.parameters.effects import Cells, Predictor, Unknowns, constant, picked
+from pya4a.models.a4a.parameters.effects import Cells, Effects, Predictor
 from pya4a.models.a4a.parameters.formulas import Formulas
 from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrid, SubmodelGrids
 from pya4a.models.a4a.parameters.submodels import variables_on
+from pya4a.models.a4a.parameters.unknowns import constant, picked
 from pya4a.objects.quant import YEAR, Quant
 
 # With no deviations in survival the numbers are still states, so that the Hessian stays banded.
@@ -48,7 +49,7 @@ class StateSubmodels:
     ) -> None:
         self.data, self.formulas, self._covar = data, formulas, covar
         self.grids = grids = SubmodelGrids(data, formulas)
-        self.unknowns = Unknowns(is_penalised, formulas.drop_tolerance)
+        self.unknowns = Effects(is_penalised=is_penalised, drop_tolerance=formulas.drop_tolerance)
         self.fished: Flags = ~np.isin(data.ages, unfished)[:, None] & ~data.closed
         ages, years = data.m.shape
 
@@ -167,8 +168,6 @@ class StateSubmodels:
     def _fleet_sd(self, fleet: Fleet) -> Rows:
         """Return the log sd of each observation. A weight divides its variance."""
         if grid := self.grids.v.get(fleet.name):
-            is_fished = self.fished[:, : len(grid.years)] if fleet is self.data.fleets[0] else True
-            grid = grid._replace(used=grid.used & is_fished)
             return self._on_block(self._log_sd(grid, _FIRST_SDS["observations"]), grid, fleet)
         sd = self.formulas.sd[fleet.name] if fleet.known_sd is None else fleet.known_sd
         return constant(np.full(fleet.seen.shape, np.log(sd)))

@@ -15,6 +15,7 @@ from pya4a import limits
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import within
 from pya4a.formula import Design, draft_design
+from pya4a.formula.random_terms import split_random
 from pya4a.formula.syntax import Call
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.covariates import covariate_grid, slot_variables
@@ -106,7 +107,7 @@ def check_formulas(
     """Raise any error in one setting's formulas, without building the design matrices."""
     for grid in SubmodelGrids(data, formulas).all():
         if grid.label.startswith(setting):
-            _draft(grid, data, covar, False, 0)
+            _draft(grid._replace(formula=split_random(grid.formula)[0]), data, covar, False, 0)
 
 
 def build_submodels(

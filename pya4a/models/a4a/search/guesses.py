@@ -11,8 +11,9 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.inference.optimum import Optimum
+from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH
-from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
+from pya4a.models.a4a.likelihood.terms import Likelihood
 
 LEAST_FBAR, LEAST_SD = 0.02, 0.01  # Estimates under these are implausible.
 # Other optima are common where the catch has an sd above this, or with fewer observations than
@@ -77,7 +78,11 @@ def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
     if any(submodel.unseen.size for submodel in likelihood.submodels.all()):
         return 0  # No start can estimate a parameter that has no data.
     point = likelihood.at(first.x)
-    if not first.is_minimum or median_fbar(likelihood, point) < LEAST_FBAR:
+    fished = np.isin(likelihood.data.years, likelihood.data.fished_years)
+    if (
+        not first.is_minimum
+        or median_fbar(likelihood.data, point.population.f[:, fished]) < LEAST_FBAR
+    ):
         return _RESCUES
     logs = [fleet.log_sd[fleet.term.fleet.seen] for fleet in point.fleets.values()]
     if min(map(np.min, logs)) < np.log(LEAST_SD):
@@ -89,7 +94,6 @@ def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
     return int(sum(map(len, logs)) < _FEW_OBSERVATIONS * len(first.x))
 
 
-def median_fbar(likelihood: Likelihood, point: Evaluation) -> float:
-    data = likelihood.data
-    fished = np.flatnonzero(~data.closed[: len(data.catch_years)])
-    return float(np.median(point.population.f[data.fbar_rows, fished].mean(axis=0)))
+def median_fbar(data: Data, fished_f: Floats) -> float:
+    """Return the median Fbar, from the F of the years with fishing."""
+    return float(np.median(fished_f[data.fbar_rows].mean(axis=0)))

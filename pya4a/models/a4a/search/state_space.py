@@ -13,6 +13,7 @@ from pya4a.inference.optimiser import Method
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 
 FIRST_F = 0.3
+RESCUES = 2  # The other starts that are tried where the usual one fails.
 _NUMBERS_PER_CATCH, _CURVE_REACH = 4.5, 12.0
 
 
@@ -69,6 +70,23 @@ def prepared(model: StateSpace) -> StateSpace:
         middle = model.start[model.joint.fixed][places]
         model.lower[places], model.upper[places] = middle - _CURVE_REACH, middle + _CURVE_REACH
     return model
+
+
+def other_unknowns(model: StateSpace, number: int, seed: int | None) -> Floats:
+    """Return the usual start for the number 0, and otherwise one with another F and other sds."""
+    if not number:
+        return model.start.copy()
+    random = np.random.default_rng(None if seed is None else [seed, number])
+    z = first_unknowns(model, 0.05 * 25 ** random.uniform())
+    for each in model.submodels.unknowns.reported:
+        if each.kind != "mean":
+            z[each.columns] += random.uniform(-1, 1, len(each.columns))
+    return z
+
+
+def off_bounds(model: StateSpace, x: Floats, usual: Floats) -> Floats:
+    """Give each coordinate at a bound its `usual` value, since the gradient there says little."""
+    return np.where((x < model.lower + 1e-6) | (x > model.upper - 1e-6), usual, x)
 
 
 def search_states(model: StateSpace, z: Floats, method: Method) -> MarginalOptimum:

@@ -28,10 +28,10 @@ from pya4a.objects.units import biomass_factor, biomass_units
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch, numbers_at_age
 
-_LARGEST_LOG = 200.0  # Draws of a curve that the data leave open would overflow.
+LARGEST_LOG = 200.0  # Draws of a curve that the data leave open would overflow.
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     f: Floats
     numbers: Floats
     catch: Floats
@@ -77,12 +77,12 @@ class A4aSimulator(Simulator):
             objective.tilt = 0 * objective.tilt
         return objective, self.centre
 
-    def _state(self, x: Floats) -> _State:
+    def _state(self, x: Floats) -> State:
         f, recruits, first = (np.exp(_predictor(each, x)) for each in self.submodels.all()[:3])
         f[:, self.prepared.closed] = 0
         m = self.prepared.m[..., None]
         numbers = numbers_at_age(recruits[0], first[:, 0], f + m, self.prepared.plusgroup)
-        return _State(f, numbers, baranov_catch(numbers, f, m))
+        return State(f, numbers, baranov_catch(numbers, f, m))
 
     def parameters(self, x: Floats) -> Floats:
         at_optimum = coefficients_at(self.submodels, self.centre)
@@ -106,7 +106,7 @@ class A4aSimulator(Simulator):
         fitted, sd = map(np.concatenate, zip(*parts, strict=True))
         return fitted, sd
 
-    def _expected(self, term: FleetTerm, state: _State, x: Floats) -> tuple[Floats, Floats]:
+    def _expected(self, term: FleetTerm, state: State, x: Floats) -> tuple[Floats, Floats]:
         fleet = term.fleet
         fitted = state.catch[fleet.block]
         if fleet.kind == TOTAL_CATCH:
@@ -129,7 +129,7 @@ class A4aSimulator(Simulator):
         if (term := self.likelihood.curve) is None:
             return None
         logs = [_predictor(each, x)[each.used].mean(axis=0) for each in term.submodels.values()]
-        logs = [each.clip(-_LARGEST_LOG, _LARGEST_LOG) for each in logs]
+        logs = [each.clip(-LARGEST_LOG, LARGEST_LOG) for each in logs]
         return term.curve.with_parameters(logs, math.exp(self.prepared.fleets[0].centre))
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
@@ -145,7 +145,7 @@ class A4aSimulator(Simulator):
         data, next_year = self.prepared, {}
         if data.extra_year:
             next_year = {slot: getattr(data, slot)[:, -1:] for slot in BIOLOGY}
-            next_year[RECRUITS] = np.exp(_predictor(self.submodels.r, x)[0, -1])
+            next_year[RECRUITS] = self._state(x).numbers[0, -1]
         return Dynamics(
             years=data.catch_years,
             next_year=next_year,

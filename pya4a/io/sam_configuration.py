@@ -1,0 +1,258 @@
+"""Translate a configuration file of SAM (Nielsen and Berg 2014) into the settings of `sca`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.errors import DataError, FileFormatError
+from pya4a.io.cells.text import read_text
+from pya4a.models.a4a.data.fleet import CATCH
+from pya4a.objects import Index, Stock
+from pya4a.objects.composite import whole_numbers
+from pya4a.wording import spans
+
+_CURVES = {0: "~rw(year)", 1: "~ricker(CV=NA)", 2: "~bevholt(CV=NA)"}
+_CORRELATIONS = {0: "iid", 1: "cs", 2: "ar1"}
+_MUST_BE_ZERO = (
+    *("fracMixF", "fracMixN", "fracMixObs", "logNMeanAssumption", "initState"),
+    *("stockWeightModel", "catchWeightModel", "matureModel", "mortalityModel"),
+)
+
+
+class Configuration:
+    """The rows of words under each `$key`. A key that is absent has no rows."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.rows: dict[str, list[list[str]]] = {}
+        key = None
+        for number, line in enumerate(read_text(path).splitlines() if path else [], 1):
+            words = re.sub(r"[\"',;]", " ", line.partition("#")[0]).split()
+            if words and words[0].startswith("$"):
+                if (key := words.pop(0)[1:]) in self.rows:
+                    raise FileFormatError(f"line {number}: ${key} is given twice.")
+                self.rows[key] = []
+            if words and key is None:
+                raise FileFormatError(f"line {number}: SAM's configuration starts with a $key.")
+            if words and key is not None:
+                self.rows[key].append(words)
+        if path and not self.rows:
+            raise FileFormatError("It has no $key, so it is not a configuration of SAM.")
+
+    def words(self, key: str) -> list[str]:
+        return [word for row in self.rows.get(key, []) for word in row]
+
+    def numbers(self, key: str) -> Floats:
+        try:
+            return np.array([word.replace("NA", "nan") for word in self.words(key)], float)
+        except ValueError:
+            raise FileFormatError(f"${key} must hold numbers.") from None
+
+    def table(self, key: str, default: Floats) -> Floats:
+        """Return a key's numbers in the shape of its `default`, which stands for an absent key."""
+        if not (found := self.numbers(key)).size:
+            return default
+        if found.size != default.size:
+            shape = " rows of ".join(map(str, default.shape))
+            raise DataError(f"${key} has {found.size} values, and these data need {shape}.")
+        return found.reshape(default.shape)
+
+    def choice(self, key: str, options: Mapping[int, str], default: int) -> str:
+        code = self.table(key, np.array([default]))[0]
+        if code not in options:
+            raise _unsupported(key, f"the code {code:g}")
+        return options[code]
+
+
+def _unsupported(key: str, what: str) -> DataError:
+    return DataError(f"${key} has {what}, which pya4a cannot express.")
+
+
+def _refuse_unsupported(conf: Configuration) -> None:
+    for key in _MUST_BE_ZERO:
+        if np.nan_to_num(conf.numbers(key)).any():
+            raise _unsupported(key, "a value other than 0")
+    for key, least in (("keyQpow", 0), ("predVarObsLink", 0), ("keyBiomassTreat", 1)):
+        if (conf.numbers(key) >= least).any():
+            raise _unsupported(key, f"a value of {least} or more")
+    for key in ("keyXtraSd", "keyVarLogP"):
+        if conf.words(key):
+            raise _unsupported(key, "values")
+    for key, known in (("obsCorStruct", {"ID", "AR"}), ("obsLikelihoodFlag", {"LN"})):
+        if others := set(conf.words(key)) - known:
+            raise _unsupported(key, f'"{min(others)}"')
+
+
+def grouping(ages: Sequence[int], keys: Floats) -> str | None:
+    """Write an expression in age that groups the ages as their keys do, or None for one group."""
+    if len(set(keys)) < 2:
+        return None
+    groups = [[a for a, k in zip(ages, keys, strict=True) if k == key] for key in sorted(set(keys))]
+    if [age for group in groups for age in group] == list(ages):
+        if all(len(group) == 1 for group in groups[:-1]):
+            return "age" if len(groups[-1]) == 1 else f"pmin(age, {groups[-1][0]})"
+        return f"findInterval(age, c({', '.join(str(group[0]) for group in groups[1:])}))"
+    return " + ".join(
+        f"{place} * ({_among('age', group)})" for place, group in enumerate(groups) if place
+    )
+
+
+def _among(name: str, values: Sequence[int]) -> str:
+    if len(values) > 1 and list(values) == list(range(values[0], values[-1] + 1)):
+        return f"{name} %in% {values[0]}:{values[-1]}"
+    return (
+        f"{name} == {values[0]}"
+        if len(values) == 1
+        else f"{name} %in% c({', '.join(map(str, values))})"
+    )
+
+
+def _by_key(ages: Sequence[int], keys: Floats) -> str:
+    return f"~factor({groups})" if (groups := grouping(ages, keys)) else "~1"
+
+
+def _fleet_keys(
+    conf: Configuration, key: str, defaults: list[Floats], covered: list[Floats]
+) -> list[Floats]:
+    """Return each fleet's keys at the ages that it covers, and refuse any that two fleets share."""
+    default = np.full((len(covered), len(covered[0])), -1.0)
+    for place, (own, cells) in enumerate(zip(defaults, covered, strict=True)):
+        default[place, cells] = own + default.max() + 1
+    rows = [row[cells] for row, cells in zip(conf.table(key, default), covered, strict=True)]
+    if not all((row >= 0).all() for row in rows):
+        raise _unsupported(key, "no key at an age that has data")
+    if sum(len(set(row)) for row in rows) > len(set(np.concatenate(rows))):
+        raise _unsupported(key, "a parameter that two fleets share")
+    return rows
+
+
+def sam_settings(
+    conf: Configuration, stock: Stock, indices: Mapping[str, Index]
+) -> dict[str, object]:
+    """Return all the arguments of an `A4aModel` that equals this configuration."""
+    _refuse_unsupported(conf)
+    ages = np.array(whole_numbers(stock.ages, "stock's ages"))
+    for key, own in (("minAge", ages[0]), ("maxAge", ages[-1])):
+        if (given := conf.table(key, np.array([own]))[0]) != own:
+            raise DataError(
+                f"${key} is {given:g}, but the catch has the ages {spans(ages.tolist())}."
+            )
+    by_age = {name: index for name, index in indices.items() if index.kind == "numbers"}
+    covered = [np.isin(ages, by_age[n].ages) if n in by_age else ages == ages[0] for n in indices]
+    reaches_oldest = [
+        name in by_age and cells[-1] for name, cells in zip(indices, covered, strict=True)
+    ]
+    plus = np.array([1, *reaches_oldest], float)
+    if len(conf.words("maxAgePlusGroup")) == 1:  # Older files give it for the catch alone.
+        plus[0] = conf.numbers("maxAgePlusGroup")[0]
+    else:
+        plus = conf.table("maxAgePlusGroup", plus)
+
+    settings, fished = _fishing(conf, ages, 1 + len(indices))
+    fleets, none = [fished, *covered], np.zeros(len(ages), bool)
+    sds = _fleet_keys(conf, "keyVarObs", [np.zeros(cells.sum()) for cells in fleets], fleets)
+    own_q = [np.arange(cells.sum()).clip(0, max(cells.sum() - 2, 0)) for cells in [none, *covered]]
+    qs = _fleet_keys(conf, "keyLogFpar", own_q, [none, *covered])[1:]
+    process = conf.table("keyVarLogN", (ages > ages[0]) * 1.0)
+    if process[0] in process[1:]:
+        raise _unsupported("keyVarLogN", "one sd for recruitment and survival")
+    low, high = conf.table("fbarRange", _usual_fbar_ages(stock, ages))
+    return settings | {
+        "stock": stock.replace(plusgroup=bool(plus[0]), minfbar=low, maxfbar=high),
+        "indices": indices,
+        "srmodel": conf.choice("stockRecruitmentModelCode", _CURVES, 0),
+        "n1model": "~factor(age)",
+        "process": _by_key(ages[1:].tolist(), process[1:]),
+        "qmodel": [
+            _by_key(ages[cells].tolist(), keys) for cells, keys in zip(covered, qs, strict=True)
+        ],
+        "vmodel": [
+            _by_key(ages[cells].tolist(), keys) for cells, keys in zip(fleets, sds, strict=True)
+        ],
+        "correlation": _correlations(conf, [CATCH, *indices], fleets),
+        "catch_multiplier": _multiplier(conf, ages.tolist()),
+        "plus_groups": [
+            name
+            for name, is_plus, cells in zip(indices, plus[1:], covered, strict=True)
+            if is_plus and name in by_age and not cells[-1]
+        ]
+        or None,
+        "at_spawning": [name for name, index in indices.items() if index.kind == "ssb"] or None,
+        "closed_years": [],
+        "extra_year": any(index.years[-1] > _last_catch(stock) for index in indices.values()),
+    }
+
+
+def _last_catch(stock: Stock) -> int:
+    return int(np.compress((stock.slots.main.grid > 0).any(axis=0), stock.years)[-1])
+
+
+def _usual_fbar_ages(stock: Stock, ages: Floats) -> Floats:
+    """Take the ages between the quartiles of the catch in weight, as SAM does by default."""
+    weights = np.nansum(stock.slots.main.grid * stock.slots["catch_wt"].grid, axis=1)
+    return np.asarray(ages[np.searchsorted(np.cumsum(weights) / weights.sum(), [0.25, 0.75])])
+
+
+def _fishing(conf: Configuration, ages: Floats, fleets: int) -> tuple[dict[str, object], Floats]:
+    """Return the settings of F, and flags for the ages that are fished."""
+    default = np.full((fleets, len(ages)), -1.0)
+    default[0] = np.arange(len(ages)).clip(0, max(len(ages) - 2, 0))
+    if ((keys := conf.table("keyLogFsta", default))[1:] >= 0).any():
+        raise _unsupported("keyLogFsta", "several catch fleets")
+    if not (fished := keys[0] >= 0).any():
+        raise _unsupported("keyLogFsta", "no age that is fished")
+    own, states = ages[fished].tolist(), keys[0, fished]
+    options, correlation = ["year"], conf.choice("corFlag", _CORRELATIONS, 2)
+    if by := grouping(own, states):
+        sds = conf.table("keyVarF", np.minimum(default, 0))[0, fished]
+        of_youngest = np.array([sds[states == state][0] for state in states])
+        options += [f"by={by}", f'cor="{correlation}"']
+        options += [f"sd={_by_key(own, of_youngest)}"] * (len(set(of_youngest)) > 1)
+    return {
+        "fmodel": f"~rw({', '.join(options)})",
+        "unfished": ages[~fished].tolist() or None,
+    }, fished
+
+
+def _correlations(
+    conf: Configuration, names: list[str], covered: list[Floats]
+) -> dict[str, str] | None:
+    kinds = conf.words("obsCorStruct") or ["ID"] * len(names)
+    if len(kinds) != len(names):
+        raise DataError(
+            f"$obsCorStruct has {len(kinds)} values, and these data have {len(names)} fleets."
+        )
+    if "AR" not in kinds:
+        return None
+    keys = conf.table("keyCorObs", np.full((len(names), len(covered[0]) - 1), np.nan))
+    found: dict[str, float] = {}
+    for name, kind, row, cells in zip(names, kinds, keys, covered, strict=True):
+        if kind == "AR" and len(own := row[cells[:-1] & cells[1:]]):
+            if not (own >= 0).all() or len(set(own)) > 1 or own[0] in found.values():
+                raise _unsupported("keyCorObs", f"other than one key of its own for {name}")
+            found[name] = own[0]
+    return dict.fromkeys(found, "ar1") or None
+
+
+def _multiplier(conf: Configuration, ages: list[int]) -> str | None:
+    """Give each key of `keyParScaledYA` a column. Its coefficient is minus SAM's logScale."""
+    if not (count := int(np.nan_to_num(conf.table("noScaledYears", np.zeros(1))[0]).clip(0, 1000))):
+        return None
+    years = conf.table("keyScaledYears", np.full(count, np.nan))
+    keys = conf.table("keyParScaledYA", np.full((count, len(ages)), np.nan))
+    if not np.isfinite(years).all() or not (keys >= 0).any():
+        raise DataError("$noScaledYears needs $keyScaledYears and $keyParScaledYA.")
+    columns = []
+    for key in np.unique(keys[keys >= 0]):
+        by_ages: dict[tuple[int, ...], list[int]] = {}
+        for year, row in zip(years, keys == key, strict=True):
+            if row.any():
+                by_ages.setdefault(tuple(np.compress(row, ages).tolist()), []).append(int(year))
+        parts = [
+            _among("year", when) + f" & {_among('age', own)}" * (len(own) < len(ages))
+            for own, when in by_ages.items()
+        ]
+        columns.append(f"as.numeric({' | '.join(parts)})")
+    return "~" + " + ".join(columns)

@@ -1,0 +1,152 @@
+"""The two ways to fit an a4a model: with fixed effects alone, or with states integrated out."""
+
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.assessment.model import Result
+from pya4a.assessment.records import Record
+from pya4a.inference.estimates import Parameters, Reparametrisation
+from pya4a.inference.laplace import MarginalOptimum
+from pya4a.inference.optimiser import Method
+from pya4a.inference.optimum import Optimum
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.settings import A4aSettings
+from pya4a.models.a4a.fit.a4a_fit import A4aFit
+from pya4a.models.a4a.likelihood.state_space import StateSpace
+from pya4a.models.a4a.likelihood.terms import Likelihood
+from pya4a.models.a4a.parameters.coefficients import coefficients_at, coordinates_at
+from pya4a.models.a4a.parameters.formulas import Formulas
+from pya4a.models.a4a.parameters.state_space import StateSubmodels
+from pya4a.models.a4a.parameters.submodels import build_submodels
+from pya4a.models.a4a.search import guesses, stages, state_space, storage
+from pya4a.models.a4a.search.given_start import start_grid
+from pya4a.models.a4a.search.starting_values import first_coordinates
+from pya4a.objects.quant import Quant
+
+Start = Mapping[str, Quant]
+
+
+def _is_penalised(model: A4aSettings[Result]) -> bool:
+    return str(model.smoothing).lower() == "auto"
+
+
+def _estimates_of(fit: Result) -> Start:
+    data, found = cast(Likelihood, fit.model.objective).data, cast(A4aFit, fit)
+    return {
+        "harvest": Quant.on_grid(found.harvest.values, data.ages, data.catch_years),
+        "stock_n": Quant.on_grid(found.stock_n.values, data.ages, data.years),
+    }
+
+
+class FixedEffects:
+    """FLa4a's model, with or without penalties. Its other starts are numbered from 1."""
+
+    def __init__(
+        self, model: A4aSettings[Result], data: Data, formulas: Formulas, covar: Mapping[str, Quant]
+    ) -> None:
+        self.submodels = build_submodels(data, formulas, covar, _is_penalised(model))
+        self.objective, self._seed = Likelihood(data, self.submodels, formulas), model.seed
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{s.label}: {note}" for s in self.submodels.all() for note in s.design.notes]
+
+    @property
+    def has_mean_recruits(self) -> bool:
+        return True
+
+    @property
+    def lost_columns(self) -> bool:
+        return any(submodel.design.lost_as_in_fla4a for submodel in self.submodels.all())
+
+    def search(self, start: Start, method: Method) -> tuple[Optimum, int]:
+        """Search from a start or else the usual one, and count the other starts that are needed."""
+        if start:
+            return stages.search_from(self.objective, start, method), 0
+        first = stages.search(
+            self.objective, guesses.usual_guess(self.objective), method, retry=True
+        )
+        return first, guesses.starts_needed(self.objective, first)
+
+    def search_other(self, number: int, method: Method) -> Optimum:
+        others = guesses.other_guesses(self.objective, number, self._seed)
+        return stages.search(
+            self.objective, others[-1] if others else guesses.usual_guess(self.objective), method
+        )
+
+    def search_near(self, near: Result, method: Method) -> Optimum:
+        if isinstance(other := near.model.objective, Likelihood):
+            return stages.search_near(self.objective, other, near.optimum, method)
+        return self.search(_estimates_of(near), method)[0]
+
+    def parameters_at(self, x: Floats) -> Parameters:
+        return coefficients_at(self.submodels, x)
+
+    def coordinates_at(self, values: Floats) -> Reparametrisation:
+        return coordinates_at(self.submodels, values)
+
+    def start_coordinates(self, start: Start) -> Floats:
+        return first_coordinates(self.objective, start)
+
+    def record_of(self, optimum: Optimum) -> Record:
+        return storage.record_of(self.objective, optimum)
+
+    def optimum_from(self, record: Record) -> Optimum:
+        return storage.optimum_from(self.objective, record)
+
+
+class RandomEffects:
+    """The state-space model. Its members are those of `FixedEffects`."""
+
+    lost_columns = False
+
+    def __init__(
+        self, model: A4aSettings[Result], data: Data, formulas: Formulas, covar: Mapping[str, Quant]
+    ) -> None:
+        submodels = StateSubmodels(
+            data, formulas, covar, _is_penalised(model), model.unfished or ()
+        )
+        objective = StateSpace(submodels, model.plus_groups or (), model.at_spawning or ())
+        self.objective, self._seed = state_space.prepared(objective), model.seed
+        unknowns = submodels.unknowns
+        self.notes: Sequence[str] = unknowns.notes
+        self.parameters_at, self.coordinates_at = unknowns.parameters_at, unknowns.coordinates_at
+        self.has_mean_recruits = not formulas.curve and submodels.r.walk is None
+
+    def _unknowns_at(self, start: Start) -> Floats:
+        grids = [start_grid(*pair, self.objective.data) for pair in start.items()]
+        return (
+            state_space.first_unknowns(self.objective, *grids)
+            if start
+            else self.objective.start.copy()
+        )
+
+    def search(self, start: Start, method: Method) -> tuple[Optimum, int]:
+        first = state_space.search_states(self.objective, self._unknowns_at(start), method)
+        return first, 0 if start or first.is_minimum else state_space.RESCUES
+
+    def search_other(self, number: int, method: Method) -> Optimum:
+        z = state_space.other_unknowns(self.objective, number, self._seed)
+        return state_space.search_states(self.objective, z, method)
+
+    def search_near(self, near: Result, method: Method) -> Optimum:
+        """Start from the other fit's F and numbers, and from the parameters that the two share."""
+        z, fixed = self._unknowns_at(_estimates_of(near)), self.objective.joint.fixed
+        names = self.parameters_at(z[fixed]).names
+        known = dict(zip(*near.model.parameters_at(near.optimum.x)[:2], strict=True))
+        if isinstance(near.optimum, MarginalOptimum) and set(names) <= set(known):
+            shared = self.coordinates_at(np.array([known[name] for name in names])).x
+            z[fixed] = state_space.off_bounds(self.objective, shared, z[fixed])
+        return state_space.search_states(self.objective, z, method)
+
+    def start_coordinates(self, start: Start) -> Floats:
+        return self._unknowns_at(start)[self.objective.joint.fixed]
+
+    def record_of(self, optimum: Optimum) -> Record:
+        return {"unknowns": cast(MarginalOptimum, optimum).unknowns}
+
+    def optimum_from(self, record: Record) -> Optimum:
+        return MarginalOptimum.of(self.objective.from_unknowns(record["unknowns"]))

@@ -1,0 +1,131 @@
+"""The unknowns of a state-space model, their priors, and the parameters that are reported."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from pya4a import limits
+from pya4a.arrays import Flags, Floats, Integers
+from pya4a.inference.covariances import Covariance
+from pya4a.inference.estimates import Parameters, Reparametrisation
+from pya4a.inference.laplace import FIXED
+from pya4a.inference.normal_terms import Rows
+
+LEAST_SD, MOST_SD, MOST_CORRELATION = 0.001, 100.0, 0.9999
+_FIRST_CORRELATION = 0.4
+_ROOM = 2**24  # A sparse matrix has this many columns until the unknowns are all counted.
+
+
+class Reported(NamedTuple):
+    """Parameters as users see them: `transform` @ z[columns], or its tanh for a correlation."""
+
+    names: Sequence[str]
+    meaning: str
+    columns: Integers
+    transform: Floats
+    kind: str  # It is "mean", "sd", "smoothness" or "correlation".
+
+
+class Prior(NamedTuple):
+    """The normal prior of some effects, as the parts of a `NormalTerm` by (step, series)."""
+
+    name: str
+    residuals: Rows
+    log_sd: Rows
+    covariance: Covariance | None = None
+    shaping: Sequence[int] = ()
+    lagged: Rows | None = None
+
+
+def rows_of(matrix: Floats, columns: Integers, shape: tuple[int, ...]) -> Rows:
+    """Make the function matrix @ z[columns]."""
+    rows, places = np.nonzero(abs(matrix) > 1e-13 * abs(matrix).max(axis=0, initial=0))
+    entries = matrix[rows, places], (rows, columns[places])
+    return Rows(sparse.csr_array(entries, shape=(len(matrix), _ROOM)), np.zeros(shape))
+
+
+def picked(columns: Integers) -> Rows:
+    """Make the function z[columns], which is zero where a column is negative."""
+    rows = np.flatnonzero(columns >= 0)
+    entries = np.ones(len(rows)), (rows, columns.ravel()[rows])
+    return Rows(sparse.csr_array(entries, shape=(columns.size, _ROOM)), np.zeros(columns.shape))
+
+
+def constant(values: Floats) -> Rows:
+    return picked(np.full(values.shape, -1)).plus(values)
+
+
+def sized(rows: Rows, count: int) -> Rows:
+    """Give a function a column for each unknown, now that there are known to be `count`."""
+    matrix = rows.matrix
+    parts = matrix.data, matrix.indices, matrix.indptr
+    return Rows(sparse.csr_array(parts, shape=(matrix.shape[0], count)), rows.constant)
+
+
+@dataclass
+class Unknowns:
+    """Collects the unknowns, their priors, and what is reported of them."""
+
+    roles: list[int] = field(default_factory=list)
+    meanings: list[str] = field(default_factory=list)
+    ranges: list[tuple[float, float, float]] = field(default_factory=list)  # lower, start, upper
+    reported: list[Reported] = field(default_factory=list)
+    priors: list[Prior] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    without_data: list[str] = field(default_factory=list)
+
+    def add(
+        self, roles: Integers, meaning: str, span: tuple[float, float, float] = (-np.inf, 0, np.inf)
+    ) -> Integers:
+        columns = len(self.roles) + np.arange(roles.size).reshape(roles.shape)
+        self.roles += roles.ravel().tolist()
+        self.meanings += [meaning] * roles.size
+        self.ranges += [span] * roles.size
+        if (roles < 0).any():
+            dense = sum(role < 0 for role in self.roles)
+            limits.check(dense, limits.PARAMETERS, "parameters", "The model")
+        return columns
+
+    def values(self, z: Floats) -> Floats:
+        """Return the reported parameters, at one vector of unknowns or at (unknowns, draws)."""
+        parts = [each.transform @ z[each.columns] for each in self.reported]
+        pairs = zip(self.reported, parts, strict=True)
+        return np.concatenate(
+            [z[:0], *(np.tanh(v) if r.kind == "correlation" else v for r, v in pairs)]
+        )
+
+    def parameters_at(self, x: Floats) -> Parameters:
+        """Report the parameters at the coordinates `x`, which are the unknowns that are FIXED."""
+        z = np.zeros(len(self.roles))
+        z[np.equal(self.roles, FIXED)] = x
+        values, names = self.values(z), [name for each in self.reported for name in each.names]
+        slopes = np.where(self._is_correlation, 1 - values**2, 1)
+        scales = 1 / np.linalg.norm(self._transform, axis=1) / slopes
+        return Parameters(names, values, self._transform.T * slopes, scales)
+
+    def coordinates_at(self, values: Floats) -> Reparametrisation:
+        """Invert `parameters_at`."""
+        inverse, bounded = np.linalg.inv(self._transform), np.where(self._is_correlation, values, 0)
+        slopes = 1 / (1 - bounded**2)
+        x = inverse @ np.where(self._is_correlation, np.arctanh(bounded), values)
+        return Reparametrisation(x, inverse * slopes, inverse * 2 * bounded * slopes**2)
+
+    @property
+    def _transform(self) -> Floats:
+        blocks = [each.transform for each in self.reported if each.names]
+        return np.asarray(block_diag(*blocks)) if blocks else np.zeros((0, 0))
+
+    @property
+    def _is_correlation(self) -> Flags:
+        return np.array([r.kind == "correlation" for r in self.reported for _ in r.names], bool)
+
+    def correlation(self, name: str, meaning: str, least: float) -> int:
+        span = math.atanh(least), _FIRST_CORRELATION, math.atanh(MOST_CORRELATION)
+        column = self.add(np.array([FIXED]), meaning, span)
+        self.reported.append(Reported([name], meaning, column, np.eye(1), "correlation"))
+        return int(column[0])

@@ -1,0 +1,1 @@
+"""The stock and its data at many draws of the unknowns."""
