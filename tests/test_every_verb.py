@@ -68,11 +68,11 @@ write_indices         d   d     d     d    d     d    d     d     d   d     d   
 REASONS = {
     "o": r"takes one fit, not \w+",
     "c": "did not converge|needs a fit that converged",
-    "a": r"whose class has no .* member",
+    "a": "since this kind of model does not",
     "e": "has no estimates",
     "n": r"This fit has no (?!stock-recruit)\w+",
     "r": "has no stock-recruit curve",
-    "x": "takes the catch as exact",
+    "x": "takes the catch in weight as exact",
     "g": "No cohort is observed",
     "i": "have several iterations",
     "t": "takes (a fit|the result of)",

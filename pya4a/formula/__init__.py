@@ -6,7 +6,8 @@ the tree into model terms. `evaluator` computes each variable, with `functions`,
 joins all the columns, and `redundancy` finds those to drop. Nothing here knows about fish.
 """
 
-from pya4a.formula.design import Design, Draft, draft_design
+from pya4a.formula.cache import draft_design
+from pya4a.formula.design import Design, Draft
 from pya4a.formula.parser import parse
 from pya4a.formula.syntax import Formula
 

@@ -1,9 +1,8 @@
 """Build a design matrix of independent, named columns from a formula and rows of data."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from threading import Lock
 from typing import TypeAlias, TypeGuard
 
 import numpy as np
@@ -26,7 +25,6 @@ from pya4a.formula.values import Categories, Columns
 from pya4a.wording import distinct_names, listing
 
 _RIDGE = 1e-3  # This is small beside the penalised columns, whose norm is about 1.
-_CACHED_DESIGNS, _CACHED_CELLS = 64, 150_000
 
 
 _Rotations: TypeAlias = list[tuple[Integers, Floats]]
@@ -243,57 +241,6 @@ class Draft:
             blocks.append(block)
             names += block_names
         return np.concatenate(blocks, axis=1), names
-
-
-_cache: dict[Hashable, Design] = {}
-_cache_lock = Lock()
-
-
-def draft_design(
-    formula: Formula, rows: Mapping[str, Floats], penalised: bool = False, tolerance: float = 0.0
-) -> tuple[int, Callable[[], Design]]:
-    """Check a formula against rows of data, and prepare to build its design.
-
-    Small designs are cached, since refits and model searches repeat most of their formulas.
-
-    Parameters
-    ----------
-    formula
-        The result of `parse`.
-    rows
-        A column of numbers for each variable.
-    penalised
-        Whether the smooths get roughness penalties.
-    tolerance
-        FLa4a's limit, under which an unpenalised design loses a column that others nearly span.
-
-    Returns
-    -------
-    tuple
-        The greatest number of columns that the design can have, and a function that builds it.
-
-    Examples
-    --------
-    >>> from pya4a.formula import parse
-    >>> width, build = draft_design(parse("~factor(age)"), {"age": np.array([1.0, 2.0, 3.0])})
-    >>> build().names
-    ('(Intercept)', 'factor(age)2', 'factor(age)3')
-    """
-    key = (formula, penalised, tolerance, *((name, each.tobytes()) for name, each in rows.items()))
-    if known := _cache.get(key):
-        return known.width, lambda: known
-    draft = Draft(formula, rows)
-
-    def finish() -> Design:
-        design = draft.finish(penalised, tolerance)
-        if design.matrix.size <= _CACHED_CELLS:
-            with _cache_lock:
-                _cache[key] = design
-                if len(_cache) > _CACHED_DESIGNS:
-                    del _cache[next(iter(_cache))]
-        return design
-
-    return draft.width, finish
 
 
 def _check_links(smooths: list[Smooth]) -> None:

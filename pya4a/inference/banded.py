@@ -88,7 +88,7 @@ class Factor:
     def correlated(self, normals: Floats) -> Floats:
         """Turn standard normal columns into draws whose covariance is the inverse of the matrix."""
         first, rest = normals[: self.layout.banded], normals[self.layout.banded :]
-        rest = np.linalg.solve(self.border.T, rest)
+        rest = np.asarray(np.linalg.solve(self.border.T, rest), float)
         if first.size:
             first = lapack.dtbtrs(self.band, first, uplo="L", trans="T")[0]
         return np.concatenate([first - self.through @ rest, rest])

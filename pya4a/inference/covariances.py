@@ -48,7 +48,7 @@ class Correlated:
         matrices = self.kept * np.tanh(coordinates[0]) ** self.powers
         half = self.repeats @ _log_determinants(matrices) / 2
         batches = self.of_batch.ravel() if len(matrices) > 1 else [0]
-        return Precision(matrices[batches], np.linalg.inv(matrices)[batches], half)
+        return Precision(matrices[batches], np.linalg.inv(matrices)[batches], half.item())
 
 
 class Penalties:
@@ -59,7 +59,9 @@ class Penalties:
 
     def at(self, coordinates: Floats) -> Precision:
         matrix = np.tensordot(np.exp(-2 * coordinates), self.matrices, 1)[None]
-        return Precision(np.linalg.inv(matrix), matrix, -_log_determinants(matrix)[0] / 2)
+        return Precision(
+            np.asarray(np.linalg.inv(matrix)), matrix, -_log_determinants(matrix)[0] / 2
+        )
 
 
 def _log_determinants(matrices: Floats) -> Floats:

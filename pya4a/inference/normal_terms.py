@@ -133,7 +133,7 @@ class TermPoint:
 
     @cached_property
     def gradient(self) -> Floats:
-        by_sd = combined(self.term.seen * 1.0, self.term.log_sd.matrix)
+        by_sd = combined(self.term.seen.astype(float), self.term.log_sd.matrix)
         return combined(self.pull, self.jacobian) + by_sd
 
     @cached_property

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError, FileFormatError
 from pya4a.io.cells.text import read_text
 from pya4a.models.a4a.data.fleet import CATCH
@@ -114,7 +114,7 @@ def _by_key(ages: Sequence[int], keys: Floats) -> str:
 
 
 def _fleet_keys(
-    conf: Configuration, key: str, defaults: list[Floats], covered: list[Floats]
+    conf: Configuration, key: str, defaults: list[Floats], covered: list[Flags]
 ) -> list[Floats]:
     """Return each fleet's keys at the ages that it covers, and refuse any that two fleets share."""
     default = np.full((len(covered), len(covered[0])), -1.0)
@@ -140,7 +140,9 @@ def sam_settings(
                 f"${key} is {given:g}, but the catch has the ages {spans(ages.tolist())}."
             )
     by_age = {name: index for name, index in indices.items() if index.kind == "numbers"}
-    covered = [np.isin(ages, by_age[n].ages) if n in by_age else ages == ages[0] for n in indices]
+    covered: list[Flags] = [
+        np.isin(ages, by_age[n].ages) if n in by_age else ages == ages[0] for n in indices
+    ]
     reaches_oldest = [
         name in by_age and cells[-1] for name, cells in zip(indices, covered, strict=True)
     ]
@@ -153,7 +155,7 @@ def sam_settings(
     settings, fished = _fishing(conf, ages, 1 + len(indices))
     fleets, none = [fished, *covered], np.zeros(len(ages), bool)
     sds = _fleet_keys(conf, "keyVarObs", [np.zeros(cells.sum()) for cells in fleets], fleets)
-    own_q = [np.arange(cells.sum()).clip(0, max(cells.sum() - 2, 0)) for cells in [none, *covered]]
+    own_q = [np.arange(cells.sum()).clip(0, max(cells.sum() - 2, 0)) for cells in (none, *covered)]
     qs = _fleet_keys(conf, "keyLogFpar", own_q, [none, *covered])[1:]
     process = conf.table("keyVarLogN", (ages > ages[0]) * 1.0)
     if process[0] in process[1:]:
@@ -181,7 +183,7 @@ def sam_settings(
         or None,
         "at_spawning": [name for name, index in indices.items() if index.kind == "ssb"] or None,
         "closed_years": [],
-        "extra_year": any(index.years[-1] > _last_catch(stock) for index in indices.values()),
+        "extra_year": any(int(index.years[-1]) > _last_catch(stock) for index in indices.values()),
     }
 
 
@@ -195,7 +197,7 @@ def _usual_fbar_ages(stock: Stock, ages: Floats) -> Floats:
     return np.asarray(ages[np.searchsorted(np.cumsum(weights) / weights.sum(), [0.25, 0.75])])
 
 
-def _fishing(conf: Configuration, ages: Floats, fleets: int) -> tuple[dict[str, object], Floats]:
+def _fishing(conf: Configuration, ages: Floats, fleets: int) -> tuple[dict[str, object], Flags]:
     """Return the settings of F, and flags for the ages that are fished."""
     default = np.full((fleets, len(ages)), -1.0)
     default[0] = np.arange(len(ages)).clip(0, max(len(ages) - 2, 0))
@@ -217,7 +219,7 @@ def _fishing(conf: Configuration, ages: Floats, fleets: int) -> tuple[dict[str, 
 
 
 def _correlations(
-    conf: Configuration, names: list[str], covered: list[Floats]
+    conf: Configuration, names: list[str], covered: list[Flags]
 ) -> dict[str, str] | None:
     kinds = conf.words("obsCorStruct") or ["ID"] * len(names)
     if len(kinds) != len(names):

@@ -15,6 +15,7 @@ from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet, Source, index
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import Table, describe
 from pya4a.objects.composite import whole_numbers
+from pya4a.objects.lengths import is_by_length
 from pya4a.objects.quant import AGE, SEASON, YEAR
 from pya4a.objects.seasons import annual
 from pya4a.wording import listing, spans
@@ -143,7 +144,7 @@ def prepare(
 
 def _grid(stock: Stock) -> tuple[list[int], list[int]]:
     main = stock.slots.main
-    if main.axis == "len" or not main.by_age:
+    if is_by_length(main) or not main.by_age:
         raise DataError("The stock is not by age. Convert lengths to ages before fitting.")
     ages, years = (
         whole_numbers(stock.ages, "stock's ages"),

@@ -13,6 +13,7 @@ from pya4a.objects.composite import whole_numbers
 from pya4a.objects.gaps import where
 from pya4a.objects.index import FISHABLE
 from pya4a.objects.labels.missing import missing_code
+from pya4a.objects.lengths import is_by_length
 from pya4a.objects.quant import AGE, SEASON, YEAR, Quant
 from pya4a.wording import counted, spans
 
@@ -157,7 +158,7 @@ def index_source(name: str, index: Index, ages: list[int]) -> Source:
         young, old = index.slots.limit("min"), index.slots.limit("max")
         own = [ages[0] if young is None else young, ages[-1] if old is None else old]
         remedy = "Set those it covers with index.replace(ages=...)."
-    elif main.axis == "len" or not main.by_age:
+    elif is_by_length(main) or not main.by_age:
         raise DataError(
             f'{title} is not by age. Use replace(kind="biomass"), or for numbers replace(ages=...).'
         )

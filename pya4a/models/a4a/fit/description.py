@@ -43,7 +43,7 @@ def describe(
 def describe_state_space(
     model: A4aSettings[Result], data: Data, formulas: Formulas, params: pd.Series
 ) -> Description:
-    """Describe the data and the formulas, and give the estimates of the single process parameters."""
+    """Describe the data and the formulas, with the estimates of single sds and correlations."""
     opening = [*_data_lines(data), "A state-space model, whose likelihood is marginal"]
     settings = model.formulas | _fixed_sds(data, formulas)
     for name, kind in formulas.correlation.items():

@@ -104,7 +104,7 @@ class StateSpaceFit(A4aFit):
     @np.errstate(all="ignore")
     def _estimates(self) -> Estimates:
         model, z, fished = self.objective, self._mode.mode.z, len(self._data.catch_years)
-        f, numbers = model.submodels.fished * np.exp(model.log_f.at(z)), np.exp(model.log_n.at(z))
+        f, numbers = model.harvest(z), np.exp(model.log_n.at(z))
         catch = baranov_catch(numbers, f, self._data.m)
         return Estimates(
             f[:, :fished], numbers, catch[:, :fished], self.trajectories()["ssb"].estimate

@@ -34,7 +34,7 @@ def _surviving(exposure: Floats, log_f: Floats) -> _Derivatives:
     return loss, loss, loss, loss
 
 
-def _caught(fished: Flags, m: Floats, log_f: Floats) -> _Derivatives:
+def _caught(fished: Floats, m: Floats, log_f: Floats) -> _Derivatives:
     """Expand log F + log((1 − e^(−Z))/Z), the log of the share that Baranov's equation takes."""
     f = fished * np.exp(log_f)
     z = np.maximum(f + m, NOTHING)
@@ -83,7 +83,7 @@ class Prediction:
         return self
 
     def surviving(self, f_share: Floats | float, m_share: Floats | float) -> "Prediction":
-        self.bend = partial(_surviving, self._of(f_share * self.submodels.fished))
+        self.bend = partial(_surviving, self._of(np.where(self.submodels.fished, f_share, 0)))
         return self.weighted(np.exp(-m_share * self.submodels.data.m))
 
     def spawning(self) -> "Prediction":
@@ -204,7 +204,7 @@ class StateSpace(Marginal):
 
     def _survival(self) -> NormalTerm:
         """log N(a, y) is normal about log N(a−1, y−1) − Z, with the plus group's own survivors."""
-        models, (ages, _) = self.submodels, self._places.shape
+        models, ages = self.submodels, len(self._places)
         before = self._places[: None if self.data.plusgroup else -1, :-1].T
         survivors = Prediction(models, before, np.arange(before.shape[1]).clip(0, ages - 2))
         later = models.log_n.take(self._places[1:, 1:].T)
@@ -262,11 +262,17 @@ class StateSpace(Marginal):
         deviations = Linear(survival.slopes, survival.residuals).at(step[survival.term.window])
         return self.with_deviations(point.z + step, deviations.T)
 
+    def harvest(self, z: Floats) -> Floats:
+        """Return F by age and year, at one vector of unknowns or at (unknowns, draws)."""
+        f = np.exp(self.log_f.at(z))
+        f[~self.submodels.fished] = 0
+        return f
+
     def with_deviations(self, z: Floats, deviations: Floats) -> Floats:
         """Set the later numbers from recruitment, the first year, F and the survival deviations."""
         log_n, losses = (
             self.log_n.at(z),
-            self.submodels.fished * np.exp(self.log_f.at(z)) + self.data.m,
+            self.harvest(z) + self.data.m,
         )
         for age in range(1, len(log_n)):
             log_n[age, 1:] = log_n[age - 1, :-1] - losses[age - 1, :-1] + deviations[age - 1]

@@ -113,7 +113,7 @@ def sca(
     plus_groups
         In a state-space model, the indices whose oldest age includes all older ones.
     at_spawning
-        In a state-space model, the indices of SSB that are taken at spawning, whatever their timing.
+        In a state-space model, the indices of SSB that are of the stock at spawning time.
     executor
         Where to run iterations or starts: a number of processes, an executor or a Dask client.
     method

@@ -154,9 +154,10 @@ class Effects(Unknowns):
             lacking = listing(name for place, name in enumerate(names) if place not in kept)
             self.without_data.append(f"part of {meaning} has no data ({lacking})")
         matrix, span = matrix[:, kept], (-np.inf, 0.0, np.inf)
+        transform: Floats
         groups, firsts = np.unique(matrix[used & matrix.any(axis=1)], axis=0, return_index=True)
         if len(groups) == len(kept):
-            transform = np.linalg.inv(groups[np.argsort(firsts)])
+            transform = np.linalg.inv(groups[np.argsort(firsts)]).astype(float)
             span = (math.log(LEAST_SD), 0.0, math.log(MOST_SD)) if kind == "sd" else span
         else:
             transform = (
@@ -205,7 +206,9 @@ class Effects(Unknowns):
             residuals, rows = picked(effects[1:]).plus(picked(effects[:-1]), -1), rows[1:]
             if not is_free.all():  # Another walk has this level, so any proper prior will do.
                 pinned = effects[:1, ~is_free]
-                self.priors.append(Prior(f"{name} level", picked(pinned), constant(0.0 * pinned)))
+                self.priors.append(
+                    Prior(f"{name} level", picked(pinned), constant(np.zeros(pinned.shape)))
+                )
         log_sd = constant(np.full(rows.shape, 0.0))
         if isinstance(term.sd, float):
             log_sd = log_sd.plus(math.log(term.sd))

@@ -82,7 +82,9 @@ def _with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
     stock, indices = settings["stock"], settings["indices"]
     ages = whole_numbers(stock.ages, "stock's ages")
     chosen = defaults.state_space([age for age in ages if age not in (settings["unfished"] or ())])
-    filled = {name: text for name, text in chosen.items() if settings[name] is None}
+    filled: dict[str, object] = {
+        name: text for name, text in chosen.items() if settings[name] is None
+    }
     sources = {CATCH: stock, **indices}
     each = {
         name: defaults.state_space_fleet(

@@ -64,7 +64,7 @@ class StateSpaceSimulator(A4aSimulator):
     def _state(self, x: Floats) -> State:
         model, m = self.model, self.prepared.m[..., None]
         f, numbers = (
-            model.submodels.fished[..., None] * np.exp(model.log_f.at(x)),
+            model.harvest(x),
             np.exp(model.log_n.at(x)),
         )
         if not model.submodels.has_process:
