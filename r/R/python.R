@@ -59,7 +59,8 @@ pip_requirement <- function(source, extras) {
       return(paste0(normalizePath(source), extras))
     }
     if (grepl("^(git\\+)?(https|ssh|file)://", source)) {
-      return(paste0("pya4a", extras, " @ git+", sub("^git\\+", "", source)))
+      url <- sub("^file:///", "file://localhost/", sub("^git\\+", "", source)) # pip needs a host.
+      return(paste0("pya4a", extras, " @ git+", url))
     }
   }
   signal_error("SetupError", paste(
@@ -72,14 +73,20 @@ recent_python <- function(candidates) {
   test <- shQuote(c("-c", "import sys; sys.exit(sys.version_info < (3, 11))"))
   for (each in candidates[nzchar(candidates)]) {
     if (suppressWarnings(system2(each, test, stdout = FALSE, stderr = FALSE)) == 0) {
-      return(each)
+      return(Sys.which(each))
     }
   }
   signal_error("SetupError", "pya4a needs Python 3.11 or later. Give its path as python=.")
 }
 
 run <- function(program, arguments) {
-  if (system2(program, shQuote(arguments)) != 0) {
+  # R puts the system's libraries first, where Python may find the libpython of another build.
+  variables <- character()
+  if (nzchar(usual <- Sys.getenv("LD_LIBRARY_PATH")) && .Platform$OS.type == "unix") {
+    own <- file.path(dirname(dirname(normalizePath(program))), "lib")
+    variables <- paste0("LD_LIBRARY_PATH=", shQuote(paste0(own, ":", usual)))
+  }
+  if (system2(program, shQuote(arguments), env = variables) != 0) {
     command <- paste(c(program, arguments), collapse = " ")
     signal_error("SetupError", paste("This command failed:", command))
   }

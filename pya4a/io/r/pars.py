@@ -84,7 +84,7 @@ class Pars:
         data = self._data
         if not data.plusgroup:
             yield "The stock has no plus group, but FLa4a's simulate() always gives it one."
-        if (end := data.catch_years[-1]) < max(self._fit.model.stock.years):
+        if (end := data.catch_years[-1]) < int(max(self._fit.model.stock.years)):
             yield (
                 f"In R, predict() and simulate() stop at {end}, the last year with a catch. Add a "
                 f"simulated fit to window(stock, end={end})."

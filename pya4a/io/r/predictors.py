@@ -116,7 +116,7 @@ def _catchability(fit: A4aFit, fleet: Fleet, centre: float) -> Predictor:
     found = _on_years(q, f"qMod:{fleet.name}:", ages, years, centre, rows)
     if fleet.by_age:
         return found
-    known = found.known.all(axis=AGE, keepdims=True)
+    known = np.asarray(found.known.all(axis=AGE, keepdims=True))
     if not is_averaged(fit, fleet):
         return replace(
             found, columns=found.columns[:, :1], constant=found.constant[:1], known=known
