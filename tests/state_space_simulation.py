@@ -1,4 +1,4 @@
-"""Stocks of three kinds with a known truth, from plain loops that share nothing with the package."""
+"""Stocks of three kinds with a known truth, from plain loops that use none of the package."""
 
 from types import SimpleNamespace
 

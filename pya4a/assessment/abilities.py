@@ -19,6 +19,8 @@ _IN_WORDS = {
     "CanDropIndex": "drop an index",
     "CanScaleM": "have natural mortality",
     "CanPredictIndices": "predict indices where they were not observed",
+    "CanPredictRecruits": "have a stock-recruit curve",
+    "HasNumbersAtAge": "have numbers at age",
     "CanAdvise": "estimate a stock that can be projected",
     "CanSimulate": "simulate data",
 }

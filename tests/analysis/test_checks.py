@@ -65,7 +65,7 @@ def test_the_right_model_passes_and_a_trend_in_q_is_flagged():
 
 
 def test_a_failed_fit_fails_its_first_check(failed_fit):
-    assert pya4a.check(failed_fit).table.verdict.tolist() == ["failed", *["not run"] * 4]
+    assert pya4a.check(failed_fit).table.verdict.tolist() == ["failed", *["not run"] * 5]
 
 
 @pytest.mark.parametrize("signs", ["++---+", "+++---", "+++++-", "+-+-+-", "++--++-"])

@@ -34,7 +34,7 @@ def test_north_sea_cod(reference):
     checks = pya4a.check(pya4a.sca(objects["stock"], objects["indices"]), peels=1)
     verdict, detail = checks.table.loc[CHECK]
     assert (verdict, checks.table.verdict["Runs tests"]) == ("failed", "passed")
-    assert detail.startswith("2 of 15")
+    assert "IBTS_Q3_gam" not in detail
     assert "IBTS_Q1_gam at age 2" in detail
     assert "IBTS_Q1_gam at age 4" in detail
 

@@ -111,7 +111,7 @@ class StateSpaceSimulator(A4aSimulator):
             .clip(-LARGEST_LOG, LARGEST_LOG)
             for each in functions
         )
-        return replace(curve.with_parameters(logs, 1.0), sd=np.exp(log_sd))
+        return replace(replace(curve, cv=1.0).with_parameters(logs, 1.0), sd=np.exp(log_sd))
 
     def dynamics(self, x: Floats) -> Dynamics:
         """Add the sd of survival in the last year, and any extra year's own deviations."""
