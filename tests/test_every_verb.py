@@ -19,51 +19,51 @@ pytestmark = pytest.mark.filterwarnings("ignore::pya4a.FitWarning")
 
 # A "+" works. A letter is an error, whose message REASONS gives. The columns are those of KINDS.
 TABLE = """
-                      a4a curve total fits integ prod pfits draws avg fcast bare failed outside states
-check                 +   +     +     o    +     +    o     o     o   o     o    +      +       +
-retro                 +   +     +     o    +     +    o     o     o   o     o    c      +       +
-hindcast              +   +     +     o    +     +    o     o     o   o     o    c      a       +
-leave_one_out         +   +     +     o    +     +    o     o     o   o     o    c      a       +
-profile               +   +     +     o    +     +    o     o     o   o     o    c      +       +
-explore               +   +     +     i    +     +    i     t     t   t     t    +      +       +
-average               +   +     +     +    +     +    +     t     t   t     t    c      a       +
-simulate              +   +     +     o    +     +    o     o     o   o     o    c      a       +
-sample                +   +     +     o    +     +    o     o     o   o     o    c      a       +
-self_test             +   +     +     o    +     +    o     o     o   o     o    c      a       +
-residual_tests        +   +     +     +    +     +    +     o     o   o     o    +      +       +
-recruitment_residuals r   +     r     r    +     a    a     o     o   o     o    r      a       +
-cohort_consistency    +   +     +     +    +     g    g     o     o   o     o    +      g       +
-catch_diagnostics     +   +     +     o    +     x    o     o     o   o     o    c      x       +
-reference_points      +   +     +     +    +     +    +     +     +   +     e    c      a       +
-status                +   +     +     +    +     +    +     +     +   +     e    c      a       +
-forecast              +   +     +     +    +     +    +     +     +   +     e    c      a       +
-catch_options         +   +     +     +    +     +    +     +     +   +     e    c      a       +
-kobe_matrix           +   +     +     +    +     +    +     +     +   +     e    c      a       +
-plot.bubbles          +   +     +     o    +     +    o     o     o   o     o    +      +       +
-plot.catch            +   +     +     o    +     x    o     o     o   o     o    c      x       +
-plot.compositions     n   n     n     o    +     n    o     o     o   o     o    n      n       n
-plot.consistency      +   +     +     o    +     g    o     o     o   o     o    +      g       +
-plot.data             +   +     +     o    +     +    o     +     t   t     t    +      +       +
-plot.equilibrium      +   +     +     +    +     +    +     +     +   +     e    c      a       +
-plot.fitted           +   +     +     o    +     +    o     o     o   o     o    +      +       +
-plot.harvest          +   +     +     o    +     n    o     +     +   +     e    +      n       +
-plot.hindcast         +   +     +     o    +     +    o     o     o   o     o    c      a       +
-plot.kobe             +   +     +     +    +     +    +     +     +   +     e    c      a       +
-plot.leave_one_out    +   +     +     o    +     +    o     o     o   o     o    c      a       +
-plot.priors           n   n     n     o    n     +    o     o     o   o     o    c      n       n
-plot.production       n   n     n     o    n     +    o     o     o   o     o    n      n       n
-plot.profile          +   +     +     o    +     +    o     o     o   o     o    c      +       +
-plot.qq               +   +     +     o    +     +    o     o     o   o     o    +      +       +
-plot.residuals        +   +     +     o    +     +    o     o     o   o     o    +      +       +
-plot.retro            +   +     +     o    +     +    o     o     o   o     o    c      +       +
-plot.selectivity      +   +     +     o    +     n    o     o     o   o     o    +      n       +
-plot.stock_recruit    +   +     +     o    +     n    o     o     o   o     o    +      n       +
-plot.trajectories     +   +     +     +    +     +    +     +     +   +     e    +      +       +
-write_report          +   +     +     +    +     +    +     t     t   t     t    +      +       +
-save                  +   +     +     +    +     +    +     v     +   +     +    +      +       +
-write_r               +   +     +     +    f     f    f     f     +   +     +    +      f       +
-write_stock           s   s     s     s    s     s    s     s     +   +     +    s      s       s
-write_indices         d   d     d     d    d     d    d     d     d   d     d    d      d       d
+                      a4a curve total fits integ prod pfits draws avg fcast bare failed own states
+check                 +   +     +     o    +     +    o     o     o   o     o    +      +   +
+retro                 +   +     +     o    +     +    o     o     o   o     o    c      +   +
+hindcast              +   +     +     o    +     +    o     o     o   o     o    c      a   +
+leave_one_out         +   +     +     o    +     +    o     o     o   o     o    c      a   +
+profile               +   +     +     o    +     +    o     o     o   o     o    c      +   +
+explore               +   +     +     i    +     +    i     t     t   t     t    +      +   +
+average               +   +     +     +    +     +    +     t     t   t     t    c      a   +
+simulate              +   +     +     o    +     +    o     o     o   o     o    c      a   +
+sample                +   +     +     o    +     +    o     o     o   o     o    c      a   +
+self_test             +   +     +     o    +     +    o     o     o   o     o    c      a   +
+residual_tests        +   +     +     +    +     +    +     o     o   o     o    +      +   +
+recruitment_residuals r   +     r     r    +     a    a     o     o   o     o    r      a   +
+cohort_consistency    +   +     +     +    +     g    g     o     o   o     o    +      g   +
+catch_diagnostics     +   +     +     o    +     x    o     o     o   o     o    c      x   +
+reference_points      +   +     +     +    +     +    +     +     +   +     e    c      a   +
+status                +   +     +     +    +     +    +     +     +   +     e    c      a   +
+forecast              +   +     +     +    +     +    +     +     +   +     e    c      a   +
+catch_options         +   +     +     +    +     +    +     +     +   +     e    c      a   +
+kobe_matrix           +   +     +     +    +     +    +     +     +   +     e    c      a   +
+plot.bubbles          +   +     +     o    +     +    o     o     o   o     o    +      +   +
+plot.catch            +   +     +     o    +     x    o     o     o   o     o    c      x   +
+plot.compositions     n   n     n     o    +     n    o     o     o   o     o    n      n   n
+plot.consistency      +   +     +     o    +     g    o     o     o   o     o    +      g   +
+plot.data             +   +     +     o    +     +    o     +     t   t     t    +      +   +
+plot.equilibrium      +   +     +     +    +     +    +     +     +   +     e    c      a   +
+plot.fitted           +   +     +     o    +     +    o     o     o   o     o    +      +   +
+plot.harvest          +   +     +     o    +     n    o     +     +   +     e    +      n   +
+plot.hindcast         +   +     +     o    +     +    o     o     o   o     o    c      a   +
+plot.kobe             +   +     +     +    +     +    +     +     +   +     e    c      a   +
+plot.leave_one_out    +   +     +     o    +     +    o     o     o   o     o    c      a   +
+plot.priors           n   n     n     o    n     +    o     o     o   o     o    c      n   n
+plot.production       n   n     n     o    n     +    o     o     o   o     o    n      n   n
+plot.profile          +   +     +     o    +     +    o     o     o   o     o    c      +   +
+plot.qq               +   +     +     o    +     +    o     o     o   o     o    +      +   +
+plot.residuals        +   +     +     o    +     +    o     o     o   o     o    +      +   +
+plot.retro            +   +     +     o    +     +    o     o     o   o     o    c      +   +
+plot.selectivity      +   +     +     o    +     n    o     o     o   o     o    +      n   +
+plot.stock_recruit    +   +     +     o    +     n    o     o     o   o     o    +      n   +
+plot.trajectories     +   +     +     +    +     +    +     +     +   +     e    +      +   +
+write_report          +   +     +     +    +     +    +     t     t   t     t    +      +   +
+save                  +   +     +     +    +     +    +     v     +   +     +    +      +   +
+write_r               +   +     +     +    f     f    f     f     +   +     +    +      f   +
+write_stock           s   s     s     s    s     s    s     s     +   +     +    s      s   s
+write_indices         d   d     d     d    d     d    d     d     d   d     d    d      d   d
 """
 REASONS = {
     "o": r"takes one fit, not \w+",
@@ -122,7 +122,7 @@ KINDS = {
     "fcast": lambda: pya4a.forecast(result("a4a"), f=0.2),
     "bare": lambda: WORLD.stock,
     "failed": lambda: a4a(fmodel="~factor(age) * factor(year)"),
-    "outside": outside,
+    "own": outside,
     "states": lambda: pya4a.sca(
         WORLD.stock, INDICES, preset="state-space", srmodel="~ricker(CV=NA)"
     ),
@@ -205,14 +205,16 @@ VERBS = {
     "write_stock": written(pya4a.write_stock, "stock.nc", pya4a.read_stock),
     "write_indices": written(pya4a.write_indices, "indices.nc", pya4a.read_indices),
 }
-NOT_VERBS = {"sca", "production", "load"}  # These make a result, as the readers do.
+NOT_VERBS = {"sca", "production", "load", "slice_lengths"}  # These make a result, as readers do.
 HEADER, *ROWS = (line.split() for line in TABLE.strip().splitlines())
 EXPECTED = {(verb, k): mark for verb, *marks in ROWS for k, mark in zip(KINDS, marks, strict=True)}
 
 
 def is_quick(verb, kind):
     """Refusals and forecasts are quick, unless the result itself is slow to make."""
-    return kind not in ("integ", "failed", "states") and (verb == "forecast" or EXPECTED[verb, kind] != "+")
+    return kind not in ("integ", "failed", "states") and (
+        verb == "forecast" or EXPECTED[verb, kind] != "+"
+    )
 
 
 def test_the_table_has_every_verb_and_kind():

@@ -192,6 +192,8 @@ class Exploration(Shown):
                 f"They are fits to {self._kinds_of_data} different sets of data, and each is "
                 "ranked only among those with its number in 'data'."
             )
+        if "no_prior" in table:
+            remarks.append("For a state-space fit, conditional_aic holds the marginal AIC.")
         return remarks
 
     def __repr__(self) -> str:

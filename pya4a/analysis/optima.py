@@ -9,7 +9,7 @@ from pya4a.inference.batch import Executor
 from pya4a.inference.threads import one_thread
 from pya4a.wording import amount, counted
 
-STARTS = 5
+STARTS = 10
 # Another optimum is a doubt if it is this close in nlogl, and its last SSB differs by this share.
 _CLOSE, _DIFFERENT = 10.0, 0.1
 

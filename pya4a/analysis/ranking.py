@@ -1,14 +1,16 @@
 """Rank fits to the same data by their conditional AIC (Vaida and Blanchard 2005)."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis.refits import Refit
+from pya4a.assessment.abilities import IsMarginal, has_ability
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.refused import verdict
 from pya4a.assessment.results import last_estimates
+from pya4a.errors import warn
 
 Row: TypeAlias = dict[str, Any]
 
@@ -23,6 +25,8 @@ def ranking_row(fit: Refit) -> Row:
             row["sound"] = not fit.implausible_estimates()
             row["conditional_aic"] = fit.conditional_aic
             row |= {name: last[name] for name in list(fit.headlines)[:2]}
+            if has_ability(fit, IsMarginal):
+                row["no_prior"] = cast(IsMarginal, fit).coefficients_without_prior()
     return row
 
 
@@ -48,6 +52,12 @@ def ranked(rows: list[Row], own_data: str | None = None) -> pd.DataFrame:
     table["delta"] = scores - scores.groupby(table["data"]).transform("min")
     support = np.exp(-table.delta / 2) / _copies(table)
     table["weight"] = (support / support.groupby(table["data"]).transform("sum")).fillna(0)
+    if "no_prior" in table and (table.no_prior.groupby(table["data"]).nunique() > 1).any():
+        warn(
+            "These state-space fits have different numbers of coefficients with no prior (see "
+            "no_prior), and the marginal AIC has an arbitrary constant for each. Where they differ "
+            "by more than a few, compare the fits by hindcast instead."
+        )
     first = ["converged", "sound", "conditional_aic", "delta", "weight", "data"]
     last = ["nopar", "nobs", "nlogl", "aic", "bic", "problems"]
     estimates = [name for name in table if name not in (*first, *last, "maxgrad")]

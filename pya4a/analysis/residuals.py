@@ -1,6 +1,7 @@
 """Tests of the residuals, of the consistency of cohorts, and of the fit to the total catch."""
 
 import math
+from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from pya4a.assessment.results import composition_sources, converged_fit, one_fit
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.estimates import check_alpha
 from pya4a.objects import Index
+from pya4a.objects.index import named_indices
 from pya4a.objects.quant import UNIT
 from pya4a.wording import listing
 
@@ -146,15 +148,15 @@ def _exact_chance(runs: int, above: int, below: int) -> float:
     return orders / math.comb(above + below, above)
 
 
-def cohort_consistency(data: Fit | Fits[Fit] | Index) -> pd.DataFrame:
+def cohort_consistency(data: Fit | Fits[Fit] | Index | Mapping[str, Index]) -> pd.DataFrame:
     """Correlate the log observations at each age with those of the next age a year later.
 
     Parameters
     ----------
     data
-        An index at age, or a fit. For a fit, each source of numbers at age is tested. An
-        integrated fit's age compositions are first raised to their fleet's catch or index. `Fits`
-        gives each fit's table, stacked.
+        An index at age, a dict of them, or a fit. For a fit, each source of numbers at age is
+        tested. An integrated fit's age compositions are first raised to their fleet's catch or
+        index. `Fits` gives each fit's table, stacked.
 
     Returns
     -------
@@ -172,6 +174,12 @@ def cohort_consistency(data: Fit | Fits[Fit] | Index) -> pd.DataFrame:
 
     if isinstance(data, Fits):
         return data.long_table(cohort_consistency)
+    if isinstance(data, Mapping):
+        by_age = {name: index for name, index in named_indices(data).items() if len(index.ages) > 1}
+        if not by_age:
+            raise NotApplicableError("No cohort is observed at two ages in a row.")
+        tables = [cohort_consistency(index).assign(source=name) for name, index in by_age.items()]
+        return pd.concat(tables, ignore_index=True)
     rows = []
     for (source, age), pairs in cohort_pairs(data).groupby(["source", "age"], sort=False):
         logs = np.log(pairs[["observed", "next"]].to_numpy())

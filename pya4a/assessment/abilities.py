@@ -80,6 +80,13 @@ class HasNumbersAtAge(Protocol):
         """Tabulate the `source`, `age`, `year` and `observed` numbers of each composition."""
 
 
+class IsMarginal(Protocol):
+    """A fit whose likelihood is integrated over coefficients that have a flat density."""
+
+    def coefficients_without_prior(self) -> int:
+        """Count them. The likelihood has an arbitrary constant for each."""
+
+
 class CanAdvise(Protocol):
     """A fit that can be projected, as reference points, status and forecasts need."""
 

@@ -34,7 +34,8 @@ def local_optima_notes(optima: pd.DataFrame, headlines: Mapping[str, str]) -> li
     name, heading = next(iter(headlines.items()))
     note = (
         f"The starts reached {len(optima)} different optima, with a last {heading} from "
-        f"{amount(optima[name].min())} to {amount(optima[name].max())}."
+        f"{amount(optima[name].min())} to {amount(optima[name].max())}. "
+        f"This fit has {amount(optima[name][optima.chosen].iloc[0])}."
     )
     if not (lowest := optima.iloc[0]).chosen:
         note += f" The lowest is passed over, since {lowest.fit.problems[0].split(':')[0]}."

@@ -8,9 +8,10 @@ import numpy as np
 from pya4a.arrays import Flags, Floats
 from pya4a.inference.laplace import Marginal, MarginalOptimum, MarginalPoint
 from pya4a.inference.objective import Objective, Point
-from pya4a.inference.optimiser import Method, approach, largest_gradient, minimise, resting
+from pya4a.inference.optimiser import Method, approach, largest_gradient, minimise, newton, resting
 
-_CLOSE = 2e-4  # in the gradient
+# Between these gradients a few Newton steps end the search. Each costs a gradient a parameter.
+_CLOSE, _HOPELESS, _POLISHES = 5e-4, 100.0, 6
 _SHORT_STEP = 0.4
 _NEAR_BOUND, _NO_LOSS = 3.0, 1e-7
 
@@ -82,8 +83,8 @@ def search_marginal(objective: Marginal, start: MarginalPoint, method: Method) -
         point = _onto_bounds(point, is_flat)
         if method is None:
             point = _onto_bounds(_settled(point, 1e-10), is_flat)
-        if method or not largest_gradient(objective, point) < _CLOSE:
-            point = cast(
-                MarginalPoint, minimise(objective.anchored(point), point, method or "newton")
-            )
+        if method:
+            point = cast(MarginalPoint, minimise(objective.anchored(point), point, method))
+        elif _CLOSE < largest_gradient(objective, point) < _HOPELESS:
+            point = cast(MarginalPoint, newton(objective.anchored(point), point, steps=_POLISHES))
     return MarginalOptimum.of(point)

@@ -108,7 +108,7 @@ class TermPoint:
             log_sd = log_sd - (np.arange(len(z)) == 0)[:, None] * np.log(1 - memory**2) / 2
         self.log_sd, self.scales = log_sd, np.where(term.seen, np.exp(-log_sd), 0)
         self.standardised = self.residuals * self.scales
-        self.precision = term.covariance and term.covariance.at(z[0, term.shaping.start :])
+        self.precision = term.covariance.at(z[0, term.shaping.start :]) if term.covariance else None
         self.pull = self.precise(self.standardised[:, :, None])[:, :, 0]
         self.value = (self.pull * self.standardised).sum() / 2 + (
             log_sd[term.seen] + math.log(2 * math.pi) / 2

@@ -17,8 +17,12 @@ def closed_years(stock: Stock) -> Flags:
     return np.asarray((recorded == 0).all(axis=AGE) & ~(stated_catch(stock) > 0))
 
 
-def stated_catch(stock: Stock) -> Floats:
-    """Return each year's total catch in weight as the stock states it, or NaN."""
+def stated_catch(stock: Stock, whole: bool = False) -> Floats:
+    """Return each year's total catch in weight as the stock states it, or NaN.
+
+    Landings and discards stand in for a missing total. For the `whole` catch, they do not in a year
+    that lacks a part which other years have.
+    """
 
     def grid(slot: str) -> Floats:
         return stock.slots[slot].select(YEAR, stock.years).grid
@@ -28,4 +32,6 @@ def stated_catch(stock: Stock) -> Floats:
         # Where the catch is stated to be zero, a part counts only if it was not derived from ages.
         is_evidence = np.isnan(total) | ~(grid(f"{part}_n") > 0).any(axis=AGE)
         summed += np.where(is_evidence, np.fmax(grid(part)[0], 0), 0)
+        if whole and (grid(part) > 0).any():
+            summed[~(grid(part)[0] >= 0)] = np.nan
     return np.where(~(total > 0) & (summed > 0), summed, total)

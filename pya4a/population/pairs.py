@@ -38,6 +38,10 @@ def checked_pairs(
     for name, values in zip(("ssb", "recruits"), pairs, strict=True):
         if ((values <= 0) | np.isinf(values)).any():
             raise DataError(f"{name} must be finite and above zero. Use NaN to leave a pair out.")
+    is_empty = np.isnan(pairs).any(axis=0).all(axis=0)
+    if is_empty.any() and not is_empty.all():
+        warn(f"The curve leaves out {counted(int(is_empty.sum()), 'iteration')} with no estimates.")
+        pairs = pairs[..., ~is_empty]
     whole = ~np.isnan(pairs).any(axis=(0, 2))
     if whole.sum() < fewest:
         raise DataError(f"The curve needs {fewest} pairs or more, and there are {whole.sum()}.")

@@ -27,6 +27,7 @@ from pya4a.io.r.nodes import NULL, RNode, character
 from pya4a.io.r.pars import NoParsError, Pars, RDesign
 from pya4a.models.a4a import A4aFit, A4aModel, sca
 from pya4a.models.a4a.data.fleet import CATCH
+from pya4a.models.a4a.simulation.state_space import StateSpaceSimulator
 from pya4a.objects import Index, Stock
 from pya4a.wording import listing, suggestion
 
@@ -88,6 +89,10 @@ class Job:
             self._plain = self._sampled(fit, control["draws"], control["seed"])
         else:
             self._plain = fits.plain_fit_node(fit, hide_failed=kind != "MP")
+        if isinstance(fit, A4aFit) and len(fit.optima) > 1:
+            table = fit.optima.select_dtypes(["number", "bool"])
+            labels: dict[str, Any] = {"optimum": range(1, len(table) + 1), "": table.columns}
+            self._plain = self._plain.having(optima=nodes.array(np.array(table, float), labels))
         if kind == "MP":
             return RNode("list", [])
         try:
@@ -139,7 +144,9 @@ def _all_warnings() -> Iterator[list[tuple[str, str]]]:
     raised: list[tuple[str, str]] = []
 
     def keep(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-        raised.append((category.__name__, str(message)))
+        raised.append(
+            (category.__name__, str(message).replace("fit.optima", 'attr(fit, "optima")'))
+        )
 
     # R runs one call at a time, so no other thread is using this hook.
     usual, warnings.showwarning = warnings.showwarning, keep
@@ -194,7 +201,7 @@ def _settings(serialised: bytes, indices: list[str]) -> dict[str, Any]:
     for name, fleets in (("qmodel", indices), ("vmodel", [CATCH, *indices])):
         if name in settings:
             settings[name] = _in_order(name, settings[name], fleets)
-    for name in settings.keys() & {"sd", "closed_years"}:
+    for name in settings.keys() & {"sd", "closed_years", "unfished", "plus_groups", "at_spawning"}:
         if isinstance(settings[name], np.ndarray):
             settings[name] = settings[name].tolist()
     if isinstance(by_year := settings.get("total_catch_sd"), Mapping):
@@ -233,6 +240,8 @@ def _centred(center: object, fleets: list[str]) -> list[str]:
 def _warn_of_centring(fit: A4aFit | Fits[A4aFit]) -> None:
     """Warn where centring, which pya4a always does, changes the model and not only its scale."""
     simulator = (next(iter(fit.fitted.values())) if isinstance(fit, Fits) else fit).simulator
+    if isinstance(simulator, StateSpaceSimulator):
+        return
     changed = [
         each.label
         for each in simulator.submodels.all()

@@ -7,6 +7,7 @@ TERM_OPERATORS <- c("~", "+", "-", "*", "/", ":", "^", "(", "%in%")
 # These describe a model, so only their arguments have values.
 MODEL_FUNCTIONS <- c(
   "s", "te", "ti", "trawl", "bevholt", "bevholtSV", "ricker", "hockey", "geomean",
+  "iid", "rw", "ar1",
   "factor", "as.factor", "breakpts", "cut", "poly", "bs", "ns", "scale", "I", "offset"
 )
 # An expression of these alone stays as written, and so do the names of its coefficients.
@@ -61,7 +62,9 @@ resolved <- function(part, scope, is_term) {
     return(value_of(part, scope))
   }
   for (i in seq_along(part)[-1]) {
-    if (nzchar(deparse(part[[i]])[1])) part[i] <- list(resolved(part[[i]], scope, joins))
+    own <- scope
+    if (identical(names(part)[i], "k")) own$data <- c("age", "year") # In k = m, m is the script's.
+    if (nzchar(deparse(part[[i]])[1])) part[i] <- list(resolved(part[[i]], own, joins))
   }
   part
 }

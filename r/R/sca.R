@@ -32,10 +32,12 @@ python_settings <- function(models, covar, others, caller) {
   )
   others[["variables"]] <- NULL
   # Python reads a vector without its names, and a list with them.
-  for (name in intersect(c("sd", "total_catch_sd"), names(others))) {
+  for (name in intersect(c("sd", "total_catch_sd", "correlation"), names(others))) {
     if (!is.null(names(others[[name]]))) others[[name]] <- as.list(others[[name]])
   }
-  models <- Filter(Negate(is.null), models)
+  formulas <- intersect(c("process", "catch_multiplier"), names(others))
+  models <- Filter(Negate(is.null), c(models, others[formulas]))
+  others[formulas] <- NULL
   texts <- Map(formula_text, models, names(models), MoreArgs = list(scope = scope))
   c(texts, Filter(length, c(list(covar = covar), others)))
 }

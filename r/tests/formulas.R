@@ -25,6 +25,8 @@ same(text_of(~ geomean(a = ~ 1 + s(year, k = nk))), "~geomean(a = ~1 + s(year, k
 same(text_of(~period), '~factor(c("b", "a", "b"), levels = c("b", "a"))')
 same(text_of(~ s(temp, k = nk), covar = list(temp = 1)), "~s(temp, k = 20)")
 same(text_of(~ s(year, k = nk), variables = list(nk = 5)), "~s(year, k = 5)")
+m <- 4
+same(text_of(~ s(m, k = m)), "~s(m, k = 4)")
 same(text_of(~ s(agee)), "~s(agee)")
 same(text_of(list(a = ~1, b = ~ s(age, k = nk))), list(a = "~1", b = "~s(age, k = 20)"))
 

@@ -86,3 +86,9 @@ def test_gaps_and_a_curve_with_no_shape_are_told():
 def test_bad_pairs_are_refused(ssb, recruits, lag, message):
     with pytest.raises(pya4a.DataError, match=message):
         BevHolt.fit(ssb, recruits, lag=lag)
+
+
+def test_an_iteration_with_no_estimates_is_left_out():
+    recruits = np.column_stack([RECRUITS, np.nan * np.array(RECRUITS), RECRUITS])
+    with pytest.warns(pya4a.DataWarning, match="1 iteration with no estimates"):
+        assert BevHolt.fit(SSB, recruits).b == pytest.approx([BevHolt.fit(SSB, RECRUITS).b] * 2)

@@ -157,13 +157,23 @@ class RecentMeans:
     def _landings_and_discards(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """Split F into landings and discards, and average the weights of each.
 
-        In a year with no split, an age takes its mean share landed. With none, it is all landed.
+        In a year with no split, an age takes its mean share landed. With none in any year, it is
+        all landed.
         """
         f, catch, landings, discards = self._grids("harvest", "catch_n", "landings_n", "discards_n")
         with np.errstate(all="ignore"):
             total = np.where(np.isnan(discards), catch, landings + discards)
             share = np.minimum(landings / total, 1)
-        usual = _mean_over(share, self.fished & ~np.isnan(share))
+        is_split = ~np.isnan(share)
+        usual = _mean_over(share, self.fished & is_split)
+        earlier = _mean_over(share, self._chosen(is_split))
+        if (lacking := np.isnan(usual) & (earlier < 1)).any():
+            self._name_gaps(
+                "The split into landings and discards",
+                lacking[:, None] & self.recent,
+                "so earlier years are used",
+            )
+            usual = np.where(lacking, earlier, usual)
         share = np.where(np.isnan(share), np.nan_to_num(usual, nan=1.0)[:, None], share)
         shares = {"landings": share, "discards": 1 - share}
         weights = {

@@ -22,6 +22,7 @@ from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
 from pya4a.objects import Index
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.quant import AGE, YEAR, Quant
+from pya4a.wording import spans
 
 FIT_SLOTS = {"fitSumm", "harvest", "stock.n", "catch.n", "index"}
 _ARRAYS = ("stock_n", "harvest", "catch_n")
@@ -136,6 +137,11 @@ def plain_fit_node(
         fitted = {name: each.slots.main for name, each in draws.indices.items()}
     years = fit.model.stock.slots.main.labels[YEAR]
     arrays = {slot: stock.slots[slot].select(YEAR, years) for slot in _ARRAYS}
+    if unassessed := [int(year) for year in years if year not in stock.years]:
+        warn(
+            f"In R the estimates of {spans(unassessed)} are NA, and FLCore's ssb() adds those up "
+            f"to 0. Use window(stock + fit, end={stock.years[-1]})."
+        )
     summary = pd.DataFrame([_summary(one) for one in (fit if isinstance(fit, Fits) else [fit])])
     if hide_failed:
         summary.loc[summary.convergence == 1, summary.columns.difference(_ALWAYS_SHOWN)] = math.nan

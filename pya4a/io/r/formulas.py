@@ -5,7 +5,7 @@ An object is built from pya4a's own parse of the text, and so can hold no other 
 
 from pya4a.errors import FormulaError
 from pya4a.formula import parse, syntax
-from pya4a.formula.evaluator import SMOOTHS
+from pya4a.formula.evaluator import RANDOM, SMOOTHS
 from pya4a.formula.functions import FUNCTIONS
 from pya4a.io.cells.numbers import number_text
 from pya4a.io.r import nodes
@@ -13,7 +13,7 @@ from pya4a.io.r.nodes import NUMERIC, RNode
 from pya4a.models.a4a.parameters.curves import CURVE_NAMES
 from pya4a.wording import suggestion
 
-_KNOWN = (*FUNCTIONS, *SMOOTHS, "trawl", *CURVE_NAMES)
+_KNOWN = (*FUNCTIONS, *SMOOTHS, *RANDOM, "trawl", *CURVE_NAMES)
 # R's precedence, to print a call that was not built by R's parser.
 _INFIX = {
     **{"~": 1, "|": 2, "&": 3, "+": 6, "-": 6, "*": 7, "/": 7, ":": 9, "^": 11},

@@ -75,3 +75,11 @@ def test_a_hockey_stick_with_no_bend_converges_to_the_line(tmp_path):
     assert np.isfinite(fit.table().se_log).all()
     pya4a.save(fit, tmp_path / "fit.nc")
     assert pya4a.load(tmp_path / "fit.nc").converged
+
+
+def test_a_stock_that_runs_away_is_not_chosen(reference):
+    data = pya4a.read_r(reference / "reference/stocks/ple4.RData")
+    indices = {name: data["indices"][name] for name in ("BTS-Combined (all)", "IBTS_Q1")}
+    with pytest.warns(pya4a.DataWarning, match="passed over, since Fbar is low"):
+        fit = pya4a.sca(data["stock"].window(2000), indices, fmodel="~te(age, year, k=c(5, 7))")
+    assert float(fit.ssb[-1]) == pytest.approx(336_553, rel=0.002)  # This is FLa4a's.

@@ -101,3 +101,29 @@ def test_it_works_with_the_other_verbs_and_settings(fitted, tmp_path):
     )
     assert len(pya4a.catch_diagnostics(fitted, draws=50)) > 0
     pya4a.write_r({"fit": fitted}, tmp_path / "fit.RData")
+
+
+def with_discards(stock):
+    parts = {"landings_n": stock.catch_n * 0.6, "discards_n": stock.catch_n * 0.4}
+    weights = dict.fromkeys(("landings_wt", "discards_wt"), stock.catch_wt)
+    return stock.replace(**parts, **weights, landings=TOTALS * 0.6, discards=TOTALS * 0.4)
+
+
+def test_landings_alone_are_not_the_total_where_there_are_discards():
+    stock, known = with_discards(STOCK), TOTALS.year != 2000
+    stock = stock.replace(catch=TOTALS.where(known), discards=stock.discards.where(known))
+    model = pya4a.A4aModel(stock, WORLD.indices, total_catch_sd=0.02, fmodel="~factor(age) + year")
+    assert "no total catch in 2000, or only a part" in " ".join(model.fit().notes)
+
+
+def test_advice_keeps_the_discards_if_the_last_years_have_no_ages():
+    unsampled = WORLD.stock.catch_n.where(WORLD.stock.catch_n.year < 2005)
+    found = fit(with_discards(STOCK.replace(catch_n=unsampled, catch=TOTALS)).replace(catch=TOTALS))
+    with pytest.warns(pya4a.DataWarning, match="split into landings and discards.*earlier years"):
+        future = pya4a.forecast(found, f=0.2).window(start=2008)
+    assert float(future.landings.sum() / future.catch.sum()) == pytest.approx(0.6)
+
+
+def test_the_sd_may_be_a_dict_by_year():
+    by_year = dict.fromkeys(UNSAMPLED, 0.05)
+    assert fit(total_catch_sd=by_year).nlogl == fit(total_catch_sd=pd.Series(by_year)).nlogl

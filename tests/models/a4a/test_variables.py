@@ -58,3 +58,8 @@ def test_a_curves_formula_may_have_a_left_side_and_no_name():
         for a in ("a ~ nao", "a=~nao")
     ]
     assert fits[0].params.equals(fits[1].params)
+
+
+def test_a_variable_that_hides_a_slot_is_named():
+    with pytest.warns(pya4a.DataWarning, match="m is taken from variables"):
+        pya4a.A4aModel(WORLD.stock, WORLD.indices, fmodel="~s(age, k=m)", variables={"m": 3})

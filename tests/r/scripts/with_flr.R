@@ -58,3 +58,12 @@ near(harvest(several[[2]]), harvest(first))
 `track<-` <- function(object, ..., value) value
 assessed <- sca.sa(stock, indices, update = FALSE, fmodel = fmodel, starts = 1, tracking = NULL)
 near(harvest(assessed$stk), harvest(first))
+
+# A state-space model takes R's formulas and variables too.
+top <- 3
+states <- suppressWarnings(sca(
+  stock, indices, ~ rw(year, by = pmin(age, top)),
+  process = ~1, correlation = c(survey = "ar1"), preset = "state-space", center = FALSE
+))
+stopifnot(fitSumm(states)["convergence", ] == 0)
+stopifnot(abs(log(ssb(stock + states) / ssb(stock + first))) < 0.3)

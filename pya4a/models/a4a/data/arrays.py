@@ -113,7 +113,7 @@ def prepare(
     catch = assessed.slots.main
     left_out = np.isin(ages, unfished)[:, None] | closed
     if (catch.grid[np.isin(ages, unfished)] > 0).any():
-        notes.append(f"The catch at ages {spans(unfished)} is left out, as those are unfished.")
+        notes.append(f"The catch of the unfished ages ({spans(unfished)}) is left out.")
     catch = catch.changed(
         values=np.where(left_out[..., None, None, None, None], np.nan, catch.values)
     )

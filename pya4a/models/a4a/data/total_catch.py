@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
@@ -28,6 +30,8 @@ def _years(stock: Stock) -> list[int]:
 def sd_by_year(total_catch_sd: float | Table, stock: Stock) -> Floats:
     """Return the sd for each of the stock's years, with NaN where the total is not to be used."""
     given: Table = total_catch_sd
+    if isinstance(given, Mapping):
+        given = pd.Series(given).rename_axis("year")
     if is_labelled(given):
         given = labelled_quant(given, "total_catch_sd").select(YEAR, stock.years)
     elif isinstance(given, str | bool):
@@ -43,7 +47,7 @@ def observed_totals(stock: Stock, sd: Floats) -> Floats:
     slots = stock.slots
     units = biomass_units(slots.main.units, slots["catch_wt"].units)
     stated = slots["landings" if slots["catch"].empty else "catch"].units
-    totals = stated_catch(stock) * (biomass_factor(stated, units) or 1)
+    totals = stated_catch(stock, whole=True) * (biomass_factor(stated, units) or 1)
     return np.where((totals > 0) & np.isfinite(totals + sd), totals, np.nan)
 
 
@@ -76,7 +80,9 @@ def total_catch_fleet(
         raise DataError("total_catch_sd needs totals. Give them with stock.replace(catch=...).")
     if (lacking := ~seen & ~closed & ~np.isnan(sd)).any():
         years = spans(itertools.compress(_years(stock), lacking))
-        notes.append(f"The stock has no total catch in {years}, so none is fitted there.")
+        notes.append(
+            f"The stock has no total catch in {years}, or only a part of it, so none is fitted."
+        )
     sums = np.nansum(catch.observed * stock.slots["catch_wt"].grid, axis=AGE)
     if (comparable := seen & (sums > 0)).any():
         ratio = float(np.median(totals[comparable] / sums[comparable]))

@@ -157,7 +157,7 @@ class A4aFit(Fit):
 
     def implausible_estimates(self) -> list[str]:
         unsettled = self._weights is not None and not self._weights.settled
-        found = implausible_estimates(self._likelihood, self._point)
+        found = implausible_estimates(self._likelihood, self._point, self.optimum)
         return found + ["the search for the smoothness did not settle"] * unsettled
 
     def _cautions(self) -> list[str]:

@@ -5,12 +5,14 @@ import itertools
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
+from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH, Fleet
+from pya4a.models.a4a.likelihood.estimates import last_ssb_se
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
-from pya4a.models.a4a.search.guesses import LEAST_FBAR, LEAST_SD, median_fbar
+from pya4a.models.a4a.search.guesses import LEAST_FBAR, LEAST_SD, has_run_away, median_fbar
 from pya4a.objects.gaps import where
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.wording import listing, spans
@@ -53,7 +55,7 @@ def on_bound(submodels: Submodels, free: Flags) -> list[str]:
     ]
 
 
-def implausible_estimates(likelihood: Likelihood, point: Evaluation) -> list[str]:
+def implausible_estimates(likelihood: Likelihood, point: Evaluation, optimum: Optimum) -> list[str]:
     data, found = likelihood.data, []
     for fleet in data.fleets:
         v, log_sd = likelihood.submodels.v.get(fleet.name), point.fleets[fleet.name].log_sd
@@ -64,10 +66,10 @@ def implausible_estimates(likelihood: Likelihood, point: Evaluation) -> list[str
                 f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
                 f"so those data are fitted almost exactly: simplify {v.label} or {_mean_of(fleet)}"
             )
-    return found + implausible_f(data, point.population.f)
+    return found + implausible_f(data, point.population.f, last_ssb_se(data, point, optimum))
 
 
-def implausible_f(data: Data, f: Floats) -> list[str]:
+def implausible_f(data: Data, f: Floats, log_ssb_se: float) -> list[str]:
     f, found = f[:, np.flatnonzero(np.isin(data.years, data.fished_years))], []
     if (high := f > _MOST_F).any():
         place = where(high, data.ages, data.fished_years)
@@ -76,6 +78,11 @@ def implausible_f(data: Data, f: Floats) -> list[str]:
         found.append(
             f"Fbar is under {LEAST_FBAR} in most years (its median is {usual:.2g}), so the "
             "catches say little of the stock's size, which may be far too large"
+        )
+    elif has_run_away(usual, log_ssb_se):
+        found.append(
+            f"Fbar is low (its median is {usual:.2g}) and the last log SSB has a standard error of "
+            f"{log_ssb_se:.2g}, so the stock may be far too large"
         )
     return found
 

@@ -81,6 +81,11 @@ class StateSpaceFit(A4aFit):
         """The marginal AIC, by which state-space fits are ranked."""
         return self.aic
 
+    def coefficients_without_prior(self) -> int:
+        model = self.objective
+        priors = [term for term in model.joint.terms if term.name not in model.fleets]
+        return len(model.joint.integrated) - sum(term.seen.size for term in priors)
+
     def _components(self) -> dict[str, float]:
         parts = {name: float(term.value) for name, term in self._mode.mode.terms.items()}
         return parts | {"integration": self.nlogl - sum(parts.values())}
@@ -176,7 +181,10 @@ class StateSpaceFit(A4aFit):
         )
 
     def implausible_estimates(self) -> list[str]:
-        return implausible_f(self._data, self._estimates.harvest)
+        ssb = self.trajectories()["ssb"]
+        root = self.optimum.covariance_root(ssb.jacobian[:, -1:])
+        se = math.sqrt((root**2).sum() + abs(np.ravel(ssb.own_variance)[-1]))
+        return implausible_f(self._data, self._estimates.harvest, se)
 
     def _cautions(self) -> list[str]:
         grids = self.objective.submodels.grids.v

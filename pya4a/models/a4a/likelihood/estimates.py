@@ -6,6 +6,7 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.inference.estimates import Trajectory
+from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import Fleet
 from pya4a.models.a4a.likelihood.predictions import Caught
@@ -68,6 +69,17 @@ def trajectories(data: Data, point: Evaluation) -> dict[str, Trajectory]:
     if data.extra_year and not data.last_recruits_observed:
         result["recruitment"].jacobian[:, -1] = np.nan  # assumed, not estimated
     return result
+
+
+@np.errstate(all="ignore")
+def last_ssb_se(data: Data, point: Evaluation, optimum: Optimum) -> float:
+    """Return the standard error of the log of the last SSB, or NaN if the fit has none."""
+    population, jacobian = point.population, np.zeros((len(point.x), 1))
+    spawners = _spawners(data, np.exp(population.log_n), population.f)
+    shares = spawners / spawners.sum(axis=0)
+    by_year = population.yearly_jacobian(shares, -shares * population.f * data.harvest_spwn)
+    jacobian[: len(by_year)] = by_year[:, -1:]
+    return float(np.linalg.norm(optimum.covariance_root(jacobian)))
 
 
 def on_fleet(submodel: Submodel, fleet: Fleet, x: Floats) -> Floats:

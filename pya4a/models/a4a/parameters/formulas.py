@@ -1,20 +1,23 @@
 """Check the formulas and fixed sds that a user gave, and assign them to the fleets."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 from pya4a.arguments import is_number
-from pya4a.errors import DataError, FormulaError, FormulaListError, within
+from pya4a.errors import DataError, FormulaError, FormulaListError, warn, within
 from pya4a.formula import Formula, parse
 from pya4a.formula.constants import with_constants
 from pya4a.formula.random_terms import has_random_terms
 from pya4a.inference.covariances import STRUCTURES
+from pya4a.models.a4a.data.biology import BIOLOGY
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.data.settings import SAM_SETTINGS, STATE_SPACE_SETTINGS, FixedSd
 from pya4a.models.a4a.parameters import defaults
 from pya4a.models.a4a.parameters.curves import Curve, find_curve
+from pya4a.objects import Index, Stock
 from pya4a.objects.composite import whole_numbers
 from pya4a.wording import counted, listing, suggestion
 
@@ -55,7 +58,12 @@ def read_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> For
     for submodel, label, text in texts:
         if text is not None:
             with within(label):
-                given[label] = with_constants(_parse_for(submodel, text), constants)
+                given[label] = with_constants(formula := _parse_for(submodel, text), constants)
+            for name in constants.keys() & formula.variables():
+                if name.replace(".", "_") in (*BIOLOGY, "catch_wt"):
+                    warn(
+                        f"In {label}, {name} is taken from variables, and is not the stock's slot."
+                    )
     with within("srmodel"):
         curve = find_curve(given["srmodel"]) if "srmodel" in given else None
     if curve and "recruitment" in indices:
@@ -81,26 +89,29 @@ def _with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
         raise DataError(f'preset must be "state-space" or None, not {preset!r}.')
     stock, indices = settings["stock"], settings["indices"]
     ages = whole_numbers(stock.ages, "stock's ages")
-    chosen = defaults.state_space([age for age in ages if age not in (settings["unfished"] or ())])
+    fished = [age for age in ages if age not in (settings["unfished"] or ())]
+    chosen = defaults.state_space(fished)
     filled: dict[str, object] = {
         name: text for name, text in chosen.items() if settings[name] is None
     }
-    sources = {CATCH: stock, **indices}
-    each = {
-        name: defaults.state_space_fleet(
-            whole_numbers(source.ages, "ages") if name in _fleets_by_age(settings) else [],
-            name == CATCH,
-        )
-        for name, source in sources.items()
-    }
+    sources, by_age = {CATCH: stock, **indices}, _fleets_by_age(settings)
+    observed = {name: _observed_ages(sources[name]) if name in by_age else [] for name in sources}
+    observed[CATCH] = [age for age in observed[CATCH] if age in fished]
+    each = {name: defaults.state_space_fleet(own, name == CATCH) for name, own in observed.items()}
     for setting, names in (
         ("qmodel", list(indices)),
         ("vmodel", list(sources)),
-        ("correlation", _fleets_by_age(settings)),
+        ("correlation", by_age),
     ):
         own = by_fleet(settings[setting], names, setting)
         filled[setting] = {name: own.get(name) or each[name][setting] for name in names}
     return {**settings, **filled}
+
+
+def _observed_ages(source: Stock | Index) -> list[int]:
+    values = source.slots.main.values
+    is_observed = [(row > 0).any() for row in values]
+    return list(itertools.compress(whole_numbers(source.ages, "ages"), is_observed))
 
 
 def _fleets_by_age(settings: Mapping[str, Any]) -> list[str]:

@@ -23,7 +23,7 @@ from pya4a.objects.quant import YEAR, Quant
 # With no deviations in survival the numbers are still states, so that the Hessian stays banded.
 # They follow the survival equation to within this sd, which changes no result.
 EXACT_SD = 1e-4
-_LEAST_CORRELATION = 1e-4
+_ERROR_CORRELATIONS = (1e-4, 0.999)  # These are its bounds.
 _FIRST_SDS = {"process": 0.2, "recruitment": 0.6, "observations": 0.35}
 
 
@@ -76,7 +76,7 @@ class StateSubmodels:
             name: self.unknowns.correlation(
                 f"correlation[{name}]",
                 f"the correlation of the errors of {name}",
-                _LEAST_CORRELATION,
+                *_ERROR_CORRELATIONS,
             )
             for name in formulas.correlation
         }

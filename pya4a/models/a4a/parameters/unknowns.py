@@ -124,8 +124,10 @@ class Unknowns:
     def _is_correlation(self) -> Flags:
         return np.array([r.kind == "correlation" for r in self.reported for _ in r.names], bool)
 
-    def correlation(self, name: str, meaning: str, least: float) -> int:
-        span = math.atanh(least), _FIRST_CORRELATION, math.atanh(MOST_CORRELATION)
+    def correlation(
+        self, name: str, meaning: str, least: float, most: float = MOST_CORRELATION
+    ) -> int:
+        span = math.atanh(least), _FIRST_CORRELATION, math.atanh(most)
         column = self.add(np.array([FIXED]), meaning, span)
         self.reported.append(Reported([name], meaning, column, np.eye(1), "correlation"))
         return int(column[0])

@@ -13,12 +13,15 @@ from pya4a.arrays import Floats
 from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH
+from pya4a.models.a4a.likelihood.estimates import last_ssb_se
 from pya4a.models.a4a.likelihood.terms import Likelihood
 
 LEAST_FBAR, LEAST_SD = 0.02, 0.01  # Estimates under these are implausible.
-# Other optima are common where the catch has an sd above this, or with fewer observations than
-# this for each parameter. benchmarks/optima.py measures how well these rules work.
-_WIDE_SD, _FEW_OBSERVATIONS = 1.2, 4
+# Other optima are common where the catch has an sd above this, where the last log SSB has a
+# standard error above this, or with fewer observations than this for each parameter.
+# benchmarks/optima.py measures how well these rules work.
+_WIDE_SD, _WIDE_SE, _FEW_OBSERVATIONS = 1.2, 0.3, 4
+_LOW_FBAR, _HUGE_SE = 0.1, 1.0
 _RESCUES = 5
 
 
@@ -77,12 +80,10 @@ def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
     """Count the other starts that the result of the usual one calls for."""
     if any(submodel.unseen.size for submodel in likelihood.submodels.all()):
         return 0  # No start can estimate a parameter that has no data.
-    point = likelihood.at(first.x)
-    fished = np.isin(likelihood.data.years, likelihood.data.fished_years)
-    if (
-        not first.is_minimum
-        or median_fbar(likelihood.data, point.population.f[:, fished]) < LEAST_FBAR
-    ):
+    data, point = likelihood.data, likelihood.at(first.x)
+    fished = np.isin(data.years, data.fished_years)
+    fbar, se = median_fbar(data, point.population.f[:, fished]), last_ssb_se(data, point, first)
+    if not first.is_minimum or fbar < LEAST_FBAR or has_run_away(fbar, se):
         return _RESCUES
     logs = [fleet.log_sd[fleet.term.fleet.seen] for fleet in point.fleets.values()]
     if min(map(np.min, logs)) < np.log(LEAST_SD):
@@ -91,7 +92,12 @@ def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
         return 0
     if logs[0].max() > np.log(_WIDE_SD):
         return 2
-    return int(sum(map(len, logs)) < _FEW_OBSERVATIONS * len(first.x))
+    return int(se > _WIDE_SE or sum(map(len, logs)) < _FEW_OBSERVATIONS * len(first.x))
+
+
+def has_run_away(fbar: float, log_ssb_se: float) -> bool:
+    """Tell whether the median Fbar is so low that the data no longer limit the stock's size."""
+    return fbar < _LOW_FBAR and log_ssb_se > _HUGE_SE
 
 
 def median_fbar(data: Data, fished_f: Floats) -> float:

@@ -1,0 +1,89 @@
+import json
+
+import numpy as np
+import pytest
+
+import pya4a
+from tests.cli.test_fit import command
+from tests.state_space_simulation import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::pya4a.DataWarning")
+CASES = ("cod_default", "cod_ar1", "cod_published", "herring_bevholt", "herring_default")
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_fit_is_sams(reference, case):
+    top = reference / "reference/sam" / case
+    theirs = json.loads((top / "fit.json").read_text("utf-8"))
+    fit = pya4a.read_sam(reference / theirs["data"], conf=top / "model.cfg").fit()
+    assert fit.converged
+    assert fit.nlogl == pytest.approx(theirs["nlogl"], abs=0.01)
+    assert (fit.nopar, fit.nobs) == (theirs["nopar"], theirs["nobs"])
+    for quantity in ("ssb", "fbar", "recruitment"):
+        ours = fit.table().query("quantity == @quantity")
+        estimate, log_se = (np.array(each)[: len(ours)] for each in theirs[quantity].values())
+        np.testing.assert_allclose(ours.estimate, estimate, rtol=0.005)
+        np.testing.assert_allclose(np.log(ours.upper / ours.estimate) / 1.96, log_se, rtol=0.05)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A stock of ages 1-6, with one survey of ages 1-5 and one of ages 1-3."""
+    world, place = simulate("sam", 1, ages=6, years=20), tmp_path_factory.mktemp("sam") / "data"
+    pya4a.write_stock(world.stock, place, format="sam")
+    pya4a.write_indices(world.indices, place / "survey.dat")
+    return place
+
+
+def read(folder, text):
+    (conf := folder.parent / "model.cfg").write_text(text, "utf-8")
+    return pya4a.read_sam(folder, conf=conf)
+
+
+def rows(key, *values):
+    return f"${key}\n" + "".join(f"{row}{' -1' * (6 - len(row.split()))}\n" for row in values)
+
+
+def test_keys_become_formulas_and_settings(folder):
+    model = read(
+        folder,
+        rows("keyLogFsta", "-1 0 1 1 2 2", "", "")
+        + rows("keyVarF", "-1 0 1 1 1 1", "", "")
+        + rows("keyVarObs", "-1 0 1 1 1 0", "2 2 2 2 2", "3 4 5")
+        + "$corFlag 1 # a comment\n$stockRecruitmentModelCode\n2\n$maxAgePlusGroup\n1 1 0\n"
+        + "$fbarRange\n2 4\n$noScaledYears\n2\n$keyScaledYears\n2010 2011\n"
+        + rows("keyParScaledYA", "0 0 0 0 0 0", "0 0 0 0 0 0"),
+    )
+    assert model.formulas["fmodel"] == (
+        '~rw(year, by = findInterval(age, c(3, 5)), cor = "cs", sd = ~factor(pmin(age, 3)))'
+    )
+    assert model.formulas["vmodel[catch]"] == "~factor(1 * (age %in% 3:5))"
+    assert model.formulas["vmodel[autumn]"] == "~factor(age)"
+    assert model.formulas["srmodel"] == "~bevholt(CV = NA)"
+    assert model.catch_multiplier == "~as.numeric(year %in% 2010:2011)"
+    assert (model.unfished, model.plus_groups, model.stock.maxfbar) == ([1], ["spring"], 4)
+    assert model.fit().nopar == 3 + 1 + 3 + 6 + 6 + 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("$corFlag 3", "$stockRecruitmentModelCode 61", '$obsCorStruct "US" "ID" "ID"'),
+        *('$obsLikelihoodFlag "ALN" "LN" "LN"', "$keyBiomassTreat -1 1 -1", "$keyQpow 0"),
+        *("$predVarObsLink NA 0", "$keyXtraSd\n1 2010 2 0", "$keyVarLogP 0", "$fracMixF 0.1"),
+        *("$initState 1", "$matureModel 1", "$minAge 0", "$keyVarLogN 0 0 0 0 0 0"),
+        "$keyVarLogN 0 1",
+        "$corFlag two",
+        rows("keyLogFsta", "0 1 2 3 4 4", "5", ""),
+        rows("keyLogFpar", "", "0 1 2 3 3", "3 4 4"),
+    ],
+)
+def test_what_cannot_be_expressed_is_named(folder, text):
+    with pytest.raises(pya4a.Error, match=rf"model\.cfg.*\{text.split()[0]}"):
+        read(folder, text)
+
+
+def test_the_command_takes_a_configuration(folder):
+    expected = read(folder, "$corFlag 0").fit()
+    done = command("fit", folder, "--conf", folder.parent / "model.cfg")
+    assert (done.returncode, f"{expected.nlogl:.3f}" in done.stdout) == (0, True)

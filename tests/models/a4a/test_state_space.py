@@ -1,0 +1,193 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import pya4a
+from tests.state_space_simulation import simulate
+
+WORLD = simulate("sam", 1, ages=6, years=24)
+TINY = simulate("sam", 2, ages=4, years=7)
+
+
+def fitted(world=WORLD, **settings):
+    data = {"stock": world.stock, "indices": world.indices, "preset": "state-space"}
+    return pya4a.sca(**data | settings, executor=1)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return fitted()
+
+
+def log_density(columns, covariance=None):
+    covariance = 0.3**2 * np.eye(len(columns)) if covariance is None else covariance
+    squares = (columns * np.linalg.solve(covariance, columns)).sum()
+    return -(squares + columns.shape[1] * np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
+
+
+def plain_joint(states, catch, survey):
+    """SAM's joint likelihood of TINY in plain loops, for sds of 0.3 and correlations of 0.5."""
+    n, f = states.reshape(2, 4, 7)
+    z, ar1 = np.exp(f) + 0.2, 0.3**2 * 0.5 ** abs(np.subtract.outer(range(4), range(4)))
+    left = np.exp(n - z)[:, :-1]
+    expected = np.vstack([n[0, :-1], np.log([left[0], left[1], left[2] + left[3]])])
+    total = log_density(n[:, 1:] - expected)
+    total += log_density(np.diff(f), ar1)
+    total += log_density(catch - n - f - np.log((1 - np.exp(-z)) / z))
+    for errors in (survey - (-5 + n - 0.2 * z)[:3, 1:]).T:
+        seen = np.isfinite(errors)
+        total += log_density(errors[seen, None], ar1[:3, :3][seen][:, seen])
+    return -total
+
+
+@pytest.mark.slow
+def test_the_marginal_likelihood_is_the_laplace_approximation():
+    survey = TINY.indices["spring"].index.copy()
+    survey[1, 2] = np.nan
+    model = pya4a.A4aModel(
+        TINY.stock,
+        {"spring": TINY.indices["spring"].replace(index=survey)},
+        fmodel="~rw(year, by=age, cor='ar1')",
+        srmodel="~rw(year)",
+        n1model="~factor(age)",
+        qmodel="~1",
+        vmodel="~1",
+        process="~1",
+        correlation={"spring": "ar1"},
+    )
+    params = pd.Series(np.log(0.3), model.start_params.index)
+    params[params.index.str.contains("cor")], params["qmodel[spring]:(Intercept)"] = 0.5, -5
+    data = np.log(TINY.stock.catch_n.values), np.log(survey.values)
+    start = np.concatenate([data[0].ravel() + 1.5, np.full(28, -1.0)])
+    mode = optimize.minimize(plain_joint, start, data, jac="3-point", tol=1e-7)
+    steps = 1e-3 * np.eye(56)
+    ahead = [optimize.approx_fprime(mode.x + s, plain_joint, 1e-5, *data) for s in steps]
+    behind = [optimize.approx_fprime(mode.x - s, plain_joint, 1e-5, *data) for s in steps]
+    half_log_determinant = np.linalg.slogdet(np.subtract(ahead, behind) / 2e-3)[1] / 2
+    expected = mode.fun + half_log_determinant - 28 * np.log(2 * np.pi)
+    assert -model.loglike(params) == pytest.approx(expected, abs=2e-3)
+
+
+TEMPERATURE = {"temperature": pd.Series(np.sin(np.arange(24)), range(1996, 2020))}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"srmodel": "~bevholt(CV=NA, a=~temperature)", "covar": TEMPERATURE, "correlation": "cs"},
+        {"srmodel": "~ricker(CV=0.4)", "plus_groups": ["spring"], "unfished": [1]},
+        {"fmodel": "~factor(age) + ar1(year, by=age, cor='cs', sd=~factor(age > 2))"},
+        {"fmodel": "~s(age, k=4) + s(year, k=8) + iid(age, year)", "smoothing": "auto"},
+        {"qmodel": "~age + rw(year)", "vmodel": "~iid(age)", "total_catch_sd": 0.1},
+        {"preset": None, "fmodel": "~factor(age) + rw(year)", "catch_multiplier": "~I(age/9)"},
+    ],
+)
+def test_the_gradient_agrees_with_finite_differences(settings):
+    model = pya4a.A4aModel(WORLD.stock, WORLD.indices, **{"preset": "state-space"} | settings)
+    params = model.start_params
+    for direction in np.random.default_rng(1).normal(0, 1e-4, (3, len(params))):
+        difference = model.loglike(params + direction) - model.loglike(params - direction)
+        assert 2 * model.score(params) @ direction == pytest.approx(difference, rel=2e-3, abs=1e-6)
+
+
+def test_the_variances_of_a_long_series_are_recovered():
+    world = simulate("sam", 3, years=150)
+    found = fitted(world, fmodel="~rw(year, by=pmin(age, 7), cor='ar1')", vmodel="~1").params
+    walk = "fmodel:rw(year, by = pmin(age, 7))"
+    sds = {f"{walk}:log sd": 0.12, "process": 0.1, "vmodel[catch]": 0.2, "vmodel[spring]": 0.35}
+    for name, sd in sds.items():
+        assert np.exp(found[f"{name}:(Intercept)"]) == pytest.approx(sd, rel=0.2)
+    assert found[f"{walk}:cor"] == pytest.approx(0.85, abs=0.08)
+    assert found["correlation[spring]"] == pytest.approx(0.6, abs=0.1)
+
+
+def test_a_variance_of_zero_is_reported_and_is_no_failure():
+    found = fitted(qmodel=["~factor(age) + rw(year)", None])
+    assert (found.converged, found.problems) == (True, [])
+    assert "The sd of qmodel[spring]:rw(year) goes to zero, and is held there." in found.notes
+    assert np.isfinite(found.table().upper).all()
+
+
+def test_a_walk_that_cannot_move_gives_the_plain_model():
+    plain = {"qmodel": "~factor(age)", "n1model": "~factor(age)", "sd": 0.02, "preset": None}
+    expected = fitted(fmodel="~factor(pmin(age, 4))", **plain)
+    found = fitted(fmodel="~rw(year, by=pmin(age, 4), sd=1e-5)", **plain)
+    np.testing.assert_allclose(found.ssb, expected.ssb, rtol=0.005)
+
+
+def test_one_step_residuals_are_independent_and_standard():
+    world = simulate("sam", 4, years=80)
+    table = fitted(world).residuals("pearson").query("source == 'spring' and year > 1946")
+    grid = table.pivot(index="age", columns="year", values="residual").to_numpy()
+    assert (grid.mean(), grid.std()) == pytest.approx((0, 1), abs=0.1)
+    assert abs(np.corrcoef(grid[1:].ravel(), grid[:-1].ravel())[0, 1]) < 0.1
+    assert abs(np.corrcoef(grid[:, 1:].ravel(), grid[:, :-1].ravel())[0, 1]) < 0.1
+
+
+def test_draws_have_the_spread_of_the_intervals(fit):
+    last = fit.table().query("quantity == 'ssb'").iloc[-1]
+    spread = np.log(pya4a.simulate(fit, 2000, seed=1).stock.ssb.sel(year=2019)).std()
+    assert float(spread) == pytest.approx(np.log(last.upper / last.lower) / 3.92, rel=0.06)
+
+
+def test_a_forecast_carries_the_noise_in_survival(fit):
+    stock = pya4a.forecast(fit, f=0.3, horizon=3, draws=2000, seed=1)
+    n, z = np.log(stock.stock_n), stock.harvest + stock.m
+    deviations = n.sel(age=4, year=2022) - (n - z).sel(age=3, year=2021)
+    assert float(deviations.std()) == pytest.approx(np.exp(fit.params["process:(Intercept)"]), 0.15)
+
+
+def test_a_closed_year_has_no_f():
+    catch = WORLD.stock.catch_n.where(WORLD.stock.catch_n.year != 2010, 0)
+    found = fitted(stock=WORLD.stock.replace(catch_n=catch), closed_years=[2010])
+    assert found.converged
+    assert (found.harvest.sel(year=2010) == 0).all()
+    assert (found.harvest.sel(year=2011) > 0).all()
+
+
+def test_the_preset_allows_for_ages_without_data():
+    spring = WORLD.indices["spring"]
+    gappy = spring.replace(index=spring.index.where(~spring.index.age.isin([1, 3])))
+    assert fitted(indices=WORLD.indices | {"spring": gappy}, unfished=[1]).converged
+
+
+def test_explore_ranks_by_the_marginal_aic(fit):
+    tried = pya4a.explore(fit, {"correlation": ["iid", None]}, executor=1)
+    assert tried.table.conditional_aic.tolist() == pytest.approx(tried.table.aic.tolist())
+    assert tried.table.aic[1] == pytest.approx(2 * fit.nlogl + 2 * len(fit.params))
+    assert tried.table.delta[0] > 10
+    assert "marginal AIC" in tried.remarks()[-1]
+
+
+def test_explore_says_when_the_marginal_aic_cannot_decide(fit):
+    with pytest.warns(pya4a.DataWarning, match="different numbers of coefficients with no prior"):
+        tried = pya4a.explore(fit, {"srmodel": ["~rw(year)", "~factor(year)"]}, executor=1)
+    assert tried.table.no_prior[1] - tried.table.no_prior[0] == 23
+
+
+def test_it_is_saved_and_goes_back_to_r(fit, tmp_path):
+    pya4a.save(fit, tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(pya4a.load(tmp_path / "fit.nc").table(), fit.table(), rtol=1e-5)
+    with pytest.warns(pya4a.DataWarning, match="plain a4aFit"):
+        pya4a.write_r(fit, tmp_path / "fit.rds")
+    np.testing.assert_allclose(pya4a.read_r(tmp_path / "fit.rds").stock_n, fit.stock_n)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"fmodel": "~age:rw(year)"}, "added"),
+        ({"fmodel": "~rw(year, cor='ar1')"}, "two or more"),
+        ({"fmodel": "~rw(year, sd=-1)"}, "number above 0"),
+        ({"correlation": "us"}, "one of iid, cs"),
+        ({"correlation": {"sprng": "ar1"}}, "Did you mean 'spring'"),
+        ({"preset": "sam"}, 'must be "state-space"'),
+        ({"preset": None, "unfished": [1]}, "needs a state-space model"),
+        ({"at_spawning": ["spring"]}, "no index of ssb"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(pya4a.Error, match=message):
+        fitted(**settings)
