@@ -7,7 +7,7 @@ import pandas as pd
 
 from pya4a.wording import amount
 
-_SAME_OPTIMUM = 1e-4  # in nlogl
+SAME_OPTIMUM = 1e-4  # in nlogl
 
 
 class _Scored(Protocol):
@@ -22,7 +22,7 @@ def same_optima(fits: Iterable[S]) -> list[list[S]]:
     """Group the fits that have the same likelihood."""
     groups: list[list[S]] = []
     for fit in fits:
-        if same := [group for group in groups if abs(group[0].nlogl - fit.nlogl) < _SAME_OPTIMUM]:
+        if same := [group for group in groups if abs(group[0].nlogl - fit.nlogl) < SAME_OPTIMUM]:
             same[0].append(fit)
         else:
             groups.append([fit])

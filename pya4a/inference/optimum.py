@@ -54,7 +54,7 @@ class Optimum:
         if not np.isfinite(self.hessian).all():
             return np.zeros((len(self.x), 0))
         curvatures, vectors = eigh(self.hessian)
-        count = max(int(np.sum(curvatures <= self._flatness)), not self.is_positive_definite)
+        count = int(max(np.sum(curvatures <= self._flatness), not self.is_positive_definite))
         directions = np.zeros((len(self.x), count))
         directions[self.free] = vectors[:, :count]
         return directions

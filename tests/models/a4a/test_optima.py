@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pya4a
+from pya4a.inference.optimum import Optimum
 from tests.simulation import TRUE_FORMULAS, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::pya4a.FitWarning")
@@ -27,7 +28,7 @@ def test_an_ordinary_fit_takes_one_start():
     assert fit.optima.starts.tolist() == [1]
     checks = pya4a.check(fit, peels=1, executor=1)
     assert checks.table.verdict["Other optima"] == "passed"
-    assert checks.optima.starts.tolist() == [7]
+    assert checks.optima.starts.tolist() == [12]
 
 
 def test_a_wide_sd_brings_other_starts_and_is_only_warned_of(several):
@@ -83,3 +84,10 @@ def test_a_stock_that_runs_away_is_not_chosen(reference):
     with pytest.warns(pya4a.DataWarning, match="passed over, since Fbar is low"):
         fit = pya4a.sca(data["stock"].window(2000), indices, fmodel="~te(age, year, k=c(5, 7))")
     assert float(fit.ssb[-1]) == pytest.approx(336_553, rel=0.002)  # This is FLa4a's.
+
+
+def test_a_hessian_that_is_flat_only_to_rounding_has_a_direction():
+    class Rounded(Optimum):
+        is_positive_definite = False
+
+    assert Rounded(np.zeros(2), 0, np.ones(2, bool), 0, np.eye(2)).flat_directions().shape == (2, 1)

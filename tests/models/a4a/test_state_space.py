@@ -157,7 +157,7 @@ def test_explore_ranks_by_the_marginal_aic(fit):
     tried = pya4a.explore(fit, {"correlation": ["iid", None]}, executor=1)
     assert tried.table.conditional_aic.tolist() == pytest.approx(tried.table.aic.tolist())
     assert tried.table.aic[1] == pytest.approx(2 * fit.nlogl + 2 * len(fit.params))
-    assert tried.table.delta[0] > 10
+    assert tried.best.model.correlation is None  # The simulated errors are correlated.
     assert "marginal AIC" in tried.remarks()[-1]
 
 

@@ -13,6 +13,7 @@ from pya4a.arguments import is_number
 from pya4a.arrays import Floats
 from pya4a.assessment.fingerprint import content_of
 from pya4a.assessment.fits import Fits, fit_replicates, places_of
+from pya4a.assessment.local_optima import SAME_OPTIMUM
 from pya4a.assessment.model import Result
 from pya4a.assessment.observations import observation_table
 from pya4a.assessment.records import Record
@@ -227,16 +228,19 @@ class A4aModel(A4aSettings[A4aFit]):
         if near is not None:
             return [self._engine.search_near(near, method)]
         first, needed = self._engine.search(self._start, method)
-        others = range(1, 1 + max(needed, self.starts or 0))
-        return [
-            first,
-            *run_all(A4aModel._search_other, self, [(n, method) for n in others], executor),
-        ]
+        count = max(needed, self.starts or 0)
+        found = [first, *self._search_from(range(1, 1 + count), method, executor)]
+        if needed and any(not abs(each.value - first.value) < SAME_OPTIMUM for each in found):
+            found += self._search_from(range(1 + count, 1 + self._engine.rescues), method, executor)
+        return found
 
     def other_searches(self, x: Floats, count: int, executor: Executor | None) -> list[Optimum]:
-        return run_all(
-            A4aModel._search_other, self, [(n, None) for n in range(count + 1)], executor
-        )
+        return self._search_from(range(count + 1), None, executor)
+
+    def _search_from(
+        self, starts: range, method: Method, executor: Executor | None
+    ) -> list[Optimum]:
+        return run_all(A4aModel._search_other, self, [(n, method) for n in starts], executor)
 
     def _search_other(self, start: tuple[int, Method]) -> Optimum:
         with one_thread(), np.errstate(all="ignore"):

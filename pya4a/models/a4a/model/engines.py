@@ -44,6 +44,8 @@ def _estimates_of(fit: Result) -> Start:
 class FixedEffects:
     """FLa4a's model, with or without penalties. Its other starts are numbered from 1."""
 
+    rescues = guesses.RESCUES
+
     def __init__(
         self, model: A4aSettings[Result], data: Data, formulas: Formulas, covar: Mapping[str, Quant]
     ) -> None:
@@ -101,7 +103,7 @@ class FixedEffects:
 class RandomEffects:
     """The state-space model. Its members are those of `FixedEffects`."""
 
-    lost_columns = False
+    lost_columns, rescues = False, state_space.RESCUES
 
     def __init__(
         self, model: A4aSettings[Result], data: Data, formulas: Formulas, covar: Mapping[str, Quant]

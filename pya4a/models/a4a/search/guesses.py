@@ -21,8 +21,8 @@ LEAST_FBAR, LEAST_SD = 0.02, 0.01  # Estimates under these are implausible.
 # standard error above this, or with fewer observations than this for each parameter.
 # benchmarks/optima.py measures how well these rules work.
 _WIDE_SD, _WIDE_SE, _FEW_OBSERVATIONS = 1.2, 0.3, 4
-_LOW_FBAR, _HUGE_SE = 0.1, 1.0
-_RESCUES = 5
+_LOW_FBAR, _HUGE_SE = 0.2, 1.0
+RESCUES = 5
 
 
 class Guess(NamedTuple):
@@ -84,7 +84,7 @@ def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
     fished = np.isin(data.years, data.fished_years)
     fbar, se = median_fbar(data, point.population.f[:, fished]), last_ssb_se(data, point, first)
     if not first.is_minimum or fbar < LEAST_FBAR or has_run_away(fbar, se):
-        return _RESCUES
+        return RESCUES
     logs = [fleet.log_sd[fleet.term.fleet.seen] for fleet in point.fleets.values()]
     if min(map(np.min, logs)) < np.log(LEAST_SD):
         return 0  # FLa4a's own answers have such sds, and another start would lead away from them.
