@@ -28,6 +28,7 @@ nav:
       - vignettes/r_round_trip.md
       - Checking a fit by example: vignettes/checking_a_fit.md
       - vignettes/choosing_submodels.md
+      - vignettes/state_space.md
       - vignettes/advice.md
       - vignettes/lengths_to_advice.md
       - vignettes/adding_a_family.md
@@ -39,6 +40,7 @@ nav:
       - docs/r.md
       - docs/formulas.md
       - docs/model.md
+      - docs/state-space.md
       - docs/integrated.md
       - docs/production.md
       - docs/results.md

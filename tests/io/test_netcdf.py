@@ -106,3 +106,12 @@ def test_a_production_fit_of_version_1_opens_whole():
     stored = pya4a.load(STORED / "version_1_production.nc")
     pd.testing.assert_frame_equal(stored.table(), fresh.table(), rtol=1e-4)
     assert (stored.model.priors, stored.model.units) == (settings["priors"], "kt")
+
+
+def test_a_file_of_version_3_opens_whole():
+    stored = pya4a.load(STORED / "version_3.nc")
+    for name in ("states", "total"):
+        assert stored[name].converged
+        np.testing.assert_allclose(stored[name].ssb, stored[f"{name} ssb"], rtol=1e-6)
+    assert stored["total"].model.formulas["fmodel"] == "~factor(age) + s(year, k = 4)"
+    assert "survival varies" in pya4a.forecast(stored["draws"], f=0.2).desc
