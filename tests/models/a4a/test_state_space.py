@@ -117,6 +117,11 @@ def test_a_walk_that_cannot_move_gives_the_plain_model():
     np.testing.assert_allclose(found.ssb, expected.ssb, rtol=0.005)
 
 
+def test_survival_is_a_component_only_where_it_is_random(fit):
+    assert "survival" in fit.nlogl_components
+    assert "survival" not in fitted(preset=None, srmodel="~rw(year)").nlogl_components
+
+
 def test_one_step_residuals_are_independent_and_standard():
     world = simulate("sam", 4, years=80)
     table = fitted(world).residuals("pearson").query("source == 'spring' and year > 1946")

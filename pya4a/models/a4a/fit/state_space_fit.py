@@ -26,6 +26,7 @@ from pya4a.models.a4a.likelihood.state_space import NOTHING, StateSpace
 from pya4a.models.a4a.likelihood.terms import RECRUITMENT
 from pya4a.models.a4a.parameters.unknowns import Reported, sized
 from pya4a.models.a4a.simulation.state_space import StateSpaceSimulator, by_row
+from pya4a.objects.fit_record import SURVIVAL
 from pya4a.objects.quant import YEAR
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch
@@ -88,6 +89,8 @@ class StateSpaceFit(A4aFit):
 
     def _components(self) -> dict[str, float]:
         parts = {name: float(term.value) for name, term in self._mode.mode.terms.items()}
+        if not self.objective.submodels.has_process:
+            parts.pop(SURVIVAL, None)  # It then only ties the numbers together, and fits nothing.
         return parts | {"integration": self.nlogl - sum(parts.values())}
 
     @np.errstate(all="ignore")
