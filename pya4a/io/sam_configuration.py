@@ -20,6 +20,19 @@ _MUST_BE_ZERO = (
     *("fracMixF", "fracMixN", "fracMixObs", "logNMeanAssumption", "initState"),
     *("stockWeightModel", "catchWeightModel", "matureModel", "mortalityModel"),
 )
+_READ_OR_REFUSED = (
+    *("minAge", "maxAge", "maxAgePlusGroup", "fbarRange", "stockRecruitmentModelCode"),
+    *("keyLogFsta", "corFlag", "keyVarF", "keyVarLogN", "keyLogFpar", "keyVarObs"),
+    *("obsCorStruct", "keyCorObs", "noScaledYears", "keyScaledYears", "keyParScaledYA"),
+    *("keyQpow", "predVarObsLink", "keyBiomassTreat", "keyXtraSd", "keyVarLogP"),
+    "obsLikelihoodFlag",
+)
+# These act only with an option or a kind of data that is refused.
+_WITHOUT_EFFECT = (
+    *("constRecBreaks", "hockeyStickCurve", "fixVarToWeight", "keyMatureMean"),
+    *("keyStockWeightMean", "keyStockWeightObsVar", "keyCatchWeightMean", "keyCatchWeightObsVar"),
+    *("keyMortalityMean", "keyMortalityObsVar"),
+)
 
 
 class Configuration:
@@ -71,6 +84,11 @@ def _unsupported(key: str, what: str) -> DataError:
 
 
 def _refuse_unsupported(conf: Configuration) -> None:
+    if unknown := set(conf.rows) - {*_MUST_BE_ZERO, *_READ_OR_REFUSED, *_WITHOUT_EFFECT}:
+        raise DataError(
+            f"${min(unknown)} is not a key of SAM 0.12. Correct its spelling, or remove it if it "
+            "does not change the model."
+        )
     for key in _MUST_BE_ZERO:
         if np.nan_to_num(conf.numbers(key)).any():
             raise _unsupported(key, "a value other than 0")

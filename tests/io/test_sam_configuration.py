@@ -74,6 +74,7 @@ def test_keys_become_formulas_and_settings(folder):
         *("$initState 1", "$matureModel 1", "$minAge 0", "$keyVarLogN 0 0 0 0 0 0"),
         "$keyVarLogN 0 1",
         "$corFlag two",
+        "$corflag 0",
         rows("keyLogFsta", "0 1 2 3 4 4", "5", ""),
         rows("keyLogFpar", "", "0 1 2 3 3", "3 4 4"),
     ],
