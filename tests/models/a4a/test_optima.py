@@ -34,7 +34,9 @@ def test_an_ordinary_fit_takes_one_start():
 def test_a_wide_sd_brings_other_starts_and_is_only_warned_of(several):
     assert len(several.optima) > 1
     assert several.converged
-    assert several.nlogl == several.optima.nlogl.min()
+    lower = several.optima[several.optima.nlogl < several.nlogl]
+    assert lower.problems.str.contains("the stock may be far too large").all()
+    assert several.ssb[-1] < 1e6 < lower.ssb.min()
     assert any("different optima" in note for note in several.notes)
     assert "the sd of the catch is over 2" in several.problems[0]
     assert not several.implausible_estimates()

@@ -119,7 +119,8 @@ def test_a_walk_that_cannot_move_gives_the_plain_model():
 
 def test_survival_is_a_component_only_where_it_is_random(fit):
     assert "survival" in fit.nlogl_components
-    assert "survival" not in fitted(preset=None, srmodel="~rw(year)").nlogl_components
+    plain = fitted(preset=None, fmodel="~factor(age) + s(year, k=8)", srmodel="~rw(year)")
+    assert "survival" not in plain.nlogl_components
 
 
 def test_one_step_residuals_are_independent_and_standard():
