@@ -22,14 +22,16 @@ from pya4a.arrays import Floats, Integers
 from pya4a.inference.banded import Factor, Layout
 from pya4a.inference.normal_terms import PADDING, NormalTerm, TermPoint
 from pya4a.inference.objective import Objective, Point
+from pya4a.inference.optimiser import largest_gradient, resting
 from pya4a.inference.optimum import Optimum
 
 # An unknown's role is one of these, or else the position in time that orders it in the band.
 BORDER, FIXED = -1, -2
 _MOST_STEPS, _LAST_STEP, _LONGEST_STEP = 100, 1e-5, 2.0
-_DIFFERENCE = 1e-5
+_DIFFERENCE, _ROUNDING = 1e-5, 1e-15
 # This prior precision keeps H invertible where nothing determines an unknown.
 LEAST_PRECISION = 1e-9
+STEEP = 10.0  # A gradient over this is far from any optimum.
 
 Move: TypeAlias = Callable[["JointPoint", Floats], Floats]
 
@@ -61,12 +63,10 @@ class Joint:
         self.layout = Layout(banded, integrated, len(roles), width)
         self.places = [self.places_of(term.window) for term in terms]
         lower = [np.tri(term.window.shape[1], dtype=bool) for term in terms]
-        self._into_matrix = np.concatenate(
-            [
-                np.where(*pair, self.layout.length - 1).ravel()
-                for pair in zip(lower, self.places, strict=True)
-            ]
-        )
+        self._into_matrix = [
+            np.where(*pair, self.layout.length - 1).ravel()
+            for pair in zip(lower, self.places, strict=True)
+        ]
         self._into_vector = np.concatenate([self._ranks[term.window].ravel() for term in terms])
         self.is_fixed = [(roles[t.window] == FIXED) & (t.window != PADDING) for t in terms]
 
@@ -80,8 +80,10 @@ class Joint:
         return np.asarray(np.bincount(self._into_vector, values, len(self._ranks))[:-1], float)
 
     def matrix(self, parts: Iterable[Floats]) -> Floats:
-        values = np.concatenate([part.ravel() for part in parts])
-        return np.asarray(np.bincount(self._into_matrix, values, self.layout.length), float)
+        flat = np.zeros(self.layout.length)
+        for places, part in zip(self._into_matrix, parts, strict=True):
+            np.add.at(flat, places, part.ravel())
+        return flat
 
     def factor(self, parts: Iterable[Floats], damping: float = 0.0) -> Factor | None:
         flat = self.matrix(parts)
@@ -205,6 +207,16 @@ class MarginalPoint(Point):
                 break
         return point
 
+    @property
+    def rounding(self) -> float:
+        """A bound on the rounding error of nlogl, which is large where an sd is near zero.
+
+        A relative error ε in each diagonal element of H moves log|H| by up to ε·Σ Hᵢᵢ·Σᵢᵢ.
+        """
+        diagonal = self.joint.layout.diagonal
+        curvatures = self.joint.matrix(term.hessian for term in self.mode.terms.values())[diagonal]
+        return _ROUNDING * float(abs(curvatures) @ self.covariance[diagonal])
+
     def deviations(self, normals: Floats) -> Floats:
         """Turn standard normal columns into draws of u − û, given θ."""
         return self.mode.factor.correlated(normals) if self.mode.factor else np.nan * normals
@@ -251,5 +263,7 @@ class MarginalOptimum(Optimum):
 
     @classmethod
     def of(cls, point: MarginalPoint) -> "MarginalOptimum":
-        plain = Optimum.at(point.objective, point)
-        return cls(plain.x, plain.value, plain.free, plain.maxgrad, plain.hessian, point.mode.z)
+        """Far from an optimum the exact Hessian is not worth its cost, and says nothing."""
+        free, maxgrad = ~resting(point.objective, point), largest_gradient(point.objective, point)
+        hessian = point.hessian(exact=maxgrad < STEEP)[np.ix_(free, free)]
+        return cls(point.x, float(point.value), free, maxgrad, hessian, point.mode.z)

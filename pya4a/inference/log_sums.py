@@ -79,15 +79,15 @@ class LogSums:
         weights = weights * self.outer[0] if self.outer else weights
         return weights[:, self.row_of] * self.shares
 
-    def curvature(self, weights: Floats) -> Floats:
-        """Return Σ weights·∇²r, as (batch, window, window)."""
+    def curvature(self, weights: Floats) -> list[tuple[Floats, Floats]]:
+        """Return Σ weights·∇²r as pairs (L, R) of (batch, row, window), whose LᵀR sum to it."""
         on_terms = self._by_term(weights)
-        total = (self.inner.mT * (on_terms * self.second)[:, None]) @ self.inner
+        parts = [(self.inner, on_terms * self.second)]
         if self.is_summed:
-            total += (self._departures.mT * on_terms[:, None]) @ self._departures
+            parts.append((self._departures, on_terms))
         if self.outer:
-            total += (self.gradient.mT * (weights * self.outer[1])[:, None]) @ self.gradient
-        return np.asarray(-total)
+            parts.append((self.gradient, weights * self.outer[1]))
+        return [(rows, -each[:, :, None] * rows) for rows, each in parts]
 
     def _sum_curvature_times(self, vectors: Floats) -> Floats:
         """Return Σ ∇²w·vector over the rows."""

@@ -42,10 +42,14 @@ def damped_newton(
     damping: float,
     maxiter: int,
     least_gain: float = -math.inf,
+    rounding: float = 0.0,
     **_: object,
 ) -> OptimizeResult:
-    """Step until the gradient vanishes, no step helps, or a step gains less than `least_gain`."""
-    search = _Search(fun, jac, hess, bounds.lb, bounds.ub, x0, fun(x0), damping)
+    """Step until the gradient vanishes, no step helps, or a step gains less than `least_gain`.
+
+    `rounding` is the error of the values, where that is more than in their last few digits.
+    """
+    search = _Search(fun, jac, hess, bounds.lb, bounds.ub, x0, fun(x0), damping, rounding)
     for _step in range(maxiter):
         before = search.value
         if not search.step() or before - search.value < least_gain:
@@ -65,6 +69,7 @@ class _Search:
     x: Floats
     value: float
     damping: float
+    rounding: float
 
     def step(self) -> bool:
         """Move to a better point. Return False at an optimum, or if there is no better point."""
@@ -89,6 +94,7 @@ class _Search:
             trial, share = self._within_bounds(step, free)
             value, expected = self.fun(trial), expected * share
             gained, rounding = self.value - value, 1e-13 * (1000 + abs(self.value))
+            rounding = max(rounding, self.rounding)
             if expected < rounding and gained > -rounding:
                 # The value can no longer tell which point is better, but the gradient can.
                 if not np.abs(self._free_gradient(trial)[0]).max(initial=0) < steepest:

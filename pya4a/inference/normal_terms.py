@@ -145,9 +145,12 @@ class TermPoint:
         """With D = ∇r and V = ∇v, ∇²e is exp(−v)·(∇²r − D·Vᵀ − V·Dᵀ + r·V·Vᵀ)."""
         weights, by_sd = self.pull * self.scales, self.term.log_sd.matrix
         half = self.slopes - self.residuals[:, :, None] / 2 * by_sd
-        cross = (by_sd.mT * weights[:, None]) @ half
-        total = self.gauss_newton - cross - cross.mT
-        return np.asarray(total + self.sums.curvature(weights) if self.sums else total)
+        by_sd = -weights[:, :, None] * by_sd
+        pairs = [(self.jacobian, self.precise(self.jacobian)), (by_sd, half), (half, by_sd)]
+        pairs += self.sums.curvature(weights) if self.sums else []
+        # One product serves for all, since writing the large result is most of the cost.
+        left, right = (np.concatenate(side, axis=1) for side in zip(*pairs, strict=True))
+        return np.asarray(left.mT @ right)
 
     @cached_property
     def _stepped(self) -> dict[int, "TermPoint"]:

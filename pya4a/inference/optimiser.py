@@ -57,17 +57,19 @@ def approach(
     damping: float = 1.0,
     steps: int = 60,
     free: Flags | None = None,
+    rounding: float = 0.0,
 ) -> Point:
     """Take Fisher scoring steps, which always lead downhill, until one gains less than `gain`."""
     ends = (objective.lower, objective.upper)
     bounds = Bounds(*(ends if free is None else (np.where(free, end, point.x) for end in ends)))
-    options = {"damping": damping, "maxiter": steps, "least_gain": gain}
+    options = {"damping": damping, "maxiter": steps, "least_gain": gain, "rounding": rounding}
     return _Evaluations(objective, point, exact=False).run_newton(bounds, options)
 
 
-def newton(objective: Objective, point: Point, *, steps: int = 200) -> Point:
+def newton(objective: Objective, point: Point, *, steps: int = 200, rounding: float = 0.0) -> Point:
     """Take Newton steps on the exact Hessian, until the gradient vanishes or no step helps."""
-    bounds, options = Bounds(objective.lower, objective.upper), {"damping": 0.0, "maxiter": steps}
+    bounds = Bounds(objective.lower, objective.upper)
+    options = {"damping": 0.0, "maxiter": steps, "rounding": rounding}
     return _Evaluations(objective, point).run_newton(bounds, options)
 
 

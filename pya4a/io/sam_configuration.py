@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pya4a.arrays import Flags, Floats
-from pya4a.errors import DataError, FileFormatError
+from pya4a.errors import DataError, FileFormatError, warn
 from pya4a.io.cells.text import read_text
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.objects import Index, Stock
@@ -170,7 +170,8 @@ def sam_settings(
     else:
         plus = conf.table("maxAgePlusGroup", plus)
 
-    settings, fished = _fishing(conf, ages, 1 + len(indices))
+    caught = (stock.slots.main.grid > 0).any(axis=1)
+    settings, fished = _fishing(conf, ages, np.asarray(caught), 1 + len(indices))
     fleets, none = [fished, *covered], np.zeros(len(ages), bool)
     sds = _fleet_keys(conf, "keyVarObs", [np.zeros(cells.sum()) for cells in fleets], fleets)
     own_q = [np.arange(cells.sum()).clip(0, max(cells.sum() - 2, 0)) for cells in (none, *covered)]
@@ -179,6 +180,8 @@ def sam_settings(
     if process[0] in process[1:]:
         raise _unsupported("keyVarLogN", "one sd for recruitment and survival")
     low, high = conf.table("fbarRange", _usual_fbar_ages(stock, ages))
+    if not conf.words("fbarRange"):
+        warn(f"There is no $fbarRange, so Fbar is over SAM's default, ages {low:g}-{high:g}.")
     return settings | {
         "stock": stock.replace(plusgroup=bool(plus[0]), minfbar=low, maxfbar=high),
         "indices": indices,
@@ -201,24 +204,40 @@ def sam_settings(
         or None,
         "at_spawning": [name for name, index in indices.items() if index.kind == "ssb"] or None,
         "closed_years": [],
-        "extra_year": any(int(index.years[-1]) > _last_catch(stock) for index in indices.values()),
+        "extra_year": _has_extra_year(stock, indices),
     }
 
 
-def _last_catch(stock: Stock) -> int:
-    return int(np.compress((stock.slots.main.grid > 0).any(axis=0), stock.years)[-1])
+def _has_extra_year(stock: Stock, indices: Mapping[str, Index]) -> bool:
+    def last_year(data: Stock | Index) -> int:
+        return int(np.compress((data.slots.main.grid > 0).any(axis=0), data.years).max(initial=0))
+
+    leads = {name: last_year(index) - last_year(stock) for name, index in indices.items()}
+    for name, lead in leads.items():
+        if lead > 1:
+            raise DataError(
+                f"{name} runs {lead} years past the last catch, in {last_year(stock)}, and pya4a "
+                "can model only one such year. Remove the later ones."
+            )
+    return 1 in leads.values()
 
 
 def _usual_fbar_ages(stock: Stock, ages: Floats) -> Floats:
-    """Take the ages between the quartiles of the catch in weight, as SAM does by default."""
-    weights = np.nansum(stock.slots.main.grid * stock.slots["catch_wt"].grid, axis=1)
-    return np.asarray(ages[np.searchsorted(np.cumsum(weights) / weights.sum(), [0.25, 0.75])])
+    """Take the ages between the quartiles of SAM's weights: Σ log catch times Σ catch weight."""
+    catch, weights = stock.slots.main.grid, stock.slots["catch_wt"].grid
+    shares = np.log(np.where(catch > 0, catch, 1)).sum(axis=1) * np.nansum(weights, axis=1)
+    if not shares.sum():
+        return ages[[0, -1]]
+    from_young, from_old = (np.cumsum(each) / each.sum() >= 0.25 for each in (shares, shares[::-1]))
+    return np.sort([ages[from_young.argmax()], ages[::-1][from_old.argmax()]])
 
 
-def _fishing(conf: Configuration, ages: Floats, fleets: int) -> tuple[dict[str, object], Flags]:
+def _fishing(
+    conf: Configuration, ages: Floats, caught: Flags, fleets: int
+) -> tuple[dict[str, object], Flags]:
     """Return the settings of F, and flags for the ages that are fished."""
     default = np.full((fleets, len(ages)), -1.0)
-    default[0] = np.arange(len(ages)).clip(0, max(len(ages) - 2, 0))
+    default[0, caught] = np.arange(caught.sum()).clip(0, max(caught.sum() - 2, 0))
     if ((keys := conf.table("keyLogFsta", default))[1:] >= 0).any():
         raise _unsupported("keyLogFsta", "several catch fleets")
     if not (fished := keys[0] >= 0).any():

@@ -13,7 +13,7 @@ from pya4a.arrays import Floats
 from pya4a.errors import warn
 from pya4a.population.curves import CURVES, Recruitment
 
-RECRUITS, SURVIVAL = "recruits", "survival"
+RECRUITS, RANDOM_RECRUITS, SURVIVAL = "recruits", "random_recruits", "survival"
 _ARRAY_FIELDS = ("curve", "next_year", "fleet_f", "fleet_wt", "production", "process")
 _SSB_SLOTS = {"stock_n", "stock_wt", "mat"}
 _CATCH_SLOTS = {"harvest", "catch_n", "catch_wt", "landings_n", "landings_wt", "discards_n"}
@@ -34,7 +34,8 @@ class Dynamics:
     curve_is_mean
         Whether the curve gives the mean recruitment, as an integrated model's does.
     next_year
-        The recruits and the biology at age of a modelled year after the last catch.
+        The recruits and the biology at age of a modelled year after the last catch. Recruits that
+        no survey saw, but whose draws hold their own variation, are under RANDOM_RECRUITS.
     next_recruits_surveyed
         Whether a survey has observed those recruits.
     fleet_f, fleet_wt
@@ -179,7 +180,7 @@ class Assessment:
             return Assessment()
         changed = slots & _SSB_SLOTS
         kept = self._without_curves(f"{min(changed)} was replaced") if changed else self
-        outdated = slots | ({RECRUITS, SURVIVAL} if "stock_n" in slots else set())
+        outdated = slots | ({RECRUITS, RANDOM_RECRUITS, SURVIVAL} if "stock_n" in slots else set())
         dynamics = [
             replace(each, next_year={k: v for k, v in each.next_year.items() if k not in outdated})
             for each in kept.dynamics

@@ -110,7 +110,7 @@ class AgeProjection(Projection):
     `chance` draws them. `first_survival` holds any that the fit estimated for the first year.
 
     If the fit included the first projected year, it has its own `first_pattern`. Its recruits
-    are then a survey's estimate (`surveyed`), or else vary about the fit's mean (`assumed`).
+    are then the fit's estimate (`next_recruits`), or else vary about the fit's mean (`assumed`).
     """
 
     pattern: Pattern
@@ -120,7 +120,7 @@ class AgeProjection(Projection):
     estimated: bool
     pool: Floats | None = None
     given: Floats | None = None
-    surveyed: Floats | None = None
+    next_recruits: Floats | None = None
     assumed: Floats | None = None
     first_pattern: Pattern | None = None
     log_bias: Floats | float = 0.0
@@ -298,8 +298,8 @@ class AgeProjection(Projection):
             numbers[1:] *= self.first_survival
         elif self._survival is not None:
             numbers[1:] *= self._survival[len(before)]
-        if not before and self.surveyed is not None and self.given is None:
-            numbers[0] = self.surveyed
+        if not before and self.next_recruits is not None and self.given is None:
+            numbers[0] = self.next_recruits
         elif self.given is not None or self.pool is not None:
             numbers[0] = chance
         elif not before and self.assumed is not None:

@@ -88,3 +88,45 @@ def test_the_command_takes_a_configuration(folder):
     expected = read(folder, "$corFlag 0").fit()
     done = command("fit", folder, "--conf", folder.parent / "model.cfg")
     assert (done.returncode, f"{expected.nlogl:.3f}" in done.stdout) == (0, True)
+
+
+def saved(world, place, **slots):
+    pya4a.write_stock(world.stock.replace(**slots), place / "data", format="sam")
+    pya4a.write_indices(world.indices, place / "data/survey.dat")
+    return place / "data"
+
+
+def test_the_default_fbar_ages_are_sams(reference):
+    with pytest.warns(pya4a.DataWarning) as caught:
+        stock = pya4a.read_sam(reference / "files/lowestoft/north_sea_cod").stock
+    assert (stock.minfbar, stock.maxfbar) == (4, 6)  # SAM 0.12.0's defcon gives these.
+    assert any("SAM's default, ages 4-6" in str(each.message) for each in caught)
+
+
+def test_by_default_an_age_with_no_catch_is_not_fished(tmp_path):
+    world = simulate("sam", 1, ages=6, years=20)
+    catch = world.stock.catch_n.where(world.stock.catch_n.age > 1, 0)
+    model = read(saved(world, tmp_path, catch_n=catch), "$corFlag 2")
+    assert (model.unfished, model.fit().converged) == ([1], True)
+
+
+def test_data_that_cannot_be_fitted_are_named(tmp_path):
+    world = simulate("sam", 1, ages=6, years=20)
+    (saved(world, tmp_path) / "tag.dat").write_text("ReleaseY RecaptureY\n", "utf-8")
+    with pytest.warns(pya4a.DataWarning, match="tag.dat is not read"):
+        read(tmp_path / "data", "$corFlag 2")
+    pya4a.write_stock(world.stock.window(end=2017), tmp_path / "short", format="sam")
+    pya4a.write_indices(world.indices, tmp_path / "short/survey.dat")
+    with pytest.raises(pya4a.DataError, match="runs 2 years past the last catch, in 2017"):
+        read(tmp_path / "short", "$corFlag 2")
+
+
+def test_keys_that_are_out_of_order_give_sams_fit(reference, tmp_path):
+    keys = (
+        rows("keyLogFsta", "2 0 1 1 3 0", "", "")
+        + rows("keyVarF", "0 1 1 0 1 0", "", "")
+        + rows("keyVarObs", "0 3 3 0 4 4", "1 1 1 1 1", "2 2 2 2")
+    )
+    (conf := tmp_path / "model.cfg").write_text(keys, "utf-8")
+    fit = pya4a.read_sam(reference / "files/lowestoft/north_sea_cod", conf=conf).fit()
+    assert fit.nlogl == pytest.approx(252.6733, abs=0.001)  # This is SAM 0.12.0's.

@@ -13,7 +13,7 @@ from pya4a.advice.inputs.recruitment import is_fits_choice, with_recruitment
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
-from pya4a.objects.fit_record import RECRUITS, SURVIVAL, Dynamics
+from pya4a.objects.fit_record import RANDOM_RECRUITS, RECRUITS, SURVIVAL, Dynamics
 from pya4a.objects.units import biomass_units
 from pya4a.population.curves import Geomean, Recruitment
 from pya4a.population.equilibrium import BIOLOGY, Pattern
@@ -129,13 +129,19 @@ def _take_extra_year(
     projection.first_pattern = replace(pattern, **first)
     projection.first_survival = dynamics.next_year.get(SURVIVAL)
     projection.notes.append(f"{year} has the {' and '.join(taken)} that the fit gives it.")
-    if RECRUITS not in dynamics.next_year or projection.given is not None:
+    if projection.given is not None:
         return
-    if dynamics.next_recruits_surveyed:
-        projection.surveyed = dynamics.next_year[RECRUITS]
+    recruits, may_assume = dynamics.next_year.get(RECRUITS), may_assume and projection.pool is None
+    if RANDOM_RECRUITS in dynamics.next_year and may_assume:
+        projection.next_recruits = dynamics.next_year[RANDOM_RECRUITS]
+        projection.notes.append(
+            f"No index sees the recruits of {year}, so they are those that srmodel predicts."
+        )
+    elif recruits is not None and dynamics.next_recruits_surveyed:
+        projection.next_recruits = recruits
         projection.notes.append(f"The recruits of {year} are those that the fit estimates.")
-    elif may_assume and projection.pool is None:
-        projection.assumed = dynamics.next_year[RECRUITS]
+    elif recruits is not None and may_assume:
+        projection.assumed = recruits
         projection.notes.append(f"The recruits of {year} are the geometric mean, as in the fit.")
 
 

@@ -121,7 +121,7 @@ def prepare(
     closed_now = np.pad(closed, (0, int(extra)), "edge")
     unfished = np.compress(closed_now, model_years).tolist()
     sources += [index_source(n, i, ages).while_fished(unfished, notes) for n, i in indices.items()]
-    fleets = weighted([source.observe(model_years, zeros, notes) for source in sources])
+    fleets = weighted([source.observe(model_years, years[-1], zeros, notes) for source in sources])
     biology = read_biology(stock, years, extra, notes)
     check_catch_weights(assessed, years)
     if total_catch_sd is not None:

@@ -34,6 +34,11 @@ def read_biology(
                 f"The stock's {slot} is zero at {where(cells, stock.ages, years)}, so the SSB "
                 "leaves those fish out."
             )
+    for slot in BIOLOGY if extra_year else ():
+        given = stock.slots[slot].grid[:, : len(years) + 1]
+        if (was_zero := (given[:, -1] == 0) & (biology[slot][:, -1] > 0)).any():
+            cells = where(was_zero[:, None], stock.ages, [years[-1] + 1])
+            notes.append(f"The stock's {slot} at {cells} is the latest one that is not zero.")
     return biology
 
 

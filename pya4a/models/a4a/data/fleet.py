@@ -64,9 +64,11 @@ class Source:
     def title(self) -> str:
         return "The catch (catch_n)" if self.kind == CATCH else f"The index {self.name}"
 
-    def observe(self, years: list[int], zeros: str | float, notes: list[str]) -> Fleet:
+    def observe(
+        self, years: list[int], last_catch: int, zeros: str | float, notes: list[str]
+    ) -> Fleet:
         """Build the fleet. Its `weight` holds the variances until `weighted` converts them."""
-        own = self._own_years(years, notes)
+        own = self._own_years(years, last_catch, notes)
         observed = np.array(self.values.select(YEAR, own).grid, order="C")
         ages = self.values.labels[AGE] if self.kind in _BY_AGE else None
         at = "in" if ages is None else "at"
@@ -111,7 +113,7 @@ class Source:
         values = np.where(lost[:, None, None, None, None], np.nan, self.values.values)
         return replace(self, values=self.values.changed(values=values))
 
-    def _own_years(self, years: list[int], notes: list[str]) -> list[int]:
+    def _own_years(self, years: list[int], last_catch: int, notes: list[str]) -> list[int]:
         labels = whole_numbers(self.values.labels[YEAR], f"years of {self.name}")
         common = [year for year in labels if years[0] <= year <= years[-1]]
         if not common:
@@ -122,7 +124,7 @@ class Source:
         if len(common) < len(labels):
             filled = {labels[place] for place in np.nonzero(~np.isnan(self.values.grid))[YEAR]}
             if outside := [year for year in filled if not years[0] <= year <= years[-1]]:
-                usable = years[-1] + 1 in outside and len(outside) == 1
+                usable = outside == [last_catch + 1]
                 notes.append(
                     f"{self.title} is left out in {spans(outside)}, outside the years of the model."
                     + " extra_year=True uses the year after the last catch." * usable

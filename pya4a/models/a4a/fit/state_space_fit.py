@@ -27,7 +27,7 @@ from pya4a.models.a4a.likelihood.terms import RECRUITMENT
 from pya4a.models.a4a.parameters.unknowns import Reported, sized
 from pya4a.models.a4a.simulation.state_space import StateSpaceSimulator, by_row
 from pya4a.objects.fit_record import SURVIVAL
-from pya4a.objects.quant import YEAR
+from pya4a.objects.quant import AGE, YEAR
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch
 from pya4a.wording import listing, spans
@@ -179,9 +179,27 @@ class StateSpaceFit(A4aFit):
             own = years.setdefault(unknowns.meanings[column], [])
             own += [self._data.years[role]] if (role := unknowns.roles[column]) >= 0 else []
         places = [f"{what} in {spans(when)}" if when else what for what, when in years.items()]
-        return unknowns.without_data + [f"the data cannot identify {listing(places)}"] * bool(
+        found = unknowns.without_data + [f"the data cannot identify {listing(places)}"] * bool(
             places
         )
+        return found if self.optimum.is_stationary else found + self._causes_of_failure()
+
+    def _causes_of_failure(self) -> list[str]:
+        """Name what commonly keeps the Laplace approximation from having an optimum."""
+        data, models, found = self._data, self.objective.submodels, []
+        catch, is_caught = data.fleets[0], np.zeros(len(data.ages), bool)
+        is_caught[catch.block[AGE]] = catch.seen.any(axis=YEAR)
+        if (uncaught := models.fished.any(axis=YEAR) & ~is_caught).any():
+            ages = np.compress(uncaught, data.ages).tolist()
+            found.append(
+                f"ages {spans(ages)} have no catch: if they are not fished, give unfished={ages}"
+            )
+        if (count := len(models.f.flat)) > len(data.ages) + len(data.years):
+            found.append(
+                f"F has {count} coefficients with no prior, which may be too many for the Laplace "
+                'approximation: give fmodel a random term or a lower k, or use smoothing="auto"'
+            )
+        return found
 
     def implausible_estimates(self) -> list[str]:
         ssb = self.trajectories()["ssb"]
@@ -196,6 +214,23 @@ class StateSpaceFit(A4aFit):
             for fleet in self._data.fleets
             if fleet.name in grids
             for text in wide_sds(self._data, fleet, grids[fleet.name].meaning, self._log_sd(fleet))
+        ]
+
+    def _advice_notes(self) -> list[str]:
+        return super()._advice_notes() + self._multiplier_notes()
+
+    def _multiplier_notes(self) -> list[str]:
+        model = self.objective
+        if not (rows := model.submodels.multiplier):
+            return []
+        last = np.exp(-sized(rows, model.count).at(self._mode.mode.z)[:, -1])
+        weights = self._estimates.catch_n[:, -1] * self._data.catch_wt[:, -1]
+        ratio = (
+            np.nansum(weights) / np.nansum(weights / last) if np.nansum(weights) else last.mean()
+        )
+        return [
+            "With catch_multiplier, the estimated catches and any advice are of the true catch. "
+            f"In {self._data.catch_years[-1]} that is {ratio:.3g} times the reported one."
         ]
 
     def _flat_directions(self) -> Floats:
@@ -230,6 +265,8 @@ class StateSpaceFit(A4aFit):
     def notes(self) -> list[str]:
         """What was assumed, and which variances and correlations the data put at their limits."""
         limits = [text for each, text in self._at_bounds() if each.kind != "mean"]
-        return super().notes + [
-            f"{text[0].upper()}{text[1:]}, and is held there." for text in limits
-        ]
+        return (
+            super().notes
+            + self._multiplier_notes()
+            + [f"{text[0].upper()}{text[1:]}, and is held there." for text in limits]
+        )

@@ -50,6 +50,7 @@ from pya4a.objects.closures import closed_years
 from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import AREA, ITER, SEASON, UNIT, Labels, Quant
 from pya4a.objects.seasons import annual
+from pya4a.wording import spans
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +107,7 @@ class A4aModel(A4aSettings[A4aFit]):
         with one_thread(), np.errstate(all="ignore"):
             data = prepare(
                 self.stock, self.indices, self.zeros, bool(self.extra_year), self.closed_years,
-                self.total_catch_sd, self.unfished or (),
+                self.total_catch_sd, self._formulas.unfished,
             )  # fmt: skip
             engine = RandomEffects if self._formulas.is_state_space else FixedEffects
             return engine(self, data, self._formulas, self._covariates)
@@ -123,6 +124,11 @@ class A4aModel(A4aSettings[A4aFit]):
             notes.append(
                 f"No index sees the recruits of {data.years[-1]}, so they are the geometric mean "
                 "of the earlier years."
+            )
+        if self.unfished is None and self._formulas.unfished:
+            notes.append(
+                f"The catch has no fish of ages {spans(self._formulas.unfished)} in any year, so "
+                "their F is 0. To choose those ages yourself, give unfished."
             )
         if "m" in self._formulas.variables() - self._covariates.keys():
             notes.append("In a formula, m is the log of natural mortality, as it is in FLa4a.")

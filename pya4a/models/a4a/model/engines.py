@@ -108,15 +108,13 @@ class RandomEffects:
     def __init__(
         self, model: A4aSettings[Result], data: Data, formulas: Formulas, covar: Mapping[str, Quant]
     ) -> None:
-        submodels = StateSubmodels(
-            data, formulas, covar, _is_penalised(model), model.unfished or ()
-        )
+        submodels = StateSubmodels(data, formulas, covar, _is_penalised(model))
         objective = StateSpace(submodels, model.plus_groups or (), model.at_spawning or ())
         self.objective, self._seed = state_space.prepared(objective), model.seed
         unknowns = submodels.unknowns
         self.notes: Sequence[str] = unknowns.notes
         self.parameters_at, self.coordinates_at = unknowns.parameters_at, unknowns.coordinates_at
-        self.has_mean_recruits = not formulas.curve and submodels.r.walk is None
+        self.has_mean_recruits = not submodels.has_random_recruits
 
     def _unknowns_at(self, start: Start) -> Floats:
         grids = [start_grid(*pair, self.objective.data) for pair in start.items()]
@@ -128,7 +126,8 @@ class RandomEffects:
 
     def search(self, start: Start, method: Method) -> tuple[Optimum, int]:
         first = state_space.search_states(self.objective, self._unknowns_at(start), method)
-        return first, 0 if start or first.is_minimum else state_space.RESCUES
+        is_doubtful = not first.is_minimum or state_space.fits_data_exactly(self.objective, first)
+        return first, state_space.RESCUES if is_doubtful and not start else 0
 
     def search_other(self, number: int, method: Method) -> Optimum:
         z = state_space.other_unknowns(self.objective, number, self._seed)

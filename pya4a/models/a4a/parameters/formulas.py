@@ -35,6 +35,7 @@ class Formulas:
     drop_tolerance: float
     correlation: dict[str, str]
     is_state_space: bool
+    unfished: Sequence[int]
 
     def variables(self) -> set[str]:
         return {name for formula in self.given.values() for name in formula.variables()}
@@ -78,7 +79,15 @@ def read_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> For
             f"{listing(idle)} needs a state-space model: one with a random term, process or preset."
         )
     sd, tolerance = _fixed_sd(settings["sd"], fleets), settings["drop_tolerance"]
-    return Formulas(given, curve, sd, tolerance, _correlations(settings), is_state_space)
+    return Formulas(
+        given,
+        curve,
+        sd,
+        tolerance,
+        _correlations(settings),
+        is_state_space,
+        settings["unfished"] or (),
+    )
 
 
 def _with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -89,7 +98,9 @@ def _with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
         raise DataError(f'preset must be "state-space" or None, not {preset!r}.')
     stock, indices = settings["stock"], settings["indices"]
     ages = whole_numbers(stock.ages, "stock's ages")
-    fished = [age for age in ages if age not in (settings["unfished"] or ())]
+    if (unfished := settings["unfished"]) is None:
+        unfished = sorted(set(ages) - set(_observed_ages(stock) or ages))
+    fished = [age for age in ages if age not in unfished]
     chosen = defaults.state_space(fished)
     filled: dict[str, object] = {
         name: text for name, text in chosen.items() if settings[name] is None
@@ -105,7 +116,7 @@ def _with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
     ):
         own = by_fleet(settings[setting], names, setting)
         filled[setting] = {name: own.get(name) or each[name][setting] for name in names}
-    return {**settings, **filled}
+    return {**settings, **filled, "unfished": unfished}
 
 
 def _observed_ages(source: Stock | Index) -> list[int]:

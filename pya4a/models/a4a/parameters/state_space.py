@@ -21,8 +21,9 @@ from pya4a.models.a4a.parameters.unknowns import constant, picked
 from pya4a.objects.quant import YEAR, Quant
 
 # With no deviations in survival the numbers are still states, so that the Hessian stays banded.
-# They follow the survival equation to within this sd, which changes no result.
-EXACT_SD = 1e-4
+# They follow the survival equation to within this sd, which changes nlogl by about 0.001. With a
+# smaller one, rounding spoils the gradient.
+EXACT_SD = 1e-3
 _ERROR_CORRELATIONS = (1e-4, 0.999)  # These are its bounds.
 _FIRST_SDS = {"process": 0.2, "recruitment": 0.6, "observations": 0.35}
 
@@ -40,21 +41,17 @@ class StateSubmodels:
     """
 
     def __init__(
-        self,
-        data: Data,
-        formulas: Formulas,
-        covar: Mapping[str, Quant],
-        is_penalised: bool,
-        unfished: Sequence[int],
+        self, data: Data, formulas: Formulas, covar: Mapping[str, Quant], is_penalised: bool
     ) -> None:
         self.data, self.formulas, self._covar = data, formulas, covar
         self.grids = grids = SubmodelGrids(data, formulas)
         self.unknowns = Effects(is_penalised=is_penalised, drop_tolerance=formulas.drop_tolerance)
-        self.fished: Flags = ~np.isin(data.ages, unfished)[:, None] & ~data.closed
+        self.fished: Flags = ~np.isin(data.ages, formulas.unfished)[:, None] & ~data.closed
         ages, years = data.m.shape
 
         self.f, self.log_f = self._fishing_mortality(grids.f)
         self.r, self.n1 = self._recruitment(grids.r), self._predictor(grids.n1, "integrated")
+        self.has_random_recruits = bool(formulas.curve or split_random(grids.r.formula)[1])
         self.states = self.unknowns.add(np.tile(np.arange(1, years), (ages - 1, 1)), "the numbers")
         places = np.arange(ages * years).reshape(ages, years)
         order = np.concatenate([places[0], places[1:, 0], places[1:, 1:].ravel()])
@@ -71,7 +68,9 @@ class StateSubmodels:
             fleet.name: self._on_block(self.q[fleet.name].rows, grids.q[fleet.name], fleet)
             for fleet in data.indices
         }
+        earlier = len(self.unknowns.sd_starts)
         self.log_sd = {fleet.name: self._fleet_sd(fleet) for fleet in data.fleets}
+        self.observation_sds = self.unknowns.sd_starts[earlier:]
         self.correlations = {
             name: self.unknowns.correlation(
                 f"correlation[{name}]",

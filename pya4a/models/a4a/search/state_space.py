@@ -11,9 +11,10 @@ from pya4a.inference.marginal_search import search_marginal
 from pya4a.inference.normal_terms import TermPoint
 from pya4a.inference.optimiser import Method
 from pya4a.models.a4a.likelihood.state_space import StateSpace
+from pya4a.models.a4a.parameters.unknowns import LEAST_SD
 
 FIRST_F = 0.3
-RESCUES = 2  # The other starts that are tried where the usual one fails.
+RESCUES = 3  # The other starts that are tried where the usual one fails, or fits data exactly.
 _NUMBERS_PER_CATCH, _CURVE_REACH = 4.5, 12.0
 
 
@@ -73,15 +74,28 @@ def prepared(model: StateSpace) -> StateSpace:
 
 
 def other_unknowns(model: StateSpace, number: int, seed: int | None) -> Floats:
-    """Return the usual start for the number 0, and otherwise one with another F and other sds."""
-    if not number:
-        return model.start.copy()
+    """Return the usual start for 0, one that trusts the data more for 1, and else a random one."""
+    if number < 2:
+        z = model.start.copy()
+        for predictor, log_sd in model.submodels.observation_sds * number:
+            predictor.start(z, log_sd - 1)
+        return z
     random = np.random.default_rng(None if seed is None else [seed, number])
     z = first_unknowns(model, 0.05 * 25 ** random.uniform())
     for each in model.submodels.unknowns.reported:
         if each.kind != "mean":
             z[each.columns] += random.uniform(-1, 1, len(each.columns))
     return z
+
+
+def fits_data_exactly(model: StateSpace, optimum: MarginalOptimum) -> bool:
+    """Say whether the sd of some observations has gone to zero, which is often a local optimum."""
+    log_sds = (
+        term.log_sd.at(optimum.unknowns[term.window])[term.seen] for term in model.fleets.values()
+    )
+    return bool(
+        not optimum.free.all() and any(each.min() < math.log(2 * LEAST_SD) for each in log_sds)
+    )
 
 
 def off_bounds(model: StateSpace, x: Floats, usual: Floats) -> Floats:

@@ -15,7 +15,7 @@ from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.parameters.unknowns import sized
 from pya4a.models.a4a.simulation.simulator import LARGEST_LOG, A4aSimulator, State
 from pya4a.objects import Index, Stock
-from pya4a.objects.fit_record import SURVIVAL, Dynamics
+from pya4a.objects.fit_record import RANDOM_RECRUITS, RECRUITS, SURVIVAL, Dynamics
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch, numbers_at_age
 
@@ -116,10 +116,12 @@ class StateSpaceSimulator(A4aSimulator):
     def dynamics(self, x: Floats) -> Dynamics:
         """Add the sd of survival in the last year, and any extra year's own deviations."""
         found, models = super().dynamics(x), self.model.submodels
-        if not models.has_process:
-            return found
-        log_sd = sized(models.process, self.model.count).at(x)[:, -1]
         next_year = dict(found.next_year)
+        if next_year and models.has_random_recruits and not found.next_recruits_surveyed:
+            next_year[RANDOM_RECRUITS] = next_year.pop(RECRUITS)
+        if not models.has_process:
+            return replace(found, next_year=next_year)
+        log_sd = sized(models.process, self.model.count).at(x)[:, -1]
         if self.prepared.extra_year:
             f, numbers, _ = (each[:, -2:] for each in self._state(x))
             z = f + self.prepared.m[:, -2:, None]
