@@ -91,7 +91,7 @@ def peer_results(path, seed, count):
     return fitted[:count]
 
 
-def main(path, seed=3, count=100):
+def main(path, seed=4, count=100):
     warnings.simplefilter("ignore")
     worse = better = listed = 0
     for case in peer_results(Path(path), seed, int(count)):
