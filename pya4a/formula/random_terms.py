@@ -40,7 +40,7 @@ def _is_random(node: Node) -> TypeGuard[Call]:
 
 
 def has_random_terms(formula: Formula) -> bool:
-    return any(map(_is_random, formula.right.walk()))
+    return any(map(_is_random, formula.nodes))
 
 
 def split_random(formula: Formula) -> tuple[Formula, list[Call]]:

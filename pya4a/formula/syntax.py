@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from pya4a.errors import FormulaError, FormulaLimitError
 from pya4a.wording import suggestion
@@ -165,8 +166,12 @@ class Formula:
     def __str__(self) -> str:
         return f"~{self.right}"
 
+    @cached_property
+    def nodes(self) -> tuple[Node, ...]:
+        return tuple(self.right.walk())
+
     def variables(self) -> set[str]:
-        return self.right.variables()
+        return {node.name for node in self.nodes if isinstance(node, Name)}
 
 
 def number_text(value: float) -> str:

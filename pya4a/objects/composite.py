@@ -276,9 +276,9 @@ class Composite:
 
 def whole_numbers(labels: Iterable[object], what: str) -> list[int]:
     """Return ages or years as integers, and refuse any that are not whole."""
-    numbers = []
+    numbers, kinds = [], (int, float, np.number)
     for label in labels:
-        if not isinstance(label, int | float | np.number) or not float(label).is_integer():
+        if not isinstance(label, kinds) or not float(label).is_integer():
             raise DataError(f"The {what} must be whole numbers, and {label!r} is not.")
         numbers.append(int(label))
     return numbers

@@ -1,6 +1,7 @@
 """What is wrong with a fit, in an assessor's words."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from pya4a.models.a4a.likelihood.estimates import last_ssb_se
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
-from pya4a.models.a4a.search.guesses import LEAST_FBAR, LEAST_SD, has_run_away, median_fbar
+from pya4a.models.a4a.search.guesses import (
+    LEAST_FBAR,
+    LEAST_SD,
+    LOW_FBAR,
+    has_run_away,
+    median_fbar,
+)
 from pya4a.objects.gaps import where
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.wording import listing, spans
@@ -66,10 +73,12 @@ def implausible_estimates(likelihood: Likelihood, point: Evaluation, optimum: Op
                 f"{'at' if ages else 'in'} {where(low, ages, data.years[fleet.block[YEAR]])}, "
                 f"so those data are fitted almost exactly: simplify {v.label} or {_mean_of(fleet)}"
             )
-    return found + implausible_f(data, point.population.f, last_ssb_se(data, point, optimum))
+    return found + implausible_f(
+        data, point.population.f, lambda: last_ssb_se(data, point, optimum)
+    )
 
 
-def implausible_f(data: Data, f: Floats, log_ssb_se: float) -> list[str]:
+def implausible_f(data: Data, f: Floats, log_ssb_se: Callable[[], float]) -> list[str]:
     f, found = f[:, np.flatnonzero(np.isin(data.years, data.fished_years))], []
     if (high := f > _MOST_F).any():
         place = where(high, data.ages, data.fished_years)
@@ -79,10 +88,10 @@ def implausible_f(data: Data, f: Floats, log_ssb_se: float) -> list[str]:
             f"Fbar is under {LEAST_FBAR} in most years (its median is {usual:.2g}), so the "
             "catches say little of the stock's size, which may be far too large"
         )
-    elif has_run_away(usual, log_ssb_se):
+    elif usual < LOW_FBAR and has_run_away(usual, se := log_ssb_se()):
         found.append(
             f"Fbar is low (its median is {usual:.2g}) and the last log SSB has a standard error of "
-            f"{log_ssb_se:.2g}, so the stock may be far too large"
+            f"{se:.2g}, so the stock may be far too large"
         )
     return found
 

@@ -205,7 +205,7 @@ class StateSpaceFit(A4aFit):
         ssb = self.trajectories()["ssb"]
         root = self.optimum.covariance_root(ssb.jacobian[:, -1:])
         se = math.sqrt((root**2).sum() + abs(np.ravel(ssb.own_variance)[-1]))
-        return implausible_f(self._data, self._estimates.harvest, se)
+        return implausible_f(self._data, self._estimates.harvest, lambda: se)
 
     def _cautions(self) -> list[str]:
         grids = self.objective.submodels.grids.v

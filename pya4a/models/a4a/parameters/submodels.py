@@ -179,7 +179,7 @@ def variables_on(grid: SubmodelGrid, data: Data, covar: Mapping[str, Quant]) -> 
 def _refuse_vectors_by_cell(grid: SubmodelGrid) -> None:
     """Refuse a plain vector with a value for each cell, since nothing says what order it is in."""
     if min(grid.used.shape) > 1:
-        for node in grid.formula.right.walk():
+        for node in grid.formula.nodes:
             if isinstance(node, Call) and len(node.arguments) == grid.used.size > 9:
                 raise node.error("Give values by age and year as a table in covar.")
 

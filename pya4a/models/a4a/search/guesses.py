@@ -21,7 +21,7 @@ LEAST_FBAR, LEAST_SD = 0.02, 0.01  # Estimates under these are implausible.
 # standard error above this, or with fewer observations than this for each parameter.
 # benchmarks/optima.py measures how well these rules work.
 _WIDE_SD, _WIDE_SE, _FEW_OBSERVATIONS = 1.2, 0.3, 4
-_LOW_FBAR, _HUGE_SE = 0.2, 1.0
+LOW_FBAR, _HUGE_SE = 0.2, 1.0
 RESCUES = 5
 
 
@@ -97,7 +97,7 @@ def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
 
 def has_run_away(fbar: float, log_ssb_se: float) -> bool:
     """Tell whether the median Fbar is so low that the data no longer limit the stock's size."""
-    return fbar < _LOW_FBAR and log_ssb_se > _HUGE_SE
+    return fbar < LOW_FBAR and log_ssb_se > _HUGE_SE
 
 
 def median_fbar(data: Data, fished_f: Floats) -> float:
