@@ -23,7 +23,7 @@ def test_the_reference_lists_every_public_name():
 
 def test_every_public_function_documents_its_arguments_result_and_use():
     lacking = []
-    for name in PUBLIC:
+    for name in set(PUBLIC) - {"r.converter"}:  # That is no function, and needs R.
         function = functools.reduce(getattr, name.split("."), pya4a)
         if not inspect.isfunction(function):
             continue
