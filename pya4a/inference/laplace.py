@@ -22,7 +22,7 @@ from pya4a.arrays import Floats, Integers
 from pya4a.inference.banded import Factor, Layout
 from pya4a.inference.normal_terms import PADDING, NormalTerm, TermPoint
 from pya4a.inference.objective import Objective, Point
-from pya4a.inference.optimiser import largest_gradient, resting
+from pya4a.inference.optimiser import largest_gradient
 from pya4a.inference.optimum import Optimum
 
 # An unknown's role is one of these, or else the position in time that orders it in the band.
@@ -264,6 +264,6 @@ class MarginalOptimum(Optimum):
     @classmethod
     def of(cls, point: MarginalPoint) -> "MarginalOptimum":
         """Far from an optimum the exact Hessian is not worth its cost, and says nothing."""
-        free, maxgrad = ~resting(point.objective, point), largest_gradient(point.objective, point)
-        hessian = point.hessian(exact=maxgrad < STEEP)[np.ix_(free, free)]
-        return cls(point.x, float(point.value), free, maxgrad, hessian, point.mode.z)
+        is_near = largest_gradient(point.objective, point) < STEEP
+        plain = Optimum.at(point.objective, point, exact=is_near)
+        return cls(plain.x, plain.value, plain.free, plain.maxgrad, plain.hessian, point.mode.z)

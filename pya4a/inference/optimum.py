@@ -28,9 +28,9 @@ class Optimum:
     hessian: Floats
 
     @classmethod
-    def at(cls, objective: Objective, point: Point) -> "Optimum":
+    def at(cls, objective: Objective, point: Point, exact: bool = True) -> "Optimum":
         free = ~resting(objective, point)
-        hessian = point.hessian() if free.all() else point.hessian()[np.ix_(free, free)]
+        hessian = point.hessian(exact) if free.all() else point.hessian(exact)[np.ix_(free, free)]
         return cls(point.x, float(point.value), free, largest_gradient(objective, point), hessian)
 
     @property

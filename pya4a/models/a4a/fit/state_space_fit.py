@@ -27,7 +27,7 @@ from pya4a.models.a4a.likelihood.terms import RECRUITMENT
 from pya4a.models.a4a.parameters.unknowns import Reported, sized
 from pya4a.models.a4a.simulation.state_space import StateSpaceSimulator, by_row
 from pya4a.objects.fit_record import SURVIVAL
-from pya4a.objects.quant import AGE, YEAR
+from pya4a.objects.quant import YEAR
 from pya4a.population.curves import Recruitment
 from pya4a.population.mortality import baranov_catch
 from pya4a.wording import listing, spans
@@ -187,8 +187,7 @@ class StateSpaceFit(A4aFit):
     def _causes_of_failure(self) -> list[str]:
         """Name what commonly keeps the Laplace approximation from having an optimum."""
         data, models, found = self._data, self.objective.submodels, []
-        catch, is_caught = data.fleets[0], np.zeros(len(data.ages), bool)
-        is_caught[catch.block[AGE]] = catch.seen.any(axis=YEAR)
+        is_caught = data.fleets[0].seen.any(axis=YEAR)
         if (uncaught := models.fished.any(axis=YEAR) & ~is_caught).any():
             ages = np.compress(uncaught, data.ages).tolist()
             found.append(
@@ -201,11 +200,13 @@ class StateSpaceFit(A4aFit):
             )
         return found
 
-    def implausible_estimates(self) -> list[str]:
+    def _last_ssb_se(self) -> float:
         ssb = self.trajectories()["ssb"]
         root = self.optimum.covariance_root(ssb.jacobian[:, -1:])
-        se = math.sqrt((root**2).sum() + abs(np.ravel(ssb.own_variance)[-1]))
-        return implausible_f(self._data, self._estimates.harvest, lambda: se)
+        return math.sqrt((root**2).sum() + abs(np.ravel(ssb.own_variance)[-1]))
+
+    def implausible_estimates(self) -> list[str]:
+        return implausible_f(self._data, self._estimates.harvest, self._last_ssb_se)
 
     def _cautions(self) -> list[str]:
         grids = self.objective.submodels.grids.v

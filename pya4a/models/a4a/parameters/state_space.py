@@ -9,7 +9,7 @@ from scipy import sparse
 from pya4a.arrays import Flags
 from pya4a.errors import FormulaError, within
 from pya4a.formula import Formula, parse
-from pya4a.formula.random_terms import split_random
+from pya4a.formula.random_terms import has_random_terms
 from pya4a.inference.normal_terms import Rows
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import Fleet
@@ -51,7 +51,7 @@ class StateSubmodels:
 
         self.f, self.log_f = self._fishing_mortality(grids.f)
         self.r, self.n1 = self._recruitment(grids.r), self._predictor(grids.n1, "integrated")
-        self.has_random_recruits = bool(formulas.curve or split_random(grids.r.formula)[1])
+        self.has_random_recruits = bool(formulas.curve) or has_random_terms(grids.r.formula)
         self.states = self.unknowns.add(np.tile(np.arange(1, years), (ages - 1, 1)), "the numbers")
         places = np.arange(ages * years).reshape(ages, years)
         order = np.concatenate([places[0], places[1:, 0], places[1:, 1:].ravel()])
@@ -144,7 +144,7 @@ class StateSubmodels:
         if self.formulas.curve:
             columns = self.unknowns.add(np.arange(len(data.years)), grid.meaning)
             return Predictor(picked(columns), np.ones(len(columns), bool), columns)
-        if split_random(grid.formula)[1]:
+        if has_random_terms(grid.formula):
             return self._predictor(
                 grid, "integrated", self._through_all_years(grid), _FIRST_SDS["recruitment"]
             )

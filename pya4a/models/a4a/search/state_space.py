@@ -75,9 +75,11 @@ def prepared(model: StateSpace) -> StateSpace:
 
 def other_unknowns(model: StateSpace, number: int, seed: int | None) -> Floats:
     """Return the usual start for 0, one that trusts the data more for 1, and else a random one."""
-    if number < 2:
+    if not number:
+        return model.start.copy()
+    if number == 1:
         z = model.start.copy()
-        for predictor, log_sd in model.submodels.observation_sds * number:
+        for predictor, log_sd in model.submodels.observation_sds:
             predictor.start(z, log_sd - 1)
         return z
     random = np.random.default_rng(None if seed is None else [seed, number])
