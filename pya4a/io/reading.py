@@ -122,7 +122,7 @@ def read_sam(folder: PathLike, *, conf: PathLike | None = None, **settings: obje
             if path
             else f"{folder} has no model.cfg, so SAM's default is used."
         )
-    for tags in sorted(place.glob("*tag*.dat")):
+    for tags in sorted(place.glob("tag*.dat")):
         warn(f"{tags} is not read, since pya4a has no model of tags.")
     stock, indices = found.stock(), dict(found.indices())
     with naming(path or folder):

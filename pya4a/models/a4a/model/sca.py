@@ -109,7 +109,8 @@ def sca(
         In a state-space model, a formula with no intercept for the log of the observed catch over
         the true one.
     unfished
-        In a state-space model, the ages that have F = 0. Their catches are left out.
+        In a state-space model, the ages that have F = 0. Their catches are left out. With
+        `preset`, the default is the ages that are never caught.
     plus_groups
         In a state-space model, the indices whose oldest age includes all older ones.
     at_spawning
