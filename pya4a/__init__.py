@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pya4a import assessment, datasets, r
+from pya4a.advice.advice_rule import IcesRule
 from pya4a.advice.forecast import forecast
 from pya4a.advice.options import catch_options, kobe_matrix
 from pya4a.advice.points import reference_points
@@ -57,6 +58,10 @@ from pya4a.io import (
 )
 from pya4a.io.iscam import read_iscam
 from pya4a.io.reading import read_sam, read_vpa2box
+from pya4a.management.evaluate import evaluate
+from pya4a.management.procedure import IndexRule, Procedure, Shortcut
+from pya4a.management.stochastic_msy import stochastic_msy
+from pya4a.management.tune import tune
 from pya4a.models.a4a import A4aFit, A4aModel, sca
 from pya4a.models.integrated import Fleet, IntegratedFit, IntegratedModel
 from pya4a.models.production import ProductionFit, ProductionModel, production
@@ -83,7 +88,9 @@ __all__ = [
     "FormulaError",
     "Geomean",
     "Hockey",
+    "IcesRule",
     "Index",
+    "IndexRule",
     "IntegratedFit",
     "IntegratedModel",
     "LimitError",
@@ -91,9 +98,11 @@ __all__ = [
     "NaturalMortality",
     "NotApplicableError",
     "Prior",
+    "Procedure",
     "ProductionFit",
     "ProductionModel",
     "Ricker",
+    "Shortcut",
     "Stock",
     "VonBertalanffy",
     "assessment",
@@ -103,6 +112,7 @@ __all__ = [
     "check",
     "cohort_consistency",
     "datasets",
+    "evaluate",
     "explore",
     "forecast",
     "hindcast",
@@ -130,6 +140,8 @@ __all__ = [
     "simulate",
     "slice_lengths",
     "status",
+    "stochastic_msy",
+    "tune",
     "write_indices",
     "write_r",
     "write_report",

@@ -125,7 +125,7 @@ def within(label: str) -> Iterator[None]:
     try:
         yield
     except Error as error:
-        raise type(error)(f"{label}: {error}") from None
+        raise type(error)(f"{label}: {error}") from error.__cause__
 
 
 def require_extra(module: str, extra: str, purpose: str) -> Any:

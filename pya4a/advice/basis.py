@@ -17,7 +17,7 @@ from pya4a.assessment.abilities import CanAdvise, CanSimulate, has_ability, requ
 from pya4a.assessment.draws import Draws, Samples, draw
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.fits import Fits
-from pya4a.assessment.results import converged_fit
+from pya4a.assessment.results import converged_fit, simulator_of
 from pya4a.errors import DataError
 from pya4a.objects import Stock
 from pya4a.objects.quant import ITER, Labels
@@ -31,13 +31,15 @@ DrawsChoice: TypeAlias = int | str | Samples | None
 class Basis(NamedTuple):
     """The assessed stock, the model that projects it, and the source of random numbers.
 
-    `source_iterations` also has those that `stock` leaves out for their lack of estimates.
+    `source_iterations` also has those that `stock` leaves out for their lack of estimates. `draws`
+    are the fit's parameters behind the iterations, where a fit that can simulate gave them.
     """
 
     stock: Stock
     projection: Projection
     random: np.random.Generator
     source_iterations: Labels
+    draws: Draws | None = None
 
     @property
     def inputs(self) -> dict[str, list[float]]:
@@ -63,7 +65,7 @@ def basis_of(
     if assumptions.years is not None:
         assumptions = replace(assumptions, years=count(assumptions.years, "years"))
     is_fitted = isinstance(source, Fit | Fits | Draws)
-    source = source.stock if isinstance(source, Fits) else source
+    source, drawn = source.stock if isinstance(source, Fits) else source, None
     if isinstance(draws, str) and draws == USUAL_DRAWS:
         draws = 1000 if has_ability(source, CanSimulate) else None
     if isinstance(source, Fit):
@@ -74,6 +76,8 @@ def basis_of(
         elif draws is not None:
             check_forecast_size(estimated, years_ahead, size := count(draws, "draws"))
             source = draw(fit, size, random)
+        elif has_ability(fit, CanSimulate):
+            drawn = Draws(fit, simulator_of(fit).centre[:, None])
     elif draws is not None:
         raise DataError("draws is for a fit. A stock's iterations, or Draws, are used as they are.")
     if not isinstance(source, Stock | Draws):
@@ -83,7 +87,8 @@ def basis_of(
     stock = assessed(whole)
     follows_curves = is_fitted or stock.slots.assessment.follows_curves
     projection = projection_of(stock, assumptions, follows_curves)
-    return Basis(stock, projection, random, whole.slots.labels(ITER))
+    drawn = source if isinstance(source, Draws) else drawn
+    return Basis(stock, projection, random, whole.slots.labels(ITER), drawn)
 
 
 def check_forecast_size(stock: Stock, years_ahead: int, draws: int) -> None:
@@ -107,6 +112,13 @@ def agreed(value: object, name: str) -> float | None:
         return None
     if not 0 < number(value) < math.inf:
         raise DataError(f"{name} must be a number above zero, not {value!r:.60}.")
+    return number(value)
+
+
+def not_negative(value: object, name: str) -> float:
+    """Check a number from the user that may be zero."""
+    if not 0 <= number(value) < math.inf:
+        raise DataError(f"{name} must be a number, zero or more, not {value!r:.60}.")
     return number(value)
 
 

@@ -124,11 +124,11 @@ def forecast(
         last = amount(float(np.median(solver.last_catch())))
         last += " at the median" * (basis.projection.size > 1)
         notes.append(f"catch_multiplier applies to the catch of {solver.first_year - 1}, {last}.")
-    longer = _extended(basis, path).with_slots(assessment=Assessment(inputs=basis.inputs))
+    longer = extended(basis, path).with_slots(assessment=Assessment(inputs=basis.inputs))
     return longer.replace(desc=" ".join([basis.stock.desc, *notes]).strip())
 
 
-def _extended(basis: Basis, path: list[Year]) -> Stock:
+def extended(basis: Basis, path: list[Year]) -> Stock:
     """Return the assessed stock with the projected years added to each slot."""
     stock = basis.stock
     added = [basis.projection.slots(year, is_first=year is path[0]) for year in path]

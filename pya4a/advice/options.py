@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pya4a import limits
+from pya4a.advice.advice_rule import AdviceYear
 from pya4a.advice.basis import (
     USUAL_DRAWS,
     Assessed,
     DrawsChoice,
-    agreed,
     basis_of,
     chance_below,
     median,
+    not_negative,
 )
 from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, listed
+from pya4a.advice.scenarios import Points, assumptions_of, ices_scenarios, read_points
 from pya4a.advice.status import benchmarks
 from pya4a.advice.table import Table
 from pya4a.advice.targets import (
@@ -30,7 +32,10 @@ from pya4a.arguments import count
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects.quant import check_size
+from pya4a.population.projection import Projection, Year
 from pya4a.wording import amount
+
+_LAST_F = "Last year's F"
 
 
 @limits.within_memory
@@ -38,6 +43,8 @@ def catch_options(
     source: Assessed,
     *,
     catches: Iterable[float] = (),
+    points: Points = None,
+    previous_tac: float | None = None,
     fmsy: float | None = None,
     btrigger: float | None = None,
     blim: float | None = None,
@@ -53,7 +60,7 @@ def catch_options(
     """Tabulate the advice year's catch under each option, and the SSB in the year after.
 
     The options are no fishing, last year's F, Fmsy, Fmsy reduced in proportion to the SSB below
-    `btrigger`, and each of `catches`.
+    `btrigger`, and each of `catches`. With `points` they are ICES's catch scenarios.
 
     Parameters
     ----------
@@ -61,6 +68,12 @@ def catch_options(
         A fit that converged, draws from one, or a stock that holds estimates.
     catches
         Catches in weight to add as options.
+    points
+        Reference points: the result of `stochastic_msy`, its `points`, or a dict with any of
+        fmsy, fmsy_lower, fmsy_upper, fpa, flim, blim, bpa and btrigger. The arguments `fmsy`,
+        `btrigger` and `blim` take precedence.
+    previous_tac
+        The last TAC. It adds that option, and `tac_change`.
     fmsy
         An agreed Fmsy, in place of the computed one.
     btrigger
@@ -68,8 +81,8 @@ def catch_options(
     blim
         A limit SSB. It adds `below_blim`, the probability that the SSB ends below it.
     previous_catch
-        The catch from which `catch_change` is measured. By default it is that of the year before
-        the advice year.
+        The last advice, from which `catch_change` is measured. By default it is the catch of the
+        year before the advice year.
     intermediate
         The target of an intermediate year, which comes first: True for last year's F, or a dict
         such as `{"catch": 1000}`. False or None means no such year.
@@ -92,7 +105,8 @@ def catch_options(
     Table
         A row for each option, with `fbar`, `catch`, `landings`, `discards`, `ssb`, `catch_change`
         and `ssb_change`. The changes are fractions, and that in SSB is from the advice year. With
-        draws, each figure is a median.
+        draws, each figure is a median. With `points`, `fbar_landings` and `fbar_discards` split
+        `fbar`, and `assumptions` is ICES's table of them.
 
     Examples
     --------
@@ -103,53 +117,100 @@ def catch_options(
     assumptions = Assumptions(years, recruitment, recruitment_years, gives_chances=True)
     basis = basis_of(source, draws, seed, assumptions)
     projection, lead = basis.projection, intermediate_targets(intermediate)
-    marks, trigger = benchmarks(projection, fmsy, 1.0), agreed(btrigger, "btrigger")
-    options = {"F = 0": Target("f", 0.0), "Last year's F": Target("f_multiplier", 1.0)}
+    solver = TargetSolver(basis, len(lead) + 2, max_f)
+    before, lead_misses = solver.run(lead) if lead else ([], [])
+    year = AdviceYear(projection, before, *solver.chances[-2:])
+    known = read_points(points, fmsy=fmsy, btrigger=btrigger, blim=blim)
+    if points is None:
+        options, notes = _usual_options(projection, known.get("fmsy"), known.get("btrigger"))
+    else:
+        options, notes = ices_scenarios(known, year, solver.max_f)
+        options[_LAST_F] = Target("f_multiplier", 1.0)
+    if (
+        tac := None if previous_tac is None else not_negative(previous_tac, "previous_tac")
+    ) is not None:
+        options["Previous TAC"] = Target("catch", tac)
+    options |= {f"Catch of {each.value:,.10g}": each for each in _catch_targets(catches)}
+
+    previous = before[0].catch if lead else projection.past["catch"][-1]
+    if previous_catch is not None:
+        previous = np.array(not_negative(previous_catch, "previous_catch"))
+    rows, paths = {}, {}
+    for name, option in options.items():
+        paths[name], misses = solver.run([*lead, option])
+        advised = paths[name][-1]
+        figures = _figures(year, advised, previous, tac, splits_f=points is not None)
+        rows[name] = {column: float(np.median(values)) for column, values in figures.items()}
+        if limit := known.get("blim"):  # The margin is for a row that aims at Blim itself.
+            rows[name]["below_blim"] = float(chance_below(figures["ssb"], limit * (1 - 1e-9)))
+        notes += [f"{name}: {miss}" for miss in misses if miss not in lead_misses]
+
+    advice_year = solver.first_year + len(lead)
+    if np.isnan(rows["F = 0"]["catch_change"]) and previous_catch is None:
+        notes.append("The year before has no catch to compare with. Give previous_catch.")
+    elif points is not None and previous_catch is None:
+        notes.append(
+            f"catch_change is from the catch of {advice_year - 1}. For the change from the last "
+            "advice, give that as previous_catch."
+        )
+    if projection.size > 1:
+        notes.append("Each figure is the median of the draws, so the parts need not add up.")
+    elif "blim" in known:
+        notes.append("There are no draws, so below_blim is only 0 or 1. Give draws for the risk.")
+    notes = [*_timing(year, advice_year), *lead_misses, *projection.notes, *notes]
+    table = Table.of(
+        pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), basis, notes
+    )
+    if points is not None:
+        table.attrs["assumptions"] = assumptions_of(basis, next(iter(paths.values())), lead)
+    return table
+
+
+def _usual_options(
+    projection: Projection, fmsy: float | None, btrigger: float | None
+) -> tuple[dict[str, Target], list[str]]:
+    """Return the options for a table with no `points`, and notes on them."""
+    marks = benchmarks(projection, fmsy, 1.0)
+    options = {"F = 0": Target("f", 0.0), _LAST_F: Target("f_multiplier", 1.0)}
     # Managers set one F, so every draw gets the same.
     if np.isfinite(target := median(marks.f)):
         options["Fmsy"] = Target("f", target)
-        if trigger:
-            options["Fmsy, reduced below Btrigger"] = Target("f", target, trigger)
-    options |= {f"Catch of {each.value:,.10g}": each for each in _catch_targets(catches)}
-
-    solver = TargetSolver(basis, len(lead) + 2, max_f)
-    advice_year, rows = solver.first_year + len(lead), {}
-    timing = f"The catch and F are of {advice_year}, and the SSB of {advice_year + 1}."
-    if projection.fishing_precedes_spawning:
-        timing += " Fishing precedes spawning, so that SSB assumes the same F in both years."
-    notes = projection.notes + [note for note in marks.notes if not note.startswith("SSBmsy")]
-    previous, limit = agreed(previous_catch, "previous_catch"), agreed(blim, "blim")
-    for name, option in options.items():
-        path, misses = solver.run([*lead, option])
-        advised = path[-1]
-        after = projection.year(path, solver.chances[-1], advised.fbar)
-        before = previous or (path[0].catch if lead else projection.past["catch"][-1])
-        figures = {
-            "fbar": advised.fbar,
-            "catch": advised.catch,
-            "landings": advised.landings,
-            "discards": advised.catch - advised.landings,
-            "ssb": after.ssb,
-            "catch_change": _change(before, advised.catch),
-            "ssb_change": _change(advised.ssb, after.ssb),
-        }
-        rows[name] = {column: np.median(values) for column, values in figures.items()}
-        if limit:
-            rows[name]["below_blim"] = chance_below(after.ssb, limit)[()]
-        notes += [f"{name}: {miss}" for miss in misses]
-    if np.isnan(rows["F = 0"]["catch_change"]):
-        notes.append("The year before has no catch to compare with. Give previous_catch.")
-    if lead:
-        f, catch = f"{np.median(path[0].fbar):.3g}", amount(float(np.median(path[0].catch)))
-        notes.insert(0, f"{advice_year - 1} is taken to have an F of {f} and a catch of {catch}.")
-    if projection.size > 1:
-        notes.append("Each figure is the median of the draws, so the parts need not add up.")
-    elif limit:
-        notes.append("There are no draws, so below_blim is only 0 or 1. Give draws for the risk.")
-    if trigger is None:
+        if btrigger:
+            options["Fmsy, reduced below Btrigger"] = Target("f", target, btrigger)
+    notes = [note for note in marks.notes if not note.startswith("SSBmsy")]
+    if btrigger is None:
         notes.append("Give btrigger to add the option that reduces Fmsy below it.")
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("option")
-    return Table.of(table, basis, [timing, *notes])
+    return options, notes
+
+
+def _figures(
+    year: AdviceYear, advised: Year, previous: Floats, tac: float | None, splits_f: bool
+) -> dict[str, Floats]:
+    """Return each column of one option, by draw."""
+    found, after = {"fbar": advised.fbar}, year.next_ssb(advised.fbar)
+    if splits_f:
+        landed = advised.fbar * year.projection.landed_f_share(is_first=not year.before)
+        found |= {"fbar_landings": landed, "fbar_discards": advised.fbar - landed}
+    found |= {
+        "catch": advised.catch,
+        "landings": advised.landings,
+        "discards": advised.catch - advised.landings,
+        "ssb": after,
+        "catch_change": _change(previous, advised.catch),
+        "ssb_change": _change(advised.ssb, after),
+    }
+    return found if tac is None else found | {"tac_change": _change(tac, advised.catch)}
+
+
+def _timing(year: AdviceYear, advice_year: int) -> list[str]:
+    """Say which years the table is of, and what the intermediate year is taken to be."""
+    notes = [f"The catch and F are of {advice_year}, and the SSB of {advice_year + 1}."]
+    if year.projection.fishing_precedes_spawning:
+        notes[0] += " Fishing precedes spawning, so that SSB assumes the same F in both years."
+    for each in year.before:
+        f, catch = f"{np.median(each.fbar):.3g}", amount(float(np.median(each.catch)))
+        notes.append(f"{advice_year - 1} is taken to have an F of {f} and a catch of {catch}.")
+    return notes
 
 
 @limits.within_memory
@@ -242,4 +303,5 @@ def _catch_targets(catches: Iterable[float]) -> list[Target]:
 
 def _change(before: Floats | float, after: Floats) -> Floats:
     """Return the relative change, which is NaN where `before` is zero."""
-    return np.asarray(after / np.where(before > 0, before, np.nan) - 1)
+    change = after / np.where(before > 0, before, np.nan) - 1
+    return np.where(abs(change) < 1e-10, 0, change)

@@ -19,6 +19,8 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         What was assumed, and why any value is missing.
     inputs
         The inputs to the projection, by age.
+    assumptions
+        For catch options, what the years before the advice are taken to be.
 
     Examples
     --------
@@ -30,13 +32,13 @@ class Table(pd.DataFrame):  # type: ignore[misc]
     """
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, basis: Basis, notes: Iterable[str]) -> "Table":
-        """Attach the notes and the projection's inputs to a DataFrame. This is for internal use."""
+    def of(cls, frame: pd.DataFrame, basis: Basis | None, notes: Iterable[str]) -> "Table":
+        """Attach the notes and any projection's inputs to a DataFrame. This is for internal use."""
         table = cls(frame)
         # These are plain lists, because pandas compares the attrs of the tables that it joins.
         table.attrs["notes"] = list(dict.fromkeys(notes))
-        inputs = basis.inputs
-        table.attrs["inputs"] = {"age": basis.stock.ages, **inputs} if inputs else {}
+        inputs = basis.inputs if basis else {}
+        table.attrs["inputs"] = {"age": basis.stock.ages, **inputs} if basis and inputs else {}
         return table
 
     @property
@@ -57,14 +59,27 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         """
         return pd.DataFrame(self.attrs.get("inputs") or {"age": []}).set_index("age")
 
+    @property
+    def assumptions(self) -> pd.DataFrame:
+        """ICES's table of assumptions, with the `year`, `value` and `basis` of each `quantity`.
+
+        Only the table of `catch_options` has any.
+        """
+        columns = ["quantity", "year", "value", "basis"]
+        return pd.DataFrame(self.attrs.get("assumptions", []), columns=columns)
+
     def __repr__(self) -> str:
         lines = [self.to_string(max_rows=60, float_format=significant)]
+        if not (assumed := self.assumptions).empty:
+            lines += ["", "Assumptions", assumed.to_string(index=False, float_format=significant)]
         if not (inputs := self.inputs).empty:
             lines += ["", "Inputs by age", inputs.to_string(float_format=significant), ""]
         return "\n".join([*lines, *bullets("Notes", self.notes)])
 
     def _repr_html_(self) -> str:
         parts = [super()._repr_html_() or ""]
+        if not (assumed := self.assumptions).empty:
+            parts += ["<p>Assumptions</p>", assumed.to_html(index=False, float_format=significant)]
         if not (inputs := self.inputs).empty:
             parts += ["<p>Inputs by age</p>", inputs.to_html(float_format=significant)]
         return "".join([*parts, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])

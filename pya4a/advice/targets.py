@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pya4a.advice.basis import Basis, agreed, check_forecast_size, number
+from pya4a.advice.basis import Basis, agreed, check_forecast_size, not_negative
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.population.projection import Year
@@ -41,15 +41,21 @@ class TargetSolver:
         years: list[Year] = []
         missed = []
         for target in targets:
-            fbar, short = self._solve(years, target)
-            years.append(self._year(years, fbar))
+            year, short = self.step(years, target)
+            years.append(year)
             missed.append(short)
-            if np.isnan(years[-1].ssb + years[-1].catch).any():
-                raise DataError(
-                    f"{self.first_year + len(years) - 1} cannot be forecast. Check the stock's "
-                    "last years for NA in m, mat, stock_wt and the time of spawning."
-                )
         return years, self._misses(years, np.array(missed))
+
+    def step(self, before: list[Year], target: Target) -> tuple[Year, Flags]:
+        """Project the year after `before`, and flag the draws that miss its target."""
+        fbar, short = self._solve(before, target)
+        year = self._year(before, fbar)
+        if np.isnan(year.ssb + year.catch).any():
+            raise DataError(
+                f"{self.first_year + len(before)} cannot be forecast. Check the stock's last "
+                "years for NA in m, mat, stock_wt and the time of spawning."
+            )
+        return year, short
 
     def _misses(self, path: Sequence[Year], missed: Flags) -> list[str]:
         """Describe the targets that were `missed`, which are flagged by (year, draw)."""
@@ -111,9 +117,7 @@ class TargetSolver:
 
 def checked_target(kind: str, value: object) -> Target:
     """Build a target from the user's value, which must be a number, zero or more."""
-    if not 0 <= number(value) < np.inf:
-        raise DataError(f"A target {kind} must be a number, zero or more, not {value!r:.60}.")
-    return Target(kind, number(value))
+    return Target(kind, not_negative(value, f"A target {kind}"))
 
 
 def intermediate_targets(

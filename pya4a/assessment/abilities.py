@@ -1,16 +1,18 @@
 """Optional abilities of a family. A function that needs one says so when a family lacks it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ClassVar, Protocol, TypeVar, cast, runtime_checkable
 
 import pandas as pd
 import xarray as xr
 
+from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
+from pya4a.assessment.monitoring import Monitoring
 from pya4a.assessment.simulator import Simulator
 from pya4a.errors import NotApplicableError
-from pya4a.objects import Stock
+from pya4a.objects import Index, Stock
 from pya4a.wording import listing
 
 P = TypeVar("P")
@@ -23,6 +25,8 @@ _IN_WORDS = {
     "HasNumbersAtAge": "have numbers at age",
     "CanAdvise": "estimate a stock that can be projected",
     "CanSimulate": "simulate data",
+    "CanMonitor": "simulate the data of future years",
+    "CanTakeNewData": "refit itself to a longer stock and its indices",
 }
 
 
@@ -42,6 +46,16 @@ class CanDropIndex(Protocol):
 
     def without_index(self, name: str) -> Model[Fit]:
         """Copy the model without one of its `index_names`."""
+
+
+class CanTakeNewData(Protocol):
+    """A model that can be the assessment of a closed loop, as `evaluate` needs."""
+
+    stock: Stock
+    indices: Mapping[str, Index]
+
+    def with_data(self, stock: Stock, indices: Mapping[str, Index], *, hold_k: bool) -> Model[Fit]:
+        """Copy the model for data that end in another year. `hold_k` is as in `CanPeel`."""
 
 
 class CanScaleM(Protocol):
@@ -101,6 +115,13 @@ class CanSimulate(CanAdvise, Protocol):
     @property
     def simulator(self) -> Simulator:
         """The model's predictions at many draws of its coordinates."""
+
+
+class CanMonitor(Protocol):
+    """A fit that can simulate the data of future years, as `evaluate` needs for an assessment."""
+
+    def monitoring(self, x: Floats) -> Monitoring:
+        """Say how each source would observe the stock, at the simulator's draws `x`."""
 
 
 def _lacking(item: object, ability: Callable[..., object]) -> list[str]:

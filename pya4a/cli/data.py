@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,23 +35,33 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     Typer sees each field as an option of its own, so commands can share a group of options.
     """
-    own = signature(command).parameters
-    types = {name: each.annotation for name, each in own.items()}
-    groups = {name: each for name, each in types.items() if hasattr(each, "__dataclass_fields__")}
-    flat: list[Parameter] = []
-    for name, each in own.items():
-        flat += signature(groups[name]).parameters.values() if name in groups else [each]
+    flat = _flattened(command)
 
     @functools.wraps(command)
     def run(**given: object) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{each.name: given.pop(each.name) for each in fields(group)})
-        command(**given)
+        _called(command, given)
 
     keywords = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in flat]
     vars(run)["__signature__"] = Signature(keywords)
     run.__annotations__ = {each.name: each.annotation for each in flat}
     return run
+
+
+def _is_group(parameter: Parameter) -> bool:
+    return hasattr(parameter.annotation, "__dataclass_fields__")
+
+
+def _flattened(function: Callable[..., object]) -> list[Parameter]:
+    """List the options of a command or a group, with those of any groups within it."""
+    own = signature(function).parameters.values()
+    return [flat for p in own for flat in (_flattened(p.annotation) if _is_group(p) else [p])]
+
+
+def _called(function: Callable[..., object], given: Mapping[str, object]) -> object:
+    own = signature(function).parameters.items()
+    return function(
+        **{n: _called(p.annotation, given) if _is_group(p) else given[n] for n, p in own}
+    )
 
 
 @dataclass(frozen=True)

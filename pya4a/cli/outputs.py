@@ -24,6 +24,7 @@ from pya4a.objects.labels.words import plain_name
 Inputs: TypeAlias = Sequence[Path | None]
 
 MODELS = "models"
+ADVICE = ("scenarios", "assumptions", "reference_points", "forecast_inputs", "advice_notes")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".idx", ".ind", ".low", ".d1", ".d01")
 _WHOLE_SUFFIXES = (".xlsx", ".xlsm", netcdf.SUFFIX)
 _REPORT = re.compile(rb"\s*<!DOCTYPE html", re.IGNORECASE)
@@ -47,7 +48,21 @@ def prepare_for_explore(
     if checkpoint:
         refuse_input(as_path(checkpoint))
         saved = [as_path(checkpoint) / checkpoints.FILE_NAME]
-    files = _check(out, tables, report, saved, inputs)
+    _prepare_tables(out, tables, report, saved, inputs)
+
+
+def prepare_for_advice(out: Path | None, report: Path | None, inputs: Inputs) -> None:
+    """Check before the fit that each output can be written, and would overwrite no data."""
+    if out and out.suffix.lower() in (*r_files.SUFFIXES, netcdf.SUFFIX):
+        raise DataError(f"The advice is written to a folder, .csv or .xlsx, and not to {out}.")
+    tables = dict.fromkeys(results.table_file(out, name) for name in ADVICE) if out else {}
+    _prepare_tables(out, list(tables), report, [], inputs)
+
+
+def _prepare_tables(
+    out: Path | None, tables: list[Path], report: Path | None, others: list[Path], inputs: Inputs
+) -> None:
+    files = _check(out, tables, report, others, inputs)
     for table in tables:
         if table.suffix.lower() == ".xlsx":
             with naming(table, "write"):

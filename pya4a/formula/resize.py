@@ -1,4 +1,4 @@
-"""Shrink a formula's splines, so that they are as flexible per value on fewer rows."""
+"""Resize a formula's splines, so that they are as flexible per value on fewer rows or more."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -30,10 +30,10 @@ def resized(text: str, over: str, old: Mapping[str, Floats], new: Mapping[str, F
         return len(margins.margins_of(call, margin, {}, Evaluator(rows))[0].points)
 
     def scaled(size: float, call: Call, margin: list[Node], least: float = _SMALLEST_K) -> float:
-        if over not in _variables(margin) or _variables(margin) - old.keys() or size <= least:
+        if over not in _variables(margin) or _variables(margin) - old.keys():
             return size
         before, after = distinct(call, margin, old), distinct(call, margin, new)
-        return max(float(np.floor(size * after / before + 0.5)), least)
+        return max(float(np.floor(size * after / before + 0.5)), min(least, size))
 
     def resize_smooth(call: Call) -> Call:
         variables, options = call.bind(margins.ARGUMENTS)

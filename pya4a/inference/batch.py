@@ -1,5 +1,6 @@
 """Run many fits: in this process, on this machine's cores, or on the user's executor."""
 
+import contextlib
 import functools
 import math
 import os
@@ -7,10 +8,10 @@ import pickle
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -54,38 +55,110 @@ def run_each(
     task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Executor | None
 ) -> Iterable[R]:
     """Yield `task(shared, item)` for each item, in order. Each worker is sent `shared` once."""
-    results: Iterable[R]
-    if executor is None:
-        results = _where_it_pays(task, shared, items)
-    elif isinstance(executor, int | np.integer) and executor is not True and executor > 0:
-        results = _on_processes(task, shared, items, int(executor))
-    elif isinstance(executor, int | np.integer | type) or not hasattr(executor, "submit"):
-        raise DataError(
-            "executor must be a concurrent.futures.Executor, a Dask client or a number of "
-            f"processes, not {executor!r}."
-        )
-    else:
-        results = _on_executor(task, shared, items, executor)
-    watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-    if len(items) > 1 and watched and _IN_WORKER not in os.environ:
-        from tqdm import tqdm
+    job = Job(executor, len(items))
 
-        results = tqdm(results, total=len(items), unit="fit", delay=1, leave=False)
-    return results
+    def results() -> Iterator[R]:
+        with job:
+            yield from job.run(task, shared, items)
+
+    return results()
 
 
-def _where_it_pays(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
-    """Run tasks in this process, until their timing shows that workers would be faster."""
-    spent = 0.0
-    for done, item in enumerate(items):
-        left = len(items) - done
-        if done > 1 and left > 1 and spent / (done - 1) * left > _WORTH_WORKERS:
-            yield from _on_processes(task, shared, items[done:], min(cores(), left))
-            return
-        started = time.perf_counter()
-        result = task(shared, item)
-        spent += (time.perf_counter() - started) * (done > 0)  # the first warms the caches
-        yield result
+class Job:
+    """Runs `total` tasks in one or more batches, with one progress bar and the same workers."""
+
+    def __init__(self, executor: Executor | None, total: int, unit: str = "fit") -> None:
+        is_count = isinstance(executor, int | np.integer) and executor is not True and executor > 0
+        can_submit = hasattr(executor, "submit") and not isinstance(executor, type)
+        if not (executor is None or is_count or can_submit):
+            raise DataError(
+                "executor must be a concurrent.futures.Executor, a Dask client or a number of "
+                f"processes, not {executor!r}."
+            )
+        self._executor, self._left, self._unit = executor, total, unit
+        self._timed, self._seconds = 0, 0.0
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        if self._left > 1 and watched and _IN_WORKER not in os.environ:
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=self._left, unit=self._unit, delay=1, leave=False)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def count_as_done(self, tasks: int) -> None:
+        self._left -= tasks
+        if self._bar is not None:
+            self._bar.update(tasks)
+
+    def run(self, task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
+        """Yield the result of each item of one batch, in order."""
+        if self._executor is None:
+            results = self._where_it_pays(task, shared, items)
+        elif isinstance(self._executor, int | np.integer):
+            results = _on_processes(task, shared, items, int(self._executor))
+        else:
+            results = self._on_executor(task, shared, items, self._executor)
+        with contextlib.closing(results):
+            for result in results:
+                self.count_as_done(1)
+                yield result
+
+    def _where_it_pays(
+        self, task: Callable[[S, T], R], shared: S, items: Sequence[T]
+    ) -> Generator[R, None, None]:
+        """Run tasks in this process, until their timing shows that workers would be faster."""
+        for done, item in enumerate(items):
+            expected = self._seconds / max(self._timed - 1, 1) * self._left
+            if expected > _WORTH_WORKERS and len(items) - done > 1:
+                workers = min(cores(), self._left) if _can_be_sent(shared) else 1
+                self._executor = workers  # Any later batches stay there.
+                yield from _on_processes(task, shared, items[done:], workers)
+                return
+            started = time.perf_counter()
+            result = task(shared, item)
+            # The first task warms the caches, so its time does not count.
+            self._seconds += (time.perf_counter() - started) * (self._timed > 0)
+            self._timed += 1
+            yield result
+
+    def _on_executor(
+        self, task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
+    ) -> Generator[R, None, None]:
+        done = 0
+        try:
+            for result in _submitted(task, shared, items, executor):
+                done += 1
+                yield result
+        except ForkError:
+            warn(
+                "The executor's processes were forked after JAX had started, and JAX would hang in "
+                "them, so these fits run as they do with no executor. Give executor a number of "
+                'processes, or a pool with mp_context=multiprocessing.get_context("spawn").'
+            )
+            self._executor = None
+        yield from self._where_it_pays(task, shared, items[done:])
+
+
+def _packed(shared: object) -> bytes:
+    """Pickle what the workers share, with any of the user's own functions and lambdas."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(shared))
+    except (pickle.PicklingError, TypeError) as error:
+        raise DataError(f"The work cannot be sent to workers ({error}). Give executor=1.") from None
+
+
+def _can_be_sent(shared: object) -> bool:
+    with contextlib.suppress(DataError):
+        return bool(_packed(shared))
+    return False
 
 
 def cores() -> int:
@@ -99,7 +172,7 @@ def cores() -> int:
 
 def _on_processes(
     task: Callable[[S, T], R], shared: S, items: Sequence[T], workers: int
-) -> Iterator[R]:
+) -> Generator[R, None, None]:
     """Run tasks on loky's workers, with which a script needs no `__main__` guard."""
     done = 0
     if workers > 1 and len(items) > 1:
@@ -116,23 +189,6 @@ def _on_processes(
     yield from (task(shared, item) for item in items[done:])
 
 
-def _on_executor(
-    task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
-) -> Iterator[R]:
-    done = 0
-    try:
-        for result in _submitted(task, shared, items, executor):
-            done += 1
-            yield result
-    except ForkError:
-        warn(
-            "The executor's processes were forked after JAX had started, and JAX would hang in "
-            "them, so these fits run as they do with no executor. Give executor a number of "
-            'processes, or a pool with mp_context=multiprocessing.get_context("spawn").'
-        )
-    yield from _where_it_pays(task, shared, items[done:])
-
-
 def _submitted(
     task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
 ) -> Iterator[R]:
@@ -141,7 +197,7 @@ def _submitted(
     warnings: list[tuple[str, type[Warning]]] = []
     # After a failure a worker may still have the file open, and Windows cannot then remove it.
     with filters_kept(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        packed, path = pickle.dumps(shared), Path(folder) / "shared"
+        packed, path = _packed(shared), Path(folder) / "shared"
         if hasattr(executor, "scatter"):
             # As a task's result and not scattered, so that Dask can make it again if it is lost.
             data = executor.submit(pickle.loads, packed, pure=False)
@@ -154,7 +210,7 @@ def _submitted(
             for chunk in chunks:
                 finished = futures.pop().result()
                 if finished is None:  # the worker is on another machine
-                    finished = executor.submit(_chunk, task, shared, chunk).result()
+                    finished = executor.submit(_chunk_from_bytes, task, packed, chunk).result()
                 warnings += finished.warnings
                 yield from finished.results
         finally:
@@ -168,6 +224,10 @@ def _chunk(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> _Finishe
     warnings: list[tuple[str, type[Warning]]] = []
     with diverted(lambda message, category: warnings.append((message, category)), Warning):
         return _Finished([task(shared, item) for item in items], warnings)
+
+
+def _chunk_from_bytes(task: Callable[[S, T], R], packed: bytes, items: Sequence[T]) -> _Finished[R]:
+    return _chunk(task, pickle.loads(packed), items)
 
 
 def _chunk_from_file(

@@ -1,7 +1,7 @@
-"""Store the finished fits of `explore`, so that an interrupted run can resume.
+"""Store the finished fits of `explore` or `evaluate`, so that an interrupted run can resume.
 
 The file has one JSON object on each line. The first identifies the data and the starting model,
-and each of the others is the result of one fit.
+and each of the others is the result of one fit, or of one year of a closed loop.
 """
 
 import base64
@@ -53,7 +53,7 @@ def _check(header: dict[str, Any], model: str) -> None:
         raise FileFormatError("It is from a newer pya4a. Upgrade, or give another folder.")
     if header.get("model") != model:
         raise FileFormatError(
-            "It is the checkpoint of other data, or of another model to start from. "
+            "It is the checkpoint of other data or settings, or of another model to start from. "
             "Give another folder."
         )
 

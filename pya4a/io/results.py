@@ -135,6 +135,20 @@ def write_table(table: pd.DataFrame, path: Path, name: str) -> Path:
     return file
 
 
+def write_tables(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write tables as a workbook's sheets or a folder's files. A CSV file takes only the first."""
+    path, rows = as_path(path), {name: _rows(table) for name, table in tables.items()}
+    if path.suffix.lower() == ".csv":
+        write_table(next(iter(tables.values())), path, "")
+    elif path.suffix.lower() == ".xlsx":
+        with replacing(path) as draft:
+            write_workbook(rows, draft, path)
+    else:
+        with replacing_in(path) as drafts:
+            for name, each in rows.items():
+                write_csv(each, drafts / f"{name}.csv")
+
+
 def _tables(result: Result) -> dict[str, Rows]:
     tables = {
         "fit": _overview(result),

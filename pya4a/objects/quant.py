@@ -126,6 +126,17 @@ class Quant:
         later = np.array(self.labels[YEAR]) > year
         return self.changed(values=np.where(later[:, None, None, None, None], np.nan, self.values))
 
+    def carried_to(self, year: int) -> Quant:
+        """Extend the years to `year`. Each series keeps its last value from where it ends."""
+        if not self.by_year:
+            return self
+        last = int(self.labels[YEAR][-1])
+        longer = self.select(YEAR, [*self.labels[YEAR], *range(last + 1, year + 1)])
+        places = np.arange(longer.values.shape[YEAR])[:, None, None, None, None]
+        ends = np.where(np.isnan(longer.values), 0, places).max(axis=YEAR, keepdims=True)
+        values = np.take_along_axis(longer.values, np.minimum(places, ends), YEAR)
+        return longer.changed(values=values)
+
     def spread_like(self, other: Quant) -> Quant:
         """Repeat the values along each dimension of size one in which `other` is longer."""
         shape = np.broadcast_shapes(self.values.shape, other.values.shape)

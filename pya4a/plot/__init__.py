@@ -2,8 +2,10 @@
 
 from pya4a.plot.advice import equilibrium, kobe, production
 from pya4a.plot.ages import harvest, selectivity, stock_recruit
+from pya4a.plot.forecasts import forecast
 from pya4a.plot.integrated import compositions, priors
 from pya4a.plot.likelihood import profile
+from pya4a.plot.management import recruitment_curves, stochastic_msy, trade_offs, worms
 from pya4a.plot.observations import catch, consistency, data, fitted
 from pya4a.plot.residual import bubbles, qq, residuals
 from pya4a.plot.years import hindcast, leave_one_out, retro, trajectories
@@ -16,6 +18,7 @@ __all__ = [
     "data",
     "equilibrium",
     "fitted",
+    "forecast",
     "harvest",
     "hindcast",
     "kobe",
@@ -24,9 +27,13 @@ __all__ = [
     "production",
     "profile",
     "qq",
+    "recruitment_curves",
     "residuals",
     "retro",
     "selectivity",
+    "stochastic_msy",
     "stock_recruit",
+    "trade_offs",
     "trajectories",
+    "worms",
 ]

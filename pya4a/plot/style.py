@@ -39,6 +39,7 @@ YELLOW, INK, GREY = "#F0E442", "#222222", "#999999"
 WIDTH = 9.0  # inches
 NARROW = 22  # The number of characters that fit above a panel, with four panels in a row.
 MANY_MARKS = 3000  # More points than this are rasterized, to keep vector files small.
+TIGHT_LEGEND = {"fontsize": 8, "borderaxespad": 0, "handletextpad": 0.3, "columnspacing": 1}
 _STYLE = {
     **{"font.size": 9, "axes.titlesize": 9.5, "figure.titlesize": 11, "figure.labelsize": 9},
     **{"xtick.labelsize": 8, "ytick.labelsize": 8, "legend.frameon": False, "text.usetex": False},

@@ -30,10 +30,9 @@ Result = Fit | Draws | Stock | RefusedFit
 _MOST_BANDS, _MOST_LABELS = 4, 18
 _RETRO_YEARS = 40
 _COMPLETE = 0.99  # A year's catch is complete if its observed ages hold this share of the fit's.
-_TIGHT_LEGEND = {"fontsize": 8, "borderaxespad": 0, "handletextpad": 0, "columnspacing": 0.5}
 
 
-def _year_panels(first: ByYear, *others: ByYear) -> tuple[Figure, dict[str, Axes]]:
+def year_panels(first: ByYear, *others: ByYear) -> tuple[Figure, dict[str, Axes]]:
     """Make a panel for each main quantity. Fits of different families get those that they share."""
     quantities = first.main
     shared = set(first.labels).intersection(*(each.labels for each in others))
@@ -45,7 +44,7 @@ def _year_panels(first: ByYear, *others: ByYear) -> tuple[Figure, dict[str, Axes
     return figure, dict(zip(quantities, axes, strict=True))
 
 
-def _draw(
+def draw_quantities(
     axes: Mapping[str, Axes], table: pd.DataFrame, look: style.LineStyle, band: bool = False
 ) -> Line2D:
     """Draw each quantity of a fit's table in its panel, and return a line for the legend."""
@@ -96,17 +95,17 @@ def _add_observed_catch(
                 rows.observed, "o", color=INK, mfc=face, ms=3, zorder=5, clip_on=False, label=label
             )
     if len(table):
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 0.97), ncols=2, **_TIGHT_LEGEND)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 0.97), ncols=2, **style.TIGHT_LEGEND)
 
 
-def _from_zero(axes: Mapping[str, Axes]) -> None:
+def from_zero(axes: Mapping[str, Axes]) -> None:
     """Start each y axis at zero, and cap it so that a wide interval cannot flatten the lines."""
     for each in axes.values():
         values = np.concatenate([[0], *(line.get_ydata() for line in each.lines)])
         each.set_ylim(0, min(each.get_ylim()[1], 2.5 * values[np.isfinite(values)].max() or 1))
 
 
-def _shade_forecast(
+def shade_forecast(
     axes: Mapping[str, Axes], results: Iterable[ByYear]
 ) -> dict[str, style.LegendEntry]:
     """Shade the years from the first that any result forecasts, and return the legend's entry."""
@@ -158,16 +157,16 @@ def trajectories(
     if not shown:
         raise NotApplicableError("None of these fits converged.")
     found = {label: by_year(each) for label, each in shown.items()}
-    figure, axes = _year_panels(*found.values())
+    figure, axes = year_panels(*found.values())
     lines = {
-        str(label): _draw(axes, each.table, look, band=len(shown) <= _MOST_BANDS)
+        str(label): draw_quantities(axes, each.table, look, band=len(shown) <= _MOST_BANDS)
         for (label, each), look in zip(found.items(), style.line_styles(len(shown)), strict=True)
     }
     if owners := [each.fit for each in found.values() if each.fit]:
         _add_observed_catch(axes, owners)
-    _from_zero(axes)
+    from_zero(axes)
     named = lines if len(given) > 1 and len(lines) <= _MOST_LABELS else {}
-    if entries := {**named, **_shade_forecast(axes, found.values())}:
+    if entries := {**named, **shade_forecast(axes, found.values())}:
         style.legend(figure, entries)
     if failed := len(given) - len(shown):
         figure.supxlabel(f"{failed} of {len(given)} fits failed, and are not shown")
@@ -178,7 +177,7 @@ def trajectories(
 
 def _draw_refits(refits: Refits[K], label: str, ordered: bool) -> tuple[Figure, dict[str, Axes]]:
     """Draw each refit over the full fit. `ordered` refits are peels, keyed by their last year."""
-    figure, axes = _year_panels(by_year(refits.base))
+    figure, axes = year_panels(by_year(refits.base))
     first = -np.inf
     if ordered:  # Show only recent years, or the peels would be specks at the end of the series.
         first = max(cast(Iterable[int], refits.fits)) - max(_RETRO_YEARS, 2 * len(refits.fits))
@@ -188,15 +187,15 @@ def _draw_refits(refits: Refits[K], label: str, ordered: bool) -> tuple[Figure, 
         return table[table.year > first]
 
     bold = {"color": INK, "zorder": 3, "lw": 1.2}
-    lines = {"All data": _draw(axes, shown(refits.base), bold, band=True)}
+    lines = {"All data": draw_quantities(axes, shown(refits.base), bold, band=True)}
     looks = style.line_styles(len(refits.converged_fits), ordered)
     for (key, fit), look in zip(refits.converged_fits.items(), looks, strict=True):
         table = shown(fit)
-        lines[label.format(key)] = _draw(axes, table, look)
+        lines[label.format(key)] = draw_quantities(axes, table, look)
         if ordered:  # Mark the year that Mohn's rho compares. An extra year may follow it.
-            _draw(axes, table[table.year == key], look | {"marker": "o", "zorder": 4})
+            draw_quantities(axes, table[table.year == key], look | {"marker": "o", "zorder": 4})
     _add_observed_catch(axes, [refits.base], first)
-    _from_zero(axes)
+    from_zero(axes)
     style.legend(figure, lines)
     style.note_failures(figure, refits.failed)
     return figure, axes

@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.population.mortality import share_caught, survival_to_spawning, survivorship
+from pya4a.population.mortality import share_caught, survivorship
 
 BIOLOGY = ("m", "stock_wt", "mat", "harvest_spwn", "m_spwn")
+ARRAYS = ("partial_f", "catch_wt", *BIOLOGY)
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,19 @@ class Pattern:
     def _share_caught(self, fbar: Floats) -> Floats:
         return share_caught(self.harvest(fbar), self.m, self.pulse)
 
+    @cached_property
+    def _spawning_wt(self) -> Floats:
+        """The SSB for each fish at the start of the year, if it is not fished before it spawns."""
+        return self.stock_wt * self.mat * np.exp(-self.m * self.m_spwn)
+
     def ssb(self, numbers: Floats, fbar: Floats) -> Floats:
-        alive = survival_to_spawning(self.harvest(fbar), self.m, self.harvest_spwn, self.m_spwn)
-        return np.asarray((numbers * alive * self.stock_wt * self.mat).sum(axis=0))
+        if self.harvest_spwn.any():
+            numbers = numbers * np.exp(-self.harvest(fbar) * self.harvest_spwn)
+        return np.asarray((numbers * self._spawning_wt).sum(axis=0))
+
+    def survivors(self, numbers: Floats, fbar: Floats) -> Floats:
+        """Return N·exp(−F − M), the numbers at the end of the year (Beverton and Holt 1957)."""
+        return numbers * np.exp(self.harvest(-fbar) - self.m)
 
     def caught(self, numbers: Floats, fbar: Floats) -> Floats:
         """Return the catch in numbers, by (part, age, draw)."""

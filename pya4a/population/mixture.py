@@ -52,6 +52,9 @@ class Mixture(Projection):
         names = [name for name in parts[0] if all(name in part for part in parts)]
         return {name: self._joined([part[name] for part in parts]) for name in names}
 
+    def landed_f_share(self, is_first: bool) -> Floats:
+        return self._joined([each.landed_f_share(is_first) for each in self.members])
+
     def inputs(self) -> Values:
         return self._shared([each.inputs() for each in self.members])
 
@@ -69,7 +72,11 @@ class Mixture(Projection):
         return {name: joined([each[name] for each in found]) for name in found[0]}
 
     def chance(self, count: int, random: np.random.Generator) -> Floats:
-        return self._joined([each.chance(count, random) for each in self.members])
+        streams = zip(self.members, [random, *random.spawn(len(self.members) - 1)], strict=True)
+        return self._joined([each.chance(count, stream) for each, stream in streams])
+
+    def typical_chance(self, year: int) -> Floats:
+        return self._joined([each.typical_chance(year) for each in self.members])
 
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
         years = [

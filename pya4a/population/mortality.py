@@ -38,6 +38,14 @@ def numbers_at_age(recruits: Floats, first_year: Floats, z: Floats, plusgroup: b
     return numbers
 
 
+def a_year_older(survivors: Floats, plusgroup: bool) -> Floats:
+    """Move the survivors of a year up one age, and leave no recruits. Age is the first axis."""
+    numbers = np.empty(survivors.shape)
+    numbers[0], numbers[1:] = 0, survivors[:-1]
+    numbers[-1] += survivors[-1] * plusgroup
+    return numbers
+
+
 def survivorship(z: Floats, plusgroup: bool, xp: ModuleType = np) -> Floats:
     """Return the numbers per recruit, with age first (Martell's iSCAM guide, T2.8 and T2.9)."""
     alive = xp.exp(z - xp.cumsum(z, axis=0))

@@ -72,13 +72,16 @@ class BiomassProjection(Projection):
 
     def chance(self, count: int, random: np.random.Generator) -> Floats:
         spread = self.process_sd * (self.size > 1)
-        return np.asarray(np.exp(spread * random.standard_normal((count, self.size))))
+        return np.asarray(np.exp(spread * random.standard_normal((count, 1, self.size))))
+
+    def typical_chance(self, year: int) -> Floats:
+        return np.ones((1, self.size))
 
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
         biomass = before[-1].ssb if before else self.past["ssb"][-1]
         rate = before[-1].fbar if before else self.past["fbar"][-1]
         growth = growth_rate(np.log(biomass / self.capacity), self.r, self.shape)[0]
-        biomass = np.maximum(biomass * (1 + growth - rate) * chance, 1e-9 * self.capacity)
+        biomass = np.maximum(biomass * (1 + growth - rate) * chance[0], 1e-9 * self.capacity)
         return Year(biomass[None], fbar, biomass, fbar * biomass, fbar * biomass)
 
     def slots(self, year: Year, is_first: bool) -> Values:

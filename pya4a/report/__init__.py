@@ -9,12 +9,16 @@ from pya4a.assessment.refused import RefusedFit
 from pya4a.inference.batch import Executor
 from pya4a.io.files import PathLike
 from pya4a.io.replacing import replacing
+from pya4a.management.evaluation import Evaluation
+from pya4a.management.stochastic_msy import StochasticMsy
+from pya4a.management.tune import Tuning
 
 Label = TypeVar("Label")
+Reported = Fit | Exploration | Evaluation | Tuning | StochasticMsy
 
 
 def write_report(
-    obj: Fit | Exploration | Sequence[Fit | RefusedFit] | Mapping[Label, Fit | RefusedFit],
+    obj: Reported | Sequence[Fit | RefusedFit] | Mapping[Label, Fit | RefusedFit],
     path: PathLike,
     *,
     peels: int = 5,
@@ -28,7 +32,8 @@ def write_report(
     ----------
     obj
         A fit, whether or not it converged. For a comparison, give a list of fits, a dict of them
-        by label, or the result of `explore`.
+        by label, or the result of `explore`. The results of `evaluate`, `tune` and
+        `stochastic_msy` have reports of their own.
     path
         The file to write.
     peels
@@ -37,6 +42,8 @@ def write_report(
         Keep each smooth's `k` in those refits, as in `retro`.
     advice
         Arguments for `reference_points`, `status` and `catch_options`, such as an agreed `fmsy`.
+        With `points` the report has ICES's catch scenarios and a forecast, over any `previous`
+        assessment. For a closed loop, give the arguments of `performance`, such as `blim`.
     executor
         Where to run the refits: a number of processes, an executor or a Dask client.
 
@@ -52,11 +59,9 @@ def write_report(
     >>> "Base case" in Path("hake.html").read_text("utf-8")
     True
     """
-    from pya4a.report.advice import check_advice
     from pya4a.report.page import render
     from pya4a.report.pages import page_of
 
-    check_advice(advice or {})
     with replacing(path) as draft:  # Opened first, so that a bad path fails before the refits.
         page = page_of(obj, peels, hold_k, advice or {}, executor)
         draft.write_text(render(page), "utf-8", "replace")

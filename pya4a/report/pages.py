@@ -15,8 +15,12 @@ from pya4a.assessment.refused import RefusedFit, verdict
 from pya4a.assessment.results import composition_sources
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.batch import Executor
+from pya4a.management.evaluation import Evaluation
+from pya4a.management.stochastic_msy import StochasticMsy
+from pya4a.management.tune import Tuning
 from pya4a.plot.style import heading_with_units
-from pya4a.report.advice import add_advice
+from pya4a.report.advice import add_advice, check_advice
+from pya4a.report.management import add_stochastic_msy, evaluation_page
 from pya4a.report.page import Page
 from pya4a.report.tables import with_interval
 
@@ -27,6 +31,12 @@ def page_of(
     obj: object, peels: int, hold_k: bool, advice: Mapping[str, object], executor: Executor | None
 ) -> Page:
     """Build the page for a fit or for several. The arguments are those of `write_report`."""
+    if isinstance(obj, Evaluation | Tuning):
+        return evaluation_page(obj, advice)
+    check_advice(advice)
+    if isinstance(obj, StochasticMsy):
+        add_stochastic_msy(page := Page("Stochastic reference points"), obj)
+        return page
     if isinstance(obj, Fit):
         checks = check(obj, peels=peels, hold_k=hold_k, executor=executor)
         return _fit_page(obj, checks, advice, {"peels": peels, "hold_k": hold_k, **advice})
@@ -36,7 +46,10 @@ def page_of(
     members = fits.values() if isinstance(fits, Mapping) else []
     if members and all(isinstance(fit, Fit | RefusedFit) for fit in members):
         return _comparison_page(cast(Mapping[object, Fit | RefusedFit], fits))
-    raise DataError(f"write_report takes a fit or several fits, not a {type(obj).__name__}.")
+    raise DataError(
+        "write_report takes a fit or several fits, or the result of evaluate, tune or "
+        f"stochastic_msy, and not a {type(obj).__name__}."
+    )
 
 
 def _fit_page(
@@ -72,7 +85,8 @@ def _fit_page(
     _add_diagnostics(page, fit, checks)
 
     section = page.section("Settings and details")
-    section.pairs({**settings, **details} | {k: f"{v!s:.200}" for k, v in asked.items()})
+    shown = {k: f"{v!s:.200}" for k, v in asked.items() if k not in ("points", "previous")}
+    section.pairs({**settings, **details, **shown})
     section.table("The fit", pd.DataFrame([verdict(fit)]).drop(columns="problems"))
     components = fit.nlogl_components.rename_axis("component").reset_index()
     section.table("Negative log-likelihood", components)

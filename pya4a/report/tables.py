@@ -20,9 +20,12 @@ _WORDS = {
     "delta": "AIC above the best",
     "discards_wt": "Discard weight",
     "f_ratio": "Relative F",
+    "fbar_discards": "Fbar of discards",
+    "fbar_landings": "Fbar of landings",
     "fmodel": "F model",
     "harvest_spwn": "F before spawning",
     "landings_wt": "Landing weight",
+    "hold_k": "Hold k",
     "m": "Natural mortality",
     "m_spwn": "M before spawning",
     "mase": "MASE",
@@ -46,10 +49,20 @@ _WORDS = {
 # Other names are split at their underscores, and these parts have a spelling of their own.
 _TERMS = {
     **{"ssb": "SSB", "f": "F", "fbar": "Fbar", "fmsy": "Fmsy", "msy": "MSY"},
-    **{"blim": "Blim", "btrigger": "Btrigger", "mohns": "Mohn's", "rho": "rho,"},
+    **{"tac": "TAC", "blim": "Blim", "btrigger": "Btrigger", "mohns": "Mohn's", "rho": "rho,"},
 }
 _LIKELIHOODS = ("nlogl", "aic", "bic", "conditional_aic", "delta")
-_PROBABILITIES = ("green", "yellow", "orange", "red", "model_weight")
+_PROBABILITIES: tuple[str, ...] = (
+    "green",
+    "yellow",
+    "orange",
+    "red",
+    "model_weight",
+    "prob1",
+    "prob2",
+    "prob3",
+)
+_PROBABILITIES += ("closed", "failed", "capped", "yearly_change_in_catch")
 
 
 def heading(column: object) -> str:

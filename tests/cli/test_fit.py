@@ -12,7 +12,7 @@ import pytest
 from pya4a import load, sca
 from pya4a.cli import main
 from pya4a.cli.data import by_name
-from pya4a.cli.fit import NAMED_FORMULA
+from pya4a.cli.models import NAMED_FORMULA
 from pya4a.io.results import write_results
 from tests.simulation import simulate
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import pandas as pd
 import xarray as xr
@@ -11,12 +11,23 @@ from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.objects.composite import whole_numbers
 from pya4a.population.curves import Recruitment
+from pya4a.population.resampled_curves import ResampledCurves
 from pya4a.wording import suggestion
 
 # One number for all years, a number for each year in turn, or numbers labelled by year.
 ByYear: TypeAlias = Mapping[int, float] | pd.Series | pd.DataFrame | xr.DataArray
 Yearly: TypeAlias = float | Sequence[float] | Floats | ByYear
-RecruitmentChoice: TypeAlias = Recruitment | str | Yearly | None
+
+
+@runtime_checkable
+class HasCurves(Protocol):
+    """The result of `stochastic_msy`, whose curves a projection can follow."""
+
+    @property
+    def resampled_curves(self) -> ResampledCurves: ...
+
+
+RecruitmentChoice: TypeAlias = Recruitment | HasCurves | str | Yearly | None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pya4a.advice.inputs.assessed import grid_of, of_iterations, past_of
-from pya4a.advice.inputs.assumptions import Assumptions
+from pya4a.advice.inputs.assumptions import Assumptions, HasCurves
 from pya4a.advice.inputs.recent_means import RecentMeans
 from pya4a.advice.inputs.recruitment import is_fits_choice, with_recruitment
 from pya4a.arrays import Floats
@@ -15,10 +15,11 @@ from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
 from pya4a.objects.fit_record import RANDOM_RECRUITS, RECRUITS, SURVIVAL, Dynamics
 from pya4a.objects.units import biomass_units
+from pya4a.population.age_projection import AgeProjection
 from pya4a.population.curves import Geomean, Recruitment
 from pya4a.population.equilibrium import BIOLOGY, Pattern
 from pya4a.population.mixture import Mixture
-from pya4a.population.projection import AgeProjection, Projection
+from pya4a.population.projection import Projection
 from pya4a.population.surplus import BiomassProjection
 from pya4a.wording import listing
 
@@ -47,7 +48,14 @@ def projection_of(stock: Stock, assumptions: Assumptions, follows_curves: bool) 
 
 def _for_draws(assumptions: Assumptions, places: list[int], size: int) -> Assumptions:
     """If the user's curve has parameters by draw, keep those of the draws at `places`."""
-    if not isinstance(curve := assumptions.recruitment, Recruitment):
+    if isinstance(curve := assumptions.recruitment, HasCurves):
+        if size == 1:
+            raise DataError(
+                "The curves of stochastic_msy differ by draw, so they need a fit with draws=, or a "
+                "stock with iterations."
+            )
+        return replace(assumptions, recruitment=curve.resampled_curves.of_draws(np.array(places)))
+    if not isinstance(curve, Recruitment):
         return assumptions
     parameters = curve.parameters
     if any(np.ndim(each) > 1 or np.size(each) not in (1, size) for each in parameters.values()):

@@ -1,5 +1,7 @@
 """The selectivity, weights and biology of a projection: means of the last years, without gaps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pya4a.advice.inputs.assessed import grid_of
@@ -11,7 +13,7 @@ from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.gaps import gaps_in, where
 from pya4a.objects.quant import AGE, YEAR
-from pya4a.population.equilibrium import BIOLOGY, Pattern
+from pya4a.population.equilibrium import ARRAYS, BIOLOGY, Pattern
 from pya4a.wording import spans
 
 _USUAL_YEARS = 3
@@ -25,7 +27,8 @@ class RecentMeans:
 
     `notes` say which years were used, and `doubts` are warnings about gaps and unlikely values. A
     gap is a missing value or an impossible zero (see `gaps_in`). Grids are (age, year, draw), and
-    their means are (age, draw).
+    their means are (age, draw). `by_year` is the pattern of each of those years, with the means in
+    its gaps.
     """
 
     def __init__(self, stock: Stock, count: int | None, dynamics: Dynamics) -> None:
@@ -42,7 +45,9 @@ class RecentMeans:
         self.doubts: list[str] = []
         self.fbar = grid_of(stock, "harvest")[stock.slots.fbar_rows].mean(axis=AGE)
         self.fished = self._fished_years()
-        self.pattern = self._pattern(dynamics)
+        self.by_year = self._by_year(dynamics)
+        means = {name: getattr(self.by_year, name).mean(axis=-2) for name in ARRAYS}
+        self.pattern = replace(self.by_year, **means)
 
     def _grids(self, *slots: str) -> list[Floats]:
         return [grid_of(self.stock, slot) for slot in slots]
@@ -68,29 +73,32 @@ class RecentMeans:
             )
         return fished
 
-    def _pattern(self, dynamics: Dynamics) -> Pattern:
-        """Average the selectivity and weights of each part of the catch, and the biology."""
+    def _by_year(self, dynamics: Dynamics) -> Pattern:
+        """Gather the selectivity and weights of each part of the catch, and the biology."""
         biology = self._biology()
         if dynamics.fleet_f:
             own = np.isin(dynamics.years, self.years)
             f = {name: each[:, own] for name, each in dynamics.fleet_f.items()}
             weights = {
-                name: self._mean("catch_wt", each[:, own], f[name] > 0, fleet=name)
+                name: self._filled("catch_wt", each[:, own], f[name] > 0, fleet=name)
                 for name, each in dynamics.fleet_wt.items()
             }
         else:
             f, weights = self._landings_and_discards()
         with np.errstate(all="ignore"):
-            partial_f = np.array([_mean_over(each / self.fbar, self.fished) for each in f.values()])
-        catch_wt = np.where(partial_f > 0, np.array(np.broadcast_arrays(*weights.values())), 0)
+            partial_f = np.array(
+                [self._recent(each / self.fbar, self.fished) for each in f.values()]
+            )
+        is_caught = (partial_f > 0).any(axis=-2, keepdims=True)
+        catch_wt = np.where(is_caught, np.array(np.broadcast_arrays(*weights.values())), 0)
         for slot, values in {**biology, "catch_wt": catch_wt.min(axis=0)}.items():
-            if (bad := ~(values >= 0).all(axis=1)).any():
+            if (bad := ~(values >= 0).all(axis=(1, 2))).any():
                 ages = describe(np.compress(bad, self.stock.ages).tolist())
                 raise DataError(
                     f"The stock's {slot} is NA or negative in the last years, at the ages {ages}."
                 )
         plusgroup = self.stock.plusgroup is not None
-        if plusgroup and not (biology["m"][-1] > 0).all():
+        if plusgroup and not (biology["m"][-1] > 0).any(axis=0).all():
             raise DataError("The plus group has no natural mortality, so it has no equilibrium.")
         return Pattern(
             parts=tuple(f),
@@ -107,9 +115,9 @@ class RecentMeans:
         grids = {slot: grid_of(self.stock, slot) for slot in BIOLOGY}
         is_mature = ~(grids["mat"] == 0).all(axis=YEAR, keepdims=True)
         matters = {"stock_wt": is_mature}  # The weight of an immature age does not affect the SSB.
-        means = {slot: self._mean(slot, grids[slot], matters.get(slot, _ALL)) for slot in grids}
+        filled = {slot: self._filled(slot, grids[slot], matters.get(slot, _ALL)) for slot in grids}
         self._doubt_biology(grids)
-        return means
+        return filled
 
     def _doubt_biology(self, grids: dict[str, Floats]) -> None:
         """Warn of zeros that lower the assessed SSB, and of unlikely maturities or M."""
@@ -133,14 +141,19 @@ class RecentMeans:
     def _place(self, cells: Flags) -> str:
         return where(np.asarray(cells.any(axis=-1)), self.stock.ages, self.years)
 
-    def _mean(self, slot: str, grid: Floats, matters: Flags, fleet: str | None = None) -> Floats:
-        """Average a grid without its gaps, and warn of the gaps in the cells that `matters` flags.
+    def _recent(self, grid: Floats, chosen: Flags) -> Floats:
+        """Take the last years of a grid, with the mean of the `chosen` cells in all the others."""
+        last = slice(-self.count, None)
+        return np.where(chosen[..., last, :], grid[:, last], _mean_over(grid, chosen)[:, None])
+
+    def _filled(self, slot: str, grid: Floats, matters: Flags, fleet: str | None = None) -> Floats:
+        """Fill the gaps of a grid's last years, and warn of those in cells that `matters` flags.
 
         An age that has no real value in any year keeps its zero, or its NaN.
         """
         title = f"The stock's {slot}" if fleet is None else f"The {slot} of {fleet}"
         gaps = gaps_in(slot, grid)
-        mean = _mean_over(grid, chosen := self._chosen(~gaps))
+        filled = self._recent(grid, chosen := self._chosen(~gaps))
         if (negative := (grid < 0) & chosen & matters).any():
             raise DataError(f"{title} is negative at {self._place(negative)}. Use NA for a gap.")
         has_recent, has_any = _in_any_year(chosen & self.recent), _in_any_year(chosen)
@@ -148,14 +161,14 @@ class RecentMeans:
         self._name_gaps(title, named & has_recent, "which the mean leaves out")
         self._name_gaps(title, named & has_any & ~has_recent, "so earlier years are used")
         self._name_gaps(title, named & ~has_any, "and no other year has a value to use instead")
-        return np.where(has_any[:, 0], mean, np.fmax.reduce(grid, axis=YEAR))
+        return np.where(has_any, filled, np.fmax.reduce(grid, axis=YEAR, keepdims=True))
 
     def _name_gaps(self, title: str, cells: Flags, outcome: str) -> None:
         if cells.any():
             self.doubts.append(f"{title} is zero or missing at {self._place(cells)}, {outcome}.")
 
     def _landings_and_discards(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """Split F into landings and discards, and average the weights of each.
+        """Split F into landings and discards, and take the recent weights of each.
 
         In a year with no split, an age takes its mean share landed. With none in any year, it is
         all landed.
@@ -183,12 +196,12 @@ class RecentMeans:
         return {name: f * own for name, own in shares.items()}, weights
 
     def _weights(self, part: str, share: Floats, is_fished: Flags, is_split: Flags) -> Floats:
-        """Average a part's own weights. At an age where it has none, take the catch's."""
+        """Take a part's own weights. At an age where it has none, take the catch's."""
         slot = f"{part}_wt"
         own, overall = self._grids(slot, "catch_wt")
         is_caught = _in_any_year((share > 0) & is_fished & self.fished)
         if np.array_equal(own, overall, equal_nan=True):
-            return self._mean("catch_wt", overall, is_caught)
+            return self._filled("catch_wt", overall, is_caught)
 
         # A part that is nearly the whole catch has the catch's weight, if that is plausible.
         gaps = gaps_in(slot, own)
@@ -204,9 +217,9 @@ class RecentMeans:
         has_own = is_split[:, None] & (_in_any_year(is_real & self.recent) | is_older)
         if part == "discards" or not np.isnan(own).all():
             self._name_gaps(title, ~is_real & self.recent & is_caught & ~has_own, outcome)
-        of_part = self._mean(slot, own, is_caught & has_own)
-        of_catch = self._mean("catch_wt", overall, is_caught & ~has_own)
-        return np.where(has_own[:, 0], of_part, of_catch)
+        of_part = self._filled(slot, own, is_caught & has_own)
+        of_catch = self._filled("catch_wt", overall, is_caught & ~has_own)
+        return np.where(has_own, of_part, of_catch)
 
     def _compare_with_catch_weights(self, landed: Floats) -> None:
         """Warn if catch_wt disagrees with its parts, as when only it was changed in R."""

@@ -9,15 +9,16 @@ import numpy as np
 from pya4a.advice.inputs.assessed import grid_of
 from pya4a.advice.inputs.assumptions import Assumptions, by_year, listed
 from pya4a.arguments import as_floats
-from pya4a.arrays import Floats
+from pya4a.arrays import Floats, Integers
 from pya4a.errors import DataError
 from pya4a.objects import Stock
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import Dynamics
+from pya4a.population.age_projection import AgeProjection
 from pya4a.population.curve_fitting import FEWEST_PAIRS
 from pya4a.population.curves import BevHolt, Geomean, Hockey, Recruitment, Ricker, fitted_curve
 from pya4a.population.drawn_curves import supported
-from pya4a.population.projection import AgeProjection
+from pya4a.population.resampled_curves import ResampledCurves
 from pya4a.wording import listing, spans
 
 NAMES: dict[str, type[Recruitment]] = {"bevholt": BevHolt, "ricker": Ricker, "hockey": Hockey}
@@ -30,7 +31,7 @@ def with_recruitment(
 
     With `use_own`, the default is the fit's own curve where it has one.
     """
-    history, years = _History(base, stock), assumptions.recruitment_years
+    history, years = History(base, stock), assumptions.recruitment_years
     choice, own = assumptions.recruitment, dynamics.recruitment
     if choice is None and not (own and use_own):
         usual = history.named(assumptions.usual, years, varies=True)
@@ -46,6 +47,8 @@ def with_recruitment(
         return history.own(own, dynamics.curve_is_mean)
     if not isinstance(choice, Recruitment):
         return _given(base, choice, int(stock.years[-1]) + 1)
+    if isinstance(choice, ResampledCurves):
+        return replace(base, curve=choice, notes=[f"Recruitment follows the {choice!r}."])
     origin = "as given"
     if choice.sd is None and assumptions.gives_chances and base.size > 1:
         choice, origin = replace(choice, sd=history.sd_about(choice)), "with the past recruits' sd"
@@ -61,7 +64,7 @@ def is_fits_choice(assumptions: Assumptions, dynamics: Dynamics) -> bool:
     return all(np.allclose(given, fitted, rtol=1e-9, atol=0) for given, fitted in pairs)
 
 
-class _History:
+class History:
     """The assessed recruits and SSBs by (year, draw), from which a recruitment model is made."""
 
     def __init__(self, base: AgeProjection, stock: Stock) -> None:
@@ -98,24 +101,29 @@ class _History:
         # R0 fixes an integrated model's curve beyond the assessed SSBs, so it is trusted there.
         return replace(self.base, curve=curve, notes=[note], estimated=not is_mean, log_bias=bias)
 
-    def named(self, name: str, wanted: Iterable[int] | None, varies: bool) -> AgeProjection:
-        """Fit a named curve to the `wanted` years, or take their mean, or resample them."""
-        if name not in (known := ("geomean", "resample", *NAMES)):
-            raise DataError(
-                f"recruitment is a curve, numbers, or one of {listing(known)}, not {name!r}."
-            )
+    def pairs(self, name: str, wanted: Iterable[int] | None) -> tuple[Floats, Floats, Integers]:
+        """Return the SSBs, their recruits and the recruits' years, for a curve or else a mean."""
         years = self.years
         wanted = years if wanted is None else whole_numbers(listed(wanted), "recruitment_years")
         lag, fewest = (self.base.lag, FEWEST_PAIRS) if name in NAMES else (0, 1)
         chosen = np.flatnonzero(np.isin(years, wanted) & (years - lag >= years[0]))
         if len(chosen) < fewest:
             raise DataError(f"There are too few years of recruitment for '{name}'.")
-        recruits, when = self.recruits[chosen], spans(years[chosen].tolist())
-        if not (recruits > 0).all():
+        if not (self.recruits[chosen] > 0).all():
             raise DataError("Some years have no recruits. Leave them out with recruitment_years.")
+        if name in NAMES and not (self.ssb[chosen - lag] > 0).all():
+            raise DataError("A curve needs an SSB above zero in every year.")
+        return self.ssb[chosen - lag], self.recruits[chosen], years[chosen]
+
+    def named(self, name: str, wanted: Iterable[int] | None, varies: bool) -> AgeProjection:
+        """Fit a named curve to the `wanted` years, or take their mean, or resample them."""
+        if name not in (known := ("geomean", "resample", *NAMES)):
+            raise DataError(
+                f"recruitment is a curve, numbers, or one of {listing(known)}, not {name!r}."
+            )
+        seen, recruits, years = self.pairs(name, wanted)
+        when = spans(years.tolist())
         if name in NAMES:
-            if not ((seen := self.ssb[chosen - lag]) > 0).all():
-                raise DataError("A curve needs an SSB above zero in every year.")
             curve, _ = fitted_curve(NAMES[name], seen, recruits)
             note = f"Recruitment follows {_shown(curve)}, fitted to the recruits of {when}."
             return replace(self.base, curve=curve, notes=[note], estimated=True, seen=seen)

@@ -13,6 +13,7 @@ import xarray as xr
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
+from pya4a.assessment.monitoring import Monitoring
 from pya4a.assessment.summary import Description
 from pya4a.inference.estimates import Trajectory
 from pya4a.inference.optimum import Optimum
@@ -101,6 +102,9 @@ class A4aFit(Fit):
         return A4aSimulator(
             self.objective, self._likelihood, self.optimum, model.stock, model.indices
         )
+
+    def monitoring(self, x: Floats) -> Monitoring:
+        return self.simulator.monitoring(x)
 
     @property
     def curve(self) -> Recruitment | None:

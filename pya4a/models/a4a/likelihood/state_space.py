@@ -111,7 +111,7 @@ class StateSpace(Marginal):
         self, submodels: StateSubmodels, plus_groups: Sequence[str], at_spawning: Sequence[str]
     ) -> None:
         self.submodels, self.data, self.formulas = submodels, submodels.data, submodels.formulas
-        self._plus_groups, self._at_spawning = plus_groups, at_spawning
+        self.plus_groups, self.at_spawning = plus_groups, at_spawning
         self._places = np.arange(self.data.m.size).reshape(self.data.m.shape)
         roles = np.array(submodels.unknowns.roles)
         self.count = len(roles)
@@ -182,7 +182,7 @@ class StateSpace(Marginal):
         models, data, (ages, years) = self.submodels, self.data, fleet.block
         count = ages.stop - ages.start
         cells = self._places[
-            ages.start : None if fleet.name in self._plus_groups else ages.stop, years
+            ages.start : None if fleet.name in self.plus_groups else ages.stop, years
         ].T
         own_age = np.arange(cells.shape[1]).clip(0, count - 1)
         found = Prediction(models, cells, own_age if fleet.by_age else None)
@@ -197,7 +197,7 @@ class StateSpace(Marginal):
         log_q = models.log_q[fleet.name]
         places = np.arange(log_q.constant.size).reshape(log_q.constant.shape)
         found.terms = found.terms.plus(log_q.take(places[own_age].T))
-        if fleet.name in self._at_spawning:
+        if fleet.name in self.at_spawning:
             return found.spawning()
         weights = {"biomass": data.stock_wt, "ssb": data.stock_wt * data.mat}.get(fleet.kind, 1.0)
         return found.surviving(fleet.timing, fleet.timing).weighted(weights)

@@ -41,11 +41,12 @@ from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.likelihood.terms import Likelihood
 from pya4a.models.a4a.model.engines import FixedEffects, RandomEffects
-from pya4a.models.a4a.model.peels import peeled
+from pya4a.models.a4a.model.other_years import for_new_data, peeled
 from pya4a.models.a4a.parameters.formulas import SINGLE_FORMULAS, Formulas, by_fleet, read_formulas
 from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrids
 from pya4a.models.a4a.parameters.submodels import check_formulas
 from pya4a.models.a4a.search.given_start import read_start
+from pya4a.objects import Index, Stock
 from pya4a.objects.closures import closed_years
 from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import AREA, ITER, SEASON, UNIT, Labels, Quant
@@ -285,6 +286,10 @@ class A4aModel(A4aSettings[A4aFit]):
         return self.update(
             **peeled(self, self.objective.data, self._formulas, end, hold_k, hide_last)
         )
+
+    def with_data(self, stock: Stock, indices: Mapping[str, Index], *, hold_k: bool) -> Self:
+        data, formulas = self.objective.data, self._formulas
+        return self.update(**for_new_data(self, data, formulas, stock, indices, hold_k))
 
     def without_index(self, name: str) -> Self:
         return self.update(indices=[each for each in self.indices if each != name])

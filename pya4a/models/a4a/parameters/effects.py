@@ -52,6 +52,15 @@ class Cells(NamedTuple):
         return cls(variables, years, used, variables, np.arange(len(used)))
 
 
+class YearEffects(NamedTuple):
+    """A random term that is drawn afresh each year: each cell's effect, step and series."""
+
+    effects: Rows
+    steps: Integers
+    series: Integers
+    prior: Prior
+
+
 @dataclass
 class Predictor:
     """A submodel by cell. A start fits its `flat` unknowns, those with no prior, to a target."""
@@ -60,6 +69,7 @@ class Predictor:
     used: Flags
     flat: Integers
     walk: Rows | None = None
+    year_effects: list[YearEffects] = field(default_factory=list)
 
     def start(self, z: Floats, target: Floats | float) -> None:
         misses = np.where(self.used, np.ravel(target) - self.rows.constant, 0)
@@ -139,6 +149,9 @@ class Effects(Unknowns):
             )
             effects = self._random(f"{label}:{term.label}", meaning, term, cells, own, first_sd)
             found.rows = found.rows.plus(effects)
+            if term.call.function == "iid" and _is_by_year(term, cells):
+                yearly = YearEffects(effects, term.steps, term.series, self.priors[-1])
+                found.year_effects.append(yearly)
             found.walk = found.walk or (effects if len(own) else None)
         return found
 
@@ -196,10 +209,8 @@ class Effects(Unknowns):
         first_sd: float,
     ) -> Rows:
         """Add a random term's effects and their prior, and return each cell's effect."""
-        step_years = cells.years[term.first_rows[:, :1]]
-        step_years[term.steps, 0] = cells.years
-        is_by_year = (step_years[term.steps, 0] == cells.years).all() and cells.years.any()
-        roles = np.broadcast_to(step_years if is_by_year else BORDER, term.first_rows.shape)
+        step_years = _step_years(term, cells) if _is_by_year(term, cells) else BORDER
+        roles = np.broadcast_to(step_years, term.first_rows.shape)
         effects, kind = self.add(roles, meaning), term.call.function
         residuals, rows, lagged = picked(effects), term.first_rows, None
         if kind == "rw":
@@ -230,6 +241,19 @@ class Effects(Unknowns):
             shaping.append(self.correlation(f"{name}:phi", what, -MOST_CORRELATION))
         self.priors.append(Prior(name, residuals, log_sd, covariance, shaping, lagged))
         return picked(effects[term.steps, term.series])
+
+
+def _step_years(term: RandomTerm, cells: Cells) -> Integers:
+    step_years = cells.years[term.first_rows[:, :1]]
+    step_years[term.steps, 0] = cells.years
+    return step_years
+
+
+def _is_by_year(term: RandomTerm, cells: Cells) -> bool:
+    """Tell whether each of a random term's steps lies within one year."""
+    return bool(
+        (_step_years(term, cells)[term.steps, 0] == cells.years).all() and cells.years.any()
+    )
 
 
 def _roles(matrix: Floats, years: Integers) -> Integers:

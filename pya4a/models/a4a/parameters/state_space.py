@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from pya4a.arrays import Flags
+from pya4a.arrays import Flags, Integers
 from pya4a.errors import FormulaError, within
 from pya4a.formula import Formula, parse
 from pya4a.formula.random_terms import has_random_terms
@@ -31,6 +31,13 @@ _FIRST_SDS = {"process": 0.2, "recruitment": 0.6, "observations": 0.35}
 def _joined(parts: Sequence[Rows]) -> Rows:
     matrix = sparse.vstack([part.matrix for part in parts], format="csr")
     return Rows(matrix, np.concatenate([part.constant.ravel() for part in parts]))
+
+
+def cells_of(grid: SubmodelGrid, fleet: Fleet) -> Integers:
+    """Return the flat positions of a fleet's block in the grid of its catchability or sd."""
+    ages, years = fleet.block
+    ages = ages if len(grid.ages) > ages.stop - ages.start else slice(None)
+    return np.arange(grid.used.size).reshape(grid.used.shape)[ages, years]
 
 
 class StateSubmodels:
@@ -160,9 +167,7 @@ class StateSubmodels:
         return found
 
     def _on_block(self, rows: Rows, grid: SubmodelGrid, fleet: Fleet) -> Rows:
-        ages, years = fleet.block
-        ages = ages if len(grid.ages) > ages.stop - ages.start else slice(None)
-        return rows.take(np.arange(grid.used.size).reshape(grid.used.shape)[ages, years])
+        return rows.take(cells_of(grid, fleet))
 
     def _fleet_sd(self, fleet: Fleet) -> Rows:
         """Return the log sd of each observation. A weight divides its variance."""

@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.assessment.monitoring import Monitoring
 from pya4a.assessment.observations import on_grids
 from pya4a.assessment.simulator import Simulator
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Penalised
 from pya4a.models.a4a.data.biology import BIOLOGY
-from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH
+from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet
 from pya4a.models.a4a.likelihood.terms import FleetTerm, Likelihood
 from pya4a.models.a4a.parameters.coefficients import coefficients_at
 from pya4a.models.a4a.parameters.submodels import Submodel
+from pya4a.models.a4a.simulation.future_data import FutureFleet, last_seen
 from pya4a.objects import Index, Stock
 from pya4a.objects.estimates import with_estimates
 from pya4a.objects.fit_record import RECRUITS, Dynamics
@@ -164,6 +166,49 @@ class A4aSimulator(Simulator):
             "stock": _with_totals(stock.with_slots({"catch_n": catch}), laid),
             "indices": indices,
         }
+
+    def monitoring(self, x: Floats) -> Monitoring:
+        data, stock = self.prepared, self.prepared.stock
+        if data.extra_year and data.years[-1] in self.given_stock.years:  # It has known biology.
+            is_seasonal = len(self.given_stock.slots.labels(SEASON)) > 1
+            stock = annual(self.given_stock) if is_seasonal else self.given_stock
+            stock = stock.window(end=data.years[-1])
+        sources = {fleet.name: self._future_fleet(fleet, x) for fleet in data.fleets}
+        total = sources.pop(TOTAL_CATCH) if data.fleets[-1].kind == TOTAL_CATCH else None
+        return Monitoring(stock, self.given_indices, sources.pop(CATCH), total, sources)
+
+    def _future_fleet(self, fleet: Fleet, x: Floats) -> FutureFleet:
+        """Go on as in the fleet's last year. The catch has every age that it has ever had."""
+        data, last = self.prepared, last_seen(fleet)
+        log_q, covariance = self._last_observation(fleet, x)
+        rows = np.arange(len(fleet.seen))
+        if fleet in data.indices and fleet.by_age:
+            rows = np.array(self.given_indices[fleet.name].ages) - data.ages[fleet.block[AGE].start]
+        seen = fleet.seen.any(axis=YEAR) if fleet.kind == CATCH else fleet.seen[:, last]
+        return FutureFleet(
+            kind=fleet.kind,
+            ages=fleet.block[AGE],
+            by_age=fleet.by_age,
+            timing=fleet.timing,
+            fbar_rows=data.fbar_rows,
+            like=data.years[fleet.block[YEAR]][last],
+            seen=np.asarray(seen),
+            rows=rows,
+            q=np.exp(log_q),
+            error_root=np.linalg.cholesky(covariance[:, rows][:, :, rows]).astype(float),
+        )
+
+    def _last_observation(self, fleet: Fleet, x: Floats) -> tuple[Floats, Floats]:
+        """Return the last year's log q as (age, draw), and its errors' covariance by draw."""
+        last, log_q = last_seen(fleet), np.zeros((1, 1))
+        if fleet in self.prepared.indices:
+            q = self.submodels.q[fleet.name]
+            log_q = _predictor(q, x)[q.block_of(fleet)][:, last]
+        log_sd = self.likelihood.fleets[self.prepared.fleets.index(fleet)].log_sd[..., None]
+        if v := self.submodels.v.get(fleet.name):
+            log_sd = _predictor(v, x)[v.block_of(fleet)]
+        variances = np.exp(2 * log_sd[:, last].clip(-LARGEST_LOG, LARGEST_LOG))
+        return log_q, variances.T[:, :, None] * np.eye(len(variances))
 
     def _laid(self, observed: Floats) -> dict[str, Quant]:
         """Arrange each fleet's simulated values by age and year, with NaN where it has no data."""

@@ -7,12 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.inference.covariances import Correlated, Covariance
 from pya4a.inference.laplace import MarginalPoint
-from pya4a.inference.normal_terms import TermPoint
+from pya4a.inference.normal_terms import Rows, TermPoint
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
+from pya4a.models.a4a.data.fleet import Fleet
 from pya4a.models.a4a.likelihood.state_space import StateSpace
+from pya4a.models.a4a.parameters.state_space import cells_of
 from pya4a.models.a4a.parameters.unknowns import sized
+from pya4a.models.a4a.simulation.future_data import FutureFleet, last_seen
 from pya4a.models.a4a.simulation.simulator import LARGEST_LOG, A4aSimulator, State
 from pya4a.objects import Index, Stock
 from pya4a.objects.fit_record import RANDOM_RECRUITS, RECRUITS, SURVIVAL, Dynamics
@@ -128,6 +132,49 @@ class StateSpaceSimulator(A4aSimulator):
             expected = numbers_at_age(numbers[0], numbers[1:, 0], z, self.prepared.plusgroup)
             next_year[SURVIVAL] = numbers[1:, 1] / expected[1:, 1]
         return replace(found, next_year=next_year, process={SURVIVAL: np.exp(log_sd)})
+
+    def _future_fleet(self, fleet: Fleet, x: Floats) -> FutureFleet:
+        return replace(
+            super()._future_fleet(fleet, x),
+            has_plus_group=fleet.name in self.model.plus_groups,
+            is_at_spawning=fleet.name in self.model.at_spawning,
+        )
+
+    def _last_observation(self, fleet: Fleet, x: Floats) -> tuple[Floats, Floats]:
+        """An `iid(year)` in the catchability is left out of q, and counts among the errors."""
+        models, last = self.model.submodels, last_seen(fleet)
+
+        def in_last_year(rows: Rows) -> Floats:
+            return sized(rows, self.model.count).at(x)[:, last]
+
+        weights = np.where(fleet.seen[:, last], fleet.weight[:, last], 1)[:, None]
+        sd = np.exp(in_last_year(models.log_sd[fleet.name])) / np.sqrt(weights)
+        correlated, shaping = None, []
+        if structure := self.model.formulas.correlation.get(fleet.name):
+            correlated = Correlated(structure, np.ones((1, len(sd)), bool))
+            shaping = [models.correlations[fleet.name]]
+        covariance = _covariances(sd, correlated, x[shaping])
+        if fleet not in self.prepared.indices:
+            return in_last_year(models.multiplier) if models.multiplier else 0 * sd, covariance
+        log_q, cells = (
+            in_last_year(models.log_q[fleet.name]),
+            cells_of(models.grids.q[fleet.name], fleet),
+        )
+        for effects, steps, series, prior in models.q[fleet.name].year_effects:
+            log_q = log_q - in_last_year(effects.take(cells))
+            own = cells[: len(sd), last]
+            log_sd = sized(prior.log_sd, self.model.count).at(x)[steps[own[0]]]
+            of_series = _covariances(np.exp(log_sd), prior.covariance, x[list(prior.shaping)])
+            covariance = covariance + of_series[:, series[own]][:, :, series[own]]
+        return log_q, covariance
+
+
+def _covariances(sd: Floats, correlated: Covariance | None, coordinates: Floats) -> Floats:
+    """Return (draw, row, row), from sds by (row, draw) and the coordinates of any correlation."""
+    correlations: Floats = np.eye(len(sd))
+    if correlated:
+        correlations = np.array([correlated.at(each).covariance[-1] for each in coordinates.T])
+    return sd.T[:, :, None] * correlations * sd.T[:, None, :]
 
 
 def by_row(fleet: TermPoint, values: Floats) -> Floats:

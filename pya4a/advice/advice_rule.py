@@ -1,0 +1,125 @@
+"""What a manager expects of the advice year at any F, and ICES's advice rule on that basis."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pya4a.advice.basis import agreed, not_negative
+from pya4a.arrays import Flags, Floats
+from pya4a.population.projection import Projection, Year
+from pya4a.population.solving import ByDraw, root
+
+
+class Expectation(Protocol):
+    """The SSB of the advice year and of the next, as functions of Fbar, for `size` draws."""
+
+    @property
+    def size(self) -> int: ...
+    def ssb(self, fbar: Floats) -> Floats: ...
+    def next_ssb(self, fbar: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class AdviceYear:
+    """The year after `before`, with its `chance` and the next year's.
+
+    `error` multiplies the numbers at its start, as a wrong assessment would.
+    """
+
+    projection: Projection
+    before: Sequence[Year]
+    chance: Floats
+    next_chance: Floats
+    error: Floats | float = 1.0
+
+    @property
+    def size(self) -> int:
+        return self.projection.size
+
+    @property
+    def last_fbar(self) -> Floats:
+        return self.before[-1].fbar if self.before else self.projection.past["fbar"][-1]
+
+    def at(self, fbar: Floats) -> Year:
+        numbers, _, *weights = self.projection.year(self.before, self.chance, fbar)
+        return Year(numbers * self.error, fbar, *(each * self.error for each in weights))
+
+    def ssb(self, fbar: Floats) -> Floats:
+        return self.at(fbar).ssb
+
+    def next_ssb(self, fbar: Floats) -> Floats:
+        """Return the next year's SSB. If fishing precedes spawning, that year has the same F."""
+        return self.projection.year([*self.before, self.at(fbar)], self.next_chance, fbar).ssb
+
+
+@dataclass(frozen=True)
+class MedianDraw:
+    """The medians over the draws at one F for them all, since managers set one F."""
+
+    draws: Expectation
+    size: int = 1
+
+    def _median(self, function: ByDraw, fbar: Floats) -> Floats:
+        return np.median(function(np.broadcast_to(fbar, self.draws.size)), keepdims=True)
+
+    def ssb(self, fbar: Floats) -> Floats:
+        return self._median(self.draws.ssb, fbar)
+
+    def next_ssb(self, fbar: Floats) -> Floats:
+        return self._median(self.draws.next_ssb, fbar)
+
+
+def highest_f(surplus: Callable[[Floats], Floats], top: Floats) -> tuple[Floats, Flags]:
+    """Find the highest F up to `top` that leaves a surplus, and flag where even F = 0 does not."""
+    if (is_enough := surplus(top) >= 0).all():
+        return top, ~is_enough
+    is_short = ~is_enough & (surplus(0 * top) < 0)
+    return np.where(is_enough, top, np.where(is_short, 0, root(surplus, 0 * top, top))), is_short
+
+
+@dataclass(frozen=True)
+class IcesRule:
+    """ICES's advice rule, F = `ftarget`·min(1, SSB / `btrigger`), for a `Procedure`.
+
+    The SSB is that expected in the advice year. If fishing precedes spawning, it is the SSB that
+    the rule's own F leaves.
+
+    Parameters
+    ----------
+    ftarget
+        The Fbar for a stock at or above `btrigger`.
+    btrigger
+        The SSB below which F is reduced in proportion. With 0 it never is.
+    blim
+        If the next year's SSB would be below this, F is lowered until it is not, or to zero.
+
+    Examples
+    --------
+    >>> pya4a.IcesRule(0.25, 800_000)
+    IcesRule(ftarget=0.25, btrigger=800000.0, blim=None)
+    """
+
+    ftarget: float
+    btrigger: float
+    blim: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("ftarget", "btrigger"):
+            self.__dict__[name] = not_negative(getattr(self, name), name)
+        self.__dict__["blim"] = agreed(self.blim, "blim")
+
+
+def f_by_ices_rule(rule: IcesRule, expected: Expectation, most: float = np.inf) -> Floats:
+    """Return each draw's F under the rule. `most` is the highest F that the model allows."""
+    fbar = np.full(expected.size, min(rule.ftarget, most))
+    if rule.btrigger and (share := expected.ssb(fbar) / rule.btrigger).min() < 1:
+        reduced = np.minimum(rule.ftarget * np.minimum(share, 1), fbar)
+        if np.array_equal(expected.ssb(reduced) / rule.btrigger, share):
+            fbar = reduced
+        else:  # The SSB depends on the year's own F.
+            fbar = highest_f(lambda f: rule.ftarget * expected.ssb(f) / rule.btrigger - f, fbar)[0]
+    if (limit := rule.blim) is not None:
+        fbar = highest_f(lambda f: expected.next_ssb(f) - limit, fbar)[0]
+    return fbar

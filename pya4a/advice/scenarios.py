@@ -1,0 +1,139 @@
+"""The rows of ICES's table of catch scenarios, and its table of assumptions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pya4a.advice.advice_rule import AdviceYear, IcesRule, MedianDraw, f_by_ices_rule, highest_f
+from pya4a.advice.basis import Basis, agreed, number
+from pya4a.advice.table import Table
+from pya4a.advice.targets import Target
+from pya4a.arrays import Floats
+from pya4a.errors import DataError
+from pya4a.population.projection import Year
+from pya4a.wording import amount, listing, suggestion
+
+
+class HasPoints(Protocol):
+    """The result of `stochastic_msy`."""
+
+    @property
+    def points(self) -> pd.Series: ...
+
+
+Points: TypeAlias = Mapping[str, float | None] | pd.Series | HasPoints | None
+# Each point that gives a row, by its name in `points` and in words.
+POINTS = {
+    **{"fmsy": "Fmsy", "fmsy_lower": "Fmsy lower", "fmsy_upper": "Fmsy upper", "fpa": "Fpa"},
+    **{"flim": "Flim", "blim": "Blim", "bpa": "Bpa", "btrigger": "MSY Btrigger"},
+}
+_OTHER_POINTS = ("fmsy_uncapped", "fmsy_upper_uncapped", "fp05", "msy", "ssbmsy")
+MSY_APPROACH = "MSY approach"
+
+
+def read_points(points: Points, **overriding: float | None) -> dict[str, float]:
+    """Check a user's reference points, and leave out those that are None or NaN."""
+    given = getattr(points, "points", {} if points is None else points)
+    if not isinstance(given, Mapping | pd.Series):
+        raise DataError(
+            "points must be a dict such as {'fmsy': 0.2, 'btrigger': 300_000}, or the result of "
+            f"stochastic_msy, not {type(points).__name__}."
+        )
+    found, known = {}, [*POINTS, *_OTHER_POINTS]
+    spellings = {words.lower().replace(" ", "_"): name for name, words in POINTS.items()}
+    for key, value in given.items():
+        name = str(key).strip().lower().replace(" ", "_")
+        if (name := spellings.get(name, name)) not in known:
+            raise DataError(f"points has no '{key}'. {suggestion(key, known)}")
+        if name in found:
+            raise DataError(f"points gives {name} twice.")
+        is_missing = isinstance(value, float | np.floating) and math.isnan(value)
+        found[name] = None if is_missing else value
+    found |= {name: value for name, value in overriding.items() if value is not None}
+    checked = {name: agreed(value, name) for name, value in found.items()}
+    return {name: value for name, value in checked.items() if value}
+
+
+def ices_scenarios(
+    points: Mapping[str, float], year: AdviceYear, max_f: float
+) -> tuple[dict[str, Target], list[str]]:
+    """Return the target of each of ICES's usual rows, and notes on those left out or not met."""
+    median, notes, options = MedianDraw(year), [], {}
+    if "fmsy" in points and "btrigger" in points:
+        rule = IcesRule(points["fmsy"], points["btrigger"], points.get("blim"))
+        options[MSY_APPROACH] = f_by_ices_rule(rule, median, year.projection.highest_f).item()
+        notes.append(_how_the_rule_applied(rule, median, options[MSY_APPROACH]))
+    elif "fmsy" in points:
+        options["Fmsy"] = points["fmsy"]
+    options |= {POINTS[n]: points[n] for n in ("fmsy_lower", "fmsy_upper") if n in points}
+    options["F = 0"] = 0.0
+    options |= {POINTS[name]: points[name] for name in ("fpa", "flim") if name in points}
+
+    levels = {POINTS[n]: points[n] for n in ("blim", "bpa", "btrigger") if n in points}
+    for name, level in [*levels.items(), ("the advice year's", None)]:
+
+        def surplus(fbar: Floats, level: float | None = level) -> Floats:
+            return median.next_ssb(fbar) - (level or median.ssb(fbar))
+
+        fbar, is_short = highest_f(surplus, np.array([max_f]))
+        options[row := f"SSB = {name}"] = fbar.item()
+        if is_short.item():
+            notes.append(f"{row} cannot be reached even with no fishing, so its row is F = 0.")
+        elif fbar.item() == max_f:
+            notes.append(f"{row}: the SSB stays above that even at the cap on F, {max_f:g}.")
+    if lacking := [name for name in POINTS if name not in points]:
+        notes.append(f"points has no {listing(lacking)}, so the rows that need them are left out.")
+    return {name: Target("f", fbar) for name, fbar in options.items()}, notes
+
+
+def _how_the_rule_applied(rule: IcesRule, median: MedianDraw, fbar: float) -> str:
+    ssb = median.ssb(np.array([fbar])).item()
+    start = f"In the {MSY_APPROACH}, the advice year's SSB of {amount(ssb)} is"
+    if ssb < rule.btrigger:
+        found = f"{start} below MSY Btrigger, so Fmsy is reduced in proportion."
+    else:
+        found = f"{start} not below MSY Btrigger, so Fmsy is not reduced for it."
+    if rule.blim and median.next_ssb(np.array([fbar])).item() < rule.blim * (1 + 1e-9):
+        if not fbar:
+            return f"{found} No catch is advised, as no F leaves the next SSB above Blim."
+        return f"{found} F is then lowered, so that the next SSB is not below Blim."
+    return found
+
+
+def assumptions_of(
+    basis: Basis, path: Sequence[Year], lead: Sequence[Target]
+) -> list[list[object]]:
+    """List each assumption's quantity, year, value and basis. `path` ends in the advice year."""
+    first, (size, rate) = int(basis.stock.years[-1]) + 1, basis.projection.names
+    rows: list[tuple[str, int, Floats, str]] = []
+    for year, target in zip(path, lead, strict=False):
+        given = f"The target {target.kind} is {amount(number(target.value))}"
+        given = f"That of {first - 1}" if target == Target("f_multiplier", 1.0) else given
+        rows.append((rate, first, year.fbar, given))
+        parts = {"Catch": year.catch, "Landings": year.landings}
+        parts["Discards"] = year.catch - year.landings
+        rows += [(name, first, values, "Forecast") for name, values in parts.items()]
+    how = "Forecast" + ", at the F of the first row" * basis.projection.fishing_precedes_spawning
+    rows.append((size, first + len(lead), path[-1].ssb, how))
+    if len(path[0].numbers) > 1:
+        name = f"Recruits at age {basis.stock.ages[0]}"
+        for calendar, year in enumerate(path, first):
+            own = [n for n in basis.projection.notes if f"recruits of {calendar}" in n.lower()]
+            usual = [note for note in basis.projection.notes if "Recruitment " in note]
+            rows.append(
+                (name, calendar, year.numbers[0], (own or usual)[0].split(". ")[0].rstrip("."))
+            )
+    return [[name, year, float(np.median(values)), why] for name, year, values, why in rows]
+
+
+def headline(table: Table, units: str) -> str:
+    """State the advice of a table of scenarios in a sentence."""
+    if table.index[0] not in (MSY_APPROACH, "Fmsy"):
+        return "There is no Fmsy, so there is no advice by the MSY approach."
+    year = int(table.assumptions.year.max())
+    name = "the MSY approach" if table.index[0] == MSY_APPROACH else "Fmsy"
+    catch = amount(table.catch.iloc[0]) + f" {units}" * (units not in ("", "NA"))
+    return f"By {name}, the catch in {year} is to be at most {catch}."

@@ -1,0 +1,146 @@
+"""The options that describe a model of any family, and the building of that model."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+from typer import Option
+
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
+from pya4a.assessment.registry import family_named
+from pya4a.cli import data
+from pya4a.cli.data import Repeated
+from pya4a.errors import DataError
+from pya4a.io.iscam import read_iscam
+from pya4a.io.production import read_catch_and_indices
+from pya4a.io.reading import read_sam
+from pya4a.models.a4a import A4aModel
+from pya4a.models.production import ProductionModel
+from pya4a.wording import listing
+
+# This matches NAME=FORMULA. An '=' within a formula comes after its '~', or inside a call.
+NAMED_FORMULA = r"([^~]+?)=\s*((?:log\s*\(?\s*\w+\s*\)?\s*)?~.*)"
+_BY_FLEET = "Give one for all fleets, or repeat it: in order, or as NAME=FORMULA."
+_BOOLEANS = {"true": True, "false": False}
+
+
+@dataclass(frozen=True)
+class Submodels:
+    """The formulas of an a4a model, and the settings of its search."""
+
+    fmodel: Annotated[str | None, Option(help="Formula for log F.")] = None
+    qmodel: Annotated[Repeated, Option(help=f"Formula for log catchability. {_BY_FLEET}")] = None
+    srmodel: Annotated[str | None, Option(help="Formula for log recruitment, or a curve.")] = None
+    n1model: Annotated[str | None, Option(help="Formula for the first year's log numbers.")] = None
+    vmodel: Annotated[Repeated, Option(help=f"Formula for log sd, catch first. {_BY_FLEET}")] = None
+    smoothing: Annotated[str | None, Option(help="'auto' estimates the smoothness.")] = None
+    starts: Annotated[int, Option(min=0, help="Add this many dispersed starting points.")] = 0
+    seed: Annotated[int, Option(min=0, help="The seed for those starting points.")] = 0
+    process: Annotated[str | None, Option(help="Formula for the log sd of survival.")] = None
+    correlation: Annotated[str | None, Option(help="Errors across ages: ar1 or cs.")] = None
+    preset: Annotated[str | None, Option(help="'state-space' takes our random effects.")] = None
+
+
+@dataclass(frozen=True)
+class ProductionOptions:
+    """The settings of a production model."""
+
+    form: Annotated[str, Option(help="Production: fox, schaefer or pella_tomlinson.")] = "fox"
+    process_error: Annotated[bool, Option(help="Production: estimate process error.")] = True
+    observation_sd: Annotated[float | None, Option(help="Production: fix the indices' sd.")] = None
+    fixed_cv: Annotated[float, Option(help="Production: a known CV of the indices.")] = 0.0
+    depletion: Annotated[str | None, Option(help="Production: initial B/K, or 'estimate'.")] = None
+    start_year: Annotated[int | None, Option(help="Production: the first year to use.")] = None
+
+
+_READING_BY_AGE = {"indices", *asdict(data.DataOptions())}
+_READING_BY_YEAR = {"indices", "decimal", "stock_name"}
+# The options that each built-in model takes, besides those that every model takes.
+_OPTIONS = {
+    "a4a": {*_READING_BY_AGE, *asdict(Submodels()), *asdict(data.A4aOptions())},
+    "integrated": {*_READING_BY_AGE, "steepness"},
+    "SAM": {"conf", *asdict(Submodels())},
+    "iSCAM": {"ctl", "steepness"},
+    "production": {*_READING_BY_YEAR, *asdict(ProductionOptions())},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """The data files, the family and its settings."""
+
+    context: typer.Context
+    stock: data.StockPath
+    indices: data.IndicesPath = None
+    model: Annotated[
+        str | None, Option(help="a4a (the default), integrated, production or a registered family.")
+    ] = None
+    submodels: Submodels
+    a4a: data.A4aOptions
+    conf: Annotated[Path | None, Option(help="SAM's configuration, to fit as SAM does.")] = None
+    ctl: data.Ctl = None
+    steepness: Annotated[float | None, Option(help="Fix the integrated model's steepness.")] = None
+    production: ProductionOptions
+    setting: Annotated[
+        Repeated, Option("--set", metavar="NAME=VALUE", help="Change any setting of the model.")
+    ] = None
+    options: data.DataOptions
+
+    @property
+    def inputs(self) -> list[Path | None]:
+        return [self.stock, self.indices, self.ctl, self.conf]
+
+    def build(self) -> Model[Fit]:
+        """Read the files, and build the model."""
+        built = self._of_family()
+        changes = _parse_settings(self.setting)
+        changes = changes if self.steepness is None else {"steepness": self.steepness} | changes
+        return built.update(**changes) if changes else built
+
+    def _of_family(self) -> Model[Fit]:
+        stock, indices, options, name = self.stock, self.indices, self.options, self.model or "a4a"
+        family = "iSCAM" if self.ctl is not None and self.model in (None, "integrated") else name
+        family = "SAM" if self.conf is not None and family == "a4a" else family
+        model_class = family_named(name)
+        reading = _READING_BY_AGE if hasattr(model_class, "from_stock") else _READING_BY_YEAR
+        _refuse_other_options(self.context, family, _OPTIONS.get(family, reading))
+        if self.ctl is not None:
+            return read_iscam(stock, self.ctl)
+        if family in ("a4a", "SAM"):
+            settings = asdict(self.submodels)
+            for each in ("qmodel", "vmodel"):
+                settings[each] = data.by_name(settings[each], f"--{each}", pattern=NAMED_FORMULA)
+            if self.conf is None:
+                return A4aModel(**settings | self.a4a.settings(options, stock, indices))
+            return read_sam(stock, conf=self.conf, **{k: v for k, v in settings.items() if v})
+        if family != "production" and hasattr(model_class, "from_stock"):
+            return cast(Model[Fit], model_class.from_stock(*options.read(stock, indices).values()))
+        if family != "production" and not hasattr(model_class, "from_series"):
+            raise DataError(f"The {family} model needs from_stock or from_series to read files.")
+        tables = read_catch_and_indices(stock, options.decimal, indices, options.stock_name)
+        if family != "production":
+            return cast(Model[Fit], cast(Any, model_class).from_series(*tables))
+        settings, depletion = asdict(self.production), self.production.depletion
+        settings["depletion"] = depletion and data.number_or_word(depletion)
+        return ProductionModel(*tables, **settings, name=options.stock_name or stock.stem)
+
+
+def _parse_settings(texts: Repeated) -> dict[str, object]:
+    """Parse each `--set NAME=VALUE`. A value is a number, true, false, or else text."""
+    named = data.by_name(texts, "--set", data.number_or_word, r"(\w+)=(.+)") or {}
+    if not isinstance(named, dict):
+        raise DataError("Give each --set as NAME=VALUE.")
+    return {name: _BOOLEANS.get(str(value).lower(), value) for name, value in named.items()}
+
+
+def _refuse_other_options(context: typer.Context, family: str, allowed: set[str]) -> None:
+    """Refuse the options of other models, so that nobody believes that they had an effect."""
+    flags = [
+        name.upper() if name == "indices" else f"--{name.replace('_', '-')}"
+        for name in sorted(set().union(*_OPTIONS.values()) - allowed)
+        if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
+    ]
+    if flags:
+        raise DataError(f"The {family} model does not take {listing(flags)}. See --model.")

@@ -1,0 +1,196 @@
+"""The result of a closed loop: each draw's years, and the statistics of each procedure."""
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pya4a.advice.basis import agreed
+from pya4a.advice.status import Benchmarks, benchmarks
+from pya4a.advice.table import Table
+from pya4a.analysis.refits import Shown
+from pya4a.arrays import Floats
+from pya4a.assessment.summary import bullets
+from pya4a.errors import DataError
+from pya4a.management.loop import Run
+from pya4a.management.procedure import Procedure
+from pya4a.objects.composite import whole_numbers
+from pya4a.population.projection import Projection
+from pya4a.wording import counted, spans
+
+STATISTICS = (
+    *("prob1", "prob2", "prob3", "catch", "ssb", "fbar", "catch_change", "green"),
+    *("closed", "failed", "capped"),
+)
+LEVELS = ("operating_model", "procedure")
+
+
+class Truth(NamedTuple):
+    """What is kept of an operating model: its projection, its years, and its quantities' units."""
+
+    projection: Projection
+    years: list[int]
+    managed: list[int]
+    units: dict[str, str]
+
+    @property
+    def headings(self) -> tuple[str, str]:
+        """The headings of `ssb` and `fbar`, which in a production model are other quantities."""
+        return ("SSB", "Fbar") if self.projection.names[0] == "SSB" else ("Biomass", "Harvest rate")
+
+
+class Evaluation(Shown):
+    """The result of `evaluate`.
+
+    Attributes
+    ----------
+    notes
+        What was assumed, and how many refits failed and catches were capped.
+    procedures
+        The procedures, by name.
+    years
+        The managed years.
+
+    Examples
+    --------
+    >>> procedure = pya4a.Procedure({"f": 0.2}, estimator="perfect")
+    >>> pya4a.evaluate(fit, procedure, horizon=3, draws=10).years
+    [2011, 2012, 2013]
+    """
+
+    def __init__(
+        self,
+        truths: Mapping[Hashable, Truth],
+        procedures: Mapping[Hashable, Procedure],
+        runs: Mapping[tuple[Hashable, Hashable], Run],
+        notes: list[str],
+        has_named_models: bool,
+    ) -> None:
+        self.truths, self.procedures, self.runs = dict(truths), dict(procedures), dict(runs)
+        self.notes, self.has_named_models = notes, has_named_models
+        self.years = sorted({year for truth in truths.values() for year in truth.managed})
+
+    def table(self) -> pd.DataFrame:
+        """Tabulate every year of every draw.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `operating_model`, `procedure`, `iter` and `year`. The true `ssb`, `fbar`, `catch`,
+            `landings` and `recruitment`. The `advice`, the `ssb_expected` when it was given, and
+            whether the refit `failed` or the F was `capped`.
+
+        Examples
+        --------
+        >>> procedure = pya4a.Procedure({"f": 0.2}, estimator="perfect")
+        >>> pya4a.evaluate(fit, procedure, horizon=3, draws=10).table().shape
+        (40, 13)
+        """
+        frames = []
+        for (model, procedure), run in self.runs.items():
+            years, size = self.truths[model].years, run.failed.shape[1]
+            columns = {**run.values, "failed": run.failed, "capped": run.capped}
+            names = zip(LEVELS, (model, procedure), strict=True)
+            labels: dict[str, object] = {level: [name] * run.failed.size for level, name in names}
+            labels["iter"] = np.repeat(np.arange(1, size + 1), len(years))
+            labels["year"] = np.tile(years, size)
+            frames.append(pd.DataFrame(labels | {n: each.T.ravel() for n, each in columns.items()}))
+        return pd.concat(frames, ignore_index=True)
+
+    def performance(
+        self,
+        *,
+        blim: float | None = None,
+        fmsy: float | None = None,
+        ssbmsy: float | None = None,
+        period: tuple[int, int] | None = None,
+    ) -> Table:
+        """Tabulate the risk, yield and stability of each procedure.
+
+        Parameters
+        ----------
+        blim
+            The limit SSB, which `prob1`, `prob2` and `prob3` need.
+        fmsy, ssbmsy
+            The bounds of `green`. By default they are each draw's own, as in `status`.
+        period
+            The first and the last year to cover. By default, all the managed years.
+
+        Returns
+        -------
+        Table
+            A row for each procedure, within each operating model if those were given as a dict.
+            `prob1` is the mean yearly risk of an SSB below Blim, `prob2` the risk of that at least
+            once, and `prob3` the highest yearly risk. `catch`, `ssb`, `fbar` and `catch_change` are
+            medians over the draws. `green`, `closed`, `failed` and `capped` are shares of years.
+
+        Examples
+        --------
+        >>> procedure = pya4a.Procedure({"f": 0.2}, estimator="perfect")
+        >>> result = pya4a.evaluate(fit, procedure, horizon=3, draws=10)
+        >>> result.performance(blim=500_000, fmsy=0.3, ssbmsy=800_000).fbar.round(2).tolist()
+        [0.2]
+        """
+        limit, rows, notes = agreed(blim, "blim"), {}, list(self.notes)
+        for model, truth in self.truths.items():
+            covered = _covered(truth, period)
+            marks = benchmarks(truth.projection, fmsy, ssbmsy)
+            notes += [f"{model}: " * (len(self.truths) > 1) + note for note in marks.notes]
+            notes.insert(0, f"The statistics cover {spans(truth.years[covered])}.")
+            for procedure in self.procedures:
+                rows[model, procedure] = _statistics(
+                    self.runs[model, procedure], covered, limit, marks
+                )
+        if limit is None:
+            notes.append("Give blim for the risks prob1, prob2 and prob3.")
+        index = pd.MultiIndex.from_tuples(list(rows), names=LEVELS)
+        index = index if self.has_named_models else index.droplevel(0)
+        return Table.of(pd.DataFrame(list(rows.values()), index, list(STATISTICS)), None, notes)
+
+    def __repr__(self) -> str:
+        sizes = spans(truth.projection.size for truth in self.truths.values())
+        title = (
+            f"Closed loop of {counted(len(self.procedures), 'procedure')} on "
+            f"{counted(len(self.truths), 'operating model')}: {sizes} draws of {spans(self.years)}"
+        )
+        return "\n".join([title, "See performance() and table().", *bullets("Notes", self.notes)])
+
+
+def _covered(truth: Truth, period: tuple[int, int] | None) -> slice:
+    """Return the positions of the period's years."""
+    first, last = truth.managed[0], truth.managed[-1]
+    if period is not None:
+        is_pair = isinstance(period, tuple | list) and len(period) == 2
+        ends = whole_numbers(period, "years of period") if is_pair else []
+        if not ends or not first <= ends[0] <= ends[1] <= last:
+            raise DataError(
+                f"period is (first, last) within the managed years {first}-{last}, and not "
+                f"{period!r:.60}."
+            )
+        first, last = ends
+    return slice(first - truth.years[0], last - truth.years[0] + 1)
+
+
+def _statistics(run: Run, years: slice, blim: float | None, marks: Benchmarks) -> dict[str, float]:
+    values = {name: each[years] for name, each in run.values.items()}
+    found = {name: np.median(values[name].mean(axis=0)) for name in ("catch", "ssb", "fbar")}
+    if blim:
+        # The margin is for a rule that leaves the SSB at Blim itself.
+        is_below = values["ssb"] < blim * (1 - 1e-9)
+        found |= {"prob1": is_below.mean(), "prob2": is_below.any(axis=0).mean()}
+        found["prob3"] = is_below.mean(axis=1).max()
+    found["catch_change"] = _catch_change(values["catch"])
+    found["green"] = marks.quadrants(values["ssb"], values["fbar"])["green"].mean()
+    found["closed"] = (values["advice"] == 0).mean()
+    found |= {"failed": run.failed[years].mean(), "capped": run.capped[years].mean()}
+    return {name: float(found.get(name, np.nan)) for name in STATISTICS}
+
+
+def _catch_change(catch: Floats) -> float:
+    """Return the median of Σ|C′ − C| / ΣC. A draw that starts with no catch counts as 0 or 1."""
+    if len(catch) < 2:
+        return np.nan
+    changes, earlier = abs(np.diff(catch, axis=0)).sum(axis=0), catch[:-1].sum(axis=0)
+    ratios = changes / np.where(earlier > 0, earlier, 1)
+    return float(np.median(np.where(earlier > 0, ratios, changes > 0)))

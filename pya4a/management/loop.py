@@ -1,0 +1,213 @@
+"""The closed loop of one procedure on one operating model, a year at a time for all draws.
+
+The truth stays in this process. Only the requests for advice go to workers, so the result cannot
+depend on how many there are.
+"""
+
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from pya4a.advice.advice_rule import AdviceYear
+from pya4a.advice.forecast import extended
+from pya4a.advice.targets import Target
+from pya4a.arrays import Flags, Floats
+from pya4a.errors import DataError
+from pya4a.inference.batch import Job
+from pya4a.io.checkpoint import Checkpoint
+from pya4a.management.decisions import advised
+from pya4a.management.long_term import assessment_errors
+from pya4a.management.manager import Answer, Manager, Refit, Request
+from pya4a.management.observations import Simulated
+from pya4a.management.operating_model import OperatingModel
+from pya4a.management.procedure import (
+    Data,
+    IndexRule,
+    Procedure,
+    Shortcut,
+    View,
+    index_followed,
+    knows_the_truth,
+    limited,
+)
+from pya4a.objects import Stock
+from pya4a.objects.catches import totals_of
+from pya4a.objects.fit_record import Assessment
+from pya4a.objects.quant import ITER
+from pya4a.population.projection import Year
+
+
+@dataclass(frozen=True)
+class Run:
+    """What happened, by (year, draw), and what was wrong with those of its `estimates` in doubt."""
+
+    values: dict[str, Floats]
+    failed: Flags
+    capped: Flags
+    retried: Flags
+    problems: list[str]
+    failures: list[str]
+    estimates: int
+
+
+class Loop:
+    """Checks a procedure against an operating model when it is built, and then can `run` once."""
+
+    def __init__(self, truth: OperatingModel, procedure: Procedure) -> None:
+        self.truth, self.procedure = truth, procedure
+        self.manager = None if knows_the_truth(procedure) else self._manager()
+        if isinstance(rule := procedure.rule, IndexRule):
+            real = truth.observer.real
+            if (name := index_followed(rule, list(real.indices))) not in real.going_on:
+                raise DataError(f"IndexRule follows {name}, which does not go on. See surveys=.")
+        self.advice_years = truth.managed[:: procedure.interval]
+        shape = len(truth.years), truth.size
+        self._advice, self._expected = np.full((2, *shape), np.nan)
+        self._failed, self._capped, self._retried = np.zeros((3, *shape), bool)
+        self._problems: list[str] = []
+        self._failures: list[str] = []
+        self._path: list[Year] = []
+        self._observed: list[Simulated] = []
+        self._errors = np.ones(shape)
+        if isinstance(shortcut := procedure.estimator, Shortcut):
+            errors = assessment_errors(truth.normals("shortcut"), shortcut.cv, shortcut.phi)
+            self._errors = shortcut.bias * errors
+
+    def _manager(self) -> Manager:
+        truth, procedure = self.truth, self.procedure
+        real, estimator = truth.observer.real, procedure.estimator
+        if (end := truth.managed[0] - procedure.lag) <= int(real.stock.years[0]):
+            raise DataError(
+                f"With a lag of {procedure.lag} the data end in {end}, which is too early."
+            )
+        if estimator is None or callable(estimator):
+            return Manager(procedure, estimator, real, truth.settings.max_f)
+        refit = Refit.of(procedure, truth.fit.model, real)
+        return Manager(procedure, refit, real, truth.settings.max_f)
+
+    @property
+    def requests(self) -> int:
+        """How many requests for advice the run will make."""
+        return len(self.advice_years) * self.truth.size if self.manager else 0
+
+    def run(self, job: Job, checkpoint: Checkpoint | None, key: str) -> Run:
+        """Go through the years. Each year's answers are kept in any `checkpoint`, under `key`."""
+        truth, lead = self.truth, self.truth.settings.lead
+        for place, year in enumerate(truth.years):
+            if year in self.advice_years:
+                self._advise(place, job, checkpoint, f"{key} {year}")
+            elif year in truth.managed:
+                self._advice[place] = self._advice[place - 1]
+            asked = Target("catch", self._advice[place] * truth.implementation[place])
+            fished, missed = truth.solver.step(
+                self._path, lead[place] if place < len(lead) else asked
+            )
+            self._capped[place] = missed & (fished.fbar > 0)
+            self._path.append(fished)
+        names = ("ssb", "fbar", "catch", "landings")
+        values = {name: np.array([getattr(year, name) for year in self._path]) for name in names}
+        recruits = np.array([year.numbers[0] for year in self._path])
+        values["recruitment"] = recruits if len(self._path[0].numbers) > 1 else np.nan * recruits
+        values |= {"advice": self._advice, "ssb_expected": self._expected}
+        estimates = self.requests if self.procedure.estimator is not None else 0
+        flags = self._failed, self._capped, self._retried
+        return Run(values, *flags, self._problems, self._failures, estimates)
+
+    def _advise(self, place: int, job: Job, checkpoint: Checkpoint | None, key: str) -> None:
+        previous = self._advice[place - 1]
+        if place == len(self.truth.settings.lead):
+            previous = self._path[-1].catch if place else self.truth.projection.past["catch"][-1]
+            if np.isnan(previous).any():
+                raise DataError("The last year has no catch to start from. Give intermediate=True.")
+        if self.manager is None:
+            advice, ssb = self._from_the_truth(place, previous)
+        else:
+            answers = self._answers(self.manager, place, previous, job, checkpoint, key)
+            advice, ssb = np.array([each[:2] for each in answers], float).T
+            self._retried[place] = [each.retried for each in answers]
+            self._failed[place] = np.isnan(advice)
+            for each, has_failed in zip(answers, self._failed[place], strict=True):
+                (self._failures if has_failed else self._problems).extend(
+                    [each.why] * bool(each.why)
+                )
+        advice = limited(self.procedure, advice, previous, ssb)
+        self._advice[place] = np.where(self._failed[place], previous, advice)
+        self._expected[place] = ssb
+
+    def _answers(
+        self,
+        manager: Manager,
+        place: int,
+        previous: Floats,
+        job: Job,
+        checkpoint: Checkpoint | None,
+        key: str,
+    ) -> list[Answer]:
+        if checkpoint and (stored := checkpoint.results.get(key)):
+            job.count_as_done(self.truth.size)
+            return [Answer(*each) for each in stored["answers"]]
+        years, lag = self.truth.years, self.procedure.lag
+        simulated = self._simulated(place - lag + 1, manager.most_lead)
+        earlier = [p for p in range(place) if years[p] in self.truth.managed]
+        decided = [p for p in earlier if years[p] in self.advice_years]
+        requests = [
+            Request(
+                draw,
+                years[place],
+                {name: values[draw] for name, values in simulated.items()},
+                float(previous[draw]),
+                {years[p]: float(self._advice[p, draw]) for p in earlier},
+                [years[p] for p in decided if not self._failed[p, draw]],
+            )
+            for draw in range(self.truth.size)
+        ]
+        answers = list(job.run(Manager.answer, manager, requests))
+        if checkpoint:
+            checkpoint.add(key, {"answers": answers})
+        return answers
+
+    def _simulated(self, count: int, most_lead: int) -> Simulated:
+        """Return the first `count` years' observations and any lead, each as (draw, row, year)."""
+        truth, observer = self.truth, self.truth.observer
+        for place in range(len(self._observed), len(self._path)):
+            slots = truth.projection.slots(self._path[place], is_first=not place)
+            self._observed.append(observer.observe(truth.years[place], slots))
+        found: Simulated = {}
+        for name in self._observed[0] if self._observed else ():
+            lead = most_lead * (isinstance(name, tuple) and observer.real.leads(name[1]))
+            if due := [each[name] for each in self._observed[: max(count + lead, 0)]]:
+                found[name] = np.transpose([np.broadcast_to(v, (len(v), truth.size)) for v in due])
+        return found
+
+    def _from_the_truth(self, place: int, previous: Floats) -> tuple[Floats, Floats]:
+        """Advise all draws at once, from the true numbers or the shortcut's."""
+        truth, errors = self.truth, self._errors[place]
+        later = truth.projection.typical_chance(place + 1)
+        year = AdviceYear(truth.projection, self._path, truth.solver.chances[place], later, errors)
+
+        @cache
+        def all_draws() -> tuple[Stock, Simulated]:
+            unknown = np.full(truth.size, np.nan)
+            start = Year(year.at(year.last_fbar).numbers / errors, *[unknown] * 4)
+            stock = extended(truth.basis, [*self._path, start]).with_slots(assessment=Assessment())
+            return stock, self._simulated(place, 0) if truth.can_be_observed else {}
+
+        def data_of(draw: int) -> Data:
+            stock, simulated = all_draws()
+            quants = stock.slots.map(lambda quant: quant.part({ITER: draw}))
+            quants["stock_n"] = quants["stock_n"].changed(
+                values=quants["stock_n"].values * errors[draw]
+            )
+            stock = stock.with_slots(quants | totals_of(quants, ["stock"]))
+            if not truth.can_be_observed:
+                return stock, {}
+            own = {name: values[draw] for name, values in simulated.items()}
+            return stock, truth.observer.real.until(truth.years[place] - 1, 0, own)[1]
+
+        def view_of(draw: int, ssb: float) -> View:
+            return View(
+                truth.years[place], draw, ssb, float(previous[draw]), partial(data_of, draw)
+            )
+
+        return advised(self.procedure, year, view_of)

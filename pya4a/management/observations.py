@@ -1,0 +1,187 @@
+"""The data that an assessor has in a closed loop: the real data, and then simulated years."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from pya4a.arguments import count
+from pya4a.arrays import Floats
+from pya4a.assessment.monitoring import FutureSource, Monitoring
+from pya4a.errors import DataError
+from pya4a.management.procedure import Data
+from pya4a.objects import Index, Stock
+from pya4a.objects.catches import CATCHES, in_common_units
+from pya4a.objects.fit_record import Assessment
+from pya4a.objects.quant import AGE, YEAR, Quant
+from pya4a.objects.units import biomass_factor, biomass_units
+from pya4a.wording import listing, suggestion
+
+_ESTIMATES = ("stock_n", "harvest", "stock")
+_STREAMS = {"implementation": 1001, "shortcut": 1002, "catch": 1003, "total": 1004, "index": 1005}
+# The simulated years of each slot, and of each index by ("index", name), as (row, year, …).
+Simulated: TypeAlias = dict[str | tuple[str, str], Floats]
+
+
+def normals(seed: int, kind: str, shape: tuple[int, ...], name: str = "") -> Floats:
+    """Draw one kind of error from its own stream. The years are first, so more only add to it."""
+    key = _STREAMS[kind], zlib.crc32(name.encode("utf-8", "replace"))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)).standard_normal(shape)
+
+
+def _last_observed(index: Index) -> int:
+    return int(np.compress((index.slots.main.grid > 0).any(axis=AGE), index.years)[-1])
+
+
+@dataclass(frozen=True)
+class RealData:
+    """The real data without any estimates, from which each draw's data are made.
+
+    `last_year` is the last assessed one. `going_on` has, for each index that goes on, its last
+    real year and the year whose variances it keeps. `catch_like` is that year for the catch.
+    """
+
+    stock: Stock
+    indices: Mapping[str, Index]
+    last_year: int
+    going_on: Mapping[str, tuple[int, int]]
+    catch_like: int
+    _blanks: dict[tuple[int, int], Data] = field(default_factory=dict, compare=False)
+
+    def leads(self, name: str) -> bool:
+        """Tell whether an index ran a year past the catch."""
+        return name in self.going_on and self.going_on[name][0] > self.last_year
+
+    def until(self, end: int, most_lead: int, simulated: Simulated) -> Data:
+        """Return one draw's data up to `end`, and `most_lead` years more of an index that leads."""
+        if (end, most_lead) not in self._blanks:
+            self._blanks[end, most_lead] = self._blank(end, most_lead)
+        stock, blank_indices = self._blanks[end, most_lead]
+        indices, first = dict(blank_indices), self.last_year + 1
+        if end >= first:
+            slots = {s: simulated[s] for s in stock.slots if s in simulated}
+            stock = stock.with_slots(
+                {s: _filled(stock.slots[s], first, v) for s, v in slots.items()}
+            )
+        for name, index in blank_indices.items():
+            if name in self.going_on and int(index.years[-1]) >= first:
+                own = max(self.going_on[name][0] + 1, first)
+                later = simulated["index", name][:, own - first :]
+                indices[name] = index.with_slots({"index": _filled(index.slots.main, own, later)})
+        return stock, indices
+
+    def _blank(self, end: int, most_lead: int) -> Data:
+        """Cut or extend the real data to their years. Added years have only variances."""
+        stock = self.stock if end == self.last_year else self.stock.window(end=end)
+        if (variance := stock.slots.main.variance) is not None:
+            variance = _repeated(variance, self.last_year, self.catch_like)
+            stock = stock.with_slots({"catch_n": stock.slots.main.changed(variance=variance)})
+        indices = {}
+        for name, index in self.indices.items():
+            last = end + most_lead * self.leads(name)
+            if not (index.slots.main.until(last).values > 0).any():
+                continue
+            index = index.window(
+                end=last if name in self.going_on else min(last, int(index.years[-1]))
+            )
+            if name in self.going_on:
+                variance = _repeated(index.slots["index_var"], *self.going_on[name])
+                index = index.with_slots({"index_var": variance})
+            indices[name] = index
+        return stock, indices
+
+
+def _filled(quant: Quant, first: int, later: Floats) -> Quant:
+    """Fill the years from `first` with as many of the `later` (row, year) as there is room for."""
+    grid, start = quant.grid.copy(), first - int(quant.labels[YEAR][0])
+    grid[:, start:] = later[:, : max(grid.shape[YEAR] - start, 0)]
+    return quant.changed(values=grid.reshape(quant.values.shape))
+
+
+def _repeated(quant: Quant, after: int, like: int) -> Quant:
+    """Give every year `after` the real ones the values of the year `like`."""
+    years = [int(year) for year in quant.labels[YEAR]]
+    taken = quant.select(YEAR, [like if year > after else year for year in years])
+    return quant.changed(values=taken.values)
+
+
+class Observer:
+    """Turns each true year into observations for all draws, with errors that are drawn at once.
+
+    `intervals` gives the years between the surveys of some indices, which then go on in any case.
+    """
+
+    def __init__(
+        self,
+        monitoring: Monitoring,
+        last_year: int,
+        shape: tuple[int, int],
+        seed: int,
+        intervals: Mapping[str, int],
+    ) -> None:
+        self._monitoring, (years, draws) = monitoring, shape
+        for name in intervals:
+            if name not in monitoring.indices:
+                raise DataError(f"surveys names '{name}'. {suggestion(name, monitoring.indices)}")
+        ends = {name: _last_observed(index) for name, index in monitoring.indices.items()}
+        self._intervals = {name: 1 for name, end in ends.items() if end >= last_year}
+        self._intervals |= {n: count(each, f"surveys['{n}']") for n, each in intervals.items()}
+        going_on = {n: (ends[n], monitoring.surveys[n].like) for n in ends if n in self._intervals}
+        stock = _without_estimates(monitoring.stock)
+        self.real = RealData(stock, monitoring.indices, last_year, going_on, monitoring.catch.like)
+
+        def errors(source: FutureSource, kind: str, name: str = "") -> Floats:
+            root = source.error_root
+            z = normals(seed, kind, (years, root.shape[-1], draws), name)
+            return np.asarray(np.exp((root @ z.T).T))
+
+        self._catch_errors = errors(monitoring.catch, "catch")
+        total = monitoring.total_catch
+        self._total_errors = errors(total, "total") if total else None
+        self._index_errors = {n: errors(monitoring.surveys[n], "index", n) for n in going_on}
+
+    @property
+    def notes(self) -> list[str]:
+        found = [
+            f"The index {name} goes on every {each} years from {self.real.going_on[name][0]}."
+            for name, each in self._intervals.items()
+            if each > 1
+        ]
+        if ended := [name for name in self.real.indices if name not in self.real.going_on]:
+            found.append(
+                f"These indices did not run to {self.real.last_year}, so they do not go on: "
+                f"{listing(ended)}. To continue one, give its interval in years as surveys=."
+            )
+        return found
+
+    def observe(self, year: int, truth: Mapping[str, Floats]) -> Simulated:
+        """Return what is seen of a year's true slots, each by (row, draw)."""
+        place, sources = year - self.real.last_year - 1, self._monitoring
+        found: Simulated = {s: v for s, v in truth.items() if s not in _ESTIMATES}
+        caught = sources.catch.expected(truth) * self._catch_errors[place]
+        ratio = caught / np.where(truth["catch_n"] > 0, truth["catch_n"], 1)
+        for part in CATCHES:
+            found[f"{part}_n"] = numbers = truth[f"{part}_n"] * ratio
+            found[part] = np.nansum(numbers * truth[f"{part}_wt"], axis=AGE, keepdims=True)
+        if sources.total_catch and self._total_errors is not None:
+            found["catch"] = sources.total_catch.expected(truth) * self._total_errors[place]
+        for part in CATCHES:
+            found[part] = found[part] * self._to_stated_units(part)
+        for name, (last, _) in self.real.going_on.items():
+            values = sources.surveys[name].expected(truth) * self._index_errors[name][place]
+            is_surveyed = (year - last) % self._intervals[name] == 0
+            found["index", name] = values if is_surveyed else np.full(values.shape, np.nan)
+        return found
+
+    def _to_stated_units(self, total: str) -> float:
+        slots = self.real.stock.slots
+        units = biomass_units(slots[f"{total}_n"].units, slots[f"{total}_wt"].units)
+        return biomass_factor(units, slots[total].units) or 1.0
+
+
+def _without_estimates(stock: Stock) -> Stock:
+    quants = {slot: stock.slots[slot] for slot in _ESTIMATES}
+    blank = {s: q.changed(values=np.full(q.values.shape, np.nan)) for s, q in quants.items()}
+    return stock.with_slots(blank | in_common_units(stock.slots), assessment=Assessment())

@@ -1,0 +1,266 @@
+"""ICES's stochastic reference points, by the method of EqSim."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pya4a import limits
+from pya4a.advice.basis import Basis, agreed, basis_of, not_negative, number
+from pya4a.advice.inputs.assumptions import Assumptions, listed
+from pya4a.advice.inputs.recent_means import RecentMeans
+from pya4a.advice.inputs.recruitment import NAMES, History
+from pya4a.analysis.refits import Shown
+from pya4a.arguments import as_floats, count
+from pya4a.arrays import Floats
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.summary import bullets
+from pya4a.errors import DataError, NotApplicableError, warn
+from pya4a.management.long_term import POOLED_YEARS, YEARS, LongTerm, assessment_errors
+from pya4a.management.msy_points import MsyPoints, Runs
+from pya4a.objects import Stock
+from pya4a.objects.fit_record import Dynamics
+from pya4a.objects.units import biomass_units
+from pya4a.population.age_projection import AgeProjection
+from pya4a.population.curves import Hockey
+from pya4a.population.resampled_curves import Candidate, ResampledCurves
+from pya4a.wording import amount, listing, significant, spans
+
+_LEAST_SE = 0.2  # This is ICES's default for the se of the last log SSB.
+_NORMAL_95 = 1.645
+_FAR_FROM_SSB = 30  # A Blim this many times beyond every past SSB is likely in other units.
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StochasticMsy(Shown):
+    """The result of `stochastic_msy`.
+
+    Attributes
+    ----------
+    points
+        The reference points, which `catch_options(points=...)` takes.
+    weights
+        Each curve's share of the draws.
+    table
+        The long-term landings, catch, SSB, recruitment and risk at each `fbar`.
+    notes
+        What was assumed, which points were capped, and why any is NaN.
+    pairs
+        The `ssb` and the `recruits` to which the curves were fitted, by the recruits' year.
+
+    Examples
+    --------
+    >>> list(pya4a.stochastic_msy(fit, blim=500_000, draws=50).weights.index)
+    ['ricker', 'hockey', 'bevholt']
+    """
+
+    points: pd.Series
+    weights: pd.Series
+    table: pd.DataFrame
+    notes: list[str]
+    pairs: pd.DataFrame
+    resampled_curves: ResampledCurves
+    units: dict[str, str]
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in self.weights.items())
+        lines = ["Stochastic reference points", self.points.to_string(float_format=significant)]
+        return "\n".join(
+            [*lines, f"Weights of the curves: {shares}", *bullets("Notes", self.notes)]
+        )
+
+
+@limits.within_memory
+def stochastic_msy(
+    source: Fit | Stock,
+    *,
+    blim: float,
+    bpa: float | None = None,
+    btrigger: float | None = None,
+    curves: Sequence[str | Hockey] | str | Hockey = ("ricker", "hockey", "bevholt"),
+    years: int = 5,
+    recruitment_years: Iterable[int] | None = None,
+    f_cv: float = 0.212,
+    f_phi: float = 0.423,
+    f: Iterable[float] | None = None,
+    draws: int = 1000,
+    seed: int | None = 0,
+) -> StochasticMsy:
+    """Find Fmsy and its range, Fp.05 and Flim by long simulations, as ICES's EqSim does.
+
+    Parameters
+    ----------
+    source
+        A fit that converged, or a stock with estimates. It must have ages, and one iteration.
+    blim
+        The limit SSB, in the stock's units.
+    bpa
+        The precautionary SSB. By default it is Blim·exp(1.645s), where s is the standard error of
+        the last log SSB, but at least 0.2.
+    btrigger
+        MSY Btrigger, below which the advice rule reduces F. By default it is Bpa.
+    curves
+        The stock-recruit curves to weigh. A `Hockey` keeps its breakpoint, and refits its slope.
+    years
+        How many of the last years give the biology and the selectivity, each picked at random.
+    recruitment_years
+        The years whose recruits the curves are fitted to. By default, all.
+    f_cv, f_phi
+        The advice error in log F, which follows u′ = f_phi·u + f_cv·z for a standard normal z.
+    f
+        The values of Fbar for `table`. The points do not depend on them.
+    draws
+        How many resamples of the pairs of SSB and recruits to simulate.
+    seed
+        The seed of the random draws.
+
+    Returns
+    -------
+    StochasticMsy
+        The `points`, the curves' `weights`, a `table` by F, and `notes`.
+
+    Examples
+    --------
+    >>> found = pya4a.stochastic_msy(fit, blim=500_000, draws=100)
+    >>> bool(found.points.fmsy_lower < found.points.fmsy <= found.points.fpa)
+    True
+    """
+    draws, targets = count(draws, "draws"), _checked_targets(f)
+    f_cv, f_phi = not_negative(f_cv, "f_cv"), autocorrelation(f_phi, "f_phi")
+    candidates = _candidates(curves)
+    basis = basis_of(source, None, seed, Assumptions(years, "geomean", recruitment_years))
+    projection = _one_stock_by_age(basis)
+    limits.check(YEARS * draws, limits.FORECAST_VALUES // 10, "values (years by draws)", "The run")
+    biomasses, notes = _biomass_points(source, projection, blim, bpa, btrigger)
+
+    *by_pair, when = History(projection, basis.stock).pairs("hockey", recruitment_years)
+    ssb, recruits = (each[:, 0] for each in by_pair)
+    random, shape = basis.random, (YEARS, draws)
+    picks = random.integers(len(ssb), size=(len(ssb), draws))
+    fitted, broken = (
+        ResampledCurves.of_pairs(each, ssb, recruits, when, picks)
+        for each in (list(candidates.values()), [Hockey(1.0, biomasses["blim"])])
+    )
+    dynamics = [*basis.stock.slots.assessment.dynamics, Dynamics(years=())][0]
+    means = RecentMeans(basis.stock, count(years, "years"), dynamics)
+    plain = LongTerm(
+        recent=means.by_year,
+        lag=projection.lag,
+        first_recruits=float(recruits.mean()),
+        curves=fitted,
+        normals=random.standard_normal(shape),
+        biology=random.integers(means.count, size=shape),
+        selectivity=random.integers(means.count, size=shape),
+        f_errors=assessment_errors(random.standard_normal(shape), f_cv, f_phi),
+    )
+    with_rule = replace(plain, btrigger=biomasses["btrigger"])
+    at_blim = replace(plain, curves=broken, f_errors=np.ones(shape))
+    found = MsyPoints(runs := Runs(plain, with_rule, at_blim, biomasses["blim"]))
+
+    recent_years = means.years[-means.count :]
+    notes += [
+        *found.notes,
+        f"Each of {draws:,} draws runs for {YEARS} years, and the last {POOLED_YEARS} are pooled.",
+        f"Recruitment follows {fitted!r}, fitted to the recruits of {spans(when.tolist())}.",
+        f"Each year's selectivity and biology are picked from {spans(recent_years)}.",
+        *means.notes[1:],
+        *means.doubts,
+        *basis.stock.slots.assessment.notes,
+    ]
+    shares = np.bincount(fitted.chosen, minlength=len(candidates)) / draws
+    return StochasticMsy(
+        points=pd.Series(found.points | biomasses, name="value").rename_axis("point"),
+        weights=pd.Series(shares, pd.Index(list(candidates), name="curve"), name="weight"),
+        table=found.table if targets is None else runs.table(targets),
+        notes=notes,
+        pairs=pd.DataFrame({"ssb": ssb, "recruits": recruits}, pd.Index(when, name="year")),
+        resampled_curves=fitted,
+        units=units_of(basis.stock),
+    )
+
+
+def units_of(stock: Stock) -> dict[str, str]:
+    """Return the units of a stock's SSB, catch, landings and recruitment."""
+    numbers = stock.slots["stock_n"].units
+    ssb, catch = (biomass_units(numbers, stock.slots[s].units) for s in ("stock_wt", "catch_wt"))
+    return {"ssb": ssb, "catch": catch, "landings": catch, "recruitment": numbers}
+
+
+def autocorrelation(value: object, name: str) -> float:
+    if not -1 < number(value) < 1:
+        raise DataError(f"{name} must be a number between -1 and 1, not {value!r:.60}.")
+    return number(value)
+
+
+def _checked_targets(f: Iterable[float] | None) -> Floats | None:
+    if f is None:
+        return None
+    targets = as_floats(listed(f))
+    if targets.ndim != 1 or not targets.size or not ((targets >= 0) & (targets < np.inf)).all():
+        raise DataError("f must be one or more values of Fbar, each zero or more.")
+    limits.check(len(targets), 500, "values", "f")
+    return targets
+
+
+def _candidates(curves: object) -> dict[str, Candidate]:
+    """Check the curves to weigh, and name each."""
+    given, found = listed(curves), dict[str, Candidate]()
+    by_class = {kind: name for name, kind in NAMES.items()}
+    hockeys = sum(isinstance(each, Hockey) or str(each).lower() == "hockey" for each in given)
+    for each in given:
+        name = by_class.get(each, "") if isinstance(each, type) else str(each).lower()
+        if isinstance(each, Hockey) and not np.ndim(each.breakpoint + each.rounding):
+            found["hockey" + f" at {amount(float(each.breakpoint))}" * (hockeys > 1)] = each
+        elif name in NAMES:
+            found[name] = NAMES[name]
+        else:
+            raise DataError(
+                f"Each of curves is one of {listing(NAMES)}, or a Hockey whose breakpoint is to be "
+                f"held, and not {each!r:.60}."
+            )
+    if not found:
+        raise DataError(f"curves needs one or more of {listing(NAMES)}.")
+    return found
+
+
+def _one_stock_by_age(basis: Basis) -> AgeProjection:
+    if len(basis.stock.ages) < 2:
+        raise NotApplicableError(
+            "stochastic_msy needs ages and recruits. For a production model, use reference_points."
+        )
+    if basis.projection.size > 1 or not isinstance(basis.projection, AgeProjection):
+        raise DataError(
+            f"stochastic_msy takes one set of estimates, and these have {basis.projection.size} "
+            "iterations. Give the fit itself, or take one with sel(iter=...)."
+        )
+    return basis.projection
+
+
+def _biomass_points(
+    source: object, projection: AgeProjection, blim: float, bpa: object, btrigger: object
+) -> tuple[dict[str, float], list[str]]:
+    """Check Blim, Bpa and MSY Btrigger, and give the last two their defaults."""
+    if (limit := agreed(blim, "blim")) is None:
+        raise DataError("blim must be a number above zero. It is the assessor's judgement.")
+    low, high, notes = projection.past["ssb"].min(), projection.past["ssb"].max(), []
+    if not low / _FAR_FROM_SSB < limit < high * _FAR_FROM_SSB:
+        notes.append(
+            f"Blim is {amount(limit)}, far from the past SSBs of {amount(low)} to {amount(high)}. "
+            "Check its units."
+        )
+        warn(notes[-1])
+    if (precautionary := agreed(bpa, "bpa")) is None:
+        se = source.table().query("quantity == 'ssb'").se_log if isinstance(source, Fit) else []
+        last = next(reversed(list(se)), 0.0)
+        precautionary = limit * math.exp(_NORMAL_95 * (s := max(_LEAST_SE, last)))
+        why = "the standard error of the last log SSB" if s == last else "the least that ICES takes"
+        notes.append(f"Bpa is Blim·exp({_NORMAL_95}s), where s is {s:.3g}, {why}.")
+    elif precautionary < limit:
+        raise DataError(
+            f"bpa must not be below blim, and they are {amount(precautionary)} and {amount(limit)}."
+        )
+    if (trigger := agreed(btrigger, "btrigger")) is None:
+        notes.append("MSY Btrigger is Bpa.")
+    return {"blim": limit, "bpa": precautionary, "btrigger": trigger or precautionary}, notes

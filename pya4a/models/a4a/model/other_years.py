@@ -1,0 +1,121 @@
+"""The settings of the same model on other years: a retrospective peel, or a later assessment."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pya4a.assessment.model import Result
+from pya4a.formula.resize import resized
+from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.covariates import read_covariates
+from pya4a.models.a4a.data.fleet import CATCH
+from pya4a.models.a4a.data.settings import A4aSettings
+from pya4a.models.a4a.parameters.formulas import Formulas, fleet_label
+from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrids, grid_rows
+from pya4a.objects import Index, Stock
+from pya4a.objects.catches import CATCHES
+from pya4a.objects.closures import closed_years
+from pya4a.objects.quant import AGE, YEAR
+
+
+def peeled(
+    model: A4aSettings[Result],
+    data: Data,
+    parsed: Formulas,
+    end: int,
+    hold_k: bool,
+    hide_last: bool,
+) -> dict[str, object]:
+    lead = int(data.extra_year and not hide_last)
+    stock = model.stock.window(end=end)
+    totals = () if model.total_catch_sd is None else CATCHES
+    if lead and data.years[-1] in model.stock.years:  # next year's biology was known
+        stock = model.stock.window(end=end + 1)
+        stock = stock.with_slots(
+            {slot: stock.slots[slot].until(end) for slot in ("catch_n", *totals)}
+        )
+    indices = {}
+    for fleet in data.indices:
+        ahead = lead * (fleet.block[YEAR].stop == len(data.years) and bool(fleet.seen[:, -1].any()))
+        seen_years = np.array(data.years[fleet.block[YEAR]])[fleet.seen.any(axis=0)]
+        if seen_years[0] <= end + ahead - hide_last:
+            indices[fleet.name] = _cut(model.indices[fleet.name], end + ahead, hide_last)
+
+    years, fished = (
+        [y for y in each if y <= end] for each in (data.catch_years, data.fished_years)
+    )
+    formulas = model.formulas if hold_k else _resized(model.formulas, data, parsed, years, fished)
+    return _formula_settings(formulas, indices) | {
+        "stock": stock,
+        "indices": indices,
+        "extra_year": bool(lead),
+        "closed_years": model.closed_years and [y for y in model.closed_years if y <= end],
+    }
+
+
+def for_new_data(
+    model: A4aSettings[Result],
+    data: Data,
+    parsed: Formulas,
+    stock: Stock,
+    indices: Mapping[str, Index],
+    hold_k: bool,
+) -> dict[str, object]:
+    """Return the settings for data that start as the model's do, and may end later or earlier."""
+    calendar, old_end = np.array(stock.years), data.catch_years[-1]
+    has_catch = ~np.isnan(stock.slots.main.grid).all(axis=AGE) | (calendar <= old_end)
+    years = calendar[has_catch].tolist()
+    is_closed = np.where(
+        calendar > old_end, closed_years(stock), ~np.isin(calendar, data.fished_years)
+    )
+    formulas = model.formulas
+    if not hold_k:  # The default formulas are left out, so that they are made afresh.
+        given = {label: text for label, text in formulas.items() if label in parsed.given}
+        formulas = _resized(given, data, parsed, years, calendar[has_catch & ~is_closed].tolist())
+    settings = _formula_settings(formulas, indices) | {"stock": stock, "indices": indices}
+    if model.closed_years is not None:
+        settings["closed_years"] = calendar[has_catch & is_closed].tolist()
+    if model.covar is not None:
+        covariates = read_covariates(model.covar).items()
+        settings["covar"] = {name: q.carried_to(years[-1] + 1) for name, q in covariates}
+    if isinstance(sd := model.total_catch_sd, pd.Series):
+        settings["total_catch_sd"] = sd.reindex(stock.years).where(calendar <= old_end, sd[old_end])
+    return settings
+
+
+def _formula_settings(formulas: Mapping[str, str], indices: Iterable[str]) -> dict[str, object]:
+    return {
+        **{name: formulas.get(name) for name in ("fmodel", "srmodel", "n1model")},
+        "qmodel": {name: formulas.get(fleet_label("qmodel", name)) for name in indices},
+        "vmodel": {name: formulas.get(fleet_label("vmodel", name)) for name in [CATCH, *indices]},
+    }
+
+
+def _resized(
+    formulas: Mapping[str, str], data: Data, parsed: Formulas, years: list[int], fished: list[int]
+) -> dict[str, str]:
+    """Keep each smooth's flexibility a year. F's smooths count only the `fished` years."""
+    found = dict(formulas)
+    for grid in SubmodelGrids(data, parsed).all():
+        if grid.label in found and len(grid.years) > 1:
+            old, new = (
+                (data.fished_years, fished) if grid.label == "fmodel" else (data.catch_years, years)
+            )
+            found[grid.label] = _for_years(
+                found[grid.label], tuple(grid.ages), tuple(old), tuple(new)
+            )
+    return found
+
+
+def _cut(index: Index, end: int, hide_last: bool) -> Index:
+    index = index if int(index.years[-1]) <= end else index.window(end=end)
+    return index.with_slots({"index": index.slots.main.until(end - 1)}) if hide_last else index
+
+
+@functools.lru_cache(maxsize=128)
+def _for_years(formula: str, ages: Sequence[int], old: Sequence[int], new: Sequence[int]) -> str:
+    return resized(formula, "year", grid_rows(ages, old), grid_rows(ages, new))
