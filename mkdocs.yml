@@ -30,6 +30,7 @@ nav:
       - vignettes/choosing_submodels.md
       - vignettes/state_space.md
       - vignettes/advice.md
+      - vignettes/harvest_rule.md
       - vignettes/lengths_to_advice.md
       - vignettes/adding_a_family.md
   - Manual:
@@ -48,6 +49,7 @@ nav:
       - docs/plots.md
       - docs/exploring.md
       - docs/advice.md
+      - docs/management.md
       - docs/command.md
       - docs/families.md
       - docs/performance.md

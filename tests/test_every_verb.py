@@ -39,6 +39,14 @@ status                +   +     +     +    +     +    +     +     +   +     e   
 forecast              +   +     +     +    +     +    +     +     +   +     e    c      a   +
 catch_options         +   +     +     +    +     +    +     +     +   +     e    c      a   +
 kobe_matrix           +   +     +     +    +     +    +     +     +   +     e    c      a   +
+stochastic_msy        +   +     +     m    +     p    p     m     m   +     e    c      a   +
+evaluate              +   +     +     u    u     u    u     +     u   u     e    c      a   +
+tune                  +   +     +     +    +     +    +     +     +   +     e    c      a   +
+plot.forecast         +   +     +     +    +     +    +     +     +   +     e    c      a   +
+plot.recruitment_curves + +     +     m    +     p    p     m     m   +     e    c      a   +
+plot.stochastic_msy   +   +     +     m    +     p    p     m     m   +     e    c      a   +
+plot.trade_offs       +   +     +     +    +     +    +     +     +   +     e    c      a   +
+plot.worms            +   +     +     +    +     +    +     +     +   +     e    c      a   +
 plot.bubbles          +   +     +     o    +     +    o     o     o   o     o    +      +   +
 plot.catch            +   +     +     o    +     x    o     o     o   o     o    c      x   +
 plot.compositions     n   n     n     o    +     n    o     o     o   o     o    n      n   n
@@ -79,6 +87,9 @@ REASONS = {
     "s": "takes a Stock",
     "d": "must be an Index",
     "f": "FLR has no class for|has no form in R",
+    "m": "takes one set of estimates",
+    "p": "needs ages and recruits",
+    "u": "cannot simulate the data of future years",
     "v": "cannot be saved",
 }
 WORLD = simulate(ages=5, years=14)
@@ -172,6 +183,13 @@ def text_of(name):
     return Path(name).read_text("utf-8")
 
 
+def constant_f(f, estimator="perfect"):
+    return pya4a.Procedure({"f": f}, estimator=estimator)
+
+
+LOOP = {"horizon": 2, "draws": 2}
+closed_loop = using(pya4a.evaluate, constant_f(0.2, pya4a.Shortcut()), **LOOP)
+eqsim = using(pya4a.stochastic_msy, blim=5000, draws=5)
 REFITS = {"peels": 1, "executor": 1}
 VERBS = {
     "check": using(pya4a.check, **REFITS),
@@ -194,6 +212,14 @@ VERBS = {
     "catch_options": using(pya4a.catch_options, fmsy=0.2),
     "kobe_matrix": using(pya4a.kobe_matrix, [100], horizon=1, draws=None, **MSY),
     **{f"plot.{name}": getattr(plot, name) for name in plot.__all__},
+    "stochastic_msy": eqsim,
+    "evaluate": using(pya4a.evaluate, constant_f(0.2, "assessment"), **LOOP),
+    "tune": using(pya4a.tune, constant_f, (0.19, 0.21), statistic="fbar", target=0.2, **LOOP),
+    "plot.forecast": lambda item: plot.forecast(pya4a.forecast(item, f=0.2), points={"fmsy": 0.2}),
+    "plot.recruitment_curves": lambda item: plot.recruitment_curves(eqsim(item)),
+    "plot.stochastic_msy": lambda item: plot.stochastic_msy(eqsim(item)),
+    "plot.trade_offs": lambda item: plot.trade_offs(closed_loop(item), blim=5000),
+    "plot.worms": lambda item: plot.worms(closed_loop(item), blim=5000),
     "plot.kobe": using(plot.kobe, draws=None, **MSY),
     "plot.profile": lambda item: plot.profile(profile(item)),
     "plot.retro": lambda item: plot.retro(pya4a.retro(item, **REFITS)),

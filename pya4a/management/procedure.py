@@ -242,7 +242,7 @@ def decision_of(given: object) -> Target:
     if not isinstance(given, Mapping) or list(given) not in (["f"], ["catch"]):
         raise DataError(f'A rule must give {{"f": ...}} or {{"catch": ...}}, not {given!r:.60}.')
     ((kind, value),) = given.items()
-    return checked_target(kind, np.ravel(value)[0] if np.size(value) == 1 else value)
+    return checked_target(kind, np.ravel(value).item() if np.size(value) == 1 else value)
 
 
 def check_has_estimator(decision: Target, procedure: Procedure) -> None:

@@ -162,6 +162,7 @@ def stochastic_msy(
     recent_years = means.years[-means.count :]
     notes += [
         *found.notes,
+        *_straight_lines(fitted, ssb.max()),
         f"Each of {draws:,} draws runs for {YEARS} years, and the last {POOLED_YEARS} are pooled.",
         f"Recruitment follows {fitted!r}, fitted to the recruits of {spans(when.tolist())}.",
         f"Each year's selectivity and biology are picked from {spans(recent_years)}.",
@@ -179,6 +180,17 @@ def stochastic_msy(
         resampled_curves=fitted,
         units=units_of(basis.stock),
     )
+
+
+def _straight_lines(curves: ResampledCurves, highest_ssb: float) -> list[str]:
+    """Say how many draws have no density dependence, even far beyond the past SSBs."""
+    far = 10 * highest_ssb
+    if not (share := np.mean(curves(far) > 0.99 * curves.initial_slope * far)):
+        return []
+    return [
+        f"In {share:.1%} of the draws the curve is a straight line, so the stock grows without "
+        "limit at a low F. The medians bear that, but the upper ends of the intervals may not."
+    ]
 
 
 def units_of(stock: Stock) -> dict[str, str]:

@@ -11,6 +11,7 @@ from pya4a.arrays import Floats, Integers
 from pya4a.population.curves import Hockey, Parameter, Recruitment, fitted_curve
 
 Candidate: TypeAlias = type[Recruitment] | Hockey  # A Hockey holds its breakpoint.
+_TIE = 2e-5  # Curves whose sds differ by less than this share fit equally well.
 _CLIP = 3.0  # The log errors are clipped at this many sds.
 
 
@@ -48,7 +49,7 @@ class ResampledCurves(Recruitment):
     ) -> Self:
         """Fit each candidate to the pairs `picks` (pair, draw), and keep each draw's closest."""
         curves = [_fitted(each, ssb[picks], recruits[picks]) for each in candidates]
-        chosen = np.argmin([each.parameters["sd"] for each in curves], axis=0)
+        chosen = _closest(curves)
         found = cls(curves, chosen, np.zeros(len(chosen)))
         residuals = np.log(recruits[:, None] / found(ssb[:, None]))
         successive = np.flatnonzero(np.diff(years) == 1)
@@ -101,6 +102,21 @@ def _fitted(candidate: Candidate, ssb: Floats, recruits: Floats) -> Recruitment:
         return fitted_curve(candidate, ssb, recruits)[0]
     misses = np.log(recruits / replace(candidate, slope=1.0)(ssb))
     return replace(candidate, slope=np.exp(misses.mean(axis=0)), sd=misses.std(axis=0))
+
+
+def _closest(curves: Sequence[Recruitment]) -> Integers:
+    """Choose each draw's curve with the least sd, or the first of those that tie.
+
+    Where the pairs suggest a straight line, every kind fits alike. Those other than the hockey
+    stick then take turns, since they go on as a line beyond the pairs, as EqSim's curves do.
+    """
+    sds = np.array([each.parameters["sd"] for each in curves])
+    is_tied = sds <= (1 + _TIE) * sds.min(axis=0)
+    chosen: Integers = is_tied.argmax(axis=0)
+    if smooth := [place for place, each in enumerate(curves) if not isinstance(each, Hockey)]:
+        is_line = is_tied[smooth].all(axis=0) & np.isin(chosen, smooth)
+        chosen[is_line] = np.resize(smooth, is_line.sum())
+    return chosen
 
 
 def _of_draws(curve: Recruitment, draws: Integers) -> Recruitment:
