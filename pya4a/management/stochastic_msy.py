@@ -17,10 +17,11 @@ from pya4a.arguments import as_floats, count
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.summary import bullets
-from pya4a.errors import DataError, NotApplicableError, warn
+from pya4a.errors import DataError, DataWarning, NotApplicableError, collected, warn
 from pya4a.management.long_term import POOLED_YEARS, YEARS, LongTerm, assessment_errors
 from pya4a.management.msy_points import MsyPoints, Runs
 from pya4a.objects import Stock
+from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.units import biomass_units
 from pya4a.population.age_projection import AgeProjection
@@ -130,6 +131,14 @@ def stochastic_msy(
     draws, targets = count(draws, "draws"), _checked_targets(f)
     f_cv, f_phi = not_negative(f_cv, "f_cv"), autocorrelation(f_phi, "f_phi")
     candidates = _candidates(curves)
+    with collected(DataWarning):  # The basis with these arguments warns of the same things.
+        if len(basis_of(source, None, 0, Assumptions()).stock.ages) < 2:
+            raise NotApplicableError(
+                "stochastic_msy needs ages and recruits. For a production model, use "
+                "reference_points."
+            )
+    if recruitment_years is not None:
+        recruitment_years = whole_numbers(listed(recruitment_years), "recruitment_years")
     basis = basis_of(source, None, seed, Assumptions(years, "geomean", recruitment_years))
     projection = _one_stock_by_age(basis)
     limits.check(YEARS * draws, limits.FORECAST_VALUES // 10, "values (years by draws)", "The run")
@@ -238,10 +247,6 @@ def _candidates(curves: object) -> dict[str, Candidate]:
 
 
 def _one_stock_by_age(basis: Basis) -> AgeProjection:
-    if len(basis.stock.ages) < 2:
-        raise NotApplicableError(
-            "stochastic_msy needs ages and recruits. For a production model, use reference_points."
-        )
     if basis.projection.size > 1 or not isinstance(basis.projection, AgeProjection):
         raise DataError(
             f"stochastic_msy takes one set of estimates, and these have {basis.projection.size} "
