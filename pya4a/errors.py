@@ -115,7 +115,7 @@ class DataWarning(UserWarning):
 
 
 # These are faults of the machine, so they are never reported as a failed fit or a damaged file.
-MACHINE_FAULTS = (ImportError, MemoryError, ForkError)
+MACHINE_FAULTS = (ImportError, MemoryError)
 _NOT_CALLERS = ("pya4a", "functools", "contextlib")
 
 

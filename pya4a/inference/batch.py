@@ -15,7 +15,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from pya4a.errors import DataError, ForkError, diverted, warn
+from pya4a.errors import DataError, diverted, warn
 from pya4a.warning_filters import filters_kept
 
 S = TypeVar("S")
@@ -103,7 +103,7 @@ class Job:
         elif isinstance(self._executor, int | np.integer):
             results = _on_processes(task, shared, items, int(self._executor))
         else:
-            results = self._on_executor(task, shared, items, self._executor)
+            results = _submitted(task, shared, items, self._executor)
         with contextlib.closing(results):
             for result in results:
                 self.count_as_done(1)
@@ -126,23 +126,6 @@ class Job:
             self._seconds += (time.perf_counter() - started) * (self._timed > 0)
             self._timed += 1
             yield result
-
-    def _on_executor(
-        self, task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
-    ) -> Generator[R, None, None]:
-        done = 0
-        try:
-            for result in _submitted(task, shared, items, executor):
-                done += 1
-                yield result
-        except ForkError:
-            warn(
-                "The executor's processes were forked after JAX had started, and JAX would hang in "
-                "them, so these fits run as they do with no executor. Give executor a number of "
-                'processes, or a pool with mp_context=multiprocessing.get_context("spawn").'
-            )
-            self._executor = None
-        yield from self._where_it_pays(task, shared, items[done:])
 
 
 def _packed(shared: object) -> bytes:
@@ -191,7 +174,7 @@ def _on_processes(
 
 def _submitted(
     task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
-) -> Iterator[R]:
+) -> Generator[R, None, None]:
     size = min(math.ceil(len(items) / (_CHUNKS_A_CORE * (os.cpu_count() or 1))), _LARGEST_CHUNK)
     chunks = [items[start : start + size] for start in range(0, len(items), max(size, 1))]
     warnings: list[tuple[str, type[Warning]]] = []

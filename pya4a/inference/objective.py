@@ -40,8 +40,8 @@ class Objective(ABC):
 
 
 class Sloped(Protocol):
-    value: float
-
+    @property
+    def value(self) -> float: ...
     def gradient(self) -> Floats: ...
 
 

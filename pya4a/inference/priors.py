@@ -199,7 +199,7 @@ class Prior:
 
 
 class Density(NamedTuple):
-    """All kinds of prior in one formula, so that they share compiled code. Fields may be arrays.
+    """All kinds of prior in one formula, so that its fields may be arrays of several priors.
 
     −log p = constant + slope·x + ½·precision·(x − mean)² + ½·log_precision·(log x − mean)²
              − left·log(x − lower) − right·log(upper − x), plus a penalty outside the bounds.
@@ -250,7 +250,7 @@ class Density(NamedTuple):
         logs = [xp.log(xp.where(gap.real > 1e-100, gap, 1e-100)) for gap in (above, below)]
         outside = xp.where(above.real < 0, above, 0) + xp.where(below.real < 0, below, 0)
         squares = self.precision * (x - self.mean) ** 2
-        squares += self.log_precision * (logs[0] - self.mean) ** 2
+        squares = squares + self.log_precision * (logs[0] - self.mean) ** 2
         ends = self.left * logs[0] + self.right * logs[1]
         total: Floats = self.constant + self.slope * x + squares / 2 - ends + _WALL * outside**2
         return total

@@ -55,20 +55,20 @@ def first_coordinates(likelihood: Likelihood) -> Floats:
 
 def _match_catches(likelihood: Likelihood, raw: Floats) -> tuple[Floats, float]:
     """Adjust each log F until it nearly gives the observed catch. Also return the highest Fbar."""
-    layout, count = likelihood.layout, len(likelihood.biology.years)
+    layout = likelihood.layout
     for _ in range(6):
         found = likelihood.results(layout.nearest(raw))
         for place, taken in zip(likelihood.fishing, found["yields"], strict=True):
             if (rows := layout.blocks.get(f"{place}:f")) is not None:
-                change = np.nan_to_num(np.log(likelihood.catches[place] / taken[:count]), neginf=0)
-                raw[rows[:count]] = np.minimum(raw[rows[:count]] + change, 0.5)
+                change = np.nan_to_num(np.log(likelihood.catches[place] / taken), neginf=0)
+                raw[rows] = np.minimum(raw[rows] + change, 0.5)
     return raw, float(np.nan_to_num(found["fbar"], nan=np.inf).max())
 
 
 def warm_start(likelihood: Likelihood, other: Likelihood, x: Floats) -> Floats:
     """Start from another model's estimates, wherever it has the same fleet, year and parameter."""
-    layout, theirs = likelihood.layout, other.traced.raw(x)
-    raw = likelihood.traced.raw(first_coordinates(likelihood))
+    layout, theirs = likelihood.layout, other.differentiator.raw(x)
+    raw = likelihood.differentiator.raw(first_coordinates(likelihood))
 
     def named(owner: Likelihood, key: str) -> str:
         place, _, rest = key.partition(":")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pya4a.assessment.summary import Description
-from pya4a.inference.autodiff import Arrays
+from pya4a.inference.autodiff.objective import Arrays
 from pya4a.inference.priors import describe_scalars
 from pya4a.models.integrated.data.fleet import Fleet, composition_field
 from pya4a.models.integrated.likelihood.equations import MAX_HARVEST
@@ -17,11 +17,11 @@ _MOST_F, _LEAST_SD, _LEAST_HARVEST, _MOST_SDS = 10.0, 0.005, 1e-3, 6.0
 
 def implausible_estimates(structure: Structure, results: Arrays) -> list[str]:
     years, found = np.array(structure.biology.years), []
-    short = results["excess"][: len(years)] > 0
+    short = results["excess"] > 0
     for source in sources_of(structure):
         term, fleet = results["sources"][source.key], structure.fleets[source.place]
         if source.term == "catch":
-            short |= term.residual[: len(years)] > max(_MOST_SDS * fleet.catch_sd, 0.1)
+            short |= term.residual > max(_MOST_SDS * fleet.catch_sd, 0.1)
         elif source.term == "composition" and fleet.composition_sd is None:
             if source.rows(term.sd).min() < _LEAST_SD:
                 advice = "simplify the selectivity, or give composition_sd"
@@ -36,10 +36,10 @@ def implausible_estimates(structure: Structure, results: Arrays) -> list[str]:
             f"{MAX_HARVEST:.0%} of an age): check its units, and any fixed value or bound of the "
             "stock's size"
         )
-    f = results["partial"].sum(axis=0)[: len(years)]
+    f = results["partial"].sum(axis=0)
     if (high := (f > _MOST_F).any(axis=1)).any():
         found.append(f"F is over {_MOST_F:g} (up to {f.max():.3g}) in {spans(years[high])}")
-    if results["harvest_rate"][: len(years)].max() < _LEAST_HARVEST:
+    if results["harvest_rate"].max() < _LEAST_HARVEST:
         found.append(
             "the catch is under a thousandth of the stock in every year, so the data say little "
             "of its size"

@@ -13,13 +13,12 @@ import xarray as xr
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.summary import Description
-from pya4a.inference.autodiff import Arrays
+from pya4a.inference.autodiff.objective import Arrays
 from pya4a.inference.estimates import Trajectory
 from pya4a.models.integrated.data.settings import OTHER_COMPONENTS, IntegratedSettings
 from pya4a.models.integrated.fit.description import describe_fit, implausible_estimates
 from pya4a.models.integrated.fit.tables import observed_numbers, recruits_on_curve
 from pya4a.models.integrated.likelihood.objective import QUANTITIES, Likelihood
-from pya4a.models.integrated.likelihood.terms import summaries
 from pya4a.models.integrated.simulation.simulator import IntegratedSimulator
 from pya4a.objects import Stock
 from pya4a.objects.quant import ALL_AGES, Label, Quant, as_label
@@ -90,7 +89,7 @@ class IntegratedFit(Fit):
 
     @cached_property
     def _slopes(self) -> dict[str, Floats]:
-        return self._likelihood.traced.slopes(summaries, self.optimum.x)
+        return self._likelihood.slopes(self.optimum.x)
 
     @cached_property
     def conditional_aic(self) -> float:
@@ -123,8 +122,8 @@ class IntegratedFit(Fit):
         """
         years, found = self._likelihood.biology.years, {}
         for name in QUANTITIES:
-            estimate = self._results[name][: len(years)]
-            of_log = self._slopes[name][:, : len(years)] / np.where(estimate > 0, estimate, 1)
+            estimate = self._results[name]
+            of_log = self._slopes[name] / np.where(estimate > 0, estimate, 1)
             found[name] = Trajectory(years, estimate, of_log)
         return found
 
@@ -221,7 +220,7 @@ class IntegratedFit(Fit):
 
     def _by_year(self, name: str, values: Floats, ages: Sequence[Label] = ALL_AGES) -> xr.DataArray:
         years = self._likelihood.biology.years
-        return Quant.on_grid(values[: len(years)].T, ages, years, "").to_xarray(name)
+        return Quant.on_grid(values.T, ages, years, "").to_xarray(name)
 
     @property
     def selectivity(self) -> dict[str, xr.DataArray]:
@@ -252,7 +251,7 @@ class IntegratedFit(Fit):
         found = {}
         for each in self.simulator.sources:
             classes, seen = each.source.classes, each.source.seen.T
-            sd = self._results["sources"][each.key].sd[: len(seen)].reshape(seen.shape)
+            sd = self._results["sources"][each.key].sd.reshape(seen.shape)
             labels = ALL_AGES if classes is None else [as_label(f"{label:g}") for label in classes]
             found[each.source.name] = self._by_year("sd", np.where(seen, sd, np.nan), labels)
         return found

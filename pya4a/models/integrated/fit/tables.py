@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pya4a.inference.autodiff import Arrays
+from pya4a.inference.autodiff.objective import Arrays
 from pya4a.models.integrated.likelihood.objective import Likelihood
 
 
@@ -34,7 +34,7 @@ def observed_numbers(likelihood: Likelihood, results: Arrays) -> pd.DataFrame:
         counts, weights = fleet.ages.reindex(years), 1.0
         total = fleet.index if fleet.catch is None else fleet.catch
         if fleet.catch is not None or (total is not None and fleet.index_kind == "biomass"):
-            weights = pd.DataFrame(at_age[: len(years)], years, ages)[counts.columns]
+            weights = pd.DataFrame(at_age, years, ages)[counts.columns]
         sampled = (counts * weights).sum(axis=1)
         factor = (1 if total is None else total.reindex(years)) / sampled.where(sampled > 0)
         numbers = counts.mul(factor, axis=0).rename_axis(index="year", columns="age")

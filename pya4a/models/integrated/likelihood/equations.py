@@ -1,18 +1,18 @@
-"""The population dynamics and their predictions, in JAX. Arrays are (year, age).
+"""The population dynamics and their predictions. Arrays are (year, age).
 
-`Shape` holds every choice that changes the equations, and `data` holds every number. JAX compiles
-once for each shape and size. The years are therefore padded to a multiple of eight, so that
-retrospective peels can share compiled code. `data["live"]` flags the real years.
+`Shape` holds every choice that changes the equations, and `data` holds every number. The same code
+runs on plain arrays, on Variables for the derivatives, and on JAX's arrays for MCMC.
 """
 
 import math
-from collections.abc import Sequence
+from types import ModuleType
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.inference.autodiff import Arrays, jax
+from pya4a.inference.autodiff.objective import Arrays
+from pya4a.inference.autodiff.recurrence import recurrence
 from pya4a.population.curves import log_beverton_holt, log_ricker
 from pya4a.population.mortality import mean_survival, share_caught, survivorship
 
@@ -37,10 +37,10 @@ class FleetShape(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """The choices that change the equations, and so need a new compilation.
+    """The choices that change the equations.
 
-    `blocks` gives the name and shape of each part of the raw parameter vector. `scalars` gives
-    the name of each item in the first block, and whether it is stored as a log. `lag` is the age
+    `blocks` gives the name and shape of each part of the raw vector after the scalars. `scalars`
+    gives the name of each of those, and whether it is stored as a log. `lag` is the age
     of recruitment.
     """
 
@@ -54,6 +54,11 @@ class Shape(NamedTuple):
     ricker: bool
     split_variance: bool
 
+    @property
+    def owners(self) -> list[int]:
+        """The positions of the fleets that define a selectivity."""
+        return sorted({fleet.selectivity for fleet in self.fleets})
+
 
 class State:
     """The population that the raw parameters imply: M, F, numbers, catches and SSB.
@@ -63,16 +68,15 @@ class State:
     any fishing that comes before spawning.
     """
 
-    def __init__(self, raw: Floats, data: Arrays, shape: Shape) -> None:
-        self.xp = xp = jax().numpy
+    def __init__(self, raw: Floats, data: Arrays, shape: Shape, xp: ModuleType = np) -> None:
         self.f: Floats
-        self.data, self.shape, self.raw, start = data, shape, {}, 0
+        self.xp, self.data, self.shape, self.raw, start = xp, data, shape, {}, len(shape.scalars)
         for name, size in shape.blocks:
             self.raw[name] = raw[start : (start := start + math.prod(size))].reshape(size)
-        logged = xp.array([each for _, each in shape.scalars])
-        scalars = self.raw["scalars"]
-        self.values = xp.where(logged, xp.exp(xp.where(logged, scalars, 0)), scalars)
-        self.p = {name: self.values[place] for place, (name, _) in enumerate(shape.scalars)}
+        self.p = {
+            name: xp.exp(raw[place]) if is_logged else raw[place]
+            for place, (name, is_logged) in enumerate(shape.scalars)
+        }
         walk = xp.cumsum(self.raw["m_walk"])[:, None] if "m_walk" in self.raw else 0
         rise = self.p.get("m_rise", 0) * data["m_ramp"]
         self.m = data["m"] * xp.exp(self.p.get("log_m", 0) + walk) + rise
@@ -84,7 +88,9 @@ class State:
             self._pulses()
         else:
             self._baranov()
-        spawners = self.numbers * self.spawning * xp.exp(-self.f * data["harvest_spwn"])
+        spawners = self.numbers * self.spawning
+        if data["harvest_spwn"].any():
+            spawners = spawners * xp.exp(-self.f * data["harvest_spwn"])
         self.ssb = spawners.sum(axis=1)
 
     def _select(self) -> None:
@@ -93,26 +99,35 @@ class State:
         The logistic is Martell's T2.6. A selectivity at length is converted to one at age, and
         gives the mean weight of the selected fish (Butterworth and Rademeyer, B19 and B22).
         """
-        xp, key = self.xp, self.data.get("key", np.zeros(0))
-        self.log_points, self.selectivity, self.at_length, self.weights = {}, [], [], []
+        self.log_points: dict[int, Floats] = {}
+        self.selectivity, self.at_length, self.weights = [], [], []
+        curves = {place: self._curve_of(place) for place in self.shape.owners}
         for fleet, own in zip(self.shape.fleets, self.data["fleets"], strict=True):
-            owner = self.data["fleets"][place := fleet.selectivity]
-            if fleet.logistic:
-                a50, sd = self.p[f"{place}:a50"], self.p[f"{place}:sd"]
-                self.log_points[place] = -xp.logaddexp(0, (a50 - owner["points"]) / sd)[None]
-            else:
-                self.log_points[place] = self.raw[f"{place}:selectivity"]
-            by_class = xp.exp(self.log_points[place]) @ owner["spreading"]
-            if fleet.by_length:  # An age that is barely selected still needs a mean weight.
-                by_class += _TRACE * by_class.max(axis=1, keepdims=True)
-            by_age = by_class @ key.T if fleet.by_length else by_class
-            level, period = by_age.mean(axis=1, keepdims=True), owner["period"]
-            self.selectivity.append((by_age / level)[period])
-            self.at_length.append(by_class[period] if fleet.by_length else None)
+            by_class, by_age, scaled = curves[fleet.selectivity]
+            self.selectivity.append(scaled)
+            self.at_length.append(self._by_year(by_class, fleet) if fleet.by_length else None)
             if "weights" in own:
                 self.weights.append(own["weights"])
             else:
-                self.weights.append(((by_class * self.data["length_wt"]) @ key.T / by_age)[period])
+                selected = (by_class * self.data["length_wt"]) @ self.data["key"].T
+                self.weights.append(self._by_year(selected / by_age, fleet))
+
+    def _curve_of(self, place: int) -> tuple[Floats, Floats, Floats]:
+        """Return a selectivity by period at its classes and its ages, and then scaled by year."""
+        xp, fleet, own = self.xp, self.shape.fleets[place], self.data["fleets"][place]
+        if fleet.logistic:
+            a50, sd = self.p[f"{place}:a50"], self.p[f"{place}:sd"]
+            self.log_points[place] = -xp.logaddexp(0, (a50 - own["points"]) / sd)[None]
+        else:
+            self.log_points[place] = self.raw[f"{place}:selectivity"]
+        by_class = by_age = xp.exp(self.log_points[place]) @ own["spreading"]
+        if fleet.by_length:  # An age that is barely selected still needs a mean weight.
+            by_class = by_class + _TRACE * by_class.max(axis=1, keepdims=True)
+            by_age = by_class @ self.data["key"].T
+        return by_class, by_age, self._by_year(by_age / by_age.mean(axis=1, keepdims=True), fleet)
+
+    def _by_year(self, by_period: Floats, fleet: FleetShape) -> Floats:
+        return by_period[self.data["fleets"][fleet.selectivity]["period"]]
 
     def first_numbers(self) -> tuple[Floats, Floats]:
         """Return the first year's numbers at age, and for each year the next year's recruits.
@@ -135,24 +150,7 @@ class State:
 
     def next_numbers(self, left: Floats, recruits: Floats) -> Floats:
         """Age the survivors by a year, and add the recruits (Martell, T4.12)."""
-        oldest = left[-2:-1] + left[-1:] * self.shape.plusgroup
-        return self.xp.concatenate([recruits[None], left[:-2], oldest])
-
-    def fisheries(self) -> tuple[Floats, Floats, Floats]:
-        """Stack the fishing fleets' selectivity, selectivity times weight, and catch.
-
-        The first two are (year, fleet, age), and the last is (year, fleet).
-        """
-        catches = [own["catch"] for own in self.data["fleets"]]
-        selectivity, weights, catch = (
-            self.xp.stack([each[place] for place in self.fishing], 1)
-            for each in (self.selectivity, self.weights, catches)
-        )
-        return selectivity, selectivity * weights, catch
-
-    def log_f(self) -> Floats:
-        """Stack the fishing fleets' log F, as (year, fleet)."""
-        return self.xp.stack([self.raw[f"{place}:f"] for place in self.fishing], 1)
+        return left @ self.data["ageing"] + recruits[..., None] * self.data["youngest"]
 
     def _baranov(self) -> None:
         """Project the stock with estimated F and Baranov's catch (Martell, T4.10 to T4.12)."""
@@ -162,15 +160,15 @@ class State:
             * self.selectivity[place]
             for place in self.fishing
         ]
-        self.f, self.excess = cast(Floats, sum(self.partial)), xp.zeros(len(self.m))
+        self.f, self.excess = sum(self.partial[1:], self.partial[0]), xp.zeros(len(self.m))
         self._curve()
         first, recruits = self.first_numbers()
 
-        def year(numbers: Floats, given: Sequence[Floats]) -> tuple[Floats, object]:
-            return self.next_numbers(numbers * given[0], given[1]), numbers
+        def year(numbers: Floats, survival: Floats, recruited: Floats) -> Floats:
+            return self.next_numbers(numbers * survival, recruited)
 
         z = self.f + self.m
-        self.numbers = jax().lax.scan(year, first, (xp.exp(-z), recruits))[1]
+        self.numbers = recurrence(year, first, (xp.exp(-z), recruits), xp)
         self.available = self.numbers * mean_survival(z, xp)
         self.caught = [self.available * each for each in self.partial]
 
@@ -180,29 +178,43 @@ class State:
         This is Pope's approximation (Butterworth and Rademeyer, B2, B3, B7 and B17). F is
         reported as −log(1 − u), for the harvest rate u.
         """
-        xp = self.xp
+        xp, count = self.xp, len(self.fishing)
         if "log_r0" in self.p:
             self.r0 = xp.exp(self.p["log_r0"])
         first, recruits = self.first_numbers()
 
-        def year(numbers: Floats, given: Sequence[Floats]) -> tuple[Floats, object]:
-            half, selected, exploitable, landed, recruited = given
-            wanted = (landed / (exploitable @ (numbers * half)))[:, None] * selected
-            over = xp.maximum(wanted.sum(axis=0) / MAX_HARVEST, 1)
-            taken = wanted * (1 + 0.1 * xp.tanh(10 * (over - 1))) / over
-            left = numbers * half**2 * (1 - taken.sum(axis=0))
-            return self.next_numbers(left, recruited), (numbers, taken, (xp.log(over) ** 2).sum())
+        def harvest(available: Floats, *fleets: Floats) -> tuple[list[Floats], Floats, Floats]:
+            """Return each fleet's wanted rate at age, the share that is taken, and the excess."""
+            selected, exploitable, landed = (fleets[i : i + count] for i in (0, count, 2 * count))
+            wanted = [
+                catch[..., None] / (each * available).sum(axis=-1, keepdims=True) * selectivity
+                for selectivity, each, catch in zip(selected, exploitable, landed, strict=True)
+            ]
+            over = xp.maximum(sum(wanted[1:], wanted[0]) / MAX_HARVEST, 1)
+            return wanted, (1 + 0.1 * xp.tanh(10 * (over - 1))) / over, over
 
-        half = xp.exp(-self.m / 2)
-        given = half, *self.fisheries(), recruits
-        self.numbers, taken, self.excess = jax().lax.scan(year, first, given)[1]
-        total = taken.sum(axis=1)
-        self.f, self.available = -xp.log1p(-total), self.numbers * half
-        self.taken = {place: taken[:, order] for order, place in enumerate(self.fishing)}
-        divisor = xp.where(total > 0, total, 1)
-        self.partial = [each * self.f / divisor for each in self.taken.values()]
+        def year(numbers: Floats, half: Floats, recruited: Floats, *fleets: Floats) -> Floats:
+            wanted, share, _ = harvest(available := numbers * half, *fleets)
+            left = available * half * (1 - sum(wanted[1:], wanted[0]) * share)
+            return self.next_numbers(left, recruited)
+
+        half, fleets = xp.exp(-self.m / 2), self.fisheries()
+        self.numbers = recurrence(year, first, (half, recruits, *fleets), xp)
+        self.available = self.numbers * half
+        wanted, share, over = harvest(self.available, *fleets)
+        self.taken = {place: each * share for place, each in zip(self.fishing, wanted, strict=True)}
+        total = sum(wanted[1:], wanted[0]) * share
+        self.f, self.excess = -xp.log1p(-total), (xp.log(over) ** 2).sum(axis=1)
+        per_rate = self.f / xp.where(total > 0, total, 1)
+        self.partial = [each * per_rate for each in self.taken.values()]
         self.caught = [self.available * each for each in self.taken.values()]
         self._curve()
+
+    def fisheries(self) -> list[Floats]:
+        """List the fishing fleets' selectivities, then those times weights, then their catches."""
+        selected = [self.selectivity[place] for place in self.fishing]
+        exploitable = [self.selectivity[place] * self.weights[place] for place in self.fishing]
+        return [*selected, *exploitable, *(self.data["fleets"][i]["catch"] for i in self.fishing)]
 
     def _curve(self) -> None:
         """Derive the stock-recruit curve's a and b, R0, B0 and the steepness.
@@ -235,23 +247,21 @@ class State:
         They follow from setting the slope of the yield (Martell, T2.15) to zero, with the last
         year's fishing pattern and biology.
         """
-        xp, data, last = self.xp, self.data, self.data["last"]
-        unit = 1 / (self.f[last] @ data["fbar_shares"])
-        weights = sum(
-            each[last] * self.weights[place][last]
-            for place, each in zip(self.fishing, self.partial, strict=True)
-        )
-
-        def log_per_recruit(fbar: Floats) -> Floats:
-            f = self.f[last] * unit * fbar + 1e-100
-            alive = survivorship(f + self.m[last], self.shape.plusgroup, xp)
-            caught = alive * share_caught(f, self.m[last], self.shape.pulse, xp) / f * unit * fbar
-            spawners = (alive * xp.exp(-f * data["harvest_spwn"][last])) @ self.spawning[last]
-            return xp.log(xp.stack([spawners, caught @ weights]))
-
-        logs, slopes = jax().jvp(log_per_recruit, (self.p["fmsy"],), (xp.ones(()),))
-        spawners, recruits = xp.exp(logs[0]), self.p["msy"] / xp.exp(logs[1])
-        ratio = -slopes[1] / slopes[0]  # above zero, as long as Fmsy is under Fmax
+        xp, data, fmsy = self.xp, self.data, self.p["fmsy"]
+        unit = 1 / (self.f[-1] @ data["fbar_shares"])
+        fleets = zip(self.fishing, self.partial, strict=True)
+        weights = unit * sum(each[-1] * self.weights[place][-1] for place, each in fleets)
+        f, m, pulse = self.f[-1] * unit * fmsy + 1e-100, self.m[-1], self.shape.pulse
+        alive = survivorship(f + m, self.shape.plusgroup, xp)
+        spawning = alive * xp.exp(-f * data["harvest_spwn"][-1]) * self.spawning[-1]
+        yields = alive * share_caught(f, m, pulse, xp) / f * fmsy * weights
+        # These are the slopes of each age's logs by log Fbar.
+        of_alive = f - xp.cumsum(f) - data["in_plusgroup"] * f / xp.expm1(f + m)
+        of_spawning = of_alive - f * data["harvest_spwn"][-1]
+        of_yields = of_alive + (f / xp.expm1(f) if pulse else 1 + f / xp.expm1(f + m) - f / (f + m))
+        spawners, recruits = spawning.sum(), self.p["msy"] / yields.sum()
+        # The ratio is above zero, as long as Fmsy is under Fmax.
+        ratio = -(yields @ of_yields / yields.sum()) / (spawning @ of_spawning / spawners)
         if self.shape.ricker:
             log_excess = xp.where(ratio > -1, 1 / (power * (1 + ratio)), xp.nan)
             return xp.exp(log_excess) / spawners, log_excess / (recruits * spawners) ** power

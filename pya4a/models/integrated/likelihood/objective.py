@@ -1,12 +1,12 @@
 """Join the model's data to its equations, as an objective that the optimiser can use."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
-from pya4a.inference.autodiff import Arrays, Traced, TracedObjective
+from pya4a.inference.autodiff.objective import Arrays, Differentiated, Differentiator
 from pya4a.inference.estimates import Parameters
 from pya4a.inference.objective import Objective, Point
 from pya4a.inference.priors import Density, Prior
@@ -16,6 +16,7 @@ from pya4a.models.integrated.likelihood.equations import FleetShape, Shape
 from pya4a.models.integrated.likelihood.terms import nlogl, results, summaries
 from pya4a.models.integrated.parameters.checks import check_parts
 from pya4a.models.integrated.parameters.structure import Structure
+from pya4a.population.mortality import a_year_older
 
 QUANTITIES = ("ssb", "fbar", "recruitment", "catch", "biomass", "depletion", "harvest_rate")
 
@@ -39,7 +40,7 @@ class Likelihood(Structure, Objective):
         layout = self.layout
         values, jacobian = layout.parameters(x[:, None])[:, 0], layout.jacobian(x)
         if self.derived:
-            found, slopes = self.results(x), self.traced.slopes(summaries, x)
+            found, slopes = self.results(x), self.slopes(x)
             values = np.concatenate([[found[name] for name in self.derived], values])
             jacobian = np.column_stack([*(slopes[name] for name in self.derived), jacobian])
         lengths = np.linalg.norm(jacobian, axis=0)
@@ -51,19 +52,21 @@ class Likelihood(Structure, Objective):
         grids = {slot: biology.grid(slot) for slot in ("stock_wt", "m_spwn", "harvest_spwn")}
         grids |= {"fecundity": biology.grid("stock_wt") * biology.grid("mat")}
         grids |= {"m": np.ones(grids["stock_wt"].shape) if biology.m is None else biology.m}
-        live = np.ones(len(biology.years))
-        estimated = (np.arange(len(live)) >= self.first_estimated) * 1.0
-        flags = {"live": live, "on_curve": self.on_curve * 1.0}
+        estimated = (np.arange(len(biology.years)) >= self.first_estimated) * 1.0
+        flags = {"on_curve": self.on_curve * 1.0}
         has_mean = model.log_mean_recruitment is not None
         flags["about_mean"] = estimated if has_mean else estimated * ~self.on_curve
         in_fbar = np.isin(ages, ages[biology.frame.slots.fbar_rows])
+        has_plusgroup = biology.frame.plusgroup is not None
         data = {
-            **{name: self.padded(grid.T) for name, grid in grids.items()},
-            **{name: self.padded(each, like_last=False) for name, each in flags.items()},
+            **{name: np.ascontiguousarray(grid.T) for name, grid in grids.items()},
+            **flags,
+            "ageing": a_year_older(np.eye(len(ages)), has_plusgroup).T,
+            "youngest": 1.0 * (ages == ages[0]),
+            "in_plusgroup": 1.0 * (ages == ages[-1]) * has_plusgroup,
             "m_ramp": self._m_ramp(),
             "m_walk_sd": np.float64(model.m_walk_sd or 1),
             "fbar_shares": in_fbar / in_fbar.sum(),
-            "last": np.int64(len(live) - 1),
             "added_sd": np.float64(0),
             "penalty_weight": np.float64(1),
             "priors": Density.stack([each.density for each in self.layout.scalars.values()]),
@@ -87,7 +90,7 @@ class Likelihood(Structure, Objective):
 
     def _fleet_data(self, place: int, fleet: Fleet) -> Arrays:
         data: Arrays = {
-            "catch": self.padded(self.catches[place], like_last=False),
+            "catch": self.catches[place],
             "catch_sd": np.float64(fleet.catch_sd),
             "composition_weight": np.float64(fleet.composition_weight),
             "composition_sd": np.float64(fleet.composition_sd or 1),
@@ -95,19 +98,16 @@ class Likelihood(Structure, Objective):
         by_length = self.selectivities[self.owners[place]].by_length
         if fleet.catch_wt is not None:
             weights = self.biology.table(fleet.catch_wt, f"The catch_wt of {fleet.name}")
-            data["weights"] = self.padded(weights.T)
+            data["weights"] = weights.T
         elif not by_length or self.model.catch_wt is not None:
-            data["weights"] = self.padded(self.biology.grid("catch_wt").T)
+            data["weights"] = self.biology.grid("catch_wt").T
         if index := self.indices[place]:
-            seen = self.padded(index.seen, like_last=False)
-            data["index"] = type(index)(seen, *map(self.padded, index[1:]))
+            data["index"] = index
             data["log_q"] = _density(fleet.log_q, f"log_q[{fleet.name}]")
         if found := self.compositions[place]:
-            seen = self.padded(found.seen, like_last=False)
-            observed = np.where(seen, self.padded(found.observed), 1)
-            data["composition"] = seen, observed, self.padded(found.pooling)
+            data["composition"] = found.seen, np.where(found.seen, found.observed, 1), found.pooling
         if own := self.selectivities.get(place):
-            data.update(points=own.points, spreading=own.spreading, period=self.padded(own.period))
+            data.update(points=own.points, spreading=own.spreading, period=own.period)
             data["years_in_period"] = np.bincount(own.period, minlength=len(own.origin)) * 1.0
             data["penalties"] = np.array([fleet.curvature, fleet.dome, fleet.smoothing], float)
         return data
@@ -129,10 +129,10 @@ class Likelihood(Structure, Objective):
         )
 
     @cached_property
-    def traced(self) -> Traced:
+    def shape(self) -> Shape:
         model, layout = self.model, self.layout
-        shape = Shape(
-            blocks=tuple((name, rows.shape) for name, rows in layout.blocks.items()),
+        return Shape(
+            blocks=tuple((name, rows.shape) for name, rows in layout.blocks.items())[1:],
             scalars=tuple((key, each.logged) for key, each in layout.scalars.items()),
             fleets=tuple(self._fleet_shape(*each) for each in enumerate(self.fleets)),
             lag=self.biology.ages[0],
@@ -142,16 +142,24 @@ class Likelihood(Structure, Objective):
             ricker=model.recruitment != "bevholt",
             split_variance=model.variance == "split",
         )
-        return Traced(self.data, shape, layout.origin, layout.basis())
 
-    def objective(self, tilt: Floats | None = None, **changes: float) -> TracedObjective:
-        """Return the objective plus `tilt` @ x, with another `added_sd` or `penalty_weight`."""
-        traced = self.traced.changed(**changes) if changes else self.traced
-        return TracedObjective(nlogl, traced, self.lower, self.upper, tilt)
+    @cached_property
+    def differentiator(self) -> Differentiator:
+        return Differentiator(self.layout.origin, self.layout.basis())
 
+    def objective(self, **changes: float) -> Differentiated:
+        """Return the objective, with any other `added_sd` or `penalty_weight`."""
+        function = partial(nlogl, data=self.data | changes, shape=self.shape)
+        return Differentiated(function, self.differentiator, self.lower, self.upper)
+
+    @np.errstate(all="ignore")
     def results(self, x: Floats) -> Arrays:
         """Return the population, the predictions and the likelihood's terms at the coordinates."""
-        return self.traced.run(results, x)
+        return results(self.differentiator.raw(x), self.data, self.shape)
+
+    def slopes(self, x: Floats) -> dict[str, Floats]:
+        """Return the derivatives of the reported quantities, with the coordinates first."""
+        return self.differentiator.slopes(partial(summaries, data=self.data, shape=self.shape), x)
 
 
 def _density(prior: Prior | None, name: str) -> Density:

@@ -1,10 +1,13 @@
 """The integrated model's objective, term by term, and the results that a fit shows."""
 
 import math
+from types import ModuleType
 from typing import NamedTuple
 
+import numpy as np
+
 from pya4a.arrays import Floats
-from pya4a.inference.autodiff import Arrays
+from pya4a.inference.autodiff.objective import Arrays
 from pya4a.models.integrated.likelihood.equations import Shape, State
 
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
@@ -29,8 +32,8 @@ class Terms:
     variance, which makes the optimum easier to approach.
     """
 
-    def __init__(self, raw: Floats, data: Arrays, shape: Shape) -> None:
-        self.state = state = State(raw, data, shape)
+    def __init__(self, raw: Floats, data: Arrays, shape: Shape, xp: ModuleType = np) -> None:
+        self.state = state = State(raw, data, shape, xp)
         self.xp, self.data, self.shape, p = state.xp, data, shape, state.p
         self.index_sd, self.recruitment_sd = p.get("index_sd", 0.0), p.get("recruitment_sd", 0.0)
         if "rho" in p:
@@ -55,7 +58,7 @@ class Terms:
             "recruitment": self._recruitment(),
             "selectivity": sum(map(self._selectivity, range(len(shape.fleets)))),
             "penalties": self._penalties(),
-            "priors": data["priors"].nlogp(state.values, self.xp).sum() + sum(of_q),
+            "priors": data["priors"].nlogp(xp.stack([*p.values()]), xp).sum() + sum(of_q),
         }
 
     def _inflated(self, sd: Floats) -> Floats:
@@ -97,7 +100,7 @@ class Terms:
         """
         xp, own = self.xp, self.data["fleets"][place]
         seen, observed, pooling = own["composition"]
-        pooled = (self.state.composition(place)[:, :, None] * pooling).sum(axis=1) + 1e-100
+        pooled = (self.state.composition(place)[:, None] @ pooling)[:, 0] + 1e-100
         fitted = pooled / pooled.sum(axis=1, keepdims=True)
         residual = xp.log(observed / xp.where(seen, fitted, 1))
         count, weights = seen.sum(), observed
@@ -136,11 +139,11 @@ class Terms:
             return 0.0
         logs, (curvature, dome, smoothing) = self.state.log_points[place], own["penalties"]
         by_year = curvature / logs.shape[1] * (xp.diff(logs, 2) ** 2).sum(axis=1)
-        by_year += dome * (xp.minimum(xp.diff(logs), 0) ** 2).sum(axis=1)
+        by_year = by_year + dome * (xp.minimum(xp.diff(logs), 0) ** 2).sum(axis=1)
         values = xp.exp(logs)
         scaled = values / values.mean(axis=1, keepdims=True)
         by_period = smoothing * (xp.diff(scaled, 2) ** 2).sum(axis=1)
-        return by_year @ own["years_in_period"] + by_period @ (own["years_in_period"] > 0)
+        return by_year @ own["years_in_period"] + by_period.sum()
 
     def _penalties(self) -> Floats:
         """Sum the remaining penalties.
@@ -151,21 +154,22 @@ class Terms:
         xp, state, data = self.xp, self.state, self.data
         mean = state.p.get("log_mean_recruitment", xp.log(state.r0))
         total = self._normal(state.raw["recruits"] - mean, _WEAK_SD, data["about_mean"])
-        total += _EXCESS_WEIGHT * state.excess.sum()
+        total = total + _EXCESS_WEIGHT * state.excess.sum()
         if "first_year" in state.raw:
             initial = state.p.get("log_initial_recruitment", mean)
-            total += self._normal(state.raw["first_year"] - initial, _WEAK_SD, 1)
+            total = total + self._normal(state.raw["first_year"] - initial, _WEAK_SD, 1)
         if "m_walk" in state.raw:
-            total += self._normal(state.raw["m_walk"][1:], data["m_walk_sd"], data["live"][1:])
+            total = total + self._normal(state.raw["m_walk"][1:], data["m_walk_sd"], 1)
         if not self.shape.pulse:
-            fished = state.fisheries()[2] > 0
-            total += data["mean_f"].nlogp((fished * state.log_f()).sum() / fished.sum(), xp)
+            fished = {place: data["fleets"][place]["catch"] > 0 for place in state.fishing}
+            summed = sum((state.raw[f"{place}:f"] * each).sum() for place, each in fished.items())
+            total = total + data["mean_f"].nlogp(summed / sum(map(np.sum, fished.values())), xp)
         return total
 
 
-def nlogl(raw: Floats, data: Arrays, shape: Shape) -> Floats:
+def nlogl(raw: Floats, data: Arrays, shape: Shape, xp: ModuleType = np) -> Floats:
     """Sum the objective. With a `data["penalty_weight"]` of 0 it is that of the data alone."""
-    terms = Terms(raw, data, shape)
+    terms = Terms(raw, data, shape, xp)
     of_data = sum(term.value for term in terms.sources.values())
     return of_data + data["penalty_weight"] * sum(terms.others.values())
 

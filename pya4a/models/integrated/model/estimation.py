@@ -16,6 +16,7 @@ from pya4a.inference.threads import one_thread
 from pya4a.models.integrated.data.settings import IntegratedSettings
 from pya4a.models.integrated.fit.integrated_fit import IntegratedFit
 from pya4a.models.integrated.likelihood.objective import Likelihood
+from pya4a.models.integrated.model.storage import as_stored, from_stored
 from pya4a.models.integrated.search import first_coordinates, search, warm_start
 
 
@@ -88,7 +89,7 @@ class EstimableModel(IntegratedSettings[IntegratedFit]):
         dict
             The values of the equations' parameters, which do not depend on a spline's basis.
         """
-        return {"raw": self.objective.traced.raw(optimum.x)}
+        return {"raw": as_stored(self.objective, self.objective.differentiator.raw(optimum.x))}
 
     def optimum_from(self, record: Record) -> Optimum:
         """Rebuild a saved optimum, even if a spline's basis differs on this machine.
@@ -104,6 +105,7 @@ class EstimableModel(IntegratedSettings[IntegratedFit]):
             The optimum, in this model's coordinates.
         """
         likelihood, x = self.objective, record["coordinates"]
-        if not np.allclose(likelihood.traced.raw(x), record["raw"], 0, 1e-11):
-            x = likelihood.layout.nearest(record["raw"])
+        raw = from_stored(likelihood, record["raw"])
+        if not np.allclose(likelihood.differentiator.raw(x), raw, 0, 1e-11):
+            x = likelihood.layout.nearest(raw)
         return Optimum.at(likelihood, likelihood.at(x))

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import helmert
-from scipy.sparse import csr_array, lil_array
 
 from pya4a import limits
 from pya4a.arrays import Floats, Integers
@@ -89,14 +88,13 @@ class Layout:
             self.origin[rows] = self.scalars[key].start
         self.add(rows, columns := helmert(len(rows)).T, names, columns)
 
-    def basis(self) -> csr_array:
-        basis = lil_array((len(self.origin), len(self.lower)))
+    def basis(self) -> Floats:
+        basis = np.zeros((len(self.origin), len(self.lower)))
         for group in self.groups:
-            rows, columns = np.nonzero(abs(group.columns) > 1e-14)
-            basis[group.rows[rows], group.place.start + columns] = group.columns[rows, columns]
+            basis[group.rows, group.place] = group.columns
         for rows, place in self._links:
             basis[rows, place] = 1
-        return basis.tocsr()
+        return basis
 
     def nearest(self, raw: Floats) -> Floats:
         """Return the coordinates that best match a raw vector, clipped to their bounds."""

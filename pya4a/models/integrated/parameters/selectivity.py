@@ -18,8 +18,6 @@ from pya4a.models.integrated.data.biology import Biology
 from pya4a.models.integrated.data.fleet import Fleet
 from pya4a.wording import suggestion
 
-_FEW_PERIODS = 8
-
 
 @dataclass(frozen=True, eq=False)
 class Selectivity:
@@ -105,8 +103,8 @@ def rows_of(points: Floats, years: list[int], by_length: bool) -> dict[str, Floa
     }
 
 
-def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int) -> Selectivity:
-    """Build a fleet's selectivity. Many periods are padded to `slots`, to share compiled code."""
+def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats) -> Selectivity:
+    """Build a fleet's selectivity."""
     formula, by_length, years = formula_of(fleet), is_by_length(fleet), biology.years
     points, spreading = points_of(fleet, biology, lengths)
     if call := logistic_call(formula):
@@ -127,7 +125,6 @@ def read_selectivity(fleet: Fleet, biology: Biology, lengths: Floats, slots: int
         names = [f"selectivity[{fleet.name}]:{design.names[place]}" for place in kept]
     each_year = np.concatenate([logs, columns.reshape(len(years), -1)], axis=1).round(10) + 0.0
     _, first, period = np.unique(each_year, axis=0, return_index=True, return_inverse=True)
-    first = first if len(first) <= _FEW_PERIODS else np.pad(first, (0, slots - len(first)))
     return Selectivity(
         points, spreading, by_length, period, logs[first], columns[first], [], names, transform
     )

@@ -22,10 +22,10 @@ class FleetSource(NamedTuple):
     def rows(self, values: Floats) -> Floats:
         """Flatten a grid by year, or by year and bin, to one value for each observation.
 
-        The order is by bin and then by year. Any years of padding are dropped.
+        The order is by bin and then by year.
         """
-        grid = values[: len(self.source.years)]
-        return (grid.swapaxes(0, 1) if self.term == "composition" else grid[None])[self.source.seen]
+        grid = values.swapaxes(0, 1) if self.term == "composition" else values[None]
+        return grid[self.source.seen]
 
 
 def sources_of(structure: Structure) -> list[FleetSource]:

@@ -1,10 +1,8 @@
 """A model's checked data, with its selectivities and the layout of its parameters."""
 
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pya4a import limits
 from pya4a.arrays import Floats
@@ -23,9 +21,8 @@ from pya4a.models.integrated.parameters.selectivity import (
 )
 from pya4a.wording import spans
 
-S = TypeVar("S", bound=np.generic)
 _LOG_F_BOUNDS = -30.0, 3.0
-_ROUND_YEARS, _MOST_LENGTHS = 8, 400
+_MOST_LENGTHS = 400
 
 
 class Structure:
@@ -40,7 +37,6 @@ class Structure:
         self.model, self.biology = model, read_biology(model)
         self.fleets, years = list(model.fleets), self.biology.years
         self.notes: list[str] = []
-        self.padding = -len(years) % _ROUND_YEARS
         self.owners = [selectivity_owner(fleet, self.fleets) for fleet in self.fleets]
         self.edges, self.lengths = self._length_classes()
         self.catches = np.array([catch_of(each, years, self.notes) for each in self.fleets])
@@ -60,7 +56,7 @@ class Structure:
         for place in sorted(set(self.owners)):
             with within(f"selectivity[{self.fleets[place].name}]"):
                 self.selectivities[place] = read_selectivity(
-                    self.fleets[place], self.biology, self.lengths, len(years) + self.padding
+                    self.fleets[place], self.biology, self.lengths
                 )
         self.first_estimated = int(model.first_year == "unfished")
         self.on_curve = np.arange(len(years)) >= max(self.biology.ages[0], self.first_estimated)
@@ -86,11 +82,6 @@ class Structure:
         edges = np.unique(np.concatenate([below, known, above]))
         return edges, edges + np.diff(edges, append=edges[-1] + step) / 2
 
-    def padded(self, values: NDArray[S], like_last: bool = True) -> NDArray[S]:
-        """Add the padding years to the first axis, as copies of the last year or as zeros."""
-        widths = [(0, self.padding)] + [(0, 0)] * (np.ndim(values) - 1)
-        return np.pad(values, widths, "edge" if like_last else "constant")
-
     @cached_property
     def layout(self) -> Layout:
         model, (ages, years) = self.model, (self.biology.ages, np.array(self.biology.years))
@@ -102,7 +93,7 @@ class Structure:
                 scalars[f"{place}:additional_sd"] = scalar(name, fleet.additional_sd, 0.2, 0, 10)
             if own := self.selectivities.get(place):
                 scalars |= {f"{place}:{each.name.rpartition(':')[2]}": each for each in own.scalars}
-        layout, blank = Layout(scalars), self.padded(np.zeros(len(years)))
+        layout, blank = Layout(scalars), np.zeros(len(years))
         for place, own in self.selectivities.items():
             if not own.scalars:
                 rows = layout.block(f"{place}:selectivity", own.origin).ravel()
@@ -113,9 +104,9 @@ class Structure:
             layout.free(layout.block(f"{place}:f", blank)[fished], names, _LOG_F_BOUNDS)
         if model.m_walk_sd is not None:
             names = [f"m_walk:{year}" for year in years[1:]]
-            layout.free(layout.block("m_walk", blank)[1 : len(years)], names)
+            layout.free(layout.block("m_walk", blank)[1:], names)
 
-        rows = layout.block("recruits", blank)[self.first_estimated : len(years)]
+        rows = layout.block("recruits", blank)[self.first_estimated :]
         names = [f"recruits:{year}" for year in years[self.first_estimated :]]
         if model.first_year == "free":
             free_ages = [age for age in ages[1:] if age <= (model.free_ages or ages[-1])]

@@ -6,14 +6,14 @@ does not depend on the F of that year or of later ones, so the Jacobian is 1, ev
 equation is solved only roughly.
 """
 
-from collections.abc import Sequence
+from types import ModuleType
 
 import numpy as np
 
 from pya4a.arrays import Floats
-from pya4a.inference.autodiff import Arrays, TracedObjective, jax
-from pya4a.inference.objective import Differenced, Point
-from pya4a.models.integrated.likelihood.equations import MAX_HARVEST, Shape, State
+from pya4a.inference.autodiff.recurrence import recurrence
+from pya4a.inference.compiled import Compiled, compiled
+from pya4a.models.integrated.likelihood.equations import MAX_HARVEST, State
 from pya4a.models.integrated.likelihood.objective import Likelihood
 from pya4a.models.integrated.likelihood.terms import nlogl
 from pya4a.population.mortality import mean_survival
@@ -21,54 +21,74 @@ from pya4a.population.mortality import mean_survival
 _ROUNDS = 2
 
 
-def _shifts(raw: Floats, data: Arrays, shape: Shape) -> Floats:
-    """Return the log F's that give the observed catches, as a vector to add to the raw one."""
-    state = State(raw, data, shape)  # JAX drops the parts of this that are not used.
-    xp, (selectivity, selected_weights, catch) = state.xp, state.fisheries()
+def _log_f_of_catches(state: State) -> Floats:
+    """Return the log F's that give the observed catches, as (year, fleet)."""
+    xp, count, fleets = state.xp, len(state.fishing), state.fisheries()
+    fisheries = [xp.stack(fleets[i : i + count], 1) for i in (0, count, 2 * count)]
 
-    def year(numbers: Floats, given: Sequence[Floats]) -> tuple[Floats, object]:
-        m, selected, exploitable, landed, rise, recruits = given
-        exploitable = exploitable * numbers
-        rate = landed / (exploitable * xp.exp(-m / 2)).sum(axis=1)
+    def at_age(f: Floats, selected: Floats) -> Floats:
+        return (f[..., None] * selected).sum(axis=-2)
+
+    def solved(
+        numbers: Floats, m: Floats, selected: Floats, weights: Floats, catch: Floats
+    ) -> Floats:
+        def biomass(shares: Floats) -> Floats:
+            return (weights * (numbers * shares)[..., None, :]).sum(axis=-1)
+
         # Start from Pope's (1972) approximation, and refine it with Baranov's equation.
-        at_age = (rate[:, None] * selected).sum(axis=0)
-        typical = (exploitable * at_age).sum(axis=1) / exploitable.sum(axis=1)
+        rate = catch / biomass(xp.exp(-m / 2))
+        typical = biomass(at_age(rate, selected)) / biomass(xp.ones(1))
         typical = MAX_HARVEST * xp.tanh(typical / MAX_HARVEST) + 1e-9
         f = -rate * xp.log1p(-typical) / typical
         for _ in range(_ROUNDS):
-            z = m + (f[:, None] * selected).sum(axis=0)
-            f = landed / (exploitable * mean_survival(z, xp)).sum(axis=1)
-        z = m + ((f * rise)[:, None] * selected).sum(axis=0)
-        return state.next_numbers(numbers * xp.exp(-z), recruits), f
+            f = catch / biomass(mean_survival(m + at_age(f, selected), xp))
+        return f
+
+    def year(numbers: Floats, rise: Floats, recruits: Floats, m: Floats, *own: Floats) -> Floats:
+        z = m + at_age(solved(numbers, m, *own) * rise, own[0])
+        return state.next_numbers(numbers * xp.exp(-z), recruits)
 
     first, recruits = state.first_numbers()
-    given = state.m, selectivity, selected_weights, catch, xp.exp(state.log_f()), recruits
-    log_f = xp.log(xp.where(catch > 0, jax().lax.scan(year, first, given)[1], 1))
-    logs = {f"{place}:f": log_f[:, order] for order, place in enumerate(state.fishing)}
-    return xp.concatenate([logs.get(name, xp.zeros(size).ravel()) for name, size in shape.blocks])
+    rises = xp.exp(xp.stack([state.raw[f"{place}:f"] for place in state.fishing], 1))
+    numbers = recurrence(year, first, (rises, recruits, state.m, *fisheries), xp)
+    return xp.log(xp.where(fisheries[2] > 0, solved(numbers, state.m, *fisheries), 1))
 
 
-def _objective(raw: Floats, data: Arrays, shape: Shape) -> Floats:
-    return nlogl(raw + _shifts(raw, data, shape), data, shape)
+class Posterior(Compiled):
+    """The objective with the Jacobian of each logged parameter that has a prior."""
 
+    def __init__(self, likelihood: Likelihood) -> None:
+        self._likelihood, layout = likelihood, likelihood.layout
+        self._tilt = np.zeros(len(layout.lower))
+        for key, place in layout.places.items():
+            scalar = layout.scalars[key]
+            self._tilt[place] = -(scalar.logged and scalar.prior is not None)
+        rows = [layout.blocks[f"{place}:f"] for place in likelihood.with_f]
+        # By (year and fleet, coordinate), this is 1 where the coordinate is that log F.
+        self._f_places = likelihood.differentiator.basis[np.array(rows, int).T.ravel()]
+        self._is_f = self._f_places.any(axis=0)
+        lower, upper = (
+            np.where(self._is_f, s * np.inf, b) for s, b in ((-1, layout.lower), (1, layout.upper))
+        )
+        super().__init__(self._value, lower, upper)
 
-class CatchCentredPosterior(TracedObjective):
-    def __init__(self, likelihood: Likelihood, tilt: Floats) -> None:
-        blocks, basis = likelihood.layout.blocks, likelihood.traced.basis
-        self.rows = np.concatenate([blocks[f"{place}:f"] for place in likelihood.fishing])
-        self.of_f = np.asarray(basis[self.rows].sum(axis=0)).ravel() > 0
-        lower = np.where(self.of_f, -np.inf, likelihood.lower)
-        upper = np.where(self.of_f, np.inf, likelihood.upper)
-        super().__init__(_objective, likelihood.traced, lower, upper, tilt)
+    def _raw(self, x: Floats) -> Floats:
+        return self._likelihood.layout.origin + self._likelihood.differentiator.basis @ x
 
-    def at(self, x: Floats) -> Point:
-        """Evaluate it. The Hessian only scales the sampler, so finite differences are enough."""
-        return Differenced(super().at, x)
+    def _original(self, x: Floats, xp: ModuleType) -> Floats:
+        if not self._is_f.any():
+            return x
+        # JAX drops the parts of this state that are not used.
+        state = State(self._raw(x), self._likelihood.data, self._likelihood.shape, xp)
+        return x + _log_f_of_catches(state).ravel() @ self._f_places
+
+    def _value(self, x: Floats, xp: ModuleType) -> Floats:
+        raw, likelihood = self._raw(self._original(x, xp)), self._likelihood
+        return nlogl(raw, likelihood.data, likelihood.shape, xp) + x @ self._tilt
 
     def start(self, x: Floats) -> Floats:
-        return np.where(self.of_f, 0, x)
+        return np.where(self._is_f, 0, x)
 
     def original(self, sampled: Floats) -> Floats:
         """Convert (coordinates, draws) back to the fit's coordinates."""
-        shifts = np.array([self.traced.run(_shifts, one) for one in sampled.T])
-        return np.asarray(sampled + self.traced.transposed @ shifts.T)
+        return np.transpose([*map(compiled(self._original), sampled.T)])

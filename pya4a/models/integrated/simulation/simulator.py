@@ -1,17 +1,21 @@
 """The integrated model at many draws of its coordinates."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pya4a.arrays import Floats
 from pya4a.assessment.observations import on_grids
 from pya4a.assessment.simulator import Simulator
-from pya4a.inference.autodiff import Arrays, jax
+from pya4a.inference.autodiff.objective import Arrays
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.models.integrated.likelihood.objective import QUANTITIES, Likelihood
+from pya4a.models.integrated.likelihood.terms import Term
 from pya4a.models.integrated.parameters.sources import FleetSource, sources_of
-from pya4a.models.integrated.simulation.posterior import CatchCentredPosterior
+from pya4a.models.integrated.simulation.posterior import Posterior
 from pya4a.objects import Index, Stock
 from pya4a.objects.catches import TOTALS, totals_of
 from pya4a.objects.fit_record import Dynamics
@@ -19,12 +23,21 @@ from pya4a.objects.quant import ALL_AGES, Quant
 from pya4a.population.curves import BevHolt, Recruitment, Ricker
 
 
+def _stacked(draws: Sequence[Any]) -> Any:
+    """Join each draw's nested results, with the draws on a last axis."""
+    if isinstance(draws[0], dict):
+        return {name: _stacked([each[name] for each in draws]) for name in draws[0]}
+    if isinstance(draws[0], Term):
+        return Term(*map(_stacked, zip(*draws, strict=True)))
+    return np.stack(draws, axis=-1)
+
+
 class IntegratedSimulator(Simulator):
     frees_the_lock = True
 
     def __init__(self, likelihood: Likelihood, optimum: Optimum) -> None:
         super().__init__(likelihood.objective(), optimum)
-        self.likelihood, self.count = likelihood, len(likelihood.biology.years)
+        self.likelihood = likelihood
         self.sources = sources_of(likelihood)
         self._last: tuple[Floats | None, Arrays] = None, {}
 
@@ -32,29 +45,22 @@ class IntegratedSimulator(Simulator):
         """Evaluate the equations at each draw, with the draws last. The latest call is cached."""
         if self._last[0] is not x:
             each = [self.likelihood.results(one) for one in x.T]
-            self._last = x, jax().tree.map(lambda *draws: np.stack(draws, axis=-1), *each)
+            self._last = x, _stacked(each)
         return self._last[1]
 
     def posterior(self) -> tuple[Objective, Floats]:
-        """Return the posterior and a start. A prior on a logged parameter gets its Jacobian."""
-        layout, tilt = self.likelihood.layout, np.zeros(len(self.centre))
-        for key, place in layout.places.items():
-            tilt[place] = -(layout.scalars[key].logged and layout.scalars[key].prior is not None)
-        if self.likelihood.model.catch_equation == "pulse":
-            return self.likelihood.objective(tilt=tilt), self.centre
-        centred = CatchCentredPosterior(self.likelihood, tilt)
-        return centred, centred.start(self.centre)
+        posterior = Posterior(self.likelihood)
+        return posterior, posterior.start(self.centre)
 
     def from_posterior(self, sampled: Floats) -> Floats:
-        used = self.posterior()[0]
-        return used.original(sampled) if isinstance(used, CatchCentredPosterior) else sampled
+        return Posterior(self.likelihood).original(sampled)
 
     def parameters(self, x: Floats) -> Floats:
         derived = [self.results(x)[name][None] for name in self.likelihood.derived]
         return np.concatenate([*derived, self.likelihood.layout.parameters(x)])
 
     def trajectories(self, x: Floats) -> dict[str, Floats]:
-        return {name: self.results(x)[name][: self.count] for name in QUANTITIES}
+        return {name: self.results(x)[name] for name in QUANTITIES}
 
     def rows(self, results: Arrays, field: str) -> Floats:
         """Take one field of every source's `Term`, in the order of the model's observations."""
@@ -110,8 +116,8 @@ class IntegratedSimulator(Simulator):
         return found
 
     def _by_age(self, x: Floats, name: str) -> Floats:
-        """Return a result without its padding years, as (…, age, year, draw)."""
-        return np.asarray(self.results(x)[name][..., : self.count, :, :].swapaxes(-3, -2))
+        """Return a result as (…, age, year, draw)."""
+        return np.asarray(self.results(x)[name].swapaxes(-3, -2))
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
         biology = self.likelihood.biology
@@ -119,7 +125,7 @@ class IntegratedSimulator(Simulator):
         for source, grid in self._grids(observed) if observed is not None else []:
             if source.term == "catch":
                 order = self.likelihood.fishing.index(source.place)
-                fitted = self.results(x)["yields"][order, : self.count]
+                fitted = self.results(x)["yields"][order]
                 caught[order] *= np.nan_to_num(grid[:, 0] / fitted.clip(1e-300))
         catch = caught.sum(axis=0)
         mean_weights = (caught * weights).sum(axis=0) / catch.clip(1e-300)

@@ -1,0 +1,134 @@
+"""Time what a user waits for, in seconds of CPU, each task in a new process.
+
+Usage: python -m benchmarks.waiting [--beside FOLDER] [--runs N] [TASK ...]
+
+FOLDER holds another version of pya4a, such as `git archive 8840cff`. The two then take turns.
+Each figure is the median of the runs, and each task also prints a result to compare.
+"""
+
+import argparse
+import json
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pya4a
+from benchmarks.timing import case_model, reference
+
+TOP = Path(__file__).parents[1]
+
+
+def timed(task):
+    started = time.process_time()
+    result = task()
+    return time.process_time() - started, result
+
+
+def iscam(name):
+    return pya4a.read_iscam(*(reference(f"files/iscam/{name}.{end}") for end in ("dat", "ctl")))
+
+
+def first_fit(name):
+    seconds, fit = timed(lambda: iscam(name).fit())
+    return fit, (seconds, fit.nlogl)
+
+
+def namibian():
+    yield "Namibian hake, first fit", *first_fit("NamibianHake")[1]
+
+
+def pacific():
+    fit, figures = first_fit("PHake2010")
+    yield "Pacific hake, first fit", *figures
+    seconds, peels = timed(lambda: pya4a.retro(fit, peels=3, executor=1))
+    yield "Three peels", seconds, peels.mohns_rho["ssb"]
+
+
+def bluefin():
+    text = (TOP / "vignettes/bluefin_scaa_scal.md").read_text("utf-8")
+    code, names = "\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {}
+    os.environ.pop("CI", None)
+    exec(code[: code.index('rows = [{"model": "Truth"')], names)
+    fleets = names["fleets"]
+    samples = {f.name: names["sampled"](f) for f in fleets if f.name in names["at_length"]}
+    for variant, rise in names["rises"].items():
+        own = [names["with_compositions"](each, variant, samples) for each in fleets]
+        seconds, fit = timed(pya4a.IntegratedModel(own, m_rise=rise, **names["table_b1"]).fit)
+        yield f"Bluefin, {variant}", seconds, fit.nlogl
+
+
+def report():
+    fit = case_model("default_six_surveys").fit()
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, _ = timed(lambda: pya4a.write_report(fit, Path(folder) / "r.html", executor=1))
+        yield "The report (and its MB)", seconds, (Path(folder) / "r.html").stat().st_size / 1e6
+
+
+def iterations():
+    fit = case_model("separable_smooths").fit()
+    drawn = pya4a.simulate(fit, 200, seed=1, observation_error=True)
+    stock = fit.model.stock.replace(catch_n=drawn.stock.catch_n)
+    seconds, fits = timed(lambda: fit.update(stock=stock, indices=drawn.indices, executor=1))
+    yield "200 iterations", seconds, sum(each.nlogl for each in fits)
+
+
+def refit():
+    fit = case_model("separable_smooths").fit()
+    drawn = pya4a.simulate(fit, 1, seed=1, observation_error=True)
+    changes = {
+        "its own data": {},
+        "a year fewer": {"stock": fit.model.stock.window(end=2016)},
+        "a new survey": {"indices": drawn.indices},
+    }
+    for name, data in changes.items():
+        runs = [timed(lambda data=data: fit.update(**data, start=fit)) for _ in range(30)]
+        yield f"start=, {name}", statistics.median(each for each, _ in runs), runs[0][1].nlogl
+
+
+def mcmc():
+    fit = case_model("separable_smooths").fit()
+    seconds, samples = timed(lambda: pya4a.sample(fit, seed=1))
+    import arviz
+
+    last = samples.posterior.ssb.isel(year=-1).values
+    yield "MCMC, effective samples a second", float(arviz.ess(last)) / seconds, float(last.mean())
+
+
+TASKS = {
+    each.__name__: each for each in (namibian, pacific, bluefin, report, iterations, refit, mcmc)
+}
+
+
+def in_a_new_process(task, folder):
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(TOP)])}
+    command = [sys.executable, "-P", "-m", "benchmarks.waiting", "--here", task]
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("tasks", nargs="*", default=list(TASKS))
+    parser.add_argument("--beside", type=Path)
+    parser.add_argument("--runs", type=int, default=1)
+    parser.add_argument("--here", action="store_true")
+    given = parser.parse_args()
+    if given.here:
+        return print(json.dumps(list(TASKS[given.tasks[0]]())))
+    folders = [TOP, *filter(None, [given.beside])]
+    for task in given.tasks:
+        runs = [[in_a_new_process(task, each) for each in folders] for _ in range(given.runs)]
+        for row, (title, *_) in enumerate(runs[0][0]):
+            sides = [[run[side][row] for run in runs] for side in range(len(folders))]
+            shown = [f"{statistics.median(r[1] for r in s):.4g} ({s[0][2]:.8g})" for s in sides]
+            print(f"{title}: {', beside '.join(shown)}", flush=True)
+    return None
+
+
+if __name__ == "__main__":
+    main()

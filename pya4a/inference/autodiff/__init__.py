@@ -1,0 +1,7 @@
+"""Exact first and second derivatives of a function that is written with NumPy, with no compiling.
+
+The function is run on a `Variable`, which records each operation. The gradient comes from one sweep
+back through that record. Jacobians come from a sweep forward, and the Hessian from both: it is the
+sum, over the operations that are not linear, of their curvature between their inputs' Jacobians
+(Griewank and Walther 2008).
+"""

@@ -1,0 +1,108 @@
+"""An objective that is a function of a raw vector, which is linear in the coordinates."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.inference.autodiff.jacobians import Jacobian
+from pya4a.inference.autodiff.sweeps import Adjoints
+from pya4a.inference.autodiff.variable import Input, Variable
+from pya4a.inference.objective import Objective, Point
+
+# Arrays by name, nested in dicts, lists and tuples. A function may be run on Variables or on JAX's
+# arrays. Both have NumPy's interface, so they are annotated as Floats.
+Arrays: TypeAlias = dict[str, Any]
+Function: TypeAlias = Callable[[Floats], Any]
+
+
+class Differentiator:
+    """Differentiates functions of raw = `origin` + `basis` @ x, which may index or slice it."""
+
+    def __init__(self, origin: Floats, basis: Floats) -> None:
+        self.origin, self.basis = origin, basis
+        self._jacobians: dict[object, Jacobian | None] = {}
+
+    def raw(self, x: Floats) -> Floats:
+        return np.asarray(self.origin + self.basis @ x)
+
+    @np.errstate(all="ignore")
+    def record(self, function: Function, x: Floats) -> Any:
+        """Run a function on Variables. What does not depend on `x` stays a plain array."""
+        recording: Any = _Raw(self.raw(x), self._jacobian_of)
+        return function(recording)
+
+    @np.errstate(all="ignore")
+    def slopes(self, function: Function, x: Floats) -> dict[str, Floats]:
+        """Differentiate each result of a function, with the coordinates as the first axis."""
+        results: Mapping[str, Any] = self.record(function, x)
+        found = {name: np.zeros((len(x), *each.shape)) for name, each in results.items()}
+        for name, each in results.items():
+            if isinstance(each, Variable):
+                found[name][each.jacobian().columns] = np.moveaxis(each.jacobian().matrix, -1, 0)
+        return found
+
+    def _jacobian_of(self, index: int | slice) -> Jacobian | None:
+        key = (index.start, index.stop) if isinstance(index, slice) else index
+        if key not in self._jacobians:
+            matrix = self.basis[index]
+            used = np.flatnonzero(np.atleast_2d(matrix).any(axis=0))
+            own = (
+                Jacobian(matrix[..., used[0] : used[-1] + 1].copy(), int(used[0]))
+                if used.size
+                else None
+            )
+            self._jacobians[key] = own
+        return self._jacobians[key]
+
+
+class _Raw:
+    """The raw vector, whose parts become Variables when they are taken."""
+
+    def __init__(
+        self, values: Floats, jacobian_of: Callable[[int | slice], Jacobian | None]
+    ) -> None:
+        self._values, self._jacobian_of = values, jacobian_of
+
+    def __getitem__(self, index: int | slice) -> Input | Floats:
+        jacobian = self._jacobian_of(index)
+        return self._values[index] if jacobian is None else Input(self._values[index], jacobian)
+
+
+class Differentiated(Objective):
+    """A function of the raw vector, with exact derivatives by the coordinates."""
+
+    def __init__(
+        self, function: Function, differentiator: Differentiator, lower: Floats, upper: Floats
+    ) -> None:
+        self.function, self.differentiator = function, differentiator
+        self.lower, self.upper = lower, upper
+
+    def at(self, x: Floats) -> Point:
+        return _Point(x, self.differentiator.record(self.function, x))
+
+
+class _Point(Point):
+    def __init__(self, x: Floats, result: Variable | float) -> None:
+        if not isinstance(result, Variable):
+            result = Input(np.asarray(result), Jacobian(np.zeros(len(x)), 0))
+        self.x, self.value, self._result = x, float(result.value), result
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _adjoints(self) -> Adjoints:
+        return Adjoints(self._result, len(self.x))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _hessian(self) -> Floats:
+        return self._adjoints.hessian()
+
+    def gradient(self) -> Floats:
+        return self._adjoints.gradient
+
+    def hessian(self, exact: bool = True) -> Floats:
+        """Return the exact Hessian in any case. The optimiser damps one that is indefinite."""
+        return self._hessian
