@@ -84,6 +84,10 @@ def ices_scenarios(
             notes.append(f"{row} cannot be reached even with no fishing, so its row is F = 0.")
         elif fbar.item() == max_f:
             notes.append(f"{row}: the SSB stays above that even at the cap on F, {max_f:g}.")
+    if above := [
+        POINTS[n] for n in ("fmsy", "fmsy_upper") if points.get(n, 0) > points.get("fpa", np.inf)
+    ]:
+        notes.append(f"Fpa is below {' and '.join(above)}, and ICES would cap those at it.")
     if lacking := [name for name in POINTS if name not in points]:
         notes.append(f"points has no {listing(lacking)}, so the rows that need them are left out.")
     return {name: Target("f", fbar) for name, fbar in options.items()}, notes
@@ -136,4 +140,6 @@ def headline(table: Table, units: str) -> str:
     year = int(table.assumptions.year.max())
     name = "the MSY approach" if table.index[0] == MSY_APPROACH else "Fmsy"
     catch = amount(table.catch.iloc[0]) + f" {units}" * (units not in ("", "NA"))
-    return f"By {name}, the catch in {year} is to be at most {catch}."
+    is_short = bool(table.iloc[0].get("below_blim", 0) > 0.5)
+    warning = f" That leaves the SSB of {year + 1} below Blim." * is_short
+    return f"By {name}, the catch in {year} is to be at most {catch}.{warning}"

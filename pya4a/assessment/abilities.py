@@ -54,6 +54,10 @@ class CanTakeNewData(Protocol):
     stock: Stock
     indices: Mapping[str, Index]
 
+    @property
+    def formulas(self) -> Mapping[str, str]:
+        """The text of each submodel's formula, by its label."""
+
     def with_data(self, stock: Stock, indices: Mapping[str, Index], *, hold_k: bool) -> Model[Fit]:
         """Copy the model for data that end in another year. `hold_k` is as in `CanPeel`."""
 

@@ -1,5 +1,6 @@
 """The command `pya4a advise`."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,7 +36,7 @@ class AgreedPoints:
         None
     )
     bpa: Annotated[Number, Option(help="The precautionary SSB.")] = None
-    btrigger: Annotated[Number, Option(help="MSY Btrigger.")] = None
+    btrigger: Annotated[Number, Option(help="MSY Btrigger. By default it is Bpa.")] = None
     fmsy: Annotated[Number, Option(help="An agreed Fmsy. Without it, the Fs are simulated.")] = None
     fmsy_lower: Annotated[Number, Option(help="The lower end of an agreed Fmsy's range.")] = None
     fmsy_upper: Annotated[Number, Option(help="The upper end of that range.")] = None
@@ -50,16 +51,19 @@ class AgreedPoints:
         """Return the agreed points, with simulated ones for the rest unless Fmsy is agreed."""
         agreed = read_points(asdict(self))
         if "fmsy" in agreed:
-            return agreed
+            return {"btrigger": agreed["bpa"]} | agreed if "bpa" in agreed else agreed
         given: dict[str, Any] = {name: agreed.get(name) for name in ("blim", "bpa", "btrigger")}
         found = stochastic_msy(fit, **given, recruitment_years=recruitment_years, seed=seed)
         if not (others := {name: each for name, each in agreed.items() if name not in given}):
             return found
-        points = pd.Series(found.points.to_dict() | others, name="value").rename_axis("point")
-        notes = [
-            f"These points are as given, and not simulated: {', '.join(others)}.",
-            *found.notes,
-        ]
+        points, notes = found.points.copy(), [f"These points are as given: {', '.join(others)}."]
+        points.update(others)
+        if capped := [name for name in ("fmsy", "fmsy_upper") if points[name] > points.fpa]:
+            points[capped] = points.fpa
+            notes.append(f"These are capped at that Fpa: {', '.join(capped)}.")
+        if points.fmsy_lower > points.fmsy:
+            points["fmsy_lower"] = math.nan
+        notes += found.notes
         return replace(found, points=points, notes=notes)
 
 

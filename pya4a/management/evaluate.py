@@ -175,24 +175,24 @@ def _assumptions(
 ) -> list[str]:
     """Gather the notes on the truth and the data. One that not all models share names its own."""
     by_model = {model: list(truth.notes) for model, truth in truths.items()}
+    doubts: list[str] = []
     for (model, _), loop in loops.items():
-        if loop.manager is None:
+        if (manager := loop.manager) is None:
             continue
-        real, own = loop.manager.real, by_model[model]
-        own += loop.truth.observer.notes
+        real, own = manager.real, list(getattr(manager.estimator, "doubts", []))
         if not real.going_on and real.indices:
-            own.append(
-                "No index goes on, so the assessments of later years rest on the catch alone."
-            )
-        if not loop.manager.most_lead and (ahead := [n for n in real.going_on if real.leads(n)]):
-            own.append(f"With a lag of 1, {listing(ahead)} cannot run a year past the catch.")
+            own.append("No index goes on, so later years have only the catch. See surveys=.")
+        by_model[model] += [*loop.truth.observer.notes, *own]
+        doubts += own
+        if not manager.most_lead and (ahead := listing(n for n in real.going_on if real.leads(n))):
+            by_model[model].append(f"With a lag of 1, {ahead} cannot run a year past the catch.")
+    if doubts:
+        warn(" ".join(dict.fromkeys(doubts)))
     found = [
         note if all(note in each for each in by_model.values()) else f"{model}: {note}"
         for model, own in by_model.items()
         for note in own
     ]
-    for note in {note for note in found if "No index goes on" in note}:
-        warn(f"{note} See surveys=.")
     if any(truth.size > 1 for truth in truths.values()):
         found.append(
             "prob3 is the highest of noisy shares, and so too high from few draws. A true 5% in "

@@ -3,10 +3,10 @@
 import contextlib
 import dataclasses
 import functools
+import sys
 import sysconfig
 from collections.abc import Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import cast
 
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.fingerprint import content_of, digest
@@ -49,7 +49,7 @@ def _parts_of(item: object) -> list[object] | None:
         case functools.partial():
             return [item.func, item.args, item.keywords]
         case type():
-            return [item.__qualname__, *(m for m in vars(item).values() if _is_users(m))]
+            return [item.__qualname__, *(_class_members(each) for each in item.__mro__)]
         case FunctionType() | ModuleType():
             return [item.__name__]
         case set() | frozenset():
@@ -65,17 +65,26 @@ def _parts_of(item: object) -> list[object] | None:
     return None
 
 
-def _is_users(item: object) -> bool:
-    is_function = isinstance(item, FunctionType) and not str(item.__module__).startswith("pya4a")
-    return is_function and not cast(FunctionType, item).__code__.co_filename.startswith(_LIBRARIES)
+def _is_users(item: FunctionType | ModuleType | type) -> bool:
+    """Tell whether something is from the user's own code, and not from an installed library."""
+    name = item.__name__ if isinstance(item, ModuleType) else str(item.__module__)
+    if name.partition(".")[0] in ("pya4a", *sys.stdlib_module_names):
+        return False
+    return not str(getattr(sys.modules.get(name), "__file__", "")).startswith(_LIBRARIES)
+
+
+def _class_members(kind: type) -> dict[str, object]:
+    """Return the methods and the values of a user's class."""
+    members = vars(kind).items() if _is_users(kind) else ()
+    own = {name: getattr(each, "__func__", getattr(each, "fget", each)) for name, each in members}
+    return {n: each for n, each in own.items() if n[:2] != "__" or isinstance(each, FunctionType)}
 
 
 def _function_parts(function: FunctionType) -> list[object]:
     names = sorted(_names(function.__code__))
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
-    modules = [vars(each) for each in used.values() if isinstance(each, ModuleType)]
+    modules = [vars(m) for m in used.values() if isinstance(m, ModuleType) and _is_users(m)]
     members = [each[name] for each in modules for name in names if name in each]
-    members = [each for each in members if _is_users(each) or isinstance(each, int | float | str)]
     cells = []
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # The variable has no value yet.

@@ -18,7 +18,7 @@ from pya4a.inference.batch import Job
 from pya4a.io.checkpoint import Checkpoint
 from pya4a.management.decisions import advised
 from pya4a.management.long_term import assessment_errors
-from pya4a.management.manager import Answer, Manager, Refit, Request
+from pya4a.management.manager import Answer, Manager, Request
 from pya4a.management.observations import Simulated
 from pya4a.management.operating_model import OperatingModel
 from pya4a.management.procedure import (
@@ -31,6 +31,7 @@ from pya4a.management.procedure import (
     knows_the_truth,
     limited,
 )
+from pya4a.management.refit import Refit
 from pya4a.objects import Stock
 from pya4a.objects.catches import totals_of
 from pya4a.objects.fit_record import Assessment
@@ -83,7 +84,7 @@ class Loop:
             )
         if estimator is None or callable(estimator):
             return Manager(procedure, estimator, real, truth.settings.max_f)
-        refit = Refit.of(procedure, truth.fit.model, real)
+        refit = Refit.of(procedure, truth.fit.model)
         return Manager(procedure, refit, real, truth.settings.max_f)
 
     @property
@@ -151,13 +152,14 @@ class Loop:
         simulated = self._simulated(place - lag + 1, manager.most_lead)
         earlier = [p for p in range(place) if years[p] in self.truth.managed]
         decided = [p for p in earlier if years[p] in self.advice_years]
+        known = dict(zip(years, self.truth.settings.lead, strict=False))
         requests = [
             Request(
                 draw,
                 years[place],
                 {name: values[draw] for name, values in simulated.items()},
                 float(previous[draw]),
-                {years[p]: float(self._advice[p, draw]) for p in earlier},
+                known | {years[p]: Target("catch", float(self._advice[p, draw])) for p in earlier},
                 [years[p] for p in decided if not self._failed[p, draw]],
             )
             for draw in range(self.truth.size)

@@ -9,18 +9,17 @@ from pya4a.advice.advice_rule import AdviceYear
 from pya4a.advice.basis import basis_of
 from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.targets import Target, TargetSolver
-from pya4a.assessment.abilities import CanAdvise, CanTakeNewData, require
+from pya4a.assessment.abilities import CanAdvise, require
 from pya4a.assessment.fit import Fit
-from pya4a.assessment.model import Model, fit_quietly
+from pya4a.assessment.model import fit_quietly
 from pya4a.assessment.refused import RefusedFit, attempt
-from pya4a.errors import DataError, DataWarning, FitWarning, collected, within
+from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.inference.threads import one_thread
 from pya4a.management.decisions import advised, users_function
 from pya4a.management.observations import RealData, Simulated
 from pya4a.management.procedure import Data, EstimatorFunction, Procedure, View
+from pya4a.management.refit import Refit
 from pya4a.objects import Stock
-from pya4a.objects.quant import YEAR, Quant
-from pya4a.population.equilibrium import BIOLOGY
 
 Estimate = Fit | Stock | RefusedFit
 
@@ -28,14 +27,15 @@ Estimate = Fit | Stock | RefusedFit
 class Request(NamedTuple):
     """One draw's request for advice. It holds nothing of the truth, and no data that are not due.
 
-    `in_force` is the advice by year so far, and `assessed` lists the years whose estimates stood.
+    `in_force` is the advice or intermediate target by year. `assessed` lists the years whose
+    estimates stood.
     """
 
     draw: int
     year: int
     simulated: Simulated
     previous: float
-    in_force: Mapping[int, float]
+    in_force: Mapping[int, Target]
     assessed: Sequence[int]
 
 
@@ -46,54 +46,6 @@ class Answer(NamedTuple):
     ssb: float
     retried: bool
     why: str
-
-
-@dataclass(frozen=True)
-class Refit:
-    """An estimator that refits a model. `assumed` is any biology of its own, such as another M."""
-
-    model: Model[Fit]
-    assumed: Mapping[str, Quant]
-    hold_k: bool
-
-    @classmethod
-    def of(cls, procedure: Procedure, truth: Model[Fit], real: RealData) -> "Refit":
-        """Check the settings before the run. No refit keeps a `start`, which may be the truth."""
-        given, changes = procedure.estimator, dict[str, object]()
-        model = given.model if isinstance(given, Fit) else given
-        if not isinstance(model, Model):
-            model, changes = truth, dict(given) if isinstance(given, Mapping) else {}
-        with within("estimator"):
-            require(model, CanTakeNewData, "A fit or model")
-            with collected(DataWarning):
-                model = model.update(**{"start": None} | changes)
-            own = cast(CanTakeNewData, model)
-            if (own.stock.ages, own.stock.years[0]) != (real.stock.ages, real.stock.years[0]):
-                raise DataError(
-                    "Its stock must have the operating model's ages and first year. For other "
-                    "data, give a function that changes and fits them."
-                )
-            if unknown := [name for name in own.indices if name not in real.indices]:
-                raise DataError(f"It has the index {unknown[0]}, which the operating model lacks.")
-            stock = cast(CanTakeNewData, truth).stock
-            assumed = {s: own.stock.slots[s] for s in BIOLOGY}
-            assumed = {s: q for s, q in assumed.items() if _differs(q, stock.slots[s])}
-        return cls(model, assumed, procedure.hold_k)
-
-    def __call__(self, data: Data) -> Estimate:
-        (stock, indices), model = data, cast(CanTakeNewData, self.model)
-        end = int(stock.years[-1])
-        assumed = {s: q.carried_to(end).select(YEAR, stock.years) for s, q in self.assumed.items()}
-        stock, kept = (
-            stock.with_slots(assumed),
-            {n: indices[n] for n in model.indices if n in indices},
-        )
-        return attempt(lambda: fit_quietly(model.with_data(stock, kept, hold_k=self.hold_k)))
-
-
-def _differs(one: Quant, other: Quant) -> bool:
-    years = [year for year in one.labels[YEAR] if year in other.labels[YEAR]]
-    return not one.select(YEAR, years).changed(units=other.units).same(other.select(YEAR, years))
 
 
 @dataclass(frozen=True)
@@ -179,9 +131,7 @@ class Manager:
                 f"Its estimates must have one iteration, and end before {request.year}."
             )
         between = [
-            Target("catch", request.in_force[year])
-            if year in request.in_force
-            else Target("f_multiplier", 1.0)
+            request.in_force.get(year, Target("f_multiplier", 1.0))
             for year in range(last + 1, request.year)
         ]
         solver = TargetSolver(basis, len(between) + 2, self.max_f)

@@ -78,9 +78,13 @@ class OperatingModel:
         """Say what makes the risks of this operating model too low."""
         found, chances = [], self.solver.chances
         if has_no_msy(self.projection):
+            never_fails = (self.projection.equilibrium(np.array(100.0))["recruitment"] > 0).any()
             found.append(
                 "Recruitment does not depend on the SSB, so it never fails, however small the "
                 "stock. That understates the risk. Give a curve as recruitment=."
+                if never_fails
+                else "The curve is flat over the past SSBs, so they do not show where recruitment "
+                "would fail. The risk rests on that."
             )
         if self.size == 1:
             found.append("There is one draw, so each probability is only 0 or 1 in any year.")
@@ -99,9 +103,9 @@ class OperatingModel:
     @property
     def _draws(self) -> Draws:
         if self.basis.draws is None or not self.can_be_observed:
-            kind = type(self.basis.draws.fit).__name__ if self.basis.draws else "stock"
+            kind = type(self.basis.draws.fit).__name__ if self.basis.draws else "a stock"
             raise NotApplicableError(
-                f"This operating model is a {kind}, which cannot simulate the data of future "
+                f"This operating model ({kind}) cannot simulate the data of future "
                 'years. Give an a4a fit or its draws, or use estimator="perfect" or a Shortcut.'
             )
         return self.basis.draws

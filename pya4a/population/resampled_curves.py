@@ -28,12 +28,14 @@ class ResampledCurves(Recruitment):
     """A curve for each draw, which may be of any of several kinds.
 
     `curves` holds each kind's fit to every draw, and `chosen` is the kind that each draw takes. Its
-    log errors have that curve's `sd` and the autocorrelation `rho`.
+    log errors have that curve's `sd` and the autocorrelation `rho`. They were fitted to the
+    recruits of `years`.
     """
 
     curves: Sequence[Recruitment]
     chosen: Integers
     rho: Floats
+    years: Integers
 
     def __post_init__(self) -> None:
         self.__dict__["sd"] = np.choose(self.chosen, [c.parameters["sd"] for c in self.curves])
@@ -50,7 +52,7 @@ class ResampledCurves(Recruitment):
         """Fit each candidate to the pairs `picks` (pair, draw), and keep each draw's closest."""
         curves = [_fitted(each, ssb[picks], recruits[picks]) for each in candidates]
         chosen = _closest(curves)
-        found = cls(curves, chosen, np.zeros(len(chosen)))
+        found = cls(curves, chosen, np.zeros(len(chosen)), years)
         residuals = np.log(recruits[:, None] / found(ssb[:, None]))
         successive = np.flatnonzero(np.diff(years) == 1)
         return replace(found, rho=_correlation(residuals[successive], residuals[successive + 1]))

@@ -48,7 +48,7 @@ def page_of(
         return _comparison_page(cast(Mapping[object, Fit | RefusedFit], fits))
     raise DataError(
         "write_report takes a fit or several fits, or the result of evaluate, tune or "
-        f"stochastic_msy, and not a {type(obj).__name__}."
+        f"stochastic_msy, not {type(obj).__name__}."
     )
 
 

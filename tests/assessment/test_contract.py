@@ -101,7 +101,6 @@ def test_a_name_cannot_be_taken_twice(outside):
 
 
 def integrated():
-    pytest.importorskip("jax")
     return pya4a.IntegratedModel.from_stock(WORLD.stock, WORLD.indices, steepness=0.8)
 
 

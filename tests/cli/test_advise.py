@@ -68,3 +68,11 @@ def test_a_failed_fit_gives_no_advice(tmp_path):
     assert done.returncode == 1
     assert "There is no advice" in done.stdout
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_an_agreed_fpa_caps_fmsy_and_bpa_is_the_trigger(tmp_path):
+    command("advise", *MODEL, "--blim", 3e5, "--fpa", 0.02, "--out", tmp_path / "capped.csv")
+    assert pd.read_csv(tmp_path / "capped.csv").fbar[0] == 0.02
+    assert "By the MSY approach" in command("advise", *MODEL, "--fmsy", 0.2, "--bpa", 2e6).stdout
+    assert "2012 below Blim" in command("advise", *MODEL, "--fmsy", 0.9, "--blim", 1e6).stdout

@@ -155,7 +155,6 @@ def test_automatic_smoothing_leaves_these_splines_unpenalised(fit):
 
 @pytest.mark.slow
 def test_an_integrated_selectivity_takes_them():
-    pytest.importorskip("jax")
     model = pya4a.IntegratedModel.from_stock(WORLD.stock, WORLD.indices, steepness=0.8)
     ours, mgcvs = (
         model.update(selectivity={"fishery": text}).fit()

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import types
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 
 import pya4a
 from pya4a import Procedure, evaluate
+from pya4a.management.fingerprints import fingerprint
 from tests.management.test_loop import grid
 from tests.simulation import TRUE_FORMULAS, simulate
 
@@ -330,3 +332,49 @@ def test_a_killed_run_on_dask_resumes(world, tmp_path):
     pd.testing.assert_frame_equal(
         pd.read_pickle(tmp_path / "table.pkl"), alone.table(), check_exact=True
     )
+
+
+@pytest.mark.parametrize("intermediate", [{"catch": 30_000}, {"f": 0}, {"f_multiplier": 0.5}])
+def test_the_first_advice_is_that_of_catch_options(true_fit, intermediate):
+    result = evaluate(
+        true_fit, Procedure({"f": 0.3}), intermediate=intermediate, horizon=1, draws=2
+    )
+    options = pya4a.catch_options(true_fit, fmsy=0.3, intermediate=intermediate)
+    np.testing.assert_allclose(grid(result, "advice")[1], options.catch["Fmsy"])
+
+
+def test_an_estimators_own_data_are_named(world, true_fit):
+    indices = true_fit.model.indices | {"survey": world.indices["survey"].window(start=2005)}
+    other = true_fit.model.update(stock=world.stock.replace(minfbar=2), indices=indices)
+    with pytest.warns(
+        pya4a.DataWarning, match="its own Fbar ages or plus group, index survey, but"
+    ):
+        evaluate(true_fit, Procedure({"f": 0.3}, estimator=other), horizon=1, draws=1)
+    with pytest.raises(pya4a.DataError, match="index survey cannot be set"):
+        evaluate(true_fit, Procedure({"f": 0.3}, estimator={"indices": indices}))
+    peel = true_fit.model.peel(2010, hold_k=True, hide_last=False)
+    notes = evaluate(true_fit, Procedure({"f": 0.3}, estimator=peel), horizon=1, draws=1).notes
+    assert "its own" not in " ".join(notes)
+
+
+def test_a_year_in_a_formula_is_warned_of(true_fit):
+    frozen = {"fmodel": "~factor(age) + s(pmin(year, 2011), k=6)"}
+    with pytest.warns(pya4a.DataWarning, match=r"names the year 2011.*write max\(year\) - 2"):
+        evaluate(true_fit, Procedure({"f": 0.3}, estimator=frozen), horizon=1, draws=1)
+
+
+def test_a_fingerprint_follows_the_values_that_a_function_uses():
+    class Base:
+        f = 0.2
+
+    class Rule(Base):
+        def __call__(self, view):
+            return {"f": self.f}
+
+    module = types.ModuleType("settings")
+    module.by_name = {"f": 0.2}
+    rules = [lambda view: {"f": Base.f}, Rule(), eval("lambda view: m.by_name", {"m": module})]
+    before = [fingerprint(Procedure(each)) for each in rules]
+    assert before == [fingerprint(Procedure(each)) for each in rules]
+    Base.f = module.by_name["f"] = 0.4
+    assert not set(before) & {fingerprint(Procedure(each)) for each in rules}

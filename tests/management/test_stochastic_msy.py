@@ -181,3 +181,9 @@ def test_bpa_follows_the_uncertainty_of_the_last_ssb(hake_fit):
 def test_bad_input_is_named(true_fit, settings, message):
     with pytest.raises(pya4a.Error, match=message):
         pya4a.stochastic_msy(true_fit, **{"blim": 2e4} | settings)
+
+
+def test_the_curves_of_another_fit_are_warned_of(true_fit, found):
+    with pytest.warns(pya4a.DataWarning, match="seem to be from another fit"):
+        pya4a.forecast(true_fit.update(m=0.35), f=0.2, recruitment=found, draws=20)
+    assert "another fit" not in pya4a.forecast(true_fit, f=0.2, recruitment=found, draws=20).desc

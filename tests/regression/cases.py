@@ -22,7 +22,6 @@ CASES = {}
 FROM_DRAWS = {"simulate", "average"}
 DRAWS = 10_000
 SLOW = {"pacific_hake_iscam", "bluefin_pulse", "integrated_from_stock"}
-NEED_JAX = {"namibian_hake_iscam", *SLOW}
 
 
 def case(function):

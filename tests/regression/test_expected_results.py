@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.regression.cases import CASES, FROM_DRAWS, NEED_JAX, SLOW, compute
+from tests.regression.cases import CASES, FROM_DRAWS, SLOW, compute
 
 EXPECTED = json.loads(Path(__file__).with_name("expected.json").read_text())
 # These may be close to zero, so they also have an absolute tolerance.
@@ -17,8 +17,6 @@ DIFFERENCES = ("nlogl", "aic", "rho", "se_log", "standardized", "pearson", "devi
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in CASES]
 )
 def test_results_are_unchanged(name):
-    if name in NEED_JAX:
-        pytest.importorskip("jax")
     figures = compute(name)
     assert figures.keys() == EXPECTED[name].keys()
     for label, expected in EXPECTED[name].items():

@@ -22,7 +22,6 @@ def test_pacific_hake_agrees_with_fla4a():
 
 
 def test_namibian_hake_agrees_with_iscam():
-    pytest.importorskip("jax")
     fit, theirs = published.namibian_hake_iscam(), PEERS["namibian_hake_by_iscam"]
     for name, se in theirs["se"].items():
         assert fit.params[name] == pytest.approx(theirs[name], rel=0.002)

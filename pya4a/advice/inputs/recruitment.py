@@ -10,7 +10,7 @@ from pya4a.advice.inputs.assessed import grid_of
 from pya4a.advice.inputs.assumptions import Assumptions, by_year, listed
 from pya4a.arguments import as_floats
 from pya4a.arrays import Floats, Integers
-from pya4a.errors import DataError
+from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import Dynamics
@@ -22,6 +22,7 @@ from pya4a.population.resampled_curves import ResampledCurves
 from pya4a.wording import listing, spans
 
 NAMES: dict[str, type[Recruitment]] = {"bevholt": BevHolt, "ricker": Ricker, "hockey": Hockey}
+_MOST_RATIO = 1.25
 
 
 def with_recruitment(
@@ -48,7 +49,8 @@ def with_recruitment(
     if not isinstance(choice, Recruitment):
         return _given(base, choice, int(stock.years[-1]) + 1)
     if isinstance(choice, ResampledCurves):
-        return replace(base, curve=choice, notes=[f"Recruitment follows the {choice!r}."])
+        notes = [f"Recruitment follows the {choice!r}.", *history.doubts_about(choice)]
+        return replace(base, curve=choice, notes=notes)
     origin = "as given"
     if choice.sd is None and assumptions.gives_chances and base.size > 1:
         choice, origin = replace(choice, sd=history.sd_about(choice)), "with the past recruits' sd"
@@ -80,6 +82,23 @@ class History:
         with np.errstate(all="ignore"):
             residuals = np.ma.masked_invalid(np.log(recruits / curve(ssb)))
         return np.asarray(np.ma.filled(residuals.std(axis=0), 0))
+
+    def doubts_about(self, curves: ResampledCurves) -> list[str]:
+        """Warn of curves from another fit, whose recruits were at another level."""
+        ssb, recruits = (
+            each[np.isin(self.years[self.base.lag :], curves.years)] for each in self._pairs
+        )
+        with np.errstate(all="ignore"):
+            ratio = (
+                np.exp(np.median(np.log(curves(ssb) / recruits).mean(axis=0))) if len(ssb) else 1
+            )
+        if 1 / _MOST_RATIO < ratio < _MOST_RATIO:
+            return []
+        warn(
+            doubt := f"The curves give {ratio:.2g} times this stock's own past recruits, so they "
+            "seem to be from another fit. Run stochastic_msy on this one."
+        )
+        return [doubt]
 
     def own(self, curve: Recruitment, is_mean: bool) -> AgeProjection:
         """Use the fit's own curve. With `is_mean` it gives mean recruitment, not the median."""

@@ -101,7 +101,6 @@ def test_an_unsampled_year_does_not_become_closed(tmp_path):
 
 
 def test_an_integrated_model_notes_the_closure():
-    pytest.importorskip("jax")
     fit = pya4a.IntegratedModel.from_stock(WORLD.stock, WORLD.indices, steepness=0.8).fit()
     assert "closed in 2003-2004" in " ".join(fit.notes)
     assert is_unfished(fit.stock)

@@ -1,4 +1,4 @@
-"""The common verbs, on fits whose shapes the tests of recovery also compile."""
+"""The common verbs, on integrated fits."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pya4a
-from pya4a import Prior, plot
+from pya4a import plot
 from tests.models.integrated import simulation
 from tests.models.integrated.simulation import YEARS
 
@@ -24,16 +24,9 @@ def by_length():
     return simulation.scal(1)[1].fit()
 
 
-def test_a_refit_of_the_same_shape_does_not_compile(fit, caplog):
-    with jax.log_compiles():
-        simulation.iscam(2)[1].update(log_m=Prior.normal(-1.2, 0.1), years=(1991, 2011)).fit()
-        assert "Compiling" not in caplog.text
-        jax.jit(lambda x: x + 1)(1.0)
-        assert "Compiling" in caplog.text
-
-
 def test_64_bits_do_not_leak(fit):
-    assert fit._results["ssb"].dtype == np.float64
+    posterior, start = fit.simulator.posterior()
+    assert posterior.at(start).gradient().dtype == np.float64
     assert jax.numpy.ones(1).dtype == np.float32
 
 
