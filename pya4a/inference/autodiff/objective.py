@@ -1,6 +1,7 @@
 """An objective that is a function of a raw vector, which is linear in the coordinates."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -71,38 +72,43 @@ class _Raw:
         return self._values[index] if jacobian is None else Input(self._values[index], jacobian)
 
 
+@dataclass
 class Differentiated(Objective):
-    """A function of the raw vector, with exact derivatives by the coordinates."""
+    """A function of the raw vector, with exact derivatives by the coordinates.
 
-    def __init__(
-        self, function: Function, differentiator: Differentiator, lower: Floats, upper: Floats
-    ) -> None:
-        self.function, self.differentiator = function, differentiator
-        self.lower, self.upper = lower, upper
+    With `squares_suffice`, Gauss and Newton's matrix stands for a Hessian that need not be exact.
+    That is quicker far from the optimum, but slow where much of the curvature lies elsewhere.
+    """
+
+    function: Function
+    differentiator: Differentiator
+    lower: Floats
+    upper: Floats
+    squares_suffice: bool = False
 
     def at(self, x: Floats) -> Point:
-        return _Point(x, self.differentiator.record(self.function, x))
+        return _Point(x, self.differentiator.record(self.function, x), self.squares_suffice)
 
 
 class _Point(Point):
-    def __init__(self, x: Floats, result: Variable | float) -> None:
+    def __init__(self, x: Floats, result: Variable | float, squares_suffice: bool) -> None:
         if not isinstance(result, Variable):
             result = Input(np.asarray(result), Jacobian(np.zeros(len(x)), 0))
         self.x, self.value, self._result = x, float(result.value), result
+        self._squares_suffice = squares_suffice
+        self._hessians: dict[bool, Floats] = {}
 
     @cached_property
     @np.errstate(all="ignore")
     def _adjoints(self) -> Adjoints:
         return Adjoints(self._result, len(self.x))
 
-    @cached_property
-    @np.errstate(all="ignore")
-    def _hessian(self) -> Floats:
-        return self._adjoints.hessian()
-
     def gradient(self) -> Floats:
         return self._adjoints.gradient
 
+    @np.errstate(all="ignore")
     def hessian(self, exact: bool = True) -> Floats:
-        """Return the exact Hessian in any case. The optimiser damps one that is indefinite."""
-        return self._hessian
+        exact = exact or not self._squares_suffice
+        if exact not in self._hessians:
+            self._hessians[exact] = self._adjoints.hessian(exact)
+        return self._hessians[exact]

@@ -38,11 +38,14 @@ class Adjoints:
                 known = adjoints.get(parent.order)
                 adjoints[parent.order] = part if known is None else known + part
 
-    def hessian(self) -> Floats:
-        """Gather the weights of each pair of Jacobians first, so that each is multiplied once."""
+    def hessian(self, exact: bool) -> Floats:
+        """Gather the weights of each pair of Jacobians first, so that each is multiplied once.
+
+        If not `exact`, only the squares count, which gives the matrix of Gauss and Newton.
+        """
         weights: dict[Pair, Floats] = {}
         for variable in reversed(self._variables):
-            for one, other, second in variable.curvatures():
+            for one, other, second in variable.curvatures() if exact or variable.is_square else ():
                 for pair, part in _by_pair(one, other, self._adjoints[variable.order] * second):
                     pair = pair[::-1] if pair[::-1] in weights else pair
                     weights[pair] = _added(weights[pair], part, pair) if pair in weights else part

@@ -38,11 +38,17 @@ class Variable(NDArrayOperatorsMixin):
     Each kind supplies `pull_back` and `push_forward`. It is no ABC, which would slow `isinstance`.
     """
 
+    __slots__ = ("_combination", "_jacobian", "order", "parents", "shape", "value")
+
     def __init__(self, value: Floats, parents: Sequence[Variable]) -> None:
         self.value, self.parents, self.order = value, parents, next(_counter)
         self.shape: Shape = value.shape
         self._combination: Combination | None = None
         self._jacobian: Jacobian | None = None
+
+    @property
+    def is_square(self) -> bool:
+        return False
 
     def pull_back(self, adjoint: Floats) -> Iterable[Floats]:
         """Turn a function's derivatives by these cells into its derivatives by each parent's."""
@@ -149,18 +155,27 @@ class Input(Variable):
 class CellByCell(Variable):
     """A function of `RULES`, whose arguments broadcast against each other."""
 
+    __slots__ = ("_function", "_known_slopes", "_places", "_values")
+
     def __init__(self, function: Callable[..., Floats], given: Sequence[Any]) -> None:
-        self._rule, self._arguments, self._by_place = RULES[function], list(given), {}
+        values, places, parents = [*given], [], []
         for place, each in enumerate(given):
             if isinstance(each, Variable):
-                self._by_place[place], self._arguments[place] = each, each.value
-        super().__init__(function(*self._arguments), [*self._by_place.values()])
-        self._known_slopes: list[Factor] | None = None
+                values[place] = each.value
+                places.append(place)
+                parents.append(each)
+        self._function, self._values, self._places = function, tuple(values), tuple(places)
+        self._known_slopes: tuple[Factor, ...] = ()
+        super().__init__(function(*values), tuple(parents))
 
-    def _slopes(self) -> list[Factor]:
-        if self._known_slopes is None:
-            first, at = self._rule.first, (self.value, *self._arguments)
-            self._known_slopes = [first[place](*at) for place in self._by_place]
+    @property
+    def is_square(self) -> bool:
+        return self._function is np.square
+
+    def _slopes(self) -> tuple[Factor, ...]:
+        if not self._known_slopes:
+            first, at = RULES[self._function].first, (self.value, *self._values)
+            self._known_slopes = tuple([first[place](*at) for place in self._places])
         return self._known_slopes
 
     def pull_back(self, adjoint: Floats) -> Iterable[Floats]:
@@ -170,6 +185,8 @@ class CellByCell(Variable):
         ]
 
     def push_forward(self) -> Combination:
+        if self._slopes()[0] is ONE and len(self.parents) == 1:
+            return self.parents[0].combination()
         found: Combination = {}
         for parent, slope in zip(self.parents, self._slopes(), strict=True):
             for jacobian, factor in parent.combination().items():
@@ -178,10 +195,11 @@ class CellByCell(Variable):
         return found
 
     def curvatures(self) -> Iterator[tuple[Variable, Variable, Factor]]:
-        for (i, j), derivative in self._rule.second.items():
-            if i in self._by_place and j in self._by_place:
-                second = derivative(self.value, *self._arguments)
-                yield self._by_place[i], self._by_place[j], second / 2 if i == j else second
+        places = self._places
+        for (i, j), derivative in RULES[self._function].second.items():
+            if i in places and j in places:
+                second = derivative(self.value, *self._values) / (1 + (i == j))
+                yield self.parents[places.index(i)], self.parents[places.index(j)], second
 
 
 class Linear(Variable):

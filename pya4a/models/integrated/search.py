@@ -1,9 +1,11 @@
 """Starting values for the integrated model, and the staged search for its optimum.
 
 As with iSCAM's phases, the search begins with inflated sds and with the poorly determined
-parameters fixed. It frees them once the stock's history fits. The stages take damped Newton steps
-on the exact Hessian.
+parameters fixed. It frees them once the stock's history fits. That stage takes Gauss-Newton steps,
+and the later ones take damped Newton steps on the exact Hessian.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -129,7 +131,8 @@ def _staged_search(likelihood: Likelihood, x: Floats, method: Method, warm: bool
         hint = "Start fmsy lower: it must be under Fmax." if by_msy else "Try others."
         raise DataError(f"The model cannot be computed at its starting values. {hint}")
     if not warm:
-        x = approach(objective, objective.at(x), gain=0.5, damping=100, free=free).x
+        rough = replace(objective, squares_suffice=True)
+        x = approach(rough, rough.at(x), gain=0.5, damping=100, free=free).x
     # The catch is usually far more exact than the rest, which makes a narrow, curved valley.
     sds = [likelihood.fleets[place].catch_sd for place in likelihood.with_f]
     while True:

@@ -162,5 +162,5 @@ class Likelihood(Structure, Objective):
         return self.differentiator.slopes(partial(summaries, data=self.data, shape=self.shape), x)
 
 
-def _density(prior: Prior | None, name: str) -> Density:
-    return Density(*map(np.float64, Density.of(prior, name)))
+def _density(prior: Prior | None, name: str) -> Density | None:
+    return prior and Density.of(prior, name)

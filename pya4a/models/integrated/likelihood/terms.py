@@ -53,7 +53,8 @@ class Terms:
                 self.sources[f"{place}:index"] = self._index(place)
             if fleet.composition:
                 self.sources[f"{place}:composition"] = self._composition(place)
-        of_q = (data["fleets"][i]["log_q"].nlogp(each, self.xp) for i, each in self.log_q.items())
+        q_priors = ((data["fleets"][place]["log_q"], each) for place, each in self.log_q.items())
+        of_q = (prior.nlogp(each, xp) for prior, each in q_priors if prior)
         self.others = {
             "recruitment": self._recruitment(),
             "selectivity": sum(map(self._selectivity, range(len(shape.fleets)))),
@@ -62,7 +63,7 @@ class Terms:
         }
 
     def _inflated(self, sd: Floats) -> Floats:
-        return self.xp.sqrt(sd**2 + self.data["added_sd"] ** 2)
+        return self.xp.sqrt(sd**2 + added**2) if (added := self.data["added_sd"]) else sd
 
     def _normal(self, residual: Floats, sd: Floats | float, seen: Floats | int) -> Floats:
         return (seen * (_HALF_LOG_2PI + self.xp.log(sd) + (residual / sd) ** 2 / 2)).sum()
@@ -160,7 +161,7 @@ class Terms:
             total = total + self._normal(state.raw["first_year"] - initial, _WEAK_SD, 1)
         if "m_walk" in state.raw:
             total = total + self._normal(state.raw["m_walk"][1:], data["m_walk_sd"], 1)
-        if not self.shape.pulse:
+        if data["mean_f"] and not self.shape.pulse:
             fished = {place: data["fleets"][place]["catch"] > 0 for place in state.fishing}
             summed = sum((state.raw[f"{place}:f"] * each).sum() for place, each in fished.items())
             total = total + data["mean_f"].nlogp(summed / sum(map(np.sum, fished.values())), xp)

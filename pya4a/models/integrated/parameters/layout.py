@@ -7,6 +7,7 @@ estimated. It is `origin` + `basis()` @ x.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import helmert
@@ -32,6 +33,11 @@ class Group:
     columns: Floats
     names: Sequence[str]
     transform: Floats
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """The matrix that fits the coordinates to the raw vector's rows, by least squares."""
+        return np.asarray(np.linalg.pinv(self.columns), float)
 
 
 class Layout:
@@ -101,7 +107,7 @@ class Layout:
         x, left = np.zeros(len(self.lower)), raw - self.origin
         for group in self.groups:
             if group.columns.size:
-                x[group.place] = np.linalg.lstsq(group.columns, left[group.rows], rcond=None)[0]
+                x[group.place] = group.inverse @ left[group.rows]
         for rows, place in self._links:
             x[place] = left[rows].mean()
         return x.clip(self.lower, self.upper)
