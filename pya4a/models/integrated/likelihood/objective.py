@@ -163,4 +163,4 @@ class Likelihood(Structure, Objective):
 
 
 def _density(prior: Prior | None, name: str) -> Density | None:
-    return prior and Density.of(prior, name)
+    return Density.of(prior, name) if prior else None
