@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+from scipy.special import betainc, chdtrc, ndtr, stdtr
 
 from pya4a.analysis.simulate import simulate
 from pya4a.arrays import Floats
@@ -115,11 +116,10 @@ def residual_tests(fit: Fit | Fits[Fit]) -> pd.DataFrame:
 
 
 def _tests(series: Floats) -> dict[str, float]:
-    """Compute the columns of `residual_tests` for one series of residuals, in order of year."""
-    from scipy.special import ndtr, stdtr
-    from statsmodels.sandbox.stats.runs import runstest_1samp
-    from statsmodels.tsa.stattools import acf, q_stat
+    """Compute the columns of `residual_tests` for one series of residuals, in order of year.
 
+    statsmodels has these tests too, but importing it takes longer than all of a report's checks.
+    """
     series = series[np.isfinite(series)]
     size = len(series)
     if size < _FEWEST or not np.ptp(series):
@@ -130,11 +130,15 @@ def _tests(series: Floats) -> dict[str, float]:
     elif size <= _MOST_EXACT:
         chance = _exact_chance(runs, int((series >= 0).sum()), int((series < 0).sum()))
     else:
-        chance = ndtr(runstest_1samp(series, 0, correction=False)[0])
-    lag_one = acf(series, nlags=1, fft=False)[1:]
+        # The normal approximation of Wald and Wolfowitz (1940).
+        expected = 1 + 2 * (series >= 0).sum() * (series < 0).sum() / size
+        chance = ndtr((runs - expected) / math.sqrt((expected - 1) * (expected - 2) / (size - 1)))
+    centred = series - series.mean()
+    lag_one = centred[1:] @ centred[:-1] / (centred @ centred)
+    ljung_box = size * (size + 2) * lag_one**2 / (size - 1)
     t = series.mean() / series.std(ddof=1) * math.sqrt(size)
     found: dict[str, float] = {"n": size, "runs": runs, "runs_p": chance}
-    found |= {"autocorrelation": lag_one[0], "autocorrelation_p": q_stat(lag_one, size)[1][0]}
+    found |= {"autocorrelation": lag_one, "autocorrelation_p": chdtrc(1, ljung_box)}
     return found | {"bias": series.mean(), "bias_p": 2 * stdtr(size - 1, -abs(t))}
 
 
@@ -170,8 +174,6 @@ def cohort_consistency(data: Fit | Fits[Fit] | Index | Mapping[str, Index]) -> p
     >>> table.correlation["catch"].loc[3:5].round(2).to_dict()
     {3: 0.84, 4: 0.94, 5: 0.92}
     """
-    from scipy.stats import pearsonr
-
     if isinstance(data, Fits):
         return data.long_table(cohort_consistency)
     if isinstance(data, Mapping):
@@ -184,8 +186,14 @@ def cohort_consistency(data: Fit | Fits[Fit] | Index | Mapping[str, Index]) -> p
     for (source, age), pairs in cohort_pairs(data).groupby(["source", "age"], sort=False):
         logs = np.log(pairs[["observed", "next"]].to_numpy())
         testable = len(logs) >= _FEWEST and np.ptp(logs, axis=0).all()
-        rows.append((source, age, len(logs), *(pearsonr(*logs.T) if testable else [np.nan] * 2)))
+        rows.append((source, age, len(logs), *(_pearson(logs) if testable else [np.nan] * 2)))
     return pd.DataFrame(rows, columns=["source", "age", "n", "correlation", "p"])
+
+
+def _pearson(pairs: Floats) -> tuple[float, float]:
+    """Return the correlation of two columns, and its two-sided p by Student's t."""
+    r = float(np.asarray(np.corrcoef(pairs.T))[0, 1])
+    return r, float(betainc(len(pairs) / 2 - 1, 0.5, 1 - r**2))
 
 
 def cohort_pairs(data: Fit | Index) -> pd.DataFrame:

@@ -22,6 +22,11 @@ def _rows(fit: Fit, kind: str, source: Source) -> pd.DataFrame:
     return style.of_sources(all_residuals(one_fit(fit, "This plot"), kind), source)
 
 
+def bubble_room(first_year: float, last_year: float) -> float:
+    """Return the width of a cell in points. A residual of three times the typical size fills it."""
+    return min(560 / (last_year - first_year) * 1.4, 15)
+
+
 def _heading(kind: str) -> str:
     return "Log residual" if kind == "deviances" else f"{kind.capitalize()} residual"
 
@@ -91,8 +96,7 @@ def bubbles(fit: Fit, *, kind: str = "standardized", source: Source = None) -> F
     sources = dict(list(rows.groupby("source", sort=False)))
     counts = [max(each.age.nunique(), 1) for each in sources.values()]
     years = rows.year.min() - 1, rows.year.max() + 1
-    # The width of a cell in points. A residual of three times the typical size fills it.
-    room = min(560 / (years[1] - years[0]) * 1.4, 15)
+    room = bubble_room(*years)
     typical = 1.0 if kind != "deviances" else float(f"{rows.residual.std():.1g}")
     heights = [max(count * room / 72, 0.45) for count in counts]
     size = style.WIDTH, sum(heights) + 0.55 * len(counts) + 0.3

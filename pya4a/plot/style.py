@@ -84,7 +84,12 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
 
 
 def plain(text: object, width: int = 40) -> str:
-    """Wrap a user's text to at most three lines, and stop Matplotlib from reading it as math.
+    """Wrap a user's text, and stop Matplotlib from reading it as math."""
+    return "\n".join(wrapped(text, width)).replace("$", r"\$")
+
+
+def wrapped(text: object, width: int) -> list[str]:
+    """Wrap a user's text to at most three lines.
 
     A text that is too long loses its middle, because similar names tend to differ at the end.
     """
@@ -92,7 +97,7 @@ def plain(text: object, width: int = 40) -> str:
     lines = _Wrapper(width).wrap(printable)
     if len(lines) > 3:
         lines[2:] = ["…" + printable.rstrip()[1 - width :].lstrip()]
-    return "\n".join(lines).replace("$", r"\$")
+    return lines
 
 
 class _Wrapper(textwrap.TextWrapper):
@@ -205,12 +210,12 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     box = axes.bbox
     inches = (box.height if which == "y" else box.width) / axes.figure.dpi
     label = 0.24 if which == "y" else 0.12 + 0.07 * len(_number(float(f"{high:.2g}"), None))
-    axis.set_major_locator(FixedLocator(_log_ticks(low, high, label / inches).tolist()))
+    axis.set_major_locator(FixedLocator(log_ticks(low, high, label / inches).tolist()))
     axis.set_major_formatter(NUMBERS)
     axis.set_minor_locator(NullLocator())
 
 
-def _log_ticks(low: float, high: float, gap: float) -> Floats:
+def log_ticks(low: float, high: float, gap: float) -> Floats:
     """Choose as many round ticks as fit on a log axis, at least `gap` of its length apart."""
     low, high = np.clip([low, high], 1e-300, 1e300)
     powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)

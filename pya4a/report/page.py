@@ -45,18 +45,22 @@ class Section:
         self.blocks.append(block | {"folded": folded, "sortable": sortable})
 
     def figure(
-        self, caption: str, draw: Callable[P, Figure], *arguments: P.args, **options: P.kwargs
+        self, caption: str, draw: Callable[P, Figure | str], *arguments: P.args, **options: P.kwargs
     ) -> None:
-        """Add a figure, unless it does not apply to the fit. If drawing fails, add the reason."""
+        """Add a figure, unless it does not apply to the fit. If drawing fails, add the reason.
+
+        `draw` gives a Matplotlib figure, or the text of an SVG file.
+        """
         try:
             with silenced():  # Matplotlib warns of missing glyphs, but the browser supplies them.
-                image = _svg(draw(*arguments, **options))
+                drawn = draw(*arguments, **options)
+                image = base64.b64encode(drawn.encode() if isinstance(drawn, str) else _svg(drawn))
         except NotApplicableError:
             return
         except (DataError, ValueError, OverflowError) as error:  # A failed fit may hold NaN.
             self.text(f"Not drawn: {caption} ({error})")
         else:
-            self.blocks.append({"kind": "figure", "caption": caption, "image": image})
+            self.blocks.append({"kind": "figure", "caption": caption, "image": image.decode()})
 
 
 @dataclass
@@ -93,8 +97,7 @@ def render(page: Page) -> str:
     )
 
 
-def _svg(figure: Figure) -> str:
-    """Return a figure as SVG, encoded in base64."""
+def _svg(figure: Figure) -> bytes:
     with matplotlib_settings({"svg.fonttype": "none", "svg.hashsalt": "pya4a"}):
         # Lay the figure out here, because savefig would draw it an extra time to do so.
         if layout := figure.get_layout_engine():
@@ -102,4 +105,4 @@ def _svg(figure: Figure) -> str:
         with matplotlib_settings(_NO_LAYOUT):
             figure.set_layout_engine(None)
         figure.savefig(buffer := io.BytesIO(), format="svg", dpi=150, metadata=_NO_METADATA)
-    return base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()

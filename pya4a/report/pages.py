@@ -9,8 +9,8 @@ import pandas as pd
 import pya4a.plot as plot
 from pya4a.analysis.checks import Checks, check
 from pya4a.analysis.explore import Exploration
-from pya4a.analysis.residuals import cohort_consistency
-from pya4a.assessment.fit import Fit
+from pya4a.analysis.residuals import all_residuals, cohort_consistency
+from pya4a.assessment.fit import Fit, fitted_observations
 from pya4a.assessment.refused import RefusedFit, verdict
 from pya4a.assessment.results import composition_sources
 from pya4a.errors import DataError, NotApplicableError
@@ -19,6 +19,7 @@ from pya4a.management.evaluation import Evaluation
 from pya4a.management.stochastic_msy import StochasticMsy
 from pya4a.management.tune import Tuning
 from pya4a.plot.style import heading_with_units
+from pya4a.report import panels
 from pya4a.report.advice import add_advice, check_advice
 from pya4a.report.management import add_stochastic_msy, evaluation_page
 from pya4a.report.page import Page
@@ -103,16 +104,20 @@ def _add_diagnostics(page: Page, fit: Fit, checks: Checks) -> None:
         page.section("Other optima").table("Each optimum, with its last estimates", optima)
 
     section = page.section("Residuals")
-    section.figure("Standardized residuals.", plot.bubbles, fit)
-    section.figure("The residuals against the normal distribution.", plot.qq, fit)
+    residuals = all_residuals(fit, "standardized")
+    section.figure("Standardized residuals.", panels.bubbles, fit, residuals)
+    section.figure("The residuals against the normal distribution.", panels.qq, residuals)
     section.table("Tests of the residuals, by source and age", checks.residual_tests, folded=True)
 
     section = page.section("Observed against fitted")
     if fit.converged:
         section.figure("The total catch in weight.", plot.catch, fit)
-    for source in fit.residuals().source.unique():
-        draw = plot.compositions if source in composition_sources(fit) else plot.fitted
-        section.figure(f"Observed and fitted: {source}", draw, fit, source=source)
+    for source, rows in fitted_observations(fit).groupby("source", sort=False):
+        caption = f"Observed and fitted: {source}"
+        if source in composition_sources(fit):
+            section.figure(caption, plot.compositions, fit, source=source)
+        else:
+            section.figure(caption, panels.fitted, fit, rows)
 
     section = page.section("Retrospective and hindcast")
     if checks.retro:

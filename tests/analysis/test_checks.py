@@ -4,7 +4,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, pearsonr
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import pya4a
 from pya4a.analysis.residuals import _tests
@@ -33,15 +34,16 @@ def test_runs_and_autocorrelation_by_hand(true_fit):
     row = pya4a.residual_tests(true_fit).set_index("source").loc["cpue"]
     assert (row.n, row.runs, row.runs_p) == (size, runs, pytest.approx(chance))
     assert row.autocorrelation == pytest.approx(centred[1:] @ centred[:-1] / (centred @ centred))
+    assert row.autocorrelation_p == pytest.approx(acorr_ljungbox(series, 1).lb_pvalue.item())
 
 
 def test_cohort_consistency_by_hand(true_fit, world):
     survey = world.indices["survey"]
     logs = np.log(survey.index.values)
-    expected = [np.corrcoef(logs[age, :-1], logs[age + 1, 1:])[0, 1] for age in range(4)]
-    np.testing.assert_allclose(pya4a.cohort_consistency(survey).correlation, expected)
+    expected = [pearsonr(logs[age, :-1], logs[age + 1, 1:]) for age in range(4)]
+    np.testing.assert_allclose(pya4a.cohort_consistency(survey)[["correlation", "p"]], expected)
     of_fit = pya4a.cohort_consistency(true_fit).query("source == 'survey'")
-    np.testing.assert_allclose(of_fit.correlation, expected)
+    np.testing.assert_allclose(of_fit[["correlation", "p"]], expected)
 
 
 def test_catch_diagnostics(true_fit, world):

@@ -38,7 +38,11 @@ def fit():
         yield names["DepletionModel"](HAKE.catch_kt, HAKE.cpue).fit()
 
 
-@pytest.mark.parametrize("name", pya4a.plot.__all__)
+# These draw the results of verbs that need a stock, which this family does not have.
+OF_PROJECTIONS = {"forecast", "recruitment_curves", "stochastic_msy", "trade_offs", "worms"}
+
+
+@pytest.mark.parametrize("name", sorted(set(pya4a.plot.__all__) - OF_PROJECTIONS))
 def test_each_figure_is_drawn_or_says_what_the_family_lacks(fit, name):
     draw = getattr(pya4a.plot, name)
     if name in LACKING:

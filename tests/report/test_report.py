@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import pya4a
+from pya4a.assessment.fit import fitted_observations
+from pya4a.report import panels
 from tests.cli.test_fit import HAKE, command
 from tests.simulation import TRUE_FORMULAS
 
@@ -87,3 +89,19 @@ def test_the_command_explores_into_a_sortable_page(tmp_path, open_page):
     for expected in ([1, 0, 2], [2, 0, 1]):
         page.get_by_role("button", name="Parameters").click()
         assert order() == expected
+
+
+def test_the_reports_own_panels_put_each_observation_where_its_axes_say(hake_fit):
+    rows = fitted_observations(hake_fit).query("source == 'acoustic' and age == 4")
+    svg = ElementTree.fromstring(panels.fitted(hake_fit, rows))
+    dots = np.array([[float(c.get(k)) for k in ("cx", "cy")] for c in svg.findall(".//{*}circle")])
+    ticks = [each for each in svg.findall(".//{*}text") if each.text and each.text[0].isdigit()]
+    years = [(float(t.get("x")), int(t.text)) for t in ticks if t.get("class") == ""]
+    values = [
+        (float(t.get("y")) - 3, np.log(float(t.text.replace(",", ""))))
+        for t in ticks
+        if t.get("class") == "end"
+    ]
+    for place, marks, expected in ((0, years, rows.year), (1, values, np.log(rows.observed))):
+        read_off = np.polyval(np.polyfit(*np.transpose(marks), 1), dots[1:, place])
+        np.testing.assert_allclose(read_off, expected, atol=0.02)
