@@ -3,9 +3,16 @@ suppressMessages({library(FLCore); library(msy)})
 given <- commandArgs(TRUE)
 stock <- readRDS(given[1])
 value <- setNames(as.numeric(given[-1]), c("blim", "bpa", "top", "fp05", "flim"))
+landings.n(stock) <- catch.n(stock)
+landings.wt(stock) <- discards.wt(stock) <- catch.wt(stock)
+discards.n(stock) <- catch.n(stock) * 0
+recent <- dims(stock)$maxyear - c(4, 0)
 set.seed(1)
 run <- function(curves, scan, ...) {
-  eqsim_run(curves, Fscan = scan, Blim = value["blim"], Bpa = value["bpa"], verbose = FALSE, ...)
+  eqsim_run(
+    curves, Fscan = scan, Blim = value["blim"], Bpa = value["bpa"], bio.years = recent,
+    sel.years = recent, verbose = FALSE, ...
+  )
 }
 crossing <- function(result, level) {
   risk <- subset(result$pProfile, variable == "Blim")

@@ -17,6 +17,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import pya4a
 from benchmarks.timing import case_model, reference
 
@@ -69,21 +71,35 @@ def report():
         yield "The report (and its MB)", seconds, (Path(folder) / "r.html").stat().st_size / 1e6
 
 
+def noisy(array, count=None):
+    """Add errors to some data, and give them `count` iterations. Every version gets the same."""
+    if count:
+        array = array.expand_dims(iter=range(1, count + 1), axis=-1)
+    return array * np.random.default_rng(array.size).lognormal(0, 0.2, array.shape)
+
+
+def new_data(fit, count=None):
+    """Draw data around a fit, with an sd of 0.2."""
+    catch = fit.model.stock.replace(catch_n=noisy(fit.catch_n, count))
+    indices = {
+        name: each.replace(index=noisy(fit.index[name], count))
+        for name, each in fit.model.indices.items()
+    }
+    return {"stock": catch, "indices": indices}
+
+
 def iterations():
-    fit = case_model("separable_smooths").fit()
-    drawn = pya4a.simulate(fit, 200, seed=1, observation_error=True)
-    stock = fit.model.stock.replace(catch_n=drawn.stock.catch_n)
-    seconds, fits = timed(lambda: fit.update(stock=stock, indices=drawn.indices, executor=1))
+    data = new_data(fit := case_model("separable_smooths").fit(), 200)
+    seconds, fits = timed(lambda: fit.update(**data, executor=1))
     yield "200 iterations", seconds, sum(each.nlogl for each in fits)
 
 
 def refit():
     fit = case_model("separable_smooths").fit()
-    drawn = pya4a.simulate(fit, 1, seed=1, observation_error=True)
     changes = {
         "its own data": {},
         "a year fewer": {"stock": fit.model.stock.window(end=2016)},
-        "a new survey": {"indices": drawn.indices},
+        "a new survey": {"indices": new_data(fit)["indices"]},
     }
     for name, data in changes.items():
         runs = [timed(lambda data=data: fit.update(**data, start=fit)) for _ in range(30)]

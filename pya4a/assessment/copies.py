@@ -4,9 +4,13 @@ import copy
 from collections.abc import Mapping, MutableSequence, MutableSet
 from typing import Any
 
+from pya4a.objects.composite import Composite
+
 
 def copied(value: Any) -> Any:
     """Copy arrays and containers at every depth. Stocks, priors and the like cannot change."""
+    if isinstance(value, str | float | int | Composite | None):  # This spares slower tests.
+        return value
     if isinstance(value, Mapping):
         return {key: copied(each) for key, each in value.items()}
     if isinstance(value, list | range):

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import patsy
-from scipy.linalg import eigh, lapack
+from scipy.linalg import lapack
 
 from pya4a.arrays import Floats
 
@@ -212,6 +212,7 @@ def _radial(points: Floats, knots: Floats, order: int) -> Floats:
     return np.asarray((-1) ** order * squares ** (order - 1) * last)
 
 
+@functools.cache
 def _powers(dimensions: int, order: int) -> list[tuple[int, ...]]:
     return [each[::-1] for each in np.ndindex((order,) * dimensions) if sum(each) < order]
 
@@ -239,7 +240,7 @@ def _leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
         start = np.random.default_rng(0).normal(size=len(matrix))
         eigenvalues, vectors = eigsh(matrix, count, v0=start)
     else:
-        eigenvalues, vectors = eigh(matrix, driver="evd", check_finite=False)
+        eigenvalues, vectors, _ = lapack.dsyevd(matrix, lower=True)
     order = np.argsort(-np.abs(eigenvalues))[:count]
     return eigenvalues[order], vectors[:, order]
 

@@ -7,7 +7,7 @@ from pya4a.arrays import Floats
 from pya4a.formula.design import Design, Draft
 from pya4a.formula.syntax import Formula
 
-_CACHED_DESIGNS, _CACHED_CELLS = 64, 150_000
+_CACHED_DESIGNS, CACHED_CELLS = 64, 150_000
 _cache: dict[Hashable, Design] = {}
 _cache_lock = Lock()
 
@@ -47,7 +47,7 @@ def draft_design(
 
     def finish() -> Design:
         design = draft.finish(penalised, tolerance)
-        if design.matrix.size <= _CACHED_CELLS:
+        if design.matrix.size <= CACHED_CELLS:
             with _cache_lock:
                 _cache[key] = design
                 if len(_cache) > _CACHED_DESIGNS:

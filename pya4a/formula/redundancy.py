@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import lapack, qr
 
 from pya4a.arrays import Floats, Integers
 
@@ -57,7 +57,10 @@ def _nested(columns: Floats, spanning: Floats) -> Integers:
 
 def triangle_of(matrix: Floats) -> Floats:
     """Return the R of a QR decomposition."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    if not matrix.size:
+        return np.zeros((min(matrix.shape), matrix.shape[1]))
+    factored: Floats = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[0]
+    return np.triu(factored[: matrix.shape[1]])
 
 
 def independent(matrix: Floats) -> tuple[Integers, Floats, list[int]]:

@@ -18,6 +18,7 @@ class LinearConstraint(Objective):
         self.whole, self.start = whole, start[others]
         self.lower, self.upper = whole.lower[others], whole.upper[others]
         self.basis = np.eye(len(start))[:, others]
+        self.follower = follower
         self.basis[follower] = -direction[others] / direction[follower]
         self.origin = start - self.basis @ self.start
 
@@ -27,12 +28,16 @@ class LinearConstraint(Objective):
 
 class _ConstrainedPoint(Point):
     def __init__(self, held: LinearConstraint, x: Floats) -> None:
-        self.x, self.basis = x, held.basis
+        self.x, self.held = x, held
         self.whole = held.whole.at(held.origin + held.basis @ x)
         self.value = self.whole.value
 
     def gradient(self) -> Floats:
-        return self.whole.gradient() @ self.basis
+        return self.whole.gradient() @ self.held.basis
 
     def hessian(self, exact: bool = True) -> Floats:
-        return self.basis.T @ self.whole.hessian(exact) @ self.basis
+        """Return BᵀHB, for a basis B that is the identity in all rows but the follower's."""
+        whole, others, follower = self.whole.hessian(exact), self.held.others, self.held.follower
+        slopes = self.held.basis[follower]
+        rows = whole[others] + np.outer(slopes, whole[follower])
+        return np.asarray(rows[:, others] + np.outer(rows[:, follower], slopes))

@@ -2,6 +2,7 @@
 
 Each step solves (H + λI)·step = −gradient. The damping λ falls after a step that gains what the
 quadratic model expects, and rises after one that does not (Levenberg 1944; Marquardt 1963).
+Close to the optimum the Hessian hardly changes, so the last steps correct the one that they have.
 """
 
 import math
@@ -16,6 +17,7 @@ from pya4a.arrays import Flags, Floats
 
 # These are far inside what counts as converged, so that a runaway parameter shows as flat.
 _FINAL_GAIN, _FINAL_GRADIENT = 1e-10, 1e-5
+_CLOSE_GAIN, _MOST_PAIRS = 1.0, 4
 _LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e18
 
 
@@ -43,18 +45,37 @@ def damped_newton(
     maxiter: int,
     least_gain: float = -math.inf,
     rounding: float = 0.0,
+    similar: Floats | None = None,
     **_: object,
 ) -> OptimizeResult:
     """Step until the gradient vanishes, no step helps, or a step gains less than `least_gain`.
 
     `rounding` is the error of the values, where that is more than in their last few digits.
+    `similar` is the Hessian of a similar problem, which serves for the first steps.
     """
     search = _Search(fun, jac, hess, bounds.lb, bounds.ub, x0, fun(x0), damping, rounding)
+    search.may_coast = least_gain == -math.inf
+    if similar is not None and (factor := cholesky(similar)) is not None:
+        search.coast(factor, [])
     for _step in range(maxiter):
         before = search.value
         if not search.step() or before - search.value < least_gain:
             break
     return OptimizeResult(x=search.x, fun=search.value)
+
+
+def _corrected_solution(
+    factor: Floats, pairs: list[tuple[Floats, Floats]], right: Floats
+) -> Floats:
+    """Solve with a Hessian as updated by each step and its change of gradient (Nocedal 1980)."""
+    weights, pairs = [], pairs[-_MOST_PAIRS:]
+    for step, change in reversed(pairs):
+        weights.append((step @ right) / (step @ change))
+        right = right - weights[-1] * change
+    solved: Floats = lapack.dpotrs(factor, right, lower=True)[0]
+    for (step, change), weight in zip(pairs, reversed(weights), strict=True):
+        solved = solved + step * (weight - (change @ solved) / (step @ change))
+    return solved
 
 
 @dataclass
@@ -70,6 +91,7 @@ class _Search:
     value: float
     damping: float
     rounding: float
+    may_coast: bool = False
 
     def step(self) -> bool:
         """Move to a better point. Return False at an optimum, or if there is no better point."""
@@ -93,8 +115,7 @@ class _Search:
                 continue
             trial, share = self._within_bounds(step, free)
             value, expected = self.fun(trial), expected * share
-            gained, rounding = self.value - value, 1e-13 * (1000 + abs(self.value))
-            rounding = max(rounding, self.rounding)
+            gained, rounding = self.value - value, self._rounding()
             if expected < rounding and gained > -rounding:
                 # The value can no longer tell which point is better, but the gradient can.
                 if not np.abs(self._free_gradient(trial)[0]).max(initial=0) < steepest:
@@ -106,8 +127,35 @@ class _Search:
                 self.damping = max(4 * self.damping, expected / (step @ step))
                 continue
             self.x, self.value = trial, value
+            is_close = gained < _CLOSE_GAIN and self.damping < 1e-6 and share == 1
+            if self.may_coast and is_close and free.all():
+                self.coast(factor, [(step, self.jac(trial) - gradient)])
             return True
         return False
+
+    def coast(self, factor: Floats, pairs: list[tuple[Floats, Floats]]) -> None:
+        """Go on from a Hessian's factor by BFGS updates, for as long as that makes quick progress.
+
+        `pairs` are any steps since that Hessian, each with its change in the gradient.
+        """
+        gradient = self.jac(self.x)
+        sizes = [np.abs(gradient).max(initial=0)]
+        while _FINAL_GRADIENT / 3 < sizes[-1] < (sizes[-4] / 2 if len(sizes) > 3 else math.inf):
+            if pairs and not pairs[-1][0] @ pairs[-1][1] > 0:
+                return
+            trial = self.x + (step := -_corrected_solution(factor, pairs, gradient))
+            if ((trial <= self.lower) | (trial >= self.upper)).any():
+                return
+            if not (value := self.fun(trial)) < self.value + self._rounding():
+                return
+            sizes.append(np.abs(slopes := self.jac(trial)).max())
+            if value > self.value - self._rounding() and not sizes[-1] < sizes[-2]:
+                return
+            pairs.append((step, slopes - gradient))
+            self.x, self.value, gradient = trial, value, slopes
+
+    def _rounding(self) -> float:
+        return max(1e-13 * (1000 + abs(self.value)), self.rounding)
 
     def _free_gradient(self, x: Floats) -> tuple[Floats, Flags]:
         gradient = self.jac(x)

@@ -66,10 +66,20 @@ def approach(
     return _Evaluations(objective, point, exact=False).run_newton(bounds, options)
 
 
-def newton(objective: Objective, point: Point, *, steps: int = 200, rounding: float = 0.0) -> Point:
-    """Take Newton steps on the exact Hessian, until the gradient vanishes or no step helps."""
+def newton(
+    objective: Objective,
+    point: Point,
+    *,
+    steps: int = 200,
+    rounding: float = 0.0,
+    similar: Floats | None = None,
+) -> Point:
+    """Take Newton steps on the exact Hessian, until the gradient vanishes or no step helps.
+
+    The Hessian of a `similar` problem, with the same coordinates, spares most of those.
+    """
     bounds = Bounds(objective.lower, objective.upper)
-    options = {"damping": 0.0, "maxiter": steps, "rounding": rounding}
+    options = {"damping": 0.0, "maxiter": steps, "rounding": rounding, "similar": similar}
     return _Evaluations(objective, point).run_newton(bounds, options)
 
 
@@ -136,20 +146,20 @@ class _Evaluations:
 
     def __init__(self, objective: Objective, start: Point, exact: bool = True) -> None:
         self.objective, self.exact = objective, exact
-        self.latest = self.last_with_hessian = start
+        self.latest = self.before_latest = self.last_with_hessian = start
 
     def at(self, x: Floats) -> Point:
-        for point in (self.latest, self.last_with_hessian):
-            if x is point.x or (x == point.x).all():
+        for point in (self.latest, self.last_with_hessian, self.before_latest):
+            if x is point.x or x.tobytes() == point.x.tobytes():
                 return point
-        self.latest = self.objective.at(x)
+        self.before_latest, self.latest = self.latest, self.objective.at(x)
         return self.latest
 
     def hessian(self, x: Floats) -> Floats:
         self.last_with_hessian = self.at(x)
         return self.last_with_hessian.hessian(self.exact)
 
-    def run_newton(self, bounds: Bounds, options: Mapping[str, float]) -> Point:
+    def run_newton(self, bounds: Bounds, options: Mapping[str, object]) -> Point:
         found = minimize(
             lambda x: self.at(x).value,
             self.latest.x,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -190,13 +191,17 @@ class Quant:
         shown = [d for d in range(6) if self.values.shape[d] > 1 or d in always]
         dims = [self.dimensions[d] for d in shown]
         shape = [self.values.shape[d] for d in shown]
-        coords: dict[str, object] = {self.dimensions[d]: _coordinate(self.labels[d]) for d in shown}
         attrs = {"units": self.units}
+        labels = tuple(
+            (self.dimensions[d], self.labels[d], frozenset(map(type, self.labels[d])))
+            for d in shown
+        )
+        array = _blank(labels).copy(deep=False, data=self.values.reshape(shape))
         if self.variance is not None and self.variance.values.size <= self.values.size:
             spread = np.broadcast_to(self.variance.values, self.values.shape)
-            coords["variance"] = (dims, spread.reshape(shape), {"units": self.variance.units})
+            array.coords["variance"] = (dims, spread.reshape(shape), {"units": self.variance.units})
             attrs["distribution"] = self.distribution
-        array = xr.DataArray(self.values.reshape(shape), coords, dims, name, attrs)
+        array.name, array.attrs = name, attrs
         hidden = {d: self.labels[d] for d in range(6) if d not in shown}
         array.encoding = {"axis": self.axis, "hidden": hidden, "origin": self.origin}
         if self.variance:
@@ -215,6 +220,14 @@ class Quant:
 def check_size(ages: int, years: int, owner: str) -> None:
     limits.check(ages, limits.AGES, "ages", owner)
     limits.check(years, limits.YEARS, "years", owner)
+
+
+@functools.lru_cache(maxsize=64)
+def _blank(dimensions: tuple[tuple[str, Labels, frozenset[type]], ...]) -> xr.DataArray:
+    """Return an array with these labels. Copying it is several times as quick as building one."""
+    coords = {name: _coordinate(labels) for name, labels, _ in dimensions}
+    shape = [len(each) for each in coords.values()]
+    return xr.DataArray(np.broadcast_to(np.nan, shape), coords, list(coords))
 
 
 def _coordinate(labels: Labels) -> np.ndarray:

@@ -24,7 +24,9 @@ def test_a_file_of_version_1_opens_whole():
     xr.testing.assert_allclose(stored.model.stock.catch_n, fresh.model.stock.catch_n)
     assert stored.converged
     assert stored.model.formulas == fresh.model.formulas
-    pd.testing.assert_frame_equal(stored.table(), fresh.table(), rtol=1e-6)
+    as_version_1_read_it = pd.read_csv(STORED / "version_1_table.csv")
+    pd.testing.assert_frame_equal(stored.table(), as_version_1_read_it, rtol=1e-10)
+    np.testing.assert_allclose(stored.table().estimate, fresh.table().estimate, rtol=1e-6)
     assert stored.update().nlogl == pytest.approx(stored.nlogl)
 
 

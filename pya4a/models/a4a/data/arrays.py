@@ -1,12 +1,14 @@
 """From a stock and its indices to checked, plain arrays. All grids are (age, year)."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pya4a.arrays import Flags, Floats
+from pya4a.arrays import Flags, Floats, among
 from pya4a.errors import DataError
 from pya4a.models.a4a.data import total_catch
 from pya4a.models.a4a.data.biology import BIOLOGY, check_catch_weights, read_biology
@@ -53,9 +55,14 @@ class Data:
     def catch_years(self) -> list[int]:
         return self.years[: len(self.years) - self.extra_year]
 
+    @cached_property
+    def is_fished(self) -> Flags:
+        """Flag the `years` that have a catch, which an extra year does not."""
+        return ~self.closed & (np.arange(len(self.years)) < len(self.catch_years))
+
     @property
     def fished_years(self) -> list[int]:
-        return [year for place, year in enumerate(self.catch_years) if not self.closed[place]]
+        return list(itertools.compress(self.years, self.is_fished.tolist()))
 
     @property
     def catch_wt(self) -> Floats:
@@ -100,7 +107,7 @@ def prepare(
     if total_catch_sd is not None:
         sd = total_catch.sd_by_year(total_catch_sd, stock)
         totals = total_catch.observed_totals(stock, sd)
-    is_known = np.isin(stock_years, closed_years or []) | ~np.isnan(totals)
+    is_known = among(stock_years, closed_years or ()) | ~np.isnan(totals)
     years = _years_with_catch(stock, stock_years, is_known, notes)
     assessed = stock if years == stock_years else stock.window(end=years[-1])
     next_year = years[-1] + 1
@@ -111,14 +118,14 @@ def prepare(
 
     closed = find_closures(assessed, years, closed_years, notes)
     catch = assessed.slots.main
-    left_out = np.isin(ages, unfished)[:, None] | closed
-    if (catch.grid[np.isin(ages, unfished)] > 0).any():
+    left_out = (is_unfished := among(ages, unfished))[:, None] | closed
+    if (catch.grid[is_unfished] > 0).any():
         notes.append(f"The catch of the unfished ages ({spans(unfished)}) is left out.")
     catch = catch.changed(
         values=np.where(left_out[..., None, None, None, None], np.nan, catch.values)
     )
     sources = [Source(CATCH, CATCH, slice(0, len(ages)), math.nan, catch, catch.variance)]
-    closed_now = np.pad(closed, (0, int(extra)), "edge")
+    closed_now = np.append(closed, closed[-1]) if extra else closed
     unfished = np.compress(closed_now, model_years).tolist()
     sources += [index_source(n, i, ages).while_fished(unfished, notes) for n, i in indices.items()]
     fleets = weighted([source.observe(model_years, years[-1], zeros, notes) for source in sources])

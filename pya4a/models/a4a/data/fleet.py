@@ -102,9 +102,10 @@ class Source:
 
     def while_fished(self, closed: list[int], notes: list[str]) -> Self:
         """Leave an index of fishable biomass out of the closed years, which have no selectivity."""
+        if self.kind != FISHABLE:
+            return self
         years = np.array(self.values.labels[YEAR])
-        lost = np.isin(years, closed) & (self.values.grid > 0).any(axis=AGE)
-        if self.kind != FISHABLE or not lost.any():
+        if not (lost := np.isin(years, closed) & (self.values.grid > 0).any(axis=AGE)).any():
             return self
         notes.append(
             f"{self.title} is of fishable biomass, so it is left out in "

@@ -17,6 +17,7 @@ def replicate_labels(
         quants += [(f"the index {name}", quant) for quant in index.slots.values()]
     quants += others.items()
     quants += [(owner, quant.variance) for owner, quant in quants if quant.variance]
+    quants = [each for each in quants if each[1].values.shape[UNIT:] != (1, 1, 1, 1)]
     found: dict[int, tuple[str, Labels]] = {}
     for dimension in (UNIT, AREA, ITER):
         for owner, quant in quants:

@@ -189,9 +189,20 @@ class A4aFit(Fit):
 
     # Estimates by age and year.
 
+    def _quant(self, values: Floats, units: str) -> Quant:
+        return Quant.on_grid(values, self._data.ages, self._data.years[: values.shape[YEAR]], units)
+
     def _by_age(self, name: str, values: Floats, units: str) -> xr.DataArray:
-        years = self._data.years[: values.shape[YEAR]]
-        return Quant.on_grid(values, self._data.ages, years, units).to_xarray(name)
+        return self._quant(values, units).to_xarray(name)
+
+    @property
+    def slots(self) -> dict[str, Quant]:
+        """F and the numbers, as a stock holds them. This is for pya4a's own use."""
+        harvest, stock_n, *_ = self._estimates
+        return {
+            "harvest": self._quant(harvest, "f"),
+            "stock_n": self._quant(stock_n, self._number_units),
+        }
 
     def _by_year(self, name: str, values: Floats, units: str) -> xr.DataArray:
         return Quant.on_grid(values, ALL_AGES, self._data.years[: len(values)], units).to_xarray(

@@ -79,7 +79,7 @@ def implausible_estimates(likelihood: Likelihood, point: Evaluation, optimum: Op
 
 
 def implausible_f(data: Data, f: Floats, log_ssb_se: Callable[[], float]) -> list[str]:
-    f, found = f[:, np.flatnonzero(np.isin(data.years, data.fished_years))], []
+    f, found = f[:, np.flatnonzero(data.is_fished)], []
     if (high := f > _MOST_F).any():
         place = where(high, data.ages, data.fished_years)
         found.append(f"F is over {_MOST_F:g} (up to {f[high].max():.3g}) at {place}")

@@ -33,14 +33,6 @@ def _is_penalised(model: A4aSettings[Result]) -> bool:
     return str(model.smoothing).lower() == "auto"
 
 
-def _estimates_of(fit: Result) -> Start:
-    data, found = cast(Likelihood, fit.model.objective).data, cast(A4aFit, fit)
-    return {
-        "harvest": Quant.on_grid(found.harvest.values, data.ages, data.catch_years),
-        "stock_n": Quant.on_grid(found.stock_n.values, data.ages, data.years),
-    }
-
-
 class FixedEffects:
     """FLa4a's model, with or without penalties. Its other starts are numbered from 1."""
 
@@ -71,7 +63,7 @@ class FixedEffects:
         first = stages.search(
             self.objective, guesses.usual_guess(self.objective), method, retry=True
         )
-        return first, guesses.starts_needed(self.objective, first)
+        return first, guesses.starts_needed(self.objective, first, self.objective.at(first.x))
 
     def search_other(self, number: int, method: Method) -> Optimum:
         others = guesses.other_guesses(self.objective, number, self._seed)
@@ -82,7 +74,7 @@ class FixedEffects:
     def search_near(self, near: Result, method: Method) -> Optimum:
         if isinstance(other := near.model.objective, Likelihood):
             return stages.search_near(self.objective, other, near.optimum, method)
-        return self.search(_estimates_of(near), method)[0]
+        return self.search(cast(A4aFit, near).slots, method)[0]
 
     def parameters_at(self, x: Floats) -> Parameters:
         return coefficients_at(self.submodels, x)
@@ -135,7 +127,7 @@ class RandomEffects:
 
     def search_near(self, near: Result, method: Method) -> Optimum:
         """Start from the other fit's F and numbers, and from the parameters that the two share."""
-        z, fixed = self._unknowns_at(_estimates_of(near)), self.objective.joint.fixed
+        z, fixed = self._unknowns_at(cast(A4aFit, near).slots), self.objective.joint.fixed
         names = self.parameters_at(z[fixed]).names
         known = dict(zip(*near.model.parameters_at(near.optimum.x)[:2], strict=True))
         if isinstance(near.optimum, MarginalOptimum) and set(names) <= set(known):

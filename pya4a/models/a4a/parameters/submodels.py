@@ -5,6 +5,7 @@ those columns. The model works on numbers divided by the catch's geometric mean,
 divided by its own. A submodel's `offset` converts its linear predictor to the data's units.
 """
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from pya4a import limits
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import within
 from pya4a.formula import Design, draft_design
+from pya4a.formula.cache import CACHED_CELLS
 from pya4a.formula.random_terms import split_random
 from pya4a.formula.syntax import Call
 from pya4a.models.a4a.data.arrays import Data
@@ -127,7 +129,10 @@ def build_submodels(
         nonlocal taken
         with within(grid.title):
             design = drafts.pop(grid.label)[1]()
-        columns, transform, unseen = _orthonormal(design, grid.used.ravel())
+        build_columns = (
+            _orthonormal if design.matrix.size < CACHED_CELLS else _orthonormal.__wrapped__
+        )
+        columns, transform, unseen = build_columns(design, grid.used.tobytes())
         submodel = Submodel(
             label=grid.label,
             meaning=grid.meaning,
@@ -222,13 +227,14 @@ def _add_recruits(r: Submodel, data: Data) -> Submodel:
     )
 
 
-def _orthonormal(design: Design, used: Flags) -> tuple[Floats, Floats, Floats]:
+@functools.lru_cache(maxsize=32)
+def _orthonormal(design: Design, used_rows: bytes) -> tuple[Floats, Floats, Floats]:
     """Return columns (coordinates, rows) that are orthonormal over the observed rows.
 
     If the unobserved rows counted too, the Hessian could be nearly singular. The other two results
     are a `Submodel`'s `transform` and `unseen`.
     """
-    count = len(design.names)
+    count, used = len(design.names), np.frombuffer(used_rows, bool)
     transform, unseen = np.zeros((count, count)), np.zeros((count, 0))
     if count:
         transform = lapack.dtrtri(design.triangle)[0]

@@ -16,8 +16,8 @@ _SLOTS = ("harvest", "stock_n")
 
 def read_start(start: Start, model: Quant) -> dict[str, Quant]:
     """Read F and numbers from a dict, a fit or a stock. Plain arrays need the shape of `model`."""
-    if isinstance(start, Mapping):
-        tables = {slot: start.get(slot) for slot in _SLOTS}
+    if isinstance(held := getattr(start, "slots", start), Mapping):  # A stock or a fit has slots.
+        tables = {slot: held.get(slot) for slot in _SLOTS}
     else:
         tables = {slot: getattr(start, slot, None) for slot in _SLOTS}
     if any(table is None for table in tables.values()):
@@ -45,7 +45,8 @@ def start_grid(slot: str, quant: Quant, data: Data) -> Floats:
             raise DataError(f"The start's {slot} has no {kind}s in common with the stock.")
         places.append(np.abs(np.subtract.outer(wanted, np.array(labels))).argmin(axis=1))
     grid = quant.grid[np.ix_(*places)]
-    usable = np.isfinite(grid) & (grid > 0)
+    if (usable := np.isfinite(grid) & (grid > 0)).all():
+        return grid
     if not usable.any() or (grid < 0).any():
         raise DataError(f"The start's {slot} must hold estimates, all above zero.")
     # A gap takes its age's geometric mean, or else that of all ages.

@@ -4,6 +4,7 @@ Optima differ mostly in the level of F, and in which ages of the catch are fitte
 other starts vary that level, and the sds by age that the first stage holds fixed.
 """
 
+import statistics
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -14,7 +15,7 @@ from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.likelihood.estimates import last_ssb_se
-from pya4a.models.a4a.likelihood.terms import Likelihood
+from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 
 LEAST_FBAR, LEAST_SD = 0.02, 0.01  # Estimates under these are implausible.
 # Other optima are common where the catch has an sd above this, where the last log SSB has a
@@ -76,13 +77,13 @@ def other_guesses(likelihood: Likelihood, count: int, seed: int | None) -> list[
     return guesses[:count]
 
 
-def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
+def starts_needed(likelihood: Likelihood, first: Optimum, point: Evaluation) -> int:
     """Count the other starts that the result of the usual one calls for."""
     if any(submodel.unseen.size for submodel in likelihood.submodels.all()):
         return 0  # No start can estimate a parameter that has no data.
-    data, point = likelihood.data, likelihood.at(first.x)
-    fished = np.isin(data.years, data.fished_years)
-    fbar, se = median_fbar(data, point.population.f[:, fished]), last_ssb_se(data, point, first)
+    data = likelihood.data
+    fbar = median_fbar(data, point.population.f[:, data.is_fished])
+    se = last_ssb_se(data, point, first)
     if not first.is_minimum or fbar < LEAST_FBAR or has_run_away(fbar, se):
         return RESCUES
     logs = [fleet.log_sd[fleet.term.fleet.seen] for fleet in point.fleets.values()]
@@ -102,4 +103,4 @@ def has_run_away(fbar: float, log_ssb_se: float) -> bool:
 
 def median_fbar(data: Data, fished_f: Floats) -> float:
     """Return the median Fbar, from the F of the years with fishing."""
-    return float(np.median(fished_f[data.fbar_rows].mean(axis=0)))
+    return float(statistics.median(fished_f[data.fbar_rows].mean(axis=0).tolist()))

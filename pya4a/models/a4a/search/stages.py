@@ -36,6 +36,7 @@ from pya4a.models.a4a.search.starting_values import (
     curve_starts,
     first_coordinates,
     from_estimates,
+    with_best_q_and_sds,
     with_sds,
 )
 from pya4a.objects.quant import Quant
@@ -132,8 +133,12 @@ def search_from(
     x = first_coordinates(likelihood, start)
     if penalty_blocks(likelihood.submodels):
         return smoothed(likelihood, x, log_weights, method)
-    free = np.arange(len(x)) >= likelihood.cohorts.size
-    return _finish(likelihood, approach(likelihood, likelihood.at(x), gain=1e-3, free=free), method)
+    if likelihood.curve or not all(fleet.by_age for fleet in likelihood.data.fleets):
+        free = np.arange(len(x)) >= likelihood.cohorts.size
+        return _finish(
+            likelihood, approach(likelihood, likelihood.at(x), gain=1e-3, free=free), method
+        )
+    return _finish(likelihood, likelihood.at(with_best_q_and_sds(likelihood.at(x))), method)
 
 
 def search_near(

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pya4a.arrays import Floats
+from pya4a.inference.newton import cholesky
 from pya4a.models.a4a.likelihood.cohorts import along_cohorts
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.search.given_start import start_grid
@@ -12,7 +14,7 @@ from pya4a.models.a4a.search.guesses import usual_guess
 from pya4a.objects.quant import Quant
 from pya4a.population.mortality import baranov_catch
 
-_LEAST_FIRST_SD = 1e-3
+_LEAST_FIRST_SD, _MOST_ROUNDS = 1e-3, 30
 
 
 def first_coordinates(likelihood: Likelihood, start: Mapping[str, Quant]) -> Floats:
@@ -68,6 +70,39 @@ def with_sds(likelihood: Likelihood, held: Evaluation) -> Floats:
         scale = np.sqrt(np.vdot(weight, (residuals / pattern) ** 2) / weight.sum())
         x[v.place] = v.project(np.log(np.maximum(scale * pattern, _LEAST_FIRST_SD)))
     return x
+
+
+def with_best_q_and_sds(point: Evaluation) -> Floats:
+    """Fit each fleet's q and sds to a given population, for fleets that are all by age.
+
+    The log residuals are then linear in q, so this needs no more work on the population.
+    """
+    x = point.x.copy()
+    for fleet in point.fleets.values():
+        term, residuals, log_sd = fleet.term, fleet.residuals.ravel(), fleet.log_sd.ravel()
+        q, weights = getattr(term, "q", None), term.weight.ravel()
+        for _ in range(_MOST_ROUNDS):
+            precision, gain = weights * np.exp(-2 * log_sd), 0.0
+            if q:
+                step, gain = _newton_step(q.matrix, -precision * residuals, precision)
+                x[q.place], residuals = x[q.place] + step, residuals - step @ q.matrix
+            if v := term.v:
+                squares = precision * residuals**2
+                # The mean of the exact and the expected curvature is safe far from the optimum.
+                step, of_sd = _newton_step(v.matrix, weights - squares, weights + squares)
+                x[v.place], log_sd, gain = x[v.place] + step, log_sd + step @ v.matrix, gain + of_sd
+            if not gain > 1e-3:
+                break
+    return x
+
+
+def _newton_step(columns: Floats, first: Floats, second: Floats) -> tuple[Floats, float]:
+    """Return the step in a submodel's coordinates and its gain, from derivatives by each cell."""
+    gradient = columns @ first
+    if not len(columns) or (factor := cholesky((columns * second) @ columns.T)) is None:
+        return np.zeros(len(columns)), 0.0
+    step = -lapack.dpotrs(factor, gradient, lower=True)[0]
+    return step, float(-gradient @ step / 2)
 
 
 def curve_starts(likelihood: Likelihood, x: Floats, point: Evaluation) -> list[Floats]:
