@@ -6,6 +6,7 @@ value <- setNames(as.numeric(given[-1]), c("blim", "bpa", "top", "fp05", "flim")
 landings.n(stock) <- catch.n(stock)
 landings.wt(stock) <- discards.wt(stock) <- catch.wt(stock)
 discards.n(stock) <- catch.n(stock) * 0
+landings(stock) <- catch(stock) <- computeCatch(stock)
 recent <- dims(stock)$maxyear - c(4, 0)
 set.seed(1)
 run <- function(curves, scan, ...) {
@@ -18,6 +19,8 @@ crossing <- function(result, level) {
   risk <- subset(result$pProfile, variable == "Blim")
   approx(risk$value, risk$Ftarget, level)$y
 }
+# EqSim's own range needs a finer grid than these runs have, so it is found below.
+assignInNamespace("eqsim_range", function(sim, ...) sim, "msy")
 around <- seq(0.85, 1.15, length.out = 5)
 seconds <- system.time({
   curves <- eqsr_fit(stock, nsamp = 1000, models = c("Ricker", "Segreg", "Bevholt"))

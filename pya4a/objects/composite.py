@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, ClassVar, Self, overload
+from typing import Any, ClassVar, Self, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -276,6 +276,8 @@ class Composite:
 
 def whole_numbers(labels: Iterable[object], what: str) -> list[int]:
     """Return ages or years as integers, and refuse any that are not whole."""
+    if set(map(type, labels := list(labels))) == {int}:
+        return cast(list[int], labels)
     numbers, kinds = [], (int, float, np.number)
     for label in labels:
         if not isinstance(label, kinds) or not float(label).is_integer():

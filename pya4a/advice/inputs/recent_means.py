@@ -152,7 +152,9 @@ class RecentMeans:
         An age that has no real value in any year keeps its zero, or its NaN.
         """
         title = f"The stock's {slot}" if fleet is None else f"The {slot} of {fleet}"
-        gaps = gaps_in(slot, grid)
+        gaps, last = gaps_in(slot, grid), slice(-self.count, None)
+        if not (gaps[:, last] | (grid[:, last] < 0)).any():
+            return grid[:, last]
         filled = self._recent(grid, chosen := self._chosen(~gaps))
         if (negative := (grid < 0) & chosen & matters).any():
             raise DataError(f"{title} is negative at {self._place(negative)}. Use NA for a gap.")
@@ -203,8 +205,10 @@ class RecentMeans:
         if np.array_equal(own, overall, equal_nan=True):
             return self._filled("catch_wt", overall, is_caught)
 
+        if not (gaps := gaps_in(slot, own)).any() and is_split.all():
+            return self._filled(slot, own, is_caught)
+
         # A part that is nearly the whole catch has the catch's weight, if that is plausible.
-        gaps = gaps_in(slot, own)
         ratio = overall / _mean_over(own, self._chosen(~gaps))[:, None]
         filled = gaps & (share > _NEARLY_ALL) & (ratio > 0.5) & (ratio < 2)
         title, outcome = f"The stock's {slot}", "so catch_wt is used"
