@@ -1,11 +1,11 @@
 """Time `sca` on every reference case, beside FLa4a where R has it.
 
-Usage: PYA4A_REFERENCE=FOLDER python benchmarks/fit_speed.py [--recorded] [CASE ...]
+Usage: PYA4A_REFERENCE=FOLDER python benchmarks/fit_speed.py [--recorded | --beside=DIR] [CASE ...]
 
 A first fit is the first call in a new process, with nothing cached or warm. A repeated fit is a
 later call in that process. Both take in the checks, the formulas and the convergence verdict.
 Each figure, FLa4a's too, is the fastest of a few runs. --recorded uses FLa4a's times from the
-case files, which came from another machine.
+case files, which came from another machine. --beside compares with another version of pya4a.
 """
 
 import json
@@ -43,8 +43,11 @@ def time_here(path):
     print(seconds[0], min(seconds[1:]))
 
 
-def numbers_from(*command):
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+def numbers_from(*command, **variables):
+    environment = os.environ | variables
+    done = subprocess.run(
+        command, capture_output=True, encoding="utf-8", check=True, env=environment
+    )
     return [float(word) for word in done.stdout.split()]
 
 
@@ -63,16 +66,34 @@ def time_fla4a(formulas, workspace):
     return numbers_from("Rscript", script, workspace, str(PEER_REPEATS), *pairs)[0]
 
 
+def beside(other, paths):
+    """Print how many times as fast this version is as another. The two take turns."""
+    folders, ratios = (str(Path(__file__).parents[1]), other), []
+    for path in paths:
+        command = sys.executable, __file__, "--here", path
+        runs = [[numbers_from(*command, PYTHONPATH=f) for f in folders] for _ in range(PROCESSES)]
+        ratios.append([min(r[1][i] for r in runs) / min(r[0][i] for r in runs) for i in (0, 1)])
+        print(f"{path.stem:28} first {ratios[-1][0]:.2f}, repeated {ratios[-1][1]:.2f}", flush=True)
+    print(
+        "Medians: first {:.2f}, repeated {:.2f}".format(
+            *map(statistics.median, zip(*ratios, strict=True))
+        )
+    )
+
+
 def main(arguments):
     if "PYA4A_REFERENCE" not in os.environ:
         sys.exit("Set PYA4A_REFERENCE to the folder that holds reference/cases.")
     folder = Path(os.environ["PYA4A_REFERENCE"]) / "reference" / "cases"
-    names = [name for name in arguments if name != "--recorded"]
+    names = [name for name in arguments if not name.startswith("--")]
+    paths = [folder / f"{name}.json" for name in names] or sorted(folder.glob("*.json"))
+    if others := [each.partition("=")[2] for each in arguments if each.startswith("--beside=")]:
+        return beside(others[0], paths)
     live = "--recorded" not in arguments and has_fla4a()
     print(f"FLa4a's times are {'measured here' if live else 'the recorded ones'}.")
     print(f"{'case':28} {'FLa4a s':>8} {'first ms':>9} {'ratio':>6} {'repeat ms':>10} {'ratio':>6}")
     ratios = {"first": {}, "repeated": {}}
-    for path in [folder / f"{name}.json" for name in names] or sorted(folder.glob("*.json")):
+    for path in paths:
         record, formulas, workspace = load_case(path)
         peer = record["seconds"]
         try:

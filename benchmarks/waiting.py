@@ -54,7 +54,6 @@ def pacific():
 def bluefin():
     text = (TOP / "vignettes/bluefin_scaa_scal.md").read_text("utf-8")
     code, names = "\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {}
-    os.environ.pop("CI", None)
     exec(code[: code.index('rows = [{"model": "Truth"')], names)
     fleets = names["fleets"]
     samples = {f.name: names["sampled"](f) for f in fleets if f.name in names["at_length"]}

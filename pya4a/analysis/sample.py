@@ -20,7 +20,7 @@ from pya4a.inference.threads import one_thread
 from pya4a.inference.unbounded import Unbounded
 from pya4a.warning_filters import silenced
 
-_LEAST_CURVATURE = 0.01
+_LEAST_CURVATURE, _MOST_DEPTH = 0.01, 10
 _MOST_R_HAT, _LEAST_EFFECTIVE_A_CHAIN = 1.02, 100
 
 
@@ -31,6 +31,7 @@ def sample(
     chains: int = 4,
     tune: int = 200,
     target_accept: float | None = None,
+    min_depth: int = 0,
     seed: int | None = None,
 ) -> Samples:
     """Sample the posterior by MCMC, with the No-U-Turn sampler (Hoffman and Gelman 2014).
@@ -51,6 +52,9 @@ def sample(
     target_accept
         The acceptance rate to aim for. The default is 0.8, or 0.95 for a production model. A higher
         rate gives fewer divergences and a slower run.
+    min_depth
+        Each draw takes at least 2**min_depth − 1 steps. Try 5 or 6 where a few parameters have
+        long tails, and so a far lower effective size than the rest. It is at most 10.
     seed
         The seed of the random draws.
 
@@ -77,6 +81,8 @@ def sample(
         target_accept = simulator_of(fit, "sample").target_accept
     if not isinstance(target_accept, float) or not 0 < target_accept < 1:
         raise DataError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
+    if count(min_depth, "min_depth", 0) > _MOST_DEPTH:
+        raise DataError(f"min_depth must be at most {_MOST_DEPTH}, not {min_depth!r}.")
     with silenced(FutureWarning):  # ArviZ announces coming changes when it is imported.
         arviz, nutpie = (require_extra(name, "bayes", "sample") for name in ("arviz", "nutpie"))
     target = _Whitened(fit)
@@ -86,6 +92,8 @@ def sample(
             **sizes,
             tune=count(tune, "tune", 20),
             target_accept=target_accept,
+            mindepth=int(min_depth),
+            maxdepth=_MOST_DEPTH,
             seed=int(generator(seed).integers(2**63)),
             cores=min(chains, cores()) if target.simulator.frees_the_lock else 1,
             save_warmup=False,
@@ -169,6 +177,6 @@ def _warn_of_trouble(arviz: ModuleType, trace: Samples, draws: Draws) -> None:
     if chains > 1 and (r_hat := max(map(arviz.rhat, watched), default=math.inf)) > _MOST_R_HAT:
         found.append(f"R-hat is up to {r_hat:.3f}, so the chains disagree")
     if (size := min(map(arviz.ess, watched), default=0)) < _LEAST_EFFECTIVE_A_CHAIN * chains:
-        found.append(f"the effective size is as low as {size:.0f}, so more draws are needed")
+        found.append(f"the effective size is as low as {size:.0f}, so raise draws or min_depth")
     if found:
         warn(f"The samples are not to be trusted yet: {'; '.join(found)}.", FitWarning)

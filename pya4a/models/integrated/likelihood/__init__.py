@@ -1,1 +1,1 @@
-"""The equations of the model, in JAX."""
+"""The equations of the model."""

@@ -27,8 +27,7 @@ class IntegratedModel(EstimableModel):
     """An age-structured model of one stock, fitted to fleets' catches, indices and compositions.
 
     Its settings give Martell's iSCAM, and the SCAA and SCAL of Butterworth and Rademeyer. For each
-    leading parameter, such as `steepness`, a number fixes it and a `Prior` estimates it. Fitting
-    needs JAX.
+    leading parameter, such as `steepness`, a number fixes it and a `Prior` estimates it.
 
     Parameters
     ----------
