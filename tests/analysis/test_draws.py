@@ -108,3 +108,11 @@ def test_a_short_run_warns_repeats_and_becomes_a_stock(hake_fit, true_fit):
     np.testing.assert_allclose(stock.ssb.T, first.posterior.ssb.values.reshape(40, -1))
     with pytest.raises(DataError, match="this same fit"):
         pya4a.simulate(true_fit, samples=first)
+
+
+@pytest.mark.filterwarnings("ignore::pya4a.FitWarning")
+def test_min_depth_lengthens_each_path(true_fit):
+    stats = pya4a.sample(true_fit, draws=10, tune=30, chains=1, min_depth=5, seed=1).sample_stats
+    assert (stats.n_steps >= 31).sum() == (~stats.diverging).sum() > 0
+    with pytest.raises(DataError, match="min_depth must be at most 10"):
+        pya4a.sample(true_fit, min_depth=11)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from pya4a.arrays import among
 from pya4a.assessment.model import Result
 from pya4a.formula.resize import resized
 from pya4a.models.a4a.data.arrays import Data
@@ -70,7 +71,7 @@ def for_new_data(
     has_catch = ~np.isnan(stock.slots.main.grid).all(axis=AGE) | (calendar <= old_end)
     years = calendar[has_catch].tolist()
     is_closed = np.where(
-        calendar > old_end, closed_years(stock), ~np.isin(calendar, data.fished_years)
+        calendar > old_end, closed_years(stock), ~among(stock.years, data.fished_years)
     )
     formulas = model.formulas
     if not hold_k:  # The default formulas are left out, so that they are made afresh.
