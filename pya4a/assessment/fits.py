@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, Protocol, Self, TypeAlias, TypeVar, cast, overload
+from functools import cached_property
+from typing import Protocol, Self, TypeVar, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,6 @@ from pya4a.assessment.summary import Summary, aligned, bullets, last_years, page
 from pya4a.errors import FitWarning, warn
 from pya4a.inference.batch import Executor, run_all
 from pya4a.inference.optimiser import Method, check_method
-from pya4a.inference.threads import one_thread
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.composite import slots_of
@@ -302,26 +301,10 @@ class Fits(Sequence[F | RefusedFit]):
         return f"<Fits: {_tally(self)}>"
 
 
-Beside: TypeAlias = Callable[[Any, Fit], Fit | None]
-
-
-def fit_replicates(
-    model: HasReplicates, executor: Executor | None, method: Method, beside: Beside | None = None
-) -> Fits[F]:
-    """Fit each iteration, unit and area, and warn once for all.
-
-    `beside` may fit an iteration's model quickly from the fit of the first, or else give None.
-    """
+def fit_replicates(model: HasReplicates, executor: Executor | None, method: Method) -> Fits[F]:
+    """Fit each iteration, unit and area, and warn once for all."""
     check_method(method)
-    places, found = places_of(model.replicates), []
-    if beside and method is None and list(model.replicates) == [ITER]:
-        found.append(_fit_replicate((model, method, None), places.pop(0)))
-    quick = (
-        partial(_from_sibling, beside, found[0])
-        if beside and found and found[0].converged
-        else None
-    )
-    found += run_all(_fit_replicate, (model, method, quick), places, executor)
+    found = run_all(_fit_replicate, (model, method), places_of(model.replicates), executor)
     fits = cast(Fits[F], Fits(model, found))
     for note in fits.notes[:_MOST_SHOWN]:
         warn(note)
@@ -331,22 +314,10 @@ def fit_replicates(
     return fits
 
 
-def _from_sibling(beside: Beside, sibling: Any, model: Model[Fit]) -> Fit | None:
-    with one_thread(), np.errstate(all="ignore"):
-        return beside(model, sibling)
-
-
 def _fit_replicate(
-    shared: tuple[HasReplicates, Method, Callable[[Model[Fit]], Fit | None] | None],
-    places: Mapping[int, int],
+    shared: tuple[HasReplicates, Method], places: Mapping[int, int]
 ) -> Fit | RefusedFit:
-    whole, method, quick = shared
-
-    def fit() -> Fit:
-        model = whole.replicate(places)
-        return (quick and quick(model)) or fit_quietly(model, method=method)
-
-    return attempt(fit)
+    return attempt(lambda: fit_quietly(shared[0].replicate(places), method=shared[1]))
 
 
 def _tally(fits: Sequence[Fit | RefusedFit]) -> str:

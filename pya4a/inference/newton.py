@@ -2,7 +2,7 @@
 
 Each step solves (H + λI)·step = −gradient. The damping λ falls after a step that gains what the
 quadratic model expects, and rises after one that does not (Levenberg 1944; Marquardt 1963).
-Close to the optimum the Hessian hardly changes, so the last steps correct the one that they have.
+Close to the optimum the Hessian hardly changes, so BFGS updates of it serve for the last steps.
 """
 
 import math
@@ -17,7 +17,9 @@ from pya4a.arrays import Flags, Floats
 
 # These are far inside what counts as converged, so that a runaway parameter shows as flat.
 _FINAL_GAIN, _FINAL_GRADIENT = 1e-10, 1e-5
-_CLOSE_GAIN, _MOST_PAIRS = 1.0, 4
+# BFGS starts after a step that gains under _CLOSE_GAIN, and keeps the last few steps. It goes on
+# for as long as the gradient halves within _HALVING_STEPS.
+_CLOSE_GAIN, _MOST_PAIRS, _HALVING_STEPS = 1.0, 4, 3
 _LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e18
 
 
@@ -29,9 +31,9 @@ def cholesky(matrix: Floats, shift: float = 0.0) -> Floats | None:
     return None if failed or not math.isfinite(factor.trace()) else np.asarray(factor)
 
 
-def on_bound(x: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Flags:
-    """Flag the coordinates that are on a bound, with the gradient pushing them past it."""
-    return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
+def on_bound(x: Floats, gradient: Floats, lower: Floats, upper: Floats, slack: float = 0) -> Flags:
+    """Flag the coordinates on a bound whose gradient does not lead inward by more than `slack`."""
+    return ((x <= lower) & (gradient >= -slack)) | ((x >= upper) & (gradient <= slack))
 
 
 def damped_newton(
@@ -45,18 +47,16 @@ def damped_newton(
     maxiter: int,
     least_gain: float = -math.inf,
     rounding: float = 0.0,
-    similar: Floats | None = None,
+    updates: bool = False,
     **_: object,
 ) -> OptimizeResult:
     """Step until the gradient vanishes, no step helps, or a step gains less than `least_gain`.
 
     `rounding` is the error of the values, where that is more than in their last few digits.
-    `similar` is the Hessian of a similar problem, which serves for the first steps.
+    `updates` allows BFGS steps near the optimum, if there are no bounds.
     """
-    search = _Search(fun, jac, hess, bounds.lb, bounds.ub, x0, fun(x0), damping, rounding)
-    search.may_coast = least_gain == -math.inf
-    if similar is not None and (factor := cholesky(similar)) is not None:
-        search.coast(factor, [])
+    updates = updates and bool(np.isinf([bounds.lb, bounds.ub]).all())
+    search = _Search(fun, jac, hess, bounds.lb, bounds.ub, x0, fun(x0), damping, rounding, updates)
     for _step in range(maxiter):
         before = search.value
         if not search.step() or before - search.value < least_gain:
@@ -91,7 +91,7 @@ class _Search:
     value: float
     damping: float
     rounding: float
-    may_coast: bool = False
+    updates: bool
 
     def step(self) -> bool:
         """Move to a better point. Return False at an optimum, or if there is no better point."""
@@ -127,29 +127,26 @@ class _Search:
                 self.damping = max(4 * self.damping, expected / (step @ step))
                 continue
             self.x, self.value = trial, value
-            is_close = gained < _CLOSE_GAIN and self.damping < 1e-6 and share == 1
-            if self.may_coast and is_close and free.all():
-                self.coast(factor, [(step, self.jac(trial) - gradient)])
+            if self.updates and gained < _CLOSE_GAIN and self.damping < 1e-6:
+                self._take_bfgs_steps(factor, step, gradient)
             return True
         return False
 
-    def coast(self, factor: Floats, pairs: list[tuple[Floats, Floats]]) -> None:
-        """Go on from a Hessian's factor by BFGS updates, for as long as that makes quick progress.
-
-        `pairs` are any steps since that Hessian, each with its change in the gradient.
-        """
+    def _take_bfgs_steps(self, factor: Floats, step: Floats, before: Floats) -> None:
+        """Go on after a Newton `step`, from its Hessian's `factor` and the gradient `before` it."""
         gradient = self.jac(self.x)
-        sizes = [np.abs(gradient).max(initial=0)]
-        while _FINAL_GRADIENT / 3 < sizes[-1] < (sizes[-4] / 2 if len(sizes) > 3 else math.inf):
-            if pairs and not pairs[-1][0] @ pairs[-1][1] > 0:
+        pairs, steepest = [(step, gradient - before)], [np.abs(gradient).max()]
+        while steepest[-1] > _FINAL_GRADIENT / 3:
+            is_slow = (
+                len(pairs) > _HALVING_STEPS and steepest[-1] > steepest[-1 - _HALVING_STEPS] / 2
+            )
+            if is_slow or not step @ pairs[-1][1] > 0:  # BFGS needs a positive curvature.
                 return
             trial = self.x + (step := -_corrected_solution(factor, pairs, gradient))
-            if ((trial <= self.lower) | (trial >= self.upper)).any():
-                return
             if not (value := self.fun(trial)) < self.value + self._rounding():
                 return
-            sizes.append(np.abs(slopes := self.jac(trial)).max())
-            if value > self.value - self._rounding() and not sizes[-1] < sizes[-2]:
+            steepest.append(np.abs(slopes := self.jac(trial)).max())
+            if not (value < self.value - self._rounding() or steepest[-1] < steepest[-2]):
                 return
             pairs.append((step, slopes - gradient))
             self.x, self.value, gradient = trial, value, slopes

@@ -41,8 +41,12 @@ def check_method(method: Method) -> None:
 
 
 def resting(objective: Objective, point: Point) -> Flags:
-    """Flag the coordinates that are at a bound, with the gradient pushing them past it."""
-    return on_bound(point.x, point.gradient(), objective.lower, objective.upper)
+    """Flag the coordinates that are at a bound, unless the gradient clearly leads inward.
+
+    Where the objective is flat at a bound, the sign of its gradient is an accident.
+    """
+    lower, upper = objective.lower, objective.upper
+    return on_bound(point.x, point.gradient(), lower, upper, slack=GRADIENT_TOLERANCE)
 
 
 def largest_gradient(objective: Objective, point: Point) -> float:
@@ -66,20 +70,10 @@ def approach(
     return _Evaluations(objective, point, exact=False).run_newton(bounds, options)
 
 
-def newton(
-    objective: Objective,
-    point: Point,
-    *,
-    steps: int = 200,
-    rounding: float = 0.0,
-    similar: Floats | None = None,
-) -> Point:
-    """Take Newton steps on the exact Hessian, until the gradient vanishes or no step helps.
-
-    The Hessian of a `similar` problem, with the same coordinates, spares most of those.
-    """
+def newton(objective: Objective, point: Point, *, steps: int = 200, rounding: float = 0.0) -> Point:
+    """Take Newton steps on the exact Hessian, until the gradient vanishes or no step helps."""
     bounds = Bounds(objective.lower, objective.upper)
-    options = {"damping": 0.0, "maxiter": steps, "rounding": rounding, "similar": similar}
+    options = {"damping": 0.0, "maxiter": steps, "rounding": rounding, "updates": True}
     return _Evaluations(objective, point).run_newton(bounds, options)
 
 
@@ -159,7 +153,7 @@ class _Evaluations:
         self.last_with_hessian = self.at(x)
         return self.last_with_hessian.hessian(self.exact)
 
-    def run_newton(self, bounds: Bounds, options: Mapping[str, object]) -> Point:
+    def run_newton(self, bounds: Bounds, options: Mapping[str, float]) -> Point:
         found = minimize(
             lambda x: self.at(x).value,
             self.latest.x,

@@ -196,7 +196,7 @@ class Quant:
             (self.dimensions[d], self.labels[d], frozenset(map(type, self.labels[d])))
             for d in shown
         )
-        array = _blank(labels).copy(deep=False, data=self.values.reshape(shape))
+        array = _blank(labels).copy(deep=True, data=self.values.reshape(shape))
         if self.variance is not None and self.variance.values.size <= self.values.size:
             spread = np.broadcast_to(self.variance.values, self.values.shape)
             array.coords["variance"] = (dims, spread.reshape(shape), {"units": self.variance.units})

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import class_name
+from pya4a.errors import DataError
 from pya4a.plot import style
 from pya4a.plot.residual import bubble_room
 from pya4a.plot.style import BLUE, INK, NARROW, RED, wrapped
@@ -21,6 +22,14 @@ def _columns(count: int) -> int:
     return math.ceil(count / math.ceil(count / 4))
 
 
+def _with_values(residuals: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Split by source. One with a single year has no standardized residuals, and is left out."""
+    by_source = residuals.groupby("source", sort=False)
+    if not (found := [(name, own) for name, own in by_source if own.residual.notna().any()]):
+        raise DataError("there are no standardized residuals")
+    return found
+
+
 def bubbles(fit: Fit, residuals: pd.DataFrame) -> str:
     first, last = residuals.year.min() - 1, residuals.year.max() + 1
     room, panels = bubble_room(first, last), []
@@ -28,7 +37,7 @@ def bubbles(fit: Fit, residuals: pd.DataFrame) -> str:
     def radius(residual: Floats | float) -> Floats:
         return np.asarray(room / 2 * np.sqrt(np.minimum(np.abs(residual), 10) / 3))
 
-    for name, own in residuals.groupby("source", sort=False):
+    for name, own in _with_values(residuals):
         years, values = own.year.to_numpy(float), own.residual.to_numpy(float)
         ages, count = own.age.fillna(0).to_numpy(float), max(own.age.nunique(), 1)
         marks = [
@@ -51,8 +60,8 @@ def bubbles(fit: Fit, residuals: pd.DataFrame) -> str:
 
 def qq(residuals: pd.DataFrame) -> str:
     panels = []
-    for name, series in residuals.groupby("source", sort=False).residual:
-        ordered = np.sort(series.dropna())
+    for name, own in _with_values(residuals):
+        ordered = np.sort(own.residual.dropna())
         normal = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
         ends = np.append(normal[:1], normal[-1:])
         marks = [Mark("dots", BLUE, normal, ordered, 1.5), Mark("line", INK, ends, ends, 0.8)]

@@ -182,7 +182,7 @@ def figure(
         top += _GAP + _LINE * max(len(each.title) for each in row)
         for place, (each, margin) in enumerate(zip(row, margins, strict=False)):
             left = edge + place * width
-            parts.append(each.drawn(left + margin, top, left + width - _GAP))
+            parts.append(each.drawn(left + margin, top, left + width - 2 * _CHARACTER - 2))
         top += max(each.height for each in row) + _LINE + 6
     parts += [_text(WIDTH / 2, top + _LINE, across, "label"), _text(10, top / 2, up, "label", True)]
     height = top + _LINE + 5

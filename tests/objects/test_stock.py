@@ -160,3 +160,8 @@ def test_index_kinds():
         Index(CATCH, kind="biomass")
     with pytest.raises(DataError, match="fraction of the year"):
         Index(CATCH, startf=7)
+
+
+def test_arrays_with_the_same_labels_share_no_index(world):
+    world.stock.catch_n.to_pandas().columns.name = "Year"
+    assert world.stock.catch_n.to_pandas().columns.name == "year"

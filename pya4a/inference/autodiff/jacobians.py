@@ -37,7 +37,8 @@ class Jacobian:
         rank = max(factor.ndim, matrix.ndim - 1, len(shape))
         own, kept = _with_rank(self.shape, rank), _with_rank(shape, rank)
         factor = sum_to(factor, tuple(map(max, own, kept)))
-        if rank and kept[-1] == 1 < own[-1] == factor.size // max(factor[..., 0].size, 1):
+        sums_last_axis = rank and kept[-1] == 1 < own[-1]
+        if sums_last_axis and factor.shape[-1:] == own[-1:]:
             product = factor[..., None, :] @ matrix  # BLAS is far quicker than a sum of products.
         else:
             product = factor[..., None] * matrix
@@ -94,11 +95,8 @@ def multiplied_out(combination: Combination, shape: Shape) -> Jacobian:
 
 def add_product(hessian: Floats, one: Jacobian, other: Jacobian, weights: Floats) -> None:
     """Add Σ weights · ∇one ∇otherᵀ over the cells, or else its transpose."""
-    if (math.prod(other.shape), -other.matrix.shape[-1]) < (
-        math.prod(one.shape),
-        -one.matrix.shape[-1],
-    ):
-        one, other = other, one
+    # The product runs over the cells of `one`, so that is to be the one with fewer.
+    one, other = sorted((one, other), key=lambda j: (math.prod(j.shape), -j.matrix.shape[-1]))
     if one.shape == other.shape == weights.shape and np.count_nonzero(weights) < weights.size / 2:
         cells = weights != 0  # Many cells have no observation.
         one, other = (Jacobian(each.matrix[cells], each.start) for each in (one, other))

@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 import pya4a
 from pya4a import DataError, DataWarning, FitWarning, sca
+from pya4a.inference.optimum import Optimum
 from tests.simulation import TRUE_FORMULAS, simulate
 
 SIM = simulate()
@@ -362,3 +363,14 @@ def test_a_collapsed_sd_and_a_huge_f_are_problems():
                 catch_n=SIM.stock.catch_n * np.exp(-14.0 * np.arange(6))[:, None]
             ),
         )
+
+
+def test_a_flat_bound_is_named_whichever_way_its_tiny_gradient_points(hake_fit):
+    formulas = {"fmodel": "~s(age, k=4) + s(year, k=8)", "srmodel": "~bevholt(CV=0.3)"}
+    with pytest.warns(FitWarning, match="rests on its bound"):
+        fit = hake_fit.update(**formulas, qmodel=None, n1model=None)
+    objective, x = fit.model.objective, fit.optimum.x
+    for sign in (1, -1):
+        point = objective.at(x)
+        point.gradient()[~fit.optimum.free] = sign * 6e-6
+        assert (Optimum.at(objective, point).free == fit.optimum.free).all()

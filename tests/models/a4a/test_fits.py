@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 from pya4a import DataError, Fits, FitWarning, Stock, sca
-from pya4a.models.a4a.model.siblings import fit_beside
 from tests.simulation import TRUE_FORMULAS, simulate
 
 SIM = simulate()
@@ -38,31 +37,14 @@ def test_each_iteration_is_its_own_fit(varied):
     assert isinstance(fits, Fits)
     assert len(fits) == 3
     assert fits.converged
-    alone = fit_of(**{name: array.sel(iter=1) for name, array in varied.items()})
-    assert fits[0].nlogl == fits.nlogl[1] == alone.nlogl
+    alone = fit_of(**{name: array.sel(iter=2) for name, array in varied.items()})
+    assert fits[1].nlogl == fits.nlogl[2] == alone.nlogl
     assert fits.harvest.dims == ("age", "year", "iter")
-    np.testing.assert_array_equal(fits.index["survey"].sel(iter=1), alone.index["survey"])
+    np.testing.assert_array_equal(fits.index["survey"].sel(iter=2), alone.index["survey"])
     np.testing.assert_allclose(fits.stock.ssb, fits.ssb)
-    np.testing.assert_array_equal(fits.table().query("iter == 1").upper, alone.table().upper)
-    np.testing.assert_array_equal(fits.params.loc[1], alone.params)
+    np.testing.assert_array_equal(fits.table().query("iter == 2").upper, alone.table().upper)
+    np.testing.assert_array_equal(fits.params.loc[2], alone.params)
     assert len(fits.residuals()) == 3 * alone.nobs
-
-
-def test_an_iteration_that_starts_from_the_first_ends_at_its_own_optimum():
-    first, *others = fit_of(catch=CATCHES, index=INDICES)
-    for place, each in enumerate(others, 2):
-        alone = fit_of(catch=CATCHES.sel(iter=place), index=INDICES.sel(iter=place))
-        assert fit_beside(each.model, first).nlogl == each.nlogl
-        assert each.nlogl == pytest.approx(alone.nlogl, abs=1e-10)
-        pd.testing.assert_frame_equal(each.table(), alone.table(), rtol=1e-5)
-
-
-def test_an_iteration_that_is_unlike_the_first_has_the_usual_search():
-    rough = STOCK.catch_n * np.random.default_rng(1).lognormal(0, 1.5, STOCK.catch_n.shape)
-    catches = xr.concat([STOCK.catch_n, rough], pd.Index([1, 2], name="iter"))
-    first, second = fit_of(catch=catches)
-    assert fit_beside(second.model, first) is None
-    assert second.nlogl == fit_of(catch=rough).nlogl
 
 
 def test_failures_do_not_lose_the_others():

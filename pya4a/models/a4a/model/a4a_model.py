@@ -42,7 +42,6 @@ from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.likelihood.terms import Likelihood
 from pya4a.models.a4a.model.engines import FixedEffects, RandomEffects
 from pya4a.models.a4a.model.other_years import for_new_data, peeled
-from pya4a.models.a4a.model.siblings import fit_beside
 from pya4a.models.a4a.parameters.formulas import SINGLE_FORMULAS, Formulas, by_fleet, read_formulas
 from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrids
 from pya4a.models.a4a.parameters.submodels import check_formulas
@@ -227,7 +226,7 @@ class A4aModel(A4aSettings[A4aFit]):
         True
         """
         if self.replicates:
-            return fit_replicates(self, executor, method, fit_beside)
+            return fit_replicates(self, executor, method)
         return super().fit(executor=executor, method=method)
 
     def search(
