@@ -14,7 +14,7 @@ import numpy as np
 import patsy
 from scipy.linalg import lapack
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Floats, Integers
 
 # The shrinkage smooths "ts" and "cs" differ from "tp" and "cr" only in their penalty.
 KINDS = ("tp", "cr", "ps", "ts", "cs", "bs", "ad", "cc", "re")
@@ -93,15 +93,15 @@ class ThinPlate:
         energy = self.weights.T @ self.at_knots
         return np.pad((energy + energy.T) / 2, (0, len(self.eigenvalues) - len(energy)))
 
-    def in_mgcvs_form(self, rows: Floats) -> Floats:
-        """Return the matrix that converts these columns to mgcv's, for the points of all rows.
+    def in_mgcvs_form(self, points: Floats, rows: Integers) -> Floats:
+        """Return the matrix that converts these columns to mgcv's, for the data `points[rows]`.
 
         Those are Wood's (2003) U·D·Z and T, each with a mean square of 1. Z is the null space of
         TᵀU that reflections onto its last columns give, with the eigenvalues D in falling order.
         """
         falling = np.argsort(-self.eigenvalues)
         vectors, sizes = self.vectors[:, falling], self.eigenvalues[falling]
-        polynomials = _polynomials(self.knots + self.centre - rows.mean(axis=0), self.order)
+        polynomials = _polynomials(self.knots + self.centre - points[rows].mean(axis=0), self.order)
         constraints = vectors.T @ polynomials
         if abs(constraints[-1, 0]) < 1e-9:
             # On symmetric points this is zero, so rounding chooses between two reflections in
@@ -110,7 +110,7 @@ class ThinPlate:
         null = _null_space(constraints[::-1])[::-1, ::-1]
         theirs = np.concatenate([vectors * sizes @ null, polynomials], axis=1)
         change = np.linalg.lstsq(self(self.knots + self.centre), theirs)[0]
-        return np.asarray(change / np.sqrt(np.mean((self(rows) @ change) ** 2, axis=0)))
+        return np.asarray(change / np.sqrt(np.mean((self(points) @ change)[rows] ** 2, axis=0)))
 
 
 @dataclass(frozen=True)

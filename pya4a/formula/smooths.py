@@ -122,7 +122,7 @@ class Smooth:
         changes = []
         for place, (basis, margin) in enumerate(zip(self._bases, self.margins, strict=True)):
             if self.function == "s" and isinstance(basis, bases.ThinPlate):
-                changes.append(basis.in_mgcvs_form(margin.points[margin.rows]))
+                changes.append(basis.in_mgcvs_form(margin.points, margin.rows))
             else:
                 changes.append(inverse_or_identity(self._at_even_points(place)))
         change = reduce(lambda slow, fast: np.asarray(np.kron(slow, fast)), changes)
