@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
 from pya4a.analysis.residuals import all_residuals
+from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import class_name, one_fit
 from pya4a.plot import style
@@ -25,6 +26,11 @@ def _rows(fit: Fit, kind: str, source: Source) -> pd.DataFrame:
 def bubble_room(first_year: float, last_year: float) -> float:
     """Return the width of a cell in points. A residual of three times the typical size fills it."""
     return min(560 / (last_year - first_year) * 1.4, 15)
+
+
+def normal_quantiles(count: int) -> Floats:
+    """Return the normal quantiles against which `count` ordered residuals are plotted."""
+    return np.asarray(ndtri((np.arange(count) + 0.5) / count))
 
 
 def _heading(kind: str) -> str:
@@ -160,7 +166,7 @@ def qq(fit: Fit, *, kind: str = "standardized", source: Source = None) -> Figure
     figure, axes = style.panels(len(sources), 4, 2.2)
     for (name, series), each in zip(sources, axes, strict=True):
         ordered = np.sort(series.dropna())
-        normal = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+        normal = normal_quantiles(len(ordered))
         many = len(normal) > style.MANY_MARKS
         each.plot(normal, ordered, "o", color=BLUE, ms=2.5, rasterized=many)
         spread = series.std() if kind == "deviances" else 1

@@ -151,10 +151,14 @@ def _make_room_for_titles(figure: Figure) -> None:
     figure.set_figheight(figure.get_figheight() + 0.16 * sum(lines.values()))
 
 
+def column_count(count: int, most_columns: int) -> int:
+    """Count the columns that spread `count` panels evenly over the fewest rows."""
+    return math.ceil(count / math.ceil(count / most_columns))
+
+
 def panels(count: int, most_columns: int, height: float) -> tuple[Figure, list[Axes]]:
     """Make a figure with a grid of `count` panels. `height` is that of one row, in inches."""
-    rows = math.ceil(count / most_columns)
-    columns = math.ceil(count / rows)
+    rows, columns = math.ceil(count / most_columns), column_count(count, most_columns)
     width = WIDTH * (1 if columns > 1 or most_columns == 1 else 0.65)
     figure = StandaloneFigure(
         (width, rows * max(height, 2.8 * (count == 1)) + 0.6), layout="constrained"

@@ -4,22 +4,18 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import class_name
 from pya4a.errors import DataError
 from pya4a.plot import style
-from pya4a.plot.residual import bubble_room
-from pya4a.plot.style import BLUE, INK, NARROW, RED, wrapped
+from pya4a.plot.residual import bubble_room, normal_quantiles
+from pya4a.plot.style import BLUE, INK, NARROW, RED, column_count, wrapped
 from pya4a.report.svg import Axis, Mark, Panel, figure
 
 _STANDARDIZED = "Standardized residual"
-
-
-def _columns(count: int) -> int:
-    return math.ceil(count / math.ceil(count / 4))
+_MOST_COLUMNS = 4
 
 
 def _with_values(residuals: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
@@ -62,12 +58,14 @@ def qq(residuals: pd.DataFrame) -> str:
     panels = []
     for name, own in _with_values(residuals):
         ordered = np.sort(own.residual.dropna())
-        normal = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+        normal = normal_quantiles(len(ordered))
         ends = np.append(normal[:1], normal[-1:])
         marks = [Mark("dots", BLUE, normal, ordered, 1.5), Mark("line", INK, ends, ends, 0.8)]
         up = Axis.around(np.append(ordered, ends), 4)
         panels.append(Panel(wrapped(name, NARROW), Axis.around(ends, 4), up, marks, 120))
-    return figure(panels, _columns(len(panels)), "Normal quantile", _STANDARDIZED, {})
+    return figure(
+        panels, column_count(len(panels), _MOST_COLUMNS), "Normal quantile", _STANDARDIZED, {}
+    )
 
 
 @np.errstate(all="ignore")
@@ -75,7 +73,7 @@ def fitted(fit: Fit, rows: pd.DataFrame) -> str:
     """Draw the `fitted_observations` of one source, with a panel for each age."""
     source, ages = rows.source.iloc[0], rows.age.to_numpy(float, na_value=-np.inf)
     table = rows[["year", "observed", "fitted", "sd"]].to_numpy(float)
-    columns, panels = _columns(len(np.unique(ages))), []
+    columns, panels = column_count(len(np.unique(ages)), _MOST_COLUMNS), []
     margin = max(0.04 * np.ptp(table[:, 0]), 0.5)
     across = Axis.of_years(
         rows.year.min() - margin, rows.year.max() + margin, max(12 // columns, 4)

@@ -27,7 +27,7 @@ class Differentiator:
         self._jacobians: dict[object, Jacobian | None] = {}
 
     def raw(self, x: Floats) -> Floats:
-        return np.asarray(self.origin + self.basis @ x)
+        return self.origin + self.basis @ x
 
     @np.errstate(all="ignore")
     def record(self, function: Function, x: Floats) -> Any:

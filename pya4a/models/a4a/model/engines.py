@@ -12,6 +12,7 @@ from pya4a.inference.estimates import Parameters, Reparametrisation
 from pya4a.inference.laplace import MarginalOptimum
 from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
+from pya4a.inference.smoothing import Smoothed
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.settings import A4aSettings
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
@@ -63,7 +64,7 @@ class FixedEffects:
         first = stages.search(
             self.objective, guesses.usual_guess(self.objective), method, retry=True
         )
-        return first, guesses.starts_needed(self.objective, first, self.objective.at(first.x))
+        return first, guesses.starts_needed(self.objective, first)
 
     def search_other(self, number: int, method: Method) -> Optimum:
         others = guesses.other_guesses(self.objective, number, self._seed)
@@ -72,9 +73,9 @@ class FixedEffects:
         )
 
     def search_near(self, near: Result, method: Method) -> Optimum:
-        if isinstance(other := near.model.objective, Likelihood):
-            return stages.search_near(self.objective, other, near.optimum, method)
-        return self.search(cast(A4aFit, near).slots, method)[0]
+        """Start from the other fit's F and numbers, and from any weights of its penalties."""
+        log_weights = near.optimum.weights.logs if isinstance(near.optimum, Smoothed) else None
+        return stages.search_from(self.objective, cast(A4aFit, near).slots, method, log_weights)
 
     def parameters_at(self, x: Floats) -> Parameters:
         return coefficients_at(self.submodels, x)

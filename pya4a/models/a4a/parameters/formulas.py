@@ -148,7 +148,7 @@ def by_fleet(
     setting: T | Sequence[T] | Mapping[str, T], names: list[str], argument: str
 ) -> dict[str, T]:
     """Assign one value for all, a list in order, or a dict by name, to the fleets."""
-    if not isinstance(setting, str | list | None) and isinstance(setting, Mapping):  # A slow test.
+    if isinstance(setting, Mapping):
         for name in setting:
             if name not in names:
                 raise DataError(

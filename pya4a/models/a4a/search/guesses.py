@@ -15,7 +15,7 @@ from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.likelihood.estimates import last_ssb_se
-from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
+from pya4a.models.a4a.likelihood.terms import Likelihood
 
 LEAST_FBAR, LEAST_SD = 0.02, 0.01  # Estimates under these are implausible.
 # Other optima are common where the catch has an sd above this, where the last log SSB has a
@@ -77,11 +77,11 @@ def other_guesses(likelihood: Likelihood, count: int, seed: int | None) -> list[
     return guesses[:count]
 
 
-def starts_needed(likelihood: Likelihood, first: Optimum, point: Evaluation) -> int:
+def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
     """Count the other starts that the result of the usual one calls for."""
     if any(submodel.unseen.size for submodel in likelihood.submodels.all()):
         return 0  # No start can estimate a parameter that has no data.
-    data = likelihood.data
+    data, point = likelihood.data, likelihood.at(first.x)
     fbar = median_fbar(data, point.population.f[:, data.is_fished])
     se = last_ssb_se(data, point, first)
     if not first.is_minimum or fbar < LEAST_FBAR or has_run_away(fbar, se):

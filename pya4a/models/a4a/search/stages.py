@@ -26,8 +26,7 @@ from pya4a.inference.constraint import LinearConstraint
 from pya4a.inference.objective import Point
 from pya4a.inference.optimiser import Method, approach, minimise, quasi_newton
 from pya4a.inference.optimum import Optimum
-from pya4a.inference.smoothing import Penalised, Smoothed, first_weights, smooth
-from pya4a.models.a4a.likelihood.estimates import estimates
+from pya4a.inference.smoothing import Penalised, first_weights, smooth
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
 from pya4a.models.a4a.search.guesses import Guess
 from pya4a.models.a4a.search.smoothing import penalty_blocks, variance_tilt
@@ -139,19 +138,6 @@ def search_from(
             likelihood, approach(likelihood, likelihood.at(x), gain=1e-3, free=free), method
         )
     return _finish(likelihood, likelihood.at(with_best_q_and_sds(likelihood.at(x))), method)
-
-
-def search_near(
-    likelihood: Likelihood, other: Likelihood, optimum: Optimum, method: Method
-) -> Optimum:
-    """Search from the optimum of a similar model."""
-    data, found = other.data, estimates(other.data, other.at(optimum.x))
-    start = {
-        "harvest": Quant.on_grid(found.harvest, data.ages, data.catch_years),
-        "stock_n": Quant.on_grid(found.stock_n, data.ages, data.years),
-    }
-    log_weights = optimum.weights.logs if isinstance(optimum, Smoothed) else None
-    return search_from(likelihood, start, method, log_weights)
 
 
 def _finish(likelihood: Likelihood, point: Point, method: Method) -> Optimum:

@@ -60,6 +60,18 @@ class Shape(NamedTuple):
         return sorted({fleet.selectivity for fleet in self.fleets})
 
 
+class _Harvest(NamedTuple):
+    """The harvest rates at age in a pulse, of which the fleets get a `share` of what they want.
+
+    `over` is their wanted rate as a multiple of `MAX_HARVEST`, or 1 if it is under that.
+    """
+
+    wanted: list[Floats]
+    over: Floats
+    share: Floats
+    total: Floats
+
+
 class State:
     """The population that the raw parameters imply: M, F, numbers, catches and SSB.
 
@@ -183,27 +195,27 @@ class State:
             self.r0 = xp.exp(self.p["log_r0"])
         first, recruits = self.first_numbers()
 
-        def harvest(available: Floats, *fleets: Floats) -> tuple[list[Floats], Floats, Floats]:
-            """Return each fleet's wanted rate at age, the share that is taken, and the excess."""
+        def harvest(available: Floats, *fleets: Floats) -> _Harvest:
             selected, exploitable, landed = (fleets[i : i + count] for i in (0, count, 2 * count))
             wanted = [
                 catch[..., None] / (each * available).sum(axis=-1, keepdims=True) * selectivity
                 for selectivity, each, catch in zip(selected, exploitable, landed, strict=True)
             ]
-            over = xp.maximum(sum(wanted[1:], wanted[0]) / MAX_HARVEST, 1)
-            return wanted, (1 + 0.1 * xp.tanh(10 * (over - 1))) / over, over
+            summed = sum(wanted[1:], wanted[0])
+            over = xp.maximum(summed / MAX_HARVEST, 1)
+            share = (1 + 0.1 * xp.tanh(10 * (over - 1))) / over
+            return _Harvest(wanted, over, share, summed * share)
 
         def year(numbers: Floats, half: Floats, recruited: Floats, *fleets: Floats) -> Floats:
-            wanted, share, _ = harvest(available := numbers * half, *fleets)
-            left = available * half * (1 - sum(wanted[1:], wanted[0]) * share)
+            available = numbers * half
+            left = available * half * (1 - harvest(available, *fleets).total)
             return self.next_numbers(left, recruited)
 
         half, fleets = xp.exp(-self.m / 2), self.fisheries()
         self.numbers = recurrence(year, first, (half, recruits, *fleets), xp)
         self.available = self.numbers * half
-        wanted, share, over = harvest(self.available, *fleets)
+        wanted, over, share, total = harvest(self.available, *fleets)
         self.taken = {place: each * share for place, each in zip(self.fishing, wanted, strict=True)}
-        total = sum(wanted[1:], wanted[0]) * share
         self.f, self.excess = -xp.log1p(-total), (xp.log(over) ** 2).sum(axis=1)
         per_rate = self.f / xp.where(total > 0, total, 1)
         self.partial = [each * per_rate for each in self.taken.values()]

@@ -72,18 +72,17 @@ class Posterior(Compiled):
         )
         super().__init__(self._value, lower, upper)
 
-    def _raw(self, x: Floats) -> Floats:
-        return self._likelihood.layout.origin + self._likelihood.differentiator.basis @ x
-
     def _original(self, x: Floats, xp: ModuleType) -> Floats:
         if not self._is_f.any():
             return x
+        likelihood = self._likelihood
         # JAX drops the parts of this state that are not used.
-        state = State(self._raw(x), self._likelihood.data, self._likelihood.shape, xp)
+        state = State(likelihood.differentiator.raw(x), likelihood.data, likelihood.shape, xp)
         return x + _log_f_of_catches(state).ravel() @ self._f_places
 
     def _value(self, x: Floats, xp: ModuleType) -> Floats:
-        raw, likelihood = self._raw(self._original(x, xp)), self._likelihood
+        likelihood = self._likelihood
+        raw = likelihood.differentiator.raw(self._original(x, xp))
         return nlogl(raw, likelihood.data, likelihood.shape, xp) + x @ self._tilt
 
     def start(self, x: Floats) -> Floats:
