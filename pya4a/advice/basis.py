@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class Basis(NamedTuple):
     random: np.random.Generator
     source_iterations: Labels
     draws: Draws | None = None
+
+    @property
+    def estimates(self) -> Stock:
+        """The stock with the fit's own estimates, where the iterations are draws from a fit."""
+        return cast(CanAdvise, self.draws.fit).stock if self.draws else self.stock
 
     @property
     def inputs(self) -> dict[str, list[float]]:

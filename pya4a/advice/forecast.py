@@ -6,6 +6,7 @@ import numpy as np
 
 from pya4a import limits
 from pya4a.advice.basis import Assessed, Basis, DrawsChoice, basis_of
+from pya4a.advice.far_forecasts import doubt_far_forecast
 from pya4a.advice.given_targets import USUAL_HORIZON, TargetReader
 from pya4a.advice.inputs.assessed import grid_of
 from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, Yearly
@@ -119,7 +120,8 @@ def forecast(
     path, misses = solver.run(targets)
     if misses:
         warn(" ".join(misses))
-    notes = [*misses, f"Forecast from {solver.first_year}.", *basis.projection.notes]
+    doubts = [*misses, *doubt_far_forecast(basis, path)]
+    notes = [*doubts, f"Forecast from {solver.first_year}.", *basis.projection.notes]
     if any(target.kind == "catch_multiplier" for target in targets):
         last = amount(float(np.median(solver.last_catch())))
         last += " at the median" * (basis.projection.size > 1)

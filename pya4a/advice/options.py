@@ -17,6 +17,7 @@ from pya4a.advice.basis import (
     median,
     not_negative,
 )
+from pya4a.advice.far_forecasts import doubt_far_forecast
 from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, listed
 from pya4a.advice.scenarios import Points, assumptions_of, ices_scenarios, read_points
 from pya4a.advice.status import benchmarks
@@ -145,6 +146,7 @@ def catch_options(
             rows[name]["below_blim"] = float(chance_below(figures["ssb"], limit * (1 - 1e-9)))
         notes += [f"{name}: {miss}" for miss in misses if miss not in lead_misses]
 
+    notes += doubt_far_forecast(basis, paths["F = 0"])
     advice_year = solver.first_year + len(lead)
     if np.isnan(rows["F = 0"]["catch_change"]) and previous_catch is None:
         notes.append("The year before has no catch to compare with. Give previous_catch.")
@@ -292,6 +294,8 @@ def kobe_matrix(
         fbar = np.array([year.fbar for year in path[len(lead) :]])
         rows[target.value] = marks.quadrants(ssb, fbar)["green"]
         notes += [f"Catch of {target.value:,.10g}: {miss}" for miss in misses]
+        if target.value == min(each.value for each in targets):  # It leaves the largest stock.
+            notes += doubt_far_forecast(basis, path)
     columns = pd.Index(solver.first_year + len(lead) + np.arange(horizon), name="year")
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="catch"), columns)
     return Table.of(table, basis, notes)

@@ -7,6 +7,7 @@ from pya4a.analysis.refits import Shown
 from pya4a.arguments import count, generator
 from pya4a.arrays import Floats
 from pya4a.assessment.draws import checked_size
+from pya4a.assessment.far_draws import far_above
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import refit_near
 from pya4a.assessment.refused import RefusedFit, attempt
@@ -55,6 +56,16 @@ class SelfTest(Shown):
         self.runs["iter"] = np.repeat(list(sound), len(truth))
         if self.failed:
             warn(f"{len(self.failed)} of {self.size} refits failed, and are left out.", FitWarning)
+        self._doubt_runaways()
+
+    def _doubt_runaways(self) -> None:
+        """Warn of refits that converged, but to a stock far above the truth."""
+        for name, runs in self.runs.groupby("quantity", sort=False):
+            by_refit = runs.groupby("iter").estimate.max().to_numpy()
+            doubt = far_above(f"refitted {name}", by_refit, runs.truth.max(), "true value")
+            if doubt:
+                warn(f"{doubt}, so the data do not always fix the stock's size.", FitWarning)
+                return
 
     def _by(self, *keys: str) -> pd.DataFrame:
         """Summarise the refits in groups: the median relative error, and the coverage."""

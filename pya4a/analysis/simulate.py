@@ -28,7 +28,8 @@ def simulate(
         new data.
     samples
         The result of `sample(fit)`, from which to take evenly spaced draws. By default the draws
-        are from the normal approximation at the optimum.
+        are from the normal approximation at the optimum. A parameter that is loosely estimated, or
+        is on its bound, follows its profile likelihood instead.
 
     Returns
     -------

@@ -12,10 +12,13 @@ from pya4a import limits
 from pya4a.arguments import count
 from pya4a.arrays import Floats
 from pya4a.assessment.abilities import CanSimulate, require
+from pya4a.assessment.far_draws import far_observations, far_trajectories
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import converged_fit, simulator_of
-from pya4a.errors import DataError
+from pya4a.assessment.uncertainty import uncertainty_of
+from pya4a.errors import DataError, warn
 from pya4a.inference.estimates import check_alpha
+from pya4a.inference.profiles import open_at_bound
 from pya4a.inference.threads import one_thread
 from pya4a.objects import Index, Stock
 
@@ -28,6 +31,11 @@ class Draws:
 
     Each draw is an iteration of `stock` and `indices`, and the object unpacks as that pair.
 
+    Attributes
+    ----------
+    notes
+        Any reasons to doubt the draws. They are also given as warnings, and with any advice.
+
     Examples
     --------
     >>> drawn_stock, drawn_indices = pya4a.simulate(fit, 10, seed=1)
@@ -39,6 +47,7 @@ class Draws:
         self.fit, self.coordinates, self.observed = fit, x, observed
         self._able = require(fit, CanSimulate, "Simulation")
         self._simulator = self._able.simulator
+        self.notes: list[str] = []
 
     @property
     def size(self) -> int:
@@ -53,8 +62,9 @@ class Draws:
             dynamics = replace(
                 self._simulator.dynamics(self.coordinates), iterations=range(self.size)
             )
-        assessment = replace(self._able.stock.slots.assessment, dynamics=[dynamics])
-        return stock.with_slots(assessment=assessment)
+        of_fit = self._able.stock.slots.assessment
+        notes = [*of_fit.notes, *self.notes]
+        return stock.with_slots(assessment=replace(of_fit, dynamics=[dynamics], notes=notes))
 
     @cached_property
     def indices(self) -> dict[str, Index]:
@@ -103,18 +113,27 @@ def draw(
     samples: Samples = None,
     observation_error: bool = False,
 ) -> Draws:
-    """Draw parameters from the normal approximation, or take them from MCMC samples."""
+    """Draw parameters from the fit's uncertainty or from MCMC samples, and warn of any doubt."""
     fit = converged_fit(fit, "Simulation")
     simulator = simulator_of(fit)
-    with one_thread():
+    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
         if samples is None:
             size = checked_size(fit, 1000 if n is None else n)
-            root = simulator.root()
-            x = simulator.centre + random.standard_normal((size, root.shape[1])) @ root.T
-            x = x.clip(simulator.lower, simulator.upper).T
+            x = uncertainty_of(fit).draw(size, random)
         else:
             x = _sampled(fit, samples, n)
-        return Draws(fit, x, simulator.observed(x, random) if observation_error else None)
+        draws = Draws(fit, x, simulator.observed(x, random) if observation_error else None)
+        draws.notes = far_trajectories(fit, draws.trajectories)
+    if draws.observed is not None:
+        draws.notes += far_observations(fit, draws.observed)
+    if samples is None and open_at_bound(fit.objective, fit.optimum).any():
+        draws.notes.append(
+            "A parameter of the fit rests on its bound. Half of the draws have it there, and the "
+            "others follow its profile likelihood, so their probabilities depend on that bound."
+        )
+    for note in draws.notes:
+        warn(note)
+    return draws
 
 
 def checked_size(fit: Fit, n: int) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
@@ -10,17 +10,20 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.assessment.model import Model, Result
 from pya4a.errors import DataError
 from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
 from pya4a.inference.objective import Objective
-from pya4a.inference.optimiser import GRADIENT_TOLERANCE
+from pya4a.inference.optimiser import GRADIENT_TOLERANCE, resting
 from pya4a.inference.optimum import Optimum
+from pya4a.inference.profiles import ProfilePath, bound_profiles
 from pya4a.inference.threads import one_thread
 from pya4a.wording import listing
 
 _STEP = 1e-5  # in the coordinates, for derivatives by finite differences
+_USUAL_QUANTILE = normal_quantile(0.05)
+_NOTHING = 1e-300  # This stands for an estimate of zero, so that its log is finite.
 E = TypeVar("E", bound="Estimates")
 
 
@@ -121,10 +124,66 @@ class Estimates(ABC):
             return self.optimum.covariance_root(jacobian)
 
     def _parameter_root(self) -> tuple[Sequence[str], Floats]:
+        """Return the names, and a root of the covariance of the parameters that have one.
+
+        A parameter has none if it is on a bound, or if most of its uncertainty is from such a one.
+        """
         names, _, jacobian, *_ = self._parameters()
         root = self._covariance_root(jacobian)
-        root[:, ~root.any(axis=0)] = np.nan  # on a bound
+        if self._bound_profiles:
+            lower, upper = self._interval(Estimates._normal_parameters, _USUAL_QUANTILE)
+            normal_width = 2 * _USUAL_QUANTILE * np.linalg.norm(root, axis=0)
+            root[:, ~(upper - lower < 2 * normal_width)] = np.nan
+        root[:, ~root.any(axis=0)] = np.nan
         return names, root
+
+    @cached_property
+    def _bound_profiles(self) -> list[tuple[ProfilePath, list["Estimates"]]]:
+        """The profile of each parameter that rests on its bound, and a fit at each point of it."""
+        if not self.converged:
+            return []
+        with one_thread(), np.errstate(all="ignore"):
+            return [
+                (path, [self._held_at(x, path.free) for x in path.x])
+                for path in bound_profiles(self.objective, self.optimum)
+            ]
+
+    def _held_at(self, x: Floats, free: Flags) -> "Estimates":
+        """Return a fit at a point of a profile, with the uncertainty of the `free` coordinates."""
+        point = self.objective.at(x)
+        free = free & ~resting(self.objective, point)
+        hessian = point.hessian()[np.ix_(free, free)]
+        there = replace(self.optimum, x=x, value=point.value, free=free, hessian=hessian)
+        if not there.is_positive_definite:
+            there = replace(self.optimum, x=x, value=point.value)
+        return type(self)(self.model, there)
+
+    def _normal_parameters(self) -> tuple[Floats, Floats]:
+        """Return the parameters, and their standard errors by the delta method."""
+        _, values, jacobian, *_ = self._parameters()
+        return values, np.linalg.norm(self._covariance_root(jacobian), axis=0)
+
+    @np.errstate(all="ignore")
+    def _normal_logs(self) -> tuple[Floats, Floats]:
+        """Return the logs of the trajectories in one row, and their standard errors."""
+        found = trajectories_of(self).values()
+        estimate = np.concatenate([each.estimate for each in found])
+        jacobian = np.concatenate([each.jacobian for each in found], axis=1)
+        own = np.concatenate([each.own_variance + 0 * each.estimate for each in found])
+        se = np.sqrt((self._covariance_root(jacobian) ** 2).sum(axis=0) + own)
+        return np.log(np.maximum(estimate, _NOTHING)), se
+
+    def _interval(
+        self, normal: Callable[["Estimates"], tuple[Floats, Floats]], quantile: float
+    ) -> tuple[Floats, Floats]:
+        """Return the normal interval, widened along the profile of each parameter on its bound."""
+        estimate, se = normal(self)
+        lower, upper = estimate - quantile * se, estimate + quantile * se
+        for path, fits in self._bound_profiles:
+            estimates, errors = zip(*map(normal, fits), strict=True)
+            least, greatest = path.interval(np.array(estimates), np.array(errors), quantile)
+            lower, upper = np.minimum(lower, least), np.maximum(upper, greatest)
+        return lower, upper
 
     @property
     def params(self) -> pd.Series:
@@ -134,7 +193,10 @@ class Estimates(ABC):
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors of `params`. They are NaN unless the fit converged."""
+        """The standard errors of `params`. They are NaN unless the fit converged.
+
+        They are NaN too for a parameter on its bound, and for one that depends mostly on that.
+        """
         names, root = self._parameter_root()
         return pd.Series(np.linalg.norm(root, axis=0), names, name="se")
 
@@ -157,6 +219,8 @@ class Estimates(ABC):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Compute normal confidence intervals for `params`, cut off at any bounds.
 
+        If a parameter rests on its bound, the intervals follow its profile likelihood.
+
         Parameters
         ----------
         alpha
@@ -172,14 +236,18 @@ class Estimates(ABC):
         >>> bool((fit.conf_int().lower < fit.params).all())
         True
         """
-        estimate, half = self.params, normal_quantile(alpha) * self.bse
-        ends = pd.DataFrame({"lower": estimate - half, "upper": estimate + half})
+        lower, upper = self._interval(Estimates._normal_parameters, normal_quantile(alpha))
+        ends = pd.DataFrame({"lower": lower, "upper": upper}, self.params.index)
+        ends[lower == upper] = np.nan  # It is fixed, or is an sd that is held at its limit.
         for each in self._parameters().scalars:
             ends.loc[each.name] = ends.loc[each.name].clip(each.lower, each.upper)
         return ends
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate each quantity by year, with intervals by the delta method on the log scale.
+
+        If a parameter rests on its bound, the intervals follow its profile likelihood. `se_log` is
+        then that of a normal interval which would hold the 95% one.
 
         Parameters
         ----------
@@ -199,19 +267,21 @@ class Estimates(ABC):
         """
         quantile, found = normal_quantile(alpha), trajectories_of(self)
         estimate = np.concatenate([each.estimate for each in found.values()])
-        jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
-        own = np.concatenate([each.own_variance + 0 * each.estimate for each in found.values()])
-        se = np.sqrt((self._covariance_root(jacobian) ** 2).sum(axis=0) + own)
+        logs, se = self._normal_logs()
+        below, above = -quantile * se, quantile * se
+        if self._bound_profiles:
+            below, above = self._interval(Estimates._normal_logs, quantile) - logs
+            usual = self._interval(Estimates._normal_logs, _USUAL_QUANTILE) - logs
+            se = abs(usual).max(axis=0) / _USUAL_QUANTILE
         with np.errstate(all="ignore"):
-            factor = np.exp(quantile * se)
             return pd.DataFrame(
                 {
                     "quantity": [name for name, each in found.items() for _ in each.years],
                     "year": [year for each in found.values() for year in each.years],
                     "estimate": estimate,
                     "se_log": se,
-                    "lower": estimate / factor,
-                    "upper": estimate * factor,
+                    "lower": estimate * np.exp(below),
+                    "upper": estimate * np.exp(above),
                 }
             )
 

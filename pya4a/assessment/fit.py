@@ -34,6 +34,7 @@ from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
 from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
+from pya4a.inference.profiles import open_at_bound
 from pya4a.objects import Stock
 from pya4a.objects.fit_record import Assessment
 from pya4a.wording import amount, listing, spans
@@ -141,7 +142,17 @@ class Fit(Estimates):
     @property
     def notes(self) -> list[str]:
         """What was left out of the data or assumed, and whether there are other local optima."""
-        return [*self.model.notes, *self._optima_notes()]
+        return [*self.model.notes, *self._optima_notes(), *self._bound_notes()]
+
+    def _bound_notes(self) -> list[str]:
+        if self.optimum.free.all() or not self.converged:
+            return []
+        if not open_at_bound(self.objective, self.optimum).any():
+            return []
+        return [
+            "A parameter rests on its bound, so the intervals follow its profile likelihood and "
+            "end at that bound. They are NaN if the profile cannot be followed."
+        ]
 
     @property
     def optima(self) -> pd.DataFrame:

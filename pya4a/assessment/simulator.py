@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Floats, Integers
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.objects import Index, Stock
@@ -30,6 +30,15 @@ class Simulator(ABC):
     def root(self) -> Floats:
         """Return a square root of the covariance. A coordinate at its bound has no variance."""
         return self.optimum.covariance_root(np.eye(len(self.centre))).T
+
+    @property
+    def fitted_places(self) -> Integers:
+        """The places of the optimum's coordinates. A simulator may have states besides those."""
+        return np.arange(len(self.optimum.x))
+
+    def centre_at(self, fitted: Floats) -> Floats:
+        """Return `centre` for other coordinates than the optimum's, with any states at their best."""
+        return fitted
 
     def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, xr.Dataset]:
         """Return any other datasets by (chain, draw) for the MCMC result, by ArviZ's names."""

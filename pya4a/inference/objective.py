@@ -7,9 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 
 _STEP = 1e-5
+# Beyond this standard error of its log, the likelihood of an sd or a curve's shape is too skewed
+# for the normal approximation. It is that of an sd from three observations.
+LARGEST_NORMAL_SE = 0.4
 
 
 class Point(ABC):
@@ -37,6 +40,20 @@ class Objective(ABC):
 
     @abstractmethod
     def at(self, x: Floats) -> Point: ...
+
+    @property
+    def is_variance(self) -> Flags:
+        """Flag the coordinates of the sds and the correlations that have bounds."""
+        return np.zeros(len(self.lower), bool)
+
+    @property
+    def largest_normal_se(self) -> Floats:
+        """The standard error up to which each coordinate may be drawn from a normal.
+
+        By default, only a coordinate with a bound has any such limit.
+        """
+        has_bound = np.isfinite(self.lower) | np.isfinite(self.upper)
+        return np.where(has_bound, LARGEST_NORMAL_SE, np.inf)
 
 
 class Sloped(Protocol):

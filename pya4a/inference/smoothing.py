@@ -61,6 +61,10 @@ class Penalised(Objective):
         self.blocks = [pair for pair in sums if pair[0].place.stop <= len(base.lower)]
         self.tilt = weights.tilt[: len(base.lower)]
 
+    @property
+    def largest_normal_se(self) -> Floats:
+        return self.base.largest_normal_se
+
     @cached_property
     def matrix(self) -> Floats:
         total = np.zeros((len(self.lower), len(self.lower)))

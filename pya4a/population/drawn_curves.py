@@ -1,4 +1,4 @@
-"""Guard against stock-recruit curves that the normal approximation draws far from the data."""
+"""Guard against stock-recruit curves that are drawn far from the data."""
 
 from dataclasses import replace
 
@@ -13,8 +13,8 @@ _FAR = 6.0  # standard errors of the mean of log recruitment
 def supported(curve: Recruitment, ssb: Floats, recruits: Floats) -> tuple[Recruitment, int]:
     """Replace drawn curves that cannot fit their own recruits by other draws, and count them.
 
-    Where a curve is nearly flat, log b has a huge standard error, and the normal approximation
-    then gives curves far from the data.
+    A draw's curve follows the profile likelihood of one parameter at a time. Where several are
+    loose at once, that can still give a curve that is far from the data.
     """
     count, size = recruits.shape
     with np.errstate(all="ignore"):

@@ -27,6 +27,7 @@ from pya4a.models.a4a.fit.description import describe
 from pya4a.models.a4a.fit.problems import (
     ignored_data,
     implausible_estimates,
+    loose_curve,
     on_bound,
     what_moves,
     without_data,
@@ -165,7 +166,16 @@ class A4aFit(Fit):
         return found + ["the search for the smoothness did not settle"] * unsettled
 
     def _cautions(self) -> list[str]:
-        return ignored_data(self._likelihood, self._point)
+        return ignored_data(self._likelihood, self._point) + self._loose_curve()
+
+    def _loose_curve(self) -> list[str]:
+        curve = self._likelihood.formulas.curve
+        if curve is None or not curve.uses_ssb or not self.converged:
+            return []
+        names, _, jacobian, *_ = self._parameters()
+        intercept = f"srmodel.{curve.shape_parameter}:(Intercept)"
+        chosen = jacobian[:, [name == intercept for name in names]]
+        return loose_curve(curve, float(np.linalg.norm(self._covariance_root(chosen))))
 
     def _flat_directions(self) -> Floats:
         if self.optimum.is_stationary or self._weights or not self.implausible_estimates():

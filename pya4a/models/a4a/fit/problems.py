@@ -11,6 +11,7 @@ from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH, Fleet
 from pya4a.models.a4a.likelihood.estimates import last_ssb_se
 from pya4a.models.a4a.likelihood.terms import Evaluation, Likelihood
+from pya4a.models.a4a.parameters.curves import Curve
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.models.a4a.parameters.submodels import Submodel, Submodels
 from pya4a.models.a4a.search.guesses import (
@@ -25,6 +26,7 @@ from pya4a.objects.quant import AGE, YEAR
 from pya4a.wording import listing, spans
 
 _MOST_F, _HUGE_SD = 10.0, 2.0
+_HUGE_CURVE_SE = 2.0  # A 95% interval then spans a factor of 2,500.
 
 
 def without_data(submodels: Submodels) -> list[str]:
@@ -59,6 +61,17 @@ def on_bound(submodels: Submodels, free: Flags) -> list[str]:
         "recruitment, or recruitment in proportion to SSB, to any curve between"
         for submodel in submodels.curve.values()
         if not free[submodel.place].all()
+    ]
+
+
+def loose_curve(curve: Curve, log_shape_se: float) -> list[str]:
+    """Warn of a curve whose shape is inside its bounds, but is next to unknown."""
+    if not log_shape_se > _HUGE_CURVE_SE:
+        return []
+    name = curve.shape_parameter
+    return [
+        f"the data say little of {name} of the {curve.name} curve (srmodel.{name}), whose log has "
+        f"a standard error of {log_shape_se:.2g}, so reference points from it are arbitrary"
     ]
 
 

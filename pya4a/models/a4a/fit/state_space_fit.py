@@ -210,7 +210,7 @@ class StateSpaceFit(A4aFit):
 
     def _cautions(self) -> list[str]:
         grids = self.objective.submodels.grids.v
-        return [
+        return self._loose_curve() + [
             text
             for fleet in self._data.fleets
             if fleet.name in grids

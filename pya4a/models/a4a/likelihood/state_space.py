@@ -17,6 +17,7 @@ from pya4a.inference.covariances import Correlated, Covariance
 from pya4a.inference.laplace import FIXED, Joint, JointPoint, Marginal
 from pya4a.inference.log_sums import Expansion, Linear, Sums
 from pya4a.inference.normal_terms import NormalTerm, Rows, windowed
+from pya4a.inference.objective import LARGEST_NORMAL_SE
 from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, TOTAL_NUMBERS, Fleet
 from pya4a.models.a4a.likelihood.terms import RECRUITMENT
 from pya4a.models.a4a.parameters.state_space import StateSubmodels
@@ -131,6 +132,16 @@ class StateSpace(Marginal):
         lower, start, upper = np.array(submodels.unknowns.ranges).T
         joint = Joint(terms, roles, self._move, windows)
         super().__init__(joint, start, lower[roles == FIXED], upper[roles == FIXED])
+
+    @property
+    def is_variance(self) -> Flags:
+        reported = self.submodels.unknowns.reported
+        columns = [column for each in reported if each.kind != "mean" for column in each.columns]
+        return np.isin(self.joint.fixed, columns)
+
+    @property
+    def largest_normal_se(self) -> Floats:
+        return np.full(len(self.lower), LARGEST_NORMAL_SE)
 
     def _term(
         self,

@@ -12,7 +12,7 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
-from pya4a.inference.objective import Objective, Point
+from pya4a.inference.objective import LARGEST_NORMAL_SE, Objective, Point
 from pya4a.models.a4a.data.arrays import Data
 from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet
 from pya4a.models.a4a.likelihood.cohorts import Cohorts, Population
@@ -51,6 +51,15 @@ class Likelihood(Objective):
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
         if self.curve:
             self.curve.set_bounds(self.lower, self.upper)
+
+    @property
+    def largest_normal_se(self) -> Floats:
+        """Limit the curve and the sds. F, q and the numbers are always normal, as in FLa4a."""
+        largest = np.full(len(self.lower), np.inf)
+        for submodel in (*self.submodels.curve.values(), *self.submodels.v.values()):
+            # A column has a length of 1, so its coordinate is this many times the change in a cell.
+            largest[submodel.place] = LARGEST_NORMAL_SE * math.sqrt(submodel.used.sum())
+        return largest
 
     def with_sd(self, sd: Mapping[str, float | Floats]) -> Self:
         """Copy the likelihood with each fleet's sd fixed, which drops the last coordinates."""

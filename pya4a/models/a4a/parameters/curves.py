@@ -58,6 +58,11 @@ class Curve:
         return self.name != "geomean"
 
     @property
+    def shape_parameter(self) -> str:
+        """The parameter that sets the curve's shape. The other only scales it."""
+        return "a" if self.name == "bevholtSV" else "b"
+
+    @property
     def log_recruits(self) -> Callable[[Floats, Floats, Floats], LogRecruits]:
         if self.name == "hockey":
             return functools.partial(curve_derivatives.smooth_hockey, rounding=_HOCKEY_ROUNDING)
@@ -74,7 +79,7 @@ class Curve:
 
     def bounds(self, parameter: str, typical_log_ssb: float) -> tuple[float, float] | None:
         """Return the bounds of a log parameter. Only the one that sets the shape has any."""
-        if parameter != ("a" if self.name == "bevholtSV" else "b"):
+        if parameter != self.shape_parameter:
             return None
         middle = self.unit_power(parameter) * typical_log_ssb
         return middle - _REACH, middle + _REACH

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Floats, Integers
 from pya4a.inference.covariances import Correlated, Covariance
 from pya4a.inference.laplace import MarginalPoint
 from pya4a.inference.normal_terms import Rows, TermPoint
@@ -46,6 +46,13 @@ class StateSpaceSimulator(A4aSimulator):
         spread = self.model.joint.spread
         own = spread(self.point.deviations(np.eye(len(self.point.sensitivity))))
         return np.hstack([spread(self.point.sensitivity @ by_parameters, by_parameters), own])
+
+    @property
+    def fitted_places(self) -> Integers:
+        return self.model.joint.fixed
+
+    def centre_at(self, fitted: Floats) -> Floats:
+        return self.model.at(fitted).mode.z
 
     def posterior(self) -> tuple[Objective, Floats]:
         """MCMC explores the parameters alone, with the states integrated out."""

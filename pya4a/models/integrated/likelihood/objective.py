@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.inference.autodiff.objective import Arrays, Differentiated, Differentiator
 from pya4a.inference.estimates import Parameters
@@ -35,6 +35,12 @@ class Likelihood(Structure, Objective):
 
     def at(self, x: Floats) -> Point:
         return self.objective().at(x)
+
+    @property
+    def is_variance(self) -> Flags:
+        scalars = self.layout.places.items()
+        places = [place for key, place in scalars if key.endswith(("_sd", "rho", "precision"))]
+        return np.isin(range(len(self.lower)), places)
 
     def parameters_at(self, x: Floats) -> Parameters:
         layout = self.layout

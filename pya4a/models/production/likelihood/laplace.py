@@ -19,10 +19,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.inference.objective import Objective, Point
 from pya4a.models.production.likelihood.states import Observations, step
-from pya4a.models.production.parameters import IMAGINARY, Coordinates, Values
+from pya4a.models.production.parameters import IMAGINARY, OBSERVATION, PROCESS, Coordinates, Values
 from pya4a.population.surplus import growth_rate
 
 _DIFFERENCE, _SETTLED, _MOST_STEPS, _LONGEST_STEP = 1e-5, 1e-9, 60, 0.5
@@ -134,6 +134,10 @@ class Laplace(Objective):
 
     def at(self, x: Floats) -> "Mode":
         return Mode(self.coordinates, x)
+
+    @property
+    def is_variance(self) -> Flags:
+        return np.isin(self.coordinates.names, (PROCESS, OBSERVATION))
 
 
 class Mode(Point):

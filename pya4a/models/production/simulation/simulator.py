@@ -17,7 +17,7 @@ from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.models.production.data.iterations import with_values, with_variances
 from pya4a.models.production.data.settings import ProductionSettings
-from pya4a.models.production.likelihood.laplace import Laplace
+from pya4a.models.production.likelihood.laplace import Laplace, Mode
 from pya4a.models.production.likelihood.states import Observations
 from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
 from pya4a.models.production.simulation.posterior import Posterior
@@ -42,6 +42,9 @@ class ProductionSimulator(Simulator):
         self.centre = np.concatenate([optimum.x, mode.u])
         self.lower = np.pad(self.lower, (0, len(mode.u)), constant_values=-np.inf)
         self.upper = np.pad(self.upper, (0, len(mode.u)), constant_values=np.inf)
+
+    def centre_at(self, fitted: Floats) -> Floats:
+        return np.concatenate([fitted, Mode(self.coordinates, fitted).u])
 
     def root(self) -> Floats:
         """Return a root of the covariance of the parameters and the log biomass together."""

@@ -1,0 +1,110 @@
+"""Draw the coordinates of a fit, so that each draw is one that the data allow.
+
+Most coordinates are drawn from the normal approximation. That fails for one that is loosely
+estimated or close to a bound: a log sd with a standard error of 4 would give sds of thousands. Such
+a coordinate follows its profile likelihood instead, and the others move with it as they do along
+that profile. Where the likelihood is normal, the two ways give the same draws.
+"""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.results import simulator_of
+from pya4a.inference.profiles import MAX_SIGNED_ROOT, ProfilePath, bound_profiles, profile_path
+
+
+class Profiled(NamedTuple):
+    """A coordinate that follows its profile.
+
+    `moves` are the changes in the simulator's coordinates, by (point of the path, coordinate).
+    `direction` is the combination of a draw's standard normals that gives its signed root. It is
+    None for a coordinate on its bound, which has no part in the normal approximation.
+    """
+
+    path: ProfilePath
+    moves: Floats
+    direction: Floats | None
+
+
+class Uncertainty:
+    """The profiles of a fit's loose coordinates, and a `root` of the covariance that they leave."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.simulator, self.objective, self.optimum = simulator_of(fit), fit.objective, fit.optimum
+        self.root = self.simulator.root()
+        paths = bound_profiles(self.objective, self.optimum)
+        self.profiled = [self._profiled(path, None) for path in paths]
+        self._profile_loose_coordinates()
+
+    def _profiled(self, path: ProfilePath, direction: Floats | None) -> Profiled:
+        with np.errstate(all="ignore"):
+            centres = np.array([self.simulator.centre_at(x) for x in path.x])
+        return Profiled(path, centres - self.simulator.centre, direction)
+
+    def _profile_loose_coordinates(self) -> None:
+        """Profile the loosest coordinate, and then the loosest with that one held, and so on.
+
+        The variances come last. A curve's parameters depend on each other too unevenly to be moved
+        by a variance's profile as well as by their own.
+        """
+        places, held = self.simulator.fitted_places, ~self.optimum.free
+        largest_se, is_variance = self._largest_normal_se(), self.objective.is_variance
+        while not held.all():
+            se = np.linalg.norm(self.root[places], axis=1)
+            looseness = np.where(held, 0, se / np.maximum(largest_se, 1e-12))
+            is_loose = looseness > 1
+            if not is_loose.any():
+                return
+            if (is_loose & ~is_variance).any():
+                is_loose &= ~is_variance
+            place = int(np.argmax(np.where(is_loose, looseness, 0)))
+            direction = self.root[places[place]] / se[place]
+            one_se = self.root @ direction
+            # Where the likelihood is flat, a step of one standard error would go much too far.
+            share = min(1, 2 * self.objective.largest_normal_se[place] / se[place])
+            path = profile_path(self.objective, self.optimum, place, held, share * one_se[places])
+            self.profiled.append(self._profiled(path, direction))
+            self.root = self.root - np.outer(one_se, direction)
+            held[place] = True
+
+    def _largest_normal_se(self) -> Floats:
+        """A normal draw must also stay within its bounds, unless it is of a variance."""
+        objective, x = self.objective, self.optimum.x
+        room = np.minimum(x - objective.lower, objective.upper - x)
+        room[objective.is_variance] = np.inf
+        return np.minimum(objective.largest_normal_se, room / MAX_SIGNED_ROOT)
+
+    def draw(self, size: int, random: np.random.Generator) -> Floats:
+        """Return the simulator's coordinates, as (coordinates, draws)."""
+        simulator = self.simulator
+        normals = random.standard_normal((size, self.root.shape[1]))
+        x = (simulator.centre + normals @ self.root.T).T
+        for path, moves, direction in self.profiled:
+            roots = random.standard_normal(size) if direction is None else normals @ direction
+            x += path.between(moves, roots)
+        lower, upper = self._limits()
+        return np.asarray(x.clip(lower[:, None], upper[:, None]))
+
+    def _limits(self) -> tuple[Floats, Floats]:
+        """Keep each profiled coordinate within the profiles, which a sum of moves could leave."""
+        simulator = self.simulator
+        lower, upper = simulator.lower.copy(), simulator.upper.copy()
+        for each in self.profiled:
+            seen = np.concatenate([other.path.x[:, each.path.place] for other in self.profiled])
+            place = simulator.fitted_places[each.path.place]
+            lower[place], upper[place] = seen.min(), seen.max()
+        return lower, upper
+
+
+_COMPUTED: WeakKeyDictionary[Fit, Uncertainty] = WeakKeyDictionary()
+
+
+def uncertainty_of(fit: Fit) -> Uncertainty:
+    """Return a fit's uncertainty. Its profiles are computed once, and kept as long as the fit."""
+    if fit not in _COMPUTED:
+        _COMPUTED[fit] = Uncertainty(fit)
+    return _COMPUTED[fit]
