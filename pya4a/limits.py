@@ -1,10 +1,12 @@
 """The largest sizes that pya4a accepts. They are checked before any memory is allocated."""
 
 import functools
+import math
+import os
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from pya4a.errors import LimitError
+from pya4a.errors import DataError, LimitError
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -19,12 +21,26 @@ MODELS = 1_000_000
 DRAWN_VALUES = 100_000_000
 FORECAST_VALUES = 50_000_000
 UNPACKED_BYTES = 2 * 1024**3
+STATE_SPACE_GB = 3.0  # The environment variable below may give another.
+MEMORY_VARIABLE = "PYA4A_MEMORY_GB"
 
 
 def check(count: float, limit: int, what: str, owner: str) -> None:
     """Raise LimitError if `owner` has more than `limit` of `what`, such as ages or years."""
     if count > limit:
         raise LimitError(f"{owner} has {count:,.0f} {what}, and the limit is {limit:,}.")
+
+
+def state_space_gigabytes() -> float:
+    """Return the memory that a state-space model may use."""
+    given = os.environ.get(MEMORY_VARIABLE, "").strip()
+    try:
+        gigabytes = float(given) if given else STATE_SPACE_GB
+    except ValueError:
+        gigabytes = math.nan
+    if not gigabytes > 0:
+        raise DataError(f"{MEMORY_VARIABLE} must be a number of gigabytes, not {given!r}.")
+    return gigabytes
 
 
 def within_memory(function: Callable[P, R]) -> Callable[P, R]:

@@ -1,26 +1,30 @@
 """The standard diagnostics of a fit, each with a verdict."""
 
 from collections.abc import Callable, Mapping
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 import pandas as pd
 
 from pya4a.analysis.hindcast import Hindcast, hindcast
 from pya4a.analysis.optima import compare_optima, optima_from_starts
-from pya4a.analysis.refits import Refits, Shown
+from pya4a.analysis.refits import Refit, Refits, Shown
 from pya4a.analysis.residuals import residual_tests
 from pya4a.analysis.retro import Retro, retro
 from pya4a.arguments import count
+from pya4a.assessment.abilities import HasSecondOpinion, has_ability
 from pya4a.assessment.fit import Fit
-from pya4a.assessment.results import class_name, one_fit
-from pya4a.errors import FitWarning, NotApplicableError, collected
+from pya4a.assessment.model import fit_quietly
+from pya4a.assessment.refused import RefusedFit, attempt
+from pya4a.assessment.results import class_name, last_estimates, one_fit
+from pya4a.errors import DataWarning, Error, FitWarning, NotApplicableError, collected
 from pya4a.inference.batch import Executor
-from pya4a.wording import counted, listing
+from pya4a.wording import amount, counted, listing
 
 R = TypeVar("R", bound=Refits[int])
 Verdict: TypeAlias = tuple[str, str]  # One of the four words below, and the reason for it.
 PASSED, DOUBTFUL, FAILED, NOT_RUN = "passed", "doubtful", "failed", "not run"
 RHO_RANGE = (-0.15, 0.20)  # For longer-lived species (Hurtado-Ferro et al. 2015).
+MAX_SSB_RATIO = 2.0  # between a fit's last SSB and that of the second opinion
 _LEVEL = 0.05
 _LEAST_BIAS = 0.25  # in sds of an observation
 _NO_OPTIMUM = NOT_RUN, "The fit did not converge"
@@ -40,6 +44,8 @@ class Checks(Shown):
         The fit that was checked.
     optima
         Each optimum that several starts reached, as in a fit's `optima`.
+    second_opinion
+        For a plain a4a fit, the fit of the state-space preset to the same data. Otherwise None.
     residual_tests
         The table from `residual_tests`.
     retro
@@ -54,10 +60,15 @@ class Checks(Shown):
     '3 of 28 series have too few runs at the 5% level, as chance allows'
     """
 
-    def __init__(self, fit: Fit, peels: int, hold_k: bool, executor: Executor | None) -> None:
+    def __init__(
+        self, fit: Fit, peels: int, hold_k: bool, executor: Executor | None, second_opinion: bool
+    ) -> None:
         self.fit, self._rows = fit, {"Convergence": _convergence(fit)}
         self.optima = optima_from_starts(fit, executor) if fit.converged else fit.optima
         self._rows["Other optima"] = _optima(fit, self.optima) if fit.converged else _NO_OPTIMUM
+        self.second_opinion = _second_fit(fit) if second_opinion and fit.converged else None
+        if self.second_opinion is not None:
+            self._rows["Second opinion"] = _agreement(fit, self.second_opinion)
         self.residual_tests = residual_tests(fit)
         tests = self.residual_tests[self.residual_tests.source.isin(list(fit.model.sources))]
         for title, judge in (("Runs tests", _runs), ("One-sided residuals", _one_sided)):
@@ -106,12 +117,18 @@ class Checks(Shown):
 
 
 def check(
-    fit: Fit, *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
+    fit: Fit,
+    *,
+    peels: int = 5,
+    hold_k: bool = False,
+    second_opinion: bool = True,
+    executor: Executor | None = None,
 ) -> Checks:
     """Run the standard diagnostics on a fit, and give a verdict on each.
 
     They are convergence, other optima from several starts, runs tests of the residuals, residuals
     that lie to one side, Mohn's rho, and each index's MASE. Carvalho et al. (2021) describe most.
+    A plain a4a fit is also compared with a state-space fit of the same data.
 
     Parameters
     ----------
@@ -122,6 +139,8 @@ def check(
     hold_k
         Keep the size of each smooth over years. By default its `k`, or the `df` of `bs()` and
         `cr()`, shrinks in proportion to the years.
+    second_opinion
+        Whether to make that state-space fit, which takes from one to about 20 seconds.
     executor
         Where to run the fits: a number of processes, an executor or a Dask client. By default they
         use this machine's cores if that is quicker.
@@ -137,7 +156,7 @@ def check(
     >>> checks.passed, checks.table.verdict["Mohn's rho, SSB"]
     (True, 'passed')
     """
-    return Checks(one_fit(fit, "check"), count(peels, "peels"), hold_k, executor)
+    return Checks(one_fit(fit, "check"), count(peels, "peels"), hold_k, executor, second_opinion)
 
 
 def _convergence(fit: Fit) -> Verdict:
@@ -155,6 +174,38 @@ def _optima(fit: Fit, optima: pd.DataFrame) -> Verdict:
     if is_beaten:
         return FAILED, f"{detail}. A plausible one is better than this fit"
     return DOUBTFUL if is_in_doubt else PASSED, detail
+
+
+def _second_fit(fit: Fit) -> Refit | None:
+    """Fit the same data by a model of another structure, if the family has one."""
+    if not has_ability(fit.model, HasSecondOpinion):
+        return None
+    try:
+        with collected(DataWarning):
+            model = cast(HasSecondOpinion, fit.model).second_opinion()
+    except Error as error:
+        return RefusedFit(error)
+    return None if model is None else attempt(lambda: fit_quietly(model))
+
+
+def _agreement(fit: Fit, second: Refit) -> Verdict:
+    """Compare the last SSBs. Free formulas can fit well with a stock that is far too large."""
+    if not isinstance(second, Fit) or not second.converged:
+        return NOT_RUN, f"The state-space preset gave no fit: {second.problems[0].rstrip('.')}"
+    own, other = last_estimates(fit)["ssb"], last_estimates(second)["ssb"]
+    ratio = own / other
+    detail = (
+        f"The SSB of {fit.model.assessed_years[-1]}, {amount(own)}, is {ratio:.3g} times the "
+        f"{amount(other)} of a state-space fit to the same data"
+    )
+    if second.problems:
+        detail += f", in which {second.problems[0]}"
+    if 1 / MAX_SSB_RATIO <= ratio <= MAX_SSB_RATIO:
+        return PASSED, detail
+    return DOUBTFUL, (
+        f"{detail}. So the stock's size rests on the formulas: look at F and q at the oldest "
+        'ages, and compare with preset="state-space"'
+    )
 
 
 def _rho(peels: Retro, quantity: str) -> Verdict:

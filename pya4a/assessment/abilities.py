@@ -72,6 +72,13 @@ class CanScaleM(Protocol):
         """
 
 
+class HasSecondOpinion(Protocol):
+    """A model whose data can be given to one of another structure, as `check` does."""
+
+    def second_opinion(self) -> Model[Fit] | None:
+        """Return that model, or None if there is none for this one."""
+
+
 class CanPredictIndices(Protocol):
     """A fit that predicts its indices where they were not observed, as `hindcast` needs."""
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -309,6 +309,14 @@ class Model(ABC, Generic[F_co]):
         return self.settings
 
 
+@runtime_checkable
+class HasFallback(Protocol):
+    """A model that knows a cause of failure in its data, and a small change that removes it."""
+
+    def fallback(self) -> Model[Result] | None:
+        """Return the changed model, whose `notes` state the change, or None if there is none."""
+
+
 def check_setting_names(model: Model[Result], names: Iterable[str]) -> None:
     for name in names:
         if name not in (known := model.setting_names):
@@ -322,11 +330,18 @@ def fit_quietly(
     method: Method = None,
     executor: Executor | None = 1,
 ) -> F_co:
-    """Fit a model once, with no warning."""
+    """Fit a model with no warning. If that fails, take the fit of its fallback if that works."""
     check_method(method)
     with one_thread(), np.errstate(all="ignore"):
         optima = model.search(near, method, executor)
-    return cast(F_co, model.fit_class.from_optima(model, optima))
+    fit = cast(F_co, model.fit_class.from_optima(model, optima))
+    if fit.converged or not isinstance(model, HasFallback):
+        return fit
+    fallback = model.fallback()
+    if fallback is None:
+        return fit
+    second = fit_quietly(fallback, near=near, method=method, executor=executor)
+    return cast(F_co, second) if second.converged else fit
 
 
 def refit_near(model: Model[F_co], other: Result) -> F_co:

@@ -45,6 +45,11 @@ from pya4a.models.a4a.model.other_years import for_new_data, peeled
 from pya4a.models.a4a.parameters.formulas import SINGLE_FORMULAS, Formulas, by_fleet, read_formulas
 from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrids
 from pya4a.models.a4a.parameters.submodels import check_formulas
+from pya4a.models.a4a.parameters.unseen_cohorts import (
+    neighbours_of_unseen,
+    notes_on_ties,
+    tied_formula,
+)
 from pya4a.models.a4a.search.given_start import read_start
 from pya4a.objects import Index, Stock
 from pya4a.objects.closures import closed_years
@@ -133,7 +138,28 @@ class A4aModel(A4aSettings[A4aFit]):
             )
         if "m" in self._formulas.variables() - self._covariates.keys():
             notes.append("In a formula, m is the log of natural mortality, as it is in FLa4a.")
+        if self._formulas.is_state_space and self.n1model:
+            notes += notes_on_ties(self.n1model, self._neighbours_of_unseen, data.years[0])
         return [*notes, *self._engine.notes]
+
+    @property
+    def _neighbours_of_unseen(self) -> dict[int, int]:
+        return neighbours_of_unseen(self.objective.data, self.plus_groups or ())
+
+    def fallback(self) -> Self | None:
+        """Tie each cohort that no data see to its neighbour. This is for pya4a's own use."""
+        if not self._formulas.is_state_space or not self._neighbours_of_unseen:
+            return None
+        n1model = tied_formula(self.formulas["n1model"], self._neighbours_of_unseen)
+        return None if n1model is None else self.update(n1model=n1model)
+
+    def second_opinion(self) -> Self | None:
+        """Give a plain model's data to the state-space preset, as `check` needs."""
+        if self._formulas.is_state_space:
+            return None
+        of_data = ("zeros", "extra_year", "closed_years", "total_catch_sd")
+        settings = {name: getattr(self, name) for name in of_data}
+        return type(self)(self.stock, self.indices, preset="state-space", **settings)
 
     @property
     def formulas(self) -> dict[str, str]:
@@ -270,7 +296,14 @@ class A4aModel(A4aSettings[A4aFit]):
         return self._engine.record_of(optimum) | {"drop_tolerance": self.drop_tolerance}
 
     def as_recorded(self, record: Record) -> Self:
-        """Keep every independent column for a fit that was saved without a `drop_tolerance`."""
+        """Return the model that a record is of, which may differ from the one that was asked for.
+
+        It may be the `fallback`. A fit that was saved without a `drop_tolerance` keeps every
+        independent column.
+        """
+        if isinstance(self.objective, StateSpace):
+            is_own = len(record["unknowns"]) == self.objective.count
+            return self if is_own else self.fallback() or self
         if "drop_tolerance" in record or not self._engine.lost_columns:
             return self
         warn(

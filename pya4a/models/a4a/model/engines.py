@@ -14,6 +14,7 @@ from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Smoothed
 from pya4a.models.a4a.data.arrays import Data
+from pya4a.models.a4a.data.memory import BYTES_TO_EVALUATE, BYTES_TO_FIT, check_memory
 from pya4a.models.a4a.data.settings import A4aSettings
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.likelihood.state_space import StateSpace
@@ -101,6 +102,7 @@ class RandomEffects:
     def __init__(
         self, model: A4aSettings[Result], data: Data, formulas: Formulas, covar: Mapping[str, Quant]
     ) -> None:
+        check_memory(data, BYTES_TO_EVALUATE)
         submodels = StateSubmodels(data, formulas, covar, _is_penalised(model))
         objective = StateSpace(submodels, model.plus_groups or (), model.at_spawning or ())
         self.objective, self._seed = state_space.prepared(objective), model.seed
@@ -118,6 +120,7 @@ class RandomEffects:
         )
 
     def search(self, start: Start, method: Method) -> tuple[Optimum, int]:
+        check_memory(self.objective.data, BYTES_TO_FIT)
         first = state_space.search_states(self.objective, self._unknowns_at(start), method)
         is_doubtful = not first.is_minimum or state_space.fits_data_exactly(self.objective, first)
         return first, state_space.RESCUES if is_doubtful and not start else 0
