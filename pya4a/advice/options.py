@@ -1,6 +1,6 @@
 """Tables for managers: catch options as ICES gives them, and the Kobe II matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +8,19 @@ import pandas as pd
 
 from pya4a import limits
 from pya4a.advice.advice_rule import AdviceYear
+from pya4a.advice.agreed_points import Points, doubt_points, read_points
 from pya4a.advice.basis import (
     USUAL_DRAWS,
     Assessed,
     DrawsChoice,
     basis_of,
     chance_below,
-    median,
     not_negative,
 )
 from pya4a.advice.far_forecasts import doubt_far_forecast
 from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, listed
-from pya4a.advice.scenarios import Points, assumptions_of, ices_scenarios, read_points
-from pya4a.advice.status import benchmarks
+from pya4a.advice.scenarios import assumptions_of, ices_scenarios
+from pya4a.advice.status import benchmarks, computed_fmsy
 from pya4a.advice.table import Table
 from pya4a.advice.targets import (
     Intermediate,
@@ -61,7 +61,8 @@ def catch_options(
     """Tabulate the advice year's catch under each option, and the SSB in the year after.
 
     The options are no fishing, last year's F, Fmsy, Fmsy reduced in proportion to the SSB below
-    `btrigger`, and each of `catches`. With `points` they are ICES's catch scenarios.
+    `btrigger`, and each of `catches`. With `points` they are ICES's catch scenarios. Where the
+    computed Fmsy is only Fmax, its rows are printed as "Fmax", though their labels stay "Fmsy".
 
     Parameters
     ----------
@@ -106,8 +107,9 @@ def catch_options(
     Table
         A row for each option, with `fbar`, `catch`, `landings`, `discards`, `ssb`, `catch_change`
         and `ssb_change`. The changes are fractions, and that in SSB is from the advice year. With
-        draws, each figure is a median. With `points`, `fbar_landings` and `fbar_discards` split
-        `fbar`, and `assumptions` is ICES's table of them.
+        draws, each figure is a median, and the changes are between medians. With `points`,
+        `fbar_landings` and `fbar_discards` split `fbar`, and `assumptions` is ICES's table of
+        them.
 
     Examples
     --------
@@ -122,26 +124,28 @@ def catch_options(
     before, lead_misses = solver.run(lead) if lead else ([], [])
     year = AdviceYear(projection, before, *solver.chances[-2:])
     known = read_points(points, fmsy=fmsy, btrigger=btrigger, blim=blim)
+    is_fmax = False
     if points is None:
-        options, notes = _usual_options(projection, known.get("fmsy"), known.get("btrigger"))
+        options, is_fmax, notes = _usual_options(projection, known)
     else:
         options, notes = ices_scenarios(known, year, solver.max_f)
         options[_LAST_F] = Target("f_multiplier", 1.0)
-    if (
-        tac := None if previous_tac is None else not_negative(previous_tac, "previous_tac")
-    ) is not None:
+    notes = doubt_points(known, projection.past["ssb"]) + notes
+    tac = None if previous_tac is None else not_negative(previous_tac, "previous_tac")
+    if tac is not None:
         options["Previous TAC"] = Target("catch", tac)
     options |= {f"Catch of {each.value:,.10g}": each for each in _catch_targets(catches)}
 
-    previous = before[0].catch if lead else projection.past["catch"][-1]
+    previous = float(np.median(before[0].catch if lead else projection.past["catch"][-1]))
     if previous_catch is not None:
-        previous = np.array(not_negative(previous_catch, "previous_catch"))
+        previous = not_negative(previous_catch, "previous_catch")
     rows, paths = {}, {}
     for name, option in options.items():
         paths[name], misses = solver.run([*lead, option])
         advised = paths[name][-1]
-        figures = _figures(year, advised, previous, tac, splits_f=points is not None)
-        rows[name] = {column: float(np.median(values)) for column, values in figures.items()}
+        figures = _figures(year, advised, splits_f=points is not None)
+        row = {column: float(np.median(values)) for column, values in figures.items()}
+        rows[name] = row | _changes(row, previous, float(np.median(advised.ssb)), tac)
         if limit := known.get("blim"):  # The margin is for a row that aims at Blim itself.
             rows[name]["below_blim"] = float(chance_below(figures["ssb"], limit * (1 - 1e-9)))
         notes += [f"{name}: {miss}" for miss in misses if miss not in lead_misses]
@@ -156,7 +160,10 @@ def catch_options(
             "advice, give that as previous_catch."
         )
     if projection.size > 1:
-        notes.append("Each figure is the median of the draws, so the parts need not add up.")
+        notes.append(
+            "Each figure is the median of the draws, so the parts need not add up. The changes "
+            "are between those medians."
+        )
     elif "blim" in known:
         notes.append("There are no draws, so below_blim is only 0 or 1. Give draws for the risk.")
     notes = [*_timing(year, advice_year), *lead_misses, *projection.notes, *notes]
@@ -165,43 +172,57 @@ def catch_options(
     )
     if points is not None:
         table.attrs["assumptions"] = assumptions_of(basis, next(iter(paths.values())), lead)
+    if is_fmax:
+        table.attrs["shown_as"] = {
+            name: name.replace("Fmsy", "Fmax") for name in rows if "Fmsy" in name
+        }
     return table
 
 
 def _usual_options(
-    projection: Projection, fmsy: float | None, btrigger: float | None
-) -> tuple[dict[str, Target], list[str]]:
-    """Return the options for a table with no `points`, and notes on them."""
-    marks = benchmarks(projection, fmsy, 1.0)
+    projection: Projection, known: Mapping[str, float]
+) -> tuple[dict[str, Target], bool, list[str]]:
+    """Return the options for a table with no `points`, whether its Fmsy is Fmax, and notes."""
+    if "fmsy" in known:
+        fmsy, is_fmax, notes = known["fmsy"], False, [f"Fmsy is {amount(known['fmsy'])}, as given."]
+    else:  # Managers set one F, so every draw gets the same.
+        fmsy, is_fmax, notes = computed_fmsy(projection)
+    btrigger = known.get("btrigger")
     options = {"F = 0": Target("f", 0.0), _LAST_F: Target("f_multiplier", 1.0)}
-    # Managers set one F, so every draw gets the same.
-    if np.isfinite(target := median(marks.f)):
-        options["Fmsy"] = Target("f", target)
+    if np.isfinite(fmsy):
+        options["Fmsy"] = Target("f", fmsy)
         if btrigger:
-            options["Fmsy, reduced below Btrigger"] = Target("f", target, btrigger)
-    notes = [note for note in marks.notes if not note.startswith("SSBmsy")]
+            options["Fmsy, reduced below Btrigger"] = Target("f", fmsy, btrigger)
     if btrigger is None:
         notes.append("Give btrigger to add the option that reduces Fmsy below it.")
-    return options, notes
+    return options, is_fmax, notes
 
 
-def _figures(
-    year: AdviceYear, advised: Year, previous: Floats, tac: float | None, splits_f: bool
-) -> dict[str, Floats]:
-    """Return each column of one option, by draw."""
-    found, after = {"fbar": advised.fbar}, year.next_ssb(advised.fbar)
+def _figures(year: AdviceYear, advised: Year, splits_f: bool) -> dict[str, Floats]:
+    """Return the F, the catch and the SSB of one option, by draw."""
+    found = {"fbar": advised.fbar}
     if splits_f:
         landed = advised.fbar * year.projection.landed_f_share(is_first=not year.before)
         found |= {"fbar_landings": landed, "fbar_discards": advised.fbar - landed}
-    found |= {
+    return found | {
         "catch": advised.catch,
         "landings": advised.landings,
         "discards": advised.catch - advised.landings,
-        "ssb": after,
-        "catch_change": _change(previous, advised.catch),
-        "ssb_change": _change(advised.ssb, after),
+        "ssb": year.next_ssb(advised.fbar),
     }
-    return found if tac is None else found | {"tac_change": _change(tac, advised.catch)}
+
+
+def _changes(
+    row: dict[str, float], previous_catch: float, previous_ssb: float, tac: float | None
+) -> dict[str, float]:
+    """Compare a row's own figures with the earlier ones, so that a reader can check the changes."""
+    changes = {
+        "catch_change": _change(previous_catch, row["catch"]),
+        "ssb_change": _change(previous_ssb, row["ssb"]),
+    }
+    if tac is not None:
+        changes["tac_change"] = _change(tac, row["catch"])
+    return changes
 
 
 def _timing(year: AdviceYear, advice_year: int) -> list[str]:
@@ -285,7 +306,7 @@ def kobe_matrix(
     lead, targets = intermediate_targets(intermediate), _catch_targets(catches)
     if not targets:
         raise DataError("Give at least one catch.")
-    marks = benchmarks(basis.projection, fmsy, ssbmsy)
+    marks = benchmarks(basis.projection, read_points(None, fmsy=fmsy, ssbmsy=ssbmsy))
     solver = TargetSolver(basis, len(lead) + horizon, max_f)
     rows, notes = {}, [*basis.projection.notes, *marks.notes]
     for target in targets:
@@ -305,7 +326,9 @@ def _catch_targets(catches: Iterable[float]) -> list[Target]:
     return [checked_target("catch", each) for each in listed(catches)]
 
 
-def _change(before: Floats | float, after: Floats) -> Floats:
+def _change(before: float, after: float) -> float:
     """Return the relative change, which is NaN where `before` is zero."""
-    change = after / np.where(before > 0, before, np.nan) - 1
-    return np.where(abs(change) < 1e-10, 0, change)
+    if not before > 0:
+        return np.nan
+    change = after / before - 1
+    return 0.0 if abs(change) < 1e-10 else change

@@ -83,18 +83,24 @@ def points_of(projection: Projection, percents: list[float]) -> dict[str, Point]
         return projection.points(percents)
 
 
+def fmsy_is_fmax(points: Mapping[str, Point]) -> bool:
+    """Tell whether, in most draws, recruitment is constant up to Fmsy, so that it is only Fmax."""
+    if "fmax" not in points:
+        return False
+    msy, fmax = points["msy"].values["fbar"], points["fmax"].values["fbar"]
+    level = points["virgin"].values["recruitment"], points["f0.1"].values["recruitment"]
+    is_equal = np.isclose(msy, fmax, 1e-3, equal_nan=True)
+    return bool(is_equal.mean() > 0.5 and np.isclose(*level, 1e-3).mean() > 0.5)
+
+
 def remarks(points: Mapping[str, Point], only: str | None = None) -> list[str]:
     """Say if Fmsy is only Fmax, and why any point (or `only` that one) does not exist."""
     found = []
-    if "fmax" in points:
-        msy, fmax = points["msy"].values["fbar"], points["fmax"].values["fbar"]
-        level = points["virgin"].values["recruitment"], points["f0.1"].values["recruitment"]
-        is_fmax = np.isclose(msy, fmax, 1e-3, equal_nan=True).mean() > 0.5
-        if is_fmax and np.isclose(*level, 1e-3).mean() > 0.5:
-            found.append(
-                "Recruitment is constant there, so Fmsy is only Fmax: it takes no account of "
-                "the risk to recruitment."
-            )
+    if fmsy_is_fmax(points):
+        found.append(
+            "Recruitment is constant there, so Fmsy is only Fmax: it takes no account of "
+            "the risk to recruitment."
+        )
     for name, (values, why) in points.items():
         missing = np.isnan(values["ssb"])
         if missing.any() and only in (None, name):

@@ -1,60 +1,20 @@
 """The rows of ICES's table of catch scenarios, and its table of assumptions."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import Protocol, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from pya4a.advice.advice_rule import AdviceYear, IcesRule, MedianDraw, f_by_ices_rule, highest_f
-from pya4a.advice.basis import Basis, agreed, number
+from pya4a.advice.agreed_points import POINTS
+from pya4a.advice.basis import Basis, number
 from pya4a.advice.table import Table
 from pya4a.advice.targets import Target
 from pya4a.arrays import Floats
-from pya4a.errors import DataError
 from pya4a.population.projection import Year
-from pya4a.wording import amount, listing, suggestion
+from pya4a.wording import amount, listing
 
-
-class HasPoints(Protocol):
-    """The result of `stochastic_msy`."""
-
-    @property
-    def points(self) -> pd.Series: ...
-
-
-Points: TypeAlias = Mapping[str, float | None] | pd.Series | HasPoints | None
-# Each point that gives a row, by its name in `points` and in words.
-POINTS = {
-    **{"fmsy": "Fmsy", "fmsy_lower": "Fmsy lower", "fmsy_upper": "Fmsy upper", "fpa": "Fpa"},
-    **{"flim": "Flim", "blim": "Blim", "bpa": "Bpa", "btrigger": "MSY Btrigger"},
-}
-_OTHER_POINTS = ("fmsy_uncapped", "fmsy_upper_uncapped", "fp05", "msy", "ssbmsy")
 MSY_APPROACH = "MSY approach"
-
-
-def read_points(points: Points, **overriding: float | None) -> dict[str, float]:
-    """Check a user's reference points, and leave out those that are None or NaN."""
-    given = getattr(points, "points", {} if points is None else points)
-    if not isinstance(given, Mapping | pd.Series):
-        raise DataError(
-            "points must be a dict such as {'fmsy': 0.2, 'btrigger': 300_000}, or the result of "
-            f"stochastic_msy, not {type(points).__name__}."
-        )
-    found, known = {}, [*POINTS, *_OTHER_POINTS]
-    spellings = {words.lower().replace(" ", "_"): name for name, words in POINTS.items()}
-    for key, value in given.items():
-        name = str(key).strip().lower().replace(" ", "_")
-        if (name := spellings.get(name, name)) not in known:
-            raise DataError(f"points has no '{key}'. {suggestion(key, known)}")
-        if name in found:
-            raise DataError(f"points gives {name} twice.")
-        is_missing = isinstance(value, float | np.floating) and math.isnan(value)
-        found[name] = None if is_missing else value
-    found |= {name: value for name, value in overriding.items() if value is not None}
-    checked = {name: agreed(value, name) for name, value in found.items()}
-    return {name: value for name, value in checked.items() if value}
+_RANGE = ("fmsy_lower", "fmsy_upper")
 
 
 def ices_scenarios(
@@ -68,7 +28,10 @@ def ices_scenarios(
         notes.append(_how_the_rule_applied(rule, median, options[MSY_APPROACH]))
     elif "fmsy" in points:
         options["Fmsy"] = points["fmsy"]
-    options |= {POINTS[n]: points[n] for n in ("fmsy_lower", "fmsy_upper") if n in points}
+    options |= {POINTS[name]: points[name] for name in _RANGE if name in points}
+    reduced, why = _reduced_range(points, median, year.projection.highest_f)
+    options |= reduced
+    notes += why
     options["F = 0"] = 0.0
     options |= {POINTS[name]: points[name] for name in ("fpa", "flim") if name in points}
 
@@ -88,9 +51,30 @@ def ices_scenarios(
         POINTS[n] for n in ("fmsy", "fmsy_upper") if points.get(n, 0) > points.get("fpa", np.inf)
     ]:
         notes.append(f"Fpa is below {' and '.join(above)}, and ICES would cap those at it.")
-    if lacking := [name for name in POINTS if name not in points]:
-        notes.append(f"points has no {listing(lacking)}, so the rows that need them are left out.")
+    lacking = [words for name, words in POINTS.items() if name not in points]
+    if lacking:
+        notes.append(f"No {listing(lacking)} was given, so the rows that need them are left out.")
     return {name: Target("f", fbar) for name, fbar in options.items()}, notes
+
+
+def _reduced_range(
+    points: Mapping[str, float], median: MedianDraw, highest: float
+) -> tuple[dict[str, float], list[str]]:
+    """Below MSY Btrigger, reduce the ends of the Fmsy range by the same share as Fmsy."""
+    ends = {POINTS[name]: points[name] for name in _RANGE if name in points}
+    if not ends or "btrigger" not in points:
+        return {}, []
+    rule = IcesRule(points.get("fmsy", min(ends.values())), points["btrigger"])
+    share = median.ssb(f_by_ices_rule(rule, median, highest)).item() / rule.btrigger
+    if share >= 1:
+        return {}, []
+    rows = {f"{name}, reduced below Btrigger": share * fbar for name, fbar in ends.items()}
+    note = (
+        f"Below MSY Btrigger, ICES multiplies the Fmsy range by SSB / Btrigger, here {share:.3g}. "
+        'The rows that say "reduced below Btrigger" do so. The plain ones do not, so they give '
+        "more catch than the advice rule allows."
+    )
+    return rows, [note]
 
 
 def _how_the_rule_applied(rule: IcesRule, median: MedianDraw, fbar: float) -> str:

@@ -1,23 +1,24 @@
 """Stock status: the SSB and F of each year, relative to their values at MSY."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pya4a.advice.agreed_points import doubt_points, read_points
 from pya4a.advice.basis import (
     USUAL_DRAWS,
     Assessed,
     Basis,
     DrawsChoice,
-    agreed,
     basis_of,
     chance_below,
+    median,
     spread,
 )
 from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice
-from pya4a.advice.points import points_of, remarks
+from pya4a.advice.points import fmsy_is_fmax, points_of, remarks
 from pya4a.advice.table import Table
 from pya4a.arrays import Floats
 from pya4a.errors import warn
@@ -54,17 +55,18 @@ class Benchmarks(NamedTuple):
         }
 
 
-def benchmarks(
-    projection: Projection, fmsy: float | None, ssbmsy: float | None, btrigger: float | None = None
-) -> Benchmarks:
-    """Take Fmsy and SSBmsy as agreed, or else compute them, and warn if Fmsy is only Fmax.
+def benchmarks(projection: Projection, given: Mapping[str, float]) -> Benchmarks:
+    """Take Fmsy and SSBmsy from the `given` points, or else compute them.
 
-    As at ICES, Btrigger is used for SSBmsy where it alone is given.
+    As at ICES, Btrigger is used for SSBmsy where it alone is given. A warning says if the points
+    are doubtful, or if the computed Fmsy is only Fmax.
     """
-    f, own, trigger = agreed(fmsy, "fmsy"), agreed(ssbmsy, "ssbmsy"), agreed(btrigger, "btrigger")
-    ssb, ones = own or trigger, np.ones(projection.size)
-    given = {"Fmsy": f, "SSBmsy" if own else "Btrigger, which stands for SSBmsy,": ssb}
-    notes = [f"{name} is {amount(value)}, as given." for name, value in given.items() if value]
+    f, ssb = given.get("fmsy"), given.get("ssbmsy", given.get("btrigger"))
+    ssb_name = "SSBmsy" if "ssbmsy" in given else "Btrigger, which stands for SSBmsy,"
+    taken = {"Fmsy": f, ssb_name: ssb}
+    notes = [f"{name} is {amount(value)}, as given." for name, value in taken.items() if value]
+    notes += doubt_points(given, projection.past["ssb"])
+    ones = np.ones(projection.size)
     if f and ssb:
         return Benchmarks(f * ones, ssb * ones, notes)
     points = points_of(projection, [])
@@ -73,6 +75,16 @@ def benchmarks(
         notes.append(_without_curve(projection, f is None, ssb is None))
         warn(notes[-1])
     return Benchmarks((f or msy["fbar"]) * ones, (ssb or msy["ssb"]) * ones, notes)
+
+
+def computed_fmsy(projection: Projection) -> tuple[float, bool, list[str]]:
+    """Return the median Fmsy of the draws, whether it is only Fmax, and notes on it."""
+    points = points_of(projection, [])
+    notes = remarks(points, only="msy")
+    if has_no_msy(projection):
+        notes.append(_without_curve(projection, for_f=True, for_ssb=False))
+        warn(notes[-1])
+    return median(points["msy"].values["fbar"]), fmsy_is_fmax(points), notes
 
 
 def has_no_msy(projection: Projection) -> bool:
@@ -150,17 +162,17 @@ def status(
     {'ssb_ratio': 1.8, 'f_ratio': 0.9, 'green': 0.7}
     """
     basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
-    marks = benchmarks(basis.projection, fmsy, ssbmsy, btrigger)
-    return status_table(basis, marks, {"blim": blim, "btrigger": btrigger})
+    given = read_points(None, fmsy=fmsy, ssbmsy=ssbmsy, btrigger=btrigger, blim=blim)
+    return status_table(basis, benchmarks(basis.projection, given), given)
 
 
-def status_table(basis: Basis, marks: Benchmarks, limits: dict[str, float | None]) -> Table:
-    """Build the table of `status`, with the probability of an SSB below each of `limits`."""
+def status_table(basis: Basis, marks: Benchmarks, given: Mapping[str, float]) -> Table:
+    """Build the table of `status`, with the probability of an SSB below any `given` limit."""
     ssb, fbar = basis.projection.past["ssb"], basis.projection.past["fbar"]
     columns = spread("ssb_ratio", ssb / marks.ssb) | spread("f_ratio", fbar / marks.f)
     columns |= marks.quadrants(ssb, fbar)
-    for name, level in limits.items():
-        if limit := agreed(level, name):
-            columns[f"below_{name}"] = chance_below(ssb, limit)
+    for name in ("blim", "btrigger"):
+        if name in given:
+            columns[f"below_{name}"] = chance_below(ssb, given[name])
     table = pd.DataFrame(columns, pd.Index(basis.stock.years, name="year"))
     return Table.of(table, basis, [*basis.projection.notes, *marks.notes])

@@ -69,7 +69,7 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         return pd.DataFrame(self.attrs.get("assumptions", []), columns=columns)
 
     def __repr__(self) -> str:
-        lines = [self.to_string(max_rows=60, float_format=significant)]
+        lines = [as_shown(self).to_string(max_rows=60, float_format=significant)]
         if not (assumed := self.assumptions).empty:
             lines += ["", "Assumptions", assumed.to_string(index=False, float_format=significant)]
         if not (inputs := self.inputs).empty:
@@ -77,9 +77,14 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         return "\n".join([*lines, *bullets("Notes", self.notes)])
 
     def _repr_html_(self) -> str:
-        parts = [super()._repr_html_() or ""]
+        parts = [pd.DataFrame._repr_html_(as_shown(self)) or ""]
         if not (assumed := self.assumptions).empty:
             parts += ["<p>Assumptions</p>", assumed.to_html(index=False, float_format=significant)]
         if not (inputs := self.inputs).empty:
             parts += ["<p>Inputs by age</p>", inputs.to_html(float_format=significant)]
         return "".join([*parts, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
+
+
+def as_shown(table: Table) -> pd.DataFrame:
+    """Give the rows the names that a reader sees. The row "Fmsy" may really be Fmax."""
+    return pd.DataFrame(table).rename(index=table.attrs.get("shown_as", {}))

@@ -89,7 +89,7 @@ class Checks(Shown):
             self._rows[title] = _NO_OPTIMUM
             return None
         try:
-            with collected(FitWarning):
+            with collected(DataWarning, FitWarning):  # The result keeps what these say.
                 result = verb(self.fit, **options)
         except NotApplicableError as error:
             self._rows[title] = NOT_RUN, str(error)

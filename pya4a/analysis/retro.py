@@ -1,17 +1,19 @@
 """Retrospective analysis: how the estimates change as the last years of data are removed."""
 
 import functools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis.refits import Refit, Refits, refit_all
 from pya4a.arguments import count
-from pya4a.assessment.abilities import CanPeel, require
+from pya4a.assessment.abilities import CanPeel, CanPeelByFleet, require
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
 from pya4a.assessment.results import converged_fit, estimates_in, last_estimates
-from pya4a.errors import DataError, NotApplicableError
+from pya4a.assessment.summary import bullets
+from pya4a.errors import DataError, NotApplicableError, warn
 from pya4a.inference.batch import Executor
 
 
@@ -30,6 +32,8 @@ class Retro(Refits[int]):
         The relative error of each peel in its last year.
     table
         The estimates of each peel by year, with the column `last_year`.
+    notes
+        Any index that the peels treat otherwise than an earlier assessment would have.
 
     Examples
     --------
@@ -38,6 +42,10 @@ class Retro(Refits[int]):
     """
 
     _KEY = "last_year"
+
+    def __init__(self, base: Fit, fits: Mapping[int, Refit], notes: Sequence[str] = ()) -> None:
+        super().__init__(base, fits)
+        self.notes = list(notes)
 
     @property
     def relative_errors(self) -> pd.DataFrame:
@@ -53,11 +61,17 @@ class Retro(Refits[int]):
 
     def __repr__(self) -> str:
         title = f"Mohn's rho over {len(self.converged_fits)} of {len(self.fits)} peels"
-        return self._text(title, self.mohns_rho.rename_axis(None))
+        figures = self._text(title, self.mohns_rho.rename_axis(None))
+        return "\n".join([figures, *bullets("Notes", self.notes)])
 
 
 def retro(
-    fit: Fit, *, peels: int = 5, hold_k: bool = False, executor: Executor | None = None
+    fit: Fit,
+    *,
+    peels: int = 5,
+    by: str = "year",
+    hold_k: bool = False,
+    executor: Executor | None = None,
 ) -> Retro:
     """Refit the model with the last years of data removed, one more each time.
 
@@ -69,6 +83,9 @@ def retro(
         A fit that converged.
     peels
         How many years to remove at most.
+    by
+        With "year", all data after a peel's last year are removed. With "fleet", each fleet loses
+        its own last years, as in SAM, so an index that ends before the catch does so in every peel.
     hold_k
         Keep the size of each smooth over years. By default its `k`, or the `df` of `bs()` and
         `cr()`, shrinks in proportion to the years.
@@ -88,12 +105,44 @@ def retro(
     {'ssb': 0.01, 'fbar': 0.09}
     """
     fit = converged_fit(fit, "retro")
+    if by not in ("year", "fleet"):
+        raise DataError(f'by must be "year" or "fleet", not {by!r}.')
     require(fit.model, CanPeel, "retro")
-    return Retro(fit, refit_peels(fit, peels, hold_k, executor, hide_last=False))
+    if by == "fleet":
+        require(fit.model, CanPeelByFleet, 'retro(by="fleet")')
+    fits = refit_peels(fit, peels, hold_k, executor, hide_last=False, by_fleet=by == "fleet")
+    notes = _lagging_indices(fit, fits, by)
+    for note in notes:
+        warn(note)
+    return Retro(fit, fits, notes)
+
+
+def _lagging_indices(fit: Fit, peels: Mapping[int, Refit], by: str) -> list[str]:
+    """Name each index that ends a year or two before the catch, but lags less in the first peel."""
+    end, first_peel = fit.model.assessed_years[-1], next(iter(peels.values()))
+    if not isinstance(first_peel, Fit):
+        return []
+    last_seen, in_peel = (
+        each.model.observations().groupby("source").year.max() for each in (fit, first_peel)
+    )
+    remedy = 'For peels that keep its lag, as SAM\'s do, give by="fleet".'
+    if by == "fleet":
+        remedy = "Its empty last years count as its own. To keep its lag, window() them away."
+    return [
+        f"The index {name} ends in {last_seen[name]}, before the catch, and the first peel loses "
+        f"none of it. So the peels know more than the assessments of their day may have. {remedy}"
+        for name in fit.model.index_names
+        if 1 <= end - last_seen.get(name, end) <= 2 and in_peel.get(name) == last_seen[name]
+    ]
 
 
 def refit_peels(
-    fit: Fit, peels: int, hold_k: bool, executor: Executor | None, hide_last: bool
+    fit: Fit,
+    peels: int,
+    hold_k: bool,
+    executor: Executor | None,
+    hide_last: bool,
+    by_fleet: bool = False,
 ) -> dict[int, Refit]:
     """Fit the peels, and return them by their last year, the latest first.
 
@@ -105,11 +154,15 @@ def refit_peels(
     if count(peels, "peels") > (most := len(years) - 2):
         raise NotApplicableError(f"There are {len(years)} years, so peels can be at most {most}.")
     ends = [year if hide_last else year - 1 for year in years[: int(peels)]]
-    return refit_all(fit, functools.partial(_peel, bool(hold_k), hide_last), ends, executor)
+    peel = functools.partial(_peel, bool(hold_k), hide_last, by_fleet)
+    return refit_all(fit, peel, ends, executor)
 
 
-def _peel(hold_k: bool, hide_last: bool, model: Model[Fit], end: int) -> Model[Fit]:
-    peel = require(model, CanPeel, "retro").peel(end, hold_k=hold_k, hide_last=hide_last)
+def _peel(hold_k: bool, hide_last: bool, by_fleet: bool, model: Model[Fit], end: int) -> Model[Fit]:
+    if by_fleet:
+        peel = require(model, CanPeelByFleet, "retro").peel_by_fleet(end, hold_k=hold_k)
+    else:
+        peel = require(model, CanPeel, "retro").peel(end, hold_k=hold_k, hide_last=hide_last)
     if peel.assessed_years[-1] != end:  # Its last estimates would be of an earlier year.
         raise DataError(f"there is no catch in {end}, so an assessment cannot end then")
     return peel

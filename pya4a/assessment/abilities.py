@@ -18,6 +18,7 @@ from pya4a.wording import listing
 P = TypeVar("P")
 _IN_WORDS = {
     "CanPeel": "drop years of data",
+    "CanPeelByFleet": "drop each fleet's own last years",
     "CanDropIndex": "drop an index",
     "CanScaleM": "have natural mortality",
     "CanPredictIndices": "predict indices where they were not observed",
@@ -39,6 +40,13 @@ class CanPeel(Protocol):
         With `hold_k`, a smooth over years keeps its size. With `hide_last`, the indices of the
         year `end` are predicted and not fitted.
         """
+
+
+class CanPeelByFleet(Protocol):
+    """A model whose indices can each drop their own last years, as `retro(by="fleet")` needs."""
+
+    def peel_by_fleet(self, end: int, *, hold_k: bool) -> Model[Fit]:
+        """Copy the model to end in `end`. Each index loses as many years as the catch does."""
 
 
 class CanDropIndex(Protocol):

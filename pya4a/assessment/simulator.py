@@ -37,7 +37,7 @@ class Simulator(ABC):
         return np.arange(len(self.optimum.x))
 
     def centre_at(self, fitted: Floats) -> Floats:
-        """Return `centre` for other coordinates than the optimum's, with any states at their best."""
+        """Return `centre` at other coordinates of the optimiser, with any states at their best."""
         return fitted
 
     def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, xr.Dataset]:

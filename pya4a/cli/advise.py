@@ -9,8 +9,9 @@ import pandas as pd
 import typer
 from typer import Option
 
+from pya4a.advice.agreed_points import Points, read_points
 from pya4a.advice.options import catch_options
-from pya4a.advice.scenarios import Points, headline, read_points
+from pya4a.advice.scenarios import headline
 from pya4a.advice.table import Table
 from pya4a.advice.targets import intermediate_targets
 from pya4a.assessment.fit import Fit

@@ -82,7 +82,7 @@ def profile_path(
         below, known_below = _one_side(objective, optimum, place, free, -first_step)
         above, known_above = _one_side(objective, optimum, place, free, first_step)
     x = np.array([*(each.x for each in reversed(below)), optimum.x, *(each.x for each in above)])
-    roots = [-_roots_of(below, optimum)[::-1], [0.0], _roots_of(above, optimum)]
+    roots = [-_roots_of(below, optimum)[::-1], np.zeros(1), _roots_of(above, optimum)]
     return ProfilePath(place, free, x, np.concatenate(roots), min(known_below, known_above))
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pya4a.advice.agreed_points import read_points
 from pya4a.advice.basis import agreed
 from pya4a.advice.status import Benchmarks, benchmarks
 from pya4a.advice.table import Table
@@ -135,7 +136,7 @@ class Evaluation(Shown):
         limit, rows, notes = agreed(blim, "blim"), {}, list(self.notes)
         for model, truth in self.truths.items():
             covered = _covered(truth, period)
-            marks = benchmarks(truth.projection, fmsy, ssbmsy)
+            marks = benchmarks(truth.projection, read_points(None, fmsy=fmsy, ssbmsy=ssbmsy))
             notes += [f"{model}: " * (len(self.truths) > 1) + note for note in marks.notes]
             notes.insert(0, f"The statistics cover {spans(truth.years[covered])}.")
             for procedure in self.procedures:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pya4a import limits
+from pya4a.advice.agreed_points import doubt_points, read_points
 from pya4a.advice.basis import Basis, agreed, basis_of, not_negative, number
 from pya4a.advice.inputs.assumptions import Assumptions, listed
 from pya4a.advice.inputs.recent_means import RecentMeans
@@ -25,13 +26,13 @@ from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.units import biomass_units
 from pya4a.population.age_projection import AgeProjection
-from pya4a.population.curves import Hockey
+from pya4a.population.curves import Hockey, Ricker
 from pya4a.population.resampled_curves import Candidate, ResampledCurves
 from pya4a.wording import amount, listing, significant, spans
 
 _LEAST_SE = 0.2  # This is ICES's default for the se of the last log SSB.
 _NORMAL_95 = 1.645
-_FAR_FROM_SSB = 30  # A Blim this many times beyond every past SSB is likely in other units.
+_FEW_DRAWS = 0.05  # A curve in no more than this share of the draws hardly affects the points.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -144,7 +145,8 @@ def stochastic_msy(
     limits.check(YEARS * draws, limits.FORECAST_VALUES // 10, "values (years by draws)", "The run")
     biomasses, notes = _biomass_points(source, projection, blim, bpa, btrigger)
 
-    *by_pair, when = History(projection, basis.stock).pairs("hockey", recruitment_years)
+    history = History(projection, basis.stock)
+    *by_pair, when = history.pairs("hockey", recruitment_years)
     ssb, recruits = (each[:, 0] for each in by_pair)
     random, shape = basis.random, (YEARS, draws)
     picks = random.integers(len(ssb), size=(len(ssb), draws))
@@ -168,10 +170,13 @@ def stochastic_msy(
     at_blim = replace(plain, curves=broken, f_errors=np.ones(shape))
     found = MsyPoints(runs := Runs(plain, with_rule, at_blim, biomasses["blim"]))
 
+    if recruitment_years is None:
+        notes += history.doubts_about_level(fitted)
     recent_years = means.years[-means.count :]
     notes += [
         *found.notes,
         *_straight_lines(fitted, ssb.max()),
+        *_doubt_falling_rickers(fitted, ssb.min()),
         f"Each of {draws:,} draws runs for {YEARS} years, and the last {POOLED_YEARS} are pooled.",
         f"Recruitment follows {fitted!r}, fitted to the recruits of {spans(when.tolist())}.",
         f"Each year's selectivity and biology are picked from {spans(recent_years)}.",
@@ -200,6 +205,24 @@ def _straight_lines(curves: ResampledCurves, highest_ssb: float) -> list[str]:
         f"In {share:.1%} of the draws the curve is a straight line, so the stock grows without "
         "limit at a low F. The medians bear that, but the upper ends of the intervals may not."
     ]
+
+
+def _doubt_falling_rickers(curves: ResampledCurves, lowest_ssb: float) -> list[str]:
+    """Warn where the points rest on Ricker curves that peak below every SSB that was seen."""
+    is_falling = np.zeros(len(curves.chosen), bool)
+    for kind, curve in enumerate(curves.curves):
+        if isinstance(curve, Ricker):
+            is_falling |= (curves.chosen == kind) & (1 / curve.b < lowest_ssb)
+    if is_falling.mean() <= _FEW_DRAWS:
+        return []
+    doubt = (
+        f"In {is_falling.mean():.0%} of the draws the curve is a Ricker whose peak lies below "
+        f"every observed SSB (the lowest is {amount(lowest_ssb)}). It predicts more recruits from "
+        "a smaller stock than was ever seen, so Fmsy and Fp.05 may be far too high. Compare with "
+        'curves=["hockey", "bevholt"].'
+    )
+    warn(doubt)
+    return [doubt]
 
 
 def units_of(stock: Stock) -> dict[str, str]:
@@ -256,18 +279,16 @@ def _one_stock_by_age(basis: Basis) -> AgeProjection:
 
 
 def _biomass_points(
-    source: object, projection: AgeProjection, blim: float, bpa: object, btrigger: object
+    source: object,
+    projection: AgeProjection,
+    blim: float,
+    bpa: float | None,
+    btrigger: float | None,
 ) -> tuple[dict[str, float], list[str]]:
     """Check Blim, Bpa and MSY Btrigger, and give the last two their defaults."""
     if (limit := agreed(blim, "blim")) is None:
         raise DataError("blim must be a number above zero. It is the assessor's judgement.")
-    low, high, notes = projection.past["ssb"].min(), projection.past["ssb"].max(), []
-    if not low / _FAR_FROM_SSB < limit < high * _FAR_FROM_SSB:
-        notes.append(
-            f"Blim is {amount(limit)}, far from the past SSBs of {amount(low)} to {amount(high)}. "
-            "Check its units."
-        )
-        warn(notes[-1])
+    notes = []
     if (precautionary := agreed(bpa, "bpa")) is None:
         se = source.table().query("quantity == 'ssb'").se_log if isinstance(source, Fit) else []
         last = next(reversed(list(se)), 0.0)
@@ -280,4 +301,6 @@ def _biomass_points(
         )
     if (trigger := agreed(btrigger, "btrigger")) is None:
         notes.append("MSY Btrigger is Bpa.")
-    return {"blim": limit, "bpa": precautionary, "btrigger": trigger or precautionary}, notes
+    points = {"blim": limit, "bpa": precautionary, "btrigger": trigger or precautionary}
+    given = read_points(None, blim=blim, bpa=bpa, btrigger=btrigger)
+    return points, doubt_points(given, projection.past["ssb"]) + notes

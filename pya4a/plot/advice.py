@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from pya4a.advice.basis import USUAL_DRAWS, agreed, basis_of, spread
+from pya4a.advice.agreed_points import read_points
+from pya4a.advice.basis import USUAL_DRAWS, basis_of, spread
 from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.points import equilibrium_curves, points_of, remarks
 from pya4a.advice.status import QUADRANTS, benchmarks, has_no_msy, status_table
@@ -67,7 +68,8 @@ def kobe(
     'SSB / Btrigger'
     """
     basis = basis_of(source, draws, seed, Assumptions.of(assumptions))
-    msy = benchmarks(basis.projection, fmsy, ssbmsy, btrigger)
+    given = read_points(None, fmsy=fmsy, ssbmsy=ssbmsy, btrigger=btrigger, blim=blim)
+    msy = benchmarks(basis.projection, given)
     size, rate = basis.projection.names
     table = status_table(basis, msy, {}).dropna(subset=["ssb_ratio", "f_ratio"])
     if basis.stock.years[-1] not in table.index:
@@ -94,11 +96,13 @@ def kobe(
         shown[str(row.Index)] = axes.plot(
             row.ssb_ratio, row.f_ratio, marker, mfc="white", mec=INK, ms=8, mew=1.5
         )[0]
-    if limit := agreed(blim, "blim"):
-        shown["Blim"] = axes.axvline(limit / np.nanmedian(msy.ssb), color=INK, lw=0.8, ls="--")
+    if "blim" in given:
+        limit = given["blim"] / np.nanmedian(msy.ssb)
+        shown["Blim"] = axes.axvline(limit, color=INK, lw=0.8, ls="--")
     against = "Btrigger" if btrigger and not ssbmsy else f"{size}msy"
     axes.set(xlim=(0, right), xlabel=f"{size} / {against}")
-    axes.set(ylim=(0, top), ylabel=f"{rate} / {rate}msy")
+    is_fmax = "fmsy" not in given and has_no_msy(basis.projection)
+    axes.set(ylim=(0, top), ylabel="F / Fmax" if is_fmax else f"{rate} / {rate}msy")
     axes.xaxis.set_major_locator(style.round_ticks(8))
     axes.grid(False)
     style.legend(figure, shown)

@@ -6,7 +6,8 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from pya4a.advice.scenarios import POINTS, Points, read_points
+from pya4a.advice.agreed_points import POINTS, Points, doubt_points, read_points
+from pya4a.advice.inputs.assessed import past_of
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError
@@ -63,6 +64,8 @@ def forecast(
     if not has_converged(previous):
         raise DataError("Last year's assessment did not converge, so it is not drawn.")
     found, known = {str(label): by_year(each) for label, each in given.items()}, read_points(points)
+    if known:
+        doubt_points(known, past_of(next(iter(given.values())))["ssb"])
     figure, axes = year_panels(*found.values())
     shown: dict[str, style.LegendEntry] = {
         label: draw_quantities(axes, each.table, look, band=len(found) < 3)

@@ -10,8 +10,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from pya4a import limits
+from pya4a.advice.agreed_points import POINTS
 from pya4a.advice.basis import agreed
-from pya4a.advice.scenarios import POINTS
 from pya4a.arguments import count
 from pya4a.errors import DataError, DataWarning, collected
 from pya4a.management.evaluation import Evaluation

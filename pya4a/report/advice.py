@@ -8,13 +8,15 @@ from typing import Any
 import pandas as pd
 
 import pya4a.plot as plot
+from pya4a.advice.agreed_points import POINTS, read_points
 from pya4a.advice.basis import basis_of
 from pya4a.advice.forecast import forecast
 from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.options import catch_options
 from pya4a.advice.points import reference_points
-from pya4a.advice.scenarios import POINTS, headline, read_points
+from pya4a.advice.scenarios import headline
 from pya4a.advice.status import has_no_msy, status
+from pya4a.advice.table import as_shown
 from pya4a.assessment.abilities import CanAdvise, has_ability
 from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, DataWarning, collected
@@ -100,8 +102,6 @@ def _add_tables(
     state = None if lacking else status(fit, **options_for(status))
     if lacks_curve:
         points = points.drop(["msy", "crash"])
-    if "fmsy" in lacking:
-        choices = choices[~choices.index.str.startswith("Fmsy")]
     notes = [*points.notes, *([] if state is None else state.notes), *choices.notes]
     if lacking:
         section.text(
@@ -110,7 +110,7 @@ def _add_tables(
             f"write_report(advice=...): {' and '.join(lacking)}."
         )
     if lacks_curve:
-        notes = [note for note in notes if not _is_about_msy(note, "fmsy" not in lacking)]
+        notes = [note for note in notes if note in choices.notes or not _is_about_msy(note)]
     section.table("Reference points", points.reset_index())
     section.figure("Equilibrium curves.", plot.equilibrium, fit, **options_for(Assumptions))
     if state is not None:
@@ -118,17 +118,16 @@ def _add_tables(
         section.figure(caption, plot.kobe, fit, **options_for(plot.kobe) | options_for(Assumptions))
         caption = "Status in the last years, and the probability of each quadrant"
         section.table(caption, state.tail(5).reset_index())
-    section.table("Catch options", choices.reset_index())
+    section.table("Catch options", as_shown(choices).reset_index())
     if not choices.inputs.empty:
         section.table("Inputs to the catch options, by age", choices.inputs.reset_index())
     section.text(*dict.fromkeys(notes))
 
 
-def _is_about_msy(note: str, has_agreed_fmsy: bool) -> bool:
+def _is_about_msy(note: str) -> bool:
     """Tell whether a note is about an MSY that the report does not show."""
-    if any(phrase in note for phrase in ("Fmsy is only", "SSBmsy is only", "no msy", "no crash")):
-        return True
-    return "Fmsy" in note and not has_agreed_fmsy
+    phrases = ("Fmsy is only", "SSBmsy is only", "no msy", "no crash")
+    return any(phrase in note for phrase in phrases)
 
 
 def check_advice(options: Mapping[str, object]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import pya4a.plot as plot
-from pya4a.advice.scenarios import POINTS
+from pya4a.advice.agreed_points import POINTS
 from pya4a.errors import DataError, DataWarning, collected
 from pya4a.management.evaluation import Evaluation
 from pya4a.management.procedure import in_words

@@ -126,6 +126,7 @@ def _add_diagnostics(page: Page, fit: Fit, checks: Checks) -> None:
             checks.retro.overview()[["converged", "problems"]]
         )
         section.table("Each peel's last estimates, relative to the full fit", errors.reset_index())
+        section.text(*checks.retro.notes)
     if checks.hindcast:
         section.figure("Each index, predicted one year ahead.", plot.hindcast, checks.hindcast)
         section.text(*checks.hindcast.problems)

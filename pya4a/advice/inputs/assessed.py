@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
 from pya4a.objects.catches import in_common_units
 from pya4a.objects.composite import whole_numbers
+from pya4a.objects.gaps import where
 from pya4a.objects.quant import AGE, AREA, ITER, SEASON, UNIT
 from pya4a.wording import listing, spans
 
@@ -46,7 +47,8 @@ def assessed(stock: Stock) -> Stock:
     if years != list(range(years[0], years[-1] + 1)):
         raise DataError(f"The stock has estimates only in {spans(years)}. Use window().")
     whole = np.asarray(known[has_estimates].all(axis=0))
-    stock = _with_common_units(stock.window(years[0], years[-1]))
+    doubts = _years_left_out(stock, years)
+    stock = _with_common_units(_with_doubts(stock.window(years[0], years[-1]), doubts))
     if whole.all() or not whole.any():
         return stock
     warn(f"{(~whole).sum()} of {len(whole)} iterations lack estimates, and are left out.")
@@ -59,9 +61,49 @@ def _with_common_units(stock: Stock) -> Stock:
         return stock
     changes = (f"{s} from {stock.slots[s].units} to {q.units}" for s, q in converted.items())
     note = f"The units of the catch and its parts differ, so advice converts {listing(changes)}."
-    warn(note)
-    assessment = replace(stock.slots.assessment, notes=[*stock.slots.assessment.notes, note])
-    return stock.with_slots(converted).with_slots(assessment=assessment)
+    return _with_doubts(stock.with_slots(converted), [note])
+
+
+def _with_doubts(stock: Stock, doubts: list[str]) -> Stock:
+    """Give each doubt as a warning, and keep it as a note for the advice."""
+    if not doubts:
+        return stock
+    for doubt in doubts:
+        warn(doubt)
+    notes = [*stock.slots.assessment.notes, *doubts]
+    return stock.with_slots(assessment=replace(stock.slots.assessment, notes=notes))
+
+
+def _years_left_out(stock: Stock, complete: list[int]) -> list[str]:
+    """Name the years that have some estimates or a catch, but not the full estimates of advice.
+
+    A year after the last catch often has numbers at age alone. That is no gap.
+    """
+    years = np.array(whole_numbers(stock.years, "years"))
+    has_f, has_catch = (
+        np.isfinite(grid_of(stock, slot)).any(axis=(AGE, -1)) for slot in ("harvest", "catch_n")
+    )
+    later = (years > complete[-1]) & (has_f | has_catch)
+    earlier = (years < complete[0]) & has_f
+    outcomes = (
+        (earlier, f"so advice takes the assessed years to start in {complete[0]}"),
+        (later, f"so advice starts from {complete[-1]}, and forecasts from {complete[-1] + 1} on"),
+    )
+    return [
+        f"The estimates of {spans(years[chosen].tolist())} are incomplete "
+        f"({_gaps_in_years(stock, chosen)}), {outcome}."
+        for chosen, outcome in outcomes
+        if chosen.any()
+    ]
+
+
+def _gaps_in_years(stock: Stock, chosen: Flags) -> str:
+    years, gaps = whole_numbers(stock.years, "years"), []
+    for slot in ("stock_n", "harvest"):
+        cells = ~np.isfinite(grid_of(stock, slot)).all(axis=-1) & chosen
+        if cells.any():
+            gaps.append(f"{slot} is NA at {where(cells, stock.ages, years)}")
+    return "; ".join(gaps)
 
 
 def _require_whole_years(stock: Stock) -> None:

@@ -23,6 +23,9 @@ from pya4a.wording import listing, spans
 
 NAMES: dict[str, type[Recruitment]] = {"bevholt": BevHolt, "ricker": Ricker, "hockey": Hockey}
 _MOST_RATIO = 1.25
+# The default is far from the recruits of these last years if it differs from their geometric mean
+# by this factor, and by this many standard errors of that mean.
+_RECENT_SPANS, _FAR_FACTOR, _FAR_SE = (10, 5), 1.3, 2.5
 
 
 def with_recruitment(
@@ -32,7 +35,17 @@ def with_recruitment(
 
     With `use_own`, the default is the fit's own curve where it has one.
     """
-    history, years = History(base, stock), assumptions.recruitment_years
+    history = History(base, stock)
+    projection = _as_chosen(history, assumptions, dynamics, use_own)
+    if assumptions.recruitment is None and assumptions.recruitment_years is None:
+        projection.notes += history.doubts_about_level(projection.curve)
+    return projection
+
+
+def _as_chosen(
+    history: "History", assumptions: Assumptions, dynamics: Dynamics, use_own: bool
+) -> AgeProjection:
+    base, years = history.base, assumptions.recruitment_years
     choice, own = assumptions.recruitment, dynamics.recruitment
     if choice is None and not (own and use_own):
         usual = history.named(assumptions.usual, years, varies=True)
@@ -47,7 +60,7 @@ def with_recruitment(
     if own and is_fits_choice(assumptions, dynamics):
         return history.own(own, dynamics.curve_is_mean)
     if not isinstance(choice, Recruitment):
-        return _given(base, choice, int(stock.years[-1]) + 1)
+        return _given(base, choice, int(history.years[-1]) + 1)
     if isinstance(choice, ResampledCurves):
         notes = [f"Recruitment follows the {choice!r}.", *history.doubts_about(choice)]
         return replace(base, curve=choice, notes=notes)
@@ -99,6 +112,27 @@ class History:
             "seem to be from another fit. Run stochastic_msy on this one."
         )
         return [doubt]
+
+    def doubts_about_level(self, default: Recruitment) -> list[str]:
+        """Warn where the default recruitment is far from that of the last years."""
+        with np.errstate(all="ignore"):
+            ssb, recruits = self._pairs
+            log_ratios = np.median(np.log(default(ssb) / recruits), axis=1)
+        for count in (each for each in _RECENT_SPANS if each < len(log_ratios)):
+            recent = log_ratios[-count:]
+            if not np.isfinite(recent).all():
+                continue
+            se = recent.std(ddof=1) / np.sqrt(count)
+            if abs(recent.mean()) > max(np.log(_FAR_FACTOR), _FAR_SE * se):
+                first, last = self.years[-count], self.years[-1]
+                doubt = (
+                    f"The default recruitment is {np.exp(recent.mean()):.2g} times that of "
+                    f"{first}-{last}, by their geometric means. If the recent level is likely to "
+                    "last, give those years as recruitment_years."
+                )
+                warn(doubt)
+                return [doubt]
+        return []
 
     def own(self, curve: Recruitment, is_mean: bool) -> AgeProjection:
         """Use the fit's own curve. With `is_mean` it gives mean recruitment, not the median."""

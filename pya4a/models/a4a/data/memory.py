@@ -20,7 +20,7 @@ def _hessian_elements(data: Data) -> int:
     for fleet in data.indices:
         own_ages, own_years = data.m[fleet.block].shape
         elements += own_years * (3 * own_ages) ** 2  # N, F and q
-    return elements
+    return int(elements)
 
 
 def check_memory(data: Data, bytes_an_element: int) -> None:

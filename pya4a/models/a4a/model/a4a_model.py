@@ -320,6 +320,10 @@ class A4aModel(A4aSettings[A4aFit]):
             **peeled(self, self.objective.data, self._formulas, end, hold_k, hide_last)
         )
 
+    def peel_by_fleet(self, end: int, *, hold_k: bool) -> Self:
+        data, formulas = self.objective.data, self._formulas
+        return self.update(**peeled(self, data, formulas, end, hold_k, False, by_fleet=True))
+
     def with_data(self, stock: Stock, indices: Mapping[str, Index], *, hold_k: bool) -> Self:
         data, formulas = self.objective.data, self._formulas
         return self.update(**for_new_data(self, data, formulas, stock, indices, hold_k))

@@ -30,7 +30,13 @@ def peeled(
     end: int,
     hold_k: bool,
     hide_last: bool,
+    by_fleet: bool = False,
 ) -> dict[str, object]:
+    """Return the settings for a catch that stops in `end`.
+
+    An index stops then too, or a year later if it runs into an extra year. With `by_fleet` it loses
+    as many years as the catch does, counted from its own last, even if that is empty, as in SAM.
+    """
     lead = int(data.extra_year and not hide_last)
     stock = model.stock.window(end=end)
     totals = () if model.total_catch_sd is None else CATCHES
@@ -43,8 +49,11 @@ def peeled(
     for fleet in data.indices:
         ahead = lead * (fleet.block[YEAR].stop == len(data.years) and bool(fleet.seen[:, -1].any()))
         seen_years = np.array(data.years[fleet.block[YEAR]])[fleet.seen.any(axis=0)]
-        if seen_years[0] <= end + ahead - hide_last:
-            indices[fleet.name] = _cut(model.indices[fleet.name], end + ahead, hide_last)
+        index, own_end = model.indices[fleet.name], end + ahead
+        if by_fleet:
+            own_end = min(int(index.years[-1]) - (data.catch_years[-1] - end), end + lead)
+        if seen_years[0] <= own_end - hide_last:
+            indices[fleet.name] = _cut(index, own_end, hide_last)
 
     years, fished = (
         [y for y in each if y <= end] for each in (data.catch_years, data.fished_years)

@@ -244,6 +244,23 @@ class IntegratedModel(EstimableModel):
         """
         return self.update(**peeled_settings(self.objective, end, hold_k, hide_last))
 
+    def peel_by_fleet(self, end: int, *, hold_k: bool) -> Self:
+        """Copy the model so that each index and survey loses its own last years, for `retro`.
+
+        Parameters
+        ----------
+        end
+            The last year of the catch to keep.
+        hold_k
+            As for `peel`.
+
+        Returns
+        -------
+        IntegratedModel
+            The shorter model.
+        """
+        return self.update(**peeled_settings(self.objective, end, hold_k, False, by_fleet=True))
+
     def without_index(self, name: str) -> Self:
         """Copy the model without one index, for `leave_one_out`.
 

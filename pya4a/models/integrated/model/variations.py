@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pya4a.arrays import Flags
 from pya4a.errors import DataError
 from pya4a.formula.resize import resized
 from pya4a.models.integrated.data.biology import BIOLOGY_SLOTS
@@ -73,10 +74,20 @@ def _with_data(fleets: Iterable[Fleet]) -> list[Fleet]:
     return [each for each in fleets if each.name in shared or data_fields(each)]
 
 
+def _years_left(seen: Flags, removed: int) -> int:
+    """Count the model's years up to a source's last observation, less those that are `removed`."""
+    last = int(np.nonzero(seen)[0].max(initial=-1))
+    return max(last + 1 - removed, 0)
+
+
 def peeled_settings(
-    structure: Structure, end: int, hold_k: bool, hide_last: bool
+    structure: Structure, end: int, hold_k: bool, hide_last: bool, by_fleet: bool = False
 ) -> dict[str, object]:
-    """Return the settings of the model with no data after the year `end`."""
+    """Return the settings of the model with no data after the year `end`.
+
+    With `by_fleet`, an index and a survey's compositions lose as many years as the model does,
+    counted from their own last observation.
+    """
     model, fleets = structure.model, []
     years = structure.biology.years
     kept = years[: years.index(end) + 1]
@@ -85,9 +96,14 @@ def peeled_settings(
         index, found = structure.indices[place], structure.compositions[place]
         # A hindcast hides a survey's last compositions with its index, but keeps a fishery's.
         count = len(kept) - (hide_last and index is not None and place not in structure.fishing)
+        index_count = len(kept) - hide_last
+        if by_fleet and index is not None:
+            index_count = _years_left(index.seen, len(years) - len(kept))
+        if by_fleet and found is not None and place not in structure.fishing:
+            count = _years_left(found.seen, len(years) - len(kept))
         for field, seen, length in (
             ("catch", structure.catches[place] > 0, len(kept)),
-            ("index", index and index.seen, len(kept) - hide_last),
+            ("index", index and index.seen, index_count),
             (composition_field(fleet), found and found.seen, count),
         ):
             if (held := getattr(fleet, field)) is not None and seen is not None:
