@@ -24,6 +24,7 @@ MAX_ROOT_STEP = 1.5
 MAX_ROOT_BULGE = 0.3
 # A profile whose nlogl falls by more than this leads to another optimum, or to a runaway stock.
 MAX_FALL = 0.1
+FIRST_RISE = 0.2  # in nlogl, over the first step from a bound
 LEAST_GAIN = 0.01  # The search at each point ends with a step that gains less than this in nlogl.
 
 
@@ -99,8 +100,10 @@ def bound_profiles(objective: Objective, optimum: Optimum) -> list[ProfilePath]:
     is_open = open_at_bound(objective, optimum)
     held, paths = ~optimum.free & ~is_open, []
     for place in np.flatnonzero(is_open).tolist():
+        # A steep slope makes the signed root rise abruptly, so the first step is then short.
+        slope = abs(objective.at(optimum.x).gradient()[place])
         step = np.zeros(len(optimum.x))
-        step[place] = objective.largest_normal_se[place]
+        step[place] = min(objective.largest_normal_se[place], FIRST_RISE / max(slope, 1e-9))
         paths.append(profile_path(objective, optimum, place, held, step))
         held[place] = True
     return paths

@@ -135,3 +135,21 @@ def test_lengths_have_no_cohorts(true_fit, kind, sources):
     rows = true_fit.model.observations()
     fit = LevelModel(rows.assign(kind=np.where(rows.source == "catch", kind, "index"))).fit()
     assert set(pya4a.cohort_consistency(fit).source) == sources
+
+
+def test_a_second_opinion_doubts_a_stock_that_is_several_times_too_large(world):
+    sound = pya4a.sca(world.stock, world.indices, **TRUE_FORMULAS)
+    checks = pya4a.check(sound, peels=1, executor=1)
+    assert checks.table.verdict["Second opinion"] == "passed"
+    assert float(checks.second_opinion.ssb[-1]) == pytest.approx(world.ssb[-1], rel=0.2)
+
+    noisy = simulate(2, years=14, noise=0.3)
+    with pytest.warns(pya4a.FitWarning):
+        large = pya4a.sca(noisy.stock, noisy.indices, fmodel="~te(age, year, k=c(4, 8))")
+    assert float(large.ssb[-1]) > 2.5 * noisy.ssb[-1]
+    checks = pya4a.check(large, peels=1, executor=1)
+    assert checks.table.verdict["Second opinion"] == "doubtful"
+    ratio = float(large.ssb[-1] / checks.second_opinion.ssb[-1])
+    assert f"is {ratio:.3g} times" in checks.table.detail["Second opinion"]
+    alone = pya4a.check(large, peels=1, second_opinion=False, executor=1)
+    assert "Second opinion" not in alone.table.index
