@@ -108,8 +108,10 @@ class IndexRule:
     """A rule that moves the advice with the trend of an index, for a `Procedure`.
 
     The advice is the last one, times the mean of the index's `recent` observations over the mean of
-    the `earlier` ones before those. The default is ICES's two-over-three rule. An index by age
-    counts as a biomass, at the stock's weights.
+    the `earlier` ones before those. An index by age counts as a biomass, at the stock's weights.
+
+    The default is the ratio of two over three, with no cap. ICES's two-over-three rule also caps
+    the change at 20%. For that, give the `Procedure` `max_change=0.2`, as in the example.
 
     Parameters
     ----------
@@ -118,7 +120,7 @@ class IndexRule:
     recent, earlier
         How many observations each mean takes.
     multiplier
-        A further factor on each advice, such as 0.95 for precaution.
+        A further factor on each advice, such as 0.95 for precaution. It acts before any cap.
 
     Examples
     --------

@@ -252,6 +252,16 @@ def test_the_index_rule_follows_the_trend(true_fit):
         evaluate(true_fit, Procedure(pya4a.IndexRule(), estimator=None))
 
 
+def test_the_index_rule_has_the_cap_of_ices_only_with_max_change(true_fit):
+    rule = pya4a.IndexRule("cpue")
+    rules = {"capped": Procedure(rule, estimator=None, max_change=0.2)}
+    rules["plain"] = Procedure(rule, estimator=None)
+    table = evaluate(true_fit, rules, horizon=6, draws=20).table().dropna(subset="advice")
+    changes = table.groupby(["procedure", "iter"], sort=False).advice.pct_change().abs()
+    assert changes[table.procedure == "capped"].max() == pytest.approx(0.2)
+    assert changes[table.procedure == "plain"].max() > 0.25
+
+
 def test_a_stock_cannot_be_observed(true_fit):
     with pytest.raises(pya4a.NotApplicableError, match="cannot simulate the data of future years"):
         evaluate(true_fit.stock, Procedure({"f": 0.2}))
