@@ -22,7 +22,6 @@ from pya4a.management.fingerprints import fingerprint
 from pya4a.management.loop import Loop, Run
 from pya4a.management.operating_model import OperatingModel, Settings
 from pya4a.management.procedure import Procedure
-from pya4a.management.stochastic_msy import units_of
 from pya4a.objects.quant import check_size
 from pya4a.wording import listing
 
@@ -147,10 +146,7 @@ def evaluate(
         notes += outcomes
     if failures:
         warn(" ".join(failures), FitWarning)
-    kept = {
-        name: Truth(each.projection, each.years, each.managed, units_of(each.basis.stock))
-        for name, each in truths.items()
-    }
+    kept = {name: Truth.of(each) for name, each in truths.items()}
     return Evaluation(kept, named, runs, notes, isinstance(operating_model, Mapping))
 
 

@@ -1,7 +1,7 @@
 """The result of a closed loop: each draw's years, and the statistics of each procedure."""
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,15 @@ import pandas as pd
 from pya4a.advice.basis import agreed
 from pya4a.advice.status import Benchmarks, benchmarks
 from pya4a.advice.table import Table
+from pya4a.advice.targets import Target
 from pya4a.analysis.refits import Shown
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.assessment.summary import bullets
 from pya4a.errors import DataError
 from pya4a.management.loop import Run
+from pya4a.management.operating_model import OperatingModel
 from pya4a.management.procedure import Procedure
+from pya4a.management.stochastic_msy import units_of
 from pya4a.objects.composite import whole_numbers
 from pya4a.population.projection import Projection
 from pya4a.wording import counted, spans
@@ -24,20 +27,46 @@ STATISTICS = (
     *("closed", "failed", "capped"),
 )
 LEVELS = ("operating_model", "procedure")
+COVERAGE = "The statistics cover"  # These words open the note on the years that are judged.
 
 
 class Truth(NamedTuple):
-    """What is kept of an operating model: its projection, its years, and its quantities' units."""
+    """What is kept of an operating model: its projection, its years, and its quantities' units.
+
+    `affected` lists the managed years whose SSB a rule can affect.
+    """
 
     projection: Projection
     years: list[int]
     managed: list[int]
+    affected: list[int]
     units: dict[str, str]
+
+    @classmethod
+    def of(cls, model: OperatingModel) -> Self:
+        units = units_of(model.basis.stock)
+        return cls(model.projection, model.years, model.managed, _affected_years(model), units)
 
     @property
     def headings(self) -> tuple[str, str]:
         """The headings of `ssb` and `fbar`, which in a production model are other quantities."""
         return ("SSB", "Fbar") if self.projection.names[0] == "SSB" else ("Biomass", "Harvest rate")
+
+
+def _affected_years(model: OperatingModel) -> list[int]:
+    """List the managed years from the first in which a closure and fishing leave different SSBs.
+
+    That is usually the second managed year, or the first if fishing precedes spawning.
+    """
+    solver, lead = model.solver, model.settings.lead
+    closed = solver.run(lead)[0] if lead else []
+    fished = list(closed)
+    for place in range(len(model.managed)):
+        closed.append(solver.step(closed, Target("f", 0.0))[0])
+        fished.append(solver.step(fished, Target("f", solver.max_f))[0])
+        if (closed[-1].ssb != fished[-1].ssb).any():
+            return model.managed[place:]
+    return []
 
 
 class Evaluation(Shown):
@@ -115,7 +144,9 @@ class Evaluation(Shown):
         fmsy, ssbmsy
             The bounds of `green`. By default they are each draw's own, as in `status`.
         period
-            The first and the last year to cover. By default, all the managed years.
+            The first and the last year to cover. By default, all the managed years, except that
+            the risks, `ssb` and `green` leave out an SSB that is set before any rule acts. That is
+            the first managed year's, unless fishing precedes spawning.
 
         Returns
         -------
@@ -133,17 +164,30 @@ class Evaluation(Shown):
         [0.2]
         """
         limit, rows, notes = agreed(blim, "blim"), {}, list(self.notes)
+        coverage, gaps = {}, []
         for model, truth in self.truths.items():
-            covered = _covered(truth, period)
-            marks = benchmarks(truth.projection, fmsy, ssbmsy)
-            notes += [f"{model}: " * (len(self.truths) > 1) + note for note in marks.notes]
-            notes.insert(0, f"The statistics cover {spans(truth.years[covered])}.")
-            for procedure in self.procedures:
-                rows[model, procedure] = _statistics(
-                    self.runs[model, procedure], covered, limit, marks
+            label = f"{model}: " if len(self.truths) > 1 else ""
+            years = _covered(truth, period)
+            ssb_years = truth.affected if period is None else years
+            coverage[label] = _coverage(truth, years, ssb_years)
+            if not ssb_years:
+                gaps.append(
+                    f"{label}No rule can affect the {truth.headings[0]} by {years[-1]}, so the "
+                    "risks, ssb and green are NaN. Give a longer horizon, or a period."
                 )
+            marks = benchmarks(truth.projection, fmsy, ssbmsy)
+            notes += [label + note for note in marks.notes]
+            for procedure in self.procedures:
+                run = self.runs[model, procedure]
+                found = _fishery_statistics(run, np.isin(truth.years, years))
+                if ssb_years:
+                    found |= _ssb_statistics(run, np.isin(truth.years, ssb_years), limit, marks)
+                rows[model, procedure] = [float(found.get(name, np.nan)) for name in STATISTICS]
         if limit is None:
             notes.append("Give blim for the risks prob1, prob2 and prob3.")
+        if len(set(coverage.values())) == 1:
+            coverage = {"": next(iter(coverage.values()))}
+        notes = [*(label + note for label, note in coverage.items()), *notes, *gaps]
         index = pd.MultiIndex.from_tuples(list(rows), names=LEVELS)
         index = index if self.has_named_models else index.droplevel(0)
         return Table.of(pd.DataFrame(list(rows.values()), index, list(STATISTICS)), None, notes)
@@ -157,8 +201,8 @@ class Evaluation(Shown):
         return "\n".join([title, "See performance() and table().", *bullets("Notes", self.notes)])
 
 
-def _covered(truth: Truth, period: tuple[int, int] | None) -> slice:
-    """Return the positions of the period's years."""
+def _covered(truth: Truth, period: tuple[int, int] | None) -> list[int]:
+    """List the period's years, or else all the managed years."""
     first, last = truth.managed[0], truth.managed[-1]
     if period is not None:
         is_pair = isinstance(period, tuple | list) and len(period) == 2
@@ -169,22 +213,48 @@ def _covered(truth: Truth, period: tuple[int, int] | None) -> slice:
                 f"{period!r:.60}."
             )
         first, last = ends
-    return slice(first - truth.years[0], last - truth.years[0] + 1)
+    return list(range(first, last + 1))
 
 
-def _statistics(run: Run, years: slice, blim: float | None, marks: Benchmarks) -> dict[str, float]:
-    values = {name: each[years] for name, each in run.values.items()}
-    found = {name: np.median(values[name].mean(axis=0)) for name in ("catch", "ssb", "fbar")}
+def _coverage(truth: Truth, years: list[int], ssb_years: list[int]) -> str:
+    """Say which years the statistics cover."""
+    note = f"{COVERAGE} {spans(years)}."
+    if ssb_years and ssb_years != years:
+        note += (
+            f" The risks, ssb and green cover {spans(ssb_years)}, since no rule can affect the "
+            f"{truth.headings[0]} before {ssb_years[0]}."
+        )
+    return note
+
+
+def _fishery_statistics(run: Run, covered: Flags) -> dict[str, float]:
+    """Compute the statistics that do not rest on the SSB, over the `covered` years."""
+    catch, fbar, advice = (run.values[name][covered] for name in ("catch", "fbar", "advice"))
+    return {
+        "catch": np.median(catch.mean(axis=0)),
+        "fbar": np.median(fbar.mean(axis=0)),
+        "catch_change": _catch_change(catch),
+        "closed": (advice == 0).mean(),
+        "failed": run.failed[covered].mean(),
+        "capped": run.capped[covered].mean(),
+    }
+
+
+def _ssb_statistics(
+    run: Run, covered: Flags, blim: float | None, marks: Benchmarks
+) -> dict[str, float]:
+    """Compute the statistics that rest on the SSB, over the `covered` years."""
+    ssb, fbar = run.values["ssb"][covered], run.values["fbar"][covered]
+    found = {
+        "ssb": np.median(ssb.mean(axis=0)),
+        "green": marks.quadrants(ssb, fbar)["green"].mean(),
+    }
     if blim:
         # The margin is for a rule that leaves the SSB at Blim itself.
-        is_below = values["ssb"] < blim * (1 - 1e-9)
+        is_below = ssb < blim * (1 - 1e-9)
         found |= {"prob1": is_below.mean(), "prob2": is_below.any(axis=0).mean()}
         found["prob3"] = is_below.mean(axis=1).max()
-    found["catch_change"] = _catch_change(values["catch"])
-    found["green"] = marks.quadrants(values["ssb"], values["fbar"])["green"].mean()
-    found["closed"] = (values["advice"] == 0).mean()
-    found |= {"failed": run.failed[years].mean(), "capped": run.capped[years].mean()}
-    return {name: float(found.get(name, np.nan)) for name in STATISTICS}
+    return found
 
 
 def _catch_change(catch: Floats) -> float:

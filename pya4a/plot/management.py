@@ -13,7 +13,7 @@ from pya4a import limits
 from pya4a.advice.basis import agreed
 from pya4a.advice.scenarios import POINTS
 from pya4a.arguments import count
-from pya4a.errors import DataError, DataWarning, collected
+from pya4a.errors import DataError, DataWarning, collected, warn
 from pya4a.management.evaluation import Evaluation
 from pya4a.management.msy_points import RISK
 from pya4a.management.stochastic_msy import StochasticMsy
@@ -238,7 +238,7 @@ def trade_offs(
     blim
         The limit SSB. Without it there is no panel of the risk.
     period
-        The first and the last year to cover. By default, all the managed years.
+        The first and the last year to cover. By default, the years that `performance` covers.
 
     Returns
     -------
@@ -256,6 +256,8 @@ def trade_offs(
     result = _evaluation(result)
     with collected(DataWarning):  # `green` is not drawn, so its bounds do not matter.
         table = result.performance(blim=blim, fmsy=1, ssbmsy=1, period=period)
+    if table.ssb.isna().any():
+        warn(table.notes[-1])
     truth = next(iter(result.truths.values()))
     across = {"prob3": "Highest yearly risk (prob3)"} if blim else {}
     across["ssb"] = plain(style.with_units(truth.headings[0], truth.units["ssb"]))

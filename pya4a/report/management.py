@@ -9,7 +9,7 @@ import pandas as pd
 import pya4a.plot as plot
 from pya4a.advice.scenarios import POINTS
 from pya4a.errors import DataError, DataWarning, collected
-from pya4a.management.evaluation import Evaluation
+from pya4a.management.evaluation import COVERAGE, Evaluation
 from pya4a.management.procedure import in_words
 from pya4a.management.stochastic_msy import StochasticMsy
 from pya4a.management.tune import Tuning
@@ -56,6 +56,7 @@ def evaluation_page(result: Evaluation | Tuning, options: Mapping[str, Any]) -> 
     section = page.section("Performance")
     shown = table.rename(columns={"catch_change": "yearly_change_in_catch"}).reset_index()
     section.table("Click a heading to sort.", shown.dropna(axis=1, how="all"), sortable=True)
+    section.text(*(note for note in table.notes if COVERAGE in note))
     section.text(*(f"{name}: {meaning}" for name, meaning in _STATISTICS.items()))
     blim, period = options.get("blim"), options.get("period")
     section.figure("Trade-offs.", plot.trade_offs, evaluation, blim=blim, period=period)

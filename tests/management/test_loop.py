@@ -155,6 +155,82 @@ def test_the_statistics_follow_their_definitions(true_fit):
         result.performance(period=(2014, 2020))
 
 
+def risks_from(result, first, blim):
+    rows = result.table().query(f"year >= {first}")
+    below = rows.ssb < blim
+    return {
+        "prob1": below.mean(),
+        "prob2": below.groupby(rows.iter).any().mean(),
+        "prob3": below.groupby(rows.year).mean().max(),
+        "ssb": rows.groupby("iter").ssb.mean().median(),
+        "green": (~below).mean(),
+    }
+
+
+@pytest.mark.parametrize(
+    ("kind", "intermediate", "unaffected"),
+    [
+        ("spawns first", {"f": 1.5}, 1),
+        ("spawns first", False, 1),
+        ("fished first", {"f": 1.5}, 0),
+        ("fished first", False, 0),
+        ("fished when young", False, 3),
+        ("production", {"f": 0.5}, 1),
+    ],
+)
+def test_by_default_only_an_ssb_that_a_rule_can_affect_is_judged(
+    true_fit, kind, intermediate, unaffected
+):
+    stock, age = true_fit.stock.replace(harvest_spwn=0), true_fit.harvest.age
+    young = {"harvest": stock.harvest.where(age == 1, 0), "mat": stock.mat.where(age > 3, 0)}
+    source = {
+        "spawns first": lambda: stock,
+        "fished first": lambda: stock.replace(harvest_spwn=0.3),
+        "fished when young": lambda: stock.replace(**young, minfbar=1),
+        "production": lambda: result_of("prod"),
+    }[kind]()
+    result = evaluate(source, perfect({"f": 0}), horizon=6, draws=30, intermediate=intermediate)
+    first, last = result.years[0], result.years[-1]
+    blim = 1.01 * result.table().query(f"year == {first}").ssb.median()
+    points = {"blim": blim, "ssbmsy": blim, "fmsy": 1}
+    found, expected = result.performance(**points), risks_from(result, first + unaffected, blim)
+    assert found.iloc[0][list(expected)].to_dict() == pytest.approx(expected)
+    assert (f"before {first + unaffected}" in found.notes[0]) == (unaffected > 0)
+
+    whole = result.performance(**points, period=(first, last))
+    assert whole.iloc[0][list(expected)].to_dict() == pytest.approx(risks_from(result, first, blim))
+    others = [name for name in found if name not in expected]
+    np.testing.assert_array_equal(found[others], whole[others])
+
+
+def test_a_stock_that_starts_below_blim_can_be_tuned(true_fit, tmp_path):
+    stock = true_fit.stock.replace(harvest_spwn=0)
+    settings = {"horizon": 5, "draws": 50, "intermediate": {"f": 1.5}}
+    closed = evaluate(stock, perfect({"f": 0}), **settings)
+    blim = 1.05 * grid(closed, "ssb")[1].max()
+    assert closed.performance(blim=blim, period=(2015, 2019), **MSY).prob3.item() == 1
+    assert pya4a.plot.trade_offs(closed, blim=blim).axes[0].lines[0].get_xdata() == [0]
+    tuned = pya4a.tune(stock, lambda f: perfect({"f": f}), (0, 2), blim=blim, **settings)
+    assert tuned.value > 0.1
+    assert tuned.performance.prob3.item() == risks_from(tuned.evaluation, 2016, blim)["prob3"]
+    pya4a.write_report(tuned, tmp_path / "plan.html")
+    assert "no rule can affect the SSB before 2016" in (tmp_path / "plan.html").read_text("utf-8")
+
+
+def test_a_run_too_short_to_affect_the_ssb_has_no_risk(true_fit, tmp_path):
+    stock = true_fit.stock.replace(harvest_spwn=0)
+    result = evaluate({"early": stock, "late": true_fit}, perfect({"f": 0.2}), horizon=1, draws=5)
+    found = result.performance(blim=2e4, **MSY)
+    assert found.prob3.isna().tolist() == found.ssb.isna().tolist() == [True, False]
+    assert "early: No rule can affect the SSB by 2015" in found.notes[-1]
+    with pytest.warns(pya4a.DataWarning, match="No rule can affect the SSB"):
+        pya4a.plot.trade_offs(result, blim=2e4)
+    with pytest.raises(pya4a.DataError, match="Give a longer horizon"):
+        pya4a.tune(stock, lambda f: perfect({"f": f}), (0, 1), blim=2e4, horizon=1, draws=5)
+    pya4a.write_report(evaluate(stock, perfect({"f": 0.2}), horizon=1), tmp_path / "plan.html")
+    assert "Give a longer horizon" in (tmp_path / "plan.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize("rises", [True, False])
 def test_tuning_ends_within_1_percent_on_the_safe_side(true_fit, rises):
     def make(value):
