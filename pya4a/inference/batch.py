@@ -8,14 +8,16 @@ import pickle
 import sys
 import tempfile
 import time
+import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from pya4a.errors import DataError, diverted, warn
+from pya4a.inference.sending import CannotSendError, pack, pack_results, unpack_results
 from pya4a.warning_filters import filters_kept
 
 S = TypeVar("S")
@@ -26,6 +28,7 @@ R = TypeVar("R")
 _WORTH_WORKERS = 5.0
 _LARGEST_CHUNK, _CHUNKS_A_CORE = 16, 16
 _IN_WORKER = "PYA4A_WORKER"
+_SESSION = uuid.uuid4().hex
 
 
 class Submitter(Protocol):
@@ -43,6 +46,10 @@ class _Finished(NamedTuple, Generic[R]):
 
     results: list[R]
     warnings: list[tuple[str, type[Warning]]]
+
+
+# The chunks of each batch that is under way, by its name.
+_STARTED: dict[str, Sequence[Callable[[], _Finished[Any]]]] = {}
 
 
 def run_all(
@@ -65,7 +72,10 @@ def run_each(
 
 
 class Job:
-    """Runs `total` tasks in one or more batches, with one progress bar and the same workers."""
+    """Runs `total` tasks in one or more batches, with one progress bar and the same workers.
+
+    Work that other processes cannot do as this one would is done here.
+    """
 
     def __init__(self, executor: Executor | None, total: int, unit: str = "fit") -> None:
         is_count = isinstance(executor, int | np.integer) and executor is not True and executor > 0
@@ -78,6 +88,9 @@ class Job:
         self._executor, self._left, self._unit = executor, total, unit
         self._timed, self._seconds = 0, 0.0
         self._bar: Any = None
+        self._was_chosen, self._name = executor is not None, uuid.uuid4().hex
+        self._kept_here: list[object] = []
+        self._compared: list[object] = []
 
     def __enter__(self) -> Self:
         watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
@@ -96,52 +109,91 @@ class Job:
         if self._bar is not None:
             self._bar.update(tasks)
 
-    def run(self, task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[R]:
-        """Yield the result of each item of one batch, in order."""
-        if self._executor is None:
-            results = self._where_it_pays(task, shared, items)
-        elif isinstance(self._executor, int | np.integer):
-            results = _on_processes(task, shared, items, int(self._executor))
-        else:
-            results = _submitted(task, shared, items, self._executor)
-        with contextlib.closing(results):
+    def run(
+        self,
+        task: Callable[[S, T], R],
+        shared: S,
+        items: Sequence[T],
+        agree: Callable[[R, R], bool] | None = None,
+    ) -> Generator[R, None, None]:
+        """Yield the result of each item of one batch, in order.
+
+        Code that is not pya4a's may depend on what no pickle holds, such as a library's settings.
+        With `agree`, the first item that is sent with such code is also run here, and the workers
+        are used only if the two results agree.
+        """
+        with contextlib.closing(self._results(task, shared, items, agree)) as results:
             for result in results:
                 self.count_as_done(1)
                 yield result
 
-    def _where_it_pays(
-        self, task: Callable[[S, T], R], shared: S, items: Sequence[T]
+    def _results(
+        self,
+        task: Callable[[S, T], R],
+        shared: S,
+        items: Sequence[T],
+        agree: Callable[[R, R], bool] | None,
     ) -> Generator[R, None, None]:
-        """Run tasks in this process, until their timing shows that workers would be faster."""
-        for done, item in enumerate(items):
-            expected = self._seconds / max(self._timed - 1, 1) * self._left
-            if expected > _WORTH_WORKERS and len(items) - done > 1:
-                workers = min(cores(), self._left) if _can_be_sent(shared) else 1
-                self._executor = workers  # Any later batches stay there.
-                yield from _on_processes(task, shared, items[done:], workers)
-                return
+        done = 0
+        while done < len(items) and not self._needs_workers(shared, len(items) - done):
             started = time.perf_counter()
-            result = task(shared, item)
+            result = task(shared, items[done])
             # The first task warms the caches, so its time does not count.
             self._seconds += (time.perf_counter() - started) * (self._timed > 0)
             self._timed += 1
+            done += 1
             yield result
+        if done == len(items):
+            return
+        try:
+            with contextlib.closing(self._on_workers(task, shared, items[done:], agree)) as results:
+                for result in results:
+                    done += 1
+                    yield result
+        except BrokenExecutor:  # One of our own workers died or could not start.
+            if hasattr(self._executor, "submit"):
+                raise
+        except CannotSendError as reason:
+            self._kept_here.append(shared)
+            if self._was_chosen:
+                warn(f"The work cannot be sent to workers ({reason}), so it runs in this process.")
+        yield from (task(shared, item) for item in items[done:])
 
+    def _needs_workers(self, shared: object, count: int) -> bool:
+        """Tell whether to send `count` tasks. By default, only if that is likely to be faster."""
+        if any(shared is each for each in self._kept_here):
+            return False
+        if self._executor is None:
+            expected = self._seconds / max(self._timed - 1, 1) * self._left
+            if expected <= _WORTH_WORKERS or count == 1:
+                return False
+            self._executor = min(cores(), self._left)  # Any later batches stay there.
+        if isinstance(self._executor, int | np.integer):
+            return bool(self._executor > 1 and count > 1)
+        return True
 
-def _packed(shared: object) -> bytes:
-    """Pickle what the workers share, with any of the user's own functions and lambdas."""
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(shared))
-    except (pickle.PicklingError, TypeError) as error:
-        raise DataError(f"The work cannot be sent to workers ({error}). Give executor=1.") from None
-
-
-def _can_be_sent(shared: object) -> bool:
-    with contextlib.suppress(DataError):
-        return bool(_packed(shared))
-    return False
+    def _on_workers(
+        self,
+        task: Callable[[S, T], R],
+        shared: S,
+        items: Sequence[T],
+        agree: Callable[[R, R], bool] | None,
+    ) -> Generator[R, None, None]:
+        executor, chunks = cast(Executor, self._executor), _chunks(items)
+        if isinstance(executor, ThreadPoolExecutor):
+            yield from _unchunked(_on_threads(task, shared, chunks, executor))
+            return
+        batch = _SentBatch(task, shared, chunks)
+        if isinstance(executor, int | np.integer):
+            executor = _processes(int(executor), self._name if batch.has_other_code else "1")
+        with contextlib.closing(_unchunked(batch.run(executor))) as results:
+            if agree and batch.has_other_code and not any(shared is x for x in self._compared):
+                first = next(results)
+                if not agree(task(shared, items[0]), first):
+                    raise CannotSendError("a worker's result differs from this process's")
+                self._compared.append(shared)
+                yield first
+            yield from results
 
 
 def cores() -> int:
@@ -153,54 +205,117 @@ def cores() -> int:
     return 1 if is_worker else int(loky.cpu_count())
 
 
-def _on_processes(
-    task: Callable[[S, T], R], shared: S, items: Sequence[T], workers: int
-) -> Generator[R, None, None]:
-    """Run tasks on loky's workers, with which a script needs no `__main__` guard."""
-    done = 0
-    if workers > 1 and len(items) > 1:
-        import loky
+def _processes(count: int, name: str) -> Submitter:
+    """Return loky's workers, with which a script needs no `__main__` guard.
 
-        environment = {_IN_WORKER: "1", "OPENBLAS_NUM_THREADS": "1"}
-        pool = loky.get_reusable_executor(workers, timeout=60, env=environment)
-        try:
-            for result in _submitted(task, shared, items, pool):
-                done += 1
-                yield result
-        except BrokenExecutor:  # a worker died or could not start, and the rest is done here
-            pass
-    yield from (task(shared, item) for item in items[done:])
+    They are reused as long as the `name` stays the same. New ones have this process's present
+    folder and environment, and import each package anew.
+    """
+    import loky
+
+    environment = {_IN_WORKER: name, "OPENBLAS_NUM_THREADS": "1"}
+    return cast(Submitter, loky.get_reusable_executor(count, timeout=60, env=environment))
 
 
-def _submitted(
-    task: Callable[[S, T], R], shared: S, items: Sequence[T], executor: Submitter
-) -> Generator[R, None, None]:
+def _this_process() -> str:
+    """Name this process, so that it differs from its forks and from those of other machines."""
+    return f"{_SESSION} {os.getpid()}"
+
+
+def _chunks(items: Sequence[T]) -> list[Sequence[T]]:
     size = min(math.ceil(len(items) / (_CHUNKS_A_CORE * (os.cpu_count() or 1))), _LARGEST_CHUNK)
-    chunks = [items[start : start + size] for start in range(0, len(items), max(size, 1))]
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _unchunked(chunks: Generator[_Finished[R], None, None]) -> Generator[R, None, None]:
+    """Yield each result of the chunks, and then give their warnings."""
     warnings: list[tuple[str, type[Warning]]] = []
-    # After a failure a worker may still have the file open, and Windows cannot then remove it.
-    with filters_kept(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        packed, path = _packed(shared), Path(folder) / "shared"
-        if hasattr(executor, "scatter"):
-            # As a task's result and not scattered, so that Dask can make it again if it is lost.
-            data = executor.submit(pickle.loads, packed, pure=False)
-            futures = [executor.submit(_chunk, task, data, each, pure=False) for each in chunks]
-        else:
-            path.write_bytes(packed)
-            futures = [executor.submit(_chunk_from_file, task, path, each) for each in chunks]
-        futures.reverse()
-        try:
-            for chunk in chunks:
-                finished = futures.pop().result()
-                if finished is None:  # the worker is on another machine
-                    finished = executor.submit(_chunk_from_bytes, task, packed, chunk).result()
-                warnings += finished.warnings
-                yield from finished.results
-        finally:
-            for future in futures:
-                future.cancel()
+    with filters_kept(), contextlib.closing(chunks):
+        for finished in chunks:
+            warnings += finished.warnings
+            yield from finished.results
     for message, category in warnings:
         warn(message, category)
+
+
+@contextlib.contextmanager
+def _in_order(futures: list[Any]) -> Iterator[Iterator[Any]]:
+    """Hand out the futures and let go of each. Those that are left at the end are cancelled."""
+    futures.reverse()
+    try:
+        yield (futures.pop() for _ in range(len(futures)))
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _on_threads(
+    task: Callable[[S, T], R], shared: S, chunks: list[Sequence[T]], executor: Submitter
+) -> Generator[_Finished[R], None, None]:
+    with _in_order([executor.submit(_chunk, task, shared, each) for each in chunks]) as futures:
+        yield from (future.result() for future in futures)
+
+
+class _Order(NamedTuple):
+    """What a worker is sent for one chunk. `data` holds the task and the chunk's items."""
+
+    sender: str
+    batch: str
+    place: int
+    data: bytes
+
+
+class _SentBatch(Generic[R]):
+    """A batch that is pickled for workers, which may be in other processes or on other machines."""
+
+    def __init__(self, task: Callable[[S, T], R], shared: S, chunks: list[Sequence[T]]) -> None:
+        self._name = uuid.uuid4().hex
+        self._here = [functools.partial(_chunk, task, shared, each) for each in chunks]
+        # With the name in it, no worker takes this pickle for that of an earlier batch.
+        self._shared = pack((self._name, shared))
+        parts = [pack((task, each)) for each in chunks]
+        self._orders = [
+            _Order(_this_process(), self._name, place, each.data)
+            for place, each in enumerate(parts)
+        ]
+        self.has_other_code = any(each.has_other_code for each in (self._shared, *parts))
+
+    def run(self, executor: Submitter) -> Generator[_Finished[R], None, None]:
+        _STARTED[self._name] = self._here
+        try:
+            # After a failure a worker may still have the file open, and Windows cannot remove it.
+            with (
+                tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+                _in_order(self._submit(executor, Path(folder) / "shared")) as futures,
+            ):
+                for order, future in zip(self._orders, futures, strict=True):
+                    yield self._finished(order, future, executor)
+        finally:
+            del _STARTED[self._name]
+
+    def _submit(self, executor: Submitter, path: Path) -> list[Any]:
+        if hasattr(executor, "scatter"):
+            # As a task's result and not scattered, so that Dask can make it again if it is lost.
+            data = executor.submit(bytes, self._shared.data, pure=False)
+            return [executor.submit(_sent_chunk, data, each, pure=False) for each in self._orders]
+        path.write_bytes(self._shared.data)
+        return [executor.submit(_sent_chunk, path, each) for each in self._orders]
+
+    def _finished(self, order: _Order, future: Any, executor: Submitter) -> _Finished[R]:
+        try:
+            found = future.result()
+            if found is None:  # The worker is on another machine.
+                found = executor.submit(_sent_chunk, self._shared.data, order).result()
+        except Exception as error:
+            if not self.has_other_code or isinstance(error, BrokenExecutor):
+                raise
+            reason = f"it fails only there, with {error!r:.200}"
+        else:
+            if isinstance(found, bytes):
+                found = unpack_results(found, self._shared.definitions)
+            return cast(_Finished[R], found)
+        self._here[order.place]()  # This raises the error again if it is the work's own.
+        raise CannotSendError(reason)
 
 
 def _chunk(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> _Finished[R]:
@@ -209,17 +324,20 @@ def _chunk(task: Callable[[S, T], R], shared: S, items: Sequence[T]) -> _Finishe
         return _Finished([task(shared, item) for item in items], warnings)
 
 
-def _chunk_from_bytes(task: Callable[[S, T], R], packed: bytes, items: Sequence[T]) -> _Finished[R]:
-    return _chunk(task, pickle.loads(packed), items)
-
-
-def _chunk_from_file(
-    task: Callable[[S, T], R], path: Path, items: Sequence[T]
-) -> _Finished[R] | None:
-    return _chunk(task, _unpacked(path), items) if path.exists() else None
+def _sent_chunk(source: Path | bytes, order: _Order) -> _Finished[Any] | bytes | None:
+    """Run a chunk on a worker, or return None if the file of shared data is not there."""
+    if order.sender == _this_process():
+        # This is a thread of the sender, where loading the user's classes would overwrite them.
+        chunks = _STARTED.get(order.batch)
+        return chunks[order.place]() if chunks else None
+    if isinstance(source, Path) and not source.exists():
+        return None
+    (_, shared), definitions = _unpacked(source)
+    (task, items), _ = pickle.loads(order.data)
+    return pack_results(_chunk(task, shared, items), definitions)
 
 
 @functools.lru_cache(maxsize=2)
-def _unpacked(path: Path) -> Any:
-    """Load the shared data from the private file that `_submitted` wrote, once a worker."""
-    return pickle.loads(path.read_bytes())
+def _unpacked(source: Path | bytes) -> Any:
+    """Load the shared data once a worker. A file is the private one that the batch wrote."""
+    return pickle.loads(source.read_bytes() if isinstance(source, Path) else source)
