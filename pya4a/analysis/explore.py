@@ -12,7 +12,7 @@ from pya4a.analysis.grids import Alternatives, Choice, Grids
 from pya4a.analysis.ranking import Row, ranked, ranking_row
 from pya4a.analysis.refits import Refit, Shown
 from pya4a.arguments import count
-from pya4a.assessment.fingerprint import digest
+from pya4a.assessment.fingerprint import digest, is_only_data, units_in
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model, fit_quietly
 from pya4a.assessment.records import Record, fit_from, records_of
@@ -239,7 +239,8 @@ def explore(
         Where to run the fits: a number of processes, an executor or a Dask client. By default they
         use this machine's cores if that is quicker.
     checkpoint
-        A folder in which to keep finished fits, so that an interrupted run can resume.
+        A folder in which to keep finished fits, so that an interrupted run can resume. It keeps
+        only those of pya4a's own families.
 
     Returns
     -------
@@ -260,10 +261,16 @@ def explore(
     extras = _Extras(bool(retro), bool(hindcast), count(peels, "peels"))
     grids.check_formulas()
     choices = grids.choices()
+    if checkpoint is not None and not is_only_data([model, grids.grids]):
+        warn(
+            "The checkpoint is not used, since the model or an alternative has code of your own, "
+            "which may change between runs. Every model is fitted afresh."
+        )
+        checkpoint = None
     if checkpoint is None:
         return Exploration(grids, list(run_each(_fit, (grids, extras), choices, executor)))
     kept = Checkpoint(checkpoint, digest(model))
-    keys = [digest([key, extras]) for key in grids.keys(choices)]
+    keys = _keys(grids, extras, kept)
     pairs = zip(keys, choices, strict=True)
     missing = {key: choice for key, choice in pairs if not _is_complete(kept.results.get(key))}
     results = run_each(_fit, (grids, extras), list(missing.values()), executor)
@@ -271,6 +278,19 @@ def explore(
         kept.add(key, dict(result))
         kept.results[key] = dict(result)
     return Exploration(grids, [cast(_Result, kept.results[key]) for key in keys])
+
+
+def _keys(grids: Grids, extras: _Extras, kept: Checkpoint) -> list[str]:
+    """Return each model's key in the checkpoint, which covers the units of its data.
+
+    An earlier pya4a left the units out. A fit that it stored keeps that shorter key.
+    """
+    choices, own_units = grids.choices(), units_in(grids.model)
+    found = []
+    for of_values, of_units in zip(grids.keys(choices), grids.keys(choices, units_in), strict=True):
+        key = digest([of_values, extras])
+        found.append(key if key in kept.results else digest([key, str(own_units), of_units]))
+    return found
 
 
 def _is_complete(result: object) -> bool:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -71,10 +71,15 @@ class Grids:
             for name in self.names
         }
 
-    def keys(self, choices: list[Choice]) -> list[str]:
-        """Hash the values of each choice for a checkpoint, ignoring their labels and order."""
+    def keys(
+        self, choices: list[Choice], part: Callable[[object], object] = lambda value: value
+    ) -> list[str]:
+        """Hash each choice's values, or a `part` of them, ignoring their labels and order."""
         digests = [
-            [[digest([name, option.value]) for option in options] for name, options in grid.items()]
+            [
+                [digest([name, part(each.value)]) for each in options]
+                for name, options in grid.items()
+            ]
             for grid in self.grids
         ]
         return [

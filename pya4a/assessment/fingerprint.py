@@ -1,6 +1,7 @@
 """A fingerprint of data or settings, the same in every process and on every machine."""
 
 import dataclasses
+import datetime
 import hashlib
 import math
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,10 @@ import xarray as xr
 
 from pya4a.objects import Index
 from pya4a.objects.composite import Composite
+
+_TABLES = (xr.DataArray, pd.Series, pd.DataFrame)
+_SEQUENCES = (list, tuple, np.ndarray, pd.Index)
+_PLAIN = (str, bytes, int, float, range, set, np.generic, datetime.date, type(None), type(pd.NA))
 
 
 def digest(item: object) -> str:
@@ -25,7 +30,7 @@ def _parts(item: object) -> Iterator[bytes]:
     if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
         yield repr(item.shape).encode()
         yield np.where(np.isnan(item), np.nan, item).astype("<f8").tobytes()
-    elif isinstance(item, list | tuple | np.ndarray | pd.Index):
+    elif isinstance(item, _SEQUENCES):
         yield b"["
         for each in item:
             yield from _parts(each)
@@ -34,6 +39,42 @@ def _parts(item: object) -> Iterator[bytes]:
         yield from _parts(content)
     else:
         yield repr(item.item() if isinstance(item, np.generic) else item).encode()
+
+
+def is_only_data(item: object) -> bool:
+    """Tell whether `digest` covers all of an item, which then holds no code but pya4a's.
+
+    A function, or an object of another class, may act in a new way and yet keep its digest.
+    """
+    for each in _members(item):
+        if isinstance(each, (Mapping, *_TABLES, *_SEQUENCES, *_PLAIN)):
+            continue
+        if type(each).__module__.partition(".")[0] != "pya4a" or content_of(each) is None:
+            return False
+    return True
+
+
+def units_in(item: object) -> list[str]:
+    """List the units of each stock, index and table in an item, which `digest` leaves out."""
+    found = []
+    for each in _members(item):
+        if isinstance(each, Composite):
+            found += [quant.units for quant in each.slots.values()]
+        elif isinstance(each, _TABLES):
+            found.append(str(each.attrs.get("units")))
+    return found
+
+
+def _members(item: object) -> Iterator[object]:
+    """Yield an item and all that `digest` finds in it, apart from an array's numbers."""
+    yield item
+    if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
+        return
+    if isinstance(item, _SEQUENCES):
+        for each in item:
+            yield from _members(each)
+    elif not isinstance(item, _PLAIN) and content_of(item) is not None:
+        yield from _members(content_of(item))
 
 
 @singledispatch

@@ -15,10 +15,10 @@ from pya4a.advice.targets import Intermediate, intermediate_targets
 from pya4a.arguments import count
 from pya4a.errors import DataError, FitWarning, warn, within
 from pya4a.inference.batch import Executor, Job
-from pya4a.io.checkpoint import Checkpoint
+from pya4a.io.checkpoint import FILE_NAME, REFITS_FILE_NAME, RefitFile, holds_rules_answers
 from pya4a.io.files import PathLike
 from pya4a.management.evaluation import Evaluation, Truth
-from pya4a.management.fingerprints import fingerprint
+from pya4a.management.kept_refits import can_be_kept
 from pya4a.management.loop import Loop, Run
 from pya4a.management.operating_model import OperatingModel, Settings
 from pya4a.management.procedure import Procedure
@@ -83,9 +83,11 @@ def evaluate(
     seed
         The seed of the random draws.
     executor
-        Where to run the refits: a number of processes, an executor or a Dask client.
+        Where to run the refits: a number of processes, an executor or a Dask client. The rules
+        always run in this process.
     checkpoint
-        A folder that keeps each finished year of refits, so that the same call resumes a run.
+        A folder that keeps the refits, so that a run can resume. Any run may use it, and takes
+        only the refits of the same data and settings. It keeps none from an estimator function.
 
     Returns
     -------
@@ -127,16 +129,17 @@ def evaluate(
     job = Job(executor, sum(loop.requests for loop in loops.values()))
     notes = _assumptions(truths, loops)
 
-    store, keys = None, dict.fromkeys(loops, "")
+    store = None
     if checkpoint is not None:
-        store = Checkpoint(checkpoint, fingerprint([list(models.values()), settings]))
-        places = {model: place for place, model in enumerate(models)}
-        keys = {(m, name): f"{places[m]} {fingerprint(named[name])}" for m, name in loops}
+        store = RefitFile(checkpoint)
+        for note in _checkpoint_notes(checkpoint, loops, len(named) > 1):
+            warn(note)
+            notes.append(note)
     runs = {}
     with job:
         for model, name in list(loops):
             with _naming(model, operating_model), _naming(name, procedures):
-                runs[model, name] = loops.pop((model, name)).run(job, store, keys[model, name])
+                runs[model, name] = loops.pop((model, name)).run(job, store)
 
     failures = []
     for (model, name), run in runs.items():
@@ -173,14 +176,15 @@ def _assumptions(
     by_model = {model: list(truth.notes) for model, truth in truths.items()}
     doubts: list[str] = []
     for (model, _), loop in loops.items():
-        if (manager := loop.manager) is None:
+        assessor = loop.assessor
+        if assessor is None:
             continue
-        real, own = manager.real, list(getattr(manager.estimator, "doubts", []))
+        real, own = assessor.real, list(getattr(assessor.estimator, "doubts", []))
         if not real.going_on and real.indices:
             own.append("No index goes on, so later years have only the catch. See surveys=.")
         by_model[model] += [*loop.truth.observer.notes, *own]
         doubts += own
-        if not manager.most_lead and (ahead := listing(n for n in real.going_on if real.leads(n))):
+        if not assessor.most_lead and (ahead := listing(n for n in real.going_on if real.leads(n))):
             by_model[model].append(f"With a lag of 1, {ahead} cannot run a year past the catch.")
     if doubts:
         warn(" ".join(dict.fromkeys(doubts)))
@@ -197,6 +201,28 @@ def _assumptions(
     return list(dict.fromkeys(found))
 
 
+def _checkpoint_notes(
+    folder: PathLike, loops: Mapping[tuple[Hashable, Hashable], Loop], are_named: bool
+) -> list[str]:
+    """Say what a checkpoint holds that is not used, and which fits it cannot keep."""
+    found = []
+    if holds_rules_answers(folder):
+        found.append(
+            f"The checkpoint's {FILE_NAME} is from an earlier pya4a, and holds only the rules' "
+            f"answers. It is left intact and not used. The refits are made again, and kept in "
+            f"{REFITS_FILE_NAME}."
+        )
+    for (_, name), loop in loops.items():
+        assessor = loop.assessor
+        if assessor is not None and assessor.estimator is not None and not can_be_kept(assessor):
+            label = f"{name}: " if are_named else ""
+            found.append(
+                f"{label}The checkpoint does not keep the fits of your own estimator, whose code "
+                "may change between runs. They are made afresh each time."
+            )
+    return list(dict.fromkeys(found))
+
+
 def _outcomes(run: Run, max_f: float) -> list[str]:
     """Count the refits that failed, were retried or had problems, and the capped catches."""
     found = []
@@ -208,6 +234,8 @@ def _outcomes(run: Run, max_f: float) -> list[str]:
             + f". {retried:,} converged only when tried again from the draw's last estimates, and "
             f"{len(run.problems):,} were used although they had problems."
         )
+    if run.reused:
+        found.append(f"{run.reused:,} of the refits were taken from the checkpoint.")
     for kind, reasons in (("failure", run.failures), ("problem", run.problems)):
         if reasons:
             found.append(f"The commonest {kind} was of this kind: {_commonest(reasons)}")

@@ -1,7 +1,7 @@
 """The closed loop of one procedure on one operating model, a year at a time for all draws.
 
-The truth stays in this process. Only the requests for advice go to workers, so the result cannot
-depend on how many there are.
+The truth stays in this process. Only the assessments go to workers, so the result cannot depend on
+how many there are.
 """
 
 from dataclasses import dataclass
@@ -15,10 +15,12 @@ from pya4a.advice.targets import Target
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.inference.batch import Job
-from pya4a.io.checkpoint import Checkpoint
+from pya4a.io.checkpoint import RefitFile
+from pya4a.management.assessor import Assessor, Request
 from pya4a.management.decisions import advised
+from pya4a.management.kept_refits import KeptRefits, can_be_kept
 from pya4a.management.long_term import assessment_errors
-from pya4a.management.manager import Answer, Manager, Request
+from pya4a.management.manager import Manager
 from pya4a.management.observations import Simulated
 from pya4a.management.operating_model import OperatingModel
 from pya4a.management.procedure import (
@@ -41,7 +43,10 @@ from pya4a.population.projection import Year
 
 @dataclass(frozen=True)
 class Run:
-    """What happened, by (year, draw), and what was wrong with those of its `estimates` in doubt."""
+    """What happened, by (year, draw), and what was wrong with those of its `estimates` in doubt.
+
+    `reused` counts the estimates that came from a checkpoint.
+    """
 
     values: dict[str, Floats]
     failed: Flags
@@ -50,6 +55,7 @@ class Run:
     problems: list[str]
     failures: list[str]
     estimates: int
+    reused: int
 
 
 class Loop:
@@ -57,7 +63,7 @@ class Loop:
 
     def __init__(self, truth: OperatingModel, procedure: Procedure) -> None:
         self.truth, self.procedure = truth, procedure
-        self.manager = None if knows_the_truth(procedure) else self._manager()
+        self.assessor = None if knows_the_truth(procedure) else self._assessor()
         if isinstance(rule := procedure.rule, IndexRule):
             real = truth.observer.real
             if (name := index_followed(rule, list(real.indices))) not in real.going_on:
@@ -75,7 +81,7 @@ class Loop:
             errors = assessment_errors(truth.normals("shortcut"), shortcut.cv, shortcut.phi)
             self._errors = shortcut.bias * errors
 
-    def _manager(self) -> Manager:
+    def _assessor(self) -> Assessor:
         truth, procedure = self.truth, self.procedure
         real, estimator = truth.observer.real, procedure.estimator
         if (end := truth.managed[0] - procedure.lag) <= int(real.stock.years[0]):
@@ -83,21 +89,26 @@ class Loop:
                 f"With a lag of {procedure.lag} the data end in {end}, which is too early."
             )
         if estimator is None or callable(estimator):
-            return Manager(procedure, estimator, real, truth.settings.max_f)
+            return Assessor(estimator, real, procedure.lag, truth.settings.max_f)
         refit = Refit.of(procedure, truth.fit.model)
-        return Manager(procedure, refit, real, truth.settings.max_f)
+        return Assessor(refit, real, procedure.lag, truth.settings.max_f)
 
     @property
     def requests(self) -> int:
         """How many requests for advice the run will make."""
-        return len(self.advice_years) * self.truth.size if self.manager else 0
+        return len(self.advice_years) * self.truth.size if self.assessor else 0
 
-    def run(self, job: Job, checkpoint: Checkpoint | None, key: str) -> Run:
-        """Go through the years. Each year's answers are kept in any `checkpoint`, under `key`."""
+    def run(self, job: Job, checkpoint: RefitFile | None) -> Run:
+        """Go through the years. Refits are taken from any `checkpoint`, and added to it."""
+        manager, kept = None, None
+        if self.assessor is not None:
+            if checkpoint is not None and can_be_kept(self.assessor):
+                kept = KeptRefits(checkpoint, self.assessor)
+            manager = Manager(self.procedure, self.assessor, job, kept)
         truth, lead = self.truth, self.truth.settings.lead
         for place, year in enumerate(truth.years):
             if year in self.advice_years:
-                self._advise(place, job, checkpoint, f"{key} {year}")
+                self._advise(place, manager)
             elif year in truth.managed:
                 self._advice[place] = self._advice[place - 1]
             asked = Target("catch", self._advice[place] * truth.implementation[place])
@@ -113,47 +124,37 @@ class Loop:
         values |= {"advice": self._advice, "ssb_expected": self._expected}
         estimates = self.requests if self.procedure.estimator is not None else 0
         flags = self._failed, self._capped, self._retried
-        return Run(values, *flags, self._problems, self._failures, estimates)
+        return Run(
+            values, *flags, self._problems, self._failures, estimates, kept.reused if kept else 0
+        )
 
-    def _advise(self, place: int, job: Job, checkpoint: Checkpoint | None, key: str) -> None:
+    def _advise(self, place: int, manager: Manager | None) -> None:
         previous = self._advice[place - 1]
         if place == len(self.truth.settings.lead):
             previous = self._path[-1].catch if place else self.truth.projection.past["catch"][-1]
             if np.isnan(previous).any():
                 raise DataError("The last year has no catch to start from. Give intermediate=True.")
-        if self.manager is None:
+        if manager is None:
             advice, ssb = self._from_the_truth(place, previous)
         else:
-            answers = self._answers(self.manager, place, previous, job, checkpoint, key)
+            answers = manager.answers(self._requests(place, previous, manager.assessor.most_lead))
             advice, ssb = np.array([each[:2] for each in answers], float).T
             self._retried[place] = [each.retried for each in answers]
             self._failed[place] = np.isnan(advice)
             for each, has_failed in zip(answers, self._failed[place], strict=True):
-                (self._failures if has_failed else self._problems).extend(
-                    [each.why] * bool(each.why)
-                )
+                if each.why:
+                    (self._failures if has_failed else self._problems).append(each.why)
         advice = limited(self.procedure, advice, previous, ssb)
         self._advice[place] = np.where(self._failed[place], previous, advice)
         self._expected[place] = ssb
 
-    def _answers(
-        self,
-        manager: Manager,
-        place: int,
-        previous: Floats,
-        job: Job,
-        checkpoint: Checkpoint | None,
-        key: str,
-    ) -> list[Answer]:
-        if checkpoint and (stored := checkpoint.results.get(key)):
-            job.count_as_done(self.truth.size)
-            return [Answer(*each) for each in stored["answers"]]
+    def _requests(self, place: int, previous: Floats, most_lead: int) -> list[Request]:
         years, lag = self.truth.years, self.procedure.lag
-        simulated = self._simulated(place - lag + 1, manager.most_lead)
+        simulated = self._simulated(place - lag + 1, most_lead)
         earlier = [p for p in range(place) if years[p] in self.truth.managed]
         decided = [p for p in earlier if years[p] in self.advice_years]
         known = dict(zip(years, self.truth.settings.lead, strict=False))
-        requests = [
+        return [
             Request(
                 draw,
                 years[place],
@@ -164,10 +165,6 @@ class Loop:
             )
             for draw in range(self.truth.size)
         ]
-        answers = list(job.run(Manager.answer, manager, requests))
-        if checkpoint:
-            checkpoint.add(key, {"answers": answers})
-        return answers
 
     def _simulated(self, count: int, most_lead: int) -> Simulated:
         """Return the first `count` years' observations and any lead, each as (draw, row, year)."""

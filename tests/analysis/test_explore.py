@@ -201,6 +201,26 @@ def test_a_damaged_result_is_fitted_again(true_fit, tmp_path):
     assert explore(true_fit, {"m": [0.2]}, checkpoint=tmp_path).table.equals(table)
 
 
+def test_a_stored_checkpoint_is_resumed(hake_fit, tmp_path):
+    stored = Path(__file__).parents[1] / "io/stored/explore_version_1/fits.jsonl"
+    (tmp_path / "fits.jsonl").write_bytes(stored.read_bytes())
+    resumed = explore(hake_fit, {"m": [0.2]}, checkpoint=tmp_path)
+    assert (tmp_path / "fits.jsonl").read_bytes() == stored.read_bytes()
+    np.testing.assert_allclose(resumed.best.ssb, hake_fit.update(m=0.2).ssb, rtol=1e-4)
+
+
+def test_a_checkpoint_notices_that_units_were_corrected(world, tmp_path):
+    def converges(catch_units):
+        stock = world.stock.replace(units={"catch_n": "1000", "catch_wt": "kg"} | catch_units)
+        settings = {"stock": [stock], "total_catch_sd": [0.5]}
+        model = pya4a.A4aModel(world.stock, world.indices, **TRUE_FORMULAS)
+        return explore(model, settings, checkpoint=tmp_path).table.converged.item()
+
+    with pytest.warns(FitWarning, match="1 of 1 fits failed"):
+        assert not converges({"catch": "kg"})
+    assert converges({"catch": "t"})
+
+
 def test_bad_arguments(true_fit):
     with pytest.raises(DataError, match="list of values"):
         explore(true_fit, {"m": np.array(0.2)})

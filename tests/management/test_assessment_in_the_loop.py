@@ -1,12 +1,10 @@
-"""What an estimator sees, how it is refitted, and that workers and checkpoints change nothing."""
+"""What an estimator sees, how it is refitted, and that workers change nothing."""
 
-import json
 import os
 import signal
 import subprocess
 import sys
 import time
-import types
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,7 +13,6 @@ import pytest
 
 import pya4a
 from pya4a import Procedure, evaluate
-from pya4a.management.fingerprints import fingerprint
 from tests.management.test_loop import grid
 from tests.simulation import TRUE_FORMULAS, simulate
 
@@ -277,28 +274,6 @@ def test_workers_give_the_same_result_with_a_lambda(true_fit):
             pd.testing.assert_frame_equal(table, alone, check_exact=True)
 
 
-def test_a_checkpoint_resumes_only_the_same_procedure(true_fit, tmp_path):
-    log = tmp_path / "calls"
-
-    def run(share, **settings):
-        def rule(view):
-            with log.open("a") as file:
-                file.write(".")
-            return {"catch": share * view.ssb}
-
-        log.write_text("")
-        settings = SMALL | {"checkpoint": tmp_path / "kept"} | settings
-        return evaluate(true_fit, Procedure(rule), **settings).table(), len(log.read_text())
-
-    whole, calls = run(0.1, checkpoint=None)
-    assert (calls, run(0.1, horizon=2)[1]) == (9, 6)
-    resumed, calls = run(0.1)
-    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
-    assert (calls, run(0.1)[1], run(0.2)[1]) == (3, 0, 9)
-    with pytest.raises(pya4a.FileFormatError, match="other data or settings"):
-        run(0.1, seed=1)
-
-
 ON_DASK = """
 import sys
 import pya4a
@@ -323,20 +298,17 @@ def test_a_killed_run_on_dask_resumes(world, tmp_path):
     command = [sys.executable, script, tmp_path / "kept", tmp_path / "table.pkl"]
     environment, kept = (
         os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        tmp_path / "kept/fits.jsonl",
+        tmp_path / "kept/refits.jsonl",
     )
     with subprocess.Popen(command, env=environment, start_new_session=True) as first:
-        while first.poll() is None and not (kept.exists() and kept.read_bytes().count(b"\n") > 3):
+        while first.poll() is None and not (kept.exists() and kept.read_bytes().count(b"\n") > 90):
             time.sleep(0.02)
         os.killpg(first.pid, signal.SIGKILL)
     assert not (tmp_path / "table.pkl").exists()
     subprocess.run(command, env=environment, check=True)
-    keys = [
-        json.loads(line)["key"]
-        for line in kept.read_text().splitlines()[1:]
-        if line.endswith("]]}}")
-    ]
-    assert len(keys) == len(set(keys)) == 20  # No year was computed twice.
+    keys = [line.split('"')[3] for line in kept.read_text().splitlines() if line.endswith("}}}}")]
+    # Nothing was fitted twice. In the first year all draws have the same data.
+    assert len(keys) == len(set(keys)) == 1 + 19 * 30
     fit = pya4a.sca(world.stock, world.indices, **TRUE_FORMULAS)
     alone = evaluate(fit, Procedure(lambda view: {"catch": 0.1 * view.ssb}), draws=30, executor=1)
     pd.testing.assert_frame_equal(
@@ -371,20 +343,3 @@ def test_a_year_in_a_formula_is_warned_of(true_fit):
     frozen = {"fmodel": "~factor(age) + s(pmin(year, 2011), k=6)"}
     with pytest.warns(pya4a.DataWarning, match=r"names the year 2011.*write max\(year\) - 2"):
         evaluate(true_fit, Procedure({"f": 0.3}, estimator=frozen), horizon=1, draws=1)
-
-
-def test_a_fingerprint_follows_the_values_that_a_function_uses():
-    class Base:
-        f = 0.2
-
-    class Rule(Base):
-        def __call__(self, view):
-            return {"f": self.f}
-
-    module = types.ModuleType("settings")
-    module.by_name = {"f": 0.2}
-    rules = [lambda view: {"f": Base.f}, Rule(), eval("lambda view: m.by_name", {"m": module})]
-    before = [fingerprint(Procedure(each)) for each in rules]
-    assert before == [fingerprint(Procedure(each)) for each in rules]
-    Base.f = module.by_name["f"] = 0.4
-    assert not set(before) & {fingerprint(Procedure(each)) for each in rules}
