@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 # Models and data are made of these packages' objects, and of the standard library's.
-_CORE_PACKAGES = ("pya4a", "numpy", "pandas", "scipy", "xarray")
+_CORE_PACKAGES = ("pya4a", "numpy", "pandas", "pyarrow", "scipy", "xarray")
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 # With these, code can reach variables and modules that it does not name.
 _LOOKUPS = {"__import__", "eval", "exec", "globals", "import_module", "modules"}
@@ -106,13 +106,15 @@ class _ByValuePickler(cloudpickle.Pickler):  # type: ignore[misc]
         if module and not _is_core(module):
             self.has_other_code = True
             if not _is_installed(module):
+                if isinstance(item, ModuleType):
+                    return _module_by_value(item)
                 self._send_by_value(item, module)
         return super().reducer_override(item)
 
     def _send_by_value(self, item: object, module: str) -> None:
         if isinstance(item, FunctionType | type):
             self.definitions.append(item)
-        elif not isinstance(item, ModuleType) and type(item) not in self.dispatch_table:
+        elif type(item) not in self.dispatch_table:
             # A cached or compiled function pickles itself as its name, whatever it is asked.
             reduced = item.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
             if isinstance(reduced, str):
@@ -120,6 +122,13 @@ class _ByValuePickler(cloudpickle.Pickler):  # type: ignore[misc]
         if module in sys.modules and module not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(sys.modules[module])
             self.registered.append(sys.modules[module])
+
+
+def _module_by_value(module: ModuleType) -> tuple[object, ...]:
+    """Reduce a module to an empty one that is then filled, as modules may import each other."""
+    left_out = ("__builtins__", "__loader__", "__spec__")
+    contents = {name: each for name, each in vars(module).items() if name not in left_out}
+    return ModuleType, (module.__name__,), contents
 
 
 def _module_name(item: object) -> str | None:

@@ -151,7 +151,8 @@ class Assessor:
         basis = basis_of(
             stock, None, 0, Assumptions(recruitment=None if is_production else "geomean")
         )
-        if basis.projection.size > 1 or (last := int(basis.stock.years[-1])) >= request.year:
+        last = int(basis.stock.years[-1])
+        if basis.projection.size > 1 or last >= request.year:
             raise DataError(
                 f"Its estimates must have one iteration, and end before {request.year}."
             )

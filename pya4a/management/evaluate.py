@@ -184,7 +184,8 @@ def _assumptions(
             own.append("No index goes on, so later years have only the catch. See surveys=.")
         by_model[model] += [*loop.truth.observer.notes, *own]
         doubts += own
-        if not assessor.most_lead and (ahead := listing(n for n in real.going_on if real.leads(n))):
+        ahead = listing(name for name in real.going_on if real.leads(name))
+        if ahead and not assessor.most_lead:
             by_model[model].append(f"With a lag of 1, {ahead} cannot run a year past the catch.")
     if doubts:
         warn(" ".join(dict.fromkeys(doubts)))

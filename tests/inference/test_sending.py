@@ -13,6 +13,8 @@ import pytest
 import pya4a
 from pya4a.errors import collected
 from pya4a.inference.batch import run_all
+from pya4a.inference.sending import pack
+from tests.test_every_verb import result as result_of
 
 HEADER = """
 import enum, functools, importlib, os, threading
@@ -23,6 +25,7 @@ import own_settings
 SENT = {
     "function": "def value():\n    return {own} + own_settings.VALUE",
     "helper": "from own_settings import read\nvalue = lambda: {own} + read()",
+    "circle": "import own_code\nOWN = {own}\nvalue = lambda: own_code.OWN + own_settings.VALUE",
     "partial": "value = functools.partial(lambda x: x + own_settings.VALUE, {own})",
     "object": """
 class Kind(enum.Enum):
@@ -163,6 +166,11 @@ def test_a_package_installed_in_any_folder_goes_by_name(write, tmp_path):
         found = run_all(call, write("own_library", code.format(value)).value, range(2), 2)
         assert found[0][0] == value
         assert found[0][1] != os.getpid()
+
+
+@pytest.mark.parametrize("kind", ["a4a", "prod"])
+def test_pya4as_own_fits_need_no_new_workers(kind):
+    assert not pack(result_of(kind)).has_other_code
 
 
 def test_work_that_fails_only_on_workers_runs_here(lasting_workers):
