@@ -15,7 +15,7 @@ from pya4a.advice.table import Table
 from pya4a.analysis.refits import Shown
 from pya4a.errors import DataError, DataWarning, FitWarning, collected, diverted, warn
 from pya4a.management.evaluate import Name, evaluate, fixed_seed
-from pya4a.management.evaluation import STATISTICS, Evaluation
+from pya4a.management.evaluation import STATISTICS, Evaluation, doubt_blim
 from pya4a.management.procedure import Procedure
 from pya4a.wording import significant, suggestion
 
@@ -140,6 +140,7 @@ def tune(
         return _Trial(value, found, procedure, evaluation, table, warnings)
 
     within, beyond = sorted(map(trial, ends), key=lambda each: each.statistic)
+    doubt_blim(within.evaluation, of_performance.get("blim"))
     if not within.statistic <= target <= beyond.statistic or within.statistic == beyond.statistic:
         found = " and ".join(f"{statistics[end]:.4g} at {end:g}" for end in ends)
         raise DataError(

@@ -13,8 +13,8 @@ from pya4a import limits
 from pya4a.advice.agreed_points import POINTS
 from pya4a.advice.basis import agreed
 from pya4a.arguments import count
-from pya4a.errors import DataError, DataWarning, collected
-from pya4a.management.evaluation import Evaluation
+from pya4a.errors import DataError, DataWarning, collected, warn
+from pya4a.management.evaluation import Evaluation, doubt_blim
 from pya4a.management.msy_points import RISK
 from pya4a.management.stochastic_msy import StochasticMsy
 from pya4a.management.tune import Tuning
@@ -178,6 +178,7 @@ def worms(result: Evaluation | Tuning, *, blim: float | None = None, draws: int 
     3
     """
     result, limit, draws = _evaluation(result), agreed(blim, "blim"), count(draws, "draws", 0)
+    doubt_blim(result, limit)
     limits.check(len(result.runs), _MOST_ROWS, "procedures times operating models", "This plot")
     figure, axes = style.panels(3 * len(result.runs), 3, 2.0 if len(result.runs) > 1 else 2.6)
     shown: dict[str, style.LegendEntry] = {}
@@ -238,7 +239,7 @@ def trade_offs(
     blim
         The limit SSB. Without it there is no panel of the risk.
     period
-        The first and the last year to cover. By default, all the managed years.
+        The first and the last year to cover. By default, the years that `performance` covers.
 
     Returns
     -------
@@ -256,6 +257,9 @@ def trade_offs(
     result = _evaluation(result)
     with collected(DataWarning):  # `green` is not drawn, so its bounds do not matter.
         table = result.performance(blim=blim, fmsy=1, ssbmsy=1, period=period)
+    doubt_blim(result, blim)
+    if table.ssb.isna().any():
+        warn(table.notes[-1])
     truth = next(iter(result.truths.values()))
     across = {"prob3": "Highest yearly risk (prob3)"} if blim else {}
     across["ssb"] = plain(style.with_units(truth.headings[0], truth.units["ssb"]))

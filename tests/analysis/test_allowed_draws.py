@@ -133,7 +133,8 @@ def test_an_integrated_fit_allows_for_a_steepness_on_its_bound():
     fit = model.fit()
     lower, upper = fit.conf_int().loc["steepness"]
     assert upper == fit.params["steepness"] == pytest.approx(0.6)
-    assert model.update(steepness=lower).fit().nlogl - fit.nlogl == pytest.approx(1.92, abs=0.3)
+    without_prior = fit.nlogl - fit.nlogl_components["priors"]
+    assert model.update(steepness=lower).fit().nlogl - without_prior == pytest.approx(1.92, abs=0.1)
 
 
 def test_draws_far_above_every_estimate_are_named_with_their_cause(hake):
