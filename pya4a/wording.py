@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 
-def spans(numbers: Iterable[float]) -> str:
+def spans(numbers: Iterable[float], most: int = 8) -> str:
     """Write numbers with consecutive ones as ranges, such as '1-3, 7'."""
     runs: list[list[float]] = []
     for number in sorted(set(numbers)):
@@ -12,7 +12,8 @@ def spans(numbers: Iterable[float]) -> str:
             runs[-1][1] = number
         else:
             runs.append([number, number])
-    return listing([f"{low:g}" if low == high else f"{low:g}-{high:g}" for low, high in runs])
+    texts = [f"{low:g}" if low == high else f"{low:g}-{high:g}" for low, high in runs]
+    return listing(texts, most)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -4,37 +4,47 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pya4a import limits
-from pya4a.errors import FileFormatError, warn
+from pya4a.errors import DataWarning, FileFormatError, collected, warn
 from pya4a.io import netcdf
 from pya4a.io.cells.lines import Lines
 from pya4a.io.cells.numbers import DecimalMarks
-from pya4a.io.files import PathLike, as_path
-from pya4a.io.formats import Format, format_of_file, formats_in, sheets_in
+from pya4a.io.files import PathLike, as_path, protecting_inputs
+from pya4a.io.folders import Folder
+from pya4a.io.formats import REFUSALS, Format, format_of_file, sheets_in
 from pya4a.io.lowestoft import reading as lowestoft
 from pya4a.io.lowestoft import stocks
-from pya4a.io.lowestoft.names import table_prefix
+from pya4a.io.lowestoft.names import SAM_NAMES, table_prefix
 from pya4a.io.named_objects import NamedObjects
-from pya4a.io.omissions import left_out
+from pya4a.io.omissions import left_out, recording_omissions
 from pya4a.io.r import files as r_files
 from pya4a.io.slot_tables import SlotTables, build_index, build_stock
+from pya4a.io.tables.choice import chosen_sheets
 from pya4a.io.tables.collection import Collection
 from pya4a.io.tables.settings import SETTINGS, read_settings
 from pya4a.io.vpa2box import read_vpa2box_tables
 from pya4a.objects import Index, Stock
-from pya4a.objects.labels.tables import MAIN_SLOTS, Affixes, stock_slot, stocks_among
+from pya4a.objects.labels.tables import (
+    CATCH_NAMES,
+    MAIN_SLOTS,
+    Affixes,
+    is_named_as_data,
+    mentions_indices,
+    stocks_among,
+)
 from pya4a.wording import listing
 
 
 def read_named_objects(
-    path: PathLike, wanted: str = "both", decimal: str | None = None
+    path: PathLike, wanted: str = "both", decimal: str | None = None, *, as_sam: bool = False
 ) -> NamedObjects:
     """Read a file or a folder of any format.
 
-    `wanted` is "stock", "indices" or "both". Tables that hold only the other are not read.
+    `wanted` is "stock", "indices" or "both". Tables that hold only the other are not read. With
+    `as_sam`, neither are Lowestoft tables beside cn.dat that SAM has no use for.
     """
-    reader = _PathReader(as_path(path), wanted, DecimalMarks(decimal))
+    reader = _PathReader(as_path(path), wanted, decimal, as_sam)
     if reader.path.is_dir():
-        reader.folder()
+        reader.folder(Folder(reader.path))
     else:
         reader.file(reader.path)
     return reader.found
@@ -46,11 +56,13 @@ class _PathReader:
     The cells carry their decimal marks, so no format needs to know of those.
     """
 
-    def __init__(self, path: Path, wanted: str, marks: DecimalMarks) -> None:
-        self.path, self.wanted, self.marks = path, wanted, marks
+    def __init__(self, path: Path, wanted: str, decimal: str | None, as_sam: bool = False) -> None:
+        self.path, self.wanted, self.decimal, self.as_sam = path, wanted, decimal, as_sam
+        self.marks = DecimalMarks(decimal)
         self.wants_stock, self.wants_indices = wanted != "indices", wanted != "stock"
         self.found = NamedObjects(path)
         self.used: set[Path] = set()
+        self._r_faults: list[FileFormatError] = []
 
     def file(self, file: Path) -> None:
         self.used.add(file)
@@ -71,50 +83,135 @@ class _PathReader:
                 self._surveys([file])
             case Format.LOWESTOFT_TABLE:
                 self._beside_catch(file)
-            case Format.CSV if file.suffix == ".dat" and file.with_suffix(".ctl").is_file():
-                raise FileFormatError(
-                    f"{file} is taken for iSCAM's data, as {file.stem}.ctl is beside it. Give both "
-                    "to read_iscam, or give the command --ctl."
-                )
             case _:
                 self._sheets({file: format})
 
-    def folder(self) -> None:
-        """Read a folder's data in one format, and name the files that are left out.
+    def files(self, files: Mapping[Path, Format]) -> None:
+        """Read one file of any format, or several tables together."""
+        if set(files.values()) == {Format.CSV}:
+            self._sheets(files)
+        else:
+            self.file(*files)
+
+    # A folder.
+
+    def folder(self, folder: Folder) -> None:
+        """Read a folder's stock in one format, and name the files that are left out."""
+        is_clear = self._named_stock(folder)
+        if not is_clear:
+            self._unnamed_data(folder)
+        if not self.found.has(Index):
+            self._surveys(folder.having(Format.LOWESTOFT_SURVEYS))
+        tables = [file for file in folder.having(Format.CSV) if file not in self.used]
+        tables = [file for file in tables if mentions_indices(file.stem)]
+        if self.wants_indices and not self.found.has(Index) and tables:
+            self._sheets(_as_tables(tables), "indices")
+        if not self.found.has(Stock | Index):
+            self._explain_lack_of_data(folder)
+        for fault in self._r_faults:
+            left_out(f"{fault} That file is not read.")
+        for file in (file for file in folder.formats if file not in self.used):
+            self._name_unread(file, folder, is_clear)
+
+    def _named_stock(self, folder: Folder) -> bool:
+        """Read the stock that a folder clearly holds. Return False if there is none.
 
         The order of preference is SAM's files, a Lowestoft index file or a VPA-2BOX file, R's
-        files, CSV files, other Lowestoft tables, and one workbook or netCDF file.
+        files, CSV files with a catch, and Lowestoft tables with a catch.
         """
-        formats = formats_in(self.path)
-        whole = _having(formats, Format.LOWESTOFT_INDEX, Format.VPA2BOX)
-        tables, csv = _having(formats, Format.LOWESTOFT_TABLE), _having(formats, Format.CSV)
-        surveys = _having(formats, Format.LOWESTOFT_SURVEYS)
-        catches = [file for file in csv if stock_slot(file.stem) in MAIN_SLOTS]
+        whole = folder.having(Format.LOWESTOFT_INDEX, Format.VPA2BOX)
+        tables, csv = folder.having(Format.LOWESTOFT_TABLE), folder.having(Format.CSV)
+        surveys, catches = folder.having(Format.LOWESTOFT_SURVEYS), _catches_among(csv)
         if sam := [file for file in tables if file.name.lower() == "cn.dat"]:
-            surveys = self._named_tables(tables, Affixes(), surveys)
+            if self.as_sam:
+                tables = [f for f in tables if Affixes().slot(f.stem) in SAM_NAMES.values()]
+            self._named_tables(tables, Affixes(), surveys)
             self._warn_of_other_stocks(sam, [*whole, *catches])
-        elif len(whole) > 1:
+            return True
+        if len(whole) > 1:
             raise self._several_stocks(whole)
+        if whole:
+            self.file(whole[0])
+        chosen = whole or self._r_files(folder)
+        if whole or self.found.has(Stock):
+            self._warn_of_other_stocks(chosen, catches)
+        elif catches and (not _catches_among(tables) or self._holds_stock(_as_tables(csv))):
+            self._sheets(_as_tables(csv))
+        elif _catches_among(tables) or any(map(lowestoft.has_code_of_catch, tables)):
+            self._loose_tables(tables, surveys)
         else:
-            for file in (chosen := whole or _having(formats, Format.R)):
+            return False
+        return True
+
+    def _r_files(self, folder: Folder) -> list[Path]:
+        """Read the files that are named as R's. One that is damaged does not stop the others."""
+        files = [f for f in folder.having(Format.R) if f.suffix.lower() in r_files.SUFFIXES]
+        for file in files:
+            try:
                 self.file(file)
-            if whole or self.found.has(Stock | Index):
-                self._warn_of_other_stocks(chosen, catches)
-            elif tables and not catches:
-                surveys = self._loose_tables(tables, surveys)
-            else:
-                self._sheets(dict.fromkeys(csv, Format.CSV))
-        if not self.found.has(Index):
-            self._surveys(surveys)
-        if not self.found.has(Stock | Index):
-            if len(others := _having(formats, Format.WORKBOOK, Format.NETCDF)) == 1:
-                self.file(others[0])
-            else:
-                self.found.skipped += [file.name for file in formats]
-        for file in (file for file in formats if file not in self.used):
-            is_survey = formats[file] is Format.LOWESTOFT_SURVEYS
-            is_wanted = self.wants_stock if file in tables else is_survey and self.wants_indices
-            left_out(f"{file} is not read.", is_routine=not is_wanted)
+            except FileFormatError as fault:
+                self._r_faults.append(fault)
+        return files
+
+    def _unnamed_data(self, folder: Folder) -> None:
+        """Read the CSV files, or one workbook or other file, whichever holds a stock."""
+        csv = _as_tables(folder.having(Format.CSV))
+        others = folder.having(Format.WORKBOOK, Format.NETCDF, Format.R)
+        sources = [{file: folder.formats[file]} for file in others if file not in self.used]
+        if csv:
+            sources.insert(0, csv)
+        is_doubtful = len(sources) > 1 or self._r_faults or self.found.has(Index)
+        with_stock = list(filter(self._holds_stock, sources)) if is_doubtful else []
+        if len(with_stock) > 1 and with_stock[0] is not csv:
+            raise self._several_stocks([file for source in with_stock for file in source])
+        if with_stock:
+            self.files(with_stock[0])
+        elif not (self._r_faults or self.found.has(Index)):
+            surveys = folder.having(Format.LOWESTOFT_SURVEYS)
+            if csv and not (surveys and not self.wants_stock):
+                self._sheets(csv)
+            elif len(sources) == 1 and not surveys:
+                self.files(sources[0])
+
+    def _holds_stock(self, files: Mapping[Path, Format]) -> bool:
+        """Tell whether some files hold a stock, without a guess that a lone table is a catch."""
+        trial = _PathReader(self.path, "both", self.decimal)
+        trial.wants_indices = False
+        try:
+            with protecting_inputs(), recording_omissions(), collected(DataWarning):
+                trial.files(files)
+        except FileFormatError:
+            return False
+        return trial.found.has(Stock)
+
+    def _explain_lack_of_data(self, folder: Folder) -> None:
+        """Raise the error of a file that may have been meant, or else list the files."""
+        if self._r_faults:
+            raise self._r_faults[0]
+        for file in folder.having(*REFUSALS):
+            self.file(file)
+        if tables := folder.having(Format.LOWESTOFT_TABLE):
+            self._loose_tables(tables, [])
+        self.found.skipped += [file.name for file in folder.formats]
+
+    def _name_unread(self, file: Path, folder: Folder, is_clear: bool) -> None:
+        """Name a file that was not read, in a warning if it may hold data that were wanted."""
+        format = folder.formats[file]
+        if file in folder.originals and folder.originals[file] in self.used:
+            left_out(f"{file} is not read, as {folder.originals[file].name} is read in its place.")
+            return
+        is_data = format is not Format.OTHER or file.suffix.lower() in (".txt", ".dat")
+        # Beside tables, a file with such a name may be one more. R's objects are whole.
+        is_of_objects = self.found.has(Stock | Index) and not self.found.is_of_tables
+        is_named = is_data and is_named_as_data(file.stem) and not is_of_objects
+        if format is Format.LOWESTOFT_SURVEYS or (is_named and mentions_indices(file.stem)):
+            is_wanted = self.wants_indices
+        elif format is Format.LOWESTOFT_TABLE or is_named:
+            is_wanted = self.wants_stock
+        else:
+            is_wanted = format is not Format.OTHER and not is_clear
+        reason = f" {REFUSALS[format]}" if format in REFUSALS else ""
+        left_out(f"{file} is not read.{reason}", is_routine=not is_wanted)
 
     def _several_stocks(self, files: list[Path]) -> FileFormatError:
         return FileFormatError(f"{self.path} holds several stocks: give one of {_names(files)}.")
@@ -137,11 +234,17 @@ class _PathReader:
             built = {name: build_index(each, name, source) for name, each in labelled.items()}
             self.found.objects["indices"], self.found.index_tables = built, labelled
 
-    def _sheets(self, files: Mapping[Path, Format]) -> None:
+    def _sheets(self, files: Mapping[Path, Format], wanted: str | None = None) -> None:
         self.used.update(files)
-        collection = Collection(sheets_in(files, self.marks), self.wanted)
-        self._add_stock(collection.stock() if self.wants_stock else None)
-        self._add_indices(collection.indices() if self.wants_indices else {})
+        wanted = wanted or self.wanted
+        collection = Collection(chosen_sheets(sheets_in(files, self.marks)), wanted)
+        if wanted != "indices":
+            self._add_stock(collection.stock())
+        indices = collection.indices() if self.wants_indices else {}
+        if indices and self.found.has(Index):
+            left_out(f"The tables of {listing(indices)} are not read, as R's files hold indices.")
+        else:
+            self._add_indices(indices)
         collection.name_unread()
 
     # The Lowestoft format.
@@ -168,52 +271,88 @@ class _PathReader:
             self._add_with_settings(stock, file.parent, table_prefix(file.name))
         self._surveys(surveys)
 
-    def _named_tables(self, files: list[Path], affixes: Affixes, surveys: list[Path]) -> list[Path]:
-        """Read the tables that are named for slots. Return the survey files that go with them."""
-        slots = {file: slot for file in files if (slot := affixes.slot(file.stem))}
+    def _named_tables(self, files: list[Path], affixes: Affixes, surveys: list[Path]) -> None:
+        """Read the tables that are named for slots, and the survey files that go with them.
+
+        Where two files hold one table, the one with SAM's name for it is read.
+        """
+        names = {file: (affixes.strip(file.stem) or "").lower() for file in [*files, *surveys]}
+        of_sam = {SAM_NAMES[names[file]]: file for file in files if names[file] in SAM_NAMES}
+        slots: dict[Path, str] = {}
+        for file in files if self.wants_stock else []:
+            slot = affixes.slot(file.stem)
+            if slot in of_sam and names[file] not in SAM_NAMES:
+                self.used.add(file)
+                left_out(f"{file} is not read, as {of_sam[slot].name} holds {slot} too.")
+            elif slot:
+                slots[file] = slot
         if self.wants_stock:
             stock = stocks.from_slots(zip(slots.values(), self._tables(slots), strict=True))
             self._add_with_settings(stock, files[0].parent, affixes.prefix)
-        own = {file: name for file in surveys if (name := affixes.strip(file.stem))}
-        return [file for file in own if own[file].lower() == "survey"] or list(own) or surveys
+        own = [file for file in surveys if names[file]]
+        self._surveys([file for file in own if names[file] == "survey"] or own)
 
-    def _loose_tables(self, files: list[Path], surveys: list[Path]) -> list[Path]:
+    def _loose_tables(self, files: list[Path], surveys: list[Path]) -> None:
         """Read tables that have no index file, by their names or else by their codes."""
         found = stocks_among(file.stem for file in files)
         if len(found) > 1:
-            catches = [f for f in files if any(each.slot(f.stem) in MAIN_SLOTS for each in found)]
-            raise self._several_stocks(catches)
+            raise self._several_stocks(_catches_among(files))
         if found:
-            return self._named_tables(files, found[0], surveys)
-        if self.wants_stock:
+            self._named_tables(files, found[0], surveys)
+        elif self.wants_stock:
             self._add_with_settings(stocks.from_codes(self._tables(files)), self.path, "")
-        return surveys
 
     def _beside_catch(self, catch: Path) -> None:
         """Read the stock whose catch table was given, from the files that are named like it."""
-        formats = formats_in(catch.parent)
-        tables = _having(formats, Format.LOWESTOFT_TABLE)
-        found = (each for other in tables for each in stocks_among([catch.stem, other.stem]))
-        affixes = next((each for each in found if each.slot(catch.stem) in MAIN_SLOTS), None)
-        if affixes is None:
+        folder = Folder(catch.parent)
+        tables = folder.having(Format.LOWESTOFT_TABLE)
+        found = {each for other in tables for each in stocks_among([catch.stem, other.stem])}
+        named = {each: [f for f in [catch, *tables] if each.slot(f.stem)] for each in sorted(found)}
+        fitting = [each for each, files in named.items() if catch in _catches_among(files)]
+        if not fitting:
             advice = "Give the index file that names it, or its folder."
             raise FileFormatError(f"{catch} is one Lowestoft table. {advice}")
-        surveys = [f for f in _having(formats, Format.LOWESTOFT_SURVEYS) if affixes.strip(f.stem)]
-        self._surveys(self._named_tables(tables, affixes, surveys))
+        affixes = max(fitting, key=lambda each: len(named[each]))
+        others = [f for f in tables if affixes.slot(f.stem) != affixes.slot(catch.stem)]
+        self._named_tables([catch, *others], affixes, folder.having(Format.LOWESTOFT_SURVEYS))
 
     def _surveys(self, files: list[Path]) -> None:
+        """Read survey files. One is left out if it repeats a fleet and extends that file's name."""
+        if not self.wants_indices:
+            return
         fleets: dict[str, SlotTables] = {}
-        for file in files if self.wants_indices else []:
+        sources: dict[str, Path] = {}
+        for file in sorted(files, key=lambda each: _extends_any(each, files)):
             self.used.add(file)
-            for name, fleet in lowestoft.read_survey(Lines(file, self.marks)).items():
-                if fleets.setdefault(name, fleet) is not fleet:
-                    both = f"{file} and another file in {self.path} both hold {name}"
-                    raise FileFormatError(f"{both}. Give one of them.")
+            own = lowestoft.read_survey(Lines(file, self.marks))
+            repeated = next((name for name in own if name in fleets), None)
+            if repeated is None:
+                fleets |= own
+                sources |= dict.fromkeys(own, file)
+            elif _extends_any(file, [sources[repeated]]):
+                left_out(f"{file} is not read, as {sources[repeated].name} holds {repeated} too.")
+            else:
+                both = f"{sources[repeated]} and {file} both hold {repeated}"
+                raise FileFormatError(f"{both}. Give one of them.")
         self._add_indices(fleets)
 
 
-def _having(formats: Mapping[Path, Format | None], *wanted: Format) -> list[Path]:
-    return [file for file, format in formats.items() if format in wanted]
+def _extends_any(file: Path, others: list[Path]) -> bool:
+    """Tell whether a file's name is another's with an addition, as fleet_old is."""
+    name = file.stem.lower()
+    return any(other.stem.lower() in name and other.stem.lower() != name for other in others)
+
+
+def _catches_among(files: list[Path]) -> list[Path]:
+    """Find the files that are named for the catch of a stock."""
+    found = stocks_among(file.stem for file in files)
+    slots = [(file, each.slot(file.stem)) for each in found for file in files]
+    numbers = [file for file, slot in slots if slot in MAIN_SLOTS]
+    return numbers or [file for file, slot in slots if slot in CATCH_NAMES]
+
+
+def _as_tables(files: list[Path]) -> dict[Path, Format]:
+    return dict.fromkeys(files, Format.CSV)
 
 
 def _names(files: list[Path]) -> str:

@@ -18,6 +18,7 @@ from pya4a.io.tables.settings import INDICES, SETTINGS
 from pya4a.io.tables.writing import Rows, index_sheets, stock_sheets
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import slots_of
+from pya4a.objects.labels.tables import holds_stock_slots
 from pya4a.wording import listing
 
 _OWN_HEADER = re.compile(rb"(fleet,)?slot,(age|len),year,((unit|season|area|iter),)*value,text\s")
@@ -173,7 +174,8 @@ def _refuse_mixing(
         if (expected := _earlier_objects(alone, kind)) is None:
             continue
         try:
-            if _read(draft, kind).objects.get(kind) == expected.objects.get(kind):
+            is_same = _read(draft, kind).objects.get(kind) == expected.objects.get(kind)
+            if is_same and not (kind == "stock" and any(map(holds_stock_slots, kept))):
                 continue
             reason = ""
         except Error as error:

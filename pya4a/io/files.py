@@ -33,14 +33,19 @@ def as_path(path: PathLike) -> Path:
 def open_input(path: PathLike) -> io.BufferedReader:
     """Open a file of data. Every reader opens its files here."""
     file = as_path(path)
-    if os.path.lexists(marker := unfinished_marker(file)):
+    refuse_unfinished(file)
+    if (inputs := _INPUTS.get()) is not None:
+        inputs.setdefault(identity(file), file)
+    return file.open("rb")
+
+
+def refuse_unfinished(file: Path) -> None:
+    marker = unfinished_marker(file)
+    if os.path.lexists(marker):
         raise FileFormatError(
             "The writing of these data has not finished, so old and new files may be mixed. "
             f"Write them again, or see {marker}."
         )
-    if (inputs := _INPUTS.get()) is not None:
-        inputs.setdefault(identity(file), file)
-    return file.open("rb")
 
 
 def real_path(path: Path) -> Path:

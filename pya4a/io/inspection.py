@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pya4a.arrays import Floats
 from pya4a.io.named_objects import NamedObjects, nested_items
 from pya4a.io.slot_tables import SlotTables
 from pya4a.models.integrated import IntegratedModel
 from pya4a.objects import Index, Stock
+from pya4a.objects.catch_checks import catch_disagreements
 from pya4a.objects.closures import closed_years
-from pya4a.objects.coerce import describe
+from pya4a.objects.coerce import describe, labelled_quant
 from pya4a.objects.labels.missing import missing_code
 from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, YEAR, Quant
 from pya4a.wording import listing, spans
@@ -24,22 +26,26 @@ _NOT_READ = "computed or assumed"
 
 @dataclass
 class Inspection:
-    """The text of `pya4a inspect`: each object, what was left out, and what was assumed."""
+    """The text of `pya4a inspect`: each object, and what was left out, assumed or at odds."""
 
     sections: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+    inconsistent: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
+        parts = {"Skipped": self.skipped, "Assumed": self.assumed}
+        if self.inconsistent:
+            parts["Inconsistent"] = self.inconsistent
         lists = [
             "\n".join([title, *(f"  - {each}" for each in dict.fromkeys(items) or ["Nothing."])])
-            for title, items in (("Skipped", self.skipped), ("Assumed", self.assumed))
+            for title, items in parts.items()
         ]
         return "\n\n".join([*self.sections, *lists])
 
     def add_contents(self, contents: NamedObjects) -> None:
         self.skipped += [f"{each} is not read." for each in contents.skipped]
-        is_of_tables = bool(contents.stock_tables or contents.index_tables)
+        is_of_tables = contents.is_of_tables
         for key, item in nested_items(contents.objects):
             if isinstance(item, Stock):
                 self._add_stock(item, "" if is_of_tables else key, contents.stock_tables)
@@ -47,6 +53,9 @@ class Inspection:
                 name = key.removeprefix("indices$") if is_of_tables else key
                 self._add_index(item, name, contents.index_tables.get(name))
                 self.assumed += filter(None, [contents.doubt_about_kind(name)])
+            elif isinstance(item, xr.DataArray) and not contents.has(Stock | Index):
+                heading = f"The table {key}, which is no stock or index"
+                self._add(heading, [[*_row_of_slot(key, labelled_quant(item, key)), ""]])
             elif not isinstance(item, dict | list) and key in contents.objects:
                 self.skipped.append(f"{key} ({type(item).__name__}) is no stock or index.")
 
@@ -107,7 +116,9 @@ class Inspection:
         is_one_table = stock.slots.main.values.size == len(stock.ages) * len(stock.years)
         if is_one_table and (closed := np.compress(closed_years(stock), stock.years).tolist()):
             assumed.append(f"The fishery was closed in {spans(closed)}, as nothing was caught.")
-        self.assumed += [f"{key}: " * bool(key) + each for each in assumed]
+        prefix = f"{key}: " if key else ""
+        self.assumed += [prefix + each for each in assumed]
+        self.inconsistent += [prefix + each for each in catch_disagreements(stock)]
 
     def _add_index(self, index: Index, name: str, parts: SlotTables | None) -> None:
         self._add_object(index, name, parts)

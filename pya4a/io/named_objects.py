@@ -47,6 +47,11 @@ class NamedObjects:
             saved = {"stock" if isinstance(saved, Stock) else "indices": saved}
         self.objects |= saved
 
+    @property
+    def is_of_tables(self) -> bool:
+        """Whether the data were built from tables, and not read as whole objects."""
+        return bool(self.stock_tables or self.index_tables)
+
     def has(self, kind: type | UnionType) -> bool:
         return any(isinstance(item, kind) for _, item in nested_items(self.objects))
 

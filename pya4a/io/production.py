@@ -10,9 +10,9 @@ import pandas as pd
 from pya4a.arrays import Floats
 from pya4a.errors import FileFormatError, warn
 from pya4a.io.cells.numbers import DecimalMarks
-from pya4a.io.cells.sheets import SUFFIXES
 from pya4a.io.files import PathLike, as_path, naming
-from pya4a.io.formats import Format, files_in, format_of_file, sheets_in
+from pya4a.io.folders import Folder
+from pya4a.io.formats import Format, format_of_file, sheets_in
 from pya4a.io.labels.named_tables import Table, tables_of
 from pya4a.io.named_objects import nested_items
 from pya4a.io.omissions import left_out
@@ -73,7 +73,10 @@ def _holds_indices(name: str) -> bool:
 
 def _name_unread(tables: Iterable[_ByYear | Table]) -> None:
     for table in tables:
-        hint = " To use known errors, give fixed_cv." * titles.names_uncertainty(table.name)
+        holds_errors = titles.names_uncertainty(table.name)
+        hint = " To use known errors, give fixed_cv." if holds_errors else ""
+        if isinstance(table, Table) and table.fault:
+            hint = f" {table.fault}"
         left_out(f"{table.source} is not read.{hint}")
 
 
@@ -109,16 +112,24 @@ def _index_columns(frame: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
 
 def _tables_at(path: Path, marks: DecimalMarks, name: str | None) -> list[_ByYear]:
     """Read the one table at a path, or of several those that are named for a catch or an index."""
-    files = [f for f in files_in(path) if f.suffix.lower() in SUFFIXES] if path.is_dir() else [path]
-    formats = {file: format_of_file(file) for file in files}
-    if list(formats.values()) == [Format.R]:
-        return _in_r_file(files[0], name)
+    formats = _tables_in(Folder(path)) if path.is_dir() else {path: format_of_file(path)}
+    if formats.get(path) is Format.R:
+        return _in_r_file(path, name)
     tables = [table for sheet in sheets_in(formats, marks) for table in tables_of(sheet)]
     read = [table for table in tables if not table.fault] or tables
     if len(read) > 1:
-        read = [t for t in tables if titles.names_catch(t.name) or mentions_indices(t.name)]
+        named = [t for t in tables if titles.names_catch(t.name) or mentions_indices(t.name)]
+        read = named or [table for table in read if any(map(titles.names_catch, table.titles))]
     _name_unread(table for table in tables if table not in read)
     return [_ByYear(table.name, table.source, _frame_of(table)) for table in read]
+
+
+def _tables_in(folder: Folder) -> dict[Path, Format]:
+    """Return a folder's tables of text, and name its other files."""
+    tables = folder.having(Format.CSV)
+    for file in (file for file in folder.formats if file not in tables):
+        left_out(f"{file} is not read.", is_routine=file not in folder.originals)
+    return dict.fromkeys(tables, Format.CSV)
 
 
 def _frame_of(table: Table) -> pd.DataFrame:
@@ -128,7 +139,7 @@ def _frame_of(table: Table) -> pd.DataFrame:
         quant = grid.quant(key)
         if quant.values.size != len(quant.labels[YEAR]) or quant.by_age:
             needs = "A production model takes one number a year."
-            raise FileFormatError(f"{table.source} is by age. {needs}")
+            raise FileFormatError(f"{table.source} is by age or length. {needs}")
         title = " ".join(filter(None, key)) or table.name
         columns[title] = pd.Series(quant.values.ravel(), pd.Index(quant.labels[YEAR], name="year"))
     return pd.DataFrame(columns)

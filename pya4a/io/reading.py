@@ -113,7 +113,7 @@ def read_sam(folder: PathLike, *, conf: PathLike | None = None, **settings: obje
     >>> pya4a.read_sam("hake").formulas["fmodel"]
     '~rw(year, by = pmin(age, 14), cor = "ar1")'
     """
-    found, place = read_named_objects(folder), as_path(folder)
+    found, place = read_named_objects(folder, as_sam=True), as_path(folder)
     usual = [path for path in (place / "model.cfg", place / "../conf/model.cfg") if path.is_file()]
     path = as_path(conf) if conf is not None else next(iter(usual), None)
     if conf is None:

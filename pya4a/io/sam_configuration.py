@@ -8,7 +8,8 @@ import numpy as np
 
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError, FileFormatError, warn
-from pya4a.io.cells.text import read_text
+from pya4a.io.cells.comments import name_comments
+from pya4a.io.cells.text import numbered_lines, read_text
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.objects import Index, Stock
 from pya4a.objects.composite import whole_numbers
@@ -33,26 +34,63 @@ _WITHOUT_EFFECT = (
     *("keyStockWeightMean", "keyStockWeightObsVar", "keyCatchWeightMean", "keyCatchWeightObsVar"),
     *("keyMortalityMean", "keyMortalityObsVar"),
 )
+_MAY_BE_EMPTY = (
+    *("keyScaledYears", "keyParScaledYA", "keyCorObs", "keyXtraSd", "keyVarLogP"),
+    *_WITHOUT_EFFECT,
+)
+_KEY = re.compile(r"\s*[\"']?\$(\w+(?:\.\w+)*)(.*)")
+_VALUE = re.compile(r"[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?|NA|ID|AR|US|LN|ALN")
 
 
 class Configuration:
-    """The rows of words under each `$key`. A key that is absent has no rows."""
+    """The rows of words under each `$key`. A key that is absent has no rows.
+
+    `refusals` gathers what is wrong with each key, so that one message can name them all.
+    """
 
     def __init__(self, path: Path | None) -> None:
         self.rows: dict[str, list[list[str]]] = {}
+        self.refusals: dict[str, str] = {}
+        lines = numbered_lines(read_text(path)) if path else []
+        name_comments(path, ((n, line) for n, line in lines if line.lstrip().startswith("#")))
+        remarks: dict[str, list[str]] = {}
         key = None
-        for number, line in enumerate(read_text(path).splitlines() if path else [], 1):
-            words = re.sub(r"[\"',;]", " ", line.partition("#")[0]).split()
-            if words and words[0].startswith("$"):
-                if (key := words.pop(0)[1:]) in self.rows:
+        for number, line in lines:
+            text = line.partition("#")[0]
+            start = _KEY.match(text)
+            if start:
+                key = start[1]
+                if key in self.rows:
                     raise FileFormatError(f"line {number}: ${key} is given twice.")
-                self.rows[key] = []
-            if words and key is None:
-                raise FileFormatError(f"line {number}: SAM's configuration starts with a $key.")
-            if words and key is not None:
-                self.rows[key].append(words)
+                self.rows[key], remarks[key] = [], _words(start[2])
+            elif _words(text):
+                if key is None:
+                    raise FileFormatError(f"line {number}: SAM's configuration starts with a $key.")
+                self.rows[key].append(_words(text))
         if path and not self.rows:
             raise FileFormatError("It has no $key, so it is not a configuration of SAM.")
+        for key, words in remarks.items():
+            self._consider_remark(key, words)
+
+    def _consider_remark(self, key: str, words: list[str]) -> None:
+        """Ignore the text after a key, as SAM does, unless it is the key's only values."""
+        are_values = bool(words) and all(map(_VALUE.fullmatch, words))
+        if not self.rows[key] and (are_values or key not in _MAY_BE_EMPTY):
+            self.rows[key].append(words)
+        elif are_values:
+            warn(f"'{' '.join(words)}' after ${key} is ignored, as in SAM, for the lines under it.")
+
+    def refuse(self, key: str, what: str) -> None:
+        """Record that a key has something that no a4a model equals."""
+        self.refusals.setdefault(key, f"${key} has {what}, which pya4a cannot express.")
+
+    def mistake(self, key: str, message: str) -> None:
+        """Record that a key is wrong in itself, or for these data."""
+        self.refusals.setdefault(key, f"${key} {message}")
+
+    def raise_refusals(self) -> None:
+        if self.refusals:
+            raise DataError(" ".join(self.refusals.values()))
 
     def words(self, key: str) -> list[str]:
         return [word for row in self.rows.get(key, []) for word in row]
@@ -61,46 +99,52 @@ class Configuration:
         try:
             return np.array([word.replace("NA", "nan") for word in self.words(key)], float)
         except ValueError:
-            raise FileFormatError(f"${key} must hold numbers.") from None
+            self.mistake(key, "must hold numbers.")
+            return np.array([])
 
     def table(self, key: str, default: Floats) -> Floats:
-        """Return a key's numbers in the shape of its `default`, which stands for an absent key."""
-        if not (found := self.numbers(key)).size:
-            return default
-        if found.size != default.size:
+        """Return a key's numbers in the shape of its `default`.
+
+        That stands for a key that is absent, and for one that is wrong, so that the other keys can
+        still be checked.
+        """
+        found = self.numbers(key)
+        if found.size == default.size:
+            return found.reshape(default.shape)
+        if found.size:
             shape = " rows of ".join(map(str, default.shape))
-            raise DataError(f"${key} has {found.size} values, and these data need {shape}.")
-        return found.reshape(default.shape)
+            self.mistake(key, f"has {found.size} values, and these data need {shape}.")
+        return default
 
     def choice(self, key: str, options: Mapping[int, str], default: int) -> str:
         code = self.table(key, np.array([default]))[0]
         if code not in options:
-            raise _unsupported(key, f"the code {code:g}")
-        return options[code]
+            self.refuse(key, f"the code {code:g}")
+        return options.get(code, options[default])
 
 
-def _unsupported(key: str, what: str) -> DataError:
-    return DataError(f"${key} has {what}, which pya4a cannot express.")
+def _words(text: str) -> list[str]:
+    return re.sub(r"[\"',;]", " ", text).split()
 
 
 def _refuse_unsupported(conf: Configuration) -> None:
-    if unknown := set(conf.rows) - {*_MUST_BE_ZERO, *_READ_OR_REFUSED, *_WITHOUT_EFFECT}:
-        raise DataError(
-            f"${min(unknown)} is not a key of SAM 0.12. Correct its spelling, or remove it if it "
-            "does not change the model."
-        )
+    for key in conf.rows:
+        if key not in (*_MUST_BE_ZERO, *_READ_OR_REFUSED, *_WITHOUT_EFFECT):
+            advice = "Correct its spelling, or remove it if it does not change the model."
+            conf.mistake(key, f"is not a key of SAM 0.12. {advice}")
     for key in _MUST_BE_ZERO:
         if np.nan_to_num(conf.numbers(key)).any():
-            raise _unsupported(key, "a value other than 0")
+            conf.refuse(key, "a value other than 0")
     for key, least in (("keyQpow", 0), ("predVarObsLink", 0), ("keyBiomassTreat", 1)):
         if (conf.numbers(key) >= least).any():
-            raise _unsupported(key, f"a value of {least} or more")
+            conf.refuse(key, f"a value of {least} or more")
     for key in ("keyXtraSd", "keyVarLogP"):
         if conf.words(key):
-            raise _unsupported(key, "values")
+            conf.refuse(key, "values")
     for key, known in (("obsCorStruct", {"ID", "AR"}), ("obsLikelihoodFlag", {"LN"})):
-        if others := set(conf.words(key)) - known:
-            raise _unsupported(key, f'"{min(others)}"')
+        others = set(conf.words(key)) - known
+        if others:
+            conf.refuse(key, f'"{min(others)}"')
 
 
 def grouping(ages: Sequence[int], keys: Floats) -> str | None:
@@ -140,9 +184,9 @@ def _fleet_keys(
         default[place, cells] = own + default.max() + 1
     rows = [row[cells] for row, cells in zip(conf.table(key, default), covered, strict=True)]
     if not all((row >= 0).all() for row in rows):
-        raise _unsupported(key, "no key at an age that has data")
+        conf.refuse(key, "no key at an age that has data")
     if sum(len(set(row)) for row in rows) > len(set(np.concatenate(rows))):
-        raise _unsupported(key, "a parameter that two fleets share")
+        conf.refuse(key, "a parameter that two fleets share")
     return rows
 
 
@@ -154,9 +198,7 @@ def sam_settings(
     ages = np.array(whole_numbers(stock.ages, "stock's ages"))
     for key, own in (("minAge", ages[0]), ("maxAge", ages[-1])):
         if (given := conf.table(key, np.array([own]))[0]) != own:
-            raise DataError(
-                f"${key} is {given:g}, but the catch has the ages {spans(ages.tolist())}."
-            )
+            conf.mistake(key, f"is {given:g}, but the catch has the ages {spans(ages.tolist())}.")
     by_age = {name: index for name, index in indices.items() if index.kind == "numbers"}
     covered: list[Flags] = [
         np.isin(ages, by_age[n].ages) if n in by_age else ages == ages[0] for n in indices
@@ -165,7 +207,7 @@ def sam_settings(
         name in by_age and cells[-1] for name, cells in zip(indices, covered, strict=True)
     ]
     plus = np.array([1, *reaches_oldest], float)
-    if len(conf.words("maxAgePlusGroup")) == 1:  # Older files give it for the catch alone.
+    if conf.numbers("maxAgePlusGroup").size == 1:  # Older files give it for the catch alone.
         plus[0] = conf.numbers("maxAgePlusGroup")[0]
     else:
         plus = conf.table("maxAgePlusGroup", plus)
@@ -178,14 +220,17 @@ def sam_settings(
     qs = _fleet_keys(conf, "keyLogFpar", own_q, [none, *covered])[1:]
     process = conf.table("keyVarLogN", (ages > ages[0]) * 1.0)
     if process[0] in process[1:]:
-        raise _unsupported("keyVarLogN", "one sd for recruitment and survival")
+        conf.refuse("keyVarLogN", "one sd for recruitment and survival")
     low, high = conf.table("fbarRange", _usual_fbar_ages(stock, ages))
+    settings["srmodel"] = conf.choice("stockRecruitmentModelCode", _CURVES, 0)
+    settings["correlation"] = _correlations(conf, [CATCH, *indices], fleets)
+    settings["catch_multiplier"] = _multiplier(conf, ages.tolist())
+    conf.raise_refusals()
     if not conf.words("fbarRange"):
         warn(f"There is no $fbarRange, so Fbar is over SAM's default, ages {low:g}-{high:g}.")
     return settings | {
         "stock": stock.replace(plusgroup=bool(plus[0]), minfbar=low, maxfbar=high),
         "indices": indices,
-        "srmodel": conf.choice("stockRecruitmentModelCode", _CURVES, 0),
         "n1model": "~factor(age)",
         "process": _by_key(ages[1:].tolist(), process[1:]),
         "qmodel": [
@@ -194,8 +239,6 @@ def sam_settings(
         "vmodel": [
             _by_key(ages[cells].tolist(), keys) for cells, keys in zip(fleets, sds, strict=True)
         ],
-        "correlation": _correlations(conf, [CATCH, *indices], fleets),
-        "catch_multiplier": _multiplier(conf, ages.tolist()),
         "plus_groups": [
             name
             for name, is_plus, cells in zip(indices, plus[1:], covered, strict=True)
@@ -239,9 +282,9 @@ def _fishing(
     default = np.full((fleets, len(ages)), -1.0)
     default[0, caught] = np.arange(caught.sum()).clip(0, max(caught.sum() - 2, 0))
     if ((keys := conf.table("keyLogFsta", default))[1:] >= 0).any():
-        raise _unsupported("keyLogFsta", "several catch fleets")
+        conf.refuse("keyLogFsta", "several catch fleets")
     if not (fished := keys[0] >= 0).any():
-        raise _unsupported("keyLogFsta", "no age that is fished")
+        conf.refuse("keyLogFsta", "no age that is fished")
     own, states = ages[fished].tolist(), keys[0, fished]
     options, correlation = ["year"], conf.choice("corFlag", _CORRELATIONS, 2)
     if by := grouping(own, states):
@@ -260,9 +303,9 @@ def _correlations(
 ) -> dict[str, str] | None:
     kinds = conf.words("obsCorStruct") or ["ID"] * len(names)
     if len(kinds) != len(names):
-        raise DataError(
-            f"$obsCorStruct has {len(kinds)} values, and these data have {len(names)} fleets."
-        )
+        fleets = f"these data have {len(names)} fleets"
+        conf.mistake("obsCorStruct", f"has {len(kinds)} values, and {fleets}.")
+        return None
     if "AR" not in kinds:
         return None
     keys = conf.table("keyCorObs", np.full((len(names), len(covered[0]) - 1), np.nan))
@@ -270,7 +313,7 @@ def _correlations(
     for name, kind, row, cells in zip(names, kinds, keys, covered, strict=True):
         if kind == "AR" and len(own := row[cells[:-1] & cells[1:]]):
             if not (own >= 0).all() or len(set(own)) > 1 or own[0] in found.values():
-                raise _unsupported("keyCorObs", f"other than one key of its own for {name}")
+                conf.refuse("keyCorObs", f"other than one key of its own for {name}")
             found[name] = own[0]
     return dict.fromkeys(found, "ar1") or None
 
@@ -282,7 +325,8 @@ def _multiplier(conf: Configuration, ages: list[int]) -> str | None:
     years = conf.table("keyScaledYears", np.full(count, np.nan))
     keys = conf.table("keyParScaledYA", np.full((count, len(ages)), np.nan))
     if not np.isfinite(years).all() or not (keys >= 0).any():
-        raise DataError("$noScaledYears needs $keyScaledYears and $keyParScaledYA.")
+        conf.mistake("noScaledYears", "needs $keyScaledYears and $keyParScaledYA.")
+        return None
     columns = []
     for key in np.unique(keys[keys >= 0]):
         by_ages: dict[tuple[int, ...], list[int]] = {}

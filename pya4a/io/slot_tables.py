@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pya4a.errors import Error, FileFormatError, warn
+from pya4a.io.cells.comments import error_message, is_error
 from pya4a.io.cells.numbers import number_text
 from pya4a.io.files import naming
 from pya4a.io.omissions import left_out
@@ -23,6 +24,7 @@ from pya4a.wording import suggestion
 
 UNITS = "units of "
 _ROUNDING = 1e-3
+_DISCARDS = ("discards_n", "discards_wt")
 YES, NO = ("yes", "true", "y", "t"), ("no", "false", "n", "f")
 _STOCK_SETTINGS = ("name", "desc", "plusgroup", "minfbar", "maxfbar", "converged", "halfwidth")
 _INDEX_SETTINGS = ("name", "desc", "plusgroup", "kind", "startf", "endf", "minage", "maxage")
@@ -33,13 +35,15 @@ class SlotTables:
     """A stock or an index as text files hold it: a labelled table for each slot, and settings.
 
     `sources` says where each table came from, for messages. `doubt_about_kind` is a warning to give
-    unless the user says what kind of index it is.
+    unless the user says what kind of index it is. `with_plus_group` are the slots whose tables
+    mark their oldest age with a +.
     """
 
     tables: dict[str, Quant] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     settings: dict[str, str] = field(default_factory=dict)
     doubt_about_kind: str | None = None
+    with_plus_group: set[str] = field(default_factory=set)
 
     def add(self, slot: str, quant: Quant, source: str) -> None:
         if slot in self.tables:
@@ -169,6 +173,8 @@ def _setting(key: str, text: str, known: tuple[str, ...]) -> str | float | None:
         raise FileFormatError(f"there is an unknown setting '{key}'. {suggestion(key, known)}")
     if key in ("name", "desc"):
         return text
+    if is_error(text):
+        raise FileFormatError(f"{key}: {error_message(text)}")
     if is_missing(text):
         return None
     word = text.strip().lower()
@@ -200,6 +206,8 @@ def _aligned(labelled: SlotTables, main: str) -> dict[str, Quant]:
         where = labelled.sources[slot]
         quant = _with_usual_values(quant, slot, where)
         if quant.by_age and first.by_age:
+            if slot in _DISCARDS and slot not in labelled.with_plus_group:
+                quant = _without_older_discards(quant, slot, where, first.labels[AGE])
             quant = _on_ages(quant, where, first.labels[AGE], main_source)
         elif first.by_age and slot.endswith(("_n", "_wt")) and main != "index":
             warn(f"{where} has no ages, so each year's value is taken as the {slot} of every age.")
@@ -227,6 +235,25 @@ def _with_usual_values(quant: Quant, slot: str, source: str) -> Quant:
     return quant
 
 
+def _without_older_discards(quant: Quant, slot: str, source: str, ages: Labels) -> Quant:
+    """Extend a table of discards that stops at a younger age than the catch.
+
+    Its numbers at the older ages are zero, and its weights are missing.
+    """
+    own = quant.labels[AGE]
+    if own[-1] not in ages[:-1]:
+        return quant
+    older = ages[ages.index(own[-1]) + 1 :]
+    longer = quant.select(AGE, (*own, *older))
+    if slot == "discards_wt":
+        warn(f"{source} lacks the ages {describe(older)}, so {slot} is NA at them.")
+        return longer
+    warn(f"{source} lacks the ages {describe(older)}, so their discards are assumed to be zero.")
+    values = longer.values.copy()
+    values[len(own) :] = 0
+    return longer.changed(values=values)
+
+
 def _on_ages(quant: Quant, source: str, ages: Labels, main_source: str) -> Quant:
     own = quant.labels[AGE]
     if not set(own) >= set(ages):
@@ -235,7 +262,9 @@ def _on_ages(quant: Quant, source: str, ages: Labels, main_source: str) -> Quant
             f"{describe(ages)}."
         )
     if extra := [age for age in own if age not in ages]:
-        pooling = f" Its age {ages[-1]} stands for all the older ones too." * (extra[-1] == own[-1])
+        pooling = ""
+        if extra[-1] == own[-1]:
+            pooling = f" Its age {ages[-1]} stands for all the older ones too."
         message = f"{source} is left out at the ages {describe(extra)}, which {main_source} lacks."
         left_out(message + pooling)
     return quant.select(AGE, ages)

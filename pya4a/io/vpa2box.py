@@ -42,6 +42,7 @@ def is_vpa2box(lines: Lines) -> bool:
 
 def read_vpa2box_tables(lines: Lines) -> tuple[SlotTables, dict[str, SlotTables]]:
     """Read the stock, and the indices by name."""
+    lines.name_comments()
     with naming(lines.path), np.errstate(all="ignore"):
         return _Reader(lines).read()
 

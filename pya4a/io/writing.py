@@ -7,6 +7,7 @@ from pya4a.errors import DataError, FileFormatError, warn
 from pya4a.io import existing_data, netcdf
 from pya4a.io.cells import sheets
 from pya4a.io.files import PathLike, as_path, real_path
+from pya4a.io.folders import tables_in
 from pya4a.io.lowestoft import writing as lowestoft
 from pya4a.io.lowestoft.names import table_prefix
 from pya4a.io.named_objects import NamedObjects
@@ -167,7 +168,7 @@ def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bo
     """Refuse a folder with earlier tables that would be read back as part of the new data."""
     stems = [name.lower() for name in written if name.startswith("index_")]
     extras = {f"{stem}_{slot}" for stem in stems for slot in slots_of(Index)}
-    old = [file for file in folder.glob("*") if file.suffix.lower() in sheets.SUFFIXES]
+    old = tables_in(folder) if folder.is_dir() else []
     leftovers = sorted(
         file.name
         for file in old

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.errors import warn
 from pya4a.objects.quant import AGE, Quant, weighted_mean
 from pya4a.objects.units import biomass_factor, biomass_units, factor_between
 
@@ -41,11 +42,18 @@ def fill_catches(quants: dict[str, Quant], given: set[str]) -> None:
         quants["catch_n"] = landings.like(landings.values + discards.values, discards)
     elif "landings_n" not in given:
         quants["landings_n"] = catch.like(catch.values - discards.values, discards)
+    has_discards = (quants["discards_n"].values > 0).any()
     if "catch_wt" not in given and "landings_wt" in given:
         terms = [quants[slot] for slot in (*SPLIT_WEIGHTS, "landings_n", "discards_n")]
-        quants["catch_wt"] = terms[0].like(_mean_weight(quants), *terms)
+        mean, landed = _mean_weight(quants), alike["landings_wt"].values
+        # The landings' weight stands for the catch's only where nothing else may have been caught.
+        is_all_landed = (quants["discards_n"].values == 0) | (not has_discards)
+        mean = np.where(np.isnan(mean) & is_all_landed, landed, mean)
+        quants["catch_wt"] = terms[0].like(mean, *terms)
     elif "landings_wt" not in given and "discards_wt" not in given:
         quants["landings_wt"] = quants["discards_wt"] = quants["catch_wt"]
+        if has_discards and not quants["catch_wt"].empty:
+            warn("There is no landings_wt or discards_wt, so both are taken to be catch_wt.")
 
 
 @np.errstate(all="ignore")
@@ -60,34 +68,47 @@ def totals_of(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Qu
 
 
 def _mean_weight(quants: Mapping[str, Quant]) -> Floats:
-    """Average the weights of the landings and the discards by their numbers."""
+    """Average the weights of the landings and the discards by their numbers.
+
+    This is NaN where neither has any fish. A part whose numbers are missing counts as none.
+    """
     slots = (*SPLIT_WEIGHTS, "landings_n", "discards_n")
     quants = {**quants, **in_common_units(quants)}
     stacked = np.stack(np.broadcast_arrays(*(quants[slot].values for slot in slots)))
-    # Where nothing was caught, the landings' weight is used.
-    stacked[2] = np.where(np.nansum(stacked[2:], axis=0) > 0, stacked[2], 1.0)
-    return np.asarray(weighted_mean(stacked[:2], stacked[2:], 0)[0])
+    mean = weighted_mean(stacked[:2], stacked[2:], 0)[0]
+    return np.where(np.nansum(stacked[2:], axis=0) > 0, mean, np.nan)
 
 
 @np.errstate(all="ignore")
 def weights_following(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str, Quant]:
     """Scale the weights of the landings and the discards, so that their mean is a new catch_wt.
 
-    Cells whose catch weight is unchanged stay as they are, and a part with no weight gets the new.
+    A cell stays as it is if its catch weight is unchanged, or if it has nothing to scale. The
+    exception is a table that only repeats catch_wt, which goes on doing so in any new cells.
     """
     quants = {**quants, **in_common_units(quants)}
     old, new, mean = quants["catch_wt"], catch_wt.values, _mean_weight(quants)
     base = np.where(mean > 0, mean, old.values)
     is_kept = (new == old.values) | np.isnan(new)
+    repeats = {slot: _repeats(quants[slot], old) for slot in SPLIT_WEIGHTS}
+    is_split = (quants["discards_n"].values > 0).any() and not all(repeats.values())
     weights = {}
     for slot in SPLIT_WEIGHTS:
         own = quants[slot]
-        scaled = np.where((own.values > 0) & (base > 0), own.values / base * new, new)
+        unscaled = new if repeats[slot] and not is_split else own.values
+        scaled = np.where((own.values > 0) & (base > 0), own.values / base * new, unscaled)
         values = np.where(is_kept, own.values, scaled)
         units = catch_wt.units if own.units in (old.units, "NA") else own.units
         widened = own.with_values(values, catch_wt, *quants.values()).changed(units=units)
         weights[slot] = own if own.empty else widened
     return weights
+
+
+def _repeats(part: Quant, catch_wt: Quant) -> bool:
+    """Tell whether a part has the catch's weights, wherever both have any."""
+    own, whole = np.broadcast_arrays(part.values, catch_wt.values)
+    known = (own > 0) & (whole > 0)
+    return bool(known.any() and np.allclose(own[known], whole[known], rtol=1e-6, atol=0))
 
 
 def units_following(

@@ -91,11 +91,11 @@ def by_year(value: object, name: str) -> pd.Series:
     return pd.Series(quant.values.ravel(), pd.Index(labels[0], name="year"), copy=True)
 
 
-def describe(labels: Iterable[Label]) -> str:
+def describe(labels: Iterable[Label], most: int = 8) -> str:
     """Write some ages or years briefly, as in '1-3, 7'."""
     labels = list(labels)
     numbers = [label for label in labels if not isinstance(label, str)]
-    return spans(numbers) if len(numbers) == len(labels) else listing(labels)
+    return spans(numbers, most) if len(numbers) == len(labels) else listing(labels, most)
 
 
 def _floats(value: object, name: str) -> Floats:
@@ -139,6 +139,9 @@ def _labels(labels: list[object], dimension: str, name: str) -> Labels:
         found = _with_plus_group(found, labels, name)
     if not found:
         raise DataError(f"{name} has no {dimension}s.")
+    if any(isinstance(label, float) and not np.isfinite(label) for label in found):
+        what = "length" if dimension == "len" else dimension
+        raise DataError(f"{name} has NaN among its {what}s. Give that row a label, or drop it.")
     if len(set(found)) < len(found):
         twice = next(label for label in found if found.count(label) > 1)
         raise DataError(f"{name} has the {dimension} {twice} more than once.")

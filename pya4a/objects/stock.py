@@ -130,7 +130,8 @@ class Stock(Composite):
         ----------
         **changes
             Any arguments of `Stock`. A new `catch_wt` scales `landings_wt` and `discards_wt` with
-            it, unless either is given too.
+            it, unless either is given too. Where they are missing they stay so, unless they only
+            repeated `catch_wt`.
 
         Returns
         -------
@@ -156,7 +157,8 @@ class Stock(Composite):
         units = catches.units_following(self.slots, units, quants.keys())
         quants.update(self._with_units({**self.slots, **quants}, units))
         if "catch_wt" in quants and quants.keys().isdisjoint(catches.SPLIT_WEIGHTS):
-            quants |= catches.weights_following(self.slots, quants["catch_wt"])
+            numbers = {slot: quant for slot, quant in quants.items() if slot.endswith("_n")}
+            quants |= catches.weights_following({**self.slots, **numbers}, quants["catch_wt"])
         assessment = self.slots.assessment.after_replacing(set(changes))
         return self.with_slots(quants, limits, assessment=assessment, **fields)
 

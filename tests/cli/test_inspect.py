@@ -63,3 +63,29 @@ def test_production_data_in_an_r_file(tmp_path, run_r, namibia, kept):
     shown = command("inspect", tmp_path / "hake.rda").stdout
     assert f"{namibia.catch_kt.sum():,.7g}" in shown
     assert f"{namibia.cpue.sum():,.7g}" in shown
+
+
+AT_LENGTH = "year,length,catch_n,catch_wt\n2001,10,1,1\n2001,12,2,1\n2002,10,3,1\n2002,12,4,1\n"
+
+
+@pytest.mark.parametrize("text", [AT_LENGTH, "Length (mm),2001,2002\n1000,1,3\n1100,2,4\n"])
+def test_a_table_at_length_needs_no_option(tmp_path, text):
+    (tmp_path / "sampled.csv").write_text(text)
+    done = command("inspect", tmp_path / "sampled.csv")
+    assert done.returncode == 0
+    assert "2001-2002 10 sampled.csv" in " ".join(done.stdout.split())
+
+
+def test_an_flquant_at_length_is_shown(tmp_path):
+    (tmp_path / "sampled.csv").write_text(AT_LENGTH)
+    numbers = pya4a.read_stock(tmp_path).catch_n
+    pya4a.write_r({"numbers": numbers}, tmp_path / "numbers.RData")
+    shown = command("inspect", tmp_path / "numbers.RData").stdout
+    assert "numbers 10, 12 2001-2002 10" in " ".join(shown.split())
+
+
+def test_nan_among_the_lengths_is_named_with_its_line(tmp_path):
+    (tmp_path / "sampled.csv").write_text(AT_LENGTH.replace("2001,12", "2001,NaN"))
+    for arguments in (["inspect"], ["convert", tmp_path / "out.nc"]):
+        done = command(arguments[0], tmp_path / "sampled.csv", *arguments[1:])
+        assert "line 3: 'NaN' is not a length" in done.stderr

@@ -1,5 +1,7 @@
 """The a4aFitSA that is written without R's help."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from pya4a.errors import collected
 from pya4a.io.r import pars, parser
 from pya4a.io.r.convert import to_node
 from pya4a.io.r.formulas import formula_text
+from pya4a.io.results import write_results
 from tests.simulation import TRUE_FORMULAS, simulate
 
 # This follows FLa4a's layout with base R alone, so that it runs where FLa4a is not installed.
@@ -183,3 +186,20 @@ def test_fla4a_predicts_a_failed_fit_and_hides_a_failed_iteration(
     assert [each.converged for each in fits] == [False, True, True]
     for theirs, ours in zip(pya4a.read_r(tmp_path / "f.rds"), (failed_fit, fits), strict=True):
         np.testing.assert_allclose(theirs, ours.harvest.values.ravel("F"), rtol=1e-9)
+
+
+def test_the_recipe_for_an_extra_year_runs_on_the_file_of_results(run_r, tmp_path, world):
+    catch = world.stock.catch_n
+    stock = world.stock.replace(catch_n=catch.where(catch.year < 2013))
+    fit = pya4a.sca(stock, world.indices, **TRUE_FORMULAS, extra_year=True)
+    with collected(pya4a.DataWarning) as said:
+        write_results(fit, tmp_path / "fit.RData")
+    (recipe,) = re.findall(r"Use (window\(.*\))\.", "\n".join(said))
+    pya4a.write_r(stock, tmp_path / "fitted.rds")
+    code = f"""
+    load("fit.RData"); of_file <- c(ssb({recipe}))
+    stock <- readRDS("fitted.rds"); saveRDS(list(of_file, c(ssb({recipe}))), "ssb.rds")
+    """
+    run_r(code, tmp_path, needs=["FLa4a"])
+    for theirs in pya4a.read_r(tmp_path / "ssb.rds"):
+        np.testing.assert_allclose(theirs, fit.ssb.sel(year=slice(None, 2012)), rtol=1e-9)

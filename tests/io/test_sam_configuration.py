@@ -130,3 +130,25 @@ def test_keys_that_are_out_of_order_give_sams_fit(reference, tmp_path):
     (conf := tmp_path / "model.cfg").write_text(keys, "utf-8")
     fit = pya4a.read_sam(reference / "files/lowestoft/north_sea_cod", conf=conf).fit()
     assert fit.nlogl == pytest.approx(252.6733, abs=0.001)  # This is SAM 0.12.0's.
+
+
+@pytest.mark.parametrize("text", [" | the first and last age", ": ages 1 to 9", "\t(2 values)"])
+def test_text_after_a_key_is_ignored(folder, text):
+    stock = read(folder, f"$keyXtraSd{text}\n$fbarRange{text}\n2 3\n").stock
+    assert (stock.minfbar, stock.maxfbar) == (2, 3)
+
+
+def test_values_after_a_key_give_way_to_those_under_it(folder):
+    with pytest.warns(pya4a.DataWarning, match=r"'1 5' after \$fbarRange is ignored"):
+        assert read(folder, "$fbarRange 1 5\n2 3\n").stock.maxfbar == 3
+
+
+def test_every_key_that_is_refused_is_named(folder):
+    text = "$one\n1\n$two\n1\n$initState\n1\n$keyQpow\n0\n$corFlag\n3\n$minAge\n0\n"
+    text += "$stockRecruitmentModelCode\n61\n$keyVarLogN\n0 1\n$noScaledYears\n1\n"
+    text += '$obsCorStruct\n"US"\n' + rows("keyLogFpar", "", "0 1 2 3 3", "3 4 4")
+    text += rows("keyLogFsta", "", "", "")
+    with pytest.raises(pya4a.DataError) as refusal:
+        read(folder, text)
+    keys = [word for word in text.split() if word.startswith("$")]
+    assert [key for key in keys if key not in str(refusal.value)] == []

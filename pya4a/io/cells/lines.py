@@ -5,15 +5,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from pya4a.errors import FileFormatError
+from pya4a.errors import FileFormatError, warn
+from pya4a.io.cells.comments import is_error, name_comments, without_comment
 from pya4a.io.cells.numbers import DecimalMarks, Numbers, plain_digits
 from pya4a.io.cells.text import numbered_lines, read_text
 from pya4a.io.files import naming
 from pya4a.wording import counted
 
-_WORD = re.compile(r"'[^']*'|\"[^\"]*\"|[^\s;]+")
+_WORD = re.compile(r"'[^']*'|\"[^\"]*\"|#\S+\s[!?]|[^\s;]+")
 _INTEGER = re.compile(r"-?[0-9]+(\.0*)?")
-_EMPTY_OR_COMMENT = re.compile(r"[ \t,;\u00a0]*$|\s*#")
+_EMPTY = re.compile(r"[\s,;]*")
 
 
 class Line(NamedTuple):
@@ -29,15 +30,22 @@ class Lines:
     """The lines of a file that are not empty or comments, to be taken one by one.
 
     With `titled`, the first line is a title, whatever it holds. `pending` holds the lines that
-    have not been taken, with the next one last.
+    have not been taken, with the next one last. `text` stands in for the file's content.
     """
 
-    def __init__(self, path: Path, marks: DecimalMarks | None = None, titled: bool = True) -> None:
+    def __init__(
+        self,
+        path: Path,
+        marks: DecimalMarks | None = None,
+        titled: bool = True,
+        text: str | None = None,
+    ) -> None:
         self.path, self._marks = path, marks or DecimalMarks()
         with naming(path):
-            lines = numbered_lines(read_text(path))
+            lines = numbered_lines(read_text(path) if text is None else text)
+        self._comments = [(n, line) for n, line in lines if _is_comment(line)]
         self.title = _pop_title(lines) if titled else ""
-        lines = [(n, text) for n, text in lines if not _EMPTY_OR_COMMENT.match(text)]
+        lines = [(n, line) for n, line in lines if not _EMPTY.fullmatch(without_comment(line))]
         # The opening lines hold whole numbers, so a comma among them separates the fields.
         has_commas = any(re.match(r"\s*-?[0-9]+\s*,", text) for _, text in lines[:2])
         self._delimiter = "," if has_commas else " "
@@ -47,8 +55,11 @@ class Lines:
         self._marks.register(self._delimiter, lambda: self._words)
 
     def _split(self, text: str) -> list[str]:
-        without_comment = re.sub(r"(?<=\s)#(?!N/A).*", "", text.replace(self._delimiter, " "))
-        return [plain_digits(word) for word in _WORD.findall(without_comment)]
+        words = _WORD.findall(without_comment(text).replace(self._delimiter, " "))
+        return [plain_digits(word) for word in words]
+
+    def name_comments(self) -> None:
+        name_comments(self.path, self._comments)
 
     @cached_property
     def _numbers(self) -> Numbers:
@@ -77,7 +88,11 @@ class Lines:
         if (found := len(line.words)) < count:
             cause = f"{what} needs {counted(count, 'number')}, and has {found}."
             raise line.error(f"{cause} Is the file cut short?")
-        return [self._numbers.read(word, line.number) for word in line.words[:count]]
+        words = line.words[:count]
+        numbers = [self._numbers.read(word, line.number) for word in words]
+        for word in filter(is_error, words):
+            warn(f"{self.path}: line {line.number}: '{word}' is taken as a missing value.")
+        return numbers
 
     def integers(self, count: int, what: str) -> list[int]:
         line, numbers = self.next, self.numbers(count, what)
@@ -92,6 +107,10 @@ class Lines:
         if last < first:
             raise line.error(f"the last {what}, {last}, is before the first, {first}.")
         return range(first, last + 1)
+
+
+def _is_comment(line: str) -> bool:
+    return "#" in line and not without_comment(line).strip()
 
 
 def _pop_title(lines: list[tuple[int, str]]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pya4a.errors import DataError, FileFormatError, warn
+from pya4a.io.cells.comments import error_message, is_error
 from pya4a.objects.labels.missing import is_missing
 
 Word = tuple[int, str]  # A line's number, and a cell's text.
@@ -65,6 +66,8 @@ class Numbers(NamedTuple):
         if is_missing(word):
             return math.nan
         number = _as_number(_tidy(word), self.decimal)
+        if is_error(word):
+            raise FileFormatError(f"line {line}: {error_message(word)}")
         if number is None:
             raise FileFormatError(
                 f"line {line}: {word.strip()!r:.60} is not a number. Use NA for a missing value."

@@ -4,16 +4,17 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from pya4a.errors import FileFormatError
+from pya4a.io.cells.comments import is_error
+from pya4a.io.cells.delimiters import delimiter_of, with_tabs_for_spaces
 from pya4a.io.cells.numbers import DecimalMarks, Word, number_text, plain_digits
 from pya4a.io.cells.text import numbered_lines, read_text
 
 Cell: TypeAlias = str | float | None
-SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 # A spreadsheet would run text that starts with one of these as a formula.
 _RISKY = re.compile(r"'*[=+\-@\t\r]")
 
@@ -26,6 +27,11 @@ class Row(NamedTuple):
     def filled(self) -> list[str]:
         """The cells that are not empty."""
         return [cell for cell in self.cells if cell.strip()]
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether the row starts with a #, other than that of a spreadsheet's error."""
+        return self.at(0).startswith("#") and not is_error(self.at(0))
 
     def at(self, place: int) -> str:
         """Return a cell without the spaces around it, or "" past the end of the row."""
@@ -45,13 +51,19 @@ class Merged(str):
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The rows of a file or a worksheet that are not empty. `source` names it in messages."""
+    """The rows of a file or a worksheet that are not empty. `source` names it in messages.
+
+    If the file could not be split into cells, `fault` holds the error. It is raised only if the
+    sheet is needed.
+    """
 
     name: str
     source: str
     rows: list[Row]
     delimiter: str
     marks: DecimalMarks
+    comments: list[Row] = field(default_factory=list)
+    fault: FileFormatError | None = None
 
     def __post_init__(self) -> None:
         self.marks.register(self.delimiter, self._words)
@@ -66,34 +78,29 @@ def read_csv(path: Path, marks: DecimalMarks) -> Sheet:
     text = read_text(path).replace("\r\r\n", "\n")
     declared = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    delimiter = declared[1] if declared else _delimiter(text)
+    lines = [line for _, line in numbered_lines(text)]
+    delimiter = declared[1] if declared else delimiter_of(lines)
     if delimiter == " ":
-        text = "\n".join(line.strip().replace("\t", " ") for _, line in numbered_lines(text))
+        text = "\n".join(line.strip().replace("\t", " ") for line in lines)
+    elif delimiter == "\t":
+        text = "\n".join(with_tabs_for_spaces(lines))
     # If a quote is never closed, this added last line ends up inside a cell, which reveals it.
     stream = io.StringIO(f"{text}\nend", newline="")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    rows, comments, line = [], [], 1
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
+            last = Row(line, cells)
+            if last.is_comment:
+                comments.append(last)
+            elif last.filled:
                 rows.append(Row(line, [plain_digits(_unguarded(cell)) for cell in cells]))
-            last, line = Row(line, cells), reader.line_num + 1
+            line = reader.line_num + 1
     except csv.Error as error:
         raise FileFormatError(f"line {line}: {error}. Is a quote not closed?") from None
     if last.cells != ["end"]:
         raise last.error("a quote is not closed.")
-    return Sheet(path.stem, str(path), rows[:-1], delimiter, marks)
-
-
-def _delimiter(text: str) -> str:
-    """Find the delimiter. A comma may be a decimal mark, so the others are preferred to it."""
-    unquoted = re.sub(r'"[^"]*"', "x", text[:200_000])
-    lines = [line for _, line in numbered_lines(unquoted) if line.strip() and line[0] != "#"]
-    counts = {mark: sum(mark in line.strip(" ") for line in lines) for mark in ";\t|,"}
-    most = max(counts.values())
-    if most <= len(lines) / 3:
-        return " "
-    return next(mark for mark, count in counts.items() if count > 0.7 * most)
+    return Sheet(path.stem, str(path), rows[:-1], delimiter, marks, comments)
 
 
 def _needs_guard(text: str) -> bool:

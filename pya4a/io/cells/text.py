@@ -8,6 +8,7 @@ from pya4a import limits
 from pya4a.errors import FileFormatError
 from pya4a.io.files import open_input
 
+_OPENING_BYTES = 32_768
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,22 +19,33 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     limits.check(path.stat().st_size, limits.UNPACKED_BYTES, "bytes", "It")
     with open_input(path) as file:
-        data = file.read()
+        text = _decoded(file.read(), is_whole=True)
+    if text is None:
+        raise FileFormatError("It is damaged, or not a kind of file that pya4a reads.")
+    return text
+
+
+def read_opening(path: Path) -> str | None:
+    """Read enough of a file to tell its format. Return None if it is not text."""
+    with open_input(path) as file:
+        return _decoded(file.read(_OPENING_BYTES), is_whole=False)
+
+
+def _decoded(data: bytes, is_whole: bool) -> str | None:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252. Return None if the bytes are not text."""
     encodings = [name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)][:1]
     if not encodings and data[:400].count(0) > len(data[:400]) / 4:
         encodings = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
         try:
-            text = data.decode(encoding).rstrip("\x1a").lstrip("\ufeff")  # DOS ends with 1A.
-        except UnicodeDecodeError:
+            text = codecs.getincrementaldecoder(encoding)().decode(data, final=is_whole)
+        except UnicodeError:
             continue
-        if "\0" in text:
-            break
-        return text
-    raise FileFormatError("It is damaged, or not a kind of file that pya4a reads.")
+        text = text.rstrip("\x1a").lstrip("\ufeff")  # DOS ends with 1A.
+        return None if "\0" in text else text
+    return None
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:

@@ -43,7 +43,10 @@ def read_workbook(path: Path, marks: DecimalMarks) -> list[Sheet]:
                 # openpyxl's fast mode does not give the merged ranges, such as A2:A7.
                 merged = [found.decode() for found in _MERGE.findall(xml[name])]
                 rows = _with_merges(_rows(own, formulas.get(name, {})), merged)
-                sheets.append(Sheet(name, f"{path}, sheet {name}", rows, "workbook", marks))
+                comments = [row for row in rows if row.is_comment and len(row.filled) == 1]
+                rows = [row for row in rows if row not in comments]
+                source = f"{path}, sheet {name}"
+                sheets.append(Sheet(name, source, rows, "workbook", marks, comments))
     return sheets
 
 
@@ -98,8 +101,7 @@ def _rows(values: _Values, formulas: _Values) -> list[Row]:
             for place, value in enumerate(row):
                 if value is not None:
                     cells[place] = _text(value)
-        is_comment = cells[0].startswith("#") and not any(cells[1:])
-        if any(cell.strip() for cell in cells) and not is_comment:
+        if any(cell.strip() for cell in cells):
             rows.append(Row(line, cells))
     return rows
 

@@ -10,6 +10,7 @@ import pandas as pd
 from pya4a import limits
 from pya4a.arrays import Floats
 from pya4a.errors import FileFormatError, within
+from pya4a.io.cells.comments import without_comment
 from pya4a.io.cells.numbers import Numbers
 from pya4a.io.cells.text import numbered_lines, read_text
 from pya4a.io.files import PathLike, as_path
@@ -26,7 +27,7 @@ class Stream:
 
     def __init__(self, path: PathLike) -> None:
         lines = numbered_lines(read_text(as_path(path)))
-        uncommented = ((n, text.partition("#")[0]) for n, text in lines)
+        uncommented = ((n, without_comment(text)) for n, text in lines)
         self.words = [(n, w) for n, text in uncommented for w in re.findall(r"[^\s,;]+", text)]
         self.taken, self.line = 0, 1
 

@@ -288,6 +288,8 @@ class ColumnSorter:
                 keys["year" if years_down else "age"] = keys.pop(EITHER_AXIS)
             return
         years_across = any(is_year(label.value) for label in layout.labelled.values())
+        if down == ["len"] and years_across:
+            years_down = False  # Lengths in millimetres may look like years.
         if len(down) > 1 or (years_across == years_down and (years_down or down == [EITHER_AXIS])):
             first = next(self.titles[place] for place in layout.labelled)
             sides = " and ".join(f"'{self.titles[keys[key]]}'" for key in down)

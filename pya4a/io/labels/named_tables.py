@@ -4,16 +4,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.cells.sheets import Sheet
+from pya4a.io.cells.comments import error_message, is_error, name_comments
+from pya4a.io.cells.numbers import is_number
+from pya4a.io.cells.sheets import Row, Sheet
 from pya4a.io.files import naming
 from pya4a.io.labels.arrangement import upright
 from pya4a.io.labels.blocks import Block, find_blocks
 from pya4a.io.labels.grid import Grid, read_grid
+from pya4a.io.omissions import left_out
 from pya4a.objects.catches import TOTALS
 from pya4a.objects.labels.columns import AXES, column_meaning, names_no_index
 from pya4a.objects.labels.tables import index_name, mentions_indices, slot_in_title, stock_slot
 from pya4a.objects.labels.words import words_of
-from pya4a.wording import listing
+from pya4a.wording import listing, spans
 
 _CONTINUED = {"cont", "contd", "continued"}
 
@@ -49,18 +52,57 @@ class Table:
     def grid(self, has_fleets: bool = False) -> Grid:
         if self.fault:
             raise self.fault
+        if not self._grids:
+            _name_comments(self.blocks[0].sheet)
+            self._name_errors()
         if has_fleets not in self._grids:
             self._grids[has_fleets] = read_grid(self.blocks, self.source, has_fleets)
         return self._grids[has_fleets]
 
+    def _name_errors(self) -> None:
+        """Refuse a spreadsheet's error in a header, and warn of any elsewhere.
+
+        One that stands for a label or a number of a row is refused later, when that row is read.
+        """
+        rows: list[Row] = []
+        for block in self.blocks:
+            with naming(self.source):
+                _refuse_errors([block.header, *filter(None, [block.under])])
+            rows += [*block.above, *block.rows, *block.notes]
+        errors = [(row.line, cell.strip()) for row in rows for cell in row.cells if is_error(cell)]
+        if errors:
+            lines, texts = zip(*errors, strict=True)
+            found = f"a spreadsheet's error ({listing(dict.fromkeys(texts))})"
+            where = f"line {lines[0]}" if len(set(lines)) == 1 else f"lines {spans(lines)}"
+            warn(f"{self.source}: {found} is on {where}. No value is taken from such a cell.")
+
+
+def _refuse_errors(rows: list[Row]) -> None:
+    for row in rows:
+        for cell in filter(is_error, row.cells):
+            raise row.error(error_message(cell))
+
+
+def _name_comments(sheet: Sheet) -> None:
+    """Name a sheet's comments, and warn of any that is a row of numbers behind a #."""
+    name_comments(sheet.source, ((row.line, " ".join(row.cells)) for row in sheet.comments))
+    for row in sheet.comments:
+        if 2 * sum(map(is_number, row.filled[1:])) >= len(row.filled):
+            where = f"{sheet.source}: line {row.line}"
+            left_out(f"{where}: the row {row.at(0)!r:.40} is not read, as it starts with #.")
+
 
 def tables_of(sheet: Sheet) -> list[Table]:
     """Find and name the tables of a sheet. Their numbers are read only when they are needed."""
+    if sheet.fault:
+        return [Table(sheet.name, sheet.source, [], sheet.fault)]
     try:
         with naming(sheet.source):
             groups = _grouped(find_blocks(upright(sheet)))
     except FileFormatError as fault:
-        return [Table(sheet.name, sheet.source, [], fault)]
+        errors = [cell for row in sheet.rows for cell in row.cells if is_error(cell)]
+        named = FileFormatError(f"{fault} {error_message(errors[0])}") if errors else fault
+        return [Table(sheet.name, sheet.source, [], named)]
     if len(groups) == 1:
         return [Table(_name_of_lone(sheet, groups[0][0]), sheet.source, groups[0])]
     names = [_name_of_stacked(sheet, group[0], group is groups[0]) for group in groups]

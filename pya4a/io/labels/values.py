@@ -68,7 +68,8 @@ class LabelledValues:
         labels = list(dict.fromkeys(where[dimension] for where in self.values))
         if None in labels and len(labels) > 1:
             name, line = (self.axis, *LATER_DIMENSIONS)[dimension], self._line(dimension, None)
-            raise FileFormatError(f"line {line}: it has no {name}, unlike others.")
+            what = "length" if name == "len" else name
+            raise FileFormatError(f"line {line}: its {what} is missing, unlike that of other rows.")
         numbers = [label for label in labels if isinstance(label, int | float)]
         return [*sorted(numbers)] if len(numbers) == len(labels) else labels
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.errors import warn
+from pya4a.io.cells.comments import is_error
 from pya4a.io.cells.lines import Line, Lines, are_integers
 from pya4a.io.cells.numbers import is_number, number_text
 from pya4a.io.files import naming
-from pya4a.io.lowestoft.names import BY_AGE, BY_YEAR, BY_YEAR_AND_AGE, ONE_NUMBER, SSB_AGES
+from pya4a.io.lowestoft.names import BY_AGE, BY_YEAR, BY_YEAR_AND_AGE, CODES, ONE_NUMBER, SSB_AGES
 from pya4a.io.slot_tables import SlotTables
+from pya4a.objects.labels.tables import MAIN_SLOTS
 from pya4a.objects.labels.units import split_units
 from pya4a.objects.quant import ALL_AGES, Quant, check_size
 from pya4a.wording import distinct_names, spans
@@ -40,6 +42,12 @@ def is_table(lines: Lines) -> bool:
     return all(_opens_with(lines.peek(ahead), count) for ahead, count in enumerate((2, 2, 2, 1)))
 
 
+def has_code_of_catch(table: Path) -> bool:
+    """Tell whether the second code of a table's header is that of the numbers caught."""
+    codes = Lines(table).peek()
+    return are_integers(codes, 2) and CODES.get(int(float(codes[1]))) in MAIN_SLOTS
+
+
 def _opens_with(words: list[str], count: int) -> bool:
     """Tell whether a line has just `count` whole numbers before any remark."""
     return are_integers(words, count) and not any(map(is_number, words[count : count + 1]))
@@ -48,7 +56,10 @@ def _opens_with(words: list[str], count: int) -> bool:
 def _drop_year_column(lines: Lines, years: range, width: int) -> None:
     """Remove the year that starts each row, where the rows were pasted from a spreadsheet."""
     rows = [lines.peek(ahead) for ahead in range(len(years))]
-    if all(len(row) > width and row[0] == str(year) for row, year in zip(rows, years, strict=True)):
+    if not all(len(row) > width for row in rows):
+        return
+    known = {year: row[0] for year, row in zip(years, rows, strict=True) if not is_error(row[0])}
+    if known and all(word == str(year) for year, word in known.items()):
         for line in lines.pending[-len(years) :]:
             del line.words[0]
 
@@ -77,6 +88,7 @@ def _rows(lines: Lines, labels: Sequence[object], width: int) -> Floats:
 
 def read_table(lines: Lines) -> CodedTable:
     """Read one table: a title, two codes, the years, the ages, a layout, and the numbers."""
+    lines.name_comments()
     with naming(lines.path):
         code = lines.integers(2, "the two codes")[1]
         years, ages = lines.span("year"), lines.span("age")
@@ -110,15 +122,20 @@ def find_file(folder: Path, name: str) -> Path | None:
     return next((file for file in files if file.name == wanted), files[0] if files else None)
 
 
+def find_listed(index: Path, line: Line) -> Path | None:
+    """Find the file that a line of an index file names. A remark may follow the name."""
+    names = line.text.strip(",;"), "".join(line.words[:1])
+    return next(filter(None, (find_file(index.parent, name) for name in names)), None)
+
+
 def listed_files(index: Lines) -> list[Path]:
     """Return the files that an index file names. The first eight must exist."""
     files = []
     with naming(index.path):
         index.take("the names of the tables")
         for line in reversed(index.pending):
-            names = line.text.strip(",;"), "".join(line.words[:1])  # A remark may follow the name.
             absent = f"there is no file {line.text!r:.80} beside it."
-            if file := next(filter(None, (find_file(index.path.parent, n) for n in names)), None):
+            if file := find_listed(index.path, line):
                 files.append(file)
             elif len(files) < 8:
                 raise line.error(absent)
@@ -129,6 +146,7 @@ def listed_files(index: Lines) -> list[Path]:
 
 def read_survey(lines: Lines) -> dict[str, SlotTables]:
     """Read the fleets of a survey file, by name."""
+    lines.name_comments()
     names, fleets = [], []
     with naming(lines.path):
         stated = lines.integers(1, "the number of fleets")[0] - 100

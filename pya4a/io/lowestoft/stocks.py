@@ -10,6 +10,7 @@ from pya4a.io.lowestoft.reading import CodedTable
 from pya4a.io.omissions import left_out
 from pya4a.io.slot_tables import SlotTables
 from pya4a.objects.catches import CATCHES
+from pya4a.objects.labels.tables import MAIN_SLOTS
 from pya4a.objects.quant import AGE, ALL_AGES
 from pya4a.wording import listing
 
@@ -48,9 +49,14 @@ def _by_codes(tables: Sequence[CodedTable]) -> SlotTables:
 def from_slots(tables: Iterable[tuple[str, CodedTable]]) -> SlotTables:
     """Put each table in the given slot whatever its code, as SAM's files often share one code."""
     stock = SlotTables()
+    tables = list(tables)
+    has_numbers = any(slot in MAIN_SLOTS for slot, _ in tables)
     for slot, (file, _, quant) in tables:
+        is_by_age = (quant.values != quant.values[:1])[~np.isnan(quant.values)].any()
+        if slot in CATCHES and is_by_age and not has_numbers:
+            slot += "_n"  # A table called 'catch' that is by age holds the numbers.
         if slot in CATCHES:
-            if (quant.values != quant.values[:1])[~np.isnan(quant.values)].any():
+            if is_by_age:
                 raise FileFormatError(f"{file} should hold a total for each year, but is by age.")
             quant = quant.along(AGE, ALL_AGES, lambda values: values[:1])
         stock.add(slot, quant, str(file))

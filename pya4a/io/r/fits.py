@@ -138,9 +138,10 @@ def plain_fit_node(
     years = fit.model.stock.slots.main.labels[YEAR]
     arrays = {slot: stock.slots[slot].select(YEAR, years) for slot in _ARRAYS}
     if unassessed := [int(year) for year in years if year not in stock.years]:
+        # The inner window serves a stock that ends with the estimates, as `fit.stock` does.
         warn(
             f"In R the estimates of {spans(unassessed)} are NA, and FLCore's ssb() adds those up "
-            f"to 0. Use window(stock + fit, end={stock.years[-1]})."
+            f"to 0. Use window(window(stock, end={years[-1]}) + fit, end={stock.years[-1]})."
         )
     summary = pd.DataFrame([_summary(one) for one in (fit if isinstance(fit, Fits) else [fit])])
     if hide_failed:

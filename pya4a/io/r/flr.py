@@ -13,7 +13,7 @@ from pya4a.objects.composite import Composite, slots_of
 from pya4a.objects.fit_record import Assessment
 from pya4a.objects.labels.fleets import index_kind
 from pya4a.objects.lengths import HALFWIDTH, is_by_length
-from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, Quant, as_label
+from pya4a.objects.quant import AGE, DEFAULT_LABELS, ITER, YEAR, Quant, as_label
 
 # FLR has one class for every index of biomass, so the start of its `desc` names the other kinds.
 _KIND_MARKS = {"ssb": "SSB index", "fishable": "Fishable biomass index"}
@@ -135,9 +135,17 @@ def read_composite(kind_of: type[Composite], node: RNode, path: str) -> Composit
     if kind_of is Stock:
         limits |= lengths.read_halfwidth(node, quants["catch_n"], path)
     found = kind_of.from_slots(quants, limits, **fields)
+    _warn_of_missing_labels(found.slots.main, path)
     absent = {slot: quant for slot, quant in found.slots.items() if slot not in present}
     origin = differences.find(node, _composite_node(found, absent), apart=set(map(r_name, present)))
     return found.with_slots(origin=origin)
+
+
+def _warn_of_missing_labels(main: Quant, path: str) -> None:
+    rows = "lengths" if is_by_length(main) else "ages"
+    for labels, what in ((main.labels[AGE], rows), (main.labels[YEAR], "years")):
+        for label in {"NA", "NaN"}.intersection(labels):
+            warn(f"{path} has {label} among its {what}. Correct its dimnames in R.")
 
 
 def read_range(node: RNode) -> dict[str, float]:

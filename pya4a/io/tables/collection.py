@@ -30,12 +30,13 @@ class Collection:
     def __init__(self, sheets: list[Sheet], wanted: str) -> None:
         self.wanted = wanted
         by_name = {plain_name(sheet.name): sheet for sheet in sheets}
-        special = (settings.SETTINGS, settings.INDICES, settings.SURVEY_TIMES)
-        self.settings, listed, self._times_sheet = map(by_name.get, special)
+        self.settings, listed, self._times_sheet = map(by_name.get, settings.SHEETS_OF_SETTINGS)
+        for sheet in (self.settings, listed, self._times_sheet):
+            if sheet and sheet.fault:
+                raise sheet.fault
         self._list_sheet = listed if listed and settings.is_index_list(listed) else None
         no_tables = (self.settings, self._list_sheet, self._times_sheet)
         tables = [table for sheet in sheets if sheet not in no_tables for table in tables_of(sheet)]
-        _strip_stock_name(tables)
         self.is_lone = len(tables) == 1 == len(sheets)
         self.long = [table for table in tables if self._is_long(table)]
         self.named: dict[str, Table] = {}
@@ -62,12 +63,13 @@ class Collection:
         if "index" in map(plain_name, table.titles) or index_name(table.name):
             return False
         has_catch = any(stock_slot(title) in MAIN_SLOTS for title in table.titles)
-        return ("age" in table.meanings and has_catch) or (self.is_lone and self.wanted == "stock")
+        is_by_age = not table.meanings.isdisjoint({"age", "len"})
+        return (is_by_age and has_catch) or (self.is_lone and self.wanted == "stock")
 
     def _is_long(self, table: Table) -> bool:
         """Tell whether a table names the slot or the survey of each row."""
         if SLOT in table.meanings:
-            return bool(table.meanings & {"year", "age"})
+            return bool(table.meanings & {"year", "age", "len"})
         titles = set(map(plain_name, table.titles))
         has_names = FLEET in table.meanings or titles & {"index", "name"}
         if not (has_names and table.meanings & {"year", "age", COHORT}) or self._is_of_stock(table):
@@ -88,11 +90,13 @@ class Collection:
             if slot in CATCHES and quant.by_age and quant.by_year and f"{slot}_n" not in slots:
                 slot += "_n"  # A table called 'catch' that is by age holds the numbers.
             stock.add(slot, quant, table.source)
+            if grids[table].cells[key].plus:
+                stock.with_plus_group.add(slot)
         if not stock.tables:
             return None
         if self.settings:
             stock.settings |= settings.read_settings(self.settings)
-        has_plus = any(cells.plus for grid in grids.values() for cells in grid.cells.values())
+        has_plus = bool(stock.with_plus_group)
         if has_plus and stock.settings.setdefault("plusgroup", "yes").strip().lower() in NO:
             says = f"{self.settings.source} says" if self.settings else "The settings say"
             raise FileFormatError(f"{says} there is no plus group, but the oldest age has a +.")
@@ -166,17 +170,6 @@ class Collection:
                 f"Not read, since no slot has that name: {listing(unknown, 30)}. The name of an "
                 "index's table starts with index_ or survey_."
             )
-
-
-def _strip_stock_name(tables: list[Table]) -> None:
-    """Take a shared prefix or suffix off the names, as in cod_catch_n and cod_m."""
-    found = names.stocks_among(table.name for table in tables)
-    if len(found) > 1:
-        patterns = listing(f"{each.prefix}*{each.suffix}" for each in found)
-        advice = "Keep each in a folder of its own."
-        raise FileFormatError(f"The tables are of several stocks: {patterns}. {advice}")
-    for table in tables:
-        table.name = (found or [names.Affixes()])[0].strip(table.name) or table.name
 
 
 def _slots_of(table: Table, grid: Grid) -> dict[Key, str]:

@@ -36,6 +36,8 @@ def read_long_tables(tables: list[Table], listed: Collection[str]) -> dict[str |
                 owners[owner].add(slot, surveys.index_quant(grid, key, owner), source)
             else:
                 owners[owner].add(slot, grid.quant(key), source)
+            if grid.cells[key].plus:
+                owners[owner].with_plus_group.add(slot)
     return owners
 
 

@@ -1,6 +1,7 @@
 """Read the sheets of settings: the stock's, and the list of indices."""
 
 from pya4a.errors import FileFormatError
+from pya4a.io.cells.comments import error_message, is_error
 from pya4a.io.cells.sheets import Row, Sheet
 from pya4a.io.files import naming
 from pya4a.io.labels.blocks import without_dashes
@@ -10,6 +11,7 @@ from pya4a.objects.labels.columns import AXES, REMARK, column_meaning
 from pya4a.objects.labels.words import plain_name
 
 SETTINGS, INDICES, SURVEY_TIMES = "settings", "indices", "surveytime"
+SHEETS_OF_SETTINGS = (SETTINGS, INDICES, SURVEY_TIMES)
 
 
 def setting_name(text: str) -> str:
@@ -34,6 +36,8 @@ def _by_title(sheet: Sheet, titles: list[str], row: Row) -> dict[str, str]:
                 "own. Does a value hold a comma, with no quotes around it?"
             )
         if title and column_meaning(title) != REMARK:
+            if is_error(cell):
+                raise FileFormatError(f"{sheet.source}: line {row.line}: {error_message(cell)}")
             cells[title] = cell
     return cells
 

@@ -15,6 +15,7 @@ from pya4a.models.a4a.data.biology import BIOLOGY, check_catch_weights, read_bio
 from pya4a.models.a4a.data.closures import find_closures
 from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet, Source, index_source, weighted
 from pya4a.objects import Index, Stock
+from pya4a.objects.catch_checks import catch_disagreements
 from pya4a.objects.coerce import Table, describe
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.lengths import is_by_length
@@ -131,6 +132,7 @@ def prepare(
     fleets = weighted([source.observe(model_years, years[-1], zeros, notes) for source in sources])
     biology = read_biology(stock, years, extra, notes)
     check_catch_weights(assessed, years)
+    notes += catch_disagreements(assessed)
     if total_catch_sd is not None:
         totals, sd = totals[: len(years)], sd[: len(years)]
         assessed = total_catch.with_catch_weights(assessed, ~np.isnan(totals), notes)

@@ -1,6 +1,6 @@
 """Convert a stock with catch at age, and its indices, to fleets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from pya4a.errors import DataError, warn
 from pya4a.models.integrated.data.fleet import Fleet
 from pya4a.objects import Index, Stock
+from pya4a.objects.catch_checks import catch_disagreements
 from pya4a.objects.closures import closed_years, stated_catch
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.index import FISHABLE, without_missing_code
@@ -35,6 +36,12 @@ def fleets_of(stock: Stock, indices: Mapping[str, Index]) -> list[Fleet]:
         _FISHERY, catch=total, ages=numbers, selectivity=_smooth(len(ages)), curvature=_CURVATURE
     )
     return [fishery, *(_index_fleet(name, index, stock) for name, index in indices.items())]
+
+
+def notes_on_catch(stock: Stock | None, fleets: Iterable[Fleet]) -> list[str]:
+    """Say where a stock's tables of catch disagree, if the fishery was made from them."""
+    is_of_stock = any(fleet.name == _FISHERY for fleet in fleets)
+    return catch_disagreements(stock) if stock is not None and is_of_stock else []
 
 
 def _frame(quant: Quant) -> pd.DataFrame:

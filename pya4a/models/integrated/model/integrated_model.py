@@ -13,7 +13,7 @@ from pya4a.assessment.observations import observation_table, with_units
 from pya4a.assessment.registry import register
 from pya4a.errors import DataError
 from pya4a.models.integrated.data.fleet import Fleet
-from pya4a.models.integrated.data.from_stock import fleets_of
+from pya4a.models.integrated.data.from_stock import fleets_of, notes_on_catch
 from pya4a.models.integrated.fit.integrated_fit import IntegratedFit
 from pya4a.models.integrated.model.estimation import EstimableModel
 from pya4a.models.integrated.model.variations import expand_shortcuts, peeled_settings
@@ -199,7 +199,7 @@ class IntegratedModel(EstimableModel):
     @property
     def notes(self) -> list[str]:
         """What was left out of the data, or assumed about them."""
-        return list(self.objective.notes)
+        return [*self.objective.notes, *notes_on_catch(self.stock, self.fleets)]
 
     @property
     def assessed_years(self) -> list[int]:

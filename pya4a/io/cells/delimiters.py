@@ -1,0 +1,68 @@
+"""Find what separates the cells in a file of text."""
+
+import re
+
+from pya4a.io.cells.numbers import is_number
+
+
+def delimiter_of(lines: list[str]) -> str:
+    """Find the delimiter. A comma may be a decimal mark, so the others are preferred to it."""
+    unquoted = re.sub(r'"[^"]*"', "x", "\n".join(lines)[:200_000]).split("\n")
+    filled = [line.strip(" ") for line in unquoted if line.strip() and line[0] != "#"]
+    counts = {mark: sum(mark in line for line in filled) for mark in ";\t|,"}
+    most = max(counts.values())
+    if most <= len(filled) / 3:
+        return " "
+    return next(mark for mark, count in counts.items() if count > 0.7 * most)
+
+
+def is_row_of_numbers(line: str) -> bool:
+    """Tell whether a line has two or more numbers, and is not prose or code."""
+    cells = [cell.strip(' "') for cell in re.split(r"[,;|\t]", line)]
+    words = re.split(r"[,;|\s]+", line.replace('"', " ").strip())
+    if sum(map(is_number, cells)) > 1:
+        return not re.search(r"<-|[={}]", line)
+    return sum(map(is_number, words)) >= max(2, len(words) / 2)
+
+
+def with_tabs_for_spaces(lines: list[str]) -> list[str]:
+    """Mend a table of tabs in which spaces separate some of the cells.
+
+    A space may also be part of a title or of a number. So spaces are taken to separate cells only
+    where that gives the header and every row the same number of cells.
+    """
+    if not any(" " in line.strip() for line in lines):
+        return lines
+    places = [p for p, line in enumerate(lines) if line[:1] != "#" and is_row_of_numbers(line)]
+    if not places:
+        return lines
+    above = [p for p in range(places[0]) if lines[p].strip() and lines[p][0] != "#"]
+    # A first row of numbers that starts with a word or an empty cell is itself the header.
+    if above and ("\t" in lines[above[-1]] or re.match(r" *[0-9]", lines[places[0]])):
+        places.insert(0, above[-1])
+    splits = {place: _ways_to_split(lines[place]) for place in places}
+    widths = [n for n in splits[places[0]] if all(n in ways for ways in splits.values())]
+    if not widths:
+        return lines
+    mended = list(lines)
+    for place, ways in splits.items():
+        mended[place] = "\t".join(ways[widths[0]])
+    return mended
+
+
+def _ways_to_split(line: str) -> dict[int, list[str]]:
+    """Return the ways to split a line by their number of cells, each at as few spaces as it can."""
+    trimmed = line.rstrip().lstrip(" ")
+    ways: dict[int, list[str]] = {}
+    splits = [line.split("\t")]
+    if " " in trimmed:
+        splits += [re.split(gap, trimmed) for gap in (r" *\t *| {2,}", r" *\t *| +", r"[ \t]+")]
+    for cells in splits:
+        if not any(_holds_several_numbers(cell) for cell in cells):
+            ways.setdefault(len(cells), cells)
+    return ways
+
+
+def _holds_several_numbers(cell: str) -> bool:
+    words = cell.split()
+    return len(words) > 1 and all(map(is_number, words)) and not is_number(cell)

@@ -1,0 +1,133 @@
+"""Sort the files of a folder into those that may hold data, copies of those, and the rest."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from pya4a.errors import FileFormatError
+from pya4a.io.cells.delimiters import is_row_of_numbers
+from pya4a.io.cells.lines import Lines
+from pya4a.io.cells.text import read_opening
+from pya4a.io.files import naming, protecting_inputs, refuse_unfinished
+from pya4a.io.formats import Format, format_of_file
+from pya4a.io.lowestoft.reading import find_listed
+from pya4a.io.tables.settings import SHEETS_OF_SETTINGS
+from pya4a.objects.labels.tables import Affixes, is_named_as_data, stocks_among
+from pya4a.objects.labels.words import words_of
+
+# A file with one of these endings is a table, even if it is too damaged to look like one.
+_TABLE_ENDINGS = (".csv", ".tsv", ".tab")
+_BACKUP_ENDING = re.compile(r"\.(bak|backup|bk|old|orig|tmp|save)$|~$", re.IGNORECASE)
+# What Windows, macOS and browsers add to the name of a copy.
+_COPY_MARK = re.compile(r"^copy of |( -)? \(?copy( [0-9]+)?\)?$| ?\([0-9]+\)$", re.IGNORECASE)
+_LOWESTOFT = (Format.LOWESTOFT_TABLE, Format.LOWESTOFT_SURVEYS, Format.LOWESTOFT_INDEX)
+
+
+class Folder:
+    """The files of a folder.
+
+    `formats` has the format of each file, which is OTHER if it holds no data. `originals` has the
+    files that are taken for copies, each with the file that is read in its place.
+    """
+
+    def __init__(self, path: Path) -> None:
+        files = _visible_files(path)
+        for file in files:
+            with naming(file):
+                refuse_unfinished(file)
+        with protecting_inputs():  # A look at a file does not make it an input.
+            self.formats = {file: _format_in_folder(file) for file in files}
+        self._add_settings()
+        self._add_damaged_tables()
+        self._endings = Counter((self.formats[file], file.suffix.lower()) for file in files)
+        by_name: dict[tuple[Format, str], list[Path]] = {}
+        for file, found in self.formats.items():
+            if found is not Format.OTHER:
+                by_name.setdefault((found, _name_of_original(file)), []).append(file)
+        self.originals: dict[Path, Path] = {}
+        for alike in by_name.values():
+            best = max(alike, key=self._rank)
+            self.originals |= {file: best for file in alike if self._rank(file) < self._rank(best)}
+
+    def having(self, *wanted: Format) -> list[Path]:
+        """List the files of some formats, without copies and backups."""
+        files = (file for file, found in self.formats.items() if found in wanted)
+        return [f for f in files if f not in self.originals and not _BACKUP_ENDING.search(f.name)]
+
+    def _rank(self, file: Path) -> tuple[bool, int, bool, int, bool, bool]:
+        """Order the files of one name, so that the one to be read is the greatest."""
+        found, ending = self.formats[file], file.suffix.lower()
+        return (
+            not (_BACKUP_ENDING.search(file.name) or _COPY_MARK.search(file.stem)),
+            -len(file.suffixes),
+            found in _LOWESTOFT and ending == ".dat",
+            self._endings[found, ending],
+            ending == ".csv",
+            file.name.islower(),
+        )
+
+    def _add_settings(self) -> None:
+        """Take files of settings for tables too, though they have few numbers."""
+        tables = [file for file, found in self.formats.items() if found is Format.CSV]
+        endings = {".txt", *(file.suffix.lower() for file in tables)}
+        for file, found in self.formats.items():
+            is_settings = not set(words_of(file.stem)).isdisjoint(SHEETS_OF_SETTINGS)
+            if found is Format.OTHER and is_settings and file.suffix.lower() in endings:
+                self.formats[file] = Format.CSV
+
+    def _add_damaged_tables(self) -> None:
+        """Take a file that is named as its Lowestoft neighbours are for one of them.
+
+        Reading it will then name the fault in its header.
+        """
+        for affixes in stocks_among(file.stem for file in self.formats) or [Affixes()]:
+            named = [file for file in self.formats if affixes.slot(file.stem)]
+            counts = Counter((self.formats[file], file.suffix.lower()) for file in named)
+            for file in named:
+                found, ending = self.formats[file], file.suffix.lower()
+                is_unknown = found is Format.CSV or (found is Format.OTHER and ending == ".dat")
+                if is_unknown and counts[Format.LOWESTOFT_TABLE, ending] >= counts[found, ending]:
+                    self.formats[file] = Format.LOWESTOFT_TABLE
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """List the files that a reader may take for tables of text, whatever their endings."""
+    files = [file for file in _visible_files(folder) if not _BACKUP_ENDING.search(file.name)]
+    with protecting_inputs():
+        return [file for file in files if _format_in_folder(file) is Format.CSV]
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    """List a folder's files, without hidden files and Excel's lock files."""
+    with naming(folder):
+        visible = (file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
+        return sorted(filter(Path.is_file, visible))
+
+
+def _name_of_original(file: Path) -> str:
+    """Return the name that a file shares with its copies, such as cn for 'cn (1).dat.bak'."""
+    name = Path(_BACKUP_ENDING.sub("", file.name) or file.name).stem
+    name = re.sub(r"\.(csv|tsv|txt|dat)$", "", name, flags=re.IGNORECASE)
+    return _COPY_MARK.sub("", name).lower()
+
+
+def _format_in_folder(file: Path) -> Format:
+    """Find a file's format. Text counts as data only if it looks like data, as prose does not."""
+    is_table = file.suffix.lower() in _TABLE_ENDINGS
+    try:
+        found = format_of_file(file)
+    except FileFormatError:
+        found = Format.OTHER
+    if found is Format.LOWESTOFT_INDEX and not _lists_its_neighbours(file):
+        found = Format.OTHER
+    if found is Format.CSV and not is_table:
+        rows = sum(map(is_row_of_numbers, (read_opening(file) or "").splitlines()[:200]))
+        is_likely = file.suffix.lower() in (".txt", ".dat") or is_named_as_data(file.stem)
+        return Format.CSV if rows > 0 and is_likely else Format.OTHER
+    return Format.CSV if found is Format.OTHER and is_table else found
+
+
+def _lists_its_neighbours(index: Path) -> bool:
+    """Tell whether half or more of the first tables that an index file names are beside it."""
+    names = Lines(index, text=read_opening(index)).pending[::-1][1:9]
+    return 2 * sum(find_listed(index, line) is not None for line in names) >= len(names)
