@@ -154,24 +154,27 @@ class _PathReader:
         return files
 
     def _unnamed_data(self, folder: Folder) -> None:
-        """Read the CSV files, or one workbook or other file, whichever holds a stock."""
+        """Read the CSV files, or one workbook or other file, whichever holds a stock.
+
+        A table of any name is taken for data only if the folder has nothing more likely.
+        """
         csv = _as_tables(folder.having(Format.CSV))
         others = folder.having(Format.WORKBOOK, Format.NETCDF, Format.R)
         sources = [{file: folder.formats[file]} for file in others if file not in self.used]
         if csv:
             sources.insert(0, csv)
-        is_doubtful = len(sources) > 1 or self._r_faults or self.found.has(Index)
-        with_stock = list(filter(self._holds_stock, sources)) if is_doubtful else []
+        surveys = folder.having(Format.LOWESTOFT_SURVEYS)
+        has_more = self._r_faults or self.found.has(Index) or surveys
+        if len(sources) == 1 and not has_more:
+            self.files(sources[0])
+            return
+        with_stock = list(filter(self._holds_stock, sources))
         if len(with_stock) > 1 and with_stock[0] is not csv:
             raise self._several_stocks([file for source in with_stock for file in source])
         if with_stock:
             self.files(with_stock[0])
-        elif not (self._r_faults or self.found.has(Index)):
-            surveys = folder.having(Format.LOWESTOFT_SURVEYS)
-            if csv and not (surveys and not self.wants_stock):
-                self._sheets(csv)
-            elif len(sources) == 1 and not surveys:
-                self.files(sources[0])
+        elif csv and not has_more:
+            self._sheets(csv)
 
     def _holds_stock(self, files: Mapping[Path, Format]) -> bool:
         """Tell whether some files hold a stock, without a guess that a lone table is a catch."""

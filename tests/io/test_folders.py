@@ -77,7 +77,7 @@ def whole_file(tmp_path, name):
     pya4a.write_indices(pya4a.read_indices(source), tmp_path / name)
 
 
-@pytest.mark.parametrize("layout", [*LAYOUTS, "data.xlsx", "data.RData", "data.nc"])
+@pytest.mark.parametrize("layout", [*LAYOUTS, "data.csv", "data.xlsx", "data.RData", "data.nc"])
 def test_no_stray_file_blocks_a_folder_and_inspect_names_each(tmp_path, layout):
     if layout in LAYOUTS:
         lay_out(tmp_path, LAYOUTS[layout])

@@ -29,6 +29,7 @@ AS_SAVED = {
     "totals": CLEAN + "Total,3016.5,31.25,13\n",
     "r's names": CLEAN.replace("age,1957,1958,1959", '"","X1957","X1958","X1959"'),
     "floats": CLEAN.replace("1957,1958,1959", "1957.0,1958.0,1959.0").replace("age", "AGE"),
+    "exponents": CLEAN.replace("1957,1958", "1.957e+03,1.958000E+03").replace("\n2,", "\n2.0e+00,"),
     "plus": CLEAN.replace("\n10,", "\n10+,"),
     "dash": CLEAN.replace("NA", "-"),
     "order": "age,1959,1957,1958\n10,8,6,7\n1,,10.5,20\n2,5,3000,4.25\n",

@@ -16,16 +16,21 @@ _ERROR = re.compile(
     r"|#(?:NV|YOK|PUUTTUU|HIÁNYZIK|NEDOSTUPNÝ|NENÍ_K_DISPOZICI|GETTING_DATA)"
     r"|[^\W\d_]+ ?:5[0-9]{2}"  # As LibreOffice's Err:502 is.
 )
+_TOO_WIDE = re.compile("#{3,}")
 _SAM_BLOCK = re.compile(r"\s*#+['\u2019]\s*(@[\w.-]+)")
 
 
 def is_error(cell: str) -> bool:
-    """Tell whether a cell holds a spreadsheet's error."""
-    return bool(_ERROR.fullmatch(cell.strip()))
+    """Tell whether a cell holds a spreadsheet's error, or the ### of too wide a number."""
+    return bool(_ERROR.fullmatch(cell.strip()) or _TOO_WIDE.fullmatch(cell.strip()))
+
+
+def is_comment(line: str) -> bool:
+    return "#" in line and not without_comment(line).strip()
 
 
 def error_message(cell: str) -> str:
-    return f"'{cell.strip()}' is a spreadsheet's error. Mend the formula that gave it."
+    return f"'{cell.strip()}' is a spreadsheet's error. Correct that cell."
 
 
 def without_comment(line: str) -> str:

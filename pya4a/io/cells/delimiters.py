@@ -2,13 +2,14 @@
 
 import re
 
+from pya4a.io.cells.comments import is_comment
 from pya4a.io.cells.numbers import is_number
 
 
 def delimiter_of(lines: list[str]) -> str:
     """Find the delimiter. A comma may be a decimal mark, so the others are preferred to it."""
     unquoted = re.sub(r'"[^"]*"', "x", "\n".join(lines)[:200_000]).split("\n")
-    filled = [line.strip(" ") for line in unquoted if line.strip() and line[0] != "#"]
+    filled = [line.strip(" ") for line in unquoted if line.strip() and not is_comment(line)]
     counts = {mark: sum(mark in line for line in filled) for mark in ";\t|,"}
     most = max(counts.values())
     if most <= len(filled) / 3:
@@ -33,10 +34,11 @@ def with_tabs_for_spaces(lines: list[str]) -> list[str]:
     """
     if not any(" " in line.strip() for line in lines):
         return lines
-    places = [p for p, line in enumerate(lines) if line[:1] != "#" and is_row_of_numbers(line)]
+    filled = [p for p, line in enumerate(lines) if line.strip() and not is_comment(line)]
+    places = [place for place in filled if is_row_of_numbers(lines[place])]
     if not places:
         return lines
-    above = [p for p in range(places[0]) if lines[p].strip() and lines[p][0] != "#"]
+    above = filled[: filled.index(places[0])]
     # A first row of numbers that starts with a word or an empty cell is itself the header.
     if above and ("\t" in lines[above[-1]] or re.match(r" *[0-9]", lines[places[0]])):
         places.insert(0, above[-1])

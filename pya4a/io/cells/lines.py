@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.cells.comments import is_error, name_comments, without_comment
+from pya4a.io.cells.comments import is_comment, is_error, name_comments, without_comment
 from pya4a.io.cells.numbers import DecimalMarks, Numbers, plain_digits
 from pya4a.io.cells.text import numbered_lines, read_text
 from pya4a.io.files import naming
@@ -43,7 +43,7 @@ class Lines:
         self.path, self._marks = path, marks or DecimalMarks()
         with naming(path):
             lines = numbered_lines(read_text(path) if text is None else text)
-        self._comments = [(n, line) for n, line in lines if _is_comment(line)]
+        self._comments = [(n, line) for n, line in lines if is_comment(line)]
         self.title = _pop_title(lines) if titled else ""
         lines = [(n, line) for n, line in lines if not _EMPTY.fullmatch(without_comment(line))]
         # The opening lines hold whole numbers, so a comma among them separates the fields.
@@ -107,10 +107,6 @@ class Lines:
         if last < first:
             raise line.error(f"the last {what}, {last}, is before the first, {first}.")
         return range(first, last + 1)
-
-
-def _is_comment(line: str) -> bool:
-    return "#" in line and not without_comment(line).strip()
 
 
 def _pop_title(lines: list[tuple[int, str]]) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from pya4a.errors import FileFormatError
-from pya4a.io.cells.comments import is_error
+from pya4a.io.cells.comments import is_comment
 from pya4a.io.cells.delimiters import delimiter_of, with_tabs_for_spaces
 from pya4a.io.cells.numbers import DecimalMarks, Word, number_text, plain_digits
 from pya4a.io.cells.text import numbered_lines, read_text
@@ -27,11 +27,6 @@ class Row(NamedTuple):
     def filled(self) -> list[str]:
         """The cells that are not empty."""
         return [cell for cell in self.cells if cell.strip()]
-
-    @property
-    def is_comment(self) -> bool:
-        """Whether the row starts with a #, other than that of a spreadsheet's error."""
-        return self.at(0).startswith("#") and not is_error(self.at(0))
 
     def at(self, place: int) -> str:
         """Return a cell without the spaces around it, or "" past the end of the row."""
@@ -91,7 +86,7 @@ def read_csv(path: Path, marks: DecimalMarks) -> Sheet:
     try:
         for cells in reader:
             last = Row(line, cells)
-            if last.is_comment:
+            if is_comment(last.at(0)):
                 comments.append(last)
             elif last.filled:
                 rows.append(Row(line, [plain_digits(_unguarded(cell)) for cell in cells]))

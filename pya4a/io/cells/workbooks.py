@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from pya4a import limits
+from pya4a.io.cells.comments import is_comment
 from pya4a.io.cells.numbers import DecimalMarks, is_number, plain_digits
 from pya4a.io.cells.sheets import Exact, Merged, Row, Sheet
 from pya4a.io.files import open_input, reporting_damage
@@ -43,7 +44,7 @@ def read_workbook(path: Path, marks: DecimalMarks) -> list[Sheet]:
                 # openpyxl's fast mode does not give the merged ranges, such as A2:A7.
                 merged = [found.decode() for found in _MERGE.findall(xml[name])]
                 rows = _with_merges(_rows(own, formulas.get(name, {})), merged)
-                comments = [row for row in rows if row.is_comment and len(row.filled) == 1]
+                comments = [row for row in rows if is_comment(row.at(0)) and len(row.filled) == 1]
                 rows = [row for row in rows if row not in comments]
                 source = f"{path}, sheet {name}"
                 sheets.append(Sheet(name, source, rows, "workbook", marks, comments))

@@ -14,6 +14,7 @@ from pya4a.io.labels.grid import Grid, read_grid
 from pya4a.io.omissions import left_out
 from pya4a.objects.catches import TOTALS
 from pya4a.objects.labels.columns import AXES, column_meaning, names_no_index
+from pya4a.objects.labels.missing import is_missing
 from pya4a.objects.labels.tables import index_name, mentions_indices, slot_in_title, stock_slot
 from pya4a.objects.labels.words import words_of
 from pya4a.wording import listing, spans
@@ -87,7 +88,9 @@ def _name_comments(sheet: Sheet) -> None:
     """Name a sheet's comments, and warn of any that is a row of numbers behind a #."""
     name_comments(sheet.source, ((row.line, " ".join(row.cells)) for row in sheet.comments))
     for row in sheet.comments:
-        if 2 * sum(map(is_number, row.filled[1:])) >= len(row.filled):
+        values = [c for c in row.filled[1:] if is_number(c) or is_missing(c) or is_error(c)]
+        is_ruled_line = sheet.delimiter == " " and not any(map(is_number, values))
+        if 2 * len(values) >= len(row.filled) and not is_ruled_line:
             where = f"{sheet.source}: line {row.line}"
             left_out(f"{where}: the row {row.at(0)!r:.40} is not read, as it starts with #.")
 
@@ -100,7 +103,8 @@ def tables_of(sheet: Sheet) -> list[Table]:
         with naming(sheet.source):
             groups = _grouped(find_blocks(upright(sheet)))
     except FileFormatError as fault:
-        errors = [cell for row in sheet.rows for cell in row.cells if is_error(cell)]
+        rows = [*sheet.rows, *(row for row in sheet.comments if len(row.filled) > 1)]
+        errors = [cell for row in rows for cell in row.cells if is_error(cell)]
         named = FileFormatError(f"{fault} {error_message(errors[0])}") if errors else fault
         return [Table(sheet.name, sheet.source, [], named)]
     if len(groups) == 1:

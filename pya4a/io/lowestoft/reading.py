@@ -50,7 +50,8 @@ def has_code_of_catch(table: Path) -> bool:
 
 def _opens_with(words: list[str], count: int) -> bool:
     """Tell whether a line has just `count` whole numbers before any remark."""
-    return are_integers(words, count) and not any(map(is_number, words[count : count + 1]))
+    has_more = any(is_number(word) or is_error(word) for word in words[count : count + 1])
+    return are_integers(words, count) and not has_more
 
 
 def _drop_year_column(lines: Lines, years: range, width: int) -> None:

@@ -1,5 +1,6 @@
 """Choose the sheets of a folder or a workbook that belong to the data, and name the others."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from pya4a.errors import DataWarning, FileFormatError, collected
@@ -20,7 +21,7 @@ from pya4a.wording import listing
 def chosen_sheets(sheets: list[Sheet]) -> list[Sheet]:
     """Take a shared prefix or suffix off the names, and leave out the strays beside a stock."""
     sheets = _without_stock_name(sheets)
-    if not any(stock_slot(sheet.name) in CATCH_NAMES for sheet in sheets):
+    if len(sheets) == 1 or not _has_stock(sheets):
         return sheets
     chosen = []
     for sheet in sheets:
@@ -50,6 +51,19 @@ def _without_stock_name(sheets: list[Sheet]) -> list[Sheet]:
         else:
             renamed.append(replace(sheet, name=name or sheet.name))
     return renamed
+
+
+def _has_stock(sheets: list[Sheet]) -> bool:
+    """Tell whether a sheet is named for the catch, or holds it under a name that says nothing."""
+    if any(stock_slot(sheet.name) in CATCH_NAMES for sheet in sheets):
+        return True
+    if all(names.is_named_as_data(s.name) or s.name in SHEETS_OF_SETTINGS for s in sheets):
+        return False
+    for sheet in sheets:
+        with suppress(FileFormatError):
+            if not set(_slots_in(sheet)).isdisjoint(names.MAIN_SLOTS):
+                return True
+    return False
 
 
 def _why_stray(sheet: Sheet, sheets: list[Sheet]) -> str | None:

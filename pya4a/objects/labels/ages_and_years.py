@@ -40,6 +40,8 @@ _FOOTNOTE = re.compile(
 _PROVISIONAL = re.compile(r"(?:prel|prov|est|rev)[a-z]*\.?|[1-9a-z*]")
 _SPLIT_YEAR = re.compile(r"x?([0-9]{4}) ?[/-] ?([0-9]{2}|[0-9]{4})")
 _NEW_YEARS_DAY = re.compile(r"([0-9]{4})-01-01(?:[ t]00:00:00)?")
+# NumPy writes a year as 2.001e+03. With no decimal mark, 1e+03 is a table's units.
+_EXPONENT = re.compile(r"(?!1e\+?0*3)[0-9](?:[.,][0-9]+)?e\+?0{0,2}[0-3]")
 _LONGEST = 60
 
 
@@ -74,6 +76,8 @@ def number_label(text: str) -> NumberLabel | None:
         bare = name
     if re.fullmatch(f"{_BEFORE}(?:{_PLUS_GROUP})", bare):
         return NumberLabel(None, True, units)
+    if _EXPONENT.fullmatch(bare) and float(bare.replace(",", ".")).is_integer():
+        return NumberLabel(int(float(bare.replace(",", "."))))
     if match := _NEW_YEARS_DAY.fullmatch(bare):
         return NumberLabel(int(match[1]))
     if (match := _SPLIT_YEAR.fullmatch(bare)) and str(int(match[1]) + 1).endswith(match[2]):
