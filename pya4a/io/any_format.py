@@ -1,6 +1,7 @@
 """Choose the files to read at a path, and take them through the stages of reading."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from pya4a import limits
@@ -62,7 +63,7 @@ class _PathReader:
         self.wants_stock, self.wants_indices = wanted != "indices", wanted != "stock"
         self.found = NamedObjects(path)
         self.used: set[Path] = set()
-        self._r_faults: list[FileFormatError] = []
+        self._faults: list[FileFormatError] = []  # These are of files that may be strays.
 
     def file(self, file: Path) -> None:
         self.used.add(file)
@@ -105,11 +106,12 @@ class _PathReader:
         tables = [file for file in folder.having(Format.CSV) if file not in self.used]
         tables = [file for file in tables if mentions_indices(file.stem)]
         if self.wants_indices and not self.found.has(Index) and tables:
-            self._sheets(_as_tables(tables), "indices")
+            with self._setting_faults_aside():
+                self._sheets(_as_tables(tables), "indices")
         if not self.found.has(Stock | Index):
             self._explain_lack_of_data(folder)
-        for fault in self._r_faults:
-            left_out(f"{fault} That file is not read.")
+        for fault in self._faults:
+            left_out(f"Some of the folder is not read. {fault}")
         for file in (file for file in folder.formats if file not in self.used):
             self._name_unread(file, folder, is_clear)
 
@@ -117,12 +119,13 @@ class _PathReader:
         """Read the stock that a folder clearly holds. Return False if there is none.
 
         The order of preference is SAM's files, a Lowestoft index file or a VPA-2BOX file, R's
-        files, CSV files with a catch, and Lowestoft tables with a catch.
+        files, and CSV files or else Lowestoft tables of which one is named for the catch.
         """
         whole = folder.having(Format.LOWESTOFT_INDEX, Format.VPA2BOX)
         tables, csv = folder.having(Format.LOWESTOFT_TABLE), folder.having(Format.CSV)
         surveys, catches = folder.having(Format.LOWESTOFT_SURVEYS), _catches_among(csv)
-        if sam := [file for file in tables if file.name.lower() == "cn.dat"]:
+        sam = [file for file in tables if file.name.lower() == "cn.dat"]
+        if sam:
             if self.as_sam:
                 tables = [f for f in tables if Affixes().slot(f.stem) in SAM_NAMES.values()]
             self._named_tables(tables, Affixes(), surveys)
@@ -137,7 +140,7 @@ class _PathReader:
             self._warn_of_other_stocks(chosen, catches)
         elif catches and (not _catches_among(tables) or self._holds_stock(_as_tables(csv))):
             self._sheets(_as_tables(csv))
-        elif _catches_among(tables) or any(map(lowestoft.has_code_of_catch, tables)):
+        elif _catches_among(tables):
             self._loose_tables(tables, surveys)
         else:
             return False
@@ -147,11 +150,17 @@ class _PathReader:
         """Read the files that are named as R's. One that is damaged does not stop the others."""
         files = [f for f in folder.having(Format.R) if f.suffix.lower() in r_files.SUFFIXES]
         for file in files:
-            try:
+            with self._setting_faults_aside():
                 self.file(file)
-            except FileFormatError as fault:
-                self._r_faults.append(fault)
         return files
+
+    @contextmanager
+    def _setting_faults_aside(self) -> Iterator[None]:
+        """Keep an error for later. It is raised only if the folder turns out to hold no data."""
+        try:
+            yield
+        except FileFormatError as fault:
+            self._faults.append(fault)
 
     def _unnamed_data(self, folder: Folder) -> None:
         """Read the CSV files, or one workbook or other file, whichever holds a stock.
@@ -164,7 +173,9 @@ class _PathReader:
         if csv:
             sources.insert(0, csv)
         surveys = folder.having(Format.LOWESTOFT_SURVEYS)
-        has_more = self._r_faults or self.found.has(Index) or surveys
+        tables = folder.having(Format.LOWESTOFT_TABLE)
+        has_coded_catch = any(map(lowestoft.has_code_of_catch, tables))
+        has_more = bool(self._faults or self.found.has(Index) or surveys or has_coded_catch)
         if len(sources) == 1 and not has_more:
             self.files(sources[0])
             return
@@ -173,6 +184,8 @@ class _PathReader:
             raise self._several_stocks([file for source in with_stock for file in source])
         if with_stock:
             self.files(with_stock[0])
+        elif has_coded_catch:
+            self._loose_tables(tables, surveys)
         elif csv and not has_more:
             self._sheets(csv)
 
@@ -183,17 +196,18 @@ class _PathReader:
         try:
             with protecting_inputs(), recording_omissions(), collected(DataWarning):
                 trial.files(files)
-        except FileFormatError:
-            return False
+        except FileFormatError as fault:
+            self._faults.append(fault)
         return trial.found.has(Stock)
 
     def _explain_lack_of_data(self, folder: Folder) -> None:
         """Raise the error of a file that may have been meant, or else list the files."""
-        if self._r_faults:
-            raise self._r_faults[0]
+        if self._faults:
+            raise self._faults[0]
         for file in folder.having(*REFUSALS):
             self.file(file)
-        if tables := folder.having(Format.LOWESTOFT_TABLE):
+        tables = folder.having(Format.LOWESTOFT_TABLE)
+        if tables:
             self._loose_tables(tables, [])
         self.found.skipped += [file.name for file in folder.formats]
 

@@ -145,6 +145,19 @@ def test_a_damaged_r_file_is_not_replaced_by_a_stray(tmp_path):
         pya4a.read_stock(tmp_path)
 
 
+def test_a_table_known_only_by_its_code_does_not_displace_a_workbook(tmp_path):
+    whole_file(tmp_path, "data.xlsx")
+    with pytest.warns(DataWarning, match="x.dat is not read"):
+        assert_clean(lay_out(tmp_path, {"x.dat": table(1, "9 9\n9 9\n9 9")}))
+
+
+def test_a_production_models_table_is_found_among_strays(tmp_path):
+    lay_out(tmp_path, STRAYS | {"data.dat": "year catch cpue\n2000 5 1\n2001 7 2\n"})
+    (tmp_path / "survey_stations.csv").unlink()
+    shown = command("inspect", tmp_path, "--model", "production").stdout
+    assert "catch 2000-2001 12 index: cpue 2000-2001 3" in " ".join(shown.split())
+
+
 def test_an_r_file_of_indices_does_not_hide_the_stocks_tables(tmp_path):
     lay_out(tmp_path, LAYOUTS["csv"])
     pya4a.write_indices(pya4a.read_indices(tmp_path), tmp_path / "indices.RData")
