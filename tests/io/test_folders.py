@@ -71,7 +71,8 @@ def assert_clean(folder):
 
 
 def whole_file(tmp_path, name):
-    (source := tmp_path / "source").mkdir()
+    source = tmp_path / "source"
+    source.mkdir()
     lay_out(source, LAYOUTS["csv"])
     pya4a.write_stock(pya4a.read_stock(source), tmp_path / name)
     pya4a.write_indices(pya4a.read_indices(source), tmp_path / name)

@@ -136,7 +136,8 @@ def listed_files(index: Lines) -> list[Path]:
         index.take("the names of the tables")
         for line in reversed(index.pending):
             absent = f"there is no file {line.text!r:.80} beside it."
-            if file := find_listed(index.path, line):
+            file = find_listed(index.path, line)
+            if file:
                 files.append(file)
             elif len(files) < 8:
                 raise line.error(absent)
