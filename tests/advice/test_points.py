@@ -159,7 +159,7 @@ def test_a_nearly_flat_curve_does_not_collapse_the_forecast(reference):
         fit = pya4a.sca(data["stock"], data["indices"], srmodel="~bevholt(CV=0.3)")
     end = forecast(fit, f=0.2, horizon=10, draws=200)
     assert end.ssb[-1].min() > 0.5 * forecast(fit, f=0.2, horizon=10).ssb[-1]
-    assert "poorly determined" in end.desc
+    assert "the data say little of b" in end.desc
 
 
 def test_notes_outlast_rounding_and_slicing(true_fit):

@@ -2,6 +2,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,9 @@ def test_a_profile_is_the_fit_with_that_parameter_fixed(fox):
 
 
 def test_draws_have_the_tables_spread(two):
-    drawn, table = pya4a.simulate(two, 4000, seed=1).table(), two.table()
+    """The observation sd is fixed, since a loose one follows its profile and not the normal."""
+    fit = two.update(observation_sd=0.06)
+    drawn, table = pya4a.simulate(fit, 4000, seed=1).table(), fit.table()
     fished = table.estimate > 0
     np.testing.assert_allclose(drawn.se_log[fished], table.se_log[fished], rtol=0.06, atol=1e-9)
 
@@ -91,7 +94,10 @@ def test_kobe(fox):
     assert last.ssb_ratio == pytest.approx(float(fox.biomass[-1]) / fox.bmsy)
     assert last.f_ratio == pytest.approx(223 / float(fox.biomass[-1]) / fox.fmsy)
     green = pya4a.kobe_matrix(fox, [0, 600], horizon=15).iloc[:, -1]
-    assert green.tolist() == pytest.approx([1, 0], abs=0.02)
+    # The data allow a few draws with next to no surplus production, which do not recover.
+    rise = fox.update(priors={"r": 0.02}).nlogl - fox.nlogl
+    productive = NormalDist().cdf(np.sqrt(2 * rise))
+    assert green.tolist() == pytest.approx([productive, 0], abs=0.02)
 
 
 def test_fits_of_other_families_are_compared_by_what_they_share(fox, hake_fit):
