@@ -1,10 +1,4 @@
 PROTOCOL <- 1L
-ENVIRONMENT <- "r-pya4a"
-
-HOW_TO_INSTALL <- paste(
-  "Run install_pya4a() with the path or the git URL of pya4a's source, or set RETICULATE_PYTHON",
-  "to a Python that has pya4a. Then restart R."
-)
 
 # The Python modules, which are imported when the first fit needs them.
 python <- function() {
@@ -13,83 +7,74 @@ python <- function() {
 }
 
 start_python <- function() {
-  is_chosen <- nzchar(Sys.getenv("RETICULATE_PYTHON")) || reticulate::py_available()
-  if (!is_chosen && reticulate::virtualenv_exists(ENVIRONMENT)) {
-    reticulate::use_virtualenv(ENVIRONMENT, required = FALSE)
-  }
+  choice <- choose_python()
   modules <- tryCatch(
-    lapply(c(top = "pya4a", bridge = "pya4a.r.package"), reticulate::import),
-    error = function(error) {
-      found <- if (reticulate::py_available()) reticulate::py_config()$python else "Python"
-      signal_error("SetupError", paste0(
-        found, " could not import pya4a. ", HOW_TO_INSTALL, "\n", conditionMessage(error)
-      ))
-    }
+    with_variables(
+      variables_for(choice),
+      lapply(c(top = "pya4a", bridge = "pya4a.r.package"), reticulate::import)
+    ),
+    error = identity
   )
-  if (modules$bridge$PROTOCOL != PROTOCOL) {
-    signal_error("SetupError", paste(
-      "The R and Python packages of pya4a are of different releases.", HOW_TO_INSTALL
+  choice <- settle(choice, modules)
+  # A later attempt finds this Python running, and should still give the true reason for it.
+  if (reticulate::py_available()) state$choice <- choice
+  if (inherits(modules, "error")) {
+    refuse_python(choice, why_it_failed(choice$python), conditionMessage(modules))
+  }
+  if (!identical(modules$bridge$PROTOCOL, PROTOCOL)) {
+    refuse_python(choice, paste(
+      "has another release of pya4a than this R package.",
+      "Both must come from the same copy of the source."
     ))
   }
   modules
 }
 
-install_pya4a <- function(source, python = Sys.which(c("python3", "python")), mcmc = TRUE) {
-  requirement <- pip_requirement(source, if (mcmc) "[bayes]" else "")
-  folder <- file.path(path.expand(reticulate::virtualenv_root()), ENVIRONMENT)
-  if (!reticulate::virtualenv_exists(ENVIRONMENT)) {
-    run(recent_python(python), c("-m", "venv", folder))
+# Finish the sentence "That Python ..." for one from which pya4a could not be imported.
+why_it_failed <- function(python) {
+  about <- describe_python(python)
+  if (reticulate::py_available()) {
+    is_suitable <- !is.null(about) && about$version >= OLDEST_PYTHON
+    return(if (is_suitable) "could not import pya4a." else loading_fault(about))
   }
-  installed <- reticulate::virtualenv_python(ENVIRONMENT)
-  run(installed, c("-m", "pip", "install", "--upgrade", requirement))
-  message("pya4a is installed in ", folder, ".")
-  if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
-    message("Unset RETICULATE_PYTHON and restart R to use it.")
-  } else if (reticulate::py_available()) {
-    message("Restart R to use it.")
-  }
-  invisible(installed)
+  fault <- loading_fault(about)
+  if (is.null(fault)) "could not be started by reticulate." else fault
 }
 
-# A bare name is refused, since pip would fetch whatever someone has published under it.
-pip_requirement <- function(source, extras) {
-  if (is.character(source) && length(source) == 1 && !is.na(source)) {
-    is_folder <- file.exists(file.path(source, "pyproject.toml"))
-    if (is_folder || (file.exists(source) && grepl("\\.(whl|tar\\.gz)$", source))) {
-      return(paste0(normalizePath(source), extras))
-    }
-    if (grepl("^(git\\+)?(https|ssh|file)://", source)) {
-      url <- sub("^file:///", "file://localhost/", sub("^git\\+", "", source)) # pip needs a host.
-      return(paste0("pya4a", extras, " @ git+", url))
-    }
+# Say which Python was chosen and why, what is wrong with it, and what to do.
+refuse_python <- function(choice, fault, details = NULL) {
+  if (is.null(choice$python)) {
+    problem <- "reticulate found no Python that it could start."
+  } else {
+    problem <- paste(explain_choice(choice), "That Python", fault)
   }
-  signal_error("SetupError", paste(
-    "source must be the folder that holds pya4a's pyproject.toml, a wheel of pya4a, or the URL of",
-    "its git repository."
-  ))
+  text <- paste(problem, remedy(choice))
+  signal_error("SetupError", paste(c(text, details), collapse = "\n"))
 }
 
-recent_python <- function(candidates) {
-  test <- shQuote(c("-c", "import sys; sys.exit(sys.version_info < (3, 11))"))
-  for (each in candidates[nzchar(candidates)]) {
-    if (suppressWarnings(system2(each, test, stdout = FALSE, stderr = FALSE)) == 0) {
-      return(Sys.which(each))
-    }
+remedy <- function(choice) {
+  if (choice$reason %in% HOST_REASONS) {
+    return("Install pya4a in that Python, or start R on its own.")
   }
-  signal_error("SetupError", "pya4a needs Python 3.11 or later. Give its path as python=.")
+  install <- "Run install_pya4a() with the path or the git URL of pya4a's source."
+  if (is_own_python(choice$python)) {
+    return(paste(install, "That repairs or updates the environment. Then restart R."))
+  }
+  fault <- environment_fault()
+  if (is.null(fault)) {
+    return(paste("The environment", ENVIRONMENT, "has pya4a. To use it,", how_to_switch()))
+  }
+  steps <- c(install, "Then", if (is_deliberate(choice$reason)) how_to_switch() else "restart R.")
+  if (dir.exists(own_folder())) steps <- c(steps, "At present the Python of", ENVIRONMENT, fault)
+  paste(steps, collapse = " ")
 }
 
-run <- function(program, arguments) {
-  # R puts the system's libraries first, where Python may find the libpython of another build.
-  variables <- character()
-  if (nzchar(usual <- Sys.getenv("LD_LIBRARY_PATH")) && .Platform$OS.type == "unix") {
-    own <- file.path(dirname(dirname(normalizePath(program))), "lib")
-    variables <- paste0("LD_LIBRARY_PATH=", shQuote(paste0(own, ":", usual)))
-  }
-  if (system2(program, shQuote(arguments), env = variables) != 0) {
-    command <- paste(c(program, arguments), collapse = " ")
-    signal_error("SetupError", paste("This command failed:", command))
-  }
+# RETICULATE_PYTHON outranks every other way of choosing, so this works whatever chose the Python.
+how_to_switch <- function() {
+  sprintf(
+    "restart R, and run Sys.setenv(RETICULATE_PYTHON = %s) before anything uses Python.",
+    encodeString(own_python(), quote = '"')
+  )
 }
 
 # Serialise an object for Python, without the environments of any formulas in it.

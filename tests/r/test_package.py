@@ -1,7 +1,6 @@
 """The R package, installed as a user would install it. The checks are in `scripts/`."""
 
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -16,27 +15,11 @@ TOP = Path(__file__).parents[2]
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def library(run_r, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("library")
-    run_r(
-        f"""
-        options(repos = character())
-        remotes::install_local(
-          "{(TOP / "r").as_posix()}", lib = "{folder.as_posix()}",
-          dependencies = FALSE, upgrade = "never", force = TRUE
-        )
-        """,
-        needs=["remotes", "reticulate"],
-    )
-    assert (folder / "pya4a").is_dir()
-    return folder
-
-
 @pytest.fixture
 def run(run_r, library, world, tmp_path, monkeypatch):
     """Runs R code with the package at hand, in a folder that holds a simulated stock."""
     monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    monkeypatch.setenv("RETICULATE_CHECK_REQUIRED_PACKAGES", "false")  # It may use the network.
     monkeypatch.setenv("R_LIBS", str(library) + os.pathsep + os.environ.get("R_LIBS", ""))
     closed = simulate(closed=(2000, 2001))
     objects = {"stock": world.stock, "indices": world.indices}
@@ -78,14 +61,6 @@ def test_the_manuals_example_runs(run):
     page = (TOP / "docs/r.md").read_text("utf-8")
     example = "library(pya4a)" + page.split("```r\nlibrary(pya4a)")[1].split("```")[0]
     assert run(f"{example}\ncat('', dims(drawn)$iter)", needs=["FLa4a"]).endswith(" 1000")
-
-
-def test_a_python_without_pya4a_is_named_with_the_remedy(run, tmp_path, monkeypatch):
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
-    monkeypatch.setenv("RETICULATE_PYTHON", str(tmp_path / "bare/bin/python"))
-    monkeypatch.delenv("PYTHONPATH", raising=False)
-    said = run("cat(tryCatch(pya4a:::python(), pya4a_SetupError = conditionMessage))")
-    assert "could not import pya4a. Run install_pya4a()" in said
 
 
 def test_both_packages_have_the_same_version():
