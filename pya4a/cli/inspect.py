@@ -15,7 +15,7 @@ from pya4a.io.formats import Format, format_of_file
 from pya4a.io.inspection import Inspection
 from pya4a.io.iscam import read_iscam
 from pya4a.io.omissions import recording_omissions
-from pya4a.io.production import read_catch_and_indices
+from pya4a.io.production import by_calendar_year, read_catch_and_indices
 from pya4a.models.integrated import IntegratedModel
 from pya4a.models.production import ProductionModel
 from pya4a.models.production.data.arrays import index_table
@@ -90,9 +90,10 @@ class _Reader:
     def by_year(self) -> Inspection:
         """Describe the catch and indices as a production model reads them."""
         with recording_omissions() as skipped, collected(DataWarning) as assumed:
-            tables = read_catch_and_indices(self.path, self.decimal, self.indices, self.name)
+            catch, table = read_catch_and_indices(self.path, self.decimal, self.indices, self.name)
+            indices = by_calendar_year(table)
         inspection = Inspection(skipped=skipped, assumed=assumed)
-        inspection.add_series(*tables)
+        inspection.add_series(catch, indices)
         return inspection
 
     def iscam(self, control: Path) -> Inspection:

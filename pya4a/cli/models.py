@@ -14,10 +14,12 @@ from pya4a.cli import data
 from pya4a.cli.data import Repeated
 from pya4a.errors import DataError
 from pya4a.io.iscam import read_iscam
-from pya4a.io.production import read_catch_and_indices
+from pya4a.io.named_objects import NamedObjects
+from pya4a.io.production import by_calendar_year, read_catch_and_indices
 from pya4a.io.reading import read_sam
 from pya4a.models.a4a import A4aModel
 from pya4a.models.production import ProductionModel
+from pya4a.models.production.data.iterations import as_indices
 from pya4a.wording import listing
 
 # This matches NAME=FORMULA. An '=' within a formula comes after its '~', or inside a call.
@@ -63,7 +65,7 @@ _OPTIONS = {
     "integrated": {*_READING_BY_AGE, "steepness"},
     "SAM": {"conf", *asdict(Submodels())},
     "iSCAM": {"ctl", "steepness"},
-    "production": {*_READING_BY_YEAR, *asdict(ProductionOptions())},
+    "production": {*_READING_BY_YEAR, *asdict(ProductionOptions()), "startf", "endf", "extra_year"},
 }
 
 
@@ -119,12 +121,17 @@ class ModelOptions:
             return cast(Model[Fit], model_class.from_stock(*options.read(stock, indices).values()))
         if family != "production" and not hasattr(model_class, "from_series"):
             raise DataError(f"The {family} model needs from_stock or from_series to read files.")
-        tables = read_catch_and_indices(stock, options.decimal, indices, options.stock_name)
+        catch, table = read_catch_and_indices(stock, options.decimal, indices, options.stock_name)
         if family != "production":
-            return cast(Model[Fit], cast(Any, model_class).from_series(*tables))
+            return cast(
+                Model[Fit], cast(Any, model_class).from_series(catch, by_calendar_year(table))
+            )
         settings, depletion = asdict(self.production), self.production.depletion
         settings["depletion"] = depletion and data.number_or_word(depletion)
-        return ProductionModel(*tables, **settings, name=options.stock_name or stock.stem)
+        settings["extra_year"] = self.a4a.extra_year
+        if options.startf or options.endf:
+            table = options.indices(NamedObjects(indices or stock, {"indices": as_indices(table)}))
+        return ProductionModel(catch, table, **settings, name=options.stock_name or stock.stem)
 
 
 def _parse_settings(texts: Repeated) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """Convert objects that were saved in an earlier format version to the present one."""
 
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
@@ -9,8 +9,11 @@ from pya4a.assessment.refused import RefusedFit
 from pya4a.errors import warn
 from pya4a.models.a4a import A4aModel
 from pya4a.models.a4a.model.a4a_model import has_closures
+from pya4a.models.production import ProductionModel
+from pya4a.models.production.data.arrays import timed_names
 from pya4a.objects import Stock
 from pya4a.objects.fit_record import Assessment
+from pya4a.wording import listing
 
 M = TypeVar("M", bound=Model[Fit])
 
@@ -36,6 +39,20 @@ def fitted_model_from_version_1(model: Model[Fit]) -> Model[Fit]:
         "To fit them as closed, use update(closed_years=None)."
     )
     return model.update(closed_years=[])
+
+
+def production_model_before_version_4(settings: Mapping[str, Any]) -> ProductionModel:
+    """Keep comparing each index with the biomass at the start of the year, whatever its timing.
+
+    Those versions did so, and any saved estimates depend on it.
+    """
+    timed = timed_names(settings["indices"])
+    if timed:
+        warn(
+            f"This production model was made without the timing of {listing(timed)}, and keeps "
+            "its results. To fit it with the timing, use update(use_timing=True)."
+        )
+    return ProductionModel(**settings, use_timing=not timed)
 
 
 def model_of_parts(model: M, parts: Sequence[Fit | RefusedFit]) -> M:

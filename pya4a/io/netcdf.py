@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     import h5netcdf
     import h5py
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SUFFIX = ".nc"
 MAGIC = b"\x89HDF"
 _OF_A_STOCK = {"Assessment": Assessment, "Dynamics": Dynamics}
@@ -249,6 +249,8 @@ class _Reader:
             return stock.with_slots(assessment=assessment, is_one_season=item["is_one_season"])
         if kind in ("Fit", "Fits") and self.version == 1:
             items["model"] = migrations.fitted_model_from_version_1(items["model"])
+        if kind == "ProductionModel" and self.version < 4:
+            return migrations.production_model_before_version_4(items)
         if kind == "table":
             axes = [pd.Index(each["labels"], name=each["name"]) for each in items["axes"]]
             return (pd.Series if len(axes) == 1 else pd.DataFrame)(items["values"], *axes)

@@ -44,7 +44,8 @@ def read_catch_and_indices(
     """Read the catch, and a column for each index.
 
     The data are one table of both, or separate tables: in two files, a folder, a workbook or a
-    list in an R file. `name` chooses among the lists of an R file.
+    list in an R file. `name` chooses among the lists of an R file. An index's times within the
+    year, such as 1991.25, are kept.
     """
     marks = DecimalMarks(decimal)
     first = _tables_at(as_path(path), marks, name)
@@ -64,6 +65,18 @@ def read_catch_and_indices(
     columns = [_index_columns(each.frame, f"{each.source}: ") for each in indices]
     catch = total_of_fleets(catches[0].frame, catches[0].source)
     return catch, pd.concat(columns, axis=1).sort_index()
+
+
+def by_calendar_year(indices: pd.DataFrame) -> pd.DataFrame:
+    """Give indices a row for each year, where they are needed without their times of year."""
+    if not pd.api.types.is_float_dtype(indices.index):
+        return indices
+    columns = {}
+    for name, index in indices.items():
+        columns[name], timing = annual_index(index, name)
+        if timing > 0:
+            warn(f"The index {name} has a timing of {timing:.3g}, which --model production uses.")
+    return pd.DataFrame(columns)
 
 
 def _holds_indices(name: str) -> bool:
@@ -181,7 +194,7 @@ def _spict_table(inp: Mapping[str, object], stem: str, prefix: str) -> _ByYear:
             needs = "must be numbers of the same lengths"
             raise FileFormatError(f"{observed} and {timed} {needs}.") from None
         for name, each in series.items():
-            series[name] = annual_catch(each) if stem == "catch" else annual_index(each, name)
+            series[name] = annual_catch(each) if stem == "catch" else each
             if len(series) > 1 and series[name].index.has_duplicates:
                 raise FileFormatError(f"{timed} has a time twice for {name}.")
     return _ByYear(stem, prefix + observed, pd.DataFrame(series))

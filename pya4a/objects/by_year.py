@@ -65,10 +65,10 @@ def annual_catch(catch: pd.Series) -> pd.Series:
     return catch.groupby(years).sum()
 
 
-def annual_index(index: pd.Series, name: str) -> pd.Series:
-    """Put each observation in its calendar year."""
-    if _years_of(index) is None:
-        return index
+def annual_index(index: pd.Series, name: str) -> tuple[pd.Series, float]:
+    """Put each observation in its calendar year, and also return their mean time of year."""
+    if _years_of(index) is None or index.isna().all():
+        return index, 0.0
     index = index.dropna()
     years = pd.Index(np.floor(index.index).astype(int), name="year")
     if years.has_duplicates:
@@ -76,6 +76,12 @@ def annual_index(index: pd.Series, name: str) -> pd.Series:
             f"The index {name} has several values in {spans(years[years.duplicated()])}. Make each "
             "season an index of its own."
         )
-    effect = "is compared with the biomass at its start"
-    warn(f"The index {name} has times within the year, and {effect}.")
-    return index.set_axis(years)
+    fractions = np.round(index.index.to_numpy() % 1, 6)
+    timing = round(float(fractions.mean()), 6)
+    if fractions.min() < fractions.max():
+        warn(
+            f"The times of the index {name} are from {fractions.min():.3g} to "
+            f"{fractions.max():.3g} of the year, and all are taken to be their mean, {timing:.3g}. "
+            "If its season changed, make each period an index of its own."
+        )
+    return index.set_axis(years), timing

@@ -36,6 +36,7 @@ class Dynamics:
     next_year
         The recruits and the biology at age of a modelled year after the last catch. Recruits that
         no survey saw, but whose draws hold their own variation, are under RANDOM_RECRUITS.
+        For a production model, it has the last surplus production that the indices saw.
     next_recruits_surveyed
         Whether a survey has observed those recruits.
     fleet_f, fleet_wt

@@ -4,16 +4,19 @@ Fox's production is g = rB·log(K/B), and Pella and Tomlinson's is g = rB(1 − 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self, TypeVar
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.population.projection import Point, Projection, Values, Year
+from pya4a.wording import spans
 
 N = TypeVar("N", float, Floats)
 HIGHEST_HARVEST_RATE = 0.95
+# The names of the estimated surplus production in the last assessed year, and in the year after.
+SURPLUSES = ("last_surplus", "next_surplus")
 
 
 def growth_rate(log_share: N, r: N, shape: N | float | None) -> tuple[N, N, N]:
@@ -29,12 +32,17 @@ def growth_rate(log_share: N, r: N, shape: N | float | None) -> tuple[N, N, N]:
 
 @dataclass(kw_only=True)
 class BiomassProjection(Projection):
-    """`ssb` stands for the biomass, and `fbar` for the harvest rate: the catch over the biomass."""
+    """`ssb` stands for the biomass, and `fbar` for the harvest rate: the catch over the biomass.
+
+    `surpluses` is the estimated surplus production from the last assessed year on, for as many
+    years as the indices saw. It stands for the curve and the process error in those years.
+    """
 
     r: Floats
     capacity: Floats
     shape: Floats | None
     process_sd: Floats
+    surpluses: list[Floats] = field(default_factory=list)
     max_f: float = HIGHEST_HARVEST_RATE
     highest_f: float = HIGHEST_HARVEST_RATE
 
@@ -49,6 +57,15 @@ class BiomassProjection(Projection):
         r, capacity, sd = (parameters[name] for name in ("r", "capacity", "process_sd"))
         shape = parameters.get("shape")
         return cls(past=past, notes=[note], r=r, capacity=capacity, shape=shape, process_sd=sd)
+
+    def take_surpluses(self, estimates: Mapping[str, Floats], last_year: int) -> None:
+        """Start from the surplus production that indices after the last year's start have seen."""
+        self.surpluses = [estimates[name] for name in SURPLUSES if name in estimates]
+        if self.surpluses:
+            years = spans(range(last_year, last_year + len(self.surpluses)))
+            self.notes.append(
+                f"The surplus production of {years} is the fit's estimate, since an index saw it."
+            )
 
     def equilibrium(self, fbar: Floats) -> Values:
         if self.shape is None:
@@ -80,8 +97,12 @@ class BiomassProjection(Projection):
     def year(self, before: Sequence[Year], chance: Floats, fbar: Floats) -> Year:
         biomass = before[-1].ssb if before else self.past["ssb"][-1]
         rate = before[-1].fbar if before else self.past["fbar"][-1]
-        growth = growth_rate(np.log(biomass / self.capacity), self.r, self.shape)[0]
-        biomass = np.maximum(biomass * (1 + growth - rate) * chance[0], 1e-9 * self.capacity)
+        if len(before) < len(self.surpluses):
+            biomass = biomass * (1 - rate) + self.surpluses[len(before)]
+        else:
+            growth = growth_rate(np.log(biomass / self.capacity), self.r, self.shape)[0]
+            biomass = biomass * (1 + growth - rate) * chance[0]
+        biomass = np.maximum(biomass, 1e-9 * self.capacity)
         return Year(biomass[None], fbar, biomass, fbar * biomass, fbar * biomass)
 
     def slots(self, year: Year, is_first: bool) -> Values:

@@ -88,7 +88,10 @@ def _biomass_projection(stock: Stock, assumptions: Assumptions, dynamics: Dynami
     for name in ("recruitment", "recruitment_years", "shares", "years"):
         if getattr(assumptions, name) is not None:
             raise DataError(f"A production model has no use for {name}.")
-    return BiomassProjection.of(dynamics.production, past_of(stock))
+    projection = BiomassProjection.of(dynamics.production, past_of(stock))
+    if dynamics.years[-1] == stock.years[-1]:
+        projection.take_surpluses(dynamics.next_year, dynamics.years[-1])
+    return projection
 
 
 def _age_projection(

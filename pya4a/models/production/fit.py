@@ -43,7 +43,7 @@ class ProductionFit(Fit):
     Attributes
     ----------
     biomass
-        The biomass at the start of each year.
+        The biomass at the start of each year, including any extra year.
     msy, bmsy, fmsy
         MSY, and the biomass and harvest rate that give it, without process error.
     index
@@ -142,7 +142,7 @@ class ProductionFit(Fit):
         dict of Trajectory
             Biomass, harvest rate, depletion and catch, with their derivatives.
         """
-        simulator, by_year = self.simulator, self._mode.slopes[1]
+        simulator, by_year, years = self.simulator, self._mode.slopes[1], self._data.index_years
         estimates = simulator.trajectories(simulator.centre[:, None])
         of_k = np.array([[name == "K"] for name in self._coordinates.names], float)
         own = (self._mode.state_root() ** 2).sum(axis=1)
@@ -152,10 +152,14 @@ class ProductionFit(Fit):
             "depletion": by_year - of_k,
             "catch": 0 * by_year,
         }
-        return {
-            name: Trajectory(self._data.years, estimates[name][:, 0], each, own * (name != "catch"))
-            for name, each in slopes.items()
-        }
+        found = {}
+        for name, each in slopes.items():
+            count = len(estimates[name])  # The states may go on for longer than a quantity does.
+            variance = np.zeros(count) if name == "catch" else own[:count]
+            found[name] = Trajectory(
+                years[:count], estimates[name][:, 0], each[:, :count], variance
+            )
+        return found
 
     def implausible_estimates(self) -> list[str]:
         """Check for estimates such as an r near zero, or indices that are fitted exactly.
@@ -165,12 +169,13 @@ class ProductionFit(Fit):
         list of str
             A warning for each, as `problems` shows it.
         """
-        values, catch, found = self.params, self._data.catch, []
+        values, catch, found = self.params, self._data.fitted_catch, []
         with np.errstate(all="ignore"):
-            rates = catch / np.exp(self._mode.u)
-            left = step(self._mode.u[None], catch, self._mode.batch.values).left[0]
+            u = self._mode.u[: len(catch)]
+            rates = catch / np.exp(u)
+            left = step(u[None], catch, self._mode.batch.values).left[0]
         if (short := (left < _LEAST_LEFT * catch) | (rates > 1)).any():
-            years = spans(np.array(self._data.years)[short].tolist())
+            years = spans((self._data.years[0] + np.flatnonzero(short)).tolist())
             found.append(
                 f"the catch in {years} takes all of the biomass: check its units, and any bound "
                 "or prior on K or q"
@@ -246,7 +251,7 @@ class ProductionFit(Fit):
         title = f"Production model of {name}" if name else "Production model"
         opening = [title, f"Years {spans(data.years)}"]
         for index, seen in zip(data.names, data.seen, strict=True):
-            years = np.array(data.years)[seen]
+            years = np.array(data.index_years)[seen]
             span = f"{years[0]}-{years[-1]}"
             opening.append(f"Index {index}: {counted(len(years), 'year')} in {span}")
         opening.append(f"MSY {amount(self.msy)}, Bmsy {amount(self.bmsy)}, Fmsy {self.fmsy:.3g}")
@@ -264,17 +269,18 @@ class ProductionFit(Fit):
         return dict.fromkeys(("biomass", "catch"), self.model.units) | {"harvest_rate": "per year"}
 
     def _by_year(self, name: str, values: Floats, units: str = "") -> xr.DataArray:
-        return Quant.on_grid(values, ALL_AGES, self._data.years, units).to_xarray(name)
+        years = self._data.index_years
+        return Quant.on_grid(values[: len(years)], ALL_AGES, years, units).to_xarray(name)
 
     @property
     def biomass(self) -> xr.DataArray:
-        """The biomass at the start of each year."""
+        """The biomass at the start of each year, including any extra year."""
         return self._by_year("biomass", np.exp(self._mode.u), self.model.units)
 
     @property
     def index(self) -> dict[str, xr.DataArray]:
         """Each fitted index, in every year."""
-        logs = self._mode.batch.values.log_q[0] + self._mode.u
+        logs = self._mode.batch.values.log_q[0] + self._data.at_index_times(self._mode.u[None])[0]
         pairs = zip(self._data.names, logs, strict=True)
         return {name: self._by_year("index", np.exp(each)) for name, each in pairs}
 

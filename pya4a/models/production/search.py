@@ -26,12 +26,13 @@ def first_values(coordinates: Coordinates, given: Mapping[str, float]) -> dict[s
     form_shape = None if coordinates.form == "fox" else 1.0
     shape = scalars["shape"].start if "shape" in scalars else form_shape
     share = np.full(len(r), scalars["depletion"].start if "depletion" in scalars else 1.0)
-    logs, crashes = np.empty((len(r), len(data.years))), np.zeros(len(r))
-    for year, catch in enumerate(data.catch):
+    states = len(data.step_catch) + 1
+    logs, crashes = np.empty((len(r), states)), np.zeros(len(r))
+    for year, catch in enumerate(np.pad(data.catch, (0, states - len(data.catch)), "edge")):
         logs[:, year] = np.log(share)
         share = share * (1 + growth_rate(np.log(share), r, shape)[0]) - catch / capacity
         crashes, share = crashes + (share < 0.01), np.maximum(share, 0.01)
-    misses = data.logs - (logs + np.log(capacity)[:, None])[:, None]
+    misses = data.logs - data.at_index_times(logs + np.log(capacity)[:, None])
     log_q = (misses * data.seen).sum(axis=2) / data.seen.sum(axis=1)
     squares = (data.seen * (misses - log_q[..., None]) ** 2).sum(axis=(1, 2))
     best = np.lexsort((squares, crashes))[0]

@@ -1,7 +1,9 @@
 """From a catch and indices to checked arrays by year."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,15 +12,22 @@ import xarray as xr
 from pya4a import limits
 from pya4a.arguments import is_number
 from pya4a.arrays import Flags, Floats
+from pya4a.assessment.model import Result
 from pya4a.errors import DataError
-from pya4a.models.production.data.settings import Catch, FixedCv, Indices, KeptIndices
+from pya4a.models.production.data.settings import (
+    Catch,
+    FixedCv,
+    Indices,
+    KeptIndices,
+    ProductionSettings,
+)
 from pya4a.objects import Index, Stock
 from pya4a.objects.by_year import annual_catch, annual_index, total_of_fleets, with_years_as_index
 from pya4a.objects.coerce import by_year
 from pya4a.objects.index import named_indices
 from pya4a.objects.labels.columns import names_no_index
 from pya4a.objects.labels.missing import missing_code
-from pya4a.wording import counted, distinct_names, spans, suggestion
+from pya4a.wording import amount, counted, distinct_names, spans, suggestion
 
 _FEWEST_YEARS = 3
 RESERVED = ("process", "priors")
@@ -26,19 +35,59 @@ RESERVED = ("process", "priors")
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`seen`, `logs` and `fixed_variance` are (index, year).
+    """`seen`, `logs` and `fixed_variance` are (index, year), over the `index_years`.
 
+    `years` are those of the catch, and `index_years` are the same or have the extra year too.
+    `timing` is each index's time of year, as a fraction. The model's states are the log biomass at
+    the start of each of the `index_years`, and at the end of the last if any timing is above zero.
     `fixed_variance` includes the `index_var` of the indices that are named in `with_variance`.
     """
 
     years: list[int]
     catch: Floats
     names: list[str]
+    index_years: list[int]
+    timing: Floats
     seen: Flags
     logs: Floats
     fixed_variance: Floats
     notes: list[str]
     with_variance: list[str]
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return bool(self.timing.any())
+
+    @property
+    def has_extra_year(self) -> bool:
+        return len(self.index_years) > len(self.years)
+
+    @cached_property
+    def step_catch(self) -> Floats:
+        """The catch between each state and the next. The extra year repeats the last catch."""
+        steps = len(self.index_years) if self.is_timed else len(self.index_years) - 1
+        return np.append(self.catch, self.catch[-1])[:steps]
+
+    @property
+    def later_states_seen(self) -> int:
+        """How many of the states after the start of the last catch's year the indices bear on."""
+        rows, columns = np.nonzero(self.seen)
+        last_state = np.where(self.timing[rows] > 0, columns + 1, columns).max()
+        return max(int(last_state) - (len(self.years) - 1), 0)
+
+    @property
+    def fitted_catch(self) -> Floats:
+        """The catch, and the one that is assumed for the extra year if an index depends on it."""
+        return self.step_catch if self.later_states_seen > 1 else self.catch
+
+    def at_index_times(self, u: Floats) -> Floats:
+        """Interpolate the states of (batch, state) to (batch, index, year)."""
+        return self.between(u[:, :-1], u[:, 1:]) if self.is_timed else u[:, None]
+
+    def between(self, start: Floats, end: Floats) -> Floats:
+        """Interpolate from the start and the end of each year, which are (batch, year)."""
+        timing = self.timing[:, None]
+        return (1 - timing) * start[:, None] + timing * end[:, None]
 
 
 def catch_series(catch: Catch) -> pd.Series:
@@ -59,7 +108,10 @@ def stock_catch(stock: Stock) -> xr.DataArray:
 
 
 def index_pairs(indices: Indices) -> list[tuple[str, Index | pd.Series]]:
-    """Name each index in any accepted form of indices, and refuse those that cannot be used."""
+    """Name each index in any accepted form of indices, and refuse those that cannot be used.
+
+    A Series with times within the year becomes an `Index` with that timing.
+    """
     listed: Sequence[pd.Series] = indices if isinstance(indices, list | tuple) else [indices]
     if isinstance(indices, pd.DataFrame | Mapping):
         pairs = list(_columns(indices).items())
@@ -83,16 +135,27 @@ def index_pairs(indices: Indices) -> list[tuple[str, Index | pd.Series]]:
                 f"The index {name} is of numbers. A production model needs biomass: sum it over "
                 "the ages with their weights."
             )
+        if isinstance(index, pd.Series):
+            index, timing = annual_index(index, str(name))
+            if timing > 0:
+                index = Index(by_year(index, f"The index {name}"), startf=timing, name=str(name))
         named[str(name)] = index
     return list(named.items())
+
+
+def has_timing(index: Index | pd.Series) -> bool:
+    """Tell whether an index says that it is of some time other than the start of the year."""
+    return isinstance(index, Index) and bool(np.nan_to_num([index.startf, index.endf]).any())
+
+
+def timed_names(indices: KeptIndices) -> list[str]:
+    return [name for name, index in indices.items() if has_timing(index)]
 
 
 def index_table(indices: Indices) -> pd.DataFrame:
     """Convert any accepted form of indices to a DataFrame by year, with a column an index."""
     columns: dict[str, pd.Series] = {}
     for name, index in index_pairs(indices):
-        if isinstance(index, pd.Series):
-            index = annual_index(index, name) if index.notna().any() else index
         values = index.index if isinstance(index, Index) else index
         columns[name] = by_year(values, f"The index {name}")
     if not columns:
@@ -106,9 +169,12 @@ def _columns(table: pd.DataFrame | Mapping[str, object]) -> pd.DataFrame:
     return table if dated is None else dated
 
 
-def prepare(
-    catch: pd.Series, given: KeptIndices, start_year: int | None, fixed_cv: FixedCv
-) -> Data:
+def prepare(catch: pd.Series, settings: ProductionSettings[Result]) -> Data:
+    given, start_year = settings.indices, settings.start_year
+    for name in ("use_timing", "extra_year"):
+        choice = getattr(settings, name)
+        if not isinstance(choice, bool | np.bool_):
+            raise DataError(f"{name} must be True or False, not {choice!r}.")
     indices = given if isinstance(given, pd.DataFrame) else index_table(given)
     first, last = int(catch.index[0]), int(catch.index[-1])
     limits.check(last - first + 1, limits.YEARS, "years", "The catch")
@@ -125,20 +191,69 @@ def prepare(
         raise DataError(
             f"The model needs {_FEWEST_YEARS} years or more, and some catch above zero."
         )
-    notes = [note for _, index in indices.items() for note in _check_index(index, years, first)]
-    values = indices.reindex(years).to_numpy().T
+    notes, index_years = [], years
+    if settings.extra_year and (indices.reindex([last + 1]) > 0).any(axis=None):
+        index_years = [*years, last + 1]
+    elif settings.extra_year:
+        notes.append(f"extra_year has no effect: no index has an observation in {last + 1}.")
+    for _, index in indices.items():
+        notes += _check_index(index, index_years, range(first, last + 1))
+    values = indices.reindex(index_years).to_numpy().T
     seen, names = values > 0, list(indices)
-    cv = _fixed_cv(fixed_cv, names, years)
+    timing = np.array([_timing(name, given[name], settings.use_timing, notes) for name in names])
+    if index_years != years and timing[seen[:, -1]].any():
+        notes.append(
+            f"To find the biomass within {last + 1}, that year's catch is taken to be the same as "
+            f"in {last}, {amount(catch[last])}."
+        )
+    cv = _fixed_cv(settings.fixed_cv, names, index_years)
     for name, bad in zip(names, seen & ~(np.isfinite(cv) & (cv >= 0)), strict=True):
         advice = "It must be zero or more wherever there is an observation."
-        _refuse(pd.Series(bad, years), f"The fixed_cv of {name} is missing or negative", advice)
+        _refuse(
+            pd.Series(bad, index_years), f"The fixed_cv of {name} is missing or negative", advice
+        )
     with_variance = []
     for row, name in enumerate(names if isinstance(given, Mapping) else []):
-        if (own := _index_variance(name, given[name], years, seen[row], notes)) is not None:
+        own = _index_variance(name, given[name], index_years, seen[row], notes)
+        if own is not None:
             cv[row] = np.hypot(cv[row], np.sqrt(own))
             with_variance.append(name)
     logs, variance = np.log(np.where(seen, values, 1)), np.where(seen, cv, cv[seen].max()) ** 2
-    return Data(years, catch.to_numpy(), names, seen, logs, variance, notes, with_variance)
+    return Data(
+        years=years,
+        catch=catch.to_numpy(),
+        names=names,
+        index_years=index_years,
+        timing=timing,
+        seen=seen,
+        logs=logs,
+        fixed_variance=variance,
+        notes=notes,
+        with_variance=with_variance,
+    )
+
+
+def _timing(name: str, index: Index | pd.Series, use_timing: bool, notes: list[str]) -> float:
+    """Return the middle of an index's season, where the log biomass has its mean over it."""
+    if not has_timing(index):
+        return 0.0
+    if not use_timing:
+        notes.append(
+            f"The timing of the index {name} is not used, so it is compared with the biomass at "
+            "the start of the year. See use_timing."
+        )
+        return 0.0
+    ends = [each for each in (index.startf, index.endf) if not math.isnan(each)]
+    if not 0 <= ends[0] <= ends[-1] <= 1:
+        raise DataError(
+            f"The index {name} has a startf of {index.startf:g} and an endf of {index.endf:g}. "
+            "They must be fractions of one year, and the season cannot end before it starts."
+        )
+    middle = (ends[0] + ends[-1]) / 2
+    notes.append(
+        f"The index {name} is compared with the biomass {middle:.3g} of the way through the year."
+    )
+    return middle
 
 
 def _index_variance(
@@ -162,15 +277,19 @@ def _refuse(bad: pd.Series, fault: str, advice: str) -> None:
         raise DataError(f"{fault} in {spans(bad.index[bad])}. {advice}")
 
 
-def _check_index(index: pd.Series, years: list[int], first_catch: int) -> Iterator[str]:
+def _check_index(index: pd.Series, years: list[int], catch_years: range) -> Iterator[str]:
     """Refuse an index that cannot be fitted, and yield a note on each part that is left out."""
     known, title = index.dropna(), f"The index {index.name}"
     if (code := missing_code(known.to_numpy())) is not None:
         yield f"{title} has {code} in {spans(known.index[known == code])}, treated as missing."
         known = known[known != code]
-    if len(outside := known.index.difference(range(first_catch, years[-1] + 1))):
-        span = f"{first_catch}-{years[-1]}"
-        yield f"{title} is left out in {spans(outside)}, outside the catch's years {span}."
+    outside = known.index.difference([*catch_years, *years])
+    if len(outside):
+        span = f"{catch_years[0]}-{catch_years[-1]}"
+        note = f"{title} is left out in {spans(outside)}, outside the catch's years {span}."
+        if known[outside].get(catch_years[-1] + 1, 0) > 0:
+            note += " extra_year=True uses the year after the last catch."
+        yield note
         known = known.drop(outside)
     bad = (known < 0) | np.isinf(known)
     _refuse(bad, f"{title} is negative or infinite", "Use NA for a missing value.")

@@ -1,4 +1,4 @@
-"""A catch and indices that hold more than one number a year: iterations, or variances.
+"""A catch and indices that hold more than a number a year: iterations, variances or a timing.
 
 A model keeps these as arrays and `Index` objects. It keeps all other data as pandas tables.
 """
@@ -10,7 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from pya4a.errors import DataError
-from pya4a.models.production.data.arrays import catch_series, index_pairs, index_table, stock_catch
+from pya4a.models.production.data.arrays import (
+    catch_series,
+    has_timing,
+    index_pairs,
+    index_table,
+    stock_catch,
+)
 from pya4a.models.production.data.settings import Catch, Indices, KeptCatch, KeptIndices
 from pya4a.objects import Index, Stock
 from pya4a.objects.coerce import describe, labelled_quant
@@ -36,10 +42,18 @@ def kept_catch(catch: Catch) -> KeptCatch:
 
 def kept_indices(indices: Indices) -> KeptIndices:
     pairs = index_pairs(indices)
-    has_variance = any(isinstance(i, Index) and not i.slots["index_var"].empty for _, i in pairs)
-    if not has_variance and not any(_has_iterations(index) for _, index in pairs):
-        return index_table(indices)
-    return {name: _as_index(name, index) for name, index in pairs}
+    if all(_fits_in_a_column(index) for _, index in pairs):
+        return index_table(dict(pairs))
+    return as_indices(dict(pairs))
+
+
+def as_indices(indices: Indices) -> dict[str, Index]:
+    return {name: _as_index(name, index) for name, index in index_pairs(indices)}
+
+
+def _fits_in_a_column(index: Index | pd.Series) -> bool:
+    has_variance = isinstance(index, Index) and not index.slots["index_var"].empty
+    return not (has_variance or has_timing(index) or _has_iterations(index))
 
 
 def _as_index(name: str, index: Index | pd.Series) -> Index:
@@ -74,20 +88,21 @@ def one_iteration(
 
 
 def with_values(indices: KeptIndices, values: pd.DataFrame) -> KeptIndices:
-    """Replace the indices by a table of other values, which keep any variances."""
+    """Replace the indices by a table of other values, which keep any variances and timing."""
     if not isinstance(indices, Mapping):
         return values
     new = {name: Index(values[name], startf=0, name=name) for name in values}
-    return with_variances(new, indices)
+    return with_variances_and_timing(new, indices)
 
 
-def with_variances(new: dict[str, Index], old: KeptIndices) -> dict[str, Index]:
-    """Give new indices the `index_var` that the old ones of their names have in those years."""
+def with_variances_and_timing(new: dict[str, Index], old: KeptIndices) -> dict[str, Index]:
+    """Give new indices the season of the old ones of their names, and their `index_var`."""
     if not isinstance(old, Mapping):
         return new
     return {
         name: index.with_slots(
-            {"index_var": index.slots["index_var"].holding(old[name].slots["index_var"])}
+            {"index_var": index.slots["index_var"].holding(old[name].slots["index_var"])},
+            {**index.slots.range, "startf": old[name].startf, "endf": old[name].endf},
         )
         for name, index in new.items()
     }

@@ -35,6 +35,8 @@ class ProductionSettings(ScaledModel[F_co]):
     fixed_cv: FixedCv = 0.0
     depletion: float | str | None = None
     start_year: int | None = None
+    use_timing: bool = True
+    extra_year: bool = False
     priors: Priors = None
     name: str = ""
     units: str = "NA"

@@ -2,9 +2,11 @@
 
 With the process variance v, and each year's error written as v·λ, the mode solves
 
-    u′ − m(u) − vλ = 0    and    precision·u − pull + λ₋ − m′(u)·λ = 0.
+    u′ − m(u) − vλ = 0    and    ∂observations/∂u + λ₋ − m′(u)·λ = 0.
 
 In the order λ₁, u₂, λ₂, u₃, … its Jacobian K is tridiagonal, so the cost is linear in the years.
+An index within the year adds a term c·u·u′, which lies outside that band. Solving for the change
+in λ + c·u, and not in λ, brings it back inside, and leaves the determinant as it is.
 |det K| is vⁿ times the determinant of the inner Hessian, and
 
     nlogl = Σ observations + ½ v Σλ² + ½ log|det K|,
@@ -21,7 +23,7 @@ from scipy.linalg import get_lapack_funcs
 
 from pya4a.arrays import Floats
 from pya4a.inference.objective import Objective, Point
-from pya4a.models.production.likelihood.states import Observations, step
+from pya4a.models.production.likelihood.states import Observations, on_states, step
 from pya4a.models.production.parameters import IMAGINARY, Coordinates, Values
 from pya4a.population.surplus import growth_rate
 
@@ -37,17 +39,21 @@ class System:
         self.multipliers = multipliers = unknowns[..., 0]
         first = values.first + 0 * unknowns[:, :1, 1]
         self.u = u = np.concatenate([first, unknowns[..., 1]], axis=1)
-        self.steps = steps = step(u[:, :-1], coordinates.data.catch[:-1], values)
+        self.steps = steps = step(u[:, :-1], coordinates.data.step_catch, values)
         kind = np.result_type(steps.mean, observations.pull, values.process_variance)
         self.residuals, self.diagonal, self.beside = np.zeros((3, *unknowns.shape), kind)
-        pulled = observations.precision * u - observations.pull
         self.residuals[..., 0] = u[:, 1:] - steps.mean - values.process_variance * multipliers
-        self.residuals[..., 1] = pulled[:, 1:] + multipliers
+        self.residuals[..., 1] = observations.slope(u)[:, 1:] + multipliers
         self.residuals[:, :-1, 1] -= (steps.slope * multipliers)[:, 1:]
         self.diagonal[..., 0] = -values.process_variance
         self.diagonal[..., 1] = observations.precision[:, 1:]
         self.diagonal[:, :-1, 1] -= (steps.bend * multipliers)[:, 1:]
-        self.beside[..., 0], self.beside[:, :-1, 1] = 1, -steps.slope[:, 1:]
+        self.slope, self.coupling = steps.slope, observations.coupling
+        if coordinates.data.is_timed:
+            self.slope = steps.slope - values.process_variance * self.coupling
+            self.diagonal[:, :-1, 1] += (self.coupling * (steps.slope + self.slope))[:, 1:]
+            self.residuals[:, :-1, 1] -= (self.coupling * self.residuals[..., 0])[:, 1:]
+        self.beside[..., 0], self.beside[:, :-1, 1] = 1, -self.slope[:, 1:]
 
     @cached_property
     def _factors(self) -> list[Floats]:
@@ -57,7 +63,9 @@ class System:
 
     def newton_step(self) -> Floats:
         solve = get_lapack_funcs("gttrs", (self.residuals,))
-        return -solve(*self._factors, self.residuals.ravel())[0].reshape(self.residuals.shape)
+        change = -solve(*self._factors, self.residuals.ravel())[0].reshape(self.residuals.shape)
+        change[:, 1:, 0] -= self.coupling[:, 1:] * change[:, :-1, 1]
+        return change
 
     def half_log_determinant(self) -> Floats:
         pivots = self._factors[1].reshape(len(self.u), -1)
@@ -116,8 +124,11 @@ class Batch:
         values, data = self.values, self.coordinates.data
         (r, log_k, shape, u), variance = values.as_floats(), float(values.process_variance[0, 0])
         spread, found = 0.0, []
-        later = self.observations.precision[0, 1:].tolist(), self.observations.pull[0, 1:].tolist()
-        for catch, precision, pull in zip(data.catch.tolist(), *later, strict=False):
+        # An index within the year is shared between the two states, as if they were equal.
+        coupling = self.observations.coupling
+        precisions = self.observations.precision + on_states(coupling, coupling)
+        later = precisions[0, 1:].tolist(), self.observations.pull[0, 1:].tolist()
+        for catch, precision, pull in zip(data.step_catch.tolist(), *later, strict=True):
             biomass = math.exp(min(u, log_k + 5))
             rate, slope, _ = growth_rate(min(u - log_k, 5), r, shape)
             left = max(biomass * (1 + rate) - catch, 0.01 * catch, 1e-3 * biomass)
@@ -155,7 +166,7 @@ class Mode(Point):
         Deviations from the mode follow u′ = slope·u + √(v·share)·z, for standard normal z.
         """
         variance, shares, onward = float(self.batch.values.process_variance[0, 0]), [], 0.0
-        slopes = self.system.steps.slope[0]
+        slopes = self.system.slope[0]
         diagonal = self.system.diagonal[0, :, 1]
         for own, slope in zip(diagonal[::-1].tolist(), slopes[::-1].tolist(), strict=True):
             shares.append(1 / ((1 + variance * (own + onward)) or -1))

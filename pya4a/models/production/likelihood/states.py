@@ -48,21 +48,52 @@ def step(u: Floats, catch: Floats, values: Values) -> Step:
 class Observations:
     """The lognormal likelihood of the indices (Kitakado and others, equations 4 and 5).
 
-    Each index implies a log biomass, log I − log q. In each year, `precision` sums their inverse
-    variances and `pull` is their sum weighted by those. The slope in u is precision·u − pull.
+    Each index implies a log biomass, log I − log q, at its time of year w. The model's is
+    (1 − w)·u + w·u′ there. So, but for a constant, the negative log-likelihood is
+
+        Σ ½·precision·u² − pull·u + coupling·u·u′,
+
+    with `precision` and `pull` by state, and `coupling` by step. With no timing there is no
+    coupling, `precision` sums the inverse variances, and `pull` is the sum weighted by those.
     """
 
     def __init__(self, data: Data, values: Values) -> None:
-        self.seen, self.implied = data.seen, data.logs - values.log_q
+        self.data, self.implied = data, data.logs - values.log_q
         self.variance = values.observation_variance[:, None] + data.fixed_variance
         self.weights = data.seen / self.variance
-        self.precision = self.weights.sum(axis=1)
-        self.pull = (self.weights * self.implied).sum(axis=1)
+        weighted = self.weights * self.implied
+        if data.is_timed:
+            start, end = 1 - data.timing, data.timing
+            self.precision = on_states(start**2 @ self.weights, end**2 @ self.weights)
+            self.pull = on_states(start @ weighted, end @ weighted)
+            self.coupling = (start * end) @ self.weights
+        else:
+            self.precision, self.pull = self.weights.sum(axis=1), weighted.sum(axis=1)
+            self.coupling = np.zeros(self.precision[:, 1:].shape)
+
+    def slope(self, u: Floats) -> Floats:
+        """Differentiate the negative log-likelihood by each state."""
+        slope = self.precision * u - self.pull
+        if self.data.is_timed:
+            slope += on_states(self.coupling * u[:, 1:], self.coupling * u[:, :-1])
+        return slope
 
     def nlogl(self, u: Floats) -> Floats:
         """Return each observation's negative log-likelihood, as (batch, index, year)."""
-        squares = self.weights * (self.implied - u[:, None]) ** 2
-        return (self.seen * np.log(2 * np.pi * self.variance) + squares) / 2
+        return self.nlogl_at(self.data.at_index_times(u))
+
+    def nlogl_at(self, log_biomass: Floats) -> Floats:
+        """Return the same, given the log biomass at the time of each observation."""
+        squares = self.weights * (self.implied - log_biomass) ** 2
+        return (self.data.seen * np.log(2 * np.pi * self.variance) + squares) / 2
+
+
+def on_states(at_start: Floats, at_end: Floats) -> Floats:
+    """Add up, by state, terms that belong to the start of each step and to its end."""
+    total = np.zeros((len(at_start), at_start.shape[1] + 1), at_start.dtype)
+    total[:, :-1] = at_start
+    total[:, 1:] += at_end
+    return total
 
 
 def scalar_step(u: float, catch: float, r: float, log_k: float, shape: float | None) -> float:

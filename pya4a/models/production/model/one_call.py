@@ -17,6 +17,8 @@ def production(
     fixed_cv: FixedCv = 0.0,
     depletion: float | str | None = None,
     start_year: int | None = None,
+    use_timing: bool = True,
+    extra_year: bool = False,
     priors: Priors = None,
     name: str = "",
     units: str = "NA",
@@ -35,6 +37,7 @@ def production(
     indices
         A Series by year, a DataFrame with a column an index, or `Index` objects of biomass. An
         `index_var` is a known variance of the log, which is added to the square of `fixed_cv`.
+        An index is of the start of the year, unless it has a `startf`, or times such as 1991.25.
     form
         The production function g: "fox", "schaefer" or "pella_tomlinson".
     process_error
@@ -48,6 +51,11 @@ def production(
         The first year's biomass as a share of K, or "estimate". By default it is 1.
     start_year
         The first year to use. By default it is that of the first catch.
+    use_timing
+        Compare each index with the biomass in the middle of its season, which is log-linear
+        between the starts of the years. False takes every index to be of the start of the year.
+    extra_year
+        Use the indices of the year after the last catch. By default they are left out.
     priors
         A dict of `Prior` by parameter, in which a number fixes the parameter. Or "uniform", for
         wide uniform priors on all.

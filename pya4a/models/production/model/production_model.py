@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, cast
 
+import numpy as np
 import pandas as pd
 
 from pya4a.arrays import Floats
+from pya4a.assessment.fingerprint import content_of
 from pya4a.assessment.fits import Fits, HasReplicates, fit_replicates
 from pya4a.assessment.model import Result
 from pya4a.assessment.observations import Source, observation_table, with_units
@@ -17,7 +19,7 @@ from pya4a.inference.batch import Executor
 from pya4a.inference.estimates import Parameters, Reparametrisation
 from pya4a.inference.optimiser import Method
 from pya4a.inference.optimum import Optimum
-from pya4a.models.production.data.arrays import index_table, prepare
+from pya4a.models.production.data.arrays import index_table, prepare, timed_names
 from pya4a.models.production.data.iterations import (
     iterations_of,
     kept_catch,
@@ -47,11 +49,13 @@ class ProductionModel(ProductionSettings[ProductionFit]):
     catch, indices
         The catch in weight and the indices of biomass, by year, as for `production`. The model
         keeps a Series and a DataFrame, or else a DataArray and a dict of `Index` where those are
-        needed for iterations or variances.
+        needed for iterations, variances or a timing.
     form, process_error, depletion, start_year
         The dynamics of the biomass, as for `production`.
     observation_sd, fixed_cv
         The estimated and the known error of the indices, as for `production`.
+    use_timing, extra_year
+        Whether to use each index's time of year, and the year after the last catch.
     priors
         A dict of `Prior` or fixed values by parameter, or "uniform".
     name, units
@@ -123,7 +127,7 @@ class ProductionModel(ProductionSettings[ProductionFit]):
     @cached_property
     def objective(self) -> Laplace:
         """The negative marginal log-likelihood, with any priors."""
-        data = prepare(self._catch, self.indices, self.start_year, self.fixed_cv)
+        data = prepare(self._catch, self)
         coordinates = Coordinates(read_scalars(data, self), data, self.form)
         if not coordinates.free:
             raise DataError("Every parameter is fixed, so there is nothing to fit.")
@@ -171,9 +175,9 @@ class ProductionModel(ProductionSettings[ProductionFit]):
             A row for each index and year.
         """
         data = self.objective.coordinates.data
-        values = self._indices.reindex(data.years).to_numpy().T
+        values = self._indices.reindex(data.index_years).to_numpy().T
         return observation_table(
-            Source(name, "index", None, data.years, observed[None], seen[None])
+            Source(name, "index", None, data.index_years, observed[None], seen[None])
             for name, observed, seen in zip(data.names, values, data.seen, strict=True)
         )
 
@@ -259,12 +263,18 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         Returns
         -------
         ProductionModel
-            The shorter model.
+            The shorter model. An index that ran into the extra year does so again, unless
+            `hide_last` is set.
         """
+        data = self.objective.coordinates.data
+        has_extra_year = data.has_extra_year and not hide_last
         indices = self._indices.loc[: end - hide_last]
+        if has_extra_year:
+            indices = self._indices.loc[: end + 1].copy()
+            indices.loc[end + 1 :, ~data.seen[:, -1]] = np.nan
         seen = (indices.loc[self.assessed_years[0] :] > 0).any()
         kept = with_values(self.indices, indices.loc[:, seen])
-        return self.update(catch=self._catch.loc[:end], indices=kept)
+        return self.update(catch=self._catch.loc[:end], indices=kept, extra_year=has_extra_year)
 
     def without_index(self, name: str) -> Self:
         """Copy the model without one index, for `leave_one_out`.
@@ -287,6 +297,17 @@ class ProductionModel(ProductionSettings[ProductionFit]):
             return f"<ProductionModel: {self.form}, {count} iterations, {', '.join(self.indices)}>"
         years, names = spans(self.assessed_years), ", ".join(self.indices)
         return f"<ProductionModel: {self.form}, {years}, {names}>"
+
+
+@content_of.register
+def _settings_with_effect(model: ProductionModel) -> dict[str, object]:
+    """Leave out of the fingerprint two settings that a checkpoint may predate, if they are idle."""
+    settings = model.settings
+    if not model.extra_year:
+        del settings["extra_year"]
+    if not timed_names(model.indices):
+        del settings["use_timing"]
+    return settings
 
 
 register("production", ProductionModel)

@@ -1,98 +1,159 @@
 """The joint posterior of the parameters and the log biomass, in coordinates that suit a sampler.
 
-Each year's log biomass is the precision-weighted mean of its prediction and that year's indices,
-plus a standard normal z times the remaining sd:
+With little process error, r, K and q lie on a narrow, curved ridge, beside which the stock
+collapses. With much, they spread tens of times as widely. No one step size suits both. So each
+quantity is measured from the value that those before it imply, in units of its remaining sd:
 
-    u′ = (m(u) + v·pull)/(1 + v·precision) + z·√(v/(1 + v·precision)).
+1. the two sds, the shape and the depletion, which depend on nothing;
+2. K, whose spread grows with the variances;
+3. each q, which the first biomass and the index's level imply;
+4. r, from the model's linear form in `look_ahead`;
+5. each year's log biomass, given the one before and all later indices, from the same.
 
-This change of variables is exact, and has no funnel where either variance goes to zero.
-
-Two kinds of parameter are "tied": they are measured from a value that the others imply, on the
-logit scale between their bounds. The first year has no process error, so an index of that year
-implies q from K, to within its sd. Where the shape is free, the estimated Fmsy implies r.
+The Jacobian is included, so the posterior is exact however rough those values are.
 """
 
 import math
 from collections.abc import Mapping
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.inference.objective import Differenced, Objective, Point
 from pya4a.models.production.likelihood.states import Observations, scalar_step, step
-from pya4a.models.production.parameters import IMAGINARY, PROCESS, Coordinates, Values
+from pya4a.models.production.parameters import (
+    IMAGINARY,
+    OBSERVATION,
+    PROCESS,
+    Coordinates,
+    Values,
+)
+from pya4a.models.production.simulation.look_ahead import Blend, LinearDynamics, LookAhead
+from pya4a.models.production.simulation.ranges import Ranges
 
-_KNEE, _SD_OF_LOG_FMSY = 1e-3, 0.3
+_SD_OF_LOG = {"shape": 1.0, "depletion": 0.3}
+# These guesses only set how the spreads of log K and log q vary with the two variances.
+_K_BY_PROCESS, _K_BY_OBSERVATION, _Q_BY_PROCESS = 4.0, 2.0, 2.0
+_CV_OF_FMSY = 1.5  # where the data say nothing of r
+
+
+class Placed(NamedTuple):
+    """The parameters at a batch of the sampler's points, and what follows from them."""
+
+    logs: Floats
+    log_jacobian: Floats
+    values: Values
+    observations: Observations
+    blend: Blend
 
 
 class Posterior(Objective):
-    """The negative log posterior. Its coordinates are the parameters, and then each year's z."""
+    """The negative log posterior. Its coordinates are the parameters', and then each step's z.
 
-    def __init__(self, fitted: Coordinates, estimates: Mapping[str, float]) -> None:
+    `estimates` and `fitted_u` are the fit's parameters and log biomass, which lie near the origin.
+    """
+
+    def __init__(
+        self, fitted: Coordinates, estimates: Mapping[str, float], fitted_u: Floats
+    ) -> None:
         self.logs = logs = Coordinates(fitted.scalars, fitted.data, fitted.form, all_logs=True)
-        self.size = len(logs.free)
-        steps = len(logs.data.years) - 1
-        self.steps = steps * any(each.name == PROCESS and each.upper > 0 for each in logs.scalars)
-        self.lower = np.pad(logs.lower, (0, self.steps), constant_values=-np.inf)
-        self.upper = np.pad(logs.upper, (0, self.steps), constant_values=np.inf)
-        self.tied = {
-            logs.names.index(name): index
-            for index, name in enumerate(logs.q_names)
-            if self.steps and name in logs.names and logs.data.seen[index, 0]
-        }
-        self.of_r = [logs.names.index("r")] if {"r", "shape"} <= set(logs.names) else []
-        self.fmsy = estimates["r"] / (1 + 1 / estimates.get("shape", math.inf))
-        places = [*self.tied, *self.of_r]
-        self.lower[places], self.upper[places] = -np.inf, np.inf
+        self.data, self.size = logs.data, len(logs.free)
+        self.estimates, self.fitted_u = estimates, fitted_u
+        has_process_error = PROCESS in logs.names or estimates[PROCESS] > 0
+        self.steps = len(self.data.step_catch) if has_process_error else 0
+        self.upper = np.full(self.size + self.steps, np.inf)
+        self.lower = -self.upper
         # A prior is on the parameter's own scale. With none, an sd is flat, and the others' logs.
         self.tilt = -np.array([bool(each.prior) or not each.logged for each in logs.free], float)
         self.directions = IMAGINARY * 1j * np.eye(self.size + 2, self.size)
 
+        self.sds = Ranges(logs, (PROCESS, OBSERVATION), on_log_scale=False)
+        self.shape_and_depletion = Ranges(logs, _SD_OF_LOG, on_log_scale=True)
+        self.capacity = Ranges(logs, ["K"], on_log_scale=True)
+        self.catchabilities = Ranges(logs, logs.q_names, on_log_scale=True)
+        self.rate = Ranges(logs, ["r"], on_log_scale=False)
+        self.scatter = math.hypot(estimates[PROCESS], estimates[OBSERVATION], logs.floor**0.5)
+        self.fitted_log_q = np.log([estimates[name] for name in logs.q_names])
+        first_seen = int(self.data.seen.any(axis=0).argmax())
+        self.before_indices = np.maximum(1 - np.arange(len(fitted_u)) / max(first_seen, 1), 0)
+
     def at(self, x: Floats) -> Point:
         return Differenced(lambda at: _Point(self, at), x)
 
-    def near(self, values: Mapping[str, float]) -> Floats:
-        """Return coordinates for MCMC to start from, near these parameters and with each z at 0."""
-        x = self.logs.at(values)
-        x[[*self.tied, *self.of_r]] = 0
-        return np.pad(x, (0, self.steps))
+    def placed(self, y: Floats, z: Floats) -> Placed:
+        """Convert the parameters' coordinates y, and the steps' z, each with the batch first."""
+        logs, log_jacobian = np.zeros_like(y), np.zeros(len(y), y.dtype)
 
-    def untied(self, x: Floats) -> tuple[Floats, Floats | float]:
-        """Return the log parameters for (batch, coordinates), and the log of the Jacobian."""
-        logs, x, log_jacobian = self.logs, x[:, : self.size].copy(), 0.0
-        values = logs.values(x)
-        ties: dict[int, tuple[Floats, Floats | float]] = {}
-        for place in self.of_r:
-            shape = cast(Floats, values.shape)[:, 0]
-            ties[place] = np.log(self.fmsy * (1 + 1 / shape)), _SD_OF_LOG_FMSY
-        for place, index in self.tied.items():
-            variance = values.observation_variance[:, 0] + logs.data.fixed_variance[index, 0]
-            ties[place] = logs.data.logs[index, 0] - values.first[:, 0], np.sqrt(variance)
-        for place, (target, sd) in ties.items():
-            lower, width = logs.lower[place], logs.upper[place] - logs.lower[place]
-            share = (target - lower) / width
-            below, above = (each + np.sqrt(each**2 + _KNEE**2) for each in (share, 1 - share))
-            scale = sd / (sd + width * below * above / 4)
-            rise = np.exp(scale * x[:, place]) * below / above
-            x[:, place] = lower + width * rise / (1 + rise)
-            log_jacobian += np.log(scale * rise / (1 + rise) ** 2)
-        return x, log_jacobian
+        def place(ranges: Ranges, centre: Floats, sd: Floats) -> None:
+            if ranges.places:
+                logs[:, ranges.places], own = ranges.logs_at(y[:, ranges.places], centre, sd)
+                log_jacobian[:] += own
 
-    def states(self, x: Floats) -> Floats:
-        """Return the log biomass as (draw, year), for (draw, coordinates)."""
-        values = self.logs.values(self.untied(x)[0])
-        keep, shift = self.blend(values, Observations(self.logs.data, values), x[:, self.size :])
+        sd = np.array(self.scatter / 2)
+        place(self.sds, np.hypot([self.estimates[name] for name in self.sds.names], sd), sd)
+        names = self.shape_and_depletion.names
+        centres = np.log([self.estimates[name] for name in names])
+        place(self.shape_and_depletion, centres, np.array([_SD_OF_LOG[name] for name in names]))
+        place(self.capacity, *self._implied_log_k(self.logs.values(logs)))
+        place(self.catchabilities, *self._implied_log_q(self.logs.values(logs)))
+
+        values = self.logs.values(logs)
+        observations = Observations(self.data, values)
+        dynamics = LinearDynamics(self._reference(values), self.data.step_catch, values)
+        if self.rate.places:
+            rough = self._implied_r(values, *dynamics.rough_precision_and_pull_of_r())
+            rough_r = np.exp(self.rate.logs_at(np.zeros((1, 1)), *rough)[0])
+            ahead = LookAhead(dynamics, observations, values.process_variance, rough_r)
+            place(self.rate, *self._implied_r(values, *ahead.precision_and_pull_of_r()))
+            values = values._replace(r=np.exp(logs[:, self.rate.places]))
+        else:
+            ahead = LookAhead(dynamics, observations, values.process_variance, values.r)
+        keep, lean, shift = ahead.blend(values.r)
+        if self.steps:
+            shift = shift + z * np.sqrt(values.process_variance * keep)
+        return Placed(logs, log_jacobian, values, observations, Blend(keep, lean, shift))
+
+    def _implied_log_k(self, values: Values) -> tuple[Floats, Floats]:
+        observation = values.observation_variance + self.logs.floor
+        variance = _K_BY_PROCESS * values.process_variance + _K_BY_OBSERVATION * observation
+        return self.capacity.with_priors(1 / variance, math.log(self.estimates["K"]) / variance)
+
+    def _implied_log_q(self, values: Values) -> tuple[Floats, Floats]:
+        """The first biomass has no process error, so an index of that year fixes q closely."""
+        data, is_seen = self.data, self.data.seen[:, 0]
+        observed = data.logs[:, 0] - data.at_index_times(self.fitted_u[None])[0, :, 0]
+        centre = np.where(is_seen, observed, self.fitted_log_q) + self.fitted_u[0] - values.first
+        variance = values.observation_variance + np.where(
+            is_seen,
+            data.fixed_variance[:, 0] + data.timing**2 * values.process_variance,
+            self.logs.floor + _Q_BY_PROCESS * values.process_variance,
+        )
+        free = [self.logs.q_names.index(name) for name in self.catchabilities.names]
+        return self.catchabilities.with_priors(1 / variance[:, free], (centre / variance)[:, free])
+
+    def _implied_r(self, values: Values, precision: Floats, pull: Floats) -> tuple[Floats, Floats]:
+        """Add to the data's evidence a weak guess, which is the r that keeps the fit's Fmsy."""
+        guess = np.array(self.estimates["r"])
+        if "shape" in self.logs.names and values.shape is not None:
+            guess = guess * (1 + 1 / values.shape) / (1 + 1 / self.estimates["shape"])
+        variance = (_CV_OF_FMSY * guess) ** 2
+        return self.rate.with_priors(precision + 1 / variance, pull + guess / variance)
+
+    def _reference(self, values: Values) -> Floats:
+        """Scale the fit's path to these q, and bend its years before any index to the new start."""
+        change = (self.fitted_log_q - values.log_q[..., 0]).mean(axis=1, keepdims=True)
+        path = self.fitted_u + change
+        return path + self.before_indices * (values.first - path[:, :1])
+
+    def logs_and_states(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the log parameters and the log biomass for x, each with the draws first."""
+        logs, _, values, _, blend = self.placed(x[:, : self.size], x[:, self.size :])
         u = [values.first]
-        for year, catch in enumerate(self.logs.data.catch[:-1]):
-            u.append(keep[:, year, None] * step(u[-1], catch, values).mean + shift[:, year, None])
-        return np.concatenate(u, axis=1)
-
-    def blend(self, values: Values, observations: Observations, z: Floats) -> tuple[Floats, Floats]:
-        """Return `keep` and `shift`, with which the next log biomass is keep·m(u) + shift."""
-        keep = 1 / (1 + values.process_variance * observations.precision[:, 1:])
-        shift = keep * values.process_variance * observations.pull[:, 1:]
-        return keep, (shift + z * np.sqrt(values.process_variance * keep) if self.steps else shift)
+        for year, catch in enumerate(self.data.step_catch):
+            keep, lean, shift = (each[:, year, None] for each in blend)
+            u.append(keep * step(u[-1], catch, values).mean - lean * u[-1] + shift)
+        return logs, np.concatenate(u, axis=1)
 
 
 class _Point:
@@ -103,20 +164,23 @@ class _Point:
     """
 
     def __init__(self, posterior: Posterior, x: Floats) -> None:
-        self.x, logs, size = x, posterior.logs, posterior.size
-        parameters, log_jacobian = posterior.untied(x[:size] + posterior.directions)
-        values, z = logs.values(parameters), x[size:] + IMAGINARY * 1j * np.eye(size + 2)[:, -1:]
-        observations = Observations(logs.data, values)
-        keep, shift = posterior.blend(values, observations, z)
-        path = _path(logs.data.catch, values, keep[0].real, shift[0].real)
-        u = path + IMAGINARY * 1j * np.eye(size + 2)[:, -2:-1]
-        mean = step(u[:, :-1], logs.data.catch[:-1], values).mean
-        after = keep * mean + shift
-        seen = observations.nlogl(np.concatenate([values.first, after], axis=1)).sum(axis=1)
-        by_step = seen[:, 1:] - np.log(keep) / 2
+        self.x, size, data = x, posterior.size, posterior.data
+        z = x[size:] + IMAGINARY * 1j * np.eye(size + 2)[:, -1:]
+        logs, log_jacobian, values, observations, blend = posterior.placed(
+            x[:size] + posterior.directions, z
+        )
+        u = _path(data.step_catch, values, blend)[:-1] + IMAGINARY * 1j * np.eye(size + 2)[:, -2:-1]
+        mean = step(u, data.step_catch, values).mean
+        after = blend.keep * mean - blend.lean * u + blend.shift
+        by_step = -np.log(blend.keep) / 2
         if posterior.steps:
             by_step += (after - mean) ** 2 / (2 * values.process_variance)
-        rest = seen[:, 0] + logs.nlog_prior(parameters) + parameters @ posterior.tilt - log_jacobian
+        rest = posterior.logs.nlog_prior(logs) + logs @ posterior.tilt - log_jacobian
+        if data.is_timed:
+            by_step += observations.nlogl_at(data.between(u, after)).sum(axis=1)
+        else:
+            seen = observations.nlogl(np.concatenate([values.first, after], axis=1)).sum(axis=1)
+            by_step, rest = by_step + seen[:, 1:], rest + seen[:, 0]
         self.value = float(by_step[0].real.sum() + rest[0].real)
         self.value = self.value if math.isfinite(self.value) else math.inf
 
@@ -133,13 +197,13 @@ class _Point:
         return self._gradient
 
 
-def _path(catch: Floats, values: Values, keep: Floats, shift: Floats) -> Floats:
+def _path(catch: Floats, values: Values, blend: Blend) -> Floats:
     """Compute the log biomass by year in plain floats, which for one point is much quicker."""
     r, log_k, shape, first = values.as_floats()
-    u = [first]
+    u, by_step = [first], (each[0].real.tolist() for each in blend)
     try:
-        for taken, kept, moved in zip(catch.tolist(), keep.tolist(), shift.tolist(), strict=False):
-            u.append(kept * scalar_step(u[-1], taken, r, log_k, shape) + moved)
+        for taken, keep, lean, shift in zip(catch.tolist(), *by_step, strict=True):
+            u.append(keep * scalar_step(u[-1], taken, r, log_k, shape) - lean * u[-1] + shift)
     except (OverflowError, ValueError, ZeroDivisionError):
-        return np.full(len(catch), np.nan)
+        return np.full(len(catch) + 1, np.nan)
     return np.array(u)

@@ -1,6 +1,5 @@
 """A production model at many draws. Its coordinates are the fit's, and then the log biomass."""
 
-import math
 from functools import cached_property
 from typing import cast
 
@@ -15,21 +14,20 @@ from pya4a.assessment.simulator import Simulator
 from pya4a.errors import warn
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
-from pya4a.models.production.data.iterations import with_values, with_variances
+from pya4a.models.production.data.iterations import with_values, with_variances_and_timing
 from pya4a.models.production.data.settings import ProductionSettings
 from pya4a.models.production.likelihood.laplace import Laplace
 from pya4a.models.production.likelihood.states import Observations
-from pya4a.models.production.parameters import OBSERVATION, PROCESS, Values
+from pya4a.models.production.parameters import Values
 from pya4a.models.production.simulation.posterior import Posterior
-from pya4a.models.production.simulation.rescaled_posterior import RescaledPosterior
 from pya4a.objects import Index, Stock
 from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.quant import ALL_AGES, Quant
-from pya4a.population.surplus import biomass_slots
+from pya4a.population.surplus import SURPLUSES, biomass_slots
 
 
 class ProductionSimulator(Simulator):
-    target_accept = 0.95  # r and K are far better known where the process sd is small
+    target_accept = 0.99  # Short steps keep clear of the values at which the stock collapses.
 
     def __init__(self, model: ProductionSettings[Result], optimum: Optimum) -> None:
         objective = cast(Laplace, model.objective)
@@ -50,19 +48,7 @@ class ProductionSimulator(Simulator):
 
     @cached_property
     def _posterior(self) -> Posterior:
-        return Posterior(self.coordinates, self.coordinates.by_name(self.optimum.x))
-
-    @cached_property
-    def _rescaled(self) -> RescaledPosterior | None:
-        """The posterior for MCMC in coordinates scaled by the sds, or None if it needs none."""
-        free = self.coordinates.names
-        others = set(free) - {PROCESS, OBSERVATION}
-        if PROCESS not in free or len(others) == len(self._posterior.tied):
-            return None
-        values = self.coordinates.by_name(self.optimum.x)
-        scatter = math.hypot(values[PROCESS], values[OBSERVATION], self.coordinates.floor**0.5)
-        with np.errstate(all="ignore"):
-            return RescaledPosterior(self._posterior, values, scatter)
+        return Posterior(self.coordinates, self.coordinates.by_name(self.optimum.x), self.mode.u)
 
     def posterior(self) -> tuple[Objective, Floats]:
         open_ended = [each.name for each in self.coordinates.free if each.prior is None]
@@ -71,16 +57,11 @@ class ProductionSimulator(Simulator):
                 f"There is no prior on {' or '.join(vague)}, so the posterior depends on bounds "
                 'that are arbitrary and very wide. Give priors, or priors="uniform".'
             )
-        if self._rescaled:
-            return self._rescaled, self._rescaled.start
-        values = self.coordinates.by_name(self.optimum.x)
-        values |= {name: max(values[name], 0.03) for name in (PROCESS, OBSERVATION)}
-        return self._posterior, self._posterior.near(values)
+        return self._posterior, np.zeros(len(self._posterior.lower))
 
     def from_posterior(self, sampled: Floats) -> Floats:
-        sampled = self._rescaled.original(sampled) if self._rescaled else sampled
-        values = self._posterior.logs.by_name(self._posterior.untied(sampled.T)[0].T)
-        return np.concatenate([self.coordinates.at(values), self._posterior.states(sampled.T).T])
+        logs, states = self._posterior.logs_and_states(sampled.T)
+        return np.concatenate([self.coordinates.at(self._posterior.logs.by_name(logs.T)), states.T])
 
     def extra_groups(self, x: Floats, shape: tuple[int, ...]) -> dict[str, xr.Dataset]:
         """Each observation's log-likelihood given the biomass, for ArviZ's WAIC and LOO."""
@@ -97,37 +78,40 @@ class ProductionSimulator(Simulator):
         return np.asarray(self.coordinates.parameters(x[: self.size].T))
 
     def trajectories(self, x: Floats) -> dict[str, Floats]:
-        biomass, catch = np.exp(x[self.size :]), self.prepared.catch[:, None]
+        biomass = np.exp(x[self.size :][: len(self.prepared.index_years)])
+        catch, fished = self.prepared.catch[:, None], biomass[: len(self.prepared.years)]
         depletion = biomass / np.exp(self._values(x).log_k.T)
         return {
             "biomass": biomass,
-            "harvest_rate": catch / biomass,
+            "harvest_rate": catch / fished,
             "depletion": depletion,
-            "catch": catch + 0 * biomass,
+            "catch": catch + 0 * fished,
         }
 
     def expected(self, x: Floats) -> tuple[Floats, Floats]:
         values, seen = self._values(x), self.prepared.seen
-        fitted = np.exp(values.log_q + x[self.size :].T[:, None])
+        fitted = np.exp(values.log_q + self.prepared.at_index_times(x[self.size :].T))
         return fitted[:, seen].T, np.sqrt(Observations(self.prepared, values).variance[:, seen].T)
 
     def _grid(self, observed: Floats) -> Floats:
         return on_grids([self.prepared.seen], observed)[0]
 
     def data(self, observed: Floats) -> dict[str, object]:
-        years = pd.Index(self.prepared.years, name="year")
+        years = pd.Index(self.prepared.index_years, name="year")
         table = pd.DataFrame(self._grid(observed)[..., 0].T, years, self.prepared.names)
         return {"indices": with_values(self.given_indices, table)}
 
     def indices(self, observed: Floats) -> dict[str, Index]:
+        years = self.prepared.index_years
         drawn = {
-            name: Index(Quant.on_grid(grid, ALL_AGES, self.prepared.years), startf=0, name=name)
+            name: Index(Quant.on_grid(grid, ALL_AGES, years), startf=0, name=name)
             for name, grid in zip(self.prepared.names, self._grid(observed), strict=True)
         }
-        return with_variances(drawn, self.given_indices)
+        return with_variances_and_timing(drawn, self.given_indices)
 
     def stock(self, x: Floats, observed: Floats | None = None) -> Stock:
-        slots = biomass_slots(np.exp(x[None, self.size :]), self.prepared.catch[None, :, None])
+        biomass = np.exp(x[self.size :][: len(self.prepared.years)])
+        slots = biomass_slots(biomass[None], self.prepared.catch[None, :, None])
         units = {slot: self.units for slot in slots if slot.endswith("_n")} | {"harvest": "hr"}
         quants = {
             slot: Quant.on_grid(grid, ALL_AGES, self.prepared.years, units.get(slot, ""))
@@ -144,4 +128,12 @@ class ProductionSimulator(Simulator):
         }
         if values.shape is not None:
             parameters["shape"] = np.ravel(values.shape)
-        return Dynamics(years=self.prepared.years, production=parameters)
+        surpluses = self._last_surpluses(x)
+        return Dynamics(years=self.prepared.years, production=parameters, next_year=surpluses)
+
+    def _last_surpluses(self, x: Floats) -> dict[str, Floats]:
+        """Return the surplus production of the last year and the next, if the indices saw it."""
+        data = self.prepared
+        by_step = np.diff(np.exp(x[self.size :]), axis=0) + data.step_catch[:, None]
+        seen = by_step[len(data.years) - 1 :][: data.later_states_seen]
+        return dict(zip(SURPLUSES, seen, strict=False))
