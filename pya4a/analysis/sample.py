@@ -50,8 +50,8 @@ def sample(
     tune
         How many warm-up steps each chain takes first.
     target_accept
-        The acceptance rate to aim for. The default is 0.8, or 0.95 for a production model. A higher
-        rate gives fewer divergences and a slower run.
+        The acceptance rate to aim for. The default is 0.8. For a production model it is 0.95, or
+        0.99 if the shape is free. A higher rate gives fewer divergences and a slower run.
     min_depth
         Each draw takes at least 2**min_depth − 1 steps. Try 5 or 6 where a few parameters have
         long tails, and so a far lower effective size than the rest. It is at most 10.

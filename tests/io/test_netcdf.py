@@ -117,3 +117,33 @@ def test_a_file_of_version_3_opens_whole():
         np.testing.assert_allclose(stored[name].ssb, stored[f"{name} ssb"], rtol=1e-6)
     assert stored["total"].model.formulas["fmodel"] == "~factor(age) + s(year, k = 4)"
     assert "survival varies" in pya4a.forecast(stored["draws"], f=0.2).desc
+
+
+@pytest.mark.filterwarnings("ignore::pya4a.FitWarning", "ignore::pya4a.DataWarning")
+def test_a_production_fit_of_version_3_keeps_its_results_without_its_timing(tmp_path):
+    with pytest.warns(pya4a.DataWarning, match="made without the timing of cpue") as caught:
+        stored = pya4a.load(STORED / "version_3_production.nc")
+    assert not any("was saved with an objective" in str(each.message) for each in caught)
+    fit = stored["fit"]
+    pya4a.save(fit, tmp_path / "again.nc")
+    for each in (fit, pya4a.load(tmp_path / "again.nc"), fit.update()):
+        assert each.converged
+        np.testing.assert_allclose(each.table().select_dtypes("number"), stored["fit table"], 1e-5)
+    np.testing.assert_allclose(stored["fits"].msy, stored["fits msy"])
+    assert stored["plain"].fmsy == pytest.approx(stored["plain fmsy"])
+    assert "The timing of the index cpue is not used" in " ".join(fit.notes)
+
+    index = fit.model.indices["cpue"]
+    assert (index.startf, index.endf) == (0.5, 0.75)
+    fresh = pya4a.production(fit.model.catch, {"cpue": index}, observation_sd=0.05)
+    assert fit.update(use_timing=True).fmsy == fresh.fmsy != pytest.approx(fit.fmsy, rel=0.01)
+
+
+def test_a_file_of_version_4_opens_whole():
+    stored = pya4a.load(STORED / "version_4.nc")
+    assert stored["fit"].converged
+    np.testing.assert_allclose(stored["fit"].biomass, stored["biomass"], rtol=1e-6)
+    for name in ("fit", "stock"):
+        np.testing.assert_allclose(
+            pya4a.forecast(stored[name], f=0.2).stock, stored["forecast"], 1e-6
+        )

@@ -60,14 +60,14 @@ class LookAhead:
         self.dynamics, self.variance, self.coupling = dynamics, variance, observations.coupling
         slope, coupling = dynamics.slope(r), observations.coupling
 
-        later = observations.precision[:, -1]
-        precisions, process = [later], variance[:, 0]
+        # A state's precision is its own + (slope²·later + crossed)/(1 + variance·later).
         own = observations.precision[:, :-1]
-        squares, crossed = slope**2, coupling * (2 * slope - variance * coupling)
-        for year in range(slope.shape[1] - 1, 0, -1):
-            carried = later * squares[:, year] + crossed[:, year]
-            later = own[:, year] + carried / (1 + process * later)
-            precisions.append(later)
+        crossed = coupling * (2 * slope - variance * coupling)
+        constants, factors = own + crossed, own * variance + slope**2
+        precisions, process = [observations.precision[:, -1]], variance[:, 0]
+        for constant, factor in zip(constants.T[:0:-1], factors.T[:0:-1], strict=True):
+            later = precisions[-1]
+            precisions.append((constant + factor * later) / (1 + process * later))
         self.precision = np.array(precisions[::-1]).T
         self.keep = keep = 1 / (1 + variance * self.precision)
 
@@ -78,10 +78,10 @@ class LookAhead:
             [own_pull[:, :-1] - resistance * dynamics.offset, -resistance * dynamics.growth]
         )
         passed_on = keep * (slope - variance * coupling)
-        pulls = [np.array([own_pull[:, -1], np.zeros(len(own_pull))])]
-        for year in range(slope.shape[1] - 1, 0, -1):
-            pulls.append(added[..., year] + passed_on[:, year] * pulls[-1])
-        self.pull, self.pull_by_r = np.array(pulls[::-1]).transpose(1, 2, 0)
+        pulls = [np.array([own_pull[:, -1], np.zeros(len(own_pull))]).T]
+        for addition, share in zip(added.T[:0:-1], passed_on.T[:0:-1, :, None], strict=True):
+            pulls.append(addition + share * pulls[-1])
+        self.pull, self.pull_by_r = np.array(pulls[::-1]).T
 
     def precision_and_pull_of_r(self) -> tuple[Floats, Floats]:
         """Return the likelihood of r with the biomass integrated out, each as (batch, 1)."""

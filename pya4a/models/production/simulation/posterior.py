@@ -68,13 +68,18 @@ class Posterior(Objective):
         self.tilt = -np.array([bool(each.prior) or not each.logged for each in logs.free], float)
         self.directions = IMAGINARY * 1j * np.eye(self.size + 2, self.size)
 
-        self.sds = Ranges(logs, (PROCESS, OBSERVATION), on_log_scale=False)
-        self.shape_and_depletion = Ranges(logs, _SD_OF_LOG, on_log_scale=True)
+        self.independent = _independent(logs, estimates)
         self.capacity = Ranges(logs, ["K"], on_log_scale=True)
         self.catchabilities = Ranges(logs, logs.q_names, on_log_scale=True)
         self.rate = Ranges(logs, ["r"], on_log_scale=False)
-        self.scatter = math.hypot(estimates[PROCESS], estimates[OBSERVATION], logs.floor**0.5)
+        self.free_q = [logs.q_names.index(name) for name in self.catchabilities.names]
         self.fitted_log_q = np.log([estimates[name] for name in logs.q_names])
+        # The first biomass has no process error, so an index of that year fixes q closely.
+        is_seen, timing = self.data.seen[:, 0], self.data.timing
+        observed = self.data.logs[:, 0] - self.data.at_index_times(fitted_u[None])[0, :, 0]
+        self.first_log_index = np.where(is_seen, observed, self.fitted_log_q) + fitted_u[0]
+        self.q_known_variance = np.where(is_seen, self.data.fixed_variance[:, 0], logs.floor)
+        self.q_by_process = np.where(is_seen, timing**2, _Q_BY_PROCESS)
         first_seen = int(self.data.seen.any(axis=0).argmax())
         self.before_indices = np.maximum(1 - np.arange(len(fitted_u)) / max(first_seen, 1), 0)
 
@@ -90,20 +95,20 @@ class Posterior(Objective):
                 logs[:, ranges.places], own = ranges.logs_at(y[:, ranges.places], centre, sd)
                 log_jacobian[:] += own
 
-        sd = np.array(self.scatter / 2)
-        place(self.sds, np.hypot([self.estimates[name] for name in self.sds.names], sd), sd)
-        names = self.shape_and_depletion.names
-        centres = np.log([self.estimates[name] for name in names])
-        place(self.shape_and_depletion, centres, np.array([_SD_OF_LOG[name] for name in names]))
-        place(self.capacity, *self._implied_log_k(self.logs.values(logs)))
-        place(self.catchabilities, *self._implied_log_q(self.logs.values(logs)))
-
+        for ranges, centre, sd in self.independent:
+            place(ranges, centre, sd)
         values = self.logs.values(logs)
+        if self.capacity.places:
+            place(self.capacity, *self._implied_log_k(values))
+            log_k = logs[:, self.capacity.places]
+            values = values._replace(log_k=log_k, first=values.first - values.log_k + log_k)
+        place(self.catchabilities, *self._implied_log_q(values))
+        values.log_q[:, self.free_q, 0] = logs[:, self.catchabilities.places]
+
         observations = Observations(self.data, values)
         dynamics = LinearDynamics(self._reference(values), self.data.step_catch, values)
         if self.rate.places:
-            rough = self._implied_r(values, *dynamics.rough_precision_and_pull_of_r())
-            rough_r = np.exp(self.rate.logs_at(np.zeros((1, 1)), *rough)[0])
+            rough_r, _ = self._implied_r(values, *dynamics.rough_precision_and_pull_of_r())
             ahead = LookAhead(dynamics, observations, values.process_variance, rough_r)
             place(self.rate, *self._implied_r(values, *ahead.precision_and_pull_of_r()))
             values = values._replace(r=np.exp(logs[:, self.rate.places]))
@@ -120,17 +125,10 @@ class Posterior(Objective):
         return self.capacity.with_priors(1 / variance, math.log(self.estimates["K"]) / variance)
 
     def _implied_log_q(self, values: Values) -> tuple[Floats, Floats]:
-        """The first biomass has no process error, so an index of that year fixes q closely."""
-        data, is_seen = self.data, self.data.seen[:, 0]
-        observed = data.logs[:, 0] - data.at_index_times(self.fitted_u[None])[0, :, 0]
-        centre = np.where(is_seen, observed, self.fitted_log_q) + self.fitted_u[0] - values.first
-        variance = values.observation_variance + np.where(
-            is_seen,
-            data.fixed_variance[:, 0] + data.timing**2 * values.process_variance,
-            self.logs.floor + _Q_BY_PROCESS * values.process_variance,
-        )
-        free = [self.logs.q_names.index(name) for name in self.catchabilities.names]
-        return self.catchabilities.with_priors(1 / variance[:, free], (centre / variance)[:, free])
+        variance = values.observation_variance + self.q_known_variance
+        precision = 1 / (variance + self.q_by_process * values.process_variance)
+        pull = precision * (self.first_log_index - values.first)
+        return self.catchabilities.with_priors(precision[:, self.free_q], pull[:, self.free_q])
 
     def _implied_r(self, values: Values, precision: Floats, pull: Floats) -> tuple[Floats, Floats]:
         """Add to the data's evidence a weak guess, which is the r that keeps the fit's Fmsy."""
@@ -154,6 +152,19 @@ class Posterior(Objective):
             keep, lean, shift = (each[:, year, None] for each in blend)
             u.append(keep * step(u[-1], catch, values).mean - lean * u[-1] + shift)
         return logs, np.concatenate(u, axis=1)
+
+
+def _independent(
+    logs: Coordinates, estimates: Mapping[str, float]
+) -> list[tuple[Ranges, Floats, Floats]]:
+    """Return the parameters that depend on no others, each group with its centre and its sd."""
+    sds = Ranges(logs, (PROCESS, OBSERVATION), on_log_scale=False)
+    unit = np.array(math.hypot(estimates[PROCESS], estimates[OBSERVATION], logs.floor**0.5) / 2)
+    centres = np.hypot([estimates[name] for name in sds.names], unit)
+    others = Ranges(logs, _SD_OF_LOG, on_log_scale=True)
+    log_centres = np.log([estimates[name] for name in others.names])
+    log_sds = np.array([_SD_OF_LOG[name] for name in others.names])
+    return [(sds, sds.nearest(centres, unit), unit), (others, log_centres, log_sds)]
 
 
 class _Point:

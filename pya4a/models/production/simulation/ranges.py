@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.special import expit
 
 from pya4a.arrays import Floats
-from pya4a.inference.priors import Scalar
 from pya4a.models.production.parameters import Coordinates
 
 _GRID_POINTS = 4000
+_OUTWARD = np.array([[[1.0]], [[-1.0]]])  # This moves the lower end down, and the upper end up.
 
 
 class Ranges:
@@ -22,14 +23,14 @@ class Ranges:
         self.names = [name for name in names if name in logs.names]
         self.places = [logs.names.index(name) for name in self.names]
         self.on_log_scale = on_log_scale
-        ends = logs.lower[self.places], logs.upper[self.places]
-        self.lower, self.upper = ends if on_log_scale else np.exp(ends)
+        ends = np.array([[logs.lower[self.places]], [logs.upper[self.places]]])
+        self.ends = ends if on_log_scale else np.exp(ends)  # (lower or upper, 1, parameter)
         priors = [self._normal_like_prior(logs, place) for place in self.places]
         self.prior_precision, self.prior_pull = np.reshape(priors, (-1, 2)).T
 
     def _normal_like_prior(self, logs: Coordinates, place: int) -> tuple[float, float]:
         """Return a prior's precision, and that times its mean. Both are zero if it is flat."""
-        each: Scalar = logs.free[place]
+        each = logs.free[place]
         if each in logs.without_density:
             return 0.0, 0.0
         edges = np.linspace(logs.lower[place], logs.upper[place], _GRID_POINTS + 1)
@@ -45,26 +46,29 @@ class Ranges:
     def with_priors(self, precision: Floats, pull: Floats) -> tuple[Floats, Floats]:
         """Return a centre and an sd, from the priors and a normal with a mean of pull/precision."""
         precision = precision + self.prior_precision
-        return (pull + self.prior_pull) / precision, 1 / np.sqrt(precision)
+        sd = 1 / np.sqrt(precision)
+        return self.nearest((pull + self.prior_pull) / precision, sd), sd
+
+    def nearest(self, centre: Floats, sd: Floats) -> Floats:
+        """Move a centre that is outside the bounds smoothly to within one sd of them."""
+        above, beyond = _softplus((centre - self.ends) / sd + _OUTWARD)
+        return self.ends[0] + sd * (above - beyond - 1)
 
     def logs_at(self, y: Floats, centre: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """Return the log parameters at y of (batch, parameter), and the log of the Jacobian."""
-        lower, upper = self.lower / sd, self.upper / sd
-        unbounded = _softly_within(centre / sd, lower - 1, upper + 1) + y
-        above, beyond = _softplus(unbounded - lower), _softplus(unbounded - upper)
-        values = self.lower + sd * (above - beyond)
-        log_slopes = np.log(sd * (1 - np.exp(lower - upper))) + unbounded - lower - above - beyond
+        distances = y + (centre - self.ends) / sd
+        above, beyond = _softplus(distances)
+        values = self.ends[0] + sd * (above - beyond)
+        slopes = sd * (1 - np.exp(distances[1] - distances[0]))
         if not self.on_log_scale:
-            values = np.log(values)
-            log_slopes = log_slopes - values
-        return values, log_slopes.sum(axis=1)
+            values, slopes = np.log(values), slopes / values
+        return values, (np.log(slopes) + distances[0] - above - beyond).sum(axis=1)
 
 
 def _softplus(x: Floats) -> Floats:
-    """Return log(1 + eˣ) without overflow, for a real or a complex x."""
-    positive_part = np.where(x.real > 0, x, 0)
-    return positive_part + np.log(1 + np.exp(x - 2 * positive_part))
-
-
-def _softly_within(x: Floats, lower: Floats, upper: Floats) -> Floats:
-    return lower + _softplus(x - lower) - _softplus(x - upper)
+    """Return log(1 + eˣ). An imaginary part of x is a complex step, and so is scaled by the slope."""
+    if x.dtype.kind != "c":
+        return np.logaddexp(0, x)
+    found = x * expit(x.real)
+    found.real = np.logaddexp(0, x.real)
+    return found

@@ -27,14 +27,14 @@ from pya4a.population.surplus import SURPLUSES, biomass_slots
 
 
 class ProductionSimulator(Simulator):
-    target_accept = 0.99  # Short steps keep clear of the values at which the stock collapses.
-
     def __init__(self, model: ProductionSettings[Result], optimum: Optimum) -> None:
         objective = cast(Laplace, model.objective)
         super().__init__(objective, optimum)
         self.coordinates, self.prepared = objective.coordinates, objective.coordinates.data
         self.name, self.units, self.size = model.name, model.units, len(optimum.x)
         self.given_indices = model.indices
+        # A large shape makes a stock above K collapse, and only short steps keep clear of that.
+        self.target_accept = 0.99 if "shape" in self.coordinates.names else 0.95
         with np.errstate(all="ignore"):
             self.mode = mode = objective.at(optimum.x)
         self.centre = np.concatenate([optimum.x, mode.u])
