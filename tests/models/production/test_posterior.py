@@ -131,3 +131,25 @@ def test_the_samplers_coordinates_keep_the_joint_density(namibia, settings):
         slopes = [objective.at(y + step).value - objective.at(y - step).value for step in steps]
         np.testing.assert_allclose(point.gradient(), np.array(slopes) / 2e-5, rtol=1e-4, atol=1e-5)
     assert np.ptp(gaps) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"priors": "uniform"},
+        {"priors": "uniform", "form": "pella_tomlinson", "fixed_cv": 0.2},
+        {"priors": "uniform", "start_year": 1970, "depletion": "estimate"},
+        {"priors": {"r": Prior.lognormal(-1.4, 0.02), "K": Prior.lognormal(8, 0.5)}},
+    ],
+)
+def test_r_and_the_biomass_have_a_spread_near_one_whatever_the_process_sd(namibia, settings):
+    """One step size then suits the whole posterior, and so the sampler does not diverge."""
+    fit = pya4a.production(namibia[0], namibia[1].loc[1970:], **settings)
+    objective, near = fit.simulator.posterior()
+    names = list(fit.params.index)
+    inner = [names.index("r"), *range(len(names), len(near))]
+    for process in (-6, -2, 2):
+        y = near.copy()
+        y[names.index("process_sd")] = process
+        curvatures = np.linalg.eigvalsh(objective.at(y).hessian()[np.ix_(inner, inner)])
+        assert 0.5 < curvatures.min() < curvatures.max() < 2

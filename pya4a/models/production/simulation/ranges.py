@@ -66,7 +66,7 @@ class Ranges:
 
 
 def _softplus(x: Floats) -> Floats:
-    """Return log(1 + eˣ). An imaginary part of x is a complex step, and so is scaled by the slope."""
+    """Return log(1 + eˣ). An imaginary part is a complex step, which the slope scales."""
     if x.dtype.kind != "c":
         return np.logaddexp(0, x)
     found = x * expit(x.real)
