@@ -24,6 +24,7 @@ MAX_ROOT_STEP = 1.5
 MAX_ROOT_BULGE = 0.3
 # A profile whose nlogl falls by more than this leads to another optimum, or to a runaway stock.
 MAX_FALL = 0.1
+FIRST_RISE = 0.2  # in nlogl, over the first step from a bound
 LEAST_GAIN = 0.01  # The search at each point ends with a step that gains less than this in nlogl.
 
 
@@ -82,7 +83,7 @@ def profile_path(
         below, known_below = _one_side(objective, optimum, place, free, -first_step)
         above, known_above = _one_side(objective, optimum, place, free, first_step)
     x = np.array([*(each.x for each in reversed(below)), optimum.x, *(each.x for each in above)])
-    roots = [-_roots_of(below, optimum)[::-1], [0.0], _roots_of(above, optimum)]
+    roots = [-_roots_of(below, optimum)[::-1], np.zeros(1), _roots_of(above, optimum)]
     return ProfilePath(place, free, x, np.concatenate(roots), min(known_below, known_above))
 
 
@@ -99,8 +100,10 @@ def bound_profiles(objective: Objective, optimum: Optimum) -> list[ProfilePath]:
     is_open = open_at_bound(objective, optimum)
     held, paths = ~optimum.free & ~is_open, []
     for place in np.flatnonzero(is_open).tolist():
+        # A steep slope makes the signed root rise abruptly, so the first step is then short.
+        slope = abs(objective.at(optimum.x).gradient()[place])
         step = np.zeros(len(optimum.x))
-        step[place] = objective.largest_normal_se[place]
+        step[place] = min(objective.largest_normal_se[place], FIRST_RISE / max(slope, 1e-9))
         paths.append(profile_path(objective, optimum, place, held, step))
         held[place] = True
     return paths
