@@ -61,6 +61,8 @@ DOORS = {
         pya4a.forecast(stock, f=0.2), points={"blim": b}
     ),
     "rule": lambda stock, b: evaluation(stock, pya4a.IcesRule(0.2, b)),
+    "worms": lambda stock, b: pya4a.plot.worms(evaluation(stock), blim=b),
+    "trade_offs": lambda stock, b: pya4a.plot.trade_offs(evaluation(stock), blim=b),
     "performance": lambda stock, b: evaluation(stock).performance(blim=b),
 }
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from pya4a import limits
+from pya4a.io.cells.comments import is_comment
 from pya4a.io.cells.numbers import DecimalMarks, is_number, plain_digits
 from pya4a.io.cells.sheets import Exact, Merged, Row, Sheet
 from pya4a.io.files import open_input, reporting_damage
@@ -43,7 +44,10 @@ def read_workbook(path: Path, marks: DecimalMarks) -> list[Sheet]:
                 # openpyxl's fast mode does not give the merged ranges, such as A2:A7.
                 merged = [found.decode() for found in _MERGE.findall(xml[name])]
                 rows = _with_merges(_rows(own, formulas.get(name, {})), merged)
-                sheets.append(Sheet(name, f"{path}, sheet {name}", rows, "workbook", marks))
+                comments = [row for row in rows if is_comment(row.at(0)) and len(row.filled) == 1]
+                rows = [row for row in rows if row not in comments]
+                source = f"{path}, sheet {name}"
+                sheets.append(Sheet(name, source, rows, "workbook", marks, comments))
     return sheets
 
 
@@ -98,8 +102,7 @@ def _rows(values: _Values, formulas: _Values) -> list[Row]:
             for place, value in enumerate(row):
                 if value is not None:
                     cells[place] = _text(value)
-        is_comment = cells[0].startswith("#") and not any(cells[1:])
-        if any(cell.strip() for cell in cells) and not is_comment:
+        if any(cell.strip() for cell in cells):
             rows.append(Row(line, cells))
     return rows
 
