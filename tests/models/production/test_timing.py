@@ -222,7 +222,9 @@ def test_peels_keep_the_timing_and_the_extra_year(timed):
     base = timed.update(indices=until(1819) | {"autumn": until(1820)["autumn"]}, extra_year=True)
     indices = until(1818) | {"autumn": until(1819)["autumn"]}
     expected = pya4a.production(catch.loc[:1818], indices, extra_year=True)
-    assert pya4a.retro(base, peels=1, executor=1).fits[1818].nlogl == pytest.approx(expected.nlogl)
+    for by in ("year", "fleet"):
+        peel = pya4a.retro(base, peels=1, by=by, executor=1).fits[1818]
+        assert peel.nlogl == pytest.approx(expected.nlogl)
 
 
 def test_a_hindcast_predicts_an_index_at_its_time_of_year(extra):

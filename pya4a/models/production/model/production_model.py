@@ -272,6 +272,32 @@ class ProductionModel(ProductionSettings[ProductionFit]):
         if has_extra_year:
             indices = self._indices.loc[: end + 1].copy()
             indices.loc[end + 1 :, ~data.seen[:, -1]] = np.nan
+        return self._shortened(end, indices, has_extra_year)
+
+    def peel_by_fleet(self, end: int, *, hold_k: bool) -> Self:
+        """Copy the model so that each index loses its own last years, for `retro`.
+
+        Parameters
+        ----------
+        end
+            The last year of the catch to keep.
+        hold_k
+            Not used, since the model has no smooths.
+
+        Returns
+        -------
+        ProductionModel
+            The shorter model. An index's last year is that of its last observation.
+        """
+        data, indices = self.objective.coordinates.data, self._indices.copy()
+        for name, seen in zip(data.names, data.seen, strict=True):
+            last_kept = np.array(data.index_years)[seen][-1] - (data.years[-1] - end)
+            indices.loc[last_kept + 1 :, name] = np.nan
+        last_year = end + 1 if data.has_extra_year else end
+        return self._shortened(end, indices.loc[:last_year], data.has_extra_year)
+
+    def _shortened(self, end: int, indices: pd.DataFrame, has_extra_year: bool) -> Self:
+        """End the catch in the year `end`, and keep those of these indices that still have data."""
         seen = (indices.loc[self.assessed_years[0] :] > 0).any()
         kept = with_values(self.indices, indices.loc[:, seen])
         return self.update(catch=self._catch.loc[:end], indices=kept, extra_year=has_extra_year)
