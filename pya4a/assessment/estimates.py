@@ -163,15 +163,25 @@ class Estimates(ABC):
         _, values, jacobian, *_ = self._parameters()
         return values, np.linalg.norm(self._covariance_root(jacobian), axis=0)
 
-    @np.errstate(all="ignore")
+    @cached_property
+    def _normal_table(self) -> pd.DataFrame:
+        """Each quantity by year, with the standard error of its log by the delta method."""
+        found = trajectories_of(self)
+        jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
+        own = np.concatenate([each.own_variance + 0 * each.estimate for each in found.values()])
+        return pd.DataFrame(
+            {
+                "quantity": [name for name, each in found.items() for _ in each.years],
+                "year": [year for each in found.values() for year in each.years],
+                "estimate": np.concatenate([each.estimate for each in found.values()]),
+                "se_log": np.sqrt((self._covariance_root(jacobian) ** 2).sum(axis=0) + own),
+            }
+        )
+
     def _normal_logs(self) -> tuple[Floats, Floats]:
-        """Return the logs of the trajectories in one row, and their standard errors."""
-        found = trajectories_of(self).values()
-        estimate = np.concatenate([each.estimate for each in found])
-        jacobian = np.concatenate([each.jacobian for each in found], axis=1)
-        own = np.concatenate([each.own_variance + 0 * each.estimate for each in found])
-        se = np.sqrt((self._covariance_root(jacobian) ** 2).sum(axis=0) + own)
-        return np.log(np.maximum(estimate, _NOTHING)), se
+        """Return the log of each row of the table, and its standard error."""
+        table = self._normal_table
+        return np.log(np.maximum(table.estimate.to_numpy(), _NOTHING)), table.se_log.to_numpy()
 
     def _interval(
         self, normal: Callable[["Estimates"], tuple[Floats, Floats]], quantile: float
@@ -265,25 +275,17 @@ class Estimates(ABC):
         >>> fit.table().quantity.unique().tolist()
         ['ssb', 'fbar', 'recruitment', 'catch', 'biomass']
         """
-        quantile, found = normal_quantile(alpha), trajectories_of(self)
-        estimate = np.concatenate([each.estimate for each in found.values()])
-        logs, se = self._normal_logs()
-        below, above = -quantile * se, quantile * se
-        if self._bound_profiles:
-            below, above = self._interval(Estimates._normal_logs, quantile) - logs
-            usual = self._interval(Estimates._normal_logs, _USUAL_QUANTILE) - logs
-            se = abs(usual).max(axis=0) / _USUAL_QUANTILE
+        quantile, table = normal_quantile(alpha), self._normal_table.copy()
         with np.errstate(all="ignore"):
-            return pd.DataFrame(
-                {
-                    "quantity": [name for name, each in found.items() for _ in each.years],
-                    "year": [year for each in found.values() for year in each.years],
-                    "estimate": estimate,
-                    "se_log": se,
-                    "lower": estimate * np.exp(below),
-                    "upper": estimate * np.exp(above),
-                }
-            )
+            logs, se = self._normal_logs()
+            below, above = -quantile * se, quantile * se
+            if self._bound_profiles:
+                below, above = self._interval(Estimates._normal_logs, quantile) - logs
+                usual = self._interval(Estimates._normal_logs, _USUAL_QUANTILE) - logs
+                table["se_log"] = abs(usual).max(axis=0) / _USUAL_QUANTILE
+            table["lower"] = table.estimate * np.exp(below)
+            table["upper"] = table.estimate * np.exp(above)
+        return table
 
 
 def moved_to(fit: E, x: Floats) -> E:
