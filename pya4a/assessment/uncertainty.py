@@ -4,6 +4,9 @@ Most coordinates are drawn from the normal approximation. That fails for one tha
 estimated or close to a bound: a log sd with a standard error of 4 would give sds of thousands. Such
 a coordinate follows its profile likelihood instead, and the others move with it as they do along
 that profile. Where the likelihood is normal, the two ways give the same draws.
+
+The profile of an sd or a correlation moves only the other sds and correlations. The stock stays
+normal there, so its draws keep the spread of the fit's own intervals.
 """
 
 from typing import NamedTuple
@@ -11,7 +14,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Floats, Integers
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import simulator_of
 from pya4a.inference.profiles import MAX_SIGNED_ROOT, ProfilePath, bound_profiles, profile_path
@@ -35,21 +38,29 @@ class Uncertainty:
 
     def __init__(self, fit: Fit) -> None:
         self.simulator, self.objective, self.optimum = simulator_of(fit), fit.objective, fit.optimum
-        self.root = self.simulator.root()
+        self.root = np.array(self.simulator.root())
         paths = bound_profiles(self.objective, self.optimum)
-        self.profiled = [self._profiled(path, None) for path in paths]
+        self.profiled = [Profiled(path, self._moves(path), None) for path in paths]
         self._profile_loose_coordinates()
 
-    def _profiled(self, path: ProfilePath, direction: Floats | None) -> Profiled:
+    def _moved_by(self, place: int) -> Integers:
+        """Return the simulator's coordinates that follow the profile of a fitted one."""
+        is_variance = self.objective.is_variance
+        if is_variance[place]:
+            return self.simulator.fitted_places[is_variance]
+        return np.arange(len(self.simulator.centre))
+
+    def _moves(self, path: ProfilePath) -> Floats:
         with np.errstate(all="ignore"):
             centres = np.array([self.simulator.centre_at(x) for x in path.x])
-        return Profiled(path, centres - self.simulator.centre, direction)
+        moves, moved = np.zeros(centres.shape), self._moved_by(path.place)
+        moves[:, moved] = (centres - self.simulator.centre)[:, moved]
+        return moves
 
     def _profile_loose_coordinates(self) -> None:
         """Profile the loosest coordinate, and then the loosest with that one held, and so on.
 
-        The variances come last. A curve's parameters depend on each other too unevenly to be moved
-        by a variance's profile as well as by their own.
+        The variances come last, since their profiles leave the other coordinates as they are.
         """
         places, held = self.simulator.fitted_places, ~self.optimum.free
         largest_se, is_variance = self._largest_normal_se(), self.objective.is_variance
@@ -67,8 +78,9 @@ class Uncertainty:
             # Where the likelihood is flat, a step of one standard error would go much too far.
             share = min(1, 2 * self.objective.largest_normal_se[place] / se[place])
             path = profile_path(self.objective, self.optimum, place, held, share * one_se[places])
-            self.profiled.append(self._profiled(path, direction))
-            self.root = self.root - np.outer(one_se, direction)
+            self.profiled.append(Profiled(path, self._moves(path), direction))
+            moved = self._moved_by(place)
+            self.root[moved] -= np.outer(one_se[moved], direction)
             held[place] = True
 
     def _largest_normal_se(self) -> Floats:

@@ -43,7 +43,7 @@ class Objective(ABC):
 
     @property
     def is_variance(self) -> Flags:
-        """Flag the coordinates of the sds and the correlations that have bounds."""
+        """Flag the coordinates of the sds and the correlations."""
         return np.zeros(len(self.lower), bool)
 
     @property

@@ -62,6 +62,10 @@ class Penalised(Objective):
         self.tilt = weights.tilt[: len(base.lower)]
 
     @property
+    def is_variance(self) -> Flags:
+        return self.base.is_variance
+
+    @property
     def largest_normal_se(self) -> Floats:
         return self.base.largest_normal_se
 

@@ -48,9 +48,7 @@ def test_a_profile_is_the_fit_with_that_parameter_fixed(fox):
 
 
 def test_draws_have_the_tables_spread(two):
-    """The observation sd is fixed, since a loose one follows its profile and not the normal."""
-    fit = two.update(observation_sd=0.06)
-    drawn, table = pya4a.simulate(fit, 4000, seed=1).table(), fit.table()
+    drawn, table = pya4a.simulate(two, 4000, seed=1).table(), two.table()
     fished = table.estimate > 0
     np.testing.assert_allclose(drawn.se_log[fished], table.se_log[fished], rtol=0.06, atol=1e-9)
 

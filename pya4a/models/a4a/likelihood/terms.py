@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from pya4a.arrays import Floats
+from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.inference.objective import LARGEST_NORMAL_SE, Objective, Point
 from pya4a.models.a4a.data.arrays import Data
@@ -51,6 +51,13 @@ class Likelihood(Objective):
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
         if self.curve:
             self.curve.set_bounds(self.lower, self.upper)
+
+    @property
+    def is_variance(self) -> Flags:
+        flags = np.zeros(len(self.lower), bool)
+        for submodel in self.submodels.v.values():
+            flags[submodel.place] = True
+        return flags
 
     @property
     def largest_normal_se(self) -> Floats:
