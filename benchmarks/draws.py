@@ -1,4 +1,6 @@
-"""How often the 95% intervals of draws hold the truth: python -m benchmarks.draws [STOCKS]
+"""Count how often the 95% intervals of draws hold the truth.
+
+Usage, from the top of a checkout: python -m benchmarks.draws [STOCKS]
 
 The stocks are short, so that many of their sds and curves are loosely estimated. Each fit's draws
 are compared with those of the plain normal approximation.

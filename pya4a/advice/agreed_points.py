@@ -46,6 +46,7 @@ _ORDER = (
     ("fmsy", "fmsy_upper"),
     ("fmsy_lower", "fmsy_upper"),
     ("fmsy", "flim"),
+    ("fmsy_upper", "flim"),
     ("fpa", "flim"),
 )
 MAX_FACTOR_BEYOND_SSB = 30  # A point this far beyond every past SSB is likely in other units.
@@ -90,7 +91,7 @@ def doubt_points(points: Mapping[str, float], past_ssb: Floats) -> list[str]:
 def _out_of_order(points: Mapping[str, float]) -> list[str]:
     return [
         f"{_IN_WORDS[high]} ({amount(points[high])}) is below {_IN_WORDS[low]} "
-        f"({amount(points[low])}). Check that they are not swapped."
+        f"({amount(points[low])}). Check their order."
         for low, high in _ORDER
         if low in points and high in points and points[low] > points[high]
     ]

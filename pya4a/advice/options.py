@@ -148,6 +148,8 @@ def catch_options(
         rows[name] = row | _changes(row, previous, float(np.median(advised.ssb)), tac)
         if limit := known.get("blim"):  # The margin is for a row that aims at Blim itself.
             rows[name]["below_blim"] = float(chance_below(figures["ssb"], limit * (1 - 1e-9)))
+        if projection.fishing_precedes_spawning:
+            rows[name]["advice_year_ssb"] = float(np.median(advised.ssb))
         notes += [f"{name}: {miss}" for miss in misses if miss not in lead_misses]
 
     notes += doubt_far_forecast(basis, paths["F = 0"])
@@ -229,7 +231,10 @@ def _timing(year: AdviceYear, advice_year: int) -> list[str]:
     """Say which years the table is of, and what the intermediate year is taken to be."""
     notes = [f"The catch and F are of {advice_year}, and the SSB of {advice_year + 1}."]
     if year.projection.fishing_precedes_spawning:
-        notes[0] += " Fishing precedes spawning, so that SSB assumes the same F in both years."
+        notes[0] += (
+            " Fishing precedes spawning, so that SSB assumes the same F in both years, and "
+            f"ssb_change is from each row's own SSB of {advice_year}, advice_year_ssb."
+        )
     for each in year.before:
         f, catch = f"{np.median(each.fbar):.3g}", amount(float(np.median(each.catch)))
         notes.append(f"{advice_year - 1} is taken to have an F of {f} and a catch of {catch}.")

@@ -53,7 +53,7 @@ def ices_scenarios(
         notes.append(f"Fpa is below {' and '.join(above)}, and ICES would cap those at it.")
     lacking = [words for name, words in POINTS.items() if name not in points]
     if lacking:
-        notes.append(f"No {listing(lacking)} was given, so the rows that need them are left out.")
+        notes.append(f"These were not given, so their rows are left out: {listing(lacking)}.")
     return {name: Target("f", fbar) for name, fbar in options.items()}, notes
 
 
@@ -71,8 +71,8 @@ def _reduced_range(
     rows = {f"{name}, reduced below Btrigger": share * fbar for name, fbar in ends.items()}
     note = (
         f"Below MSY Btrigger, ICES multiplies the Fmsy range by SSB / Btrigger, here {share:.3g}. "
-        'The rows that say "reduced below Btrigger" do so. The plain ones do not, so they give '
-        "more catch than the advice rule allows."
+        'The rows that say "reduced below Btrigger" do so, and the plain ones do not. None of them '
+        "is lowered further to keep the SSB above Blim, as the MSY approach is."
     )
     return rows, [note]
 

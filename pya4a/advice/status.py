@@ -1,6 +1,7 @@
 """Stock status: the SSB and F of each year, relative to their values at MSY."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -161,9 +162,16 @@ def status(
     >>> state.loc[2009, ["ssb_ratio", "f_ratio", "green"]].round(1).to_dict()
     {'ssb_ratio': 1.8, 'f_ratio': 0.9, 'green': 0.7}
     """
-    basis = basis_of(source, draws, seed, Assumptions(years, recruitment, recruitment_years))
     given = read_points(None, fmsy=fmsy, ssbmsy=ssbmsy, btrigger=btrigger, blim=blim)
+    assumptions = for_status(Assumptions(years, recruitment, recruitment_years), given)
+    basis = basis_of(source, draws, seed, assumptions)
     return status_table(basis, benchmarks(basis.projection, given), given)
+
+
+def for_status(assumptions: Assumptions, given: Mapping[str, float]) -> Assumptions:
+    """Status uses the recruits only to compute a benchmark that is not `given`."""
+    are_agreed = "fmsy" in given and ("ssbmsy" in given or "btrigger" in given)
+    return replace(assumptions, uses_recruitment=not are_agreed)
 
 
 def status_table(basis: Basis, marks: Benchmarks, given: Mapping[str, float]) -> Table:

@@ -129,8 +129,8 @@ def _lagging_indices(fit: Fit, peels: Mapping[int, Refit], by: str) -> list[str]
     if by == "fleet":
         remedy = "Its empty last years count as its own. To keep its lag, window() them away."
     return [
-        f"The index {name} ends in {last_seen[name]}, before the catch, and the first peel loses "
-        f"none of it. So the peels know more than the assessments of their day may have. {remedy}"
+        f"The index {name} ends in {last_seen[name]}, before the catch, but the first peel keeps "
+        f"all of it, so it lags less in the peels than in this assessment. {remedy}"
         for name in fit.model.index_names
         if 1 <= end - last_seen.get(name, end) <= 2 and in_peel.get(name) == last_seen[name]
     ]

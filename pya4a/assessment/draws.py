@@ -18,7 +18,6 @@ from pya4a.assessment.results import converged_fit, simulator_of
 from pya4a.assessment.uncertainty import uncertainty_of
 from pya4a.errors import DataError, warn
 from pya4a.inference.estimates import check_alpha
-from pya4a.inference.profiles import open_at_bound
 from pya4a.inference.threads import one_thread
 from pya4a.objects import Index, Stock
 
@@ -126,11 +125,8 @@ def draw(
         draws.notes = far_trajectories(fit, draws.trajectories)
     if draws.observed is not None:
         draws.notes += far_observations(fit, draws.observed)
-    if samples is None and open_at_bound(fit.objective, fit.optimum).any():
-        draws.notes.append(
-            "A parameter of the fit rests on its bound. Half of the draws have it there, and the "
-            "others follow its profile likelihood, so their probabilities depend on that bound."
-        )
+    if samples is None:
+        draws.notes += uncertainty_of(fit).doubts
     for note in draws.notes:
         warn(note)
     return draws

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
@@ -10,12 +10,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from pya4a.arrays import Flags, Floats
+from pya4a.arrays import Floats
 from pya4a.assessment.model import Model, Result
 from pya4a.errors import DataError
 from pya4a.inference.estimates import Parameters, Trajectory, normal_quantile
 from pya4a.inference.objective import Objective
-from pya4a.inference.optimiser import GRADIENT_TOLERANCE, resting
+from pya4a.inference.optimiser import GRADIENT_TOLERANCE
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.profiles import ProfilePath, bound_profiles
 from pya4a.inference.threads import one_thread
@@ -144,19 +144,9 @@ class Estimates(ABC):
             return []
         with one_thread(), np.errstate(all="ignore"):
             return [
-                (path, [self._held_at(x, path.free) for x in path.x])
+                (path, [moved_to(self, x) for x in path.x])
                 for path in bound_profiles(self.objective, self.optimum)
             ]
-
-    def _held_at(self, x: Floats, free: Flags) -> "Estimates":
-        """Return a fit at a point of a profile, with the uncertainty of the `free` coordinates."""
-        point = self.objective.at(x)
-        free = free & ~resting(self.objective, point)
-        hessian = point.hessian()[np.ix_(free, free)]
-        there = replace(self.optimum, x=x, value=point.value, free=free, hessian=hessian)
-        if not there.is_positive_definite:
-            there = replace(self.optimum, x=x, value=point.value)
-        return type(self)(self.model, there)
 
     def _normal_parameters(self) -> tuple[Floats, Floats]:
         """Return the parameters, and their standard errors by the delta method."""
@@ -190,8 +180,8 @@ class Estimates(ABC):
         estimate, se = normal(self)
         lower, upper = estimate - quantile * se, estimate + quantile * se
         for path, fits in self._bound_profiles:
-            estimates, errors = zip(*map(normal, fits), strict=True)
-            least, greatest = path.interval(np.array(estimates), np.array(errors), quantile)
+            along_path = np.array([normal(each)[0] for each in fits])
+            least, greatest = path.interval(along_path, se, quantile)
             lower, upper = np.minimum(lower, least), np.maximum(upper, greatest)
         return lower, upper
 
@@ -286,6 +276,12 @@ class Estimates(ABC):
             table["lower"] = table.estimate * np.exp(below)
             table["upper"] = table.estimate * np.exp(above)
         return table
+
+
+def parameter_names(fit: Estimates, places: Iterable[int]) -> str:
+    """List the parameter that each of these coordinates changes most."""
+    names, _, jacobian, scales, _ = fit.model.parameters_at(fit.optimum.x)
+    return listing(names[int(np.argmax(abs(jacobian[place]) * scales))] for place in places)
 
 
 def moved_to(fit: E, x: Floats) -> E:

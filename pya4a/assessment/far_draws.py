@@ -42,7 +42,7 @@ def far_trajectories(fit: Fit, drawn: dict[str, Floats]) -> list[str]:
     for name, estimated in trajectories_of(fit).items():
         if name not in drawn:
             continue
-        what = "SSB" if name == "ssb" else name.replace("_", " ")
+        what = {"ssb": "SSB", "fbar": "Fbar"}.get(name, name.replace("_", " "))
         doubt = far_above(what, drawn[name], estimated.estimate.max())
         if doubt:
             year = estimated.years[int(np.argmax(drawn[name].max(axis=1)))]

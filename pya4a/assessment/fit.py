@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pya4a.arrays import Floats
-from pya4a.assessment.estimates import Estimates, trajectories_of
+from pya4a.assessment.estimates import Estimates, parameter_names, trajectories_of
 from pya4a.assessment.fingerprint import content_of
 from pya4a.assessment.local_optima import local_optima_notes, same_optima
 from pya4a.assessment.model import Model
@@ -147,11 +147,13 @@ class Fit(Estimates):
     def _bound_notes(self) -> list[str]:
         if self.optimum.free.all() or not self.converged:
             return []
-        if not open_at_bound(self.objective, self.optimum).any():
+        places = np.flatnonzero(open_at_bound(self.objective, self.optimum)).tolist()
+        if not places:
             return []
         return [
-            "A parameter rests on its bound, so the intervals follow its profile likelihood and "
-            "end at that bound. They are NaN if the profile cannot be followed."
+            f"The intervals follow the profile likelihood of {parameter_names(self, places)}, as "
+            "far as its bound. They are NaN if that profile cannot be followed. A parameter that "
+            "depends mostly on it has no standard error, but conf_int() gives its interval."
         ]
 
     @property

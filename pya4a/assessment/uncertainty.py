@@ -13,11 +13,21 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.special import chdtri
 
 from pya4a.arrays import Floats, Integers
+from pya4a.assessment.estimates import parameter_names
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import simulator_of
-from pya4a.inference.profiles import MAX_SIGNED_ROOT, ProfilePath, bound_profiles, profile_path
+from pya4a.inference.profiles import (
+    MAX_SIGNED_ROOT,
+    USUAL_ROOT,
+    ProfilePath,
+    bound_profiles,
+    profile_path,
+)
+
+MAX_PARAMETERS_TRIED, TRIAL_DRAWS, MAX_SHARE_RULED_OUT = 8, 60, 0.1
 
 
 class Profiled(NamedTuple):
@@ -42,6 +52,48 @@ class Uncertainty:
         paths = bound_profiles(self.objective, self.optimum)
         self.profiled = [Profiled(path, self._moves(path), None) for path in paths]
         self._profile_loose_coordinates()
+        self.doubts = self._doubts(fit)
+
+    def _doubts(self, fit: Fit) -> list[str]:
+        """Say where the draws cannot be trusted, or depend on a bound."""
+        doubts, is_variance = [], self.objective.is_variance
+        on_bound = [each.path.place for each in self.profiled if each.direction is None]
+        if on_bound:
+            doubts.append(
+                f"Half of the draws have {parameter_names(fit, on_bound)} on its bound, and the "
+                "others follow its profile likelihood. So their probabilities depend on that bound."
+            )
+        paths = [each.path for each in self.profiled if not is_variance[each.path.place]]
+        cut_short = [path.place for path in paths if path.known_up_to < USUAL_ROOT]
+        if cut_short:
+            doubts.append(
+                f"The profile likelihood of {parameter_names(fit, cut_short)} cannot be followed "
+                "over its 95% interval, so the draws are too narrow and their probabilities too "
+                "sure. Take the draws from sample() instead."
+            )
+        ruled_out = self._share_ruled_out()
+        if ruled_out > MAX_SHARE_RULED_OUT:
+            doubts.append(
+                f"About {ruled_out:.0%} of the draws have parameters that the data rule out, as "
+                "the likelihood is a narrow, curved ridge. For probabilities, take the draws from "
+                "sample() instead."
+            )
+        return doubts
+
+    def _share_ruled_out(self) -> float:
+        """Return the share of some trial draws that lie outside the 99.9% likelihood region.
+
+        Only a small model is tried. Nearly every draw of a large one misses that region by a
+        little, although its estimates are drawn well.
+        """
+        count = len(self.optimum.x)
+        if not 0 < count <= MAX_PARAMETERS_TRIED:
+            return 0.0
+        trials = self.draw(TRIAL_DRAWS, np.random.default_rng(0))[self.simulator.fitted_places]
+        with np.errstate(all="ignore"):
+            values = np.array([self.objective.at(x).value for x in trials.T])
+        is_allowed = 2 * (values - self.optimum.value) < chdtri(count, 0.001)
+        return float(1 - is_allowed.mean())
 
     def _moved_by(self, place: int) -> Integers:
         """Return the simulator's coordinates that follow the profile of a fitted one."""

@@ -16,14 +16,15 @@ from pya4a.inference.optimiser import approach
 from pya4a.inference.optimum import Optimum
 
 MAX_SIGNED_ROOT = 3.5  # One draw in 4,000 lies beyond this on each side.
-MAX_TRIALS = 40  # on each side
+MAX_TRIALS = 60  # on each side
 # A step aims to add 1 to the signed root. It is taken again, shorter, if it adds more than this.
 MAX_ROOT_STEP = 1.5
-# Draws lie on the straight lines between the points. A step is also taken again if the signed root
-# halfway along it is this much above that of its end, as where the profile turns a corner.
-MAX_ROOT_BULGE = 0.3
-# A profile whose nlogl falls by more than this leads to another optimum, or to a runaway stock.
-MAX_FALL = 0.1
+# Draws lie on the straight lines between the points. A step is also halved, up to a few times, if
+# the signed root halfway along it is this much above that of its end, as where the path turns.
+MAX_ROOT_BULGE, MAX_HALVINGS = 0.3, 4
+# Beyond the 95% interval, a profile ends where its nlogl falls again by more than this. It then
+# leads to another optimum, or to a runaway stock.
+USUAL_ROOT, MAX_FALL = 1.96, 0.1
 FIRST_RISE = 0.2  # in nlogl, over the first step from a bound
 LEAST_GAIN = 0.01  # The search at each point ends with a step that gains less than this in nlogl.
 
@@ -32,13 +33,12 @@ LEAST_GAIN = 0.01  # The search at each point ends with a step that gains less t
 class ProfilePath:
     """The profile of the coordinate at `place`, as `x` by (point, coordinate).
 
-    The points are in order of their `signed_roots`, and one is the optimum. The coordinates that
-    were `free` along it are at their best. The path goes on to MAX_SIGNED_ROOT or to a bound,
-    unless it cannot be followed that far. `known_up_to` is then the signed root that it reached.
+    The points are in order of their `signed_roots`, and one is the optimum. The path goes on to
+    MAX_SIGNED_ROOT or to a bound, unless it cannot be followed that far. `known_up_to` is then the
+    signed root that it reached.
     """
 
     place: int
-    free: Flags
     x: Floats
     signed_roots: Floats
     known_up_to: float
@@ -57,8 +57,8 @@ class ProfilePath:
     def interval(self, estimates: Floats, se: Floats, quantile: float) -> tuple[Floats, Floats]:
         """Return the least and greatest value of each quantity within a rise of quantile²/2.
 
-        `estimates` and their standard errors `se`, with this coordinate held, are by (point,
-        quantity). The other coordinates may use whatever rise this one leaves.
+        `estimates` are by (point, quantity). `se` are their standard errors at the optimum, with
+        this coordinate held. The other coordinates may use whatever rise this one leaves.
         """
         if self.known_up_to < quantile:
             unknown = np.full(estimates.shape[1], np.nan)
@@ -66,7 +66,7 @@ class ProfilePath:
         roots = np.union1d(self.signed_roots, np.linspace(-quantile, quantile, 41))
         roots = roots[abs(roots) <= quantile]
         middle = self.between(estimates, roots)
-        half_width = self.between(se, roots) * np.sqrt(quantile**2 - roots**2)
+        half_width = np.outer(se, np.sqrt(quantile**2 - roots**2))
         return (middle - half_width).min(axis=1), (middle + half_width).max(axis=1)
 
 
@@ -84,7 +84,7 @@ def profile_path(
         above, known_above = _one_side(objective, optimum, place, free, first_step)
     x = np.array([*(each.x for each in reversed(below)), optimum.x, *(each.x for each in above)])
     roots = [-_roots_of(below, optimum)[::-1], np.zeros(1), _roots_of(above, optimum)]
-    return ProfilePath(place, free, x, np.concatenate(roots), min(known_below, known_above))
+    return ProfilePath(place, x, np.concatenate(roots), min(known_below, known_above))
 
 
 def open_at_bound(objective: Objective, optimum: Optimum) -> Flags:
@@ -126,7 +126,7 @@ def _one_side(
     """Return the points in one direction, and the root up to which the profile is known."""
     bound = objective.upper[place] if step[place] > 0 else objective.lower[place]
     points: list[Point] = []
-    last, last_root = optimum.x, 0.0
+    last, last_root, halvings = optimum.x, 0.0, 0
     for _ in range(MAX_TRIALS):
         room = abs(bound - last[place])
         if room < 1e-9 or last_root >= MAX_SIGNED_ROOT:
@@ -135,19 +135,20 @@ def _one_side(
         point = _best_near(objective, last, step, free)
         root = _root_at(point, optimum)
         added = root - last_root
-        if (last_root**2 - root**2) / 2 > MAX_FALL:
+        if last_root > USUAL_ROOT and (last_root**2 - root**2) / 2 > MAX_FALL:
             break
         if added > MAX_ROOT_STEP:
             step = step * max(1 / added, 0.25)
             continue
         halfway = objective.at((last + point.x) / 2)
-        if _root_at(halfway, optimum) > max(root, last_root) + MAX_ROOT_BULGE:
-            step = step / 2
+        bulges = _root_at(halfway, optimum) > max(root, last_root) + MAX_ROOT_BULGE
+        if bulges and halvings < MAX_HALVINGS:
+            step, halvings = step / 2, halvings + 1
             continue
         # The next step goes on in the direction of this one, and is at most twice as long.
         step = (point.x - last) / max(added, 0.5)
         points.append(point)
-        last, last_root = point.x, max(root, last_root)
+        last, last_root, halvings = point.x, max(root, last_root), 0
     return points, last_root
 
 

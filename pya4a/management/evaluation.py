@@ -170,10 +170,10 @@ class Evaluation(Shown):
             label = f"{model}: " if len(self.truths) > 1 else ""
             years = _covered(truth, period)
             ssb_years = truth.affected if period is None else years
-            coverage[label] = _coverage(truth, years, ssb_years)
+            coverage[label] = _coverage(years, ssb_years)
             if not ssb_years:
                 gaps.append(
-                    f"{label}No rule can affect the {truth.headings[0]} by {years[-1]}, so the "
+                    f"{label}No rule can affect the stock by {years[-1]}, so the "
                     "risks, ssb and green are NaN. Give a longer horizon, or a period."
                 )
             marks = benchmarks(truth.projection, given)
@@ -223,13 +223,13 @@ def _covered(truth: Truth, period: tuple[int, int] | None) -> list[int]:
     return list(range(first, last + 1))
 
 
-def _coverage(truth: Truth, years: list[int], ssb_years: list[int]) -> str:
+def _coverage(years: list[int], ssb_years: list[int]) -> str:
     """Say which years the statistics cover."""
     note = f"{COVERAGE} {spans(years)}."
     if ssb_years and ssb_years != years:
         note += (
             f" The risks, ssb and green cover {spans(ssb_years)}, since no rule can affect the "
-            f"{truth.headings[0]} before {ssb_years[0]}."
+            f"stock before {ssb_years[0]}."
         )
     return note
 

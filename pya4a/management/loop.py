@@ -4,12 +4,12 @@ The truth stays in this process. Only the assessments go to workers, so the resu
 how many there are.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 
-from pya4a.advice.advice_rule import AdviceYear, IcesRule
+from pya4a.advice.advice_rule import AdviceYear
 from pya4a.advice.agreed_points import doubt_points
 from pya4a.advice.far_forecasts import doubt_far_forecast
 from pya4a.advice.forecast import extended
@@ -35,6 +35,7 @@ from pya4a.management.procedure import (
     index_followed,
     knows_the_truth,
     limited,
+    points_of_rule,
 )
 from pya4a.management.refit import Refit
 from pya4a.objects import Stock
@@ -72,10 +73,7 @@ class Loop:
             real = truth.observer.real
             if (name := index_followed(rule, list(real.indices))) not in real.going_on:
                 raise DataError(f"IndexRule follows {name}, which does not go on. See surveys=.")
-        self._rule_doubts = []
-        if isinstance(rule, IcesRule):
-            points = {name: value for name, value in asdict(rule).items() if value}
-            self._rule_doubts = doubt_points(points, truth.projection.past["ssb"])
+        self._rule_doubts = doubt_points(points_of_rule(rule), truth.projection.past["ssb"])
         self.advice_years = truth.managed[:: procedure.interval]
         shape = len(truth.years), truth.size
         self._advice, self._expected = np.full((2, *shape), np.nan)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, asdict, dataclass, fields
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -245,6 +245,15 @@ def decision_of(given: object) -> Target:
         raise DataError(f'A rule must give {{"f": ...}} or {{"catch": ...}}, not {given!r:.60}.')
     ((kind, value),) = given.items()
     return checked_target(kind, np.ravel(value).item() if np.size(value) == 1 else value)
+
+
+def points_of_rule(rule: Rule) -> dict[str, float]:
+    """Return the reference points that a rule holds, so that they can be checked."""
+    if isinstance(rule, IcesRule):
+        return {name: value for name, value in asdict(rule).items() if value}
+    if isinstance(rule, Mapping) and "f" in rule:
+        return {"ftarget": float(decision_of(rule).value)}
+    return {}
 
 
 def check_has_estimator(decision: Target, procedure: Procedure) -> None:

@@ -302,5 +302,5 @@ def _biomass_points(
     if (trigger := agreed(btrigger, "btrigger")) is None:
         notes.append("MSY Btrigger is Bpa.")
     points = {"blim": limit, "bpa": precautionary, "btrigger": trigger or precautionary}
-    given = read_points(None, blim=blim, bpa=bpa, btrigger=btrigger)
+    given = read_points(None, blim=blim, bpa=bpa) if trigger is None else points
     return points, doubt_points(given, projection.past["ssb"]) + notes

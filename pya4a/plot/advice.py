@@ -8,7 +8,7 @@ from pya4a.advice.agreed_points import read_points
 from pya4a.advice.basis import USUAL_DRAWS, basis_of, spread
 from pya4a.advice.inputs.assumptions import Assumptions
 from pya4a.advice.points import equilibrium_curves, points_of, remarks
-from pya4a.advice.status import QUADRANTS, benchmarks, has_no_msy, status_table
+from pya4a.advice.status import QUADRANTS, benchmarks, for_status, has_no_msy, status_table
 from pya4a.assessment.draws import Draws, Samples
 from pya4a.assessment.fit import Fit
 from pya4a.errors import NotApplicableError
@@ -67,8 +67,8 @@ def kobe(
     >>> figure.axes[0].get_xlabel()
     'SSB / Btrigger'
     """
-    basis = basis_of(source, draws, seed, Assumptions.of(assumptions))
     given = read_points(None, fmsy=fmsy, ssbmsy=ssbmsy, btrigger=btrigger, blim=blim)
+    basis = basis_of(source, draws, seed, for_status(Assumptions.of(assumptions), given))
     msy = benchmarks(basis.projection, given)
     size, rate = basis.projection.names
     table = status_table(basis, msy, {}).dropna(subset=["ssb_ratio", "f_ratio"])

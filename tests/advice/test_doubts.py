@@ -157,3 +157,22 @@ def test_an_fmsy_that_is_only_fmax_is_shown_as_fmax(stock, ssb):
         assert "Fmsy, reduced" not in text
     assert "Fmax" not in repr(pya4a.catch_options(stock, fmsy=0.3, btrigger=ssb))
     assert pya4a.plot.kobe(stock, btrigger=ssb).axes[0].get_ylabel() == "F / Fmax"
+
+
+def test_the_remedy_for_recruitment_is_the_exact_argument(stock, ssb):
+    shifted = with_recruits(stock, np.where(np.arange(24) >= 14, 2e4, 6e4))
+    assert "recruitment_years=range(2004, 2014)" in said_by(lambda: pya4a.status(shifted))[1]
+    assert "recruitment" not in said_by(lambda: pya4a.status(shifted, fmsy=0.2, btrigger=ssb))[1]
+    with pytest.warns(pya4a.DataWarning, match=r"takes only 2004 and 2013.*range\(2004, 2014\)"):
+        pya4a.forecast(shifted, f=0.2, recruitment_years=(2004, 2013))
+
+
+def test_where_fishing_precedes_spawning_each_row_shows_the_base_of_its_change(true_fit):
+    table = pya4a.catch_options(true_fit, points={"fmsy": 0.3}, draws=50)
+    assert table.advice_year_ssb["F = 0"] > table.advice_year_ssb["Fmsy"]
+    expected = table.ssb / table.advice_year_ssb - 1
+    assert table.ssb_change.tolist() == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_constant_f_as_a_percentage_is_named(stock):
+    assert "not a percentage" in said_by(lambda: evaluation(stock, {"f": 30}))[1]

@@ -105,7 +105,7 @@ def test_intervals_reach_as_far_as_the_profile_of_a_parameter_on_its_bound(on_bo
     assert row.estimate * np.exp(-1.959964 * row.se_log) == pytest.approx(row.lower)
     assert on_bound.bse[["K", "q"]].isna().all()
     assert on_bound.bse["process_sd"] > 0
-    assert any("follow its profile likelihood" in note for note in on_bound.notes)
+    assert any("follow the profile likelihood of K" in note for note in on_bound.notes)
 
 
 def test_status_does_not_take_a_parameter_on_its_bound_as_known(on_bound):
@@ -235,3 +235,17 @@ def test_forecasts_of_real_stocks_stay_near_their_estimates(reference):
             if float(ssb.isel(year=slice(-10, None)).max()) > highest:
                 far.append((path.stem, preset))
     assert far == [("pacific_hake", None)]
+
+
+def test_draws_off_a_narrow_ridge_are_named():
+    """With no process error, a small change in r or K collapses a stock that was fished down."""
+    hake = pya4a.datasets.table("namibian_hake", "catch_cpue").set_index("year")
+    smooth = pya4a.production(hake.catch_kt, hake.cpue, observation_sd=0.05)
+    assert not any("rule out" in note for note in pya4a.simulate(smooth, 10, seed=1).notes)
+
+    catch, indices, _ = production_truth.simulate(3, 22, shape=1, process_sd=0, observation_sd=0.5)
+    fit = pya4a.production(catch, indices, form="schaefer", process_error=False)
+    with pytest.warns(pya4a.DataWarning, match="have parameters that the data rule out"):
+        drawn = pya4a.simulate(fit, 200, seed=1).params
+    rises = np.array([-fit.model.loglike(row) - fit.nlogl for _, row in drawn.iterrows()])
+    assert (rises > 10).mean() > 0.08

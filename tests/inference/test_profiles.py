@@ -52,6 +52,6 @@ def test_a_path_follows_the_exact_profile_to_both_sides():
 def test_a_profile_from_a_bound_gives_a_one_sided_interval():
     model = NormalSample(highest_mean=1.8)
     (path,) = bound_profiles(model, model.optimum)
-    (lower,), (upper,) = path.interval(path.x[:, :1], np.zeros((len(path.x), 1)), 1.96)
+    (lower,), (upper,) = path.interval(path.x[:, :1], np.zeros(1), 1.96)
     assert upper == 1.8
     assert lower == pytest.approx(brentq(lambda m: exact_root(m, 1.8) + 1.96, -9, 1.8), abs=0.05)

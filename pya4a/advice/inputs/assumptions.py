@@ -32,11 +32,11 @@ RecruitmentChoice: TypeAlias = Recruitment | HasCurves | str | Yearly | None
 
 @dataclass(frozen=True)
 class Assumptions:
-    """The user's choices for a projection, and two settings that depend on the kind of advice.
+    """The user's choices for a projection, and three settings that depend on the kind of advice.
 
     `usual` names the recruitment to take where the fit has no curve. `gives_chances` is for advice
     that reports probabilities: recruitment then varies between years, even if the user chose a mean
-    or a curve with no sd.
+    or a curve with no sd. `uses_recruitment` is false for advice that the recruits do not affect.
     """
 
     years: int | None = None
@@ -45,6 +45,7 @@ class Assumptions:
     shares: Mapping[str, float] | None = None
     usual: str = "geomean"
     gives_chances: bool = False
+    uses_recruitment: bool = True
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Assumptions":

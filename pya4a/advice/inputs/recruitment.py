@@ -37,8 +37,10 @@ def with_recruitment(
     """
     history = History(base, stock)
     projection = _as_chosen(history, assumptions, dynamics, use_own)
-    if assumptions.recruitment is None and assumptions.recruitment_years is None:
-        projection.notes += history.doubts_about_level(projection.curve)
+    is_default = assumptions.recruitment is None and assumptions.recruitment_years is None
+    if is_default and assumptions.uses_recruitment:
+        has_own_curve = use_own and dynamics.recruitment is not None
+        projection.notes += history.doubts_about_level(projection.curve, has_own_curve)
     return projection
 
 
@@ -113,8 +115,11 @@ class History:
         )
         return [doubt]
 
-    def doubts_about_level(self, default: Recruitment) -> list[str]:
-        """Warn where the default recruitment is far from that of the last years."""
+    def doubts_about_level(self, default: Recruitment, is_own: bool = False) -> list[str]:
+        """Warn where the default recruitment is far from that of the last years.
+
+        The fit's own curve (`is_own`) takes no `recruitment_years`, so the remedy then differs.
+        """
         with np.errstate(all="ignore"):
             ssb, recruits = self._pairs
             log_ratios = np.median(np.log(default(ssb) / recruits), axis=1)
@@ -125,10 +130,13 @@ class History:
             se = recent.std(ddof=1) / np.sqrt(count)
             if abs(recent.mean()) > max(np.log(_FAR_FACTOR), _FAR_SE * se):
                 first, last = self.years[-count], self.years[-1]
+                remedy = f"recruitment_years=range({first}, {last + 1})"
+                if is_own:
+                    remedy = f'recruitment="geomean" and {remedy}'
                 doubt = (
                     f"The default recruitment is {np.exp(recent.mean()):.2g} times that of "
                     f"{first}-{last}, by their geometric means. If the recent level is likely to "
-                    "last, give those years as recruitment_years."
+                    f"last, take those years alone: in Python, {remedy}."
                 )
                 warn(doubt)
                 return [doubt]
@@ -157,7 +165,13 @@ class History:
     def pairs(self, name: str, wanted: Iterable[int] | None) -> tuple[Floats, Floats, Integers]:
         """Return the SSBs, their recruits and the recruits' years, for a curve or else a mean."""
         years = self.years
-        wanted = years if wanted is None else whole_numbers(listed(wanted), "recruitment_years")
+        given = years.tolist() if wanted is None else listed(wanted)
+        wanted = whole_numbers(given, "recruitment_years")
+        if len(wanted) == 2 and wanted[1] - wanted[0] > 1:
+            warn(
+                f"recruitment_years takes only {wanted[0]} and {wanted[1]}. For the years between "
+                f"them too, give range({wanted[0]}, {wanted[1] + 1})."
+            )
         lag, fewest = (self.base.lag, FEWEST_PAIRS) if name in NAMES else (0, 1)
         chosen = np.flatnonzero(np.isin(years, wanted) & (years - lag >= years[0]))
         if len(chosen) < fewest:

@@ -50,6 +50,7 @@ def test_a_cohort_that_the_plus_group_shows_is_left_free():
     assert fit.converged
     assert fit.model.formulas["n1model"] == "~factor(age)"
     assert not any("ties" in note for note in fit.notes)
+    assert any("age 5 in 1990 on its own, so its numbers are poorly" in n for n in fit.notes)
 
 
 def test_a_tied_fit_is_saved_peeled_and_drawn(tied, tmp_path):

@@ -47,7 +47,7 @@ from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrids
 from pya4a.models.a4a.parameters.submodels import check_formulas
 from pya4a.models.a4a.parameters.unseen_cohorts import (
     neighbours_of_unseen,
-    notes_on_ties,
+    notes_on_unseen,
     tied_formula,
 )
 from pya4a.models.a4a.search.given_start import read_start
@@ -138,8 +138,9 @@ class A4aModel(A4aSettings[A4aFit]):
             )
         if "m" in self._formulas.variables() - self._covariates.keys():
             notes.append("In a formula, m is the log of natural mortality, as it is in FLa4a.")
-        if self._formulas.is_state_space and self.n1model:
-            notes += notes_on_ties(self.n1model, self._neighbours_of_unseen, data.years[0])
+        if self._formulas.is_state_space and self._neighbours_of_unseen:
+            n1model = self.formulas["n1model"]
+            notes += notes_on_unseen(n1model, self._neighbours_of_unseen, data.years[0])
         return [*notes, *self._engine.notes]
 
     @property

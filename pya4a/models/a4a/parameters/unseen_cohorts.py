@@ -66,7 +66,14 @@ def tied_formula(n1model: str, neighbours: Mapping[int, int]) -> str | None:
     return f"{_AGE_FACTOR.sub(_tied_factor(neighbours), n1model)} + {_DIFFERENCE}"
 
 
-def notes_on_ties(n1model: str, neighbours: Mapping[int, int], first_year: int) -> list[str]:
+def notes_on_unseen(n1model: str, neighbours: Mapping[int, int], first_year: int) -> list[str]:
+    """Say which cohorts are tied, or else are left with a coefficient of their own."""
+    if neighbours and _AGE_FACTOR.search(n1model):
+        return [
+            f"No data see the cohort that is age {age} in {first_year} on its own, so its numbers "
+            "are poorly known, and draws of the first years may be too wide."
+            for age in neighbours
+        ]
     if not neighbours or _tied_factor(neighbours) not in n1model:
         return []
     return [
