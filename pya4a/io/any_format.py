@@ -10,7 +10,7 @@ from pya4a.io import netcdf
 from pya4a.io.cells.lines import Lines
 from pya4a.io.cells.numbers import DecimalMarks
 from pya4a.io.files import PathLike, as_path, protecting_inputs
-from pya4a.io.folders import Folder
+from pya4a.io.folders import Folder, catches_among
 from pya4a.io.formats import REFUSALS, Format, format_of_file, sheets_in
 from pya4a.io.lowestoft import reading as lowestoft
 from pya4a.io.lowestoft import stocks
@@ -25,8 +25,6 @@ from pya4a.io.tables.settings import SETTINGS, read_settings
 from pya4a.io.vpa2box import read_vpa2box_tables
 from pya4a.objects import Index, Stock
 from pya4a.objects.labels.tables import (
-    CATCH_NAMES,
-    MAIN_SLOTS,
     Affixes,
     is_named_as_data,
     mentions_indices,
@@ -123,7 +121,7 @@ class _PathReader:
         """
         whole = folder.having(Format.LOWESTOFT_INDEX, Format.VPA2BOX)
         tables, csv = folder.having(Format.LOWESTOFT_TABLE), folder.having(Format.CSV)
-        surveys, catches = folder.having(Format.LOWESTOFT_SURVEYS), _catches_among(csv)
+        surveys, catches = folder.having(Format.LOWESTOFT_SURVEYS), catches_among(csv)
         sam = [file for file in tables if file.name.lower() == "cn.dat"]
         if sam:
             if self.as_sam:
@@ -138,9 +136,9 @@ class _PathReader:
         chosen = whole or self._r_files(folder)
         if whole or self.found.has(Stock):
             self._warn_of_other_stocks(chosen, catches)
-        elif catches and (not _catches_among(tables) or self._holds_stock(_as_tables(csv))):
+        elif catches and (not catches_among(tables) or self._holds_stock(_as_tables(csv))):
             self._sheets(_as_tables(csv))
-        elif _catches_among(tables):
+        elif catches_among(tables):
             self._loose_tables(tables, surveys)
         else:
             return False
@@ -227,8 +225,7 @@ class _PathReader:
             is_wanted = self.wants_stock
         else:
             is_wanted = format is not Format.OTHER and not is_clear
-        reason = f" {REFUSALS[format]}" if format in REFUSALS else ""
-        left_out(f"{file} is not read.{reason}", is_routine=not is_wanted)
+        left_out(folder.reason_not_read(file), is_routine=not is_wanted)
 
     def _several_stocks(self, files: list[Path]) -> FileFormatError:
         return FileFormatError(f"{self.path} holds several stocks: give one of {_names(files)}.")
@@ -313,7 +310,7 @@ class _PathReader:
         """Read tables that have no index file, by their names or else by their codes."""
         found = stocks_among(file.stem for file in files)
         if len(found) > 1:
-            raise self._several_stocks(_catches_among(files))
+            raise self._several_stocks(catches_among(files))
         if found:
             self._named_tables(files, found[0], surveys)
         elif self.wants_stock:
@@ -325,7 +322,7 @@ class _PathReader:
         tables = folder.having(Format.LOWESTOFT_TABLE)
         found = {each for other in tables for each in stocks_among([catch.stem, other.stem])}
         named = {each: [f for f in [catch, *tables] if each.slot(f.stem)] for each in sorted(found)}
-        fitting = [each for each, files in named.items() if catch in _catches_among(files)]
+        fitting = [each for each, files in named.items() if catch in catches_among(files)]
         if not fitting:
             advice = "Give the index file that names it, or its folder."
             raise FileFormatError(f"{catch} is one Lowestoft table. {advice}")
@@ -358,14 +355,6 @@ def _extends_any(file: Path, others: list[Path]) -> bool:
     """Tell whether a file's name is another's with an addition, as fleet_old is."""
     name = file.stem.lower()
     return any(other.stem.lower() in name and other.stem.lower() != name for other in others)
-
-
-def _catches_among(files: list[Path]) -> list[Path]:
-    """Find the files that are named for the catch of a stock."""
-    found = stocks_among(file.stem for file in files)
-    slots = [(file, each.slot(file.stem)) for each in found for file in files]
-    numbers = [file for file, slot in slots if slot in MAIN_SLOTS]
-    return numbers or [file for file, slot in slots if slot in CATCH_NAMES]
 
 
 def _as_tables(files: list[Path]) -> dict[Path, Format]:

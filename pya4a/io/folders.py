@@ -9,14 +9,25 @@ from pya4a.io.cells.delimiters import is_row_of_numbers
 from pya4a.io.cells.lines import Lines
 from pya4a.io.cells.text import read_opening
 from pya4a.io.files import naming, protecting_inputs, refuse_unfinished
-from pya4a.io.formats import Format, format_of_file
+from pya4a.io.formats import REFUSALS, Format, format_of_file
 from pya4a.io.lowestoft.reading import find_listed
 from pya4a.io.tables.settings import SHEETS_OF_SETTINGS
-from pya4a.objects.labels.tables import Affixes, is_named_as_data, stocks_among
+from pya4a.objects.labels.columns import names_catch
+from pya4a.objects.labels.tables import (
+    CATCH_NAMES,
+    MAIN_SLOTS,
+    Affixes,
+    is_named_as_data,
+    mentions_indices,
+    stocks_among,
+)
 from pya4a.objects.labels.words import words_of
 
 # A file with one of these endings is a table, even if it is too damaged to look like one.
 _TABLE_ENDINGS = (".csv", ".tsv", ".tab")
+_USUAL_ENDINGS = (*_TABLE_ENDINGS, ".txt")
+# A table with an unusual ending is not taken for one of these slots, as a fit does without them.
+_OUTPUTS = ("stock", "stock_n", "harvest", "catch", "landings", "discards")
 _BACKUP_ENDING = re.compile(r"\.(bak|backup|bk|old|orig|tmp|save)$|~$", re.IGNORECASE)
 # What Windows, macOS and browsers add to the name of a copy.
 _COPY_MARK = re.compile(r"^copy of |( -)? \(?copy( [0-9]+)?\)?$| ?\([0-9]+\)$", re.IGNORECASE)
@@ -27,7 +38,8 @@ class Folder:
     """The files of a folder.
 
     `formats` has the format of each file, which is OTHER if it holds no data. `originals` has the
-    files that are taken for copies, each with the file that is read in its place.
+    files that are taken for copies, each with the file that is read in its place. `strays` are
+    tables that are taken for another program's output, though they are named like data.
     """
 
     def __init__(self, path: Path) -> None:
@@ -48,18 +60,28 @@ class Folder:
         for alike in by_name.values():
             best = max(alike, key=self._rank)
             self.originals |= {file: best for file in alike if self._rank(file) < self._rank(best)}
+        self.strays: set[Path] = set()
+        self.strays.update(_strays_among(self.having(Format.CSV)))
 
     def having(self, *wanted: Format) -> list[Path]:
-        """List the files of some formats, without copies and backups."""
-        files = (file for file, found in self.formats.items() if found in wanted)
+        """List the files of some formats, without copies, backups and strays."""
+        files = (f for f, found in self.formats.items() if found in wanted and f not in self.strays)
         return [f for f in files if f not in self.originals and not _BACKUP_ENDING.search(f.name)]
 
-    def _rank(self, file: Path) -> tuple[bool, int, bool, int, bool, bool]:
+    def reason_not_read(self, file: Path) -> str:
+        """Say that a file is not read, with what the user can do about it."""
+        advice = REFUSALS.get(self.formats[file], "")
+        if file in self.strays:
+            advice = "If it holds data, give it the same ending as the other tables."
+        return f"{file} is not read. {advice}".rstrip()
+
+    def _rank(self, file: Path) -> tuple[int, ...]:
         """Order the files of one name, so that the one to be read is the greatest."""
         found, ending = self.formats[file], file.suffix.lower()
         return (
             not (_BACKUP_ENDING.search(file.name) or _COPY_MARK.search(file.stem)),
-            -len(file.suffixes),
+            len(file.suffixes) < 2,
+            bool(ending),
             found in _LOWESTOFT and ending == ".dat",
             self._endings[found, ending],
             ending == ".csv",
@@ -95,6 +117,39 @@ def tables_in(folder: Path) -> list[Path]:
     files = [file for file in _visible_files(folder) if not _BACKUP_ENDING.search(file.name)]
     with protecting_inputs():
         return [file for file in files if _format_in_folder(file) is Format.CSV]
+
+
+def catches_among(files: list[Path]) -> list[Path]:
+    """Find the files that are named for the catch of a stock."""
+    found = stocks_among(file.stem for file in files)
+    slots = [(file, each.slot(file.stem)) for each in found for file in files]
+    numbers = [file for file, slot in slots if slot in MAIN_SLOTS]
+    return numbers or [file for file, slot in slots if slot in CATCH_NAMES]
+
+
+def _strays_among(tables: list[Path]) -> list[Path]:
+    """Find the tables, such as survey_residuals.out, whose ending sets them apart from the data.
+
+    Such a table is read only if it holds an input that the others lack.
+    """
+    affixes = next(iter(stocks_among(file.stem for file in tables)), Affixes())
+    slots = {file: affixes.slot(file.stem) for file in tables}
+    catches = catches_among(tables) or [file for file in tables if names_catch(file.stem)]
+    endings = {file.suffix.lower() for file in catches}
+    if not endings.isdisjoint(_USUAL_ENDINGS):
+        endings.clear()
+    usual = [file for file in tables if file.suffix.lower() in (*_USUAL_ENDINGS, *endings)]
+
+    def is_needed(file: Path) -> bool:
+        if slots[file]:
+            return slots[file] not in (*_OUTPUTS, *map(slots.get, usual))
+        if not mentions_indices(file.stem):
+            return not is_named_as_data(file.stem)
+        # If no table is named for the catch, one long table may hold the indices too.
+        is_likely = bool(catches) or file.suffix.lower() == ".dat"
+        return is_likely and not any(mentions_indices(other.stem) for other in usual)
+
+    return [file for file in tables if usual and file not in usual and not is_needed(file)]
 
 
 def _visible_files(folder: Path) -> list[Path]:

@@ -116,6 +116,8 @@ def _index_columns(frame: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
     for title in dict.fromkeys(unread):
         left_out(f"{prefix}the column {title} is not read as an index.")
     kept = frame.drop(columns=unread)
+    for title in filter(titles.names_no_index, kept):
+        warn(f"{prefix}the column {title} is read as an index, which its title says it is not.")
     for title in filter(titles.names_logarithms, kept):
         warn(f"{prefix}'{title}' is read as it is. If it is a logarithm, give its exp().")
     if kept.shape[1] > 1:
@@ -141,7 +143,8 @@ def _tables_in(folder: Folder) -> dict[Path, Format]:
     """Return a folder's tables of text, and name its other files."""
     tables = folder.having(Format.CSV)
     for file in (file for file in folder.formats if file not in tables):
-        left_out(f"{file} is not read.", is_routine=file not in folder.originals)
+        may_be_data = file in folder.originals or file in folder.strays
+        left_out(folder.reason_not_read(file), is_routine=not may_be_data)
     return dict.fromkeys(tables, Format.CSV)
 
 

@@ -9,6 +9,7 @@ import pytest
 import pya4a
 from pya4a import DataWarning, FileFormatError
 from pya4a.errors import collected
+from pya4a.io.production import read_catch_and_indices
 from tests.cli.test_fit import command
 from tests.io.test_lowestoft import table
 
@@ -106,6 +107,8 @@ def test_no_stray_file_blocks_a_folder_and_inspect_names_each(tmp_path, layout):
             ("sam", name, table(1, "9 9\n9 9\n9 9"))
             for name in ("CANUM.LOW", "cn.txt", "cn.dat~", "cn.old", "cn_2019.dat", "natmor.dat")
         ),
+        ("sam", "cn", table(1, "9 9\n9 9\n9 9")),
+        ("csv", "m", OTHER),
         ("sam", "survey.txt", FLEET.replace("5 6", "9 9")),
         ("sam", "fleet.dat", FLEET.replace("5 6", "9 9")),
         ("loose", "fleet_old.txt", FLEET.replace("5 6", "9 9")),
@@ -250,3 +253,49 @@ def test_no_other_missing_ages_are_taken_for_zeros(tmp_path, name, age):
     short = f"year,{age}\n2000,1\n2001,1\n2002,1\n"
     with pytest.raises(FileFormatError, match="The ages do not match"):
         pya4a.read_stock(lay_out(tmp_path, {"catch_n.csv": PLAIN, f"{name}.csv": short}))
+
+
+OUTPUTS = {
+    "survey_residuals.out": OTHER,
+    "survey_residuals.dat": OTHER,
+    "n.out": OTHER,
+    "f.dat": "year,1\n2000,9\n2001,9\n",
+    "catch.log": "step 1 2 3\n4 5 6\n",
+    "survey_report.md": "|year|hauls|\n|2000|5|\n|2001|6|\n",
+    "index.html": "<table>\n1, 2, 3\n",
+}
+
+
+@pytest.mark.parametrize("ending", [".csv", ".prn"])
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_programs_output_is_named_and_not_read_as_data(tmp_path, name, ending):
+    tables = {key.replace(".csv", ending): text for key, text in LAYOUTS["csv"].items()}
+    with pytest.warns(DataWarning, match=f"{name} is not read. If it holds data, give it the same"):
+        assert_clean(lay_out(tmp_path, tables | {name: OUTPUTS[name]}))
+    assert np.isnan(pya4a.read_stock(tmp_path).stock_n).all()
+
+
+def test_a_programs_output_adds_no_index_to_a_long_table(tmp_path):
+    whole_file(tmp_path, "data.csv")
+    with pytest.warns(DataWarning, match=r"survey_residuals\.out is not read"):
+        assert_clean(lay_out(tmp_path, {"survey_residuals.out": OTHER}))
+
+
+def test_an_input_that_the_others_lack_may_have_any_ending(tmp_path):
+    assert_clean(lay_out(tmp_path, {"catch_n.csv": PLAIN, "m.prn": M, "index_A.asc": PLAIN}))
+
+
+SERIES = {"catch.csv": "year,catch\n2000,5\n2001,6\n", "cpue.csv": "year,cpue\n2000,3\n2001,4\n"}
+
+
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_programs_output_does_not_reach_a_production_model(tmp_path, name):
+    with pytest.warns(DataWarning, match=f"{name} is not read"):
+        catch, indices = read_catch_and_indices(lay_out(tmp_path, SERIES | {name: OUTPUTS[name]}))
+    assert (catch.tolist(), indices.to_dict("list")) == ([5, 6], {"cpue": [3, 4]})
+
+
+def test_a_production_model_is_not_given_hauls_as_an_index_in_silence(tmp_path):
+    lay_out(tmp_path, SERIES | {"survey_hauls.csv": "year,hauls\n2000,40\n2001,41\n"})
+    with pytest.warns(DataWarning, match="hauls is read as an index, which its title says it is"):
+        read_catch_and_indices(tmp_path)
