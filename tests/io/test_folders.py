@@ -299,3 +299,38 @@ def test_a_production_model_is_not_given_hauls_as_an_index_in_silence(tmp_path):
     lay_out(tmp_path, SERIES | {"survey_hauls.csv": "year,hauls\n2000,40\n2001,41\n"})
     with pytest.warns(DataWarning, match="hauls is read as an index, which its title says it is"):
         read_catch_and_indices(tmp_path)
+
+
+BY_FLEET = "fleet,year,value\nTrawl,2000,5\nTrawl,2001,6\nNets,2000,7\nNets,2001,8\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "others"),
+    [
+        *((name, {}) for name in ("effort.csv", "quota.csv", "landings_by_gear.csv")),
+        ("prices.csv", {"indices.csv": "index,startf\nA,0.5\n"}),
+    ],
+)
+def test_a_table_by_fleet_of_something_else_is_no_index(tmp_path, name, others):
+    with pytest.warns(DataWarning, match=f"Not read, since .*{name}"):
+        assert_clean(lay_out(tmp_path, LAYOUTS["csv"] | others | {name: BY_FLEET}))
+
+
+def test_a_table_by_fleet_that_says_nothing_of_indices_is_read_with_a_warning(tmp_path):
+    lay_out(tmp_path, {"catch_n.csv": PLAIN, "fleets.csv": BY_FLEET})
+    with pytest.warns(DataWarning, match="fleets.csv is read as the indices Trawl, Nets, though"):
+        assert list(pya4a.read_indices(tmp_path)) == ["Trawl", "Nets"]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"cpue.csv": BY_FLEET},
+        {"fleets.csv": BY_FLEET.replace("fleet", "survey")},
+        {"fleets.csv": BY_FLEET, "indices.csv": "index,startf\nTrawl,0.5\nNets,0.5\n"},
+    ],
+)
+def test_a_table_by_fleet_that_is_marked_as_indices_is_read_in_silence(tmp_path, files):
+    with collected(DataWarning) as said:
+        indices = pya4a.read_indices(lay_out(tmp_path, {"catch_n.csv": PLAIN} | files))
+    assert (list(indices), said) == (["Trawl", "Nets"], [])

@@ -15,7 +15,8 @@ from pya4a.objects import Index, Stock
 from pya4a.objects.catches import CATCHES
 from pya4a.objects.composite import slots_of
 from pya4a.objects.labels import tables as names
-from pya4a.objects.labels.columns import COHORT, FLEET, SLOT
+from pya4a.objects.labels.columns import COHORT, FLEET, SLOT, names_no_index
+from pya4a.objects.labels.fleets import same_name
 from pya4a.objects.labels.tables import MAIN_SLOTS, index_name, stock_slot
 from pya4a.objects.labels.words import plain_name
 from pya4a.wording import listing, suggestion
@@ -38,9 +39,12 @@ class Collection:
         no_tables = (self.settings, self._list_sheet, self._times_sheet)
         tables = [table for sheet in sheets if sheet not in no_tables for table in tables_of(sheet)]
         self.is_lone = len(tables) == 1 == len(sheets)
-        self.long = [table for table in tables if self._is_long(table)]
+        long = [table for table in tables if self._is_long(table)]
+        self._unmarked = [table for table in long if len(tables) > 1 and not _says_its_use(table)]
+        self._strays = list(filter(self._is_stray, self._unmarked))
+        self.long = [table for table in long if table not in self._strays]
         self.named: dict[str, Table] = {}
-        for table in (table for table in tables if table not in self.long):
+        for table in (table for table in tables if table not in long):
             if (other := self.named.setdefault(plain_name(table.name), table)) is not table:
                 raise FileFormatError(f"{other.source} and {table.source} have the same name.")
         self.of_stock = {key for key, table in self.named.items() if self._is_of_stock(table)}
@@ -78,6 +82,12 @@ class Collection:
         if name and ("source" in titles or name in self.listed) and table.has_one_row_each:
             return False  # It is one index, with a column that says where its values came from.
         return any(key.fleet for key in table.grid(has_fleets=True).cells)
+
+    def _is_stray(self, table: Table) -> bool:
+        """Tell whether the list of indices, or else its name, shows that a table holds none."""
+        if self.listed:
+            return set(map(same_name, self.listed)).isdisjoint(map(same_name, _fleets_in(table)))
+        return names_no_index(table.name)
 
     def stock(self) -> SlotTables | None:
         """Gather the stock's tables and settings. Return None if there are no such tables."""
@@ -140,6 +150,14 @@ class Collection:
         """Gather each index's tables and settings."""
         long = {name: index for name, index in self._from_long.items() if name is not None}
         indices = defaultdict(SlotTables, long)
+        for table in (table for table in self._unmarked if table in self.long):
+            unlisted = [name for name in _fleets_in(table) if name not in self.listed]
+            if unlisted:
+                warn(
+                    f"{table.source} is read as the indices {listing(unlisted)}, though nothing "
+                    "says that it holds any. If it does, start its name with survey_. If not, "
+                    "remove it."
+                )
         for name, own in self.listed.items():
             indices[name].settings |= {key: text for key, text in own.items() if key != "table"}
         for plain, (name, slot) in self._index_tables.items():
@@ -162,7 +180,10 @@ class Collection:
         """Name the tables that belong neither to the stock nor to an index."""
         read = self.of_stock | self._index_tables.keys()
         unread = [table for key, table in self.named.items() if key not in read]
-        if unlisted := [table.source for table in unread if index_name(table.name) and self.listed]:
+        unread += self._strays
+        like_indices = [t for t in unread if index_name(t.name) or t in self._strays]
+        unlisted = [table.source for table in like_indices if self.listed]
+        if unlisted:
             which = listing(unlisted, 30)
             left_out(f"Not read, since the list of indices has no row for it: {which}.")
         if unknown := [table.source for table in unread if table.source not in unlisted]:
@@ -170,6 +191,16 @@ class Collection:
                 f"Not read, since no slot has that name: {listing(unknown, 30)}. The name of an "
                 "index's table starts with index_ or survey_."
             )
+
+
+def _says_its_use(table: Table) -> bool:
+    """Tell whether a long table names its slots, or mentions indices in its name or titles."""
+    texts = [table.name, *table.titles, *table.blocks[0].captions]
+    return SLOT in table.meanings or "cname" in texts or any(map(names.mentions_indices, texts))
+
+
+def _fleets_in(table: Table) -> list[str]:
+    return list(dict.fromkeys(key.fleet for key in table.grid(has_fleets=True).cells if key.fleet))
 
 
 def _slots_of(table: Table, grid: Grid) -> dict[Key, str]:
