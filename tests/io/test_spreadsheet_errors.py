@@ -108,3 +108,24 @@ def test_sams_blocks_of_r_code_are_named(tmp_path, hake, name, start):
     with pytest.warns(DataWarning, match=f"{name}: @{start.partition('@')[2]} on line"):
         model = pya4a.read_sam(tmp_path)
     assert model.stock.catch_n.equals(hake[0].catch_n)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("settings.csv", [["setting", "value"], ["minfbar", 1], ["#####", "no"]]),
+        ("settings.csv", [["setting", "value"], ["minfbar", 1], ["#maxfbar", 2]]),
+        ("indices.csv", [["index", "startf"], ["a", 0.5], ["#####", 0.2]]),
+    ],
+)
+def test_a_setting_behind_a_hash_is_named(tmp_path, name, rows):
+    for each, content in {"catch_n.csv": WIDE, "index_a.csv": WIDE, name: rows}.items():
+        saved(tmp_path / each, content)
+    skipped = command("inspect", tmp_path).stdout.partition("\nSkipped\n")[2]
+    assert f"{name}: line 3: the row '{rows[2][0]}' is not read" in skipped
+
+
+def test_a_row_of_names_behind_too_wide_a_cell_is_named(tmp_path):
+    rows = [["year", "survey", "notes", "value"], [2001, "A", "ok", 5], ["#####", "A", "ok", 7]]
+    with pytest.warns(DataWarning, match="line 3: the row '#####' is not read"):
+        assert pya4a.read_indices(saved(tmp_path / "a.csv", rows))["A"].years == [2001]

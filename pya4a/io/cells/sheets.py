@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from pya4a.errors import FileFormatError
-from pya4a.io.cells.comments import is_comment
+from pya4a.io.cells.comments import error_message, is_comment, is_error, name_comments
 from pya4a.io.cells.delimiters import delimiter_of, with_tabs_for_spaces
-from pya4a.io.cells.numbers import DecimalMarks, Word, number_text, plain_digits
+from pya4a.io.cells.numbers import DecimalMarks, Word, is_number, number_text, plain_digits
 from pya4a.io.cells.text import numbered_lines, read_text
+from pya4a.io.omissions import left_out
+from pya4a.objects.labels.missing import is_missing
 
 Cell: TypeAlias = str | float | None
 # A spreadsheet would run text that starts with one of these as a formula.
@@ -34,6 +36,11 @@ class Row(NamedTuple):
 
     def error(self, message: str) -> FileFormatError:
         return FileFormatError(f"line {self.line}: {message}")
+
+    def refuse_errors(self, places: Iterable[int] | None = None) -> None:
+        """Stop at a spreadsheet's error in some cells, or by default in any."""
+        for cell in filter(is_error, self.cells if places is None else map(self.at, places)):
+            raise self.error(error_message(cell))
 
 
 class Exact(str):
@@ -67,6 +74,20 @@ class Sheet:
         # A lone cell is a title or a note, and a number in it shows nothing about the table.
         rows = (row for row in self.rows if sum(map(bool, row.cells)) > 1)
         return ((row.line, c) for row in rows for c in row.cells if type(c) is str)
+
+    def name_comments(self) -> None:
+        """Name the comments, and warn of any that looks like a row of the table behind a #."""
+        name_comments(self.source, ((row.line, " ".join(row.cells)) for row in self.comments))
+        for row in self.comments:
+            values = [c for c in row.filled[1:] if is_number(c) or is_missing(c) or is_error(c)]
+            if self.delimiter == " ":
+                is_row = any(map(is_number, values)) and 2 * len(values) >= len(row.filled)
+            else:
+                is_row = len(row.filled) > 1 and is_error(row.at(0))
+                is_row = is_row or 2 * len(values) >= len(row.filled)
+            if is_row:
+                where = f"{self.source}: line {row.line}"
+                left_out(f"{where}: the row {row.at(0)!r:.40} is not read, as it starts with #.")
 
 
 def read_csv(path: Path, marks: DecimalMarks) -> Sheet:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.cells.comments import error_message, is_error
 from pya4a.io.cells.numbers import Numbers, is_number
 from pya4a.io.cells.sheets import Exact, Merged, Row
 from pya4a.io.files import naming
@@ -170,8 +169,7 @@ class _BlockReader:
     def _read_row(self, row: Row, numbers: Numbers) -> None:
         layout, titles = self.layout, self.layout.header.titles
         fleet, slot = self._owner(row)
-        for cell in filter(is_error, map(row.at, self.keys.values())):
-            raise row.error(error_message(cell))
+        row.refuse_errors(self.keys.values())
         if len(row.cells) <= self.places[-1]:
             raise row.error(
                 f"the row has {len(row.cells)} cells, and the header {self.places[-1] + 1}. It "

@@ -4,17 +4,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pya4a.errors import FileFormatError, warn
-from pya4a.io.cells.comments import error_message, is_error, name_comments
-from pya4a.io.cells.numbers import is_number
+from pya4a.io.cells.comments import error_message, is_error
 from pya4a.io.cells.sheets import Row, Sheet
 from pya4a.io.files import naming
 from pya4a.io.labels.arrangement import upright
 from pya4a.io.labels.blocks import Block, find_blocks
 from pya4a.io.labels.grid import Grid, read_grid
-from pya4a.io.omissions import left_out
 from pya4a.objects.catches import TOTALS
 from pya4a.objects.labels.columns import AXES, column_meaning, names_no_index
-from pya4a.objects.labels.missing import is_missing
 from pya4a.objects.labels.tables import index_name, mentions_indices, slot_in_title, stock_slot
 from pya4a.objects.labels.words import words_of
 from pya4a.wording import listing, spans
@@ -54,7 +51,7 @@ class Table:
         if self.fault:
             raise self.fault
         if not self._grids:
-            _name_comments(self.blocks[0].sheet)
+            self.blocks[0].sheet.name_comments()
             self._name_errors()
         if has_fleets not in self._grids:
             self._grids[has_fleets] = read_grid(self.blocks, self.source, has_fleets)
@@ -68,7 +65,8 @@ class Table:
         rows: list[Row] = []
         for block in self.blocks:
             with naming(self.source):
-                _refuse_errors([block.header, *filter(None, [block.under])])
+                for header in filter(None, [block.header, block.under]):
+                    header.refuse_errors()
             rows += [*block.above, *block.rows, *block.notes]
         errors = [(row.line, cell.strip()) for row in rows for cell in row.cells if is_error(cell)]
         if errors:
@@ -76,23 +74,6 @@ class Table:
             found = f"a spreadsheet's error ({listing(dict.fromkeys(texts))})"
             where = f"line {lines[0]}" if len(set(lines)) == 1 else f"lines {spans(lines)}"
             warn(f"{self.source}: {found} is on {where}. No value is taken from such a cell.")
-
-
-def _refuse_errors(rows: list[Row]) -> None:
-    for row in rows:
-        for cell in filter(is_error, row.cells):
-            raise row.error(error_message(cell))
-
-
-def _name_comments(sheet: Sheet) -> None:
-    """Name a sheet's comments, and warn of any that is a row of numbers behind a #."""
-    name_comments(sheet.source, ((row.line, " ".join(row.cells)) for row in sheet.comments))
-    for row in sheet.comments:
-        values = [c for c in row.filled[1:] if is_number(c) or is_missing(c) or is_error(c)]
-        is_ruled_line = sheet.delimiter == " " and not any(map(is_number, values))
-        if 2 * len(values) >= len(row.filled) and not is_ruled_line:
-            where = f"{sheet.source}: line {row.line}"
-            left_out(f"{where}: the row {row.at(0)!r:.40} is not read, as it starts with #.")
 
 
 def tables_of(sheet: Sheet) -> list[Table]:

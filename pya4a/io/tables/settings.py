@@ -1,7 +1,6 @@
 """Read the sheets of settings: the stock's, and the list of indices."""
 
 from pya4a.errors import FileFormatError
-from pya4a.io.cells.comments import error_message, is_error
 from pya4a.io.cells.sheets import Row, Sheet
 from pya4a.io.files import naming
 from pya4a.io.labels.blocks import without_dashes
@@ -36,13 +35,14 @@ def _by_title(sheet: Sheet, titles: list[str], row: Row) -> dict[str, str]:
                 "own. Does a value hold a comma, with no quotes around it?"
             )
         if title and column_meaning(title) != REMARK:
-            if is_error(cell):
-                raise FileFormatError(f"{sheet.source}: line {row.line}: {error_message(cell)}")
+            with naming(sheet.source):
+                row.refuse_errors([place])
             cells[title] = cell
     return cells
 
 
 def read_settings(sheet: Sheet) -> dict[str, str]:
+    sheet.name_comments()
     titles, rows = ["setting", "value"], sheet.rows
     if (start := _header_place(sheet, "setting")) is not None:
         titles, rows = [plain_name(cell) for cell in rows[start].cells], rows[start + 1 :]
@@ -63,6 +63,7 @@ def read_settings(sheet: Sheet) -> dict[str, str]:
 
 def read_survey_times(sheet: Sheet) -> dict[str, dict[str, str]]:
     """Read the surveytime table of ICES's TAF, with a column a survey: its start and its end."""
+    sheet.name_comments()
     if len(sheet.rows) not in (2, 3) or len({len(row.cells) for row in sheet.rows}) > 1:
         raise FileFormatError(f"{sheet.source} needs a row of names, and one or two rows of times.")
     names, starts, ends = (row.cells for row in (*sheet.rows[:2], sheet.rows[-1]))
@@ -81,6 +82,7 @@ def is_index_list(sheet: Sheet) -> bool:
 
 def read_index_list(sheet: Sheet) -> dict[str, dict[str, str]]:
     """Read each index's settings, by its name."""
+    sheet.name_comments()
     start = _header_place(sheet, "index") or 0
     titles = [setting_name(cell) for cell in sheet.rows[start].cells]
     listed = {}
