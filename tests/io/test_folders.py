@@ -217,6 +217,8 @@ def test_a_file_of_another_program_is_named_as_such(tmp_path, name, text):
     "text",
     [
         "Year\t1   2\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
+        "Year\t\t1\t2\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
+        "Year  \t1 2\t\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
         "Year 1 2\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
         "Year\t1 2\n2000\t1 2\n2001\t3 4\n2002\t5 6\n",
         "Catch at age\nYear\tAge 1  Age 2\n2000 \t 1\t2\n2001 3 4\n2002\t\t5 6\n",
@@ -233,6 +235,12 @@ def test_between_tabs_a_space_may_group_thousands_and_a_cell_be_empty(tmp_path):
     text = "Year\tAge 1\tAge 2\n2000\t1 000\t\n2001\t\t4 500\n"
     catch = pya4a.read_stock(lay_out(tmp_path, {"catch_n.txt": text})).catch_n
     np.testing.assert_equal(catch.values, [[1000, np.nan], [np.nan, 4500]])
+
+
+def test_spaces_in_every_title_and_every_number_separate_nothing(tmp_path):
+    text = "Year\tAge 1\tAge 2\n2000\t1 000\t2 000\n2001\t3 000\t4 500\n"
+    catch = pya4a.read_stock(lay_out(tmp_path, {"catch_n.txt": text})).catch_n
+    assert catch.values.tolist() == [[1000, 3000], [2000, 4500]]
 
 
 def test_discards_that_stop_early_are_zero_at_the_older_ages(tmp_path):

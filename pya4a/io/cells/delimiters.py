@@ -32,7 +32,7 @@ def with_tabs_for_spaces(lines: list[str]) -> list[str]:
     A space may also be part of a title or of a number. So spaces are taken to separate cells only
     where that gives the header and every row the same number of cells.
     """
-    if not any(" " in line.strip() for line in lines):
+    if not any(" " in line.strip() or "\t\t" in line for line in lines):
         return lines
     filled = [p for p, line in enumerate(lines) if line.strip() and not is_comment(line)]
     places = [place for place in filled if is_row_of_numbers(lines[place])]
@@ -42,7 +42,8 @@ def with_tabs_for_spaces(lines: list[str]) -> list[str]:
     # A first row of numbers that starts with a word or an empty cell is itself the header.
     if above and ("\t" in lines[above[-1]] or re.match(r" *[0-9]", lines[places[0]])):
         places.insert(0, above[-1])
-    splits = {place: _ways_to_split(lines[place]) for place in places}
+    splits = {place: _ways_to_split(lines[place]) for place in places[1:]}
+    splits[places[0]] = _ways_to_split_header(lines[places[0]], [lines[p] for p in places[1:]])
     widths = [n for n in splits[places[0]] if all(n in ways for ways in splits.values())]
     if not widths:
         return lines
@@ -62,6 +63,19 @@ def _ways_to_split(line: str) -> dict[int, list[str]]:
     for cells in splits:
         if not any(_holds_several_numbers(cell) for cell in cells):
             ways.setdefault(len(cells), cells)
+    return ways
+
+
+def _ways_to_split_header(header: str, rows: list[str]) -> dict[int, list[str]]:
+    """Let tabs line a header up with its columns, unless they may stand for empty titles.
+
+    They cannot where every row has as many words as the header, and the first title is there.
+    """
+    ways, words = _ways_to_split(header), header.split()
+    is_full = all(len(row.split()) == len(words) for row in rows)
+    if is_full and not any(map(is_number, words[:1])) and not header.startswith("\t"):
+        ways = {count: cells for count, cells in ways.items() if all(cells)}
+        ways.setdefault(len(words), words)
     return ways
 
 
