@@ -342,3 +342,10 @@ def test_a_table_by_fleet_that_is_marked_as_indices_is_read_in_silence(tmp_path,
     with collected(DataWarning) as said:
         indices = pya4a.read_indices(lay_out(tmp_path, {"catch_n.csv": PLAIN} | files))
     assert (list(indices), said) == (["Trawl", "Nets"], [])
+
+
+@pytest.mark.parametrize("name", ["A_old", "A backup", "A-v2"])
+def test_another_version_of_an_index_is_not_counted_twice_in_silence(tmp_path, name):
+    lay_out(tmp_path, LAYOUTS["csv"] | {f"index_{name}.csv": PLAIN})
+    with pytest.warns(DataWarning, match=f"A and {name} are read as two indices"):
+        assert set(pya4a.read_indices(tmp_path)) == {"A", name}

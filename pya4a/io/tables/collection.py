@@ -174,6 +174,7 @@ class Collection:
                 if not indices[owner].settings.get("kind"):
                     titles = [key.slot or "", *table.blocks[0].captions, owner]
                     indices[owner].doubt_about_kind = surveys.doubt_about_kind(owner, titles, quant)
+        surveys.warn_of_versions([name for name in indices if name not in self.listed])
         return dict(indices)
 
     def name_unread(self) -> None:

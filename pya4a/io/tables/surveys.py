@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Collection
 
 from pya4a.errors import warn
@@ -16,6 +17,7 @@ from pya4a.objects.quant import Quant
 from pya4a.wording import listing
 
 _MOST_COMPARED = 200  # Far more than the limit on indices, which is checked later.
+_VERSION = re.compile(r"(.+?)[-_. ]+(old|new|backup|bak|copy|orig|prev|previous|v[0-9]+)", re.I)
 
 
 def index_quant(grid: Grid, key: Key, name: str) -> Quant:
@@ -67,6 +69,13 @@ def index_columns(grid: Grid, keys: list[Key], declared: Collection[str] = ()) -
     if len(chosen) > 1 and not set(titles) <= set(declared):
         warn(f"{grid.source}: each of the columns {listing(titles, 100)} is read as an index.")
     return chosen
+
+
+def warn_of_versions(names: Collection[str]) -> None:
+    """Warn of indices such as Q1 and Q1_old, since a fit would count the same survey twice."""
+    for match in filter(None, map(_VERSION.fullmatch, names)):
+        if match[1] in names:
+            warn(f"{match[1]} and {match[0]} are read as two indices. If they are one, remove one.")
 
 
 def join_spellings(grid: Grid, declared: Collection[str]) -> None:
