@@ -14,6 +14,7 @@ from pya4a.objects.ages import ages_given, pooled, trimmed
 from pya4a.objects.coerce import Setting, Table, describe, labelled_quant
 from pya4a.objects.composite import Composite, Slot, grid_limits, slots_of
 from pya4a.objects.labels.missing import missing_code
+from pya4a.objects.lengths import axis_plural
 from pya4a.objects.quant import AGE, ALL_AGES, Quant
 from pya4a.wording import distinct_names, suggestion
 
@@ -192,7 +193,7 @@ class Index(Composite):
     def _heading(self) -> list[str]:
         young, old = self.slots.limit("min"), self.slots.limit("max")
         if self.slots.main.by_age:
-            ages = f"{self.slots.main.axis}s {describe(self.ages)}"
+            ages = f"{axis_plural(self.slots.main)} {describe(self.ages)}"
         else:
             ages = "all ages" if young is None else f"ages {young}-{old}"
         timing = f"timing {self.startf:.3g}-{self.endf:.3g}"

@@ -17,6 +17,11 @@ def is_by_length(quant: Quant) -> bool:
     return quant.by_age and column_meaning(quant.axis) == "len"
 
 
+def axis_plural(quant: Quant) -> str:
+    """Name a table's rows in a summary, as 'ages' or 'lengths'."""
+    return "lengths" if is_by_length(quant) else f"{quant.axis}s"
+
+
 def half_gaps(quant: Quant) -> Floats:
     """Return half the gap from each class to the next. The last is as wide as the one before it.
 

@@ -17,7 +17,7 @@ from pya4a.objects.ages import pooled, trimmed
 from pya4a.objects.catches import CATCHES, TOTALS, totals_of
 from pya4a.objects.coerce import Setting, Table, describe, labelled_quant
 from pya4a.objects.composite import Composite, Slot, grid_limits, slots_of, whole_numbers
-from pya4a.objects.lengths import HALFWIDTH, halfwidth_setting
+from pya4a.objects.lengths import HALFWIDTH, axis_plural, halfwidth_setting
 from pya4a.objects.quant import AGE, UNIT, Quant
 from pya4a.objects.units import biomass_units
 from pya4a.population.mortality import survival_to_spawning
@@ -286,8 +286,8 @@ class Stock(Composite):
         fbar = "all ages" if self.minfbar is None else f"{self.minfbar}-{self.maxfbar}"
         return [
             f"Stock {self.name.strip()}".strip(),
-            f"{self.slots.main.axis}s {describe(self.ages)}{plus}, years {describe(self.years)}, "
-            f"Fbar over {fbar}",
+            f"{axis_plural(self.slots.main)} {describe(self.ages)}{plus}, "
+            f"years {describe(self.years)}, Fbar over {fbar}",
             *["From a fit that did not converge"] * (not self.slots.assessment.converged),
         ]
 
