@@ -224,7 +224,7 @@ class _PathReader:
         elif format is Format.LOWESTOFT_TABLE or is_named:
             is_wanted = self.wants_stock
         else:
-            is_wanted = format is not Format.OTHER and not is_clear
+            is_wanted = file in folder.strays or (format is not Format.OTHER and not is_clear)
         left_out(folder.reason_not_read(file), is_routine=not is_wanted)
 
     def _several_stocks(self, files: list[Path]) -> FileFormatError:

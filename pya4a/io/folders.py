@@ -25,7 +25,8 @@ from pya4a.objects.labels.words import words_of
 
 # A file with one of these endings is a table, even if it is too damaged to look like one.
 _TABLE_ENDINGS = (".csv", ".tsv", ".tab")
-_USUAL_ENDINGS = (*_TABLE_ENDINGS, ".txt")
+_CSV_ENDINGS, _LOWESTOFT_ENDINGS = (*_TABLE_ENDINGS, ".txt"), (".dat", ".txt", ".low")
+_DATA_ENDINGS = (".dat", ".data", ".prn", ".asc")
 # A table with an unusual ending is not taken for one of these slots, as a fit does without them.
 _OUTPUTS = ("stock", "stock_n", "harvest", "catch", "landings", "discards")
 _BACKUP_ENDING = re.compile(r"\.(bak|backup|bk|old|orig|tmp|save)$|~$", re.IGNORECASE)
@@ -39,7 +40,7 @@ class Folder:
 
     `formats` has the format of each file, which is OTHER if it holds no data. `originals` has the
     files that are taken for copies, each with the file that is read in its place. `strays` are
-    tables that are taken for another program's output, though they are named like data.
+    tables that are taken for another program's output, as their endings set them apart.
     """
 
     def __init__(self, path: Path) -> None:
@@ -61,7 +62,13 @@ class Folder:
             best = max(alike, key=self._rank)
             self.originals |= {file: best for file in alike if self._rank(file) < self._rank(best)}
         self.strays: set[Path] = set()
-        self.strays.update(_strays_among(self.having(Format.CSV)))
+        self.strays.update(
+            _strays_among(self.having(Format.CSV), _CSV_ENDINGS),
+            _strays_among(self.having(Format.LOWESTOFT_TABLE), _LOWESTOFT_ENDINGS),
+        )
+        surveys = self.having(Format.LOWESTOFT_SURVEYS)
+        if any(file.suffix.lower() in _LOWESTOFT_ENDINGS for file in surveys):
+            self.strays.update(f for f in surveys if f.suffix.lower() not in _LOWESTOFT_ENDINGS)
 
     def having(self, *wanted: Format) -> list[Path]:
         """List the files of some formats, without copies, backups and strays."""
@@ -80,8 +87,8 @@ class Folder:
         found, ending = self.formats[file], file.suffix.lower()
         return (
             not (_BACKUP_ENDING.search(file.name) or _COPY_MARK.search(file.stem)),
-            len(file.suffixes) < 2,
             bool(ending),
+            -len(file.suffixes),
             found in _LOWESTOFT and ending == ".dat",
             self._endings[found, ending],
             ending == ".csv",
@@ -112,11 +119,13 @@ class Folder:
                     self.formats[file] = Format.LOWESTOFT_TABLE
 
 
-def tables_in(folder: Path) -> list[Path]:
-    """List the files that a reader may take for tables of text, whatever their endings."""
+def tables_in(folder: Path, new: list[Path]) -> list[Path]:
+    """List the files that a reader may take for tables of text, once the `new` are there too."""
     files = [file for file in _visible_files(folder) if not _BACKUP_ENDING.search(file.name)]
     with protecting_inputs():
-        return [file for file in files if _format_in_folder(file) is Format.CSV]
+        tables = [file for file in files if _format_in_folder(file) is Format.CSV]
+    strays = _strays_among([*tables, *new], _CSV_ENDINGS)
+    return [file for file in tables if file not in strays]
 
 
 def catches_among(files: list[Path]) -> list[Path]:
@@ -127,7 +136,7 @@ def catches_among(files: list[Path]) -> list[Path]:
     return numbers or [file for file, slot in slots if slot in CATCH_NAMES]
 
 
-def _strays_among(tables: list[Path]) -> list[Path]:
+def _strays_among(tables: list[Path], usual_endings: tuple[str, ...]) -> list[Path]:
     """Find the tables, such as survey_residuals.out, whose ending sets them apart from the data.
 
     Such a table is read only if it holds an input that the others lack.
@@ -135,19 +144,17 @@ def _strays_among(tables: list[Path]) -> list[Path]:
     affixes = next(iter(stocks_among(file.stem for file in tables)), Affixes())
     slots = {file: affixes.slot(file.stem) for file in tables}
     catches = catches_among(tables) or [file for file in tables if names_catch(file.stem)]
-    endings = {file.suffix.lower() for file in catches}
-    if not endings.isdisjoint(_USUAL_ENDINGS):
-        endings.clear()
-    usual = [file for file in tables if file.suffix.lower() in (*_USUAL_ENDINGS, *endings)]
+    if not any(file.suffix.lower() in usual_endings for file in catches):
+        usual_endings += tuple(file.suffix.lower() for file in catches)
+    usual = [file for file in tables if file.suffix.lower() in usual_endings]
 
     def is_needed(file: Path) -> bool:
         if slots[file]:
             return slots[file] not in (*_OUTPUTS, *map(slots.get, usual))
-        if not mentions_indices(file.stem):
-            return not is_named_as_data(file.stem)
-        # If no table is named for the catch, one long table may hold the indices too.
-        is_likely = bool(catches) or file.suffix.lower() == ".dat"
-        return is_likely and not any(mentions_indices(other.stem) for other in usual)
+        if mentions_indices(file.stem):
+            has_indices = any(mentions_indices(other.stem) for other in usual)
+            return file.suffix.lower() in _DATA_ENDINGS and not has_indices
+        return not catches and not is_named_as_data(file.stem)
 
     return [file for file in tables if usual and file not in usual and not is_needed(file)]
 

@@ -168,7 +168,8 @@ def _refuse_leftovers(folder: Path, written: Mapping[str, object], has_stock: bo
     """Refuse a folder with earlier tables that would be read back as part of the new data."""
     stems = [name.lower() for name in written if name.startswith("index_")]
     extras = {f"{stem}_{slot}" for stem in stems for slot in slots_of(Index)}
-    old = tables_in(folder) if folder.is_dir() else []
+    new = [folder / f"{name}.csv" for name in written]
+    old = tables_in(folder, new) if folder.is_dir() else []
     leftovers = sorted(
         file.name
         for file in old

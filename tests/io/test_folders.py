@@ -267,6 +267,7 @@ OUTPUTS = {
     "survey_residuals.out": OTHER,
     "survey_residuals.dat": OTHER,
     "n.out": OTHER,
+    "fitted.dat": "survey,year,value\nB,2000,5\nB,2001,6\n",
     "f.dat": "year,1\n2000,9\n2001,9\n",
     "catch.log": "step 1 2 3\n4 5 6\n",
     "survey_report.md": "|year|hauls|\n|2000|5|\n|2001|6|\n",
@@ -281,6 +282,22 @@ def test_a_programs_output_is_named_and_not_read_as_data(tmp_path, name, ending)
     with pytest.warns(DataWarning, match=f"{name} is not read. If it holds data, give it the same"):
         assert_clean(lay_out(tmp_path, tables | {name: OUTPUTS[name]}))
     assert np.isnan(pya4a.read_stock(tmp_path).stock_n).all()
+
+
+@pytest.mark.parametrize("layout", ["sam", "loose"])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("n.out", CODED), ("f.res", table(1, "1")), ("fitted.out", FLEET.replace("\nA\n", "\nB\n"))],
+)
+def test_a_programs_output_in_lowestoft_format_is_not_read(tmp_path, layout, name, text):
+    with pytest.warns(DataWarning, match=f"{name} is not read"):
+        assert_clean(lay_out(tmp_path, LAYOUTS[layout] | {name: text}))
+    assert np.isnan(pya4a.read_stock(tmp_path).stock_n).all()
+
+
+def test_a_programs_output_does_not_displace_a_survey_file(tmp_path):
+    files = {"catch_n.csv": PLAIN, "m.csv": M, "fleet.txt": FLEET, "survey_residuals.out": OTHER}
+    assert_clean(lay_out(tmp_path, files))
 
 
 def test_a_programs_output_adds_no_index_to_a_long_table(tmp_path):
@@ -349,3 +366,19 @@ def test_another_version_of_an_index_is_not_counted_twice_in_silence(tmp_path, n
     lay_out(tmp_path, LAYOUTS["csv"] | {f"index_{name}.csv": PLAIN})
     with pytest.warns(DataWarning, match=f"A and {name} are read as two indices"):
         assert set(pya4a.read_indices(tmp_path)) == {"A", name}
+
+
+def test_a_programs_output_does_not_stop_a_writer_but_an_old_input_does(tmp_path):
+    stock = pya4a.read_stock(lay_out(tmp_path, LAYOUTS["csv"]))
+    folder = tmp_path / "run"
+    folder.mkdir()
+    pya4a.write_stock(stock, lay_out(folder, {"f.dat": OTHER, "catch.log": OTHER}))
+    assert pya4a.read_stock(folder).catch_n.values.tolist() == CATCH
+    with pytest.raises(FileFormatError, match=r"already holds mat\.prn"):
+        pya4a.write_stock(stock, lay_out(folder, {"mat.prn": M}))
+
+
+@pytest.mark.parametrize("name", ["catch_n.csv", "survey.csv"])
+def test_inspect_calls_lengths_by_their_name(tmp_path, name):
+    lay_out(tmp_path, {name: "length,2000,2001\n10,1,2\n12,3,4\n"})
+    assert "lengths 10, 12" in command("inspect", tmp_path / name).stdout
