@@ -9,6 +9,7 @@ import pytest
 import pya4a
 from pya4a import DataWarning, FileFormatError
 from pya4a.errors import collected
+from pya4a.io.production import read_catch_and_indices
 from tests.cli.test_fit import command
 from tests.io.test_lowestoft import table
 
@@ -106,6 +107,8 @@ def test_no_stray_file_blocks_a_folder_and_inspect_names_each(tmp_path, layout):
             ("sam", name, table(1, "9 9\n9 9\n9 9"))
             for name in ("CANUM.LOW", "cn.txt", "cn.dat~", "cn.old", "cn_2019.dat", "natmor.dat")
         ),
+        ("sam", "cn", table(1, "9 9\n9 9\n9 9")),
+        ("csv", "m", OTHER),
         ("sam", "survey.txt", FLEET.replace("5 6", "9 9")),
         ("sam", "fleet.dat", FLEET.replace("5 6", "9 9")),
         ("loose", "fleet_old.txt", FLEET.replace("5 6", "9 9")),
@@ -214,6 +217,8 @@ def test_a_file_of_another_program_is_named_as_such(tmp_path, name, text):
     "text",
     [
         "Year\t1   2\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
+        "Year\t\t1\t2\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
+        "Year  \t1 2\t\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
         "Year 1 2\n2000\t1\t2\n2001\t3\t4\n2002\t5\t6\n",
         "Year\t1 2\n2000\t1 2\n2001\t3 4\n2002\t5 6\n",
         "Catch at age\nYear\tAge 1  Age 2\n2000 \t 1\t2\n2001 3 4\n2002\t\t5 6\n",
@@ -230,6 +235,12 @@ def test_between_tabs_a_space_may_group_thousands_and_a_cell_be_empty(tmp_path):
     text = "Year\tAge 1\tAge 2\n2000\t1 000\t\n2001\t\t4 500\n"
     catch = pya4a.read_stock(lay_out(tmp_path, {"catch_n.txt": text})).catch_n
     np.testing.assert_equal(catch.values, [[1000, np.nan], [np.nan, 4500]])
+
+
+def test_spaces_in_every_title_and_every_number_separate_nothing(tmp_path):
+    text = "Year\tAge 1\tAge 2\n2000\t1 000\t2 000\n2001\t3 000\t4 500\n"
+    catch = pya4a.read_stock(lay_out(tmp_path, {"catch_n.txt": text})).catch_n
+    assert catch.values.tolist() == [[1000, 3000], [2000, 4500]]
 
 
 def test_discards_that_stop_early_are_zero_at_the_older_ages(tmp_path):
@@ -250,3 +261,124 @@ def test_no_other_missing_ages_are_taken_for_zeros(tmp_path, name, age):
     short = f"year,{age}\n2000,1\n2001,1\n2002,1\n"
     with pytest.raises(FileFormatError, match="The ages do not match"):
         pya4a.read_stock(lay_out(tmp_path, {"catch_n.csv": PLAIN, f"{name}.csv": short}))
+
+
+OUTPUTS = {
+    "survey_residuals.out": OTHER,
+    "survey_residuals.dat": OTHER,
+    "n.out": OTHER,
+    "fitted.dat": "survey,year,value\nB,2000,5\nB,2001,6\n",
+    "f.dat": "year,1\n2000,9\n2001,9\n",
+    "catch.log": "step 1 2 3\n4 5 6\n",
+    "survey_report.md": "|year|hauls|\n|2000|5|\n|2001|6|\n",
+    "index.html": "<table>\n1, 2, 3\n",
+}
+
+
+@pytest.mark.parametrize("ending", [".csv", ".prn"])
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_programs_output_is_named_and_not_read_as_data(tmp_path, name, ending):
+    tables = {key.replace(".csv", ending): text for key, text in LAYOUTS["csv"].items()}
+    with pytest.warns(DataWarning, match=f"{name} is not read. If it holds data, give it the same"):
+        assert_clean(lay_out(tmp_path, tables | {name: OUTPUTS[name]}))
+    assert np.isnan(pya4a.read_stock(tmp_path).stock_n).all()
+
+
+@pytest.mark.parametrize("layout", ["sam", "loose"])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("n.out", CODED), ("f.res", table(1, "1")), ("fitted.out", FLEET.replace("\nA\n", "\nB\n"))],
+)
+def test_a_programs_output_in_lowestoft_format_is_not_read(tmp_path, layout, name, text):
+    with pytest.warns(DataWarning, match=f"{name} is not read"):
+        assert_clean(lay_out(tmp_path, LAYOUTS[layout] | {name: text}))
+    assert np.isnan(pya4a.read_stock(tmp_path).stock_n).all()
+
+
+def test_a_programs_output_does_not_displace_a_survey_file(tmp_path):
+    files = {"catch_n.csv": PLAIN, "m.csv": M, "fleet.txt": FLEET, "survey_residuals.out": OTHER}
+    assert_clean(lay_out(tmp_path, files))
+
+
+def test_a_programs_output_adds_no_index_to_a_long_table(tmp_path):
+    whole_file(tmp_path, "data.csv")
+    with pytest.warns(DataWarning, match=r"survey_residuals\.out is not read"):
+        assert_clean(lay_out(tmp_path, {"survey_residuals.out": OTHER}))
+
+
+def test_an_input_that_the_others_lack_may_have_any_ending(tmp_path):
+    assert_clean(lay_out(tmp_path, {"catch_n.csv": PLAIN, "m.prn": M, "index_A.asc": PLAIN}))
+
+
+SERIES = {"catch.csv": "year,catch\n2000,5\n2001,6\n", "cpue.csv": "year,cpue\n2000,3\n2001,4\n"}
+
+
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_programs_output_does_not_reach_a_production_model(tmp_path, name):
+    with pytest.warns(DataWarning, match=f"{name} is not read"):
+        catch, indices = read_catch_and_indices(lay_out(tmp_path, SERIES | {name: OUTPUTS[name]}))
+    assert (catch.tolist(), indices.to_dict("list")) == ([5, 6], {"cpue": [3, 4]})
+
+
+def test_a_production_model_is_not_given_hauls_as_an_index_in_silence(tmp_path):
+    lay_out(tmp_path, SERIES | {"survey_hauls.csv": "year,hauls\n2000,40\n2001,41\n"})
+    with pytest.warns(DataWarning, match="hauls is read as an index, which its title says it is"):
+        read_catch_and_indices(tmp_path)
+
+
+BY_FLEET = "fleet,year,value\nTrawl,2000,5\nTrawl,2001,6\nNets,2000,7\nNets,2001,8\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "others"),
+    [
+        *((name, {}) for name in ("effort.csv", "quota.csv", "landings_by_gear.csv")),
+        ("prices.csv", {"indices.csv": "index,startf\nA,0.5\n"}),
+    ],
+)
+def test_a_table_by_fleet_of_something_else_is_no_index(tmp_path, name, others):
+    with pytest.warns(DataWarning, match=f"Not read, since .*{name}"):
+        assert_clean(lay_out(tmp_path, LAYOUTS["csv"] | others | {name: BY_FLEET}))
+
+
+def test_a_table_by_fleet_that_says_nothing_of_indices_is_read_with_a_warning(tmp_path):
+    lay_out(tmp_path, {"catch_n.csv": PLAIN, "fleets.csv": BY_FLEET})
+    with pytest.warns(DataWarning, match="fleets.csv is read as the indices Trawl, Nets, though"):
+        assert list(pya4a.read_indices(tmp_path)) == ["Trawl", "Nets"]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"cpue.csv": BY_FLEET},
+        {"fleets.csv": BY_FLEET.replace("fleet", "survey")},
+        {"fleets.csv": BY_FLEET, "indices.csv": "index,startf\nTrawl,0.5\nNets,0.5\n"},
+    ],
+)
+def test_a_table_by_fleet_that_is_marked_as_indices_is_read_in_silence(tmp_path, files):
+    with collected(DataWarning) as said:
+        indices = pya4a.read_indices(lay_out(tmp_path, {"catch_n.csv": PLAIN} | files))
+    assert (list(indices), said) == (["Trawl", "Nets"], [])
+
+
+@pytest.mark.parametrize("name", ["A_old", "A backup", "A-v2"])
+def test_another_version_of_an_index_is_not_counted_twice_in_silence(tmp_path, name):
+    lay_out(tmp_path, LAYOUTS["csv"] | {f"index_{name}.csv": PLAIN})
+    with pytest.warns(DataWarning, match=f"A and {name} are read as two indices"):
+        assert set(pya4a.read_indices(tmp_path)) == {"A", name}
+
+
+def test_a_programs_output_does_not_stop_a_writer_but_an_old_input_does(tmp_path):
+    stock = pya4a.read_stock(lay_out(tmp_path, LAYOUTS["csv"]))
+    folder = tmp_path / "run"
+    folder.mkdir()
+    pya4a.write_stock(stock, lay_out(folder, {"f.dat": OTHER, "catch.log": OTHER}))
+    assert pya4a.read_stock(folder).catch_n.values.tolist() == CATCH
+    with pytest.raises(FileFormatError, match=r"already holds mat\.prn"):
+        pya4a.write_stock(stock, lay_out(folder, {"mat.prn": M}))
+
+
+@pytest.mark.parametrize("name", ["catch_n.csv", "survey.csv"])
+def test_inspect_calls_lengths_by_their_name(tmp_path, name):
+    lay_out(tmp_path, {name: "length,2000,2001\n10,1,2\n12,3,4\n"})
+    assert "lengths 10, 12" in command("inspect", tmp_path / name).stdout
