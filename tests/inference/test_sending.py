@@ -138,6 +138,7 @@ def test_the_users_workers_run_the_present_code(write, lasting_workers, form):
     assert os.getpid() not in after_each_change(write, SENT[form], lasting_workers)
 
 
+@pytest.mark.slow
 def test_our_own_workers_run_the_present_code(write):
     assert os.getpid() not in after_each_change(write, SENT["object"], 2)
 
@@ -148,6 +149,7 @@ def test_code_that_workers_would_look_up_runs_here(write, lasting_workers, reaso
         assert after_each_change(write, KEPT_HERE[reason], lasting_workers) == {os.getpid()}
 
 
+@pytest.mark.slow
 def test_our_own_workers_have_the_present_environment_and_folder(monkeypatch, tmp_path):
     for text in ("first", "second"):
         (tmp_path / text).mkdir()
@@ -157,6 +159,7 @@ def test_our_own_workers_have_the_present_environment_and_folder(monkeypatch, tm
         assert found[0][0] == (text, os.path.realpath("."))
 
 
+@pytest.mark.slow
 def test_a_package_installed_in_any_folder_goes_by_name(write, tmp_path):
     (tmp_path / "library-1.dist-info").mkdir()
     (tmp_path / "library-1.dist-info/RECORD").write_text("own_library.py,,\n")

@@ -62,6 +62,7 @@ def test_a_changed_rule_takes_only_the_refits_whose_data_are_the_same(true_fit, 
     assert reused(true_fit, Procedure({"f": 0.1}), tmp_path, horizon=4) == 12
 
 
+@pytest.mark.slow
 def test_any_folder_serves_any_run(true_fit, tmp_path):
     stock, rule = true_fit.model.stock, {"f": 0.3}
     pya4a.explore(true_fit, {"m": [0.2]}, checkpoint=tmp_path)

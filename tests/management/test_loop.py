@@ -214,7 +214,7 @@ def test_a_stock_that_starts_below_blim_can_be_tuned(true_fit, tmp_path):
     assert tuned.value > 0.1
     assert tuned.performance.prob3.item() == risks_from(tuned.evaluation, 2016, blim)["prob3"]
     pya4a.write_report(tuned, tmp_path / "plan.html")
-    assert "no rule can affect the SSB before 2016" in (tmp_path / "plan.html").read_text("utf-8")
+    assert "no rule can affect the stock before 2016" in (tmp_path / "plan.html").read_text("utf-8")
 
 
 def test_a_run_too_short_to_affect_the_ssb_has_no_risk(true_fit, tmp_path):
@@ -222,7 +222,7 @@ def test_a_run_too_short_to_affect_the_ssb_has_no_risk(true_fit, tmp_path):
     result = evaluate({"early": stock, "late": true_fit}, perfect({"f": 0.2}), horizon=1, draws=5)
     found = result.performance(blim=2e4, **MSY)
     assert found.prob3.isna().tolist() == found.ssb.isna().tolist() == [True, False]
-    assert "early: No rule can affect the SSB by 2015" in found.notes[-1]
+    assert "early: No rule can affect the stock by 2015" in found.notes[-1]
     with pytest.warns(pya4a.DataWarning, match="No rule can affect the SSB"):
         pya4a.plot.trade_offs(result, blim=2e4)
     with pytest.raises(pya4a.DataError, match="Give a longer horizon"):

@@ -63,6 +63,7 @@ def test_a_tied_fit_is_saved_peeled_and_drawn(tied, tmp_path):
     assert pya4a.simulate(tied, 200, seed=1).notes == []
 
 
+@pytest.mark.slow
 def test_tied_fits_come_back_from_their_records(data, tied, tmp_path):
     """An exploration and a set of iterations both store the model from before the tie."""
     model = pya4a.A4aModel(*data, preset="state-space")
