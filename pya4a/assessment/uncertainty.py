@@ -27,6 +27,8 @@ from pya4a.inference.profiles import (
     profile_path,
 )
 
+# A model with few parameters has some draws tried against its likelihood, and is doubted if more
+# than this share of them fail.
 MAX_PARAMETERS_TRIED, TRIAL_DRAWS, MAX_SHARE_RULED_OUT = 8, 60, 0.1
 
 

@@ -223,7 +223,7 @@ def test_a_run_too_short_to_affect_the_ssb_has_no_risk(true_fit, tmp_path):
     found = result.performance(blim=2e4, **MSY)
     assert found.prob3.isna().tolist() == found.ssb.isna().tolist() == [True, False]
     assert "early: No rule can affect the stock by 2015" in found.notes[-1]
-    with pytest.warns(pya4a.DataWarning, match="No rule can affect the SSB"):
+    with pytest.warns(pya4a.DataWarning, match="No rule can affect the stock"):
         pya4a.plot.trade_offs(result, blim=2e4)
     with pytest.raises(pya4a.DataError, match="Give a longer horizon"):
         pya4a.tune(stock, lambda f: perfect({"f": f}), (0, 1), blim=2e4, horizon=1, draws=5)
