@@ -29,6 +29,7 @@ def test_an_age_that_the_catchability_cannot_follow_is_named():
     assert pya4a.check(freed, peels=1).table.verdict[CHECK] == "passed"
 
 
+@pytest.mark.slow
 def test_north_sea_cod(reference):
     objects = pya4a.read_r(reference / "reference/stocks/nscod.RData")
     checks = pya4a.check(pya4a.sca(objects["stock"], objects["indices"]), peels=1)

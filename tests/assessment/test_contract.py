@@ -68,6 +68,7 @@ def test_a_verb_says_what_a_family_lacks(outside, verb, member):
         verb(outside)
 
 
+@pytest.mark.slow
 def test_the_command_finds_an_installed_family(tmp_path, outside):
     reading = "DepletionModel.from_series = lambda c, i: DepletionModel(c, i.iloc[:, 0])"
     (tmp_path / "depletion.py").write_text("\n".join([*BLOCKS[:2], reading]), "utf-8")

@@ -160,6 +160,7 @@ def test_inputs_are_free_again_after_a_command(run, world):
     assert pya4a.read_stock("stock.RData").name == "Revised"
 
 
+@pytest.mark.slow
 def test_no_file_is_opened_in_the_encoding_of_the_system(run, world):
     pya4a.write_stock(world.stock.replace(name="Žuvis ø"), "données é.RData")
     code = f"""

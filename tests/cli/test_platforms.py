@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import pya4a
 from tests.cli.test_fit import FMODEL, HAKE
 
@@ -48,6 +50,7 @@ def test_on_windows_a_formula_is_not_a_home_folder(tmp_path):
     assert (home / "results/summary.txt").exists()
 
 
+@pytest.mark.slow
 def test_no_file_depends_on_the_encoding_of_the_machine(tmp_path, world):
     stock = world.stock.replace(name="鱈 треска")
     pya4a.write_r({"stock": stock, "indices": world.indices}, tmp_path / "data.RData")

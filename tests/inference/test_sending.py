@@ -134,6 +134,7 @@ def after_each_change(write, code, executor):
 
 
 @pytest.mark.parametrize("form", SENT)
+@pytest.mark.slow
 def test_the_users_workers_run_the_present_code(write, lasting_workers, form):
     assert os.getpid() not in after_each_change(write, SENT[form], lasting_workers)
 
@@ -144,6 +145,7 @@ def test_our_own_workers_run_the_present_code(write):
 
 
 @pytest.mark.parametrize("reason", KEPT_HERE)
+@pytest.mark.slow
 def test_code_that_workers_would_look_up_runs_here(write, lasting_workers, reason):
     with pytest.warns(pya4a.DataWarning, match=f"{reason}.* runs in this process"):
         assert after_each_change(write, KEPT_HERE[reason], lasting_workers) == {os.getpid()}
@@ -192,6 +194,7 @@ class OnThreads:
         self.submit = pool.submit
 
 
+@pytest.mark.slow
 def test_a_users_family_follows_its_settings(write, lasting_workers, tmp_path):
     module = write("own_code", HEADER + FAMILY)
     loglike = module.Level.loglike
@@ -232,6 +235,7 @@ def test_an_estimator_follows_a_reload_and_a_setting(write, true_fit, lasting_wo
     assert len({each.sum() for each in found}) == 3
 
 
+@pytest.mark.slow
 def test_an_estimator_that_workers_get_wrong_runs_here(
     write, true_fit, lasting_workers, monkeypatch
 ):

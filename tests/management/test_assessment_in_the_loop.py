@@ -264,6 +264,7 @@ def test_a_stock_cannot_be_observed(true_fit):
         evaluate(true_fit.stock, Procedure({"f": 0.2}))
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_result_with_a_lambda(true_fit):
     share = 0.1
     procedure = Procedure(lambda view: {"catch": share * view.ssb}, max_change=0.3)

@@ -85,6 +85,7 @@ def test_any_folder_serves_any_run(true_fit, tmp_path):
         *(pytest.param(each, marks=pytest.mark.slow) for each in ("smoothing", "states")),
     ],
 )
+@pytest.mark.slow
 def test_a_rule_sees_the_same_stock_from_a_kept_refit(world, tmp_path, feature):
     choices = features(world) | {"another m": {}}
     choices["extra year"] = {"stock": world.stock.window(end=2012), "extra_year": True}
@@ -184,6 +185,7 @@ def test_the_refits_of_another_release_are_not_used(true_fit, tmp_path):
     assert (folder / "refits.jsonl").read_bytes().startswith(before)
 
 
+@pytest.mark.slow
 def test_tune_shares_refits_between_its_trials(true_fit, tmp_path):
     def tuned(**settings):
         settings |= {"statistic": "fbar", "target": 0.3, "horizon": 2, "draws": 2, "executor": 1}

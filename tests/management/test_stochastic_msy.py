@@ -11,6 +11,7 @@ from pya4a.population.resampled_curves import ResampledCurves
 
 
 @pytest.mark.parametrize("name", ["plaice", "cod"])
+@pytest.mark.slow
 def test_it_agrees_with_eqsim(reference, peer, name):
     record = json.loads((reference / "reference/eqsim.json").read_text())
     case, tolerance = record["cases"][name], record["tolerance"]

@@ -62,6 +62,7 @@ for function in (to_r, from_r):
 
 
 @needs_r
+@pytest.mark.slow
 def test_every_sample_crosses_unchanged_without_flcore(run, reference):
     paths = [*reference.glob("files/r/*"), *reference.glob("reference/stocks/*")]
     code = """

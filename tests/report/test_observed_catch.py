@@ -95,6 +95,7 @@ def test_an_integrated_fit_with_a_closed_year():
     ("closed", "rho"),
     [([2000, 2001], "over 2 peels"), ([2012], "over 1 peel;"), ([2011, 2012, 2013], "zero")],
 )
+@pytest.mark.slow
 def test_an_a4a_fit_with_closed_years(world, closed, rho):
     numbers = world.stock.catch_n
     biology = {name: getattr(world.stock, name) for name in ("catch_wt", "stock_wt", "m", "mat")}

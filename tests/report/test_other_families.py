@@ -57,6 +57,7 @@ def test_each_figure_is_drawn_or_says_what_the_family_lacks(fit, name):
     assert all(axes.has_data() for axes in figure.axes)
 
 
+@pytest.mark.slow
 def test_the_report_promises_only_what_it_shows(tmp_path, fit):
     pya4a.write_report(fit, tmp_path / "fit.html", peels=1, executor=1)
     page = (tmp_path / "fit.html").read_text("utf-8")

@@ -329,6 +329,7 @@ def test_an_unseen_cohort_is_named():
 
 
 @pytest.mark.parametrize("sd", [None, 0.1])
+@pytest.mark.slow
 def test_a_saturated_model_is_not_converged(sd):
     with pytest.warns(FitWarning, match="did not converge"):
         fit = fit_of(

@@ -81,6 +81,7 @@ def test_units_are_fitted_one_by_one():
     assert "unit M" in fits.summary()
 
 
+@pytest.mark.slow
 def test_an_executor_and_a_warm_start_give_the_same_fits():
     fits = fit_of(CATCHES)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:

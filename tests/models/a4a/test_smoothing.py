@@ -71,6 +71,7 @@ def test_the_verbs_and_files_serve_it(automatic, tmp_path):
 
 @pytest.mark.parametrize("srmodel", [None, "~bevholt(CV=0.3)"])
 @pytest.mark.parametrize("name", ["ple4", "nscod", "nsher", "pacific_hake"])
+@pytest.mark.slow
 def test_it_converges_on_real_stocks(reference, name, srmodel):
     data = pya4a.read_r(reference / f"reference/stocks/{name}.RData")
     fit = pya4a.A4aModel(data["stock"], data["indices"], srmodel=srmodel, smoothing="auto").fit()

@@ -56,6 +56,7 @@ def test_a_zero_weight_that_the_extra_year_does_not_keep_is_named():
     )
 
 
+@pytest.mark.slow
 def test_an_observation_sd_of_zero_brings_other_starts():
     fit = fitted()
     exact = fitted(stock=WORLD.stock.replace(catch_n=fit.catch_n))
