@@ -130,8 +130,12 @@ class Uncertainty:
             direction = self.root[places[place]] / se[place]
             one_se = self.root @ direction
             # Where the likelihood is flat, a step of one standard error would go much too far.
-            share = min(1, 2 * self.objective.largest_normal_se[place] / se[place])
-            path = profile_path(self.objective, self.optimum, place, held, share * one_se[places])
+            modest_change = self.objective.largest_normal_se[place]
+            step = min(1, 2 * modest_change / se[place]) * one_se[places]
+            # A level profile may lead to a stock without limit. It goes no further than a normal
+            # draw would, and never so far that the numbers overflow.
+            reach = MAX_SIGNED_ROOT * min(se[place], 8 * modest_change)
+            path = profile_path(self.objective, self.optimum, place, held, step, reach)
             self.profiled.append(Profiled(path, self._moves(path), direction))
             moved = self._moved_by(place)
             self.root[moved] -= np.outer(one_se[moved], direction)

@@ -71,17 +71,23 @@ class ProfilePath:
 
 
 def profile_path(
-    objective: Objective, optimum: Optimum, place: int, held: Flags, first_step: Floats
+    objective: Objective,
+    optimum: Optimum,
+    place: int,
+    held: Flags,
+    first_step: Floats,
+    reach: float = math.inf,
 ) -> ProfilePath:
     """Follow the profile to each side of the optimum, with the `held` coordinates fixed.
 
     `first_step` is a guess at the change in all the coordinates that gives a signed root of 1.
+    On a side with no bound, the path ends at most `reach` from the optimum.
     """
     free = ~held
     free[place] = False
     with np.errstate(all="ignore"):
-        below, known_below = _one_side(objective, optimum, place, free, -first_step)
-        above, known_above = _one_side(objective, optimum, place, free, first_step)
+        below, known_below = _one_side(objective, optimum, place, free, -first_step, reach)
+        above, known_above = _one_side(objective, optimum, place, free, first_step, reach)
     x = np.array([*(each.x for each in reversed(below)), optimum.x, *(each.x for each in above)])
     roots = [-_roots_of(below, optimum)[::-1], np.zeros(1), _roots_of(above, optimum)]
     return ProfilePath(place, x, np.concatenate(roots), min(known_below, known_above))
@@ -121,16 +127,19 @@ def _roots_of(points: list[Point], optimum: Optimum) -> Floats:
 
 
 def _one_side(
-    objective: Objective, optimum: Optimum, place: int, free: Flags, step: Floats
+    objective: Objective, optimum: Optimum, place: int, free: Flags, step: Floats, reach: float
 ) -> tuple[list[Point], float]:
     """Return the points in one direction, and the root up to which the profile is known."""
     bound = objective.upper[place] if step[place] > 0 else objective.lower[place]
+    end = bound if math.isfinite(bound) else optimum.x[place] + math.copysign(reach, bound)
     points: list[Point] = []
     last, last_root, halvings = optimum.x, 0.0, 0
     for _ in range(MAX_TRIALS):
-        room = abs(bound - last[place])
-        if room < 1e-9 or last_root >= MAX_SIGNED_ROOT:
+        room = abs(end - last[place])
+        if last_root >= MAX_SIGNED_ROOT or (room < 1e-9 and end == bound):
             return points, math.inf
+        if room < 1e-9:
+            break
         step = step * min(1, room / abs(step[place]))
         point = _best_near(objective, last, step, free)
         root = _root_at(point, optimum)

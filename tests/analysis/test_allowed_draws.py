@@ -249,3 +249,13 @@ def test_draws_off_a_narrow_ridge_are_named():
         drawn = pya4a.simulate(fit, 200, seed=1).params
     rises = np.array([-fit.model.loglike(row) - fit.nlogl for _, row in drawn.iterrows()])
     assert (rises > 10).mean() > 0.08
+
+
+def test_a_profile_towards_a_stock_without_limit_ends_and_is_named():
+    world = simulation.simulate(12, years=16, plusgroup=False, first_age=2)
+    formulas = simulation.TRUE_FORMULAS | {"srmodel": "~bevholt(CV=0.3)"}
+    fit = pya4a.sca(world.stock.window(end=2004), world.indices, **formulas)
+    with pytest.warns(pya4a.DataWarning, match="cannot be followed over its 95% interval"):
+        drawn = pya4a.simulate(fit, 100, seed=1)
+    assert np.isfinite(drawn.stock.ssb).all()
+    assert any("times its highest estimate" in note for note in drawn.notes)
