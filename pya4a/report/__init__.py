@@ -23,6 +23,7 @@ def write_report(
     *,
     peels: int = 5,
     hold_k: bool = False,
+    second_opinion: bool = True,
     advice: Mapping[str, object] | None = None,
     executor: Executor | None = None,
 ) -> None:
@@ -40,6 +41,8 @@ def write_report(
         How many years to remove in the retrospective analysis and the hindcast.
     hold_k
         Keep each smooth's `k` in those refits, as in `retro`.
+    second_opinion
+        Whether to compare a plain a4a fit with a state-space one, as in `check`.
     advice
         Arguments for `reference_points`, `status` and `catch_options`, such as an agreed `fmsy`.
         With `points` the report has ICES's catch scenarios and a forecast, over any `previous`
@@ -63,5 +66,5 @@ def write_report(
     from pya4a.report.pages import page_of
 
     with replacing(path) as draft:  # Opened first, so that a bad path fails before the refits.
-        page = page_of(obj, peels, hold_k, advice or {}, executor)
+        page = page_of(obj, peels, hold_k, advice or {}, executor, second_opinion)
         draft.write_text(render(page), "utf-8", "replace")

@@ -29,7 +29,12 @@ _MOST_DRAWN = 12
 
 
 def page_of(
-    obj: object, peels: int, hold_k: bool, advice: Mapping[str, object], executor: Executor | None
+    obj: object,
+    peels: int,
+    hold_k: bool,
+    advice: Mapping[str, object],
+    executor: Executor | None,
+    second_opinion: bool = True,
 ) -> Page:
     """Build the page for a fit or for several. The arguments are those of `write_report`."""
     if isinstance(obj, Evaluation | Tuning):
@@ -39,7 +44,9 @@ def page_of(
         add_stochastic_msy(page := Page("Stochastic reference points"), obj)
         return page
     if isinstance(obj, Fit):
-        checks = check(obj, peels=peels, hold_k=hold_k, executor=executor)
+        checks = check(
+            obj, peels=peels, hold_k=hold_k, second_opinion=second_opinion, executor=executor
+        )
         return _fit_page(obj, checks, advice, {"peels": peels, "hold_k": hold_k, **advice})
     if isinstance(obj, Exploration):
         return _exploration_page(obj)

@@ -42,7 +42,10 @@ def test_a_column_is_written_for_a_reader(name, values, heading, texts):
 
 
 def test_a_whole_report_has_words_for_headings_and_no_idle_digits(hake_fit):
-    page = page_of(hake_fit, peels=1, hold_k=False, advice={"fmsy": 0.25}, executor=1)
+    page = page_of(
+        hake_fit, peels=1, hold_k=False, advice={"fmsy": 0.25}, executor=1, second_opinion=False
+    )
+    assert "Second opinion" not in page.verdicts.index
     tables = [each for part in page.sections for each in part.blocks if each["kind"] == "table"]
     for table in tables:
         for heading in table["columns"]:
