@@ -23,7 +23,7 @@ from pya4a.advice.points import fmsy_is_fmax, points_of, remarks
 from pya4a.advice.table import Table
 from pya4a.arrays import Floats
 from pya4a.errors import warn
-from pya4a.population.projection import Projection
+from pya4a.population.projection import Point, Projection
 from pya4a.wording import amount
 
 # Each quadrant of the Kobe plot: whether SSB ≥ SSBmsy, and whether F ≤ Fmsy.
@@ -70,22 +70,27 @@ def benchmarks(projection: Projection, given: Mapping[str, float]) -> Benchmarks
     ones = np.ones(projection.size)
     if f and ssb:
         return Benchmarks(f * ones, ssb * ones, notes)
-    points = points_of(projection, [])
-    msy, notes = points["msy"].values, notes + remarks(points, only="msy")
-    if has_no_msy(projection):
-        notes.append(_without_curve(projection, f is None, ssb is None))
-        warn(notes[-1])
-    return Benchmarks((f or msy["fbar"]) * ones, (ssb or msy["ssb"]) * ones, notes)
+    points, remarks_on_msy = _computed_points(projection, for_f=f is None, for_ssb=ssb is None)
+    msy = points["msy"].values
+    return Benchmarks((f or msy["fbar"]) * ones, (ssb or msy["ssb"]) * ones, notes + remarks_on_msy)
 
 
 def computed_fmsy(projection: Projection) -> tuple[float, bool, list[str]]:
     """Return the median Fmsy of the draws, whether it is only Fmax, and notes on it."""
+    points, notes = _computed_points(projection, for_f=True, for_ssb=False)
+    return median(points["msy"].values["fbar"]), fmsy_is_fmax(points), notes
+
+
+def _computed_points(
+    projection: Projection, *, for_f: bool, for_ssb: bool
+) -> tuple[dict[str, Point], list[str]]:
+    """Compute the reference points with notes on MSY, and warn if that is only Fmax."""
     points = points_of(projection, [])
     notes = remarks(points, only="msy")
     if has_no_msy(projection):
-        notes.append(_without_curve(projection, for_f=True, for_ssb=False))
+        notes.append(_without_curve(projection, for_f, for_ssb))
         warn(notes[-1])
-    return median(points["msy"].values["fbar"]), fmsy_is_fmax(points), notes
+    return points, notes
 
 
 def has_no_msy(projection: Projection) -> bool:

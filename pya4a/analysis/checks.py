@@ -16,7 +16,7 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import fit_quietly
 from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.assessment.results import class_name, last_estimates, one_fit
-from pya4a.errors import DataWarning, Error, FitWarning, NotApplicableError, collected
+from pya4a.errors import DataWarning, FitWarning, NotApplicableError, collected
 from pya4a.inference.batch import Executor
 from pya4a.wording import amount, counted, listing
 
@@ -180,12 +180,11 @@ def _second_fit(fit: Fit) -> Refit | None:
     """Fit the same data by a model of another structure, if the family has one."""
     if not has_ability(fit.model, HasSecondOpinion):
         return None
-    try:
-        with collected(DataWarning):
-            model = cast(HasSecondOpinion, fit.model).second_opinion()
-    except Error as error:
-        return RefusedFit(error)
-    return None if model is None else attempt(lambda: fit_quietly(model))
+    with collected(DataWarning):
+        model = attempt(cast(HasSecondOpinion, fit.model).second_opinion)
+    if model is None or isinstance(model, RefusedFit):
+        return model
+    return attempt(lambda: fit_quietly(model))
 
 
 def _agreement(fit: Fit, second: Refit) -> Verdict:

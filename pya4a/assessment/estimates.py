@@ -133,8 +133,9 @@ class Estimates(ABC):
         if self._bound_profiles:
             lower, upper = self._interval(Estimates._normal_parameters, _USUAL_QUANTILE)
             normal_width = 2 * _USUAL_QUANTILE * np.linalg.norm(root, axis=0)
-            root[:, ~(upper - lower < 2 * normal_width)] = np.nan
-        root[:, ~root.any(axis=0)] = np.nan
+            is_mostly_normal = upper - lower < 2 * normal_width  # It is false for a NaN interval.
+            root[:, ~is_mostly_normal] = np.nan
+        root[:, ~root.any(axis=0)] = np.nan  # These are on a bound, or fixed.
         return names, root
 
     @cached_property

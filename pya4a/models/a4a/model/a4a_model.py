@@ -143,7 +143,7 @@ class A4aModel(A4aSettings[A4aFit]):
             notes += notes_on_unseen(n1model, self._neighbours_of_unseen, data.years[0])
         return [*notes, *self._engine.notes]
 
-    @property
+    @cached_property
     def _neighbours_of_unseen(self) -> dict[int, int]:
         return neighbours_of_unseen(self.objective.data, self.plus_groups or ())
 
@@ -303,8 +303,9 @@ class A4aModel(A4aSettings[A4aFit]):
         independent column.
         """
         if isinstance(self.objective, StateSpace):
-            is_own = len(record["unknowns"]) == self.objective.count
-            return self if is_own else self.fallback() or self
+            if len(record["unknowns"]) == self.objective.count:
+                return self
+            return self.fallback() or self  # Tying a cohort changes the number of unknowns.
         if "drop_tolerance" in record or not self._engine.lost_columns:
             return self
         warn(

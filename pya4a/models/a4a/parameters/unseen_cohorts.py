@@ -68,16 +68,14 @@ def tied_formula(n1model: str, neighbours: Mapping[int, int]) -> str | None:
 
 def notes_on_unseen(n1model: str, neighbours: Mapping[int, int], first_year: int) -> list[str]:
     """Say which cohorts are tied, or else are left with a coefficient of their own."""
-    if neighbours and _AGE_FACTOR.search(n1model):
-        return [
-            f"No data see the cohort that is age {age} in {first_year} on its own, so its numbers "
-            "are poorly known, and draws of the first years may be too wide."
-            for age in neighbours
-        ]
-    if not neighbours or _tied_factor(neighbours) not in n1model:
-        return []
-    return [
-        f"No data see the cohort that is age {age} in {first_year} on its own, so n1model ties its "
-        f"numbers to those of age {neighbour}."
-        for age, neighbour in neighbours.items()
-    ]
+    notes = []
+    for age, neighbour in neighbours.items():
+        unseen = f"No data see the cohort that is age {age} in {first_year} on its own"
+        if _AGE_FACTOR.search(n1model):
+            notes.append(
+                f"{unseen}, so its numbers are poorly known, and draws of the first years may be "
+                "too wide."
+            )
+        elif _tied_factor(neighbours) in n1model:
+            notes.append(f"{unseen}, so n1model ties its numbers to those of age {neighbour}.")
+    return notes
