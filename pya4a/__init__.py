@@ -14,10 +14,12 @@ from pya4a.advice.kobe import kobe_matrix
 from pya4a.advice.options import catch_options
 from pya4a.advice.points import reference_points
 from pya4a.advice.status import status
+from pya4a.analysis.advice_change import advice_change
 from pya4a.analysis.average import average
 from pya4a.analysis.checks import check
 from pya4a.analysis.explore import explore
 from pya4a.analysis.hindcast import hindcast
+from pya4a.analysis.input_checks import check_inputs
 from pya4a.analysis.leave_one_out import leave_one_out
 from pya4a.analysis.profile import profile
 from pya4a.analysis.residuals import (
@@ -31,6 +33,8 @@ from pya4a.analysis.retro import retro
 from pya4a.analysis.sample import sample
 from pya4a.analysis.self_test import self_test
 from pya4a.analysis.simulate import simulate
+from pya4a.annual.init import init
+from pya4a.annual.run import run
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.fits import Fits
@@ -68,8 +72,12 @@ from pya4a.models.a4a import A4aFit, A4aModel, sca
 from pya4a.models.integrated import Fleet, IntegratedFit, IntegratedModel
 from pya4a.models.production import ProductionFit, ProductionModel, production
 from pya4a.objects import Index, Stock
+from pya4a.objects.left_out_cells import leave_out
+from pya4a.objects.new_years import add_years
+from pya4a.objects.revised_cells import revisions
 from pya4a.population.curves import BevHolt, Geomean, Hockey, Ricker
 from pya4a.report import write_report
+from pya4a.rounding import ices_round
 
 __version__ = "0.1.0"
 
@@ -107,19 +115,25 @@ __all__ = [
     "Shortcut",
     "Stock",
     "VonBertalanffy",
+    "add_years",
+    "advice_change",
     "assessment",
     "average",
     "catch_diagnostics",
     "catch_options",
     "check",
+    "check_inputs",
     "cohort_consistency",
     "datasets",
     "evaluate",
     "explore",
     "forecast",
     "hindcast",
+    "ices_round",
+    "init",
     "kobe_matrix",
     "leave_one_out",
+    "leave_out",
     "load",
     "plot",
     "process_residuals",
@@ -136,6 +150,8 @@ __all__ = [
     "reference_points",
     "residual_tests",
     "retro",
+    "revisions",
+    "run",
     "sample",
     "save",
     "sca",

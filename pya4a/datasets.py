@@ -9,7 +9,7 @@ from pya4a.io.any_format import read_named_objects
 from pya4a.objects import Index, Stock
 from pya4a.wording import suggestion
 
-__all__ = ["pacific_hake", "table"]
+__all__ = ["example_file", "pacific_hake", "table"]
 
 
 def _root() -> Path:
@@ -47,6 +47,22 @@ def table(dataset: str, name: str) -> pd.DataFrame:
     if name not in names:
         raise DataError(f"{dataset} has no table '{name}'. {suggestion(name, names)}")
     return pd.read_csv(_root() / dataset / f"{name}.csv")
+
+
+def example_file() -> Path:
+    """Return the assessment file of a simulated stock, as an example for `run`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file. Its folder holds the data, and may be copied as a template.
+
+    Examples
+    --------
+    >>> pya4a.datasets.example_file().name
+    'assessment.toml'
+    """
+    return _root() / "example" / "assessment.toml"
 
 
 def pacific_hake() -> tuple[Stock, dict[str, Index]]:

@@ -1,7 +1,26 @@
 """Helpers that format numbers, lists and names for messages and summaries."""
 
+import dataclasses
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_NOT_IN_XML = re.compile("[\\x00-\\x08\\x0b\\x0c\\x0e-\\x1f\\ud800-\\udfff\\ufffe\\uffff]")
+# The classes that a user may give as a setting.
+KINDS_IN_WORDS = {
+    "BevHolt": "a Beverton-Holt curve",
+    "Ricker": "a Ricker curve",
+    "Hockey": "a hockey stick",
+    "Geomean": "a constant level",
+    "IcesRule": "ICES's rule",
+    "IndexRule": "an index rule",
+    "Shortcut": "the truth with error",
+    "StochasticMsy": "the curves of the stochastic reference points",
+}
 
 
 def spans(numbers: Iterable[float], most: int = 8) -> str:
@@ -63,3 +82,40 @@ def distinct_names(names: Iterable[str]) -> list[str]:
         taken.add(candidate)
         result.append(candidate)
     return result
+
+
+def in_words(value: object) -> str:
+    """Write a setting's value for a reader who knows no Python."""
+    if value is None:
+        return "none"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | np.integer):
+        return f"{value:,}" if abs(value) >= 10_000 else str(value)  # A year has no comma.
+    if isinstance(value, float | np.floating):
+        return significant(float(value))
+    if isinstance(value, Mapping | pd.Series):
+        return listing((f"{key} {_nested_in_words(each)}" for key, each in value.items()), 20)
+    if isinstance(value, list | tuple | range | np.ndarray) and np.ndim(np.array(value, object)):
+        items: list[Any] = list(value)
+        are_labels = all(isinstance(each, int | np.integer) and each < 10_000 for each in items)
+        if are_labels and items == sorted(set(items)):
+            return spans(items) or "none"
+        return listing(map(_nested_in_words, items))
+    if dataclasses.is_dataclass(value) and not hasattr(value, "fit"):
+        fields = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+        given = {name: each for name, each in fields.items() if isinstance(each, str | int | float)}
+        kind = KINDS_IN_WORDS.get(type(value).__name__, "as given")
+        return f"{kind} ({in_words(given)})" if given else kind
+    return str(getattr(value, "__name__", "as given")).strip("<>").replace("lambda", "a function")
+
+
+def _nested_in_words(value: object) -> str:
+    return f"({in_words(value)})" if isinstance(value, Mapping) else in_words(value)
+
+
+def printable(text: str) -> str:
+    """Replace the characters that XML cannot hold, such as control codes, by spaces."""
+    return _NOT_IN_XML.sub(" ", text)

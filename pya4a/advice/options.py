@@ -8,7 +8,7 @@ import pandas as pd
 from pya4a import limits
 from pya4a.advice.advice_rule import AdviceYear
 from pya4a.advice.agreed_points import Points, doubt_points, read_points
-from pya4a.advice.basis import Assessed, DrawsChoice, not_negative, share_below
+from pya4a.advice.basis import Assessed, DrawsChoice, not_negative, share_below, spread
 from pya4a.advice.far_forecasts import doubt_far_forecast
 from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, listed
 from pya4a.advice.inputs.mean_years import Period, YearsChoice
@@ -194,7 +194,10 @@ def catch_options(
         pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), basis, notes
     )
     if points is not None:
-        table.attrs["assumptions"] = assumptions_of(basis, next(iter(paths.values())), lead.targets)
+        first_path = next(iter(paths.values()))
+        table.attrs["assumptions"] = assumptions_of(basis, first_path, lead.targets)
+        table.attrs["next_year"] = _stock_in(first_path[basis.assessed_years_projected])
+        table.attrs["has_previous_catch"] = previous_catch is not None
     if is_fmax:
         table.attrs["shown_as"] = {
             name: name.replace("Fmsy", "Fmax")
@@ -263,6 +266,12 @@ def _row(
         for name in _WITH_INTERVALS:
             row[f"{name}_lower"], row[f"{name}_upper"] = np.quantile(figures[name], [0.025, 0.975])
     return row
+
+
+def _stock_in(year: Year) -> dict[str, float]:
+    """Return a year's SSB and recruits, with their 95% limits if there are draws."""
+    columns = spread("ssb", year.ssb) | spread("recruitment", year.numbers[0])
+    return {name: float(value) for name, value in columns.items()}
 
 
 def _timing(lead: LeadUp) -> list[str]:

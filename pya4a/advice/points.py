@@ -100,8 +100,9 @@ def remarks(points: Mapping[str, Point], only: str | None = None) -> list[str]:
     found = []
     if fmsy_is_fmax(points):
         found.append(
-            "Recruitment is constant there, so Fmsy is only Fmax: it takes no account of "
-            "the risk to recruitment."
+            "Recruitment does not change with the SSB at Fs up to Fmsy, as with a mean or on the "
+            "flat part of a hockey stick. So Fmsy is only Fmax: it takes no account of the risk "
+            "to recruitment."
         )
     for name, (values, why) in points.items():
         missing = np.isnan(values["ssb"])

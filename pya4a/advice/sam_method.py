@@ -94,7 +94,10 @@ class SamMethod:
         if tables.doubts:
             warn(" ".join(tables.doubts))
         path_years = self._path_years(paths, tables, len(years))
-        pool, on_recruits = self._recruits()
+        pool, pooled_years, on_recruits = self._recruits()
+        years_used = {"biology": tables.biology_years}
+        if pooled_years:
+            years_used["recruitment"] = pooled_years
         notes = [
             on_recruits,
             *self._notes(paths, has_own_selectivity=tables.selectivity is None),
@@ -109,6 +112,7 @@ class SamMethod:
                 for name, values in past_of(stock).items()
             },
             notes=notes,
+            years_used=years_used,
             is_catch_exact=self._settings.exact,
             pattern=path_years[-1].pattern,
             survivors=paths.stock_n,
@@ -159,13 +163,12 @@ class SamMethod:
             found.append(PathYear(pattern, fbar, tables.of_year(place)["catch_wt"], ageing))
         return found
 
-    def _recruits(self) -> tuple[Floats, str]:
-        """Return the recruits from which each path draws, and a note on them."""
+    def _recruits(self) -> tuple[Floats, list[int], str]:
+        """Return the recruits from which each path draws, their years, and a note on them."""
         choice, wanted = self._assumptions.recruitment, self._assumptions.recruitment_years
         if is_number(choice) and choice > 0 and wanted is None:
-            return np.array(
-                [float(choice)]
-            ), "Recruitment is as given, with no variation of its own."
+            note = "Recruitment is as given, with no variation of its own."
+            return np.array([float(choice)]), [], note
         name = "resample" if choice is None else choice
         if not isinstance(name, str) or name.lower() not in ("resample", "geomean"):
             raise DataError(
@@ -180,9 +183,17 @@ class SamMethod:
             raise DataError(f"recruitment_years must be among {spans(all_years)}.")
         recruits = self._estimates.stock_n[0, np.isin(all_years, years)]
         if name.lower() == "resample":
-            return recruits, f"Recruitment is resampled from the estimates of {spans(years)}."
+            return (
+                recruits,
+                years,
+                f"Recruitment is resampled from the estimates of {spans(years)}.",
+            )
         mean = np.exp(np.log(recruits).mean(keepdims=True))
-        return mean, f"Recruitment is the geometric mean of {spans(years)}. It does not vary."
+        return (
+            mean,
+            years,
+            f"Recruitment is the geometric mean of {spans(years)}. It does not vary.",
+        )
 
     def _notes(self, paths: Paths, has_own_selectivity: bool) -> list[str]:
         base = self.base_year

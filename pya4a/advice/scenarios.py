@@ -11,9 +11,11 @@ from pya4a.advice.inputs.assessed import grid_of
 from pya4a.advice.table import Table
 from pya4a.advice.targets import Target
 from pya4a.arrays import Floats
+from pya4a.errors import DataError
 from pya4a.population.path_projection import PathProjection
 from pya4a.population.projection import Year
-from pya4a.wording import amount, listing, spans
+from pya4a.rounding import round_amount
+from pya4a.wording import amount, listing, spans, suggestion
 
 MSY_APPROACH = "MSY approach"
 _RANGE = ("fmsy_lower", "fmsy_upper")
@@ -182,16 +184,31 @@ def _source_of_recruits(notes: Sequence[str], year: int) -> str:
     return note.split(". ")[0].rstrip(".")
 
 
-def headline(table: Table, units: str) -> str:
-    """State the advice of a table of scenarios in a sentence."""
-    if table.index[0] not in (MSY_APPROACH, "Fmsy"):
+def advised_row(table: Table, label: str | None = None) -> str | None:
+    """Name the row that is the advice: the user's choice, or else the MSY approach or Fmsy."""
+    if label is None:
+        return next((name for name in (MSY_APPROACH, "Fmsy") if name in table.index), None)
+    if label not in table.index:
+        raise DataError(f"advice names no row of the scenarios. {suggestion(label, table.index)}")
+    return label
+
+
+def advice_year(table: Table) -> int:
+    """Return the year whose catch a table of scenarios gives."""
+    return int(table.assumptions.year.max())
+
+
+def headline(table: Table, units: str, label: str | None = None) -> str:
+    """State the advice of a table of scenarios in a sentence. `label` is as in `advised_row`."""
+    row = advised_row(table, label)
+    if row is None:
         return "There is no Fmsy, so there is no advice by the MSY approach."
-    year = int(table.assumptions.year.max())
-    name = "the MSY approach" if table.index[0] == MSY_APPROACH else "Fmsy"
-    catch = amount(table.catch.iloc[0])
+    year = advice_year(table)
+    name = {MSY_APPROACH: "the MSY approach", "Fmsy": "Fmsy"}.get(row, f"the scenario '{row}'")
+    catch = round_amount(table.catch[row], table.catch)
     if units not in ("", "NA"):
         catch += f" {units}"
     advice = f"By {name}, the catch in {year} is to be at most {catch}."
-    if table.iloc[0].get("below_blim", 0) > 0.5:
+    if table.loc[row].get("below_blim", 0) > 0.5:
         advice += f" That leaves the SSB of {year + 1} below Blim."
     return advice

@@ -40,6 +40,7 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         inputs = basis.inputs if basis else {}
         table.attrs["inputs"] = {"age": basis.stock.ages, **inputs} if basis and inputs else {}
         table.attrs["first_year"] = basis.first_year if basis else None
+        table.attrs["years_used"] = basis.projection.years_used if basis else {}
         return table
 
     @property
@@ -75,7 +76,7 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         if not assumed.empty:
             lines += ["", "Assumptions", assumed.to_string(index=False, float_format=significant)]
         if not inputs.empty:
-            lines += ["", _inputs_heading(self), inputs.to_string(float_format=significant), ""]
+            lines += ["", inputs_heading(self), inputs.to_string(float_format=significant), ""]
         return "\n".join([*lines, *bullets("Notes", self.notes)])
 
     def _repr_html_(self) -> str:
@@ -84,11 +85,11 @@ class Table(pd.DataFrame):  # type: ignore[misc]
         if not assumed.empty:
             parts += ["<p>Assumptions</p>", assumed.to_html(index=False, float_format=significant)]
         if not inputs.empty:
-            parts += [f"<p>{_inputs_heading(self)}</p>", inputs.to_html(float_format=significant)]
+            parts += [f"<p>{inputs_heading(self)}</p>", inputs.to_html(float_format=significant)]
         return "".join([*parts, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
 
 
-def _inputs_heading(table: Table) -> str:
+def inputs_heading(table: Table) -> str:
     """Name the year of the numbers at age, which depends on the method of forecast."""
     return f"Inputs by age, with the stock_n of {table.attrs.get('first_year')}"
 

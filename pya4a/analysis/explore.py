@@ -17,12 +17,14 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model, fit_quietly
 from pya4a.assessment.records import Record, fit_from, records_of
 from pya4a.assessment.refused import RefusedFit, attempt
+from pya4a.assessment.summary import bullets
 from pya4a.errors import DataError, FitWarning, collected, warn
 from pya4a.inference.batch import Executor, run_each
 from pya4a.io.checkpoint import Checkpoint
 from pya4a.io.files import PathLike
 from pya4a.wording import counted
 
+MAX_PROBLEMS_SHOWN = 5
 MAX_ROWS_SHOWN = 15
 
 
@@ -211,7 +213,31 @@ class Exploration(ShownAsText):
         text = shown.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.3f}")
         left = len(self.table) - len(shown)
         more = [f"and {left} more in the table"] if left else []
-        return "\n".join([*self.remarks(), text, *more])
+        table = self.table_by_model
+        troubled = table.problems[table.problems.astype(bool)]
+        problems = [
+            f"Model {number}: {why}" for number, why in troubled.head(MAX_PROBLEMS_SHOWN).items()
+        ]
+        if len(troubled) > MAX_PROBLEMS_SHOWN:
+            problems.append(f"{len(troubled) - MAX_PROBLEMS_SHOWN} more have problems in the table")
+        return "\n".join([*self.remarks(), text, *more, *bullets("Problems", problems)])
+
+
+def labelled_leading(exploration: Exploration, most: int) -> dict[str, Refit]:
+    """Take the leading fits as `leading` does, labelled by the user's own names for them."""
+    table = exploration.table_by_model
+    varied = [
+        name for name in table.columns[: len(exploration.varied)] if table[name].nunique() > 1
+    ]
+    labelled = {}
+    for name, fit in exploration.leading(most).items():
+        row = table.loc[int(name.removeprefix("Model "))]
+        # A formula or a user's label says what it is, and a number does not.
+        parts = [
+            row[each] if isinstance(row[each], str) else f"{each} {row[each]}" for each in varied
+        ]
+        labelled[f"{name}: {', '.join(parts)}" if parts else name] = fit
+    return labelled
 
 
 def explore(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, chdtrc, ndtr, stdtr
 
+from pya4a.analysis.observed_at_age import Inputs, observed_at_age
 from pya4a.analysis.simulate import simulate
 from pya4a.arguments import generator
 from pya4a.arrays import Floats
@@ -23,9 +24,7 @@ from pya4a.assessment.fits import Fits
 from pya4a.assessment.results import composition_sources, converged_fit, one_fit, simulator_of
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.inference.estimates import check_alpha
-from pya4a.objects import Index
-from pya4a.objects.index import named_indices
-from pya4a.objects.quant import UNIT
+from pya4a.objects import Index, Stock
 from pya4a.wording import listing
 
 RECRUITMENT = "recruitment"  # The source of the stock-recruit residuals.
@@ -213,15 +212,15 @@ def _exact_runs_p(runs: int, above: int, below: int) -> float:
     return orders / math.comb(above + below, above)
 
 
-def cohort_consistency(data: Fit | Fits[Fit] | Index | Mapping[str, Index]) -> pd.DataFrame:
+def cohort_consistency(data: Fit | Fits[Fit] | Inputs) -> pd.DataFrame:
     """Correlate the log observations at each age with those of the next age a year later.
 
     Parameters
     ----------
     data
-        An index at age, a dict of them, or a fit. For a fit, each source of numbers at age is
-        tested. An integrated fit's age compositions are first raised to their fleet's catch or
-        index. `Fits` gives each fit's table, stacked.
+        A stock, an index at age, a dict of those, or a fit. For a fit, each source of numbers at
+        age is tested. An integrated fit's age compositions are first raised to their fleet's catch
+        or index. `Fits` gives each fit's table, stacked.
 
     Returns
     -------
@@ -237,12 +236,6 @@ def cohort_consistency(data: Fit | Fits[Fit] | Index | Mapping[str, Index]) -> p
     """
     if isinstance(data, Fits):
         return data.long_table(cohort_consistency)
-    if isinstance(data, Mapping):
-        by_age = {name: index for name, index in named_indices(data).items() if len(index.ages) > 1}
-        if not by_age:
-            raise NotApplicableError("No cohort is observed at two ages in a row.")
-        tables = [cohort_consistency(index).assign(source=name) for name, index in by_age.items()]
-        return pd.concat(tables, ignore_index=True)
     rows = []
     for (source, age), pairs in cohort_pairs(data).groupby(["source", "age"], sort=False):
         logs = np.log(pairs[["observed", "next"]].to_numpy())
@@ -259,12 +252,10 @@ def _pearson(pairs: Floats) -> tuple[float, float]:
     return r, float(betainc(len(pairs) / 2 - 1, 0.5, 1 - r**2))
 
 
-def cohort_pairs(data: Fit | Index) -> pd.DataFrame:
+def cohort_pairs(data: Fit | Inputs) -> pd.DataFrame:
     """Pair each observation at age with the `next` of its cohort: one age older, a year later."""
-    if isinstance(data, Index):
-        if data.slots.main.values.shape[UNIT:] != (1, 1, 1, 1):
-            raise DataError("Take one iteration, unit, season and area of the index, with sel().")
-        rows = data.index.to_dataframe("observed").reset_index().assign(source=data.name)
+    if isinstance(data, Stock | Index | Mapping):
+        rows = observed_at_age(data)
     elif has_ability(data, HasNumbersAtAge):
         rows = cast(HasNumbersAtAge, data).observed_numbers()
     else:

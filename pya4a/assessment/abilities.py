@@ -1,7 +1,7 @@
 """Optional abilities of a family. A function that needs one says so when a family lacks it."""
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar, Protocol, TypeVar, cast, runtime_checkable
+from typing import ClassVar, Protocol, Self, TypeVar, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,13 @@ class CanTakeNewData(Protocol):
 
     def with_data(self, stock: Stock, indices: Mapping[str, Index], *, hold_k: bool) -> Model[Fit]:
         """Copy the model for data that end in another year. `hold_k` is as in `CanPeel`."""
+
+
+class CanTakeDataOf(Protocol):
+    """A model that can be given the data of a later one, as `advice_change` needs."""
+
+    def on_data_of(self, later: Self, *, with_new_years: bool) -> Model[Fit]:
+        """Copy the model for the later one's data: all, or only the years that this one has."""
 
 
 class CanScaleM(Protocol):

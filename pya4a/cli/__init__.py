@@ -12,6 +12,7 @@ import typer
 from typer import Option
 
 from pya4a.cli.advise import advise
+from pya4a.cli.annual import init, run
 from pya4a.cli.convert import convert
 from pya4a.cli.data import with_option_groups
 from pya4a.cli.explore import explore
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, fit, advise, explore, convert):
+for command in (init, run, inspect, fit, advise, explore, convert):
     app.command()(with_option_groups(command))
 
 

@@ -1,7 +1,6 @@
 """The command `pya4a advise`."""
 
-import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,12 +21,12 @@ from pya4a.errors import DataError, DataWarning, FitWarning, collected
 from pya4a.io import load, read_stock
 from pya4a.io.netcdf import SUFFIX
 from pya4a.io.results import write_tables
-from pya4a.management.stochastic_msy import StochasticMsy, stochastic_msy
+from pya4a.management.completed_points import completed_points
+from pya4a.management.stochastic_msy import StochasticMsy
 from pya4a.objects import Stock
 from pya4a.report import write_report
 
 Number = float | None
-_SSB_POINTS = ("blim", "bpa", "btrigger")
 
 
 @dataclass(frozen=True)
@@ -50,34 +49,6 @@ class AgreedPoints:
         agreed = read_points(asdict(self))
         if "fmsy" not in agreed and "blim" not in agreed:
             raise DataError("Give --blim, to compute the reference points, or an agreed --fmsy.")
-
-    def completed(self, fit: Fit, recruitment_years: range | None, seed: int) -> Points:
-        """Return the agreed points, with simulated ones for the rest unless Fmsy is agreed."""
-        agreed = read_points(asdict(self))
-        if "fmsy" in agreed:
-            if "bpa" in agreed:
-                return {"btrigger": agreed["bpa"]} | agreed
-            return agreed
-        ssb_points: dict[str, Any] = {name: agreed.get(name) for name in _SSB_POINTS}
-        simulated = stochastic_msy(
-            fit, **ssb_points, recruitment_years=recruitment_years, seed=seed
-        )
-        f_points = {name: value for name, value in agreed.items() if name not in _SSB_POINTS}
-        return _with_agreed_fs(simulated, f_points) if f_points else simulated
-
-
-def _with_agreed_fs(simulated: StochasticMsy, agreed: dict[str, float]) -> StochasticMsy:
-    """Put agreed Fs in place of simulated ones, and keep Fmsy and its range at or below Fpa."""
-    points = simulated.points.copy()
-    points.update(agreed)
-    notes = [f"These points are as given: {', '.join(agreed)}."]
-    capped = [name for name in ("fmsy", "fmsy_upper") if points[name] > points.fpa]
-    if capped:
-        points[capped] = points.fpa
-        notes.append(f"These are capped at that Fpa: {', '.join(capped)}.")
-    if points.fmsy_lower > points.fmsy:
-        points["fmsy_lower"] = math.nan
-    return replace(simulated, points=points, notes=[*notes, *simulated.notes])
 
 
 @dataclass(frozen=True)
@@ -171,7 +142,8 @@ def advise(
                 write_report(result, report, peels=peels)
             raise typer.Exit(1)
         seed = model_options.submodels.seed
-        points = agreed.completed(result, forecast.recruitment_year_range(), seed)
+        simulation = {"recruitment_years": settings.get("recruitment_years"), "seed": seed}
+        points = completed_points(result, read_points(asdict(agreed)), simulation)
         settings |= {"points": points, "seed": seed}
         table = catch_options(result, **settings)
     if not isinstance(points, dict):

@@ -69,8 +69,6 @@ def explore(
         )
     print(exploration)
     table = exploration.table
-    for number, problems in table.problems[~table.sound].head(5).items():
-        print(f"Model {number}: {problems}")
     if out is not None:
         file = write_table(table.reset_index(), out, outputs.MODELS_TABLE)
         print(f"\nThe table is {file}")

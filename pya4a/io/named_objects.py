@@ -85,6 +85,11 @@ class NamedObjects:
         names = (index.name.strip() or key.rpartition("$")[2] for key, index in chosen.items())
         return dict(zip(distinct_names(names), chosen.values(), strict=True))
 
+    def name_among(self, name: str | None) -> str | None:
+        """Return a name if it is an object's here. Other files of one list may not have it."""
+        has_choice = sum(isinstance(item, Stock) for _, item in nested_items(self.objects)) > 1
+        return name if has_choice or name in dict(nested_items(self.objects)) else None
+
     def doubt_about_kind(self, name: str) -> str | None:
         """Return a warning if it is unclear whether an index is of numbers or of biomass."""
         return self.index_tables[name].doubt_about_kind if name in self.index_tables else None

@@ -145,7 +145,7 @@ def _model_of_saved_fit(path: Path, conf_path: Path | None, name: str | None) ->
         stock, indices = saved.stock(), saved.indices()
     if conf_path:
         attached = {"weights": configuration.weights, "correlations": configuration.correlations}
-        configuration = replace(_sam_configuration(conf_path, None), **attached)  # type: ignore[arg-type]
+        configuration = replace(sam_configuration(conf_path, None), **attached)  # type: ignore[arg-type]
     with naming(conf_path or path):
         settings: dict[str, Any] = sam_settings(configuration, stock, indices)
     model = A4aModel(**settings)
@@ -160,11 +160,16 @@ def _model_of_saved_fit(path: Path, conf_path: Path | None, name: str | None) ->
 
 def _model_of_sam_files(path: Path, conf_path: Path | None, name: str | None) -> A4aModel:
     found = read_named_objects(path, as_sam=True)
-    conf_path = conf_path or _find_sam_configuration(path)
+    if conf_path is None:
+        conf_path = find_sam_configuration(path)
+        if conf_path:
+            warn(f"The configuration is {conf_path}.")
+        else:
+            warn(f"{path} has no model.cfg, so SAM's default is used.")
     for tags in sorted(path.glob("tag*.dat")):
         warn(f"{tags} is not read, since pya4a has no model of tags.")
     stock, indices = found.stock(), dict(found.indices())
-    configuration = _sam_configuration(conf_path, name) if conf_path else SamConfiguration()
+    configuration = sam_configuration(conf_path, name) if conf_path else SamConfiguration()
     with naming(conf_path or path):
         settings: dict[str, Any] = sam_settings(configuration, stock, indices)
     return A4aModel(**settings)
@@ -174,20 +179,16 @@ def _is_r_file(path: Path) -> bool:
     return path.is_file() and format_of_file(path) is Format.R
 
 
-def _sam_configuration(path: Path, name: str | None) -> SamConfiguration:
+def sam_configuration(path: Path, name: str | None) -> SamConfiguration:
     saved = read_saved_fit(path, name) if _is_r_file(path) else None
     with naming(path):
         return saved.configuration() if saved else SamConfiguration.from_text(path)
 
 
-def _find_sam_configuration(folder: PathLike) -> Path | None:
-    """Look for model.cfg where SAM's users keep it, and say which configuration is used."""
-    for path in (as_path(folder) / "model.cfg", as_path(folder) / "../conf/model.cfg"):
-        if path.is_file():
-            warn(f"The configuration is {path}.")
-            return path
-    warn(f"{folder} has no model.cfg, so SAM's default is used.")
-    return None
+def find_sam_configuration(folder: Path) -> Path | None:
+    """Look for model.cfg where SAM's users keep it."""
+    places = (folder / "model.cfg", folder / "../conf/model.cfg")
+    return next((path for path in places if path.is_file()), None)
 
 
 def read_vpa2box(path: PathLike, **settings: object) -> IntegratedModel:

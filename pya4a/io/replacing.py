@@ -8,10 +8,10 @@ import signal
 import stat
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 from pya4a.errors import DataError, FileFormatError
 from pya4a.io.files import (
@@ -56,6 +56,35 @@ def replacing_in(folder: Path) -> Iterator[Path]:
             refuse_replacing(list(drafts))
             with naming(folder, "write"):
                 _commit(drafts)
+    except BaseException:
+        with suppress(OSError):
+            for each in made:
+                each.rmdir()
+        raise
+
+
+@contextmanager
+def replacing_tree(folder: Path, earlier: Iterable[str]) -> Iterator[Path]:
+    """Yield a temporary folder of folders, whose files go into `folder` once all are complete.
+
+    Those of the `earlier` files, by their paths from `folder`, that are not written again are
+    removed in the same step.
+    """
+    made = prepare_folder(folder)
+    try:
+        with ExitStack() as stack:
+            with naming(folder, "write"):
+                work = stack.enter_context(_work_folder(real_path(folder)))
+            yield work
+            files = sorted(path for path in work.rglob("*") if path.is_file())
+            drafts = {folder / draft.relative_to(work): draft for draft in files}
+            stale = [folder / name for name in earlier if folder / name not in drafts]
+            stale = [path for path in stale if path.is_file()]
+            refuse_replacing([*drafts, *stale])
+            for parent in dict.fromkeys(target.parent for target in drafts):
+                made = prepare_folder(parent) + made
+            with naming(folder, "write"):
+                _commit(drafts, stale)
     except BaseException:
         with suppress(OSError):
             for each in made:
@@ -216,10 +245,37 @@ class _Replacement:
             sync(file)
 
 
-def _commit(drafts: dict[Path, Path]) -> None:
-    """Move each draft to its target."""
+class _Removal:
+    """A file that is to go. It waits in a work folder until all the replacements are made."""
+
+    in_place = False
+
+    def __init__(self, target: Path, work: Path) -> None:
+        self.target, self.backup = target, work / f"{target.name}.{_BACKUP_SUFFIX}"
+
+    def back_up(self) -> None:
+        """The file is its own backup."""
+
+    def install(self) -> None:
+        self.target.replace(self.backup)
+
+    def undo(self) -> None:
+        if os.path.lexists(self.backup):
+            self.backup.replace(self.target)
+
+
+_Change: TypeAlias = _Replacement | _Removal
+
+
+def _commit(drafts: dict[Path, Path], stale: Sequence[Path] = ()) -> None:
+    """Move each draft to its target, and remove the `stale` files."""
     with ExitStack() as stack:
-        replacements = []
+        replacements: list[_Change] = []
+        for target in stale:
+            place = real_path(target.parent)
+            replacements.append(
+                _Removal(place / target.name, stack.enter_context(_work_folder(place)))
+            )
         for target, draft in drafts.items():
             if _is_device(target):
                 with draft.open("rb") as content, target.open("wb") as device:
@@ -243,7 +299,7 @@ def _commit(drafts: dict[Path, Path]) -> None:
             stack.close()
 
 
-def _apply_all(replacements: list[_Replacement]) -> None:
+def _apply_all(replacements: list[_Change]) -> None:
     """Replace several files, and put the old ones back if any replacement fails.
 
     A crash cannot be undone, so marker files stop anyone from reading what it leaves.
@@ -268,7 +324,7 @@ def _apply_all(replacements: list[_Replacement]) -> None:
         raise
 
 
-def _undo(begun: list[_Replacement]) -> None:
+def _undo(begun: list[_Change]) -> None:
     failed = []
     for each in reversed(begun):
         try:
@@ -282,7 +338,7 @@ def _undo(begun: list[_Replacement]) -> None:
         )
 
 
-def _marker_text(replacement: _Replacement) -> str:
+def _marker_text(replacement: _Change) -> str:
     return (
         f"pya4a was stopped while it wrote {replacement.target.name}.\n"
         f"Write the data again, or take the old files, which end in .{_BACKUP_SUFFIX}, from "
@@ -290,7 +346,7 @@ def _marker_text(replacement: _Replacement) -> str:
     )
 
 
-def _sync_folders(replacements: list[_Replacement]) -> None:
+def _sync_folders(replacements: list[_Change]) -> None:
     for folder in {each.target.parent for each in replacements}:
         _sync_folder(folder)
 

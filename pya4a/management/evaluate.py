@@ -12,7 +12,7 @@ from pya4a import limits
 from pya4a.advice.basis import Assessed, DrawsChoice, not_negative
 from pya4a.advice.inputs.assumptions import Assumptions, RecruitmentChoice, listed
 from pya4a.advice.targets import Intermediate, intermediate_targets
-from pya4a.arguments import count
+from pya4a.arguments import count, spelled_out
 from pya4a.errors import DataError, FitWarning, warn, within
 from pya4a.inference.batch import Executor, Job
 from pya4a.io.checkpoint import FILE_NAME, REFITS_FILE_NAME, RefitFile, holds_rules_answers
@@ -37,7 +37,7 @@ def evaluate(
     intermediate: Intermediate = True,
     recruitment: RecruitmentChoice = None,
     years: int | None = None,
-    recruitment_years: Iterable[int] | None = None,
+    recruitment_years: Iterable[int] | str | None = None,
     implementation_cv: float = 0,
     max_f: float | None = None,
     surveys: Mapping[str, int] | None = None,
@@ -111,6 +111,7 @@ def evaluate(
         raise DataError('surveys must be a dict of years between surveys, such as {"acoustic": 2}.')
     if seed is None and checkpoint is not None:
         raise DataError("A checkpoint needs a seed, or else no run could be resumed.")
+    recruitment_years = spelled_out(recruitment_years, "recruitment_years")
     chosen = None if recruitment_years is None else listed(recruitment_years)
     settings = TruthSettings(
         intermediate_year=intermediate_targets(intermediate),

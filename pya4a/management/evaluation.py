@@ -222,6 +222,15 @@ def doubt_blim(evaluation: Evaluation, blim: float | None) -> None:
         doubt_points(read_points(None, blim=blim), truth.projection.past["ssb"])
 
 
+def ssb_errors(run: Run) -> Floats:
+    """Return the relative error of the SSB that each advice expected, by (year, draw).
+
+    It is NaN in a year with no new advice, or whose rule estimates no SSB.
+    """
+    true = run.values["ssb"]
+    return run.values["ssb_expected"] / np.where(true > 0, true, np.nan) - 1
+
+
 def _covered(truth: Truth, period: tuple[int, int] | None) -> list[int]:
     """List the period's years, or else all the managed years."""
     first, last = truth.managed[0], truth.managed[-1]

@@ -22,7 +22,7 @@ from pya4a.management.stochastic_msy import autocorrelation
 from pya4a.objects import Index, Stock
 from pya4a.objects.index import without_missing_code
 from pya4a.objects.quant import AGE, YEAR
-from pya4a.wording import listing, suggestion
+from pya4a.wording import in_words, listing, suggestion
 
 StockAndIndices: TypeAlias = tuple[Stock, dict[str, Index]]
 ASSESSMENT, PERFECT = "assessment", "perfect"
@@ -247,12 +247,18 @@ class Procedure:
             check_has_estimator(decision_of(rule), self)
 
 
-def in_words(procedure: Procedure) -> dict[str, str]:
+def settings_in_words(procedure: Procedure) -> dict[str, str]:
     """Describe each of a procedure's settings. A function is shown by its name."""
     settings = {each.name: getattr(procedure, each.name) for each in fields(procedure)}
     if knows_the_truth(procedure):  # It makes no refits, so these do not apply.
         settings |= {"lag": "", "hold_k": ""}
-    return {name: f"{getattr(each, '__name__', each)!s:.400}" for name, each in settings.items()}
+    estimator = procedure.estimator
+    model = estimator.model if isinstance(estimator, Fit) else estimator
+    if isinstance(model, Model):
+        formulas = getattr(model, "formulas", {})
+        described = "; ".join(f"{label} {formula}" for label, formula in formulas.items())
+        settings["estimator"] = f"an assessment with {described}" if described else "an assessment"
+    return {name: in_words(each) for name, each in settings.items()}
 
 
 def _is_function(item: object) -> bool:

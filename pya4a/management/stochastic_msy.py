@@ -15,7 +15,7 @@ from pya4a.advice.inputs.mean_years import MeanYears
 from pya4a.advice.inputs.recent_means import RecentMeans
 from pya4a.advice.inputs.recruitment import NAMED_CURVES, RecruitmentHistory
 from pya4a.analysis.refits import ShownAsText
-from pya4a.arguments import as_floats, count
+from pya4a.arguments import as_floats, count, spelled_out
 from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.summary import bullets
@@ -84,7 +84,7 @@ def stochastic_msy(
     btrigger: float | None = None,
     curves: Sequence[str | Hockey] | str | Hockey = ("ricker", "hockey", "bevholt"),
     years: int = 5,
-    recruitment_years: Iterable[int] | None = None,
+    recruitment_years: Iterable[int] | str | None = None,
     f_cv: float = 0.212,
     f_phi: float = 0.423,
     f: Iterable[float] | None = None,
@@ -140,7 +140,8 @@ def stochastic_msy(
                 "reference_points."
             )
     if recruitment_years is not None:
-        recruitment_years = whole_numbers(listed(recruitment_years), "recruitment_years")
+        given_years = listed(spelled_out(recruitment_years, "recruitment_years"))
+        recruitment_years = whole_numbers(given_years, "recruitment_years")
     basis = basis_of(source, None, seed, Assumptions(years, "geomean", recruitment_years))
     projection = _one_stock_by_age(basis)
     limits.check(YEARS * draws, limits.FORECAST_VALUES // 10, "values (years by draws)", "The run")

@@ -13,6 +13,7 @@ from pya4a.advice.basis import Assessed, number
 from pya4a.advice.inputs.assumptions import listed
 from pya4a.advice.table import Table
 from pya4a.analysis.refits import ShownAsText
+from pya4a.arguments import spelled_out
 from pya4a.errors import DataError, DataWarning, FitWarning, collected, diverted, warn
 from pya4a.management.evaluate import Name, evaluate, fixed_seed
 from pya4a.management.evaluation import STATISTICS, Evaluation, doubt_blim
@@ -188,5 +189,7 @@ def _divided(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any
     if loop.get("checkpoint") is None:
         loop["seed"] = fixed_seed(loop.get("seed", 0))
     if loop.get("recruitment_years") is not None:  # An iterator would serve only the first trial.
-        loop["recruitment_years"] = listed(loop["recruitment_years"])
+        loop["recruitment_years"] = listed(
+            spelled_out(loop["recruitment_years"], "recruitment_years")
+        )
     return loop, {name: settings[name] for name in of_performance if name in settings}

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,23 +17,33 @@ from pya4a.objects.units import biomass_factor, biomass_units
 _MAX_RELATIVE_DIFFERENCE = 0.05
 
 
-@np.errstate(all="ignore")
-def catch_disagreements(stock: Stock) -> list[str]:
-    """Describe the years in which the stock's tables of catch disagree with each other.
+class CatchDisagreements(NamedTuple):
+    """Notes on the sums of products, and on the landings and discards as parts of the catch."""
 
-    Units, seasons and areas are summed, and only the first iteration is checked.
-    """
+    products: list[str]
+    parts: list[str]
+
+
+def catch_disagreements(stock: Stock) -> list[str]:
+    """Describe the years in which the stock's tables of catch disagree with each other."""
+    found = disagreements_by_kind(stock)
+    return found.products + found.parts
+
+
+@np.errstate(all="ignore")
+def disagreements_by_kind(stock: Stock) -> CatchDisagreements:
+    """Units, seasons and areas are summed, and only the first iteration is checked."""
     slots = {
         name: stock.slots[name].select(YEAR, stock.years).part({ITER: 0})
         for total in CATCHES
         for name in (total, f"{total}_n", f"{total}_wt")
     }
-    notes = []
+    notes = CatchDisagreements([], [])
     is_noted = np.zeros(len(stock.years), bool)
     for total in ("catch", "landings"):
         ratios = np.where(is_noted, np.nan, _products_over_total(slots, total))
         if _disagrees(ratios).any():
-            notes.append(
+            notes.products.append(
                 f"The sum of products, {total}_n times {total}_wt, is {_describe_ratios(ratios)} "
                 f"the reported {total} in {_describe_years(stock, ratios)}. "
                 "Check the three tables, and their units."
@@ -49,7 +60,7 @@ def catch_disagreements(stock: Stock) -> list[str]:
     in_weight[_disagrees(in_numbers) | (is_noted & ~has_discards)] = np.nan
     for ratios, what in ((in_numbers, "numbers"), (in_weight, "weight")):
         if _disagrees(ratios).any():
-            notes.append(
+            notes.parts.append(
                 "The landings and discards do not add up to the catch in "
                 f"{_describe_years(stock, ratios)}: in {what} they are "
                 f"{_describe_ratios(ratios)} the catch. Check the three tables."

@@ -61,7 +61,7 @@ def _fill_weights(quants: dict[str, Quant], converted: dict[str, Quant], given: 
     has_discards = (quants["discards_n"].values > 0).any()
     if "catch_wt" not in given and "landings_wt" in given:
         sources = [quants[slot] for slot in (*SPLIT_WEIGHTS, "landings_n", "discards_n")]
-        mean = _mean_weight(quants)
+        mean = mean_weight(quants)
         # The landings' weight stands for the catch's only where nothing else may have been caught.
         is_all_landed = (quants["discards_n"].values == 0) | (not has_discards)
         mean = np.where(np.isnan(mean) & is_all_landed, converted["landings_wt"].values, mean)
@@ -85,7 +85,7 @@ def totals_of(quants: Mapping[str, Quant], which: Iterable[str]) -> dict[str, Qu
     return totals
 
 
-def _mean_weight(quants: Mapping[str, Quant]) -> Floats:
+def mean_weight(quants: Mapping[str, Quant]) -> Floats:
     """Average the weights of the landings and the discards by their numbers.
 
     This is NaN where neither has any fish. A part whose numbers are missing counts as none.
@@ -108,7 +108,7 @@ def weights_following(quants: Mapping[str, Quant], catch_wt: Quant) -> dict[str,
     quants = {**quants, **in_common_units(quants)}
     old = quants["catch_wt"]
     new = catch_wt.values
-    mean = _mean_weight(quants)
+    mean = mean_weight(quants)
     base = np.where(mean > 0, mean, old.values)
     is_kept = (new == old.values) | np.isnan(new)
     repeats = {slot: _repeats(quants[slot], old) for slot in SPLIT_WEIGHTS}

@@ -7,6 +7,7 @@ import numpy as np
 
 from pya4a.arrays import Flags, Floats
 from pya4a.objects.coerce import describe
+from pya4a.objects.composite import Composite
 from pya4a.objects.quant import AGE, YEAR, Label
 from pya4a.wording import spans
 
@@ -26,6 +27,14 @@ def gaps_in(slot: str, values: Floats) -> Flags:
         gaps |= (values == 0) & np.logical_or.accumulate(values > 0, axis=AGE)
         gaps |= ~(values > 0).any(axis=AGE, keepdims=True)
     return gaps
+
+
+def observed_years(data: Composite) -> list[int]:
+    """List the years in which a stock has any catch at age, or an index any observation."""
+    by_year = data.slots.main.values.swapaxes(AGE, YEAR).reshape(len(data.years), -1)
+    return [
+        int(year) for year, row in zip(data.years, by_year, strict=True) if not np.isnan(row).all()
+    ]
 
 
 def where(flags: Flags, ages: Sequence[Label] | None, years: Sequence[int]) -> str:

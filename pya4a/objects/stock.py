@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Self, cast
@@ -302,7 +303,15 @@ class Stock(Composite):
             return []
         table = pd.DataFrame(inputs, pd.Index(self.ages, name="age"))
         shown = table.to_string(float_format=significant)
-        return ["Inputs by age", shown, "Assumptions", textwrap.fill(self.desc, 100)]
+        year = first_forecast_year(self)
+        heading = f"Inputs by age, with the stock_n of {year}" if year else "Inputs by age"
+        return [heading, shown, "Assumptions", textwrap.fill(self.desc, 100)]
+
+
+def first_forecast_year(stock: Stock) -> int | None:
+    """Read it from the description, the one record of a forecast that every kind of file keeps."""
+    match = re.search(r"Forecast from (\d+)\.", stock.desc)
+    return int(match[1]) if match else None
 
 
 def _with_settings(limits: Mapping[str, float], settings: Mapping[str, object]) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """The estimates by year of a fit, of draws or of a stock, in the one form that a figure needs."""
 
-import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,6 +14,7 @@ from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError, NotApplicableError
 from pya4a.objects import Stock
 from pya4a.objects.quant import AGE, ITER, UNIT
+from pya4a.objects.stock import first_forecast_year
 from pya4a.objects.units import biomass_units
 from pya4a.plot import style
 
@@ -106,11 +106,5 @@ def _estimates_of_stock(stock: Stock) -> YearlyEstimates:
     table = pd.concat(tables).reindex(columns=["quantity", "year", *_SPREAD_COLUMNS])
     table = table.rename(columns=_SPREAD_COLUMNS)
     return YearlyEstimates(
-        table, labels, main_quantities, first_forecast_year=_first_forecast_year(stock)
+        table, labels, main_quantities, first_forecast_year=first_forecast_year(stock)
     )
-
-
-def _first_forecast_year(stock: Stock) -> int | None:
-    # The description is the one record of a forecast that every kind of file keeps.
-    match = re.search(r"Forecast from (\d+)\.", stock.desc)
-    return int(match[1]) if match else None

@@ -39,6 +39,7 @@ _REFERENCE_LINES = {
     "fpa": _ReferenceLine(_FISHING_RATES, INK, ":"),
     "fmsy": _ReferenceLine(_FISHING_RATES, GREEN, "-"),
 }
+LAST_YEARS_LOOK = {"color": "#777777", "ls": (0, (4, 1.5)), "lw": 1.2}
 _MAX_FORECASTS_WITH_INTERVALS = 2
 
 
@@ -89,16 +90,15 @@ def forecast(
         entries[label] = draw_quantities(panels, estimates[label].table, look, with_intervals)
     if previous is not None:
         earlier = yearly_estimates(previous)
-        _refuse_other_units(panels, earlier.labels)
-        look = {"color": "#777777", "ls": (0, (4, 1.5)), "lw": 1.2}
-        entries["Last year's assessment"] = draw_quantities(panels, earlier.table, look)
-    _draw_reference_lines(panels, agreed_points)
+        refuse_other_units(panels, earlier.labels)
+        entries["Last year's assessment"] = draw_quantities(panels, earlier.table, LAST_YEARS_LOOK)
+    draw_reference_lines(panels, agreed_points)
     start_y_axes_at_zero(panels)
     style.legend(figure, entries | shade_forecast(panels, estimates.values()))
     return figure
 
 
-def _refuse_other_units(panels: Mapping[str, Axes], previous_labels: Mapping[str, str]) -> None:
+def refuse_other_units(panels: Mapping[str, Axes], previous_labels: Mapping[str, str]) -> None:
     """Refuse a previous assessment whose units differ. A label gives any units in brackets."""
     for quantity in panels.keys() & previous_labels.keys():
         old_label = previous_labels[quantity]
@@ -107,7 +107,7 @@ def _refuse_other_units(panels: Mapping[str, Axes], previous_labels: Mapping[str
             raise DataError(f"Last year's assessment has {old_label}, and this one {new_label}.")
 
 
-def _draw_reference_lines(panels: Mapping[str, Axes], points: Mapping[str, float]) -> None:
+def draw_reference_lines(panels: Mapping[str, Axes], points: Mapping[str, float]) -> None:
     for name, line in _REFERENCE_LINES.items():
         if name not in points:
             continue

@@ -15,8 +15,9 @@ from pya4a import limits
 from pya4a.advice.agreed_points import POINTS
 from pya4a.advice.basis import agreed
 from pya4a.arguments import count
+from pya4a.arrays import Floats
 from pya4a.errors import DataError, DataWarning, collected, warn
-from pya4a.management.evaluation import Evaluation, Truth, doubt_blim
+from pya4a.management.evaluation import Evaluation, Truth, doubt_blim, ssb_errors
 from pya4a.management.loop import Run
 from pya4a.management.msy_points import RISK
 from pya4a.management.stochastic_msy import StochasticMsy
@@ -252,6 +253,69 @@ def _draw_worms(
     axes.set_ylabel(safe_text(style.with_units(heading, truth.units.get(quantity, ""))))
     axes.set_ylim(0, 1.1 * np.nanmax([*q95, *assessed, min_top]) or 1)
     return entries
+
+
+@styled
+def estimation_error(result: Evaluation | Tuning) -> Figure:
+    """Plot each procedure's true recruitment, and its error in estimating the SSB.
+
+    The error is that of the advice year's SSB, as the advice expected it. It holds the errors of
+    both the assessment and the forecast.
+
+    Parameters
+    ----------
+    result
+        The result of `evaluate` or `tune`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row for each procedure and operating model, with the median and the 50% and 90% intervals.
+
+    Examples
+    --------
+    >>> procedure = pya4a.Procedure({"f": 0.2}, estimator=pya4a.Shortcut(cv=0.2))
+    >>> result = pya4a.evaluate(fit, procedure, horizon=5, draws=10)
+    >>> pya4a.plot.estimation_error(result).axes[1].get_ylabel()
+    'Error in SSB'
+    """
+    evaluation = _evaluation_of(result)
+    rows = len(evaluation.runs)
+    limits.check(rows, _MAX_WORM_ROWS, "procedures times operating models", "This plot")
+    figure, all_axes = style.panels(2 * rows, most_columns=2, height=2.0 if rows > 1 else 2.6)
+    for row, ((model, procedure), run) in enumerate(evaluation.runs.items()):
+        truth = evaluation.truths[model]
+        recruit_axes, error_axes = all_axes[2 * row : 2 * row + 2]
+        _draw_spread(recruit_axes, truth.years, run.values["recruitment"], "No recruits")
+        _draw_spread(error_axes, truth.years, ssb_errors(run), "This rule estimates no SSB")
+        heading = style.with_units("Recruitment", truth.units["recruitment"])
+        recruit_axes.set(ylabel=safe_text(heading, 16), ylim=(0, None))
+        recruit_axes.set_title(safe_text(_run_title(evaluation, model, procedure), 50), loc="left")
+        error_axes.axhline(0, color=INK, lw=0.8)
+        error_axes.set_ylabel(f"Error in {truth.headings[0]}")
+        error_axes.yaxis.set_major_formatter(PercentFormatter(1))
+    for column in (all_axes[::2], all_axes[1::2]):
+        ends = np.array([axes.get_ylim() for axes in column])
+        for axes in column:
+            axes.set_ylim(ends.min(), ends.max())
+    figure.supxlabel("Year")
+    style.legend(figure, {"Median, 50% and 90%": (Patch(**_BAND), Line2D([], [], color=BLUE))})
+    return figure
+
+
+def _draw_spread(axes: Axes, years: list[int], values: Floats, if_none: str) -> None:
+    """Draw the median and the intervals of values by (year, draw), in the years that have any."""
+    is_known = np.isfinite(values).any(axis=1)
+    axes.set_xlim(years[0] - 0.5, years[-1] + 0.5)
+    if not is_known.any():
+        axes.text(0.5, 0.7, if_none, ha="center", transform=axes.transAxes)
+        return
+    shown = np.compress(is_known, years)
+    levels = [0.05, 0.25, 0.5, 0.75, 0.95]
+    q05, q25, median, q75, q95 = np.nanquantile(values[is_known], levels, axis=1)
+    axes.fill_between(shown, q05, q95, **_BAND)
+    axes.fill_between(shown, q25, q75, **_BAND)
+    axes.plot(shown, median, color=BLUE, lw=2)
 
 
 def _run_title(evaluation: Evaluation, model: Hashable, procedure: Hashable) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pya4a.analysis.observed_at_age import Inputs
 from pya4a.analysis.residuals import catch_diagnostics, cohort_consistency, cohort_pairs
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.fit import Fit, fitted_observations
@@ -13,7 +14,6 @@ from pya4a.assessment.model import Model
 from pya4a.assessment.observations import completed
 from pya4a.assessment.results import one_fit
 from pya4a.errors import DataError
-from pya4a.objects import Index
 from pya4a.plot import style
 from pya4a.plot.style import BLUE, INK, ORANGE, Source, safe_text, styled
 
@@ -195,13 +195,13 @@ def catch(fit: Fit, *, seed: int | None = 0) -> Figure:
 
 
 @styled
-def consistency(data: Fit | Index, *, source: Source = None) -> Figure:
+def consistency(data: Fit | Inputs, *, source: Source = None) -> Figure:
     """Plot each cohort's observation at one age against that at the next age, a year later.
 
     Parameters
     ----------
     data
-        An index at age, or a fit whose observations are to be shown.
+        A stock, an index at age, a dict of those, or a fit whose observations are to be shown.
     source
         The name of a source, such as "catch" or an index, or a list of names. By default all are
         shown.

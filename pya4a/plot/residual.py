@@ -1,6 +1,7 @@
 """Figures of residuals: by year, as bubbles, and against the normal distribution."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -121,12 +122,23 @@ def process_residuals(fit: Fit, *, seed: int | None = 0) -> Figure:
 
 
 def _bubbles(fit: Fit, rows: pd.DataFrame, kind: str, legend_title: str) -> Figure:
+    typical = float(f"{rows.residual.std():.1g}") if kind == "deviances" else 1.0
+    classes = {name: class_name(fit, name) for name in rows.source.unique()}
+    return bubble_panels(rows, legend_title, typical, classes)
+
+
+def bubble_panels(
+    rows: pd.DataFrame,
+    legend_title: str,
+    typical: float = 1.0,
+    classes: Mapping[str, str] | None = None,
+) -> Figure:
+    """Draw each source's `residual` by age and year. `classes` may label its rows as lengths."""
     rows_by_source = dict(list(rows.groupby("source", sort=False)))
     first_year = rows.year.min() - 1
     last_year = rows.year.max() + 1
     # A cell's width is in points. A residual of three times the typical size fills it.
     cell_width = min(560 / (last_year - first_year) * 1.4, 15)
-    typical = float(f"{rows.residual.std():.1g}") if kind == "deviances" else 1.0
     rasterized = len(rows) > style.MAX_VECTOR_POINTS
 
     heights = [
@@ -147,7 +159,7 @@ def _bubbles(fit: Fit, rows: pd.DataFrame, kind: str, legend_title: str) -> Figu
         axes.set_title(safe_text(name, 90), loc="left")
         axes.set_xlim(first_year, last_year)
         axes.xaxis.set_major_locator(style.year_ticks())
-        _format_age_axis(axes, source_rows.age, class_name(fit, name), height)
+        _format_age_axis(axes, source_rows.age, (classes or {}).get(name, "Age"), height)
     all_axes[-1].set_xlabel("Year")
     _add_bubble_legend(figure, legend_title, typical, cell_width)
     return figure

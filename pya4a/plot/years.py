@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from pya4a.analysis import hindcast as hindcasts
 from pya4a.analysis import leave_one_out as leaving_out
 from pya4a.analysis import retro as retros
-from pya4a.analysis.explore import Exploration
+from pya4a.analysis.explore import Exploration, labelled_leading
 from pya4a.analysis.refits import K, Refits
 from pya4a.assessment.draws import Draws
 from pya4a.assessment.estimates import trajectories_of
@@ -204,7 +204,7 @@ def trajectories(
 def _by_label(fits: object) -> dict[object, object]:
     """Label the results that `trajectories` was given. A list is numbered from 1."""
     if isinstance(fits, Exploration):
-        return dict(fits.leading(_MAX_FITS_IN_LEGEND // 2).items())
+        return dict(labelled_leading(fits, _MAX_FITS_IN_LEGEND // 2).items())
     if isinstance(fits, Mapping):
         return dict(fits.items())
     if isinstance(fits, Sequence):

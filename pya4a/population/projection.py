@@ -61,10 +61,12 @@ class Projection(ABC):
     """What advice needs of any model of the population.
 
     `past` holds the `ssb`, `fbar` and `catch` of the assessed years, and `notes` the assumptions.
+    `years_used` has the years that give the "biology" and the "recruitment", where there are such.
     """
 
     past: Values
     notes: list[str] = field(default_factory=list)
+    years_used: dict[str, list[int]] = field(default_factory=dict)
     max_f: float = 3.0  # The cap on Fbar, where a target catch is too large to take.
     highest_f: float = np.inf  # The highest Fbar that the model allows.
     is_catch_exact: bool = True  # Each draw takes a target catch, and not only their median.

@@ -4,10 +4,8 @@ from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any
 
-import pandas as pd
-
 import pya4a.plot as plot
-from pya4a.advice.agreed_points import POINTS, read_points
+from pya4a.advice.agreed_points import read_points
 from pya4a.advice.basis import basis_of
 from pya4a.advice.forecast import forecast
 from pya4a.advice.inputs.assumptions import Assumptions
@@ -15,14 +13,20 @@ from pya4a.advice.options import catch_options
 from pya4a.advice.points import reference_points
 from pya4a.advice.scenarios import headline
 from pya4a.advice.status import has_no_msy, status
-from pya4a.advice.table import Table, as_shown
+from pya4a.advice.table import as_shown, inputs_heading
 from pya4a.assessment.abilities import CanAdvise, has_ability
 from pya4a.assessment.fit import Fit
 from pya4a.errors import DataError, DataWarning, collected
 from pya4a.management.stochastic_msy import StochasticMsy
 from pya4a.report.management import add_stochastic_msy
 from pya4a.report.page import Page, Section
-from pya4a.report.tables import significant, with_interval
+from pya4a.report.scenarios import (
+    add_forecast_inputs,
+    add_intervals,
+    add_points,
+    add_scenario_tables,
+    limits_in,
+)
 from pya4a.wording import suggestion
 
 _ADVICE_FUNCTIONS: tuple[Callable[..., object], ...] = (reference_points, status, catch_options)
@@ -53,15 +57,8 @@ def _add_scenarios(page: Page, fit: Fit, options: Mapping[str, Any]) -> None:
     points = read_points(options["points"], **overriding)
     scenarios = catch_options(fit, **_options_of(options, catch_options))
 
-    section.text(headline(scenarios, fit.units.get("catch", "")))
-    shown = scenarios.reset_index()
-    shown = shown.drop(columns=_limits_in(scenarios))
-    if not options.get("draws"):
-        shown = shown.drop(columns="below_blim", errors="ignore")
-    section.table("Catch scenarios", shown, sortable=True)
-    _add_intervals(section, scenarios)
-    assumptions = scenarios.assumptions
-    section.table("Assumptions", assumptions.assign(value=assumptions.value.map(significant)))
+    section.lead(headline(scenarios, fit.units.get("catch", "")))
+    add_scenario_tables(section, scenarios, fit)
 
     forecast_options: dict[str, Any] = {"intermediate": True} | _options_of(options, forecast)
     future = forecast(fit, f=scenarios.fbar.iloc[0], horizon=2, **forecast_options)
@@ -70,31 +67,10 @@ def _add_scenarios(page: Page, fit: Fit, options: Mapping[str, Any]) -> None:
     if "fmsy" in points and (options.get("ssbmsy") or "btrigger" in points):
         _add_kobe(section, fit, {**options, **points, "ssbmsy": options.get("ssbmsy")})
 
-    if not scenarios.inputs.empty:
-        section.table("Inputs to the forecast, by age", scenarios.inputs.reset_index())
-    section.text(*scenarios.notes)
-    values = {label: significant(points[name]) for name, label in POINTS.items() if name in points}
-    table = pd.Series(values, name="value").rename_axis("point").reset_index()
-    section.table("Reference points of the scenarios", table)
+    add_points(section, points)
+    add_forecast_inputs(section, scenarios)
     if isinstance(options["points"], StochasticMsy):
         add_stochastic_msy(page, options["points"])
-
-
-def _limits_in(table: Table) -> list[str]:
-    return [name for name in table if name.endswith(("_lower", "_upper"))]
-
-
-def _add_intervals(section: Section, table: Table) -> None:
-    """Give the intervals of the catch options a table of their own, if there are draws."""
-    if not _limits_in(table):
-        return
-    rows = as_shown(table)
-    columns = {
-        name: list(map(with_interval, rows[name], rows[f"{name}_lower"], rows[f"{name}_upper"]))
-        for name in ("fbar", "catch", "ssb")
-    }
-    intervals = pd.DataFrame(columns, rows.index).reset_index()
-    section.table("The same rows, with 95% intervals", intervals, folded=True)
 
 
 def _for_equilibria(options: Mapping[str, object]) -> dict[str, Any]:
@@ -144,8 +120,8 @@ def _add_status_and_options(section: Section, fit: Fit, options: Mapping[str, ob
     if lacking:
         section.text(
             "Without a stock-recruit curve, there is no MSY to judge the stock against. "
-            "For its status, fit a curve with srmodel, or give agreed values as "
-            f"write_report(advice=...): {' and '.join(lacking)}."
+            "For its status, fit a curve with srmodel, or give the report agreed values of "
+            f"{' and '.join(lacking)}."
         )
     section.table("Reference points", points.reset_index())
     section.figure("Equilibrium curves.", plot.equilibrium, fit, **assumptions)
@@ -153,11 +129,10 @@ def _add_status_and_options(section: Section, fit: Fit, options: Mapping[str, ob
         _add_kobe(section, fit, options)
         caption = "Status in the last years, and the probability of each quadrant"
         section.table(caption, stock_status.tail(5).reset_index())
-    shown = as_shown(catches).drop(columns=_limits_in(catches))
-    section.table("Catch options", shown.reset_index())
-    _add_intervals(section, catches)
+    section.table("Catch options", as_shown(catches).drop(columns=limits_in(catches)).reset_index())
+    add_intervals(section, catches)
     if not catches.inputs.empty:
-        section.table("Inputs to the catch options, by age", catches.inputs.reset_index())
+        section.table(inputs_heading(catches), catches.inputs.reset_index())
     section.text(*dict.fromkeys(notes))
 
 

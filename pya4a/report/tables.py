@@ -1,12 +1,15 @@
-"""The format of a report's tables: headings in words, and numbers suitably rounded."""
+"""The format of a report's tables: headings in words, and numbers rounded as ICES asks."""
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
+
+from pya4a.rounding import ices_round, round_amount, three_figures
 
 _HEADINGS = {
     "aic": "AIC",
@@ -59,6 +62,7 @@ _TERMS = {
     "ssb": "SSB",
     "tac": "TAC",
 }
+_LEAST_CHANGE = 5e-6
 _LIKELIHOOD_COLUMNS = ("nlogl", "aic", "bic", "conditional_aic", "delta")
 _PERCENTAGE_COLUMNS = (
     "green",
@@ -74,6 +78,24 @@ _PERCENTAGE_COLUMNS = (
     "capped",
     "yearly_change_in_catch",
 )
+# These match a quantity's name, which may go on with the end of an interval or with its units.
+_ENDINGS = r"(_lower|_upper|_uncapped|_\(.*\))*"
+_AMOUNTS = re.compile(
+    r"(catch|landings|discards|yield|ssb|advice_year_ssb|biomass|recruitment|recruits|advice"
+    rf"|stock_n|catch_n|landings_n|discards_n|msy|ssbmsy|blim|bpa|btrigger){_ENDINGS}"
+)
+_RATES = re.compile(
+    r"(f|fbar|fbar_landings|fbar_discards|harvest|harvest_rate|depletion|selectivity|\w+_ratio"
+    rf"|fmsy|fpa|flim|fp05|mohns_rho_\w+){_ENDINGS}"
+)
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A number whose text is settled already, in a column of several kinds of quantity."""
+
+    text: str
+    number: float
 
 
 def heading(column: object) -> str:
@@ -97,29 +119,37 @@ def heading(column: object) -> str:
 
 def cells(column: object, values: pd.Series) -> list[dict[str, object]]:
     """Format a column. Each cell has its `text`, and the `number` to sort by, or None."""
-    numbers = [float(value) for value in values if _is_number(value)]
-    format_number = _notation(_name(column), [each for each in numbers if math.isfinite(each)])
+    format_number = notation_of(str(column), [float(each) for each in values if _is_number(each)])
     return [_cell(value, format_number) for value in values]
 
 
-def significant(number: float) -> str:
-    """Format a number to three significant digits, which is ample for any estimate."""
-    if math.isnan(number):
-        return ""
-    if number == 0:
-        return "0"
-    if not 1e-4 <= abs(number) < 1e15:
-        return f"{number:.2e}"
-    rounded = float(f"{number:.3g}")
-    decimals = max(2 - math.floor(math.log10(abs(rounded))), 0)
-    return f"{rounded:,.{decimals}f}"
+def notation_of(quantity: str, values: Iterable[float]) -> Callable[[float], str]:
+    """Return the format for these values of a quantity, such as "ssb". NaN has no text."""
+    format_number = _notation(_name(quantity), [each for each in values if math.isfinite(each)])
+    return lambda number: format_number(number) if math.isfinite(number) else three_figures(number)
 
 
-def with_interval(estimate: float, lower: float, upper: float) -> str:
-    """Format an estimate, followed by its interval if it has one."""
-    if not lower < upper:
-        return significant(estimate)
-    return f"{significant(estimate)} ({significant(lower)}\u2013{significant(upper)})"
+def shown(quantity: str, value: float) -> Shown:
+    """Format one value of a quantity."""
+    return Shown(notation_of(quantity, [value])(value), value)
+
+
+def shown_as(quantity: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Format a table whose cells are all of one quantity."""
+    format_number = notation_of(quantity, table.to_numpy(float).ravel().tolist())
+    return table.map(lambda number: Shown(format_number(number), number))
+
+
+def with_intervals(quantity: str, rows: pd.DataFrame) -> list[Shown]:
+    """Format rows of an estimate, a lower and an upper limit. An empty interval is left out."""
+    format_number = notation_of(quantity, rows.iloc[:, 0].tolist())
+    cells = []
+    for estimate, lower, upper in rows.itertuples(index=False):
+        text = format_number(estimate)
+        if lower < upper:
+            text += f" ({format_number(lower)}\N{EN DASH}{format_number(upper)})"
+        cells.append(Shown(text, estimate))
+    return cells
 
 
 def _name(column: object) -> str:
@@ -131,13 +161,13 @@ def _is_number(value: object) -> TypeGuard[float]:
 
 
 def _cell(value: object, format_number: Callable[[float], str]) -> dict[str, object]:
+    if isinstance(value, Shown):
+        return {"text": value.text, "number": value.number}
     if isinstance(value, bool | np.bool_):
         return {"text": "yes" if value else "no", "number": None}
     if not _is_number(value):
         return {"text": "" if value is None or value is pd.NA else str(value), "number": None}
-    number = float(value)
-    text = format_number(number) if math.isfinite(number) else significant(number)
-    return {"text": text, "number": number}
+    return {"text": format_number(float(value)), "number": float(value)}
 
 
 def _notation(name: str, numbers: list[float]) -> Callable[[float], str]:
@@ -152,14 +182,23 @@ def _notation(name: str, numbers: list[float]) -> Callable[[float], str]:
         return _relative_change
     if name == "nopar":
         return _parameter_count
+    if _AMOUNTS.fullmatch(name.lower()):
+        largest = [max(map(abs, numbers), default=0)]
+        return lambda number: round_amount(number, largest)
+    if _RATES.fullmatch(name.lower()):
+        return _rate
     if name in ("age", "nobs") or all(each.is_integer() and each < 10_000 for each in numbers):
         return _exact  # These are years, ages or counts.
-    return significant
+    return three_figures
 
 
 def _likelihood(number: float) -> str:
     """Keep two decimals, because the differences between likelihoods matter."""
-    return f"{number:z,.2f}" if abs(number) < 1e12 else significant(number)
+    return f"{number:z,.2f}" if abs(number) < 1e12 else three_figures(number)
+
+
+def _rate(number: float) -> str:
+    return ices_round(number) if 1e-4 <= abs(number) < 1e4 else three_figures(number)
 
 
 def _p_value(number: float) -> str:
@@ -167,7 +206,9 @@ def _p_value(number: float) -> str:
 
 
 def _relative_change(number: float) -> str:
-    return f"{number:+z,.1%}" if number else "0%"
+    if abs(number) < _LEAST_CHANGE:
+        return "0%"
+    return ices_round(100 * number, percent=True) if abs(number) < 1e9 else three_figures(number)
 
 
 def _parameter_count(number: float) -> str:
@@ -183,6 +224,8 @@ def _probability(number: float) -> str:
     """Format a probability as a percentage, without ever rounding it to 0% or 100%."""
     if 0 < number < 0.001:
         return "<0.1%"
-    if 0.999 < number < 1:
-        return ">99.9%"
-    return f"{number:.0%}" if number in (0, 1) else f"{number:.1%}"
+    if 0.99 < number < 1:
+        return ">99%"
+    if number in (0, 1):
+        return f"{number:.0%}"
+    return ices_round(100 * number, percent=True, sign=False)

@@ -5,15 +5,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pya4a.arguments import count
+from pya4a.arguments import count, numbers_in
 from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError
 from pya4a.objects.composite import whole_numbers
 from pya4a.objects.quant import YEAR
 from pya4a.wording import listing, spans, suggestion
 
-# A count of the last years, or the years themselves.
-Period: TypeAlias = int | Iterable[int]
+# A count of the last years, or the years themselves, which may be text such as "2011-2024".
+Period: TypeAlias = int | str | Iterable[int]
 YearsChoice: TypeAlias = Period | Mapping[str, Period] | None
 
 
@@ -38,7 +38,9 @@ class MeanYears(NamedTuple):
 def _checked(period: Period | None, name: str) -> int | tuple[int, ...] | None:
     if period is None:
         return None
-    if isinstance(period, str) or not np.iterable(period):
+    if isinstance(period, str):
+        period = numbers_in(period, name)
+    if not np.iterable(period):
         return count(period, name)
     years = whole_numbers(period, name)
     if not years or len(set(years)) < len(years):

@@ -117,6 +117,7 @@ def _age_projection(
     survivors = numbers * survival_until(f, m, 1.0, 1.0)
     projection = AgeProjection(
         past=past_of(stock),
+        years_used={"biology": means.biology.years},
         pattern=means.pattern,
         survivors=np.broadcast_to(survivors, (len(m), stock.iterations)),
         lag=int(stock.ages[0]),

@@ -8,7 +8,7 @@ import numpy as np
 from pya4a.advice.inputs.assessed import grid_of
 from pya4a.advice.inputs.assumptions import Assumptions, by_year, listed
 from pya4a.advice.inputs.mean_years import Period
-from pya4a.arguments import as_floats
+from pya4a.arguments import as_floats, numbers_in
 from pya4a.arrays import Floats, Integers
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
@@ -18,7 +18,7 @@ from pya4a.population.age_projection import AgeProjection
 from pya4a.population.curve_fitting import MIN_PAIRS
 from pya4a.population.curves import BevHolt, Geomean, Hockey, Recruitment, Ricker, fitted_curve
 from pya4a.population.resampled_curves import ResampledCurves
-from pya4a.wording import listing, spans
+from pya4a.wording import KINDS_IN_WORDS, listing, significant, spans
 
 NAMED_CURVES: dict[str, type[Recruitment]] = {
     "bevholt": BevHolt,
@@ -159,13 +159,13 @@ class RecruitmentHistory:
             se = recent.std(ddof=1) / np.sqrt(count)
             if abs(recent.mean()) > max(np.log(MAX_RATIO_TO_RECENT), MAX_SES_FROM_RECENT * se):
                 first, last = self.years[-count], self.years[-1]
-                remedy = f"recruitment_years=range({first}, {last + 1})"
+                remedy = f'recruitment_years="{first}-{last}"'
                 if is_own:
                     remedy = f'recruitment="geomean" and {remedy}'
                 doubt = (
                     f"The default recruitment is {np.exp(recent.mean()):.2g} times that of "
                     f"{first}-{last}, by their geometric means. If the recent level is likely to "
-                    f"last, take those years alone: in Python, {remedy}."
+                    f"last, take those years alone, with {remedy}."
                 )
                 warn(doubt)
                 return [doubt]
@@ -221,16 +221,17 @@ class RecruitmentHistory:
                 f"recruitment is a curve, numbers, or one of {listing(known)}, not {name!r}."
             )
         ssb, recruits, years = self.pairs(name, wanted)
+        base = replace(self.base, years_used=self.base.years_used | {"recruitment": years.tolist()})
         when = spans(years.tolist())
         if name in NAMED_CURVES:
             curve, _ = fitted_curve(NAMED_CURVES[name], ssb, recruits)
             note = f"Recruitment follows {_shown(curve)}, fitted to the recruits of {when}."
-            return replace(self.base, curve=curve, notes=[note], estimated=True, fitted_ssb=ssb)
+            return replace(base, curve=curve, notes=[note], estimated=True, fitted_ssb=ssb)
         logs = np.log(recruits)
         mean = Geomean(np.exp(logs.mean(axis=0)))
         if name == "resample":
             note = f"Recruitment is resampled from {when}, about their geometric mean."
-            return replace(self.base, curve=mean, notes=[note], pool=recruits)
+            return replace(base, curve=mean, notes=[note], pool=recruits)
         note = f"Recruitment is the geometric mean of {when}."
         if self.size > 1 and varies:
             sd = logs.std(axis=0)
@@ -238,7 +239,7 @@ class RecruitmentHistory:
             note += f" It varies between years, with the past log sd of {np.median(sd):.2f}."
         elif self.size > 1:
             note += " It does not vary from year to year."
-        return replace(self.base, curve=mean, notes=[note])
+        return replace(base, curve=mean, notes=[note])
 
 
 def recruitment_years_of(wanted: Period | None, usual: list[int]) -> list[int]:
@@ -248,13 +249,15 @@ def recruitment_years_of(wanted: Period | None, usual: list[int]) -> list[int]:
     """
     if wanted is None:
         return usual
+    if isinstance(wanted, str):
+        return numbers_in(wanted, "recruitment_years")
     years = whole_numbers(listed(wanted), "recruitment_years")
     if not np.iterable(wanted) and 0 < years[0] < usual[0] and years[0] <= len(usual):
         return usual[-years[0] :]
     if len(years) == 2 and years[1] - years[0] > 1:
         warn(
             f"recruitment_years takes only {years[0]} and {years[1]}. For the years between "
-            f"them too, give range({years[0]}, {years[1] + 1})."
+            f'them too, give "{years[0]}-{years[1]}".'
         )
     return years
 
@@ -311,6 +314,11 @@ def _given(base: AgeProjection, numbers: object, first_year: int, replaced: int)
 def _shown(curve: Recruitment) -> str:
     """Describe a curve for a note, with each parameter at its median over the draws."""
     medians: dict[str, Any] = {k: float(np.median(each)) for k, each in curve.parameters.items()}
-    shown = repr(replace(curve, **medians))
+    if not np.any(medians.get("rounding", 0)):
+        medians.pop("rounding", None)
+    if medians.get("power") == 1:
+        del medians["power"]
+    values = ", ".join(f"{name} {significant(value)}" for name, value in medians.items())
+    shown = f"{KINDS_IN_WORDS.get(type(curve).__name__, 'a curve')} ({values})"
     has_draws = any(np.size(each) > 1 for each in curve.parameters.values())
     return f"{shown} at the draws' medians" if has_draws else shown

@@ -40,6 +40,7 @@ class SamTables:
             "biology": Averaged(estimates.years, chosen.biology, _USUAL_YEARS),
             "discards": Averaged(estimates.years, chosen.discards, _USUAL_YEARS),
         }
+        self.biology_years = parts["biology"].years
         self.selectivity = None
         if chosen.selectivity is not None:
             parts["selectivity"] = Averaged(estimates.years, chosen.selectivity, _USUAL_YEARS)

@@ -12,7 +12,7 @@ from pya4a.models.a4a.likelihood.plain import Likelihood
 from pya4a.models.a4a.parameters.formulas import Formulas, fleet_label
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_units
-from pya4a.wording import listing, spans
+from pya4a.wording import in_words, listing, spans
 
 _OPTIONS = (
     "smoothing",
@@ -123,7 +123,7 @@ def _data_lines(data: A4aData) -> list[str]:
 
 def _unusual_settings(model: A4aSettings[Result]) -> dict[str, str]:
     found = {
-        name: repr(getattr(model, name))
+        name: in_words(getattr(model, name))
         for name in _OPTIONS
         if getattr(model, name) != getattr(A4aSettings, name)
     }

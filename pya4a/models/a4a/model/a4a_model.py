@@ -41,6 +41,7 @@ from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
 from pya4a.models.a4a.likelihood.plain import Likelihood
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.model.call import as_call
+from pya4a.models.a4a.model.later_data import data_of_later
 from pya4a.models.a4a.model.other_years import for_new_data, peeled
 from pya4a.models.a4a.model.solvers import LaplaceSolver, PlainSolver
 from pya4a.models.a4a.parameters.constraints import Constraints, UnknownParametersError
@@ -392,6 +393,10 @@ class A4aModel(A4aSettings[A4aFit]):
     def with_data(self, stock: Stock, indices: Mapping[str, Index], *, hold_k: bool) -> Self:
         data, formulas = self.objective.data, self._formulas
         return self._for_other_years(for_new_data(self, data, formulas, stock, indices, hold_k))
+
+    def on_data_of(self, later: Self, *, with_new_years: bool) -> Self:
+        """Copy the model for a later one's data. This is for pya4a's own use."""
+        return self._for_other_years(data_of_later(self, later, with_new_years))
 
     def without_index(self, name: str) -> Self:
         return self.update(indices=[each for each in self.indices if each != name])

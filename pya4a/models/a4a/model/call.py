@@ -19,10 +19,21 @@ def as_call(model: A4aSettings[Result]) -> str:
 
     The data and any other tables are referred to as members of a variable named `model`.
     """
-    settings = model.settings | formula_settings(model.formulas, model.indices)
     name = " ".join(model.stock.name.split())
     lines = [f"# The model of {name}" if name else "# The model", "fit = pya4a.sca("]
     lines += [f"{_INDENT}model.stock,", f"{_INDENT}model.indices,"]
+    for setting, value in unusual_settings(model).items():
+        if is_literal(value):
+            lines += _lines(f"{setting}=", value, _INDENT)
+        else:
+            lines.append(f"{_INDENT}{setting}=model.{setting},")
+    return "\n".join([*lines, ")"])
+
+
+def unusual_settings(model: A4aSettings[Result]) -> dict[str, object]:
+    """Return every formula, and each other setting that is not the default, without the data."""
+    settings = model.settings | formula_settings(model.formulas, model.indices)
+    found = {}
     for field in dataclasses.fields(model):
         value = settings[field.name]
         if isinstance(value, Mapping):
@@ -30,20 +41,20 @@ def as_call(model: A4aSettings[Result]) -> str:
             # Even when it is empty, such a setting makes the model a state-space one.
             if not value and field.name not in STATE_SPACE_SETTINGS:
                 continue
-        if not field.kw_only or value is None:
-            continue
-        if not _is_literal(value):
-            lines.append(f"{_INDENT}{field.name}=model.{field.name},")
-        elif value != field.default:
-            lines += _lines(f"{field.name}=", value, _INDENT)
-    return "\n".join([*lines, ")"])
+        if (
+            field.kw_only
+            and value is not None
+            and not (is_literal(value) and value == field.default)
+        ):
+            found[field.name] = value
+    return found
 
 
-def _is_literal(value: object) -> bool:
+def is_literal(value: object) -> bool:
     if isinstance(value, Mapping):
-        return all(map(_is_literal, value.values()))
+        return all(map(is_literal, value.values()))
     if isinstance(value, list | tuple):
-        return all(map(_is_literal, value))
+        return all(map(is_literal, value))
     return isinstance(value, str | int | float | np.generic | None)
 
 
