@@ -93,16 +93,17 @@ def in_words(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, int | np.integer):
-        return f"{value:,}" if abs(value) >= 10_000 else str(value)  # A year has no comma.
+        return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)  # A year has no comma.
     if isinstance(value, float | np.floating):
         return significant(float(value))
     if isinstance(value, Mapping | pd.Series):
         return listing((f"{key} {_nested_in_words(each)}" for key, each in value.items()), 20)
     if isinstance(value, list | tuple | range | np.ndarray) and np.ndim(np.array(value, object)):
         items: list[Any] = list(value)
-        are_labels = all(isinstance(each, int | np.integer) and each < 10_000 for each in items)
-        if are_labels and items == sorted(set(items)):
-            return spans(items) or "none"
+        labels = [int(each) for each in items if isinstance(each, int | np.integer)]
+        are_in_order = len(labels) == len(items) and sorted(set(labels)) == labels
+        if are_in_order and max(labels, default=0) < 10_000:
+            return spans(labels) or "none"
         return listing(map(_nested_in_words, items))
     if dataclasses.is_dataclass(value) and not hasattr(value, "fit"):
         fields = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}

@@ -33,7 +33,7 @@ self_test             +   +     +     o    +     +    o     o     o   o     o   
 residual_tests        +   +     +     +    +     +    +     o     o   o     o    +      +   +
 recruitment_residuals r   +     r     r    +     a    a     o     o   o     o    r      a   +
 process_residuals     k   k     k     k    k     k    k     o     o   o     o    c      k   +
-cohort_consistency    +   +     +     +    +     g    g     o     o   o     o    +      g   +
+cohort_consistency    +   +     +     +    +     g    g     o     l   +     +    +      g   +
 catch_diagnostics     +   +     +     o    +     x    o     o     o   o     o    c      x   +
 reference_points      +   +     +     +    +     +    +     +     +   +     e    c      a   +
 status                +   +     +     +    +     +    +     +     +   +     e    c      a   +
@@ -51,7 +51,7 @@ plot.worms            +   +     +     +    +     +    +     +     +   +     e   
 plot.bubbles          +   +     +     o    +     +    o     o     o   o     o    +      +   +
 plot.catch            +   +     +     o    +     x    o     o     o   o     o    c      x   +
 plot.compositions     n   n     n     o    +     n    o     o     o   o     o    n      n   n
-plot.consistency      +   +     +     o    +     g    o     o     o   o     o    +      g   +
+plot.consistency      +   +     +     o    +     g    o     o     l   +     +    +      g   +
 plot.data             +   +     +     o    +     +    o     +     t   t     t    +      +   +
 plot.equilibrium      +   +     +     +    +     +    +     +     +   +     e    c      a   +
 plot.fitted           +   +     +     o    +     +    o     o     o   o     o    +      +   +
@@ -69,6 +69,13 @@ plot.retro            +   +     +     o    +     +    o     o     o   o     o   
 plot.selectivity      +   +     +     o    +     n    o     o     o   o     o    +      n   +
 plot.stock_recruit    +   +     +     o    +     n    o     o     o   o     o    +      n   +
 plot.trajectories     +   +     +     +    +     +    +     +     +   +     e    +      +   +
+plot.biology          s   s     s     s    s     s    s     s     +   +     +    s      s   s
+plot.catch_curves     b   b     b     b    b     b    b     b     l   +     +    b      b   b
+plot.proportions_at_age b b     b     b    b     b    b     b     l   +     +    b      b   b
+plot.stock_summary    +   +     +     o    +     +    o     o     o   o     o    +      +   +
+plot.estimation_error +   +     +     +    +     +    +     +     +   +     e    c      a   +
+advice_change         +   +     +     o    +     +    o     o     o   o     o    c      a   +
+plot.advice_change    +   +     +     o    +     +    o     o     o   o     o    c      a   +
 write_report          +   +     +     +    +     +    +     t     t   t     t    +      +   +
 save                  +   +     +     +    +     +    +     v     +   +     +    +      +   +
 write_r               +   +     +     +    f     f    f     f     +   +     +    +      f   +
@@ -93,6 +100,8 @@ REASONS = {
     "m": "takes one set of estimates",
     "p": "needs ages and recruits",
     "u": "cannot simulate the data of future years",
+    "b": "needs a stock or indices",
+    "l": "Take one iteration",
     "v": "cannot be saved",
 }
 WORLD = simulate(ages=5, years=14)
@@ -171,6 +180,13 @@ def written(write, name, read, **options):
     return verb
 
 
+def advice_change(item):
+    """Explain the change from a fit's first peel, or from itself if it has none."""
+    can_peel = isinstance(item, pya4a.Fit) and item.converged
+    previous = next(iter(pya4a.retro(item, **REFITS).fits.values())) if can_peel else item
+    return pya4a.advice_change(previous, item, settings={"fmsy": 0.2})
+
+
 def saved(item):
     pya4a.save(item, "saved.nc")
     loaded = pya4a.load("saved.nc")
@@ -225,6 +241,9 @@ VERBS = {
     "plot.stochastic_msy": lambda item: plot.stochastic_msy(eqsim(item)),
     "plot.trade_offs": lambda item: plot.trade_offs(closed_loop(item), blim=5000),
     "plot.worms": lambda item: plot.worms(closed_loop(item), blim=5000),
+    "plot.estimation_error": lambda item: plot.estimation_error(closed_loop(item)),
+    "advice_change": advice_change,
+    "plot.advice_change": lambda item: plot.advice_change(advice_change(item)),
     "plot.kobe": using(plot.kobe, draws=None, **MSY),
     "plot.profile": lambda item: plot.profile(profile(item)),
     "plot.retro": lambda item: plot.retro(pya4a.retro(item, **REFITS)),
@@ -311,6 +330,7 @@ MUST_BE_FINITE = {
     "forecast": stock_estimates,
     "catch_options": whole_table,
     "kobe_matrix": whole_table,
+    "advice_change": lambda found, kind: {"steps": found.iloc[1:]},
     "stochastic_msy": members("table", "points", "weights"),
     "evaluate": evaluation_values,
     "tune": members("value", "trials", "performance"),
@@ -331,7 +351,17 @@ def assert_all_finite(values, name):
     assert np.isfinite(values).all(), name
 
 
-NOT_VERBS = {"sca", "production", "load", "slice_lengths"}  # These make a result, as readers do.
+NOT_VERBS = {
+    *("sca", "production", "load", "slice_lengths", "run"),  # These make a result, as readers do.
+    *(
+        "add_years",
+        "leave_out",
+        "revisions",
+        "check_inputs",
+        "init",
+        "ices_round",
+    ),  # These take none.
+}
 HEADER, *ROWS = (line.split() for line in TABLE.strip().splitlines())
 EXPECTED = {(verb, k): mark for verb, *marks in ROWS for k, mark in zip(KINDS, marks, strict=True)}
 

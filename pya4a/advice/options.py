@@ -28,6 +28,7 @@ from pya4a.advice.targets import (
 from pya4a.arrays import Floats
 from pya4a.errors import DataError
 from pya4a.population.projection import Projection, Year
+from pya4a.rounding import ices_round
 from pya4a.wording import amount
 
 _WITH_INTERVALS = ("fbar", "catch", "ssb")
@@ -179,7 +180,7 @@ def catch_options(
         notes.append("The year before has no catch to compare with. Give previous_catch.")
     elif points is not None and previous_catch is None:
         notes.append(
-            f"catch_change is from the catch of {lead.advice_year - 1}. For the change from the "
+            f"The change in catch is from that of {lead.advice_year - 1}. For the change from the "
             "last advice, give that as previous_catch."
         )
     if projection.size > 1:
@@ -188,7 +189,9 @@ def catch_options(
             "are between those medians."
         )
     elif "blim" in known:
-        notes.append("There are no draws, so below_blim is only 0 or 1. Give draws for the risk.")
+        notes.append(
+            "There are no draws, so the risk of an SSB below Blim is only 0 or 1. Give draws."
+        )
     notes = [*_timing(lead), *lead.misses, *projection.notes, *notes]
     table = Table.of(
         pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), basis, notes
@@ -281,10 +284,10 @@ def _timing(lead: LeadUp) -> list[str]:
     if year.projection.fishing_precedes_spawning:
         notes[0] += (
             " Fishing precedes spawning, so that SSB assumes the same F in both years, and "
-            f"ssb_change is from each row's own SSB of {advice_year}, advice_year_ssb."
+            f"its change is from each row's own SSB of {advice_year}."
         )
     for earlier, each in enumerate(year.before, lead.basis.first_year):
-        f, catch = f"{np.median(each.fbar):.3g}", amount(float(np.median(each.catch)))
+        f, catch = ices_round(np.median(each.fbar)), amount(float(np.median(each.catch)))
         notes.append(f"{earlier} is taken to have an F of {f} and a catch of {catch}.")
     return notes
 

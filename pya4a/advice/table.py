@@ -91,7 +91,7 @@ class Table(pd.DataFrame):  # type: ignore[misc]
 
 def inputs_heading(table: Table) -> str:
     """Name the year of the numbers at age, which depends on the method of forecast."""
-    return f"Inputs by age, with the stock_n of {table.attrs.get('first_year')}"
+    return f"Inputs by age, with the numbers of {table.attrs.get('first_year')}"
 
 
 def as_shown(table: Table) -> pd.DataFrame:

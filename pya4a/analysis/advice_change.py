@@ -13,6 +13,7 @@ from pya4a.advice.inputs.mean_years import MeanYears
 from pya4a.advice.options import catch_options
 from pya4a.advice.scenarios import advice_year, advised_row
 from pya4a.advice.table import Table
+from pya4a.advice.targets import intermediate_targets
 from pya4a.analysis.changed_fits import FitStep, fits_between
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import converged_fit
@@ -35,8 +36,14 @@ _STEPS = {
     "Method of forecast": ("method", "base_year", "f_noise", "exact", "max_f", "draws", "seed"),
     "Reference points": ("points", _ADVICE, "scenarios"),
 }
-_SHOWN_ONLY_IF_CHANGED = ("Selectivity and discards", "Method of forecast")
-_TITLES = {"biology": "years of the means", "intermediate": "target"}
+_SHOWN_ONLY_IF_THEY_MATTER = ("Selectivity and discards", "Method of forecast")
+_TITLES = {part: f"years of {part}" for part in MeanYears._fields}
+_TARGETS = {
+    "f": "an F of {}",
+    "f_years": "the mean F of {} years",
+    "f_multiplier": "{} times the last F",
+    "ssb": "an SSB of {}",
+}
 _DEFAULTS = {name: each.default for name, each in signature(catch_options).parameters.items()}
 
 
@@ -126,7 +133,8 @@ def _by_step(given: Mapping[str, object]) -> Settings:
     points = read_points(settings["points"], **overriding)
     settings["points"] = {name: value for name, value in points.items() if name in POINTS}
     settings |= MeanYears.of(settings.pop("years"))._asdict()
-    if settings[_ADVICE] is None:
+    if settings[_ADVICE] is None:  # The usual rule needs no other point, and no scenario.
+        settings["points"] = {name: points[name] for name in _POINT_ARGUMENTS if name in points}
         settings["scenarios"] = None
     return {name: settings[name] for names in _STEPS.values() for name in names}
 
@@ -205,11 +213,12 @@ def _setting_steps(
         changed = [name for name in names if not _is_same(settings[name], target[name])]
         detail = "; ".join(_change_in_words(name, settings[name], target[name]) for name in changed)
         settings |= {name: target[name] for name in names}
+        before = advice.catch
         if changed and all(_is_same(settings[name], target[name]) for name in settings):
             advice = last
         elif changed:
             advice, detail = _attempted(fit, settings, detail)
-        if changed or step not in _SHOWN_ONLY_IF_CHANGED:
+        if (changed and advice.catch != before) or step not in _SHOWN_ONLY_IF_THEY_MATTER:
             rows[step] = advice, detail or NO_CHANGE
     return rows
 
@@ -230,9 +239,21 @@ def _change_in_words(name: str, old: object, new: object) -> str:
             if before.get(point) != after.get(point)
         )
     if name == "intermediate":
-        old, new = ("the last F" if each is True else each for each in (old, new))
+        return f"It has {_target_in_words(new)}, in place of {_target_in_words(old)}"
     title = _TITLES.get(name, name.replace("_", " "))
-    return f"{title[0].upper()}{title[1:]}: {in_words(new)}, in place of {in_words(old)}"
+    usual = "none" if name in POINTS.values() else "the default"
+    old, new = (usual if each is None else in_words(each) for each in (old, new))
+    return f"{title[0].upper()}{title[1:]}: {new}, in place of {old}"
+
+
+def _target_in_words(given: Any) -> str:
+    targets = intermediate_targets(given)
+    if not targets:
+        return "no place in the forecast"
+    kind, value, _, max_catch = targets[0]
+    words = _TARGETS.get(kind, f"a {kind.replace('_', ' ')} of {{}}").format(in_words(value))
+    words = "the last F" if (kind, value) == ("f_multiplier", 1) else words
+    return words if max_catch is None else f"{words}, with a catch of at most {in_words(max_catch)}"
 
 
 def _as_table(rows: Mapping[str, tuple[_Advice, str]]) -> Table:

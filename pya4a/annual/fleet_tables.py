@@ -92,6 +92,18 @@ def refuse_tables_that_end_early(
             )
 
 
+def without_later_years(tables: Mapping[str, Any], data: Mapping[str, Composite]) -> dict[str, Any]:
+    """Cut each table where its fleet's data end, so that a saved fit holds only what it used."""
+    kept = dict(tables)
+    for name in tables.keys() & data.keys():
+        table, end = tables[name], data[name].years[-1]
+        if isinstance(table, Mapping):
+            kept[name] = {year: matrix for year, matrix in table.items() if year <= end}
+        elif isinstance(table, xr.DataArray) and "year" in table.dims and (table.year <= end).any():
+            kept[name] = table.sel(year=table.year <= end)
+    return kept
+
+
 def _years_with_values(table: object) -> list[int]:
     if isinstance(table, Mapping):
         return list(table)

@@ -11,13 +11,14 @@ from pya4a.annual.record import relative_name
 from pya4a.annual.run import FILE_NAME
 from pya4a.annual.template import COMMENTS, EXAMPLES, HEADINGS
 from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import fit_quietly
 from pya4a.errors import DataError, Error, FileFormatError, warn
 from pya4a.io.files import PathLike, as_path
 from pya4a.io.production import read_catch_and_indices
 from pya4a.io.reading import find_sam_configuration
 from pya4a.io.replacing import prepare_folder, replacing
 from pya4a.io.sam.saved_fit import is_saved_fit
-from pya4a.io.saved_models import fla4a_formulas, read_data, saved_by_pya4a
+from pya4a.io.saved_models import doubt_fla4a_refit, fla4a_formulas, read_data, saved_by_pya4a
 from pya4a.models.a4a import A4aModel
 from pya4a.models.a4a.model.call import is_literal, unusual_settings
 from pya4a.objects import Index, Stock
@@ -151,6 +152,8 @@ def _formulas(
     except Error as error:
         warn(f"The file needs a change before it can be run. {error}")
         return given or {}
+    if given is not None and not is_given and not model.replicates:
+        doubt_fla4a_refit(source, fit_quietly(model))
     return unusual_settings(model)
 
 

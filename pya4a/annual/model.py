@@ -10,6 +10,7 @@ from pya4a.annual.fleet_tables import (
     read_table,
     refuse_tables_that_end_early,
     with_given_tables,
+    without_later_years,
 )
 from pya4a.annual.inputs import DataAtAge, data_at_age, data_by_year, with_fbar_ages
 from pya4a.annual.keys import Keys
@@ -134,6 +135,7 @@ def _a4a_model(
             # SAM takes known variances as weights, so that is the key to give them under.
             name = "weights" if sam_file and key == "sd" else key
             refuse_tables_that_end_early(keys.full_name(name), settings[key], observed)
+            settings[key] = without_later_years(settings[key], observed)
     with within(keys.name):
         model = A4aModel(**settings)
     if model.replicates:

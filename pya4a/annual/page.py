@@ -44,8 +44,9 @@ def page_of_run(outcome: Outcome, title: str, tables: Mapping[str, YearTable]) -
 
     section = page.section("The model")
     section.text(*opening[1:], *fit.notes)
-    fit_sections.add_settings(section, fit, {**settings, **details}, {})
+    section.pairs(fit_sections.in_words_by_heading({**settings, **details}))
     fit_sections.add_estimated_patterns(section, fit)
+    fit_sections.add_likelihood(section, fit)
     fit_sections.add_optima(page, fit, checks)
     if outcome.stochastic_msy is not None:
         add_stochastic_msy(page, outcome.stochastic_msy)

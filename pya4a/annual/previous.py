@@ -16,7 +16,7 @@ from pya4a.assessment.model import Model, fit_quietly
 from pya4a.errors import DataError, DataWarning, collected, warn, within
 from pya4a.io.reading import read_sam
 from pya4a.io.sam.saved_fit import is_saved_fit
-from pya4a.io.saved_models import fla4a_formulas, read_data, saved_by_pya4a
+from pya4a.io.saved_models import doubt_fla4a_refit, fla4a_formulas, read_data, saved_by_pya4a
 from pya4a.models.a4a import A4aModel
 
 _SETTINGS = ("forecast", "reference_points")
@@ -49,6 +49,7 @@ def last_year(keys: Keys) -> LastYear:
         fit, values = _from_saved_fit(path) if source == "fit" else _from_file(path)
         if not fit.converged:
             raise DataError(f"That fit did not converge: {'; '.join(fit.problems)}.")
+    doubt_fla4a_refit(path, fit)
     settings = {name: Keys(values[name], keys.full_name(name), keys.folder) for name in values}
     settings |= given
     if "forecast" in settings:
@@ -114,7 +115,7 @@ def last_advice(previous: LastYear, point_keys: Keys, forecast_keys: Keys) -> La
         names = " and ".join(f"[previous.{name}]" for name in unknown)
         warn(
             f"The file has no {names}, so last year's advice is computed with this year's "
-            "settings. It may differ from the advice that was given, which previous.advice can state."
+            "settings. It may differ from the one that was given, which previous.advice can state."
         )
     catch = previous.published
     if catch is None and not unknown:

@@ -1,26 +1,28 @@
 """Read the data and the model of a fit that pya4a, SAM or FLa4a saved."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.fits import Fits
 from pya4a.assessment.model import Model
-from pya4a.errors import FileFormatError
+from pya4a.errors import FileFormatError, warn
 from pya4a.io import netcdf
 from pya4a.io.any_format import read_named_objects
 from pya4a.io.files import naming, reporting_damage
 from pya4a.io.formats import Format, format_of_file
 from pya4a.io.named_objects import NamedObjects
 from pya4a.io.r.files import read_nodes
+from pya4a.io.r.fits import read_fit
 from pya4a.io.r.formulas import formula_text
 from pya4a.io.r.nodes import RNode
 from pya4a.io.sam.saved_fit import is_saved_fit, read_saved_fit
 from pya4a.wording import listing
 
-_FLA4A_CLASSES = ("a4aFitSA", "a4aFitMCMC")
-_STOCK_FORMULAS = {"fmodel": "fMod", "srmodel": "srMod", "n1model": "n1Mod"}
+_SAME_LIKELIHOOD = 0.05
+_BY_FLEET = ("qmodel", "vmodel")
+_FLA4A_CLASSES = ("a4aFit", "a4aFitSA", "a4aFitMCMC")
+_OF_STOCK = {"fmodel": "fMod", "srmodel": "srMod", "n1model": "n1Mod"}
 
 
 def read_data(
@@ -44,25 +46,67 @@ def saved_by_pya4a(path: Path) -> Fit | Model[Fit] | None:
     return saved if isinstance(saved, Fit | Model) else None
 
 
-def fla4a_formulas(path: Path) -> dict[str, Any] | None:
-    """Return the formulas of the one a4aFitSA in an R file, as settings. None means it has none."""
+def _fla4a_fit(path: Path) -> RNode | None:
     if not path.is_file() or format_of_file(path) is not Format.R:
         return None
     fits = {name: n for name, n in read_nodes(path).items() if n.class_name in _FLA4A_CLASSES}
     if len(fits) > 1:
         raise FileFormatError(f"{path} holds several fits by FLa4a: {listing(fits)}. Save one.")
-    if not fits:
+    return next(iter(fits.values()), None)
+
+
+def fla4a_formulas(path: Path) -> dict[str, Any] | None:
+    """Return the formulas of the one a4aFit in an R file, as settings. None means it has none.
+
+    Those that are written out in its call come first, because its `pars` may hold stand-ins for
+    formulas that FLa4a cannot build.
+    """
+    fit = _fla4a_fit(path)
+    if fit is None:
         return None
-    [fit] = fits.values()
     with naming(path), reporting_damage("Its fit by FLa4a is damaged or incomplete ({})."):
-        pars = fit.attributes["pars"].attributes
-        of_stock = pars["stkmodel"].attributes
-        settings: dict[str, Any] = {
-            name: str(formula_text(of_stock[slot])) for name, slot in _STOCK_FORMULAS.items()
+        formulas: dict[str, RNode | list[RNode]] = {}
+        if "pars" in fit.attributes:
+            pars = fit.attributes["pars"].attributes
+            formulas |= {name: pars["stkmodel"].attributes[s] for name, s in _OF_STOCK.items()}
+            for name in _BY_FLEET:
+                formulas[name] = [each.attributes["formula"] for each in pars[name].data]
+        formulas |= _formulas_in_call(fit.attributes["call"])
+        return {
+            name: list(map(_text, each)) if isinstance(each, list) else _text(each)
+            for name, each in formulas.items()
         }
-        return settings | {name: list(_formulas_of(pars[name])) for name in ("qmodel", "vmodel")}
 
 
-def _formulas_of(submodels: RNode) -> Iterator[str]:
-    for submodel in submodels.data:
-        yield str(formula_text(submodel.attributes["formula"]))
+def _formulas_in_call(call: RNode) -> dict[str, RNode | list[RNode]]:
+    formulas: dict[str, RNode | list[RNode]] = {}
+    for name, value in call.data[1:] if call.type == "language" else []:
+        if name in _OF_STOCK and _is_call_of("~", value):
+            formulas[name] = value
+        elif name in _BY_FLEET and _is_call_of("list", value):
+            items = [each for _, each in value.data[1:]]
+            if all(_is_call_of("~", each) for each in items):
+                formulas[name] = items
+    return formulas
+
+
+def _is_call_of(function: str, node: RNode) -> bool:
+    return node.type == "language" and bool(node.data[0][1].data == function)
+
+
+def _text(formula: RNode) -> str:
+    return str(formula_text(formula))
+
+
+def doubt_fla4a_refit(path: Path, refit: Fit) -> None:
+    """Warn if the formulas of a file's a4aFit do not give its likelihood on its own data."""
+    node = _fla4a_fit(path)
+    if node is None:
+        return
+    saved = read_fit(node, str(path)).fit_summary.get("nlogl")
+    if saved is not None and abs(saved.iloc[0] - refit.nlogl) > _SAME_LIKELIHOOD:
+        warn(
+            f"The fit in {path} has a negative log-likelihood of {saved.iloc[0]:.2f}, but its "
+            f"formulas give {refit.nlogl:.2f}. It may have had other settings too, or have ended "
+            "at another optimum."
+        )

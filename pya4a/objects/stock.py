@@ -304,7 +304,7 @@ class Stock(Composite):
         table = pd.DataFrame(inputs, pd.Index(self.ages, name="age"))
         shown = table.to_string(float_format=significant)
         year = first_forecast_year(self)
-        heading = f"Inputs by age, with the stock_n of {year}" if year else "Inputs by age"
+        heading = f"Inputs by age, with the numbers of {year}" if year else "Inputs by age"
         return [heading, shown, "Assumptions", textwrap.fill(self.desc, 100)]
 
 

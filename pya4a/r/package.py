@@ -60,33 +60,15 @@ class Job:
         return self._answer(lambda: self._result(bytes(designs)))
 
     def _answer(self, task: Callable[[], RNode]) -> bytearray:
-        """Run a task. Answer with its value or its error, and with its warnings and messages."""
-        value = NULL
-        failure = NULL
-        with _all_warnings() as raised:
-            try:
-                value = task()
-            except Error as error:
-                failure = character(type(error).__name__, str(error))
-        warning_nodes = [character(category, text) for category, text in dict.fromkeys(raised)]
-        answer = {
-            "value": value,
-            "error": failure,
-            "warnings": RNode("list", warning_nodes),
-            "messages": character(*self._messages),
-        }
         self._messages = []
-        return bytearray(writer.serialise(nodes.named_list(answer)))
+        return answer(task, self._messages)
 
     def _fit(self, r_stock: bytes, r_indices: bytes, r_settings: bytes, r_control: bytes) -> RNode:
-        stock, indices = _read_data(r_stock, r_indices)
-        settings = _read_settings(r_settings, list(indices))
-        control = _read(r_control)
+        model, search = _model_and_search(r_stock, r_indices, r_settings)
+        control = read_object(r_control)
         fit_type = control["fit"]  # This is FLa4a's "assessment", "MP" or "MCMC".
-        fleets = [CATCH, *indices]
+        fleets = [CATCH, *model.indices]
         centred = _centred_fleets(control["center"], fleets)
-        search = {name: settings.pop(name) for name in _SEARCH_SETTINGS if name in settings}
-        model = A4aModel(stock, indices, **settings)
         if fit_type == "MCMC" and model.replicates:
             raise DataError('fit="MCMC" needs data with one iteration, unit and area.')
 
@@ -147,6 +129,42 @@ class Job:
         return fits.with_pars(self._fit_without_pars, pars, r_class)
 
 
+def answer(task: Callable[[], RNode], messages: list[str]) -> bytearray:
+    """Run a task. Answer with its value or its error, its warnings, and the `messages` it adds."""
+    value = NULL
+    failure = NULL
+    with _all_warnings() as raised:
+        try:
+            value = task()
+        except Error as error:
+            failure = character(type(error).__name__, str(error))
+    warning_nodes = [character(category, text) for category, text in dict.fromkeys(raised)]
+    parts = {
+        "value": value,
+        "error": failure,
+        "warnings": RNode("list", warning_nodes),
+        "messages": character(*messages),
+    }
+    return bytearray(writer.serialise(nodes.named_list(parts)))
+
+
+@functools.lru_cache(maxsize=4)
+def fitted_again(r_stock: bytes, r_indices: bytes, r_settings: bytes) -> A4aFit | Fits[A4aFit]:
+    """Repeat a call of `sca` from its arguments, which the R fit keeps."""
+    with collected(Warning):  # The first call gave these.
+        model, search = _model_and_search(r_stock, r_indices, r_settings)
+        return model.fit(**search)
+
+
+def _model_and_search(
+    r_stock: bytes, r_indices: bytes, r_settings: bytes
+) -> tuple[A4aModel, dict[str, Any]]:
+    stock, indices = _read_data(r_stock, r_indices)
+    settings = _read_settings(r_settings, list(indices))
+    search = {name: settings.pop(name) for name in _SEARCH_SETTINGS if name in settings}
+    return A4aModel(stock, indices, **settings), search
+
+
 def _optima_node(fit: A4aFit) -> RNode:
     """Return the numeric columns of a fit's table of optima, as an R matrix."""
     table = fit.optima.select_dtypes(["number", "bool"])
@@ -199,7 +217,7 @@ def _parsed(serialised: bytes) -> RNode:
     return node
 
 
-def _read(serialised: bytes) -> Any:
+def read_object(serialised: bytes) -> Any:
     found, skipped = convert.from_parsed(_parsed(serialised))
     if skipped:
         names = (name.removeprefix("object$") for name in skipped)
@@ -211,7 +229,7 @@ def _read(serialised: bytes) -> Any:
 def _read_cached(serialised: bytes) -> tuple[object, list[str]]:
     """Read data and keep their warnings. A script tends to fit many models to the same data."""
     with collected(Warning) as raised:
-        return _read(serialised), raised
+        return read_object(serialised), raised
 
 
 def _read_data(r_stock: bytes, r_indices: bytes) -> tuple[Stock, dict[str, Index]]:
@@ -230,7 +248,7 @@ def _read_data(r_stock: bytes, r_indices: bytes) -> tuple[Stock, dict[str, Index
 
 def _read_settings(serialised: bytes, index_names: list[str]) -> dict[str, Any]:
     """Read R's list of arguments for `sca`, and give each the type that Python's `sca` takes."""
-    settings = dict(_read(serialised) or {})
+    settings = dict(read_object(serialised) or {})
     known = list(inspect.signature(sca).parameters)[2:]  # The first two are the data.
     for name in settings:
         if name not in known:

@@ -109,6 +109,10 @@ def add_settings(
     # The section on catch scenarios shows the points and the previous assessment.
     own = {name: each for name, each in arguments.items() if name not in ("points", "previous")}
     section.pairs(in_words_by_heading({**settings, **own}))
+    add_likelihood(section, fit)
+
+
+def add_likelihood(section: Section, fit: Fit) -> None:
     section.table("The fit", pd.DataFrame([verdict(fit)]).drop(columns="problems"))
     components = fit.nlogl_components.rename_axis("component").reset_index()
     section.table("Negative log-likelihood", components)

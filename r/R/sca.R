@@ -62,6 +62,8 @@ assess <- function(stock, indices, settings, control, get_x) {
   times[3] <- now()
   designs <- Filter(Negate(is.null), lapply(requests, remembered_design, get_x))
   result <- answered(job$result(packed(designs)))
+  # The advice and the retrospective repeat the fit from these.
+  if (control$fit != "MCMC") attr(result, "pya4a") <- arguments[1:3]
   times[4] <- now()
   attr(result, "clock")[] <- c(diff(times), times[4] - times[1])
   result

@@ -161,9 +161,9 @@ def test_an_fmsy_that_is_only_fmax_is_shown_as_fmax(stock, ssb):
 
 def test_the_remedy_for_recruitment_is_the_exact_argument(stock, ssb):
     shifted = with_recruits(stock, np.where(np.arange(24) >= 14, 2e4, 6e4))
-    assert "recruitment_years=range(2004, 2014)" in said_by(lambda: pya4a.status(shifted))[1]
+    assert 'recruitment_years="2004-2013"' in said_by(lambda: pya4a.status(shifted))[1]
     assert "recruitment" not in said_by(lambda: pya4a.status(shifted, fmsy=0.2, btrigger=ssb))[1]
-    with pytest.warns(pya4a.DataWarning, match=r"takes only 2004 and 2013.*range\(2004, 2014\)"):
+    with pytest.warns(pya4a.DataWarning, match='takes only 2004 and 2013.*"2004-2013"'):
         pya4a.forecast(shifted, f=0.2, recruitment_years=(2004, 2013))
 
 

@@ -193,6 +193,6 @@ def test_a_closed_loop_first_gives_the_tables_advice(fit, tmp_path):
 @pytest.mark.parametrize(("method", "year"), [({"method": "sam"}, LAST), ({}, LAST + 1)])
 def test_the_inputs_name_the_year_of_their_numbers(fit, method, year):
     table = catch_options(fit, fmsy=0.2, years=2, intermediate={"f": 0.2}, **method)
-    assert f"Inputs by age, with the stock_n of {year}" in repr(table)
+    assert f"Inputs by age, with the numbers of {year}" in repr(table)
     at_age_3 = forecast(fit, years=2, f=0.2, **method).stock_n.sel(age=3, year=year)
     assert table.inputs.stock_n[3] == pytest.approx(float(np.median(at_age_3)), rel=0.05)

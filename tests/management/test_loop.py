@@ -287,6 +287,6 @@ def test_the_report_and_the_figures_show_names_as_text(true_fit, tmp_path):
     page = (tmp_path / "loop.html").read_text("utf-8")
     assert "&lt;b&gt;low" in page
     assert "<b>low" not in page
-    assert page.count("<figure>") == 2
+    assert page.count("<figure>") == 3
     points = [line.get_xydata()[0] for line in pya4a.plot.trade_offs(result).axes[0].lines]
     np.testing.assert_allclose(points, result.performance(**MSY)[["ssb", "catch"]])

@@ -48,6 +48,28 @@ def test_with_fla4a(run, name):
     assert run(script(name) + '\ncat("passed")', needs=["FLa4a"]).endswith("passed")
 
 
+def test_advice_from_r_is_that_of_python(run, world, tmp_path):
+    run(script("advice"), needs=["FLa4a"])
+    seen = pya4a.read_r(tmp_path / "seen.rds")
+    formulas = {"fmodel": "~factor(age) + s(year, k=6)", "srmodel": "~ricker(CV=0.3)"}
+    fit = pya4a.sca(world.stock, world.indices, **formulas)
+    options = pya4a.catch_options(
+        fit,
+        points={"fmsy": 0.3, "btrigger": 3e4, "blim": 2e4},
+        years={"biology": 5, "selectivity": [2010, 2011, 2012]},
+        intermediate={"f_years": 3},
+        scenarios={"Plan": {"f": 0.18}},
+        draws=50,
+        seed=2,
+    )
+    np.testing.assert_allclose(seen["catch"], options.catch, rtol=1e-8)
+    np.testing.assert_allclose(seen["points"], pya4a.reference_points(fit).fbar, rtol=1e-8)
+    future = pya4a.forecast(fit, catch={2014: 9000}, f={2015: 0.2})
+    np.testing.assert_allclose(seen["ssb"], future.ssb, rtol=1e-8)
+    np.testing.assert_allclose(seen["rho"], pya4a.retro(fit, peels=2).mohns_rho, rtol=1e-6)
+    assert "By Fmsy, the catch in 2015" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_mcmc_gives_pythons_samples(run, world, tmp_path):
     needed_module("nutpie")
     run(script("mcmc"), needs=["FLa4a"])

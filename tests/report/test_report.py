@@ -1,16 +1,20 @@
 import base64
+import html
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
 
+import docx
 import numpy as np
 import pandas as pd
 import pytest
 
 import pya4a
 from pya4a.assessment.fit import fitted_observations
-from pya4a.report.page import Section
+from pya4a.report.page import Page, Section
 from pya4a.report.pages import page_of
+from pya4a.report.word import write_word
 from tests.cli.test_fit import HAKE, command
 from tests.simulation import TRUE_FORMULAS
 
@@ -130,6 +134,70 @@ def test_the_report_embeds_the_figures_of_the_plot_module(fit_with_a_single_year
     assert images["Observed and fitted: survey"] == alone.blocks[0]["image"]
     # A source with one year has fitted values, but no standardized residuals.
     assert f"Observed and fitted: {NAMES[1]}" in images
-    bubbles = base64.b64decode(images["Standardized residuals."]).decode()
+    bubbles = images["Standardized residuals."].decode()
     assert ">survey<" in bubbles
     assert "x_" not in bubbles
+
+
+def text_of(page):
+    """Return all the words of a page that a reader sees."""
+    return re.sub(r"(?s)<(style|script)>.*?</\1>|<[^>]+>", " ", page.read_text("utf-8"))
+
+
+def test_no_python_shows_in_a_report_of_advice(tmp_path, hake_fit):
+    advice = {
+        "points": {"fmsy": 0.25, "btrigger": 5e5},
+        "recruitment": pya4a.Hockey(5.0, 3e5),
+        "years": {"biology": range(2001, 2006)},
+        "intermediate": {"f": 0.18152867985988538},
+    }
+    pya4a.write_report(hake_fit, tmp_path / "a.html", peels=1, second_opinion=False, advice=advice)
+    text = html.unescape(text_of(tmp_path / "a.html"))
+    assert "biology 2001-2005" in text
+    assert "a hockey stick (slope 5" in text
+    assert not re.search(r"range\(|\{'|Hockey\(|False|0\.18152", text)
+    advised = re.search(r"at most ([\d,]+) t", text)[1]
+    assert re.search(rf"MSY approach +{advised} ", text)
+
+
+def test_a_closed_loops_report_has_periods_and_the_error_of_estimation(tmp_path, hake_fit):
+    procedures = {
+        "Biased": pya4a.Procedure(pya4a.IcesRule(0.2, 5e5), estimator=pya4a.Shortcut(0, bias=1.25)),
+        "Refitted": pya4a.Procedure({"f": 0.18152867985988538}, estimator=hake_fit, interval=6),
+    }
+    result = pya4a.evaluate(hake_fit, procedures, recruitment="hockey", horizon=12, draws=3)
+    pya4a.write_report(result, tmp_path / "a.html", advice={"blim": 3e5})
+    text = html.unescape(text_of(tmp_path / "a.html"))
+    medium = result.performance(blim=3e5, period=(2016, 2020)).catch["Biased"]
+    assert re.search(rf"Medium term: 2016-2020.*?{medium:,.0f}.*Long term: 2021-2022", text, re.S)
+    assert re.search(r"Biased +\+25% +\+25% +\+25%", text)
+    assert not re.search(r"<A4a|\{'|IcesRule\(|0\.18152|None|is constant", text)
+
+
+def test_an_exploration_shows_the_users_labels_and_its_problems(hake_fit):
+    formulas = {"Smooth": hake_fit.model.fmodel, "Free": "~factor(age) * factor(year)"}
+    with pytest.warns(pya4a.FitWarning):
+        tried = pya4a.explore(hake_fit, {"fmodel": formulas, "m": [0.2, 0.3]}, executor=1)
+    legend = [text.get_text() for text in pya4a.plot.trajectories(tried).legends[0].texts]
+    assert sorted(legend) == ["Model 0: Smooth, m 0.2", "Model 1: Smooth, m 0.3"]
+    assert f"Model 2: {tried.table.problems[2][:30]}" in repr(tried)
+
+
+def test_a_stock_with_estimates_is_drawn_beside_fits(tmp_path, hake_fit):
+    pya4a.write_report({"Ours": hake_fit, "Theirs": hake_fit.stock}, tmp_path / "a.html")
+    [image] = re.findall(r"base64,([^\"]+)", (tmp_path / "a.html").read_text("utf-8"))
+    assert ">Theirs<" in base64.b64decode(image).decode()
+
+
+def test_a_table_wider_than_a_word_page_is_split_and_loses_nothing(tmp_path):
+    page = Page("Wide", image_format="png")
+    table = pd.DataFrame({"year": [2001], **{f"{age}": [1e9 + age] for age in range(30)}})
+    page.section("Numbers").table("At age", table)
+    write_word(page, tmp_path / "a.docx")
+    parts = docx.Document(tmp_path / "a.docx").tables
+    assert len(parts) > 1
+    assert all(
+        sum(column.width for column in part.columns) <= docx.shared.Mm(170.1) for part in parts
+    )
+    cells = [cell.text for part in parts for cell in part.rows[1].cells[1:]]
+    assert cells == [f"{1e9 + age:,.0f}" for age in range(30)]

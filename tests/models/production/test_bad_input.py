@@ -122,4 +122,4 @@ def test_what_is_assumed_or_unused_is_told(namibia, fox):
         pya4a.production(catch, {"cpue": pya4a.Index(cpue, startf=0, index_var=0.1)})
     with pytest.warns(pya4a.DataWarning, match="no prior on r or K"):
         fox.simulator.posterior()
-    assert "below_blim is only 0 or 1" in " ".join(pya4a.catch_options(fox, blim=900).notes)
+    assert "below Blim is only 0 or 1" in " ".join(pya4a.catch_options(fox, blim=900).notes)
