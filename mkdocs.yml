@@ -25,6 +25,7 @@ nav:
   - README.md
   - Guide:
       - docs/guide/install.md
+      - docs/guide/a-year.md
       - docs/guide/data.md
       - docs/guide/formulas.md
       - docs/guide/fitting.md
@@ -40,6 +41,7 @@ nav:
       - docs/guide/adding-a-family.md
   - Reference:
       - Contents: docs/reference/README.md
+      - docs/reference/assessment-file.md
       - docs/reference/data.md
       - docs/reference/writing.md
       - docs/reference/lengths.md

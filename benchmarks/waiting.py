@@ -128,9 +128,20 @@ def mcmc():
     yield "MCMC, effective samples a second", float(arviz.ess(last)) / seconds, float(last.mean())
 
 
+def example():
+    """Time the whole command by the clock, from the start of Python."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "pya4a", "run", TOP / "data/example", "--out", folder]
+        started = time.perf_counter()
+        subprocess.run(command, capture_output=True, check=True)
+        seconds = time.perf_counter() - started
+        record = json.loads((Path(folder) / "model/record.json").read_text("utf-8"))
+    yield "pya4a run on the example, by the clock", seconds, record["advice"]["catch"]
+
+
 TASKS = {
     each.__name__: each
-    for each in (namibian, pacific, bluefin, report, hake_report, iterations, refit, mcmc)
+    for each in (namibian, pacific, bluefin, report, hake_report, iterations, refit, mcmc, example)
 }
 
 
