@@ -22,16 +22,14 @@ from pya4a.io.r.convert import to_node
 from pya4a.io.r.nodes import NULL, RNode, named_numbers
 from pya4a.models.a4a import A4aFit
 from pya4a.objects import Stock
+from pya4a.objects.catches import CATCHES
 from pya4a.objects.revised_cells import revisions
 from pya4a.r.package import answer, fitted_again, read_object
 from pya4a.report import write_report
 from pya4a.wording import listing, suggestion
 
-# `stock + fit` replaces these, so they may differ from those that were fitted.
-_SLOTS_THAT_A_FIT_REPLACES = (
-    *("catch", "landings", "discards"),
-    *("catch_n", "landings_n", "discards_n"),
-)
+# `stock + fit` replaces these and their totals, so they may differ from those that were fitted.
+_CATCH_AT_AGE = {f"{name}_n" for name in CATCHES}
 
 
 def call(verb: str, source: bytes, stock: bytes, settings: bytes, *of_sca: bytes) -> bytearray:
@@ -68,7 +66,7 @@ def _source(source: object, stock: object, of_sca: list[bytes]) -> A4aFit | Fits
             "stock + fit in its place."
         )
     if stock is not None:
-        _refuse_other_stock(stock, fit.model.stock)
+        _refuse_other_stock(stock, fit)
     return fit
 
 
@@ -76,10 +74,14 @@ def _covers(source: FLa4aFit, fit: A4aFit | Fits[A4aFit]) -> bool:
     return set(fit.stock.years) <= set(source.stock_n.year.values.tolist())
 
 
-def _refuse_other_stock(stock: object, fitted: Stock) -> None:
+def _refuse_other_stock(stock: object, fit: A4aFit | Fits[A4aFit]) -> None:
     if not isinstance(stock, Stock):
         raise DataError("stock must be the FLStock that was fitted.")
-    changed = set(revisions(fitted, stock).table) - set(_SLOTS_THAT_A_FIT_REPLACES)
+    fitted = fit.model.stock
+    changed = set(revisions(fitted, stock).table)
+    if changed & _CATCH_AT_AGE and _has_catch_of(fit.stock, stock):
+        changed -= _CATCH_AT_AGE
+    changed -= set(CATCHES)
     differences = [name.replace("_", ".") for name in sorted(changed)]
     settings = {
         "ages": "ages",
@@ -97,6 +99,13 @@ def _refuse_other_stock(stock: object, fitted: Stock) -> None:
             f"This stock differs from the one that was fitted, in its {listing(differences)}. Fit "
             "it again, or give stock + fit in place of both."
         )
+
+
+def _has_catch_of(estimated: Stock, stock: Stock) -> bool:
+    """Tell whether a stock has the fitted catch and its parts, wherever both give them."""
+    cells = revisions(estimated, stock).dropna(subset=["old", "new"])
+    differs = ~np.isclose(cells.old, cells.new, rtol=1e-6, atol=0)
+    return not set(cells.table[differs]) & _CATCH_AT_AGE
 
 
 def _arguments(verb: str, settings: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def counted(number: int, noun: str) -> str:
 
 def amount(value: float) -> str:
     """Format a number to five significant digits or more, with no exponent from 1e4 to 1e12."""
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:,.5g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:,.5g}"
 
 
 def significant(value: float) -> str:
@@ -120,3 +120,10 @@ def _nested_in_words(value: object) -> str:
 def printable(text: str) -> str:
     """Replace the characters that XML cannot hold, such as control codes, by spaces."""
     return _NOT_IN_XML.sub(" ", text)
+
+
+def units_in_words(units: str) -> str:
+    """Write the units of numbers, which FLR gives as "1000", for a reader."""
+    return {"1": "ones", "1000": "thousands", "1e6": "millions", "10^6": "millions"}.get(
+        units, units
+    )

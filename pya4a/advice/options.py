@@ -189,9 +189,7 @@ def catch_options(
             "are between those medians."
         )
     elif "blim" in known:
-        notes.append(
-            "There are no draws, so the risk of an SSB below Blim is only 0 or 1. Give draws."
-        )
+        notes.append("There are no draws, so the risk of an SSB below Blim is only 0 or 1.")
     notes = [*_timing(lead), *lead.misses, *projection.notes, *notes]
     table = Table.of(
         pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"), basis, notes

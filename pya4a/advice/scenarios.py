@@ -135,7 +135,7 @@ def assumptions_of(
         rows.append([quantity, year, float(np.median(values)), reason])
 
     for year, (projected, target) in enumerate(zip(path, targets, strict=False), first_year):
-        add(f_name, year, projected.fbar, _basis_of_f(basis, target, projected))
+        add(f_name, year, projected.fbar, _basis_of_f(basis, year, target, projected))
         add("Catch", year, projected.catch, "Forecast")
         add("Landings", year, projected.landings, "Forecast")
         add("Discards", year, projected.catch - projected.landings, "Forecast")
@@ -155,7 +155,7 @@ def assumptions_of(
     return rows
 
 
-def _basis_of_f(basis: Basis, target: Target, projected: Year) -> str:
+def _basis_of_f(basis: Basis, year: int, target: Target, projected: Year) -> str:
     """Say in a few words where the F of a year before the advice comes from."""
     value = number(target.value)
     has_base_year = isinstance(basis.projection, PathProjection)
@@ -164,7 +164,7 @@ def _basis_of_f(basis: Basis, target: Target, projected: Year) -> str:
         years = range(basis.last_year + 1 - int(value), basis.last_year + 1)
         reason = f"The mean of {spans(years)}"
     elif target.kind == "f_multiplier" and value == 1:
-        reason = f"That of {last_f_year}"
+        reason = "The fit's estimate" if year == last_f_year else f"That of {last_f_year}"
     elif target.kind == "f_multiplier":
         reason = f"{amount(value)} times that of {last_f_year}"
     else:

@@ -34,10 +34,10 @@ _STEPS = {
     "Recruitment": ("recruitment", "recruitment_years", "replace_recruits"),
     "Intermediate year": ("intermediate",),
     "Method of forecast": ("method", "base_year", "f_noise", "exact", "max_f", "draws", "seed"),
-    "Reference points": ("points", _ADVICE, "scenarios"),
+    "Reference points": ("points", _ADVICE, "scenarios", "previous_tac"),
 }
 _SHOWN_ONLY_IF_THEY_MATTER = ("Selectivity and discards", "Method of forecast")
-_TITLES = {part: f"years of {part}" for part in MeanYears._fields}
+_TITLES = {part: f"years of {part}" for part in MeanYears._fields} | {"previous_tac": "last TAC"}
 _TARGETS = {
     "f": "an F of {}",
     "f_years": "the mean F of {} years",
@@ -106,6 +106,8 @@ def advice_change(
         raise DataError("The previous fit ends later than this one. Give last year's fit first.")
     new = _by_step(settings)
     old = _moved_on(new, -added) if previous_settings is None else _by_step(previous_settings)
+    if old[_ADVICE] is None and new[_ADVICE] is None:
+        old, new = _for_usual_rule(old), _for_usual_rule(new)
 
     rows = {}
     with collected(DataWarning, FitWarning):  # Each year's own table of scenarios has its notes.
@@ -133,10 +135,13 @@ def _by_step(given: Mapping[str, object]) -> Settings:
     points = read_points(settings["points"], **overriding)
     settings["points"] = {name: value for name, value in points.items() if name in POINTS}
     settings |= MeanYears.of(settings.pop("years"))._asdict()
-    if settings[_ADVICE] is None:  # The usual rule needs no other point, and no scenario.
-        settings["points"] = {name: points[name] for name in _POINT_ARGUMENTS if name in points}
-        settings["scenarios"] = None
     return {name: settings[name] for names in _STEPS.values() for name in names}
+
+
+def _for_usual_rule(settings: Settings) -> Settings:
+    """Drop the points and the scenarios that the MSY approach does not use."""
+    points = {name: each for name, each in settings["points"].items() if name in _POINT_ARGUMENTS}
+    return settings | {"points": points, "scenarios": None, "previous_tac": None}
 
 
 def _moved_on(settings: Settings, years: int) -> Settings:

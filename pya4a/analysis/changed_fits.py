@@ -29,7 +29,7 @@ def fits_between(previous: Fit, fit: Fit) -> Iterator[FitStep]:
     end = old.assessed_years[-1]
     added = [year for year in new.assessed_years if year > end]
     new_data = f"The data of {spans(added)}" if added else "Later observations"
-    if type(old) is type(new) and has_ability(old, CanTakeDataOf):
+    if type(old) is type(new) and has_ability(old, CanTakeDataOf) and _have_same_ages(old, new):
         yield from _with_old_model(previous, fit, new_data)
         return
     if added and has_ability(new, CanPeel):
@@ -41,6 +41,11 @@ def fits_between(previous: Fit, fit: Fit) -> Iterator[FitStep]:
     else:
         is_changed = digest(old) != digest(new)
         yield FitStep("The data and the model", fit, "This year's fit", is_changed, True)
+
+
+def _have_same_ages(old: Any, new: Any) -> bool:
+    """Another plus group changes the model, and its pooled cells would pass for revisions."""
+    return bool((old.stock.ages, old.stock.plusgroup) == (new.stock.ages, new.stock.plusgroup))
 
 
 def _with_old_model(previous: Fit, fit: Fit, new_data: str) -> Iterator[FitStep]:

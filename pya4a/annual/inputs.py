@@ -9,12 +9,12 @@ from pya4a.annual.keys import Keys
 from pya4a.errors import DataError, warn, within
 from pya4a.io.production import read_catch_and_indices
 from pya4a.io.reading import chosen_indices
-from pya4a.io.saved_models import read_data
+from pya4a.io.saved_models import read_data, refuse_fitted_catch
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.objects import Index, Stock
-from pya4a.objects.catches import TOTALS
+from pya4a.objects.catches import CATCHES, TOTALS
 from pya4a.objects.composite import Composite
-from pya4a.objects.gaps import observed_years
+from pya4a.objects.gaps import as_known_in, observed_years, years_past_observations
 from pya4a.objects.left_out_cells import leave_out
 from pya4a.objects.new_years import add_years
 from pya4a.objects.units import biomass_units
@@ -78,6 +78,7 @@ def _joined_files(keys: Keys, as_sam: bool) -> DataAtAge:
                 objects |= found.objects
                 if part == "stock" or (part == "both" and found.has(Stock)):
                     later = found.stock(found.name_among(keys.get("stock_name", str)))
+                    refuse_fitted_catch(path, later)
                     stock = later if stock is None else add_years(stock, later)
                 if part == "indices" or (part == "both" and found.has(Index)):
                     name = found.name_among(keys.get("indices_name", str))
@@ -92,6 +93,12 @@ def _joined_files(keys: Keys, as_sam: bool) -> DataAtAge:
     if not indices:
         raise DataError(f"There are no indices. Give their path as {keys.full_name('indices')}.")
     keys.table("index").allow(indices)
+    for name, index in indices.items():
+        if np.isnan(index.startf + index.endf):
+            raise DataError(
+                f"The files give no time of year for {name}. Give it as a fraction, in "
+                f"{keys.table('index').table(name).full_name('startf')}."
+            )
     return DataAtAge(stock, indices, objects)
 
 
@@ -131,7 +138,11 @@ def _cut(keys: Keys, stock: Stock, indices: dict[str, Index]) -> tuple[Stock, di
             warn(f"{name} has none of the years {spans(map(int, shorter.years))}, and is left out.")
         else:
             kept[name] = own
-    return shorter.with_slots({"catch_n": shorter.slots.main.until(last)}), kept
+    if last == caught[-1]:
+        return shorter, kept
+    of_the_catch = [slot for name in CATCHES for slot in (name, f"{name}_n")]
+    ahead = years_past_observations(stock) | dict.fromkeys(of_the_catch, 0)
+    return as_known_in(shorter, last, ahead), kept
 
 
 def _with_units(keys: Keys, stock: Stock) -> Stock:

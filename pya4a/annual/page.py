@@ -1,6 +1,7 @@
 """The contents of a run's report, in the order in which a working group reads them."""
 
 import contextlib
+import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -123,7 +124,7 @@ def _add_inputs(section: Section, outcome: Outcome) -> None:
     model = outcome.fit.model
     if outcome.input_checks is not None:
         section.verdicts(outcome.input_checks)
-    section.text(*outcome.notes)
+    section.text(*_notes_not_shown_elsewhere(outcome))
     section.figure("Trends in the data, and the years that each source covers.", plot.data, model)
     stock, indices = getattr(model, "stock", None), getattr(model, "indices", {})
     if not isinstance(stock, Stock):
@@ -138,6 +139,14 @@ def _add_inputs(section: Section, outcome: Outcome) -> None:
     with contextlib.suppress(NotApplicableError):
         caption = "Correlation of each age with the next, a year later"
         section.table(caption, cohort_consistency(outcome.fit), folded=True)
+
+
+def _notes_not_shown_elsewhere(outcome: Outcome) -> list[str]:
+    shown = [] if outcome.scenarios is None else list(outcome.scenarios.notes)
+    if outcome.input_checks is not None:
+        shown += outcome.input_checks.detail.tolist()
+    notes = (re.sub(r"^\[\w+\] ", "", note) for note in outcome.notes)  # This is the file's table.
+    return [note for note in notes if not any(note in each for each in shown)]
 
 
 def _add_revised_cells(section: Section, cells: pd.DataFrame) -> None:

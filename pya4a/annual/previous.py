@@ -16,7 +16,13 @@ from pya4a.assessment.model import Model, fit_quietly
 from pya4a.errors import DataError, DataWarning, collected, warn, within
 from pya4a.io.reading import read_sam
 from pya4a.io.sam.saved_fit import is_saved_fit
-from pya4a.io.saved_models import doubt_fla4a_refit, fla4a_formulas, read_data, saved_by_pya4a
+from pya4a.io.saved_models import (
+    doubt_fla4a_refit,
+    fla4a_formulas,
+    read_data,
+    refuse_fitted_catch,
+    saved_by_pya4a,
+)
 from pya4a.models.a4a import A4aModel
 
 _SETTINGS = ("forecast", "reference_points")
@@ -31,7 +37,7 @@ class LastYear(NamedTuple):
 
 
 def last_year(keys: Keys) -> LastYear:
-    """Find last year's fit and settings. The tables within [previous] take precedence."""
+    """Find last year's fit and settings. Each key within [previous] takes precedence."""
     keys.allow(["fit", "file", "advice", *_SETTINGS])
     published = keys.values.get("advice")
     if published is not None:
@@ -50,8 +56,9 @@ def last_year(keys: Keys) -> LastYear:
         if not fit.converged:
             raise DataError(f"That fit did not converge: {'; '.join(fit.problems)}.")
     doubt_fla4a_refit(path, fit)
+    for name, table in given.items():
+        values[name] = {**values.get(name, {}), **table.values}
     settings = {name: Keys(values[name], keys.full_name(name), keys.folder) for name in values}
-    settings |= given
     if "forecast" in settings:
         forecast_settings(settings["forecast"])
     if "reference_points" in settings:
@@ -86,6 +93,7 @@ def _peers_model(path: Path) -> Model[Fit]:
     if formulas is None:
         raise DataError(f"{path} holds no fit by pya4a, SAM or FLa4a.")
     found = read_data(path, "both", None)
+    refuse_fitted_catch(path, found.stock())
     return A4aModel(found.stock(), found.indices(), **formulas)
 
 
@@ -140,4 +148,15 @@ def steps_since(
             settings=_settings(forecast_keys, advice),
             previous_settings=last.settings,
             published=previous.published,
+        )
+
+
+def doubt_no_new_year(previous: LastYear, model: Model[Fit], stock_keys: Keys) -> None:
+    """Warn if the data end where last year's did, as when a key was left in from last year."""
+    end = model.assessed_years[-1]
+    if previous.fit is not None and previous.fit.model.assessed_years[-1] == end:
+        cause = "last_year" if "last_year" in stock_keys else "data"
+        warn(
+            f"Last year's fit ends in {end} too, so no year was added and the advice is for the "
+            f"same year. Check {stock_keys.full_name(cause)}."
         )

@@ -15,7 +15,7 @@ from pya4a.annual.keys import Keys
 from pya4a.annual.model import model_of
 from pya4a.annual.outcome import Outcome
 from pya4a.annual.output import check_folder, write_output
-from pya4a.annual.previous import LastYear, last_advice, last_year, steps_since
+from pya4a.annual.previous import LastYear, doubt_no_new_year, last_advice, last_year, steps_since
 from pya4a.assessment.abilities import CanAdvise, CanDropIndex, has_ability
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import fit_quietly
@@ -118,6 +118,7 @@ def _assessed(keys: Keys, folder: Path, executor: Executor | None, stages: _Stag
         stages.start("Reading the data")
         model = model_of(keys.table("model"), stock_keys)
         previous = last_year(keys.table("previous"))
+        doubt_no_new_year(previous, model, stock_keys)
     check_folder(folder, [*stock_keys.paths("data"), *stock_keys.paths("indices")])
 
     with collected(DataWarning, FitWarning):  # Each result keeps what these say.

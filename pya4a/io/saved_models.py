@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.fits import Fits
 from pya4a.assessment.model import Model
-from pya4a.errors import FileFormatError, warn
+from pya4a.errors import DataError, FileFormatError, warn
 from pya4a.io import netcdf
 from pya4a.io.any_format import read_named_objects
 from pya4a.io.files import naming, reporting_damage
@@ -17,6 +19,7 @@ from pya4a.io.r.fits import read_fit
 from pya4a.io.r.formulas import formula_text
 from pya4a.io.r.nodes import RNode
 from pya4a.io.sam.saved_fit import is_saved_fit, read_saved_fit
+from pya4a.objects import Stock
 from pya4a.wording import listing
 
 _SAME_LIKELIHOOD = 0.05
@@ -46,10 +49,25 @@ def saved_by_pya4a(path: Path) -> Fit | Model[Fit] | None:
     return saved if isinstance(saved, Fit | Model) else None
 
 
-def _fla4a_fit(path: Path) -> RNode | None:
+def _fla4a_fits(path: Path) -> dict[str, RNode]:
     if not path.is_file() or format_of_file(path) is not Format.R:
-        return None
-    fits = {name: n for name, n in read_nodes(path).items() if n.class_name in _FLA4A_CLASSES}
+        return {}
+    return {name: n for name, n in read_nodes(path).items() if n.class_name in _FLA4A_CLASSES}
+
+
+def refuse_fitted_catch(path: Path, stock: Stock) -> None:
+    """Refuse a stock that was saved after `stock + fit`, as its catch is no longer the data."""
+    for name, node in _fla4a_fits(path).items():
+        fitted, given = read_fit(node, str(path)).catch_n.values, stock.catch_n.values
+        if fitted.shape == given.shape and np.allclose(fitted, given, rtol=1e-9, atol=0):
+            raise DataError(
+                f"The stock in {path} has the catch at age that {name} fitted, as after "
+                "stock + fit. Give a file with the stock as it was before that."
+            )
+
+
+def _fla4a_fit(path: Path) -> RNode | None:
+    fits = _fla4a_fits(path)
     if len(fits) > 1:
         raise FileFormatError(f"{path} holds several fits by FLa4a: {listing(fits)}. Save one.")
     return next(iter(fits.values()), None)

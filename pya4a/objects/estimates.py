@@ -32,7 +32,7 @@ def with_estimates(
     converted = quants.quants | in_common_units(quants)
     summed = converted["landings_n"].values + converted["discards_n"].values
     if (abs(summed / positive - 1) > 0.01)[known].any():
-        warn("landings_n and discards_n do not sum to catch_n, so nor do the fitted ones.")
+        warn("The landings and discards at age do not sum to the catch, so nor do the fitted ones.")
     # Where the catch is missing, the landings and discards may still hold their shares, as in FLR.
     # Otherwise the split is unknown there, unless there are never any discards.
     positive = np.where(np.isnan(observed.values) & (abs(summed - 1) < 1e-9), 1, positive)

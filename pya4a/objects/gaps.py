@@ -1,7 +1,8 @@
 """Find the gaps in a table by age and year, and name its cells in messages."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from pya4a.objects.coerce import describe
 from pya4a.objects.composite import Composite
 from pya4a.objects.quant import AGE, YEAR, Label
 from pya4a.wording import spans
+
+C = TypeVar("C", bound=Composite)
 
 _MAX_PLACES_NAMED = 6
 
@@ -52,3 +55,21 @@ def where(flags: Flags, ages: Sequence[Label] | None, years: Sequence[int]) -> s
     if len(places) > _MAX_PLACES_NAMED:
         places = [*places[:_MAX_PLACES_NAMED], "and more"]
     return "; ".join(places)
+
+
+def years_past_observations(data: Composite) -> dict[str, int]:
+    """Count, for each table, the years that it runs past the last observation."""
+    last = max(observed_years(data), default=int(data.years[-1]))
+    ahead = {}
+    for slot, quant in data.slots.items():
+        later = range(last + 1, int(data.years[-1]) + 1)
+        known = [year for year in later if not quant.select(YEAR, [year]).empty]
+        ahead[slot] = max(known, default=last) - last
+    return ahead
+
+
+def as_known_in(data: C, year: int, ahead: Mapping[str, int]) -> C:
+    """Empty each table after `year`, but for the years that it runs `ahead` of the observations."""
+    return data.with_slots(
+        {slot: quant.until(year + ahead[slot]) for slot, quant in data.slots.items()}
+    )

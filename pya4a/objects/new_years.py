@@ -1,6 +1,6 @@
 """Join a later year's data to a stock or an index."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TypeVar, cast
 
 import numpy as np
@@ -23,7 +23,7 @@ Data = TypeVar("Data", bound=Stock | Index | Mapping[str, Index])
 C = TypeVar("C", bound=Composite)
 
 _SPAWNING_SLOTS = ("harvest_spwn", "m_spwn")
-_REPEATED_SLOTS = ("stock_wt", "m", "mat", *_SPAWNING_SLOTS, *SPLIT_WEIGHTS)
+_BIOLOGY_SLOTS = ("stock_wt", "m", "mat", *_SPAWNING_SLOTS)
 
 
 def add_years(
@@ -150,8 +150,11 @@ def _joined_stock(old: Stock, new: Stock) -> Stock:
 
     old_end = max(observed_years(old), default=int(old.years[-1]))
     is_added = np.array(joined.years) > old_end
-    joined = _with_repeated(joined, _REPEATED_SLOTS, is_added)
-    joined = _with_repeated(_with_catch_weights(joined, is_added), ["catch_wt"], is_added)
+    # A year that has only surveys gets no catch weights, as a forecast would take them for data.
+    is_caught = is_added & (np.array(joined.years) <= max(observed_years(joined), default=0))
+    wanted = dict.fromkeys(_BIOLOGY_SLOTS, is_added) | dict.fromkeys(SPLIT_WEIGHTS, is_caught)
+    joined = _with_repeated(joined, wanted)
+    joined = _with_repeated(_with_catch_weights(joined, is_caught), {"catch_wt": is_caught})
     totals = {
         name: _filled(joined.slots[name], in_units_of(joined.slots[name], total, name), is_added)
         for name, total in totals_of(joined.slots, CATCHES).items()
@@ -233,12 +236,12 @@ def _with_catch_weights(stock: Stock, is_added: Flags) -> Stock:
     return stock.with_slots({"catch_wt": weights.with_values(values, *stock.slots.values())})
 
 
-def _with_repeated(stock: Stock, slots: Iterable[str], is_added: Flags) -> Stock:
-    """Repeat the last values of these tables in the added years that have none."""
+def _with_repeated(stock: Stock, wanted: Mapping[str, Flags]) -> Stock:
+    """Repeat the last values of these tables in those of their flagged years that have none."""
     quants = {}
-    for slot in slots:
+    for slot, years in wanted.items():
         quant = stock.slots[slot]
-        filled = _filled(quant, quant.carried_to(int(stock.years[-1])), is_added)
+        filled = _filled(quant, quant.carried_to(int(stock.years[-1])), years)
         if not filled.same(quant):
             quants[slot] = filled
     if quants:

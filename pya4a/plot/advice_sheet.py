@@ -74,6 +74,7 @@ def _draw_catches(axes: Axes, catches: pd.DataFrame) -> None:
         axes.bar(years, catches.discards, bottom=catches.landings, color=ORANGE, label="Discards")
     else:
         axes.bar(years, catches.catch, color=BLUE, label="Reported catch")
+    axes.set_ylim(0, 1.05 * axes.dataLim.ymax)  # Stacked bars would leave no margin.
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.97), ncols=2, **style.TIGHT_LEGEND)
 
 

@@ -28,7 +28,7 @@ from pya4a.arrays import Floats
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import class_name, one_fit
 from pya4a.errors import DataError, NotApplicableError
-from pya4a.wording import suggestion
+from pya4a.wording import suggestion, units_in_words
 
 P = ParamSpec("P")
 Source: TypeAlias = str | Sequence[str] | None
@@ -71,7 +71,6 @@ HEADINGS = {
     "depletion": "Depletion",
     "harvest_rate": "Harvest rate",
 }
-_UNITS_IN_WORDS = {"1000": "thousands", "1e6": "millions", "10^6": "millions"}
 _settings_lock = RLock()
 
 
@@ -137,7 +136,7 @@ def with_units(heading: str, units: str) -> str:
     """Append the units to a heading, unless they are unknown or 1."""
     if units in ("", "NA", "1"):
         return heading
-    return f"{heading} ({_UNITS_IN_WORDS.get(units, units)})"
+    return f"{heading} ({units_in_words(units)})"
 
 
 def heading_with_units(fit: Fit, quantity: str) -> str:

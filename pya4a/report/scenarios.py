@@ -32,6 +32,8 @@ def add_scenario_tables(section: Section, scenarios: Table, fit: Fit) -> None:
     rows = pd.DataFrame(scenarios).reset_index()
     if not (rows.discards > 1e-9 * rows.catch).any():
         rows = rows.drop(columns=_PARTS_OF_CATCH)
+    else:
+        _round_parts_as_the_whole(rows)
     if not limits_in(scenarios):  # Without draws, the risk is only 0 or 1.
         rows = rows.drop(columns="below_blim", errors="ignore")
     rows = rows[[name for name in _ORDER if name in rows]].dropna(axis=1, how="all")
@@ -47,6 +49,17 @@ def add_scenario_tables(section: Section, scenarios: Table, fit: Fit) -> None:
     ]
     quantities = [with_units(name, _units_of(name, fit)) for name in assumed.quantity]
     section.table("Assumptions", assumed.assign(quantity=quantities, value=values))
+
+
+def _round_parts_as_the_whole(rows: pd.DataFrame) -> None:
+    """Give a few discards no more decimals than the catch and the F that they are part of."""
+    amounts = notation_of("catch", rows.catch.tolist())
+    for part in ("landings", "discards"):
+        rows[part] = [Shown(amounts(each), each) for each in rows[part]]
+        rows[f"fbar_{part}"] = [
+            Shown("<0.001", each) if 0 < each < 0.001 else shown("fbar", each)
+            for each in rows[f"fbar_{part}"]
+        ]
 
 
 def _is_rate(quantity: str) -> bool:

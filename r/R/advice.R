@@ -21,9 +21,9 @@ retro <- function(object, stock = NULL, ...) {
   call_verb("retro", object, stock, list(...))
 }
 
-write_report <- function(object, stock = NULL, file = "report.html", ...) {
-  call_verb("write_report", object, stock, list(path = normalizePath(file, mustWork = FALSE), ...))
-  invisible(file)
+write_report <- function(object, stock = NULL, path = "report.html", ...) {
+  call_verb("write_report", object, stock, list(path = normalizePath(path, mustWork = FALSE), ...))
+  invisible(path)
 }
 
 is_assessed <- function(object) inherits(object, "a4aFit") || inherits(object, "FLStock")
@@ -66,6 +66,9 @@ call_verb <- function(verb, fit, stock, settings) {
 
 # Python reads a vector without its names, and a list with them. NULL means the default.
 with_names_kept <- function(value) {
+  if (inherits(value, "FLPar") && length(value) == nrow(value)) {
+    value <- structure(c(value), names = dimnames(value)[[1]])
+  }
   if (is.list(value) && !isS4(value) && !is.data.frame(value)) {
     return(lapply(Filter(Negate(is.null), value), with_names_kept))
   }

@@ -13,7 +13,7 @@ reference_points(object, stock = NULL, ...)
 catch_options(object, stock = NULL, ...)
 forecast(object, stock = NULL, ...)
 retro(object, stock = NULL, ...)
-write_report(object, stock = NULL, file = "report.html", ...)
+write_report(object, stock = NULL, path = "report.html", ...)
 }
 \arguments{
   \item{object}{The \code{a4aFit} that \code{sca} returned. The first three functions also take a fit
@@ -21,7 +21,7 @@ write_report(object, stock = NULL, file = "report.html", ...)
     draws and no fitted stock-recruit curve.}
   \item{stock}{The \code{FLStock} that was fitted, with or without the fit added to it. A fit by
     this package keeps its data, so the stock is only checked against them.}
-  \item{file}{The report to write: HTML, or a Word file if its name ends in \code{.docx}.}
+  \item{path}{The report to write: HTML, or a Word file if its name ends in \code{.docx}.}
   \item{...}{Any arguments of the function in Python, by name. A dict is a named list or vector.}
 }
 \details{

@@ -143,3 +143,32 @@ def test_a_file_as_windows_saves_it_gives_the_same(example):
     advice = run(example).advice
     example.write_bytes(example.read_text("utf-8").replace("\n", "\r\n").encode("utf-16"))
     assert run(example).advice == advice
+
+
+def test_a_key_of_last_years_settings_replaces_only_that_key(example):
+    first = run(example).change.catch.iloc[0]
+    edit(example, 'file = "last_year.toml"', 'file = "last_year.toml"\nforecast.previous_tac = 1')
+    assert run(example).change.catch.iloc[0] == first
+
+
+def test_the_advice_may_be_the_last_tac(example):
+    edit(example, "previous_tac = 42000", 'previous_tac = 42000\nadvice = "Previous TAC"')
+    steps = run(example).change
+    assert steps.catch.iloc[-1] == pytest.approx(42000)
+    assert "Advice: Previous TAC" in steps.detail.iloc[-1]
+
+
+def test_a_last_year_that_was_left_in_is_noted(example):
+    edit(example, 'fbar = "3-6"', 'fbar = "3-6"\nlast_year = 2024')
+    assert any("no year was added" in note and "last_year" in note for note in run(example).notes)
+
+
+def test_another_plus_group_is_no_revision(example):
+    edit(example, 'fbar = "3-6"', 'fbar = "3-6"\nplus_group = 6')
+    assert list(run(example).change.index[1:3]) == ["Revised data and the model", "The new year"]
+
+
+def test_an_index_with_no_timing_names_its_key(example):
+    edit(example, "index.spring = { startf = 0.25 }", "")
+    with pytest.raises(pya4a.DataError, match=r"stock\.index\.spring\.startf"):
+        run(example)

@@ -167,3 +167,22 @@ def test_a_year_of_north_sea_saithe(tmp_path, reference):
     assert not steps.change[
         ["Revised data", "The model", "Intermediate year", "Reference points"]
     ].any()
+
+
+def test_a_stock_that_was_saved_with_its_fitted_catch_is_refused(tmp_path, true_fit):
+    saved = {"stock": true_fit.stock, "indices": true_fit.model.indices, "fit": true_fit}
+    pya4a.write_r(saved, tmp_path / "a.RData")
+    with pytest.raises(pya4a.DataError, match=r"as after stock \+ fit"):
+        run(started(tmp_path / "a.RData"))
+
+
+def test_cutting_a_year_leaves_nothing_of_its_catch(tmp_path, world):
+    end = world.stock.years[-1]
+    ahead = world.stock.window(end=end - 1).window(end=end).replace(stock_wt=world.stock.stock_wt)
+    pya4a.save(pya4a.A4aModel(ahead, world.indices, **TRUE_FORMULAS), tmp_path / "model.nc")
+    file = started(tmp_path / "model.nc")
+    edit(file, "# last_year = 2023", f"last_year = {end - 2}")
+    following = run(file).fit.model.stock.window(end - 1)
+    assert following.stock_wt.notnull().all()
+    for slot in ("catch_n", "landings_n", "catch_wt", "catch", "mat"):
+        assert getattr(following, slot).isnull().all()

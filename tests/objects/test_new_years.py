@@ -143,3 +143,12 @@ def test_cells_that_are_left_out_are_not_fitted(hake, hake_fit):
     indices = pya4a.leave_out(hake[1], source="acoustic", ages=6, years="2001, 2003")
     assert hake_fit.update(stock=stock, indices=indices).nobs == hake_fit.nobs - 6
     np.testing.assert_array_equal(stock.catch, hake[0].catch)
+
+
+def test_a_year_with_no_catch_gets_no_catch_weights(stock):
+    later = pya4a.Stock(catch_n=table([7.0, np.nan], [2005, 2006]), stock_wt=0.5, m=0.2, mat=1)
+    with collected(pya4a.DataWarning):
+        joined = pya4a.add_years(stock, later)
+    for slot in ("catch_wt", "landings_wt", "discards_wt"):
+        is_known = getattr(joined, slot).notnull().all("age")
+        assert is_known.sel(year=[2005, 2006]).values.tolist() == [True, False]

@@ -18,6 +18,7 @@ from pya4a.objects.gaps import gaps_in, where
 from pya4a.population.equilibrium import BIOLOGY
 from pya4a.wording import listing
 
+_IN_WORDS = {"stock_wt": "stock weights", "catch_wt": "catch weights", "mat": "maturity", "m": "M"}
 _USUAL_YEARS = 5
 
 
@@ -47,7 +48,8 @@ class SamTables:
             self.selectivity = self._mean_selectivity(parts["selectivity"])
         self.notes = [f"{note_on_years(**parts)} A year that is in the data has its own biology."]
         if modelled:
-            self.notes.append(f"Each path draws its own {listing(modelled)} from the fit's model.")
+            tables = listing(_IN_WORDS.get(slot, slot) for slot in modelled)
+            self.notes.append(f"Each path draws its own {tables} from the fit's model.")
         self.doubts: list[str] = []
 
         self.tables = dict(modelled)

@@ -36,6 +36,11 @@ stopifnot(grepl("this package's sca", refusal(retro(theirs, stock))))
 heavier <- stock
 stock.wt(heavier) <- 2 * stock.wt(stock)
 stopifnot(grepl("in its stock.wt", refusal(catch_options(fit, heavier, fmsy = 0.3))))
+discarding <- stock
+discards.n(discarding)[] <- 0.3 * catch.n(stock)
+landings.n(discarding)[] <- 0.7 * catch.n(stock)
+stopifnot(grepl("in its discards.n", refusal(catch_options(fit, discarding, fmsy = 0.3))))
+stopifnot(catch_options(fit, stock, points = FLPar(fmsy = 0.3, blim = 2e4))$fbar[1] == 0.3)
 larger <- fit
 larger@stock.n <- 2 * stock.n(fit)
 stopifnot(grepl("no longer has the estimates", refusal(catch_options(larger, stock, fmsy = 0.3))))

@@ -12,7 +12,7 @@ from pya4a.models.a4a.likelihood.plain import Likelihood
 from pya4a.models.a4a.parameters.formulas import Formulas, fleet_label
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_units
-from pya4a.wording import in_words, listing, spans
+from pya4a.wording import in_words, listing, spans, units_in_words
 
 _OPTIONS = (
     "smoothing",
@@ -115,7 +115,11 @@ def _data_lines(data: A4aData) -> list[str]:
         "SSB": biomass_units(numbers, data.stock.slots["stock_wt"].units),
         "recruitment": numbers,
     }
-    known = [f"{what} {unit}" for what, unit in units.items() if unit not in ("NA", "")]
+    known = [
+        f"{what} in {units_in_words(unit)}"
+        for what, unit in units.items()
+        if unit not in ("NA", "")
+    ]
     if known:
         lines.append(f"Units: {', '.join(known)}")
     return lines

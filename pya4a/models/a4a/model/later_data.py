@@ -9,7 +9,7 @@ import xarray as xr
 from pya4a.assessment.model import Result
 from pya4a.models.a4a.data.settings import A4aSettings
 from pya4a.objects.composite import Composite
-from pya4a.objects.gaps import observed_years
+from pya4a.objects.gaps import as_known_in, observed_years, years_past_observations
 
 C = TypeVar("C", bound=Composite)
 
@@ -52,7 +52,7 @@ def _is_table(value: object) -> bool:
 
 
 def _until_end_of(earlier: C, data: C) -> C:
-    """Cut the data to the earlier one's last year, and their observations to its last."""
+    """Cut the data to the earlier one's last year, and each table to the last that it had then."""
     data = data.window(end=min(int(earlier.years[-1]), int(data.years[-1])))
     last_observed = max(observed_years(earlier), default=0)
-    return data.with_slots({data.slots.main_slot: data.slots.main.until(last_observed)})
+    return as_known_in(data, last_observed, years_past_observations(earlier))
