@@ -172,8 +172,8 @@ def _basis_of_f(basis: Basis, year: int, target: Target, projected: Year) -> str
     if target.max_catch is None:
         return reason
     if np.median(projected.catch) < target.max_catch * (1 - 1e-9):
-        return f"{reason}, whose catch is below the limit of {amount(target.max_catch)}"
-    return f"{reason}, lowered to a catch of {amount(target.max_catch)}"
+        return f"{reason}, whose catch is below the limit of {amount(number(target.max_catch))}"
+    return f"{reason}, lowered to a catch of {amount(number(target.max_catch))}"
 
 
 def _source_of_recruits(notes: Sequence[str], year: int) -> str:

@@ -32,7 +32,7 @@ class Target(NamedTuple):
     kind: str
     value: float | Floats  # An array has a value for each draw.
     trigger: float | None = None
-    max_catch: float | None = None
+    max_catch: Floats | float | None = None
 
 
 STATUS_QUO = Target("f_multiplier", 1.0)

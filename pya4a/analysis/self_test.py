@@ -1,20 +1,34 @@
 """The simulation self-test: whether a model recovers the truth from data that it simulated."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from pya4a.analysis.refits import ShownAsText
 from pya4a.arguments import count, generator
 from pya4a.arrays import Floats
+from pya4a.assessment.batches import (
+    DISAGREED,
+    BatchedFits,
+    Design,
+    Stack,
+    StackedFit,
+    StockAndIndices,
+)
 from pya4a.assessment.draws import checked_size
+from pya4a.assessment.estimates import with_normal_intervals
 from pya4a.assessment.far_draws import far_above
 from pya4a.assessment.fit import Fit
-from pya4a.assessment.model import refit_near
+from pya4a.assessment.model import Model, refit_near
 from pya4a.assessment.refused import RefusedFit, attempt
+from pya4a.assessment.replicates import data_of_iterations
 from pya4a.assessment.results import converged_fit, simulator_of
 from pya4a.errors import FitWarning, warn
-from pya4a.inference.batch import Executor, run_all
+from pya4a.inference.batch import Executor, Job
 
+_ALPHA = 0.05
 _COLUMNS = ["estimate", "se_log", "lower", "upper"]
 MIN_SE_FOR_INTERVAL = 1e-9  # A quantity with a smaller se, such as an exact catch, has no interval.
 
@@ -132,14 +146,46 @@ def self_test(
     simulator_of(fit, "self_test")
     size = checked_size(fit, count(n, "n"))
     seeds = generator(seed).integers(2**63, size=size).tolist()
-    return SelfTest(fit, run_all(_refit, fit, seeds, executor))
+    with Job(executor, size) as job:
+        batches = BatchedFits(_SimulatedData(fit, seeds), job, hasattr(fit.model, "guide"))
+        results = batches.all()
+    if batches.disagreed:
+        warn(DISAGREED, FitWarning)
+    return SelfTest(fit, results)
 
 
-def _refit(fit: Fit, seed: int) -> Floats | str:
-    """Simulate one set of data and refit. Return the estimates, or why the refit failed."""
-    simulator = simulator_of(fit)
-    observed = simulator.observed(simulator.centre[:, None], np.random.default_rng(seed))
-    again = attempt(lambda: refit_near(fit.model.update(**simulator.data(observed)), fit))
-    if isinstance(again, RefusedFit) or not again.converged:
-        return "; ".join(again.problems)
-    return np.asarray(again.table()[_COLUMNS])
+@dataclass(frozen=True)
+class _SimulatedData(Design[Floats | str]):
+    """A set of data for each seed. Its result is a refit's estimates, or why that failed."""
+
+    truth: Fit
+    seeds: Sequence[int]
+
+    @property
+    def size(self) -> int:
+        return len(self.seeds)
+
+    def _model_of(self, members: Sequence[int]) -> Model[Fit]:
+        simulator = simulator_of(self.truth)
+        centre = simulator.centre[:, None]
+        observed = [simulator.observed(centre, generator(self.seeds[each])) for each in members]
+        return self.truth.model.update(**simulator.data(np.hstack(observed)))
+
+    def model(self, member: int) -> Model[Fit]:
+        return self._model_of([member])
+
+    def fit_alone(self, member: int) -> Fit | RefusedFit:
+        return attempt(lambda: refit_near(self.model(member), self.truth))
+
+    def data(self, members: Sequence[int]) -> StockAndIndices | None:
+        return data_of_iterations(self._model_of(members), range(len(members)))
+
+    def result(self, member: int, fit: Fit | RefusedFit) -> Floats | str:
+        if isinstance(fit, RefusedFit) or not fit.converged:
+            return "; ".join(fit.problems)
+        return np.asarray(fit.table()[_COLUMNS])
+
+    def result_of_stacked(self, member: int, fit: StackedFit, stack: Stack, place: int) -> Floats:
+        table = stack.normal_table(place, fit.optimum)
+        rows = pd.DataFrame({"estimate": table.estimate, "se_log": table.se_log})
+        return np.asarray(with_normal_intervals(rows, _ALPHA)[_COLUMNS])

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,15 @@ _DIFFERENCE_STEP = 1e-5  # Finite differences take this step in the coordinates.
 _QUANTILE_95 = normal_quantile(0.05)
 _SMALLEST_ESTIMATE = 1e-300  # This stands for an estimate of zero, so that its log is finite.
 E = TypeVar("E", bound="Estimates")
+
+
+class NormalTable(NamedTuple):
+    """Each quantity by year, with the standard error of its log by the delta method."""
+
+    quantity: list[str]
+    year: list[int]
+    estimate: Floats
+    se_log: Floats
 
 
 class Estimates(ABC):
@@ -159,22 +168,7 @@ class Estimates(ABC):
 
     @cached_property
     def _normal_table(self) -> pd.DataFrame:
-        """Each quantity by year, with the standard error of its log by the delta method."""
-        found = trajectories_of(self)
-        jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
-        # Adding 0 times the estimate gives a value a year, which is NaN where the estimate is.
-        own_variance = np.concatenate(
-            [each.own_variance + 0 * each.estimate for each in found.values()]
-        )
-        variance = (self._covariance_root(jacobian) ** 2).sum(axis=0) + own_variance
-        return pd.DataFrame(
-            {
-                "quantity": [name for name, each in found.items() for _ in each.years],
-                "year": [year for each in found.values() for year in each.years],
-                "estimate": np.concatenate([each.estimate for each in found.values()]),
-                "se_log": np.sqrt(variance),
-            }
-        )
+        return pd.DataFrame(normal_table(self)._asdict())
 
     def _normal_logs(self) -> tuple[Floats, Floats]:
         """Return the log of each row of the table, and its standard error."""
@@ -275,18 +269,43 @@ class Estimates(ABC):
         >>> fit.table().quantity.unique().tolist()
         ['ssb', 'fbar', 'recruitment', 'catch', 'biomass']
         """
-        quantile = normal_quantile(alpha)
+        if not self._bound_profiles:
+            return with_normal_intervals(self._normal_table, alpha)
         table = self._normal_table.copy()
         with np.errstate(all="ignore"):
-            logs, se = self._normal_logs()
-            below, above = -quantile * se, quantile * se
-            if self._bound_profiles:
-                below, above = self._interval(Estimates._normal_logs, quantile) - logs
-                usual = self._interval(Estimates._normal_logs, _QUANTILE_95) - logs
-                table["se_log"] = abs(usual).max(axis=0) / _QUANTILE_95
+            logs, _ = self._normal_logs()
+            below, above = self._interval(Estimates._normal_logs, normal_quantile(alpha)) - logs
+            usual = self._interval(Estimates._normal_logs, _QUANTILE_95) - logs
+            table["se_log"] = abs(usual).max(axis=0) / _QUANTILE_95
             table["lower"] = table.estimate * np.exp(below)
             table["upper"] = table.estimate * np.exp(above)
         return table
+
+
+def normal_table(fit: Estimates) -> NormalTable:
+    found = trajectories_of(fit)
+    jacobian = np.concatenate([each.jacobian for each in found.values()], axis=1)
+    estimate = np.concatenate([each.estimate for each in found.values()])
+    # Adding 0 times the estimate gives a value a year, which is NaN where the estimate is.
+    own_variance = np.concatenate(
+        [each.own_variance + 0 * each.estimate for each in found.values()]
+    )
+    root = fit._covariance_root(jacobian)  # noqa: SLF001  (It is of this module's own class.)
+    return NormalTable(
+        quantity=[name for name, each in found.items() for _ in each.years],
+        year=[year for each in found.values() for year in each.years],
+        estimate=estimate,
+        se_log=np.sqrt(np.einsum("pq,pq->q", root, root) + own_variance),
+    )
+
+
+def with_normal_intervals(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Add `lower` and `upper` to the rows of `NormalTable`s, for fits with nothing on a bound."""
+    width = normal_quantile(alpha) * table.se_log
+    with np.errstate(all="ignore"):
+        return table.assign(
+            lower=table.estimate * np.exp(-width), upper=table.estimate * np.exp(width)
+        )
 
 
 def parameter_names(fit: Estimates, places: Iterable[int]) -> str:

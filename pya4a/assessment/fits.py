@@ -6,52 +6,32 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol, Self, TypeVar, cast, overload
+from typing import Self, TypeVar, cast, overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pya4a.arrays import Integers
 from pya4a.assessment.abilities import CanAdvise, require
+from pya4a.assessment.batches import DISAGREED, BatchedFits
 from pya4a.assessment.fit import Fit
-from pya4a.assessment.model import Model, fit_quietly
-from pya4a.assessment.refused import RefusedFit, attempt, verdict
+from pya4a.assessment.refused import RefusedFit, verdict
+from pya4a.assessment.replicates import HasReplicates, Replicates, Stacked, table_of_stacked
 from pya4a.assessment.summary import Summary, aligned, bullets, last_years, page
 from pya4a.errors import FitWarning, warn
-from pya4a.inference.batch import Executor, run_all
+from pya4a.inference.batch import Executor, Job
 from pya4a.inference.optimiser import Method, check_method
-from pya4a.objects import Index, Stock
+from pya4a.objects import Stock
 from pya4a.objects.coerce import labelled_quant
 from pya4a.objects.composite import slots_of
 from pya4a.objects.fit_record import Assessment
-from pya4a.objects.quant import ITER, LATER_DIMENSIONS, YEAR, Labels, Quant, stack
+from pya4a.objects.quant import ITER, LATER_DIMENSIONS, YEAR, Quant, stack
 
 _MAX_ITEMS_SHOWN = 10
 _MAX_PROBLEMS_IN_WARNING = 3
 
 F = TypeVar("F", bound=Fit)
-
-
-class HasReplicates(Protocol):
-    """A model whose data may have several iterations, units or areas.
-
-    Only an a4a model has `stock` and `indices` in this form, and only its export to R reads them.
-    """
-
-    @property
-    def stock(self) -> Stock: ...
-    @property
-    def indices(self) -> Mapping[str, Index]: ...
-    @property
-    def replicates(self) -> dict[int, Labels]: ...
-    def replicate(self, places: Mapping[int, int]) -> Model[Fit]: ...
-    def update(self, **settings: object) -> Model[Fit]: ...
-
-
-def places_of(labels: Mapping[int, Labels]) -> list[dict[int, int]]:
-    """List every combination of positions along the unit, area and iteration dimensions."""
-    every = itertools.product(*(range(len(each)) for each in labels.values()))
-    return [dict(zip(labels, places, strict=True)) for places in every]
 
 
 class Fits(Sequence[F | RefusedFit]):
@@ -69,19 +49,32 @@ class Fits(Sequence[F | RefusedFit]):
     (<Fits: 2 of 2 fits converged>, 2)
     """
 
-    def __init__(self, model: HasReplicates, fits: Sequence[F | RefusedFit]) -> None:
+    def __init__(
+        self,
+        model: HasReplicates,
+        fits: Sequence[F | RefusedFit | Stacked],
+        pilot: Fit | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
         if all(isinstance(each, RefusedFit) for each in fits):
             raise cast(RefusedFit, fits[0]).error
         self.model = model
         self._labels = dict(model.replicates)
-        self._fits = list(fits)
+        self._fits = list(fits)  # One from a stack becomes a whole fit when it is first asked for.
+        self._pilot = pilot
+        self._own_notes = list(notes)
 
     @overload
     def __getitem__(self, place: int) -> F | RefusedFit: ...
     @overload
     def __getitem__(self, place: slice) -> Sequence[F | RefusedFit]: ...
     def __getitem__(self, place: int | slice) -> F | RefusedFit | Sequence[F | RefusedFit]:
-        return self._fits[place]
+        if isinstance(place, slice):
+            return [self[each] for each in range(len(self))[place]]
+        fit = self._fits[place]
+        if isinstance(fit, Stacked):
+            fit = self._fits[place] = cast(F, fit.as_fit(self.model, range(len(self))[place]))
+        return fit
 
     def __len__(self) -> int:
         return len(self._fits)
@@ -109,20 +102,23 @@ class Fits(Sequence[F | RefusedFit]):
     @property
     def converged(self) -> bool:
         """Whether every fit converged. `overview()` shows which did."""
-        return all(fit.converged for fit in self)
+        return all(fit.converged for fit in self._fits)
 
     @property
     def problems(self) -> list[str]:
         """Each fit's problems, with the name of its iteration."""
-        return [f"{self._title(i)}: {text}" for i, fit in enumerate(self) for text in fit.problems]
+        numbered = enumerate(self._fits)
+        return [f"{self._title(i)}: {text}" for i, fit in numbered for text in fit.problems]
 
     @property
     def notes(self) -> list[str]:
         """The distinct notes of all the fits."""
-        return list(dict.fromkeys(note for fit in self.fitted.values() for note in fit.notes))
+        notes = (note for fit in self.fitted.values() for note in fit.notes)
+        return list(dict.fromkeys([*self._own_notes, *notes]))
 
     def _each(self, name: str) -> pd.Series:
-        return pd.Series([getattr(fit, name) for fit in self], self._keys, name=name)
+        fits = self._fits if hasattr(Stacked, name) else self
+        return pd.Series([getattr(fit, name) for fit in fits], self._keys, name=name)
 
     nlogl = property(lambda self: self._each("nlogl"))
     maxgrad = property(lambda self: self._each("maxgrad"))
@@ -153,13 +149,23 @@ class Fits(Sequence[F | RefusedFit]):
         """Stack a table of each fit, with columns for its iteration and its verdict."""
         tables = {place: table(fit) for place, fit in self.fitted.items()}
         places = np.repeat(list(tables), [len(each) for each in tables.values()])
-        keys = self._keys.to_frame(index=False).assign(converged=[fit.converged for fit in self])
-        joined = pd.concat(tables.values(), ignore_index=True)
-        return pd.concat([joined, keys.iloc[places].reset_index(drop=True)], axis=1)
+        return self._with_keys(pd.concat(tables.values(), ignore_index=True), places)
+
+    def _with_keys(self, rows: pd.DataFrame, places: Integers) -> pd.DataFrame:
+        converged = [fit.converged for fit in self._fits]
+        keys = self._keys.to_frame(index=False).assign(converged=converged)
+        return pd.concat([rows, keys.iloc[places].reset_index(drop=True)], axis=1)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Stack each fit's `table`."""
-        return self.long_table(lambda fit: fit.table(alpha))
+        stacked = {i: fit for i, fit in enumerate(self._fits) if isinstance(fit, Stacked)}
+        if not stacked:
+            return self.long_table(lambda fit: fit.table(alpha))
+        whole = {i: fit for i, fit in enumerate(self._fits) if isinstance(fit, Fit)}
+        tables = [fit.table(alpha).assign(place=place) for place, fit in whole.items()]
+        tables.append(table_of_stacked(self.model, cast(Fit, self._pilot), stacked, alpha))
+        rows = pd.concat(tables).sort_values("place", kind="stable", ignore_index=True)
+        return self._with_keys(rows, rows.pop("place").to_numpy())
 
     def residuals(self, kind: str = "standardized") -> pd.DataFrame:
         """Stack each fit's `residuals`."""
@@ -284,7 +290,7 @@ class Fits(Sequence[F | RefusedFit]):
         return page(
             opening,
             aligned(description.settings),
-            [_tally(self) if self.converged else f"NOT ALL CONVERGED: {_tally(self)}"],
+            [_tally(self._fits) if self.converged else f"NOT ALL CONVERGED: {_tally(self._fits)}"],
             bullets("Problems", self.problems[:_MAX_ITEMS_SHOWN]),
             bullets("Notes", self.notes[:_MAX_ITEMS_SHOWN]),
             [self.overview().drop(columns="problems").to_string(max_rows=_MAX_ITEMS_SHOWN)],
@@ -314,31 +320,30 @@ class Fits(Sequence[F | RefusedFit]):
         return sections
 
     def __repr__(self) -> str:
-        return f"<Fits: {_tally(self)}>"
+        return f"<Fits: {_tally(self._fits)}>"
 
 
 def fit_replicates(model: HasReplicates, executor: Executor | None, method: Method) -> Fits[F]:
     """Fit each iteration, unit and area, and warn once for all."""
     check_method(method)
-    found = run_all(_fit_replicate, (model, method), places_of(model.replicates), executor)
-    fits = cast(Fits[F], Fits(model, found))
-    for note in fits.notes[:_MAX_ITEMS_SHOWN]:
+    design = Replicates(model, method)
+    with Job(executor, design.size) as job:
+        batches = BatchedFits(design, job, may_guide=design.may_guide)
+        found = batches.all()
+    own_notes = [DISAGREED] if batches.disagreed else []
+    fits = cast(Fits[F], Fits(model, found, batches.pilot, own_notes))
+    # The fits from a stack have the pilot's gaps and settings, and so much the same notes.
+    notes = [note for fit in found if isinstance(fit, Fit) for note in fit.notes]
+    for note in list(dict.fromkeys([*own_notes, *notes]))[:_MAX_ITEMS_SHOWN]:
         warn(note)
     problems = fits.problems
     if problems:
         shown = problems[:_MAX_PROBLEMS_IN_WARNING]
         if len(problems) > len(shown):
             shown.append(f"and {len(problems) - len(shown)} more in problems")
-        warn(f"{_tally(fits)}. {'; '.join(shown)}.", FitWarning)
+        warn(f"{_tally(found)}. {'; '.join(shown)}.", FitWarning)
     return fits
 
 
-def _fit_replicate(
-    shared: tuple[HasReplicates, Method], places: Mapping[int, int]
-) -> Fit | RefusedFit:
-    model, method = shared
-    return attempt(lambda: fit_quietly(model.replicate(places), method=method))
-
-
-def _tally(fits: Sequence[Fit | RefusedFit]) -> str:
+def _tally(fits: Sequence[Fit | RefusedFit | Stacked]) -> str:
     return f"{sum(fit.converged for fit in fits)} of {len(fits)} fits converged"

@@ -5,7 +5,6 @@ import functools
 import math
 import os
 import pickle
-import sys
 import tempfile
 import time
 import uuid
@@ -17,6 +16,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar,
 import numpy as np
 
 from pya4a.errors import DataError, diverted, warn
+from pya4a.inference.progress import Progress, progress_of
 from pya4a.inference.sending import CannotSendError, pack, pack_results, unpack_results
 from pya4a.warning_filters import filters_kept
 
@@ -91,29 +91,27 @@ class Job:
         self._tasks_left = total
         self._unit = unit
         self._name = uuid.uuid4().hex
-        self._bar: Any = None
-        self._tasks_run_here = 0
+        self._progress: Progress | None = None
+        self._is_warm = False
+        self._tasks_timed = 0
         self._seconds_here = 0.0
         # These hold the shared data that cannot be sent, and those on which the workers agreed.
         self._kept_here: list[object] = []
         self._compared: list[object] = []
 
     def __enter__(self) -> Self:
-        is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-        if self._tasks_left > 1 and is_watched and _IN_WORKER not in os.environ:
-            from tqdm import tqdm
-
-            self._bar = tqdm(total=self._tasks_left, unit=self._unit, delay=1, leave=False)
+        if self._tasks_left > 1 and _IN_WORKER not in os.environ:
+            self._progress = progress_of(self._tasks_left, self._unit)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        if self._progress is not None:
+            self._progress.close()
 
     def count_as_done(self, tasks: int) -> None:
         self._tasks_left -= tasks
-        if self._bar is not None:
-            self._bar.update(tasks)
+        if self._progress is not None:
+            self._progress.update(tasks)
 
     def run(
         self,
@@ -121,16 +119,18 @@ class Job:
         shared: S,
         items: Sequence[T],
         agree: Callable[[R, R], bool] | None = None,
+        size_of: Callable[[T], int] = lambda _: 1,
     ) -> Generator[R, None, None]:
         """Yield the result of each item of one batch, in order.
 
         Code that is not pya4a's may depend on what no pickle holds, such as a library's settings.
         With `agree`, the first item that is sent with such code is also run here, and the workers
-        are used only if the two results agree.
+        are used only if the two results agree. `size_of` says how many of the job's tasks an
+        item is.
         """
-        with contextlib.closing(self._results(task, shared, items, agree)) as results:
-            for result in results:
-                self.count_as_done(1)
+        with contextlib.closing(self._results(task, shared, items, agree, size_of)) as results:
+            for item, result in zip(items, results, strict=True):
+                self.count_as_done(size_of(item))
                 yield result
 
     def _results(
@@ -139,14 +139,17 @@ class Job:
         shared: S,
         items: Sequence[T],
         agree: Callable[[R, R], bool] | None,
+        size_of: Callable[[T], int],
     ) -> Generator[R, None, None]:
         done = 0
         while done < len(items) and not self._needs_workers(shared, len(items) - done):
             started = time.perf_counter()
             result = task(shared, items[done])
-            if self._tasks_run_here > 0:  # The first task warms the caches, so it is not timed.
+            size = size_of(items[done])
+            if self._is_warm and size:  # The first task warms the caches, so it is not timed.
                 self._seconds_here += time.perf_counter() - started
-            self._tasks_run_here += 1
+                self._tasks_timed += size
+            self._is_warm = True
             done += 1
             yield result
         if done == len(items):
@@ -170,7 +173,7 @@ class Job:
         if any(shared is each for each in self._kept_here):
             return False
         if self._executor is None:
-            seconds_per_task = self._seconds_here / max(self._tasks_run_here - 1, 1)
+            seconds_per_task = self._seconds_here / max(self._tasks_timed, 1)
             if seconds_per_task * self._tasks_left <= _MIN_SECONDS_FOR_WORKERS or count == 1:
                 return False
             self._executor = min(cores(), self._tasks_left)  # Any later batches stay there.

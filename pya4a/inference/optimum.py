@@ -52,6 +52,11 @@ class Optimum:
     def is_positive_definite(self) -> bool:
         return cholesky(self.hessian, -self._min_curvature) is not None
 
+    @cached_property
+    def covariance(self) -> Floats:
+        """The inverse of the Hessian, over the free coordinates."""
+        return np.asarray(np.linalg.inv(self.hessian), float)
+
     def flat_directions(self) -> Floats:
         """Return the directions with no positive curvature, as (coordinates, directions)."""
         if not np.isfinite(self.hessian).all():

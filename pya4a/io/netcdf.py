@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike
 
 from pya4a import limits
 from pya4a.assessment.fit import Fit
-from pya4a.assessment.fits import Fits, places_of
+from pya4a.assessment.fits import Fits
 from pya4a.assessment.model import Model
 from pya4a.assessment.records import fit_from, records_of
 from pya4a.assessment.refused import RefusedFit
 from pya4a.assessment.registry import storable_class
+from pya4a.assessment.replicates import places_of
 from pya4a.errors import MACHINE_FAULTS, DataError, FileFormatError, LimitError
 from pya4a.io import migrations
 from pya4a.io.files import PathLike, as_path, naming, open_input

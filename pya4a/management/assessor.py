@@ -96,10 +96,10 @@ class Assessor:
         """Return the draw's data as they stand for the advice of `year`."""
         return self.real.until(year - self.lag, self.max_index_lead, request.simulated)
 
-    def assess(self, request: Request) -> Outlook:
+    def assess(self, request: Request, first_try: Fit | RefusedFit | None = None) -> Outlook:
         """Estimate the stock from the draw's data, and look ahead to the advice year."""
         with collected(DataWarning, FitWarning), one_thread():
-            fitted, retried = self._fit(request, request.year)
+            fitted, retried = self._fit(request, request.year, first_try)
             stock = _stock_of(fitted) if _has_converged(fitted) else None
         fit = fitted if isinstance(fitted, Fit) else None
         return self.outlook(request, Estimate(stock, retried, _problems(fitted)), fit)
@@ -112,7 +112,7 @@ class Assessor:
         stock = _in_row_order(estimate.stock)
         estimate = estimate._replace(stock=stock)
         with collected(DataWarning, FitWarning), one_thread():
-            year = attempt(lambda: self.look_ahead.to(request.year, stock, fit, request.in_force))
+            year = attempt(lambda: self.look_ahead.to(request.year, stock, fit, [request.in_force]))
         if not isinstance(year, RefusedFit):
             return Outlook(estimate, year, why)
         if not isinstance(self.estimator, RefitEstimator):
@@ -120,12 +120,15 @@ class Assessor:
                 raise year.error
         return Outlook(estimate, None, year.problems[0])
 
-    def _fit(self, request: Request, year: int) -> tuple[EstimatorResult, bool]:
+    def _fit(
+        self, request: Request, year: int, first: EstimatorResult | None = None
+    ) -> tuple[EstimatorResult, bool]:
         """Estimate the stock, and if the fit fails try again from the draw's last estimates.
 
         Those are computed anew, so that nothing needs to be kept between the years.
         """
-        first = self._first_try(request, year)
+        if first is None:
+            first = self._first_try(request, year)
         earlier = [each for each in request.assessed if each < year]
         if not isinstance(first, Fit) or first.converged or not earlier:
             return first, False

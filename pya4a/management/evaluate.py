@@ -246,6 +246,11 @@ def _outcomes(run: Run, max_f: float) -> list[str]:
             "only when tried again from the draw's last estimates, and "
             f"{len(run.problems):,} were used although they had problems."
         )
+    if run.disagreed_in is not None:
+        found.append(
+            f"For the advice of {run.disagreed_in}, a refit from earlier estimates ended at a "
+            "different optimum from a fit alone. From then on each was fitted alone, which is slower."
+        )
     if run.reused:
         found.append(f"{run.reused:,} of the refits were taken from the checkpoint.")
     for kind, reasons in (("failure", run.failures), ("problem", run.problems)):

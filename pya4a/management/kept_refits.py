@@ -1,22 +1,26 @@
 """Keep a closed loop's refits in a checkpoint, each under a hash of all that decides it.
 
 That is the code of pya4a, the model's settings and the data. A refit whose first try failed also
-depends on the draw's earlier data, since it is tried again from the last estimates.
+depends on the draw's earlier data, since it is tried again from the last estimates. One from a
+batch depends on every draw's data so far, through its pilot, its audit and its start.
 """
 
 import dataclasses
 import functools
 import hashlib
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 import scipy
 
+from pya4a.assessment.batches import Outline
 from pya4a.assessment.fingerprint import digest, is_only_data
 from pya4a.io.checkpoint import RefitFile
 from pya4a.management.assessor import Assessor, Estimate, Request
+from pya4a.management.procedure import StockAndIndices
 from pya4a.management.refit import RefitEstimator
 from pya4a.objects import Index, Stock
 from pya4a.objects.fit_record import Assessment, Dynamics
@@ -40,13 +44,13 @@ class KeptRefits:
         self._file, self._assessor = file, assessor
         self._settings = digest([_release(), refit.model.settings, refit.assumed, refit.hold_k])
         self._keys: dict[tuple[int, int], str] = {}
+        self._key_of_year = self._settings
         self._unsaved: dict[str, dict[str, Any]] = {}
         self.reused = 0
 
     def find(self, request: Request) -> Estimate | None:
         stock, indices = self._assessor.data(request, request.year)
-        data = [_identity(stock), {name: _identity(each) for name, each in indices.items()}]
-        key = digest([self._settings, data])
+        key = digest([self._settings, _identity_of_all((stock, indices))])
         self._keys[request.draw, request.year] = key
         record = self._file.get(key) or self._file.get(self._key_after_failure(request))
         if not record:
@@ -60,6 +64,40 @@ class KeptRefits:
             key = self._key_after_failure(request)
         observed, _ = self._assessor.data(request, request.year)
         self._unsaved[key] = _record_of(estimate, observed)
+
+    def find_batched(
+        self, requests: Sequence[Request]
+    ) -> tuple[dict[int, Estimate | Outline], bool]:
+        """Return what is kept of a year's batched refits, and whether its audit disagreed."""
+        assessor, year = self._assessor, requests[0].year
+        first_data = _identity_of_all(assessor.data(requests[0], year))
+        own = [[list(each.simulated.values()), list(each.assessed)] for each in requests]
+        is_outlined = assessor.look_ahead.can_take_many
+        self._key_of_year = digest([self._key_of_year, first_data, own, is_outlined])
+        found: dict[int, Estimate | Outline] = {}
+        disagreed = False
+        for request in requests:
+            record = self._file.get(self._key_in_batch(request))
+            if not record:
+                continue
+            disagreed = record["disagreed"]
+            if "outline" in record:
+                fields = record["outline"] | {"dynamics": Dynamics(**record["outline"]["dynamics"])}
+                found[request.draw] = Outline(**fields)
+            else:
+                found[request.draw] = _estimate_from(record, assessor.data(request, year)[0])
+        self.reused += len(found)
+        return found, disagreed
+
+    def add_batched(self, request: Request, refit: Estimate | Outline, disagreed: bool) -> None:
+        if isinstance(refit, Outline):
+            record = {"outline": refit._asdict() | {"dynamics": dataclasses.asdict(refit.dynamics)}}
+        else:
+            record = _record_of(refit, self._assessor.data(request, request.year)[0])
+        self._unsaved[self._key_in_batch(request)] = record | {"disagreed": disagreed}
+
+    def _key_in_batch(self, request: Request) -> str:
+        return f"{self._key_of_year}_{request.draw}"
 
     def save(self) -> None:
         """Write the refits that were added since the last call."""
@@ -80,6 +118,11 @@ def _release() -> list[str]:
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source.update(path.read_bytes())
     return [version, source.hexdigest(), np.__version__, scipy.__version__]
+
+
+def _identity_of_all(data: StockAndIndices) -> list[object]:
+    stock, indices = data
+    return [_identity(stock), {name: _identity(each) for name, each in indices.items()}]
 
 
 def _identity(data: Stock | Index) -> list[object]:

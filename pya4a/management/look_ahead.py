@@ -1,8 +1,10 @@
 """How the assessor of a closed loop forecasts from an estimate to the advice year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from pya4a.advice.advice_rule import AdviceYear, MedianDraw
 from pya4a.advice.inputs.assumptions import Assumptions
@@ -64,17 +66,33 @@ class LookAhead:
         """Tell whether the forecast needs the fit itself, and not only its stock."""
         return self.settings.sam is not None
 
+    @property
+    def can_take_many(self) -> bool:
+        """Tell whether several draws' stocks, as iterations, each look ahead as it would alone.
+
+        Other kinds of recruitment vary at random once there are iterations.
+        """
+        recruitment = self.settings.assumptions.recruitment
+        is_fixed = recruitment is None or isinstance(recruitment, int | float)
+        is_geomean = isinstance(recruitment, str) and recruitment.lower() == "geomean"
+        return not self.needs_fit and (is_fixed or is_geomean)
+
     def to(
-        self, advice_year: int, stock: Stock, fit: Fit | None, in_force: Mapping[int, Target]
+        self,
+        advice_year: int,
+        stock: Stock,
+        fit: Fit | None,
+        in_force: Sequence[Mapping[int, Target]],
     ) -> AdviceYear | MedianDraw:
-        """Forecast to the advice year. `in_force` has the advice or the target of each year."""
+        """Forecast to the advice year. `in_force` has each iteration's advice or target by year."""
 
         def targets_after(last_year: int) -> list[Target]:
-            if stock.iterations > 1 or last_year >= advice_year:
+            if stock.iterations > len(in_force) or last_year >= advice_year:
                 raise DataError(
                     f"Its estimates must have one iteration, and end before {advice_year}."
                 )
-            return [self._target(in_force.get(year)) for year in range(last_year + 1, advice_year)]
+            years = range(last_year + 1, advice_year)
+            return [self._target(_of_all([each.get(year) for each in in_force])) for year in years]
 
         source = fit if fit and self.needs_fit else stock
         year = lead_up(source, self._settings_for(stock), targets_after).year
@@ -99,4 +117,12 @@ class LookAhead:
             return own
         if own.kind == "catch":
             return in_force
-        return own if own.max_catch is None else own._replace(max_catch=float(in_force.value))
+        return own if own.max_catch is None else own._replace(max_catch=in_force.value)
+
+
+def _of_all(targets: Sequence[Target | None]) -> Target | None:
+    """Join the draws' targets of one year. They differ only where each has its own advice."""
+    first = targets[0]
+    if first is None or all(each is first for each in targets):
+        return first
+    return first._replace(value=np.array([cast(Target, each).value for each in targets]))

@@ -51,6 +51,7 @@ class Run:
     """What happened, by (year, draw), and what was wrong with those of its `estimates` in doubt.
 
     `reused` counts the estimates that came from a checkpoint. `doubts` have been given as warnings.
+    `disagreed_in` is any year in which the audit of the batched refits found another optimum.
     """
 
     values: dict[str, Floats]
@@ -62,6 +63,7 @@ class Run:
     estimates: int
     reused: int
     doubts: list[str]
+    disagreed_in: int | None
 
 
 class Loop:
@@ -127,7 +129,7 @@ class Loop:
             elif year in self.truth.managed:
                 self._advice[place] = self._advice[place - 1]
             self._fish(place)
-        return self._result(reused=kept.reused if kept else 0)
+        return self._result(kept.reused if kept else 0, manager.disagreed_in if manager else None)
 
     def _fish(self, place: int) -> None:
         """Project the true stock for a year, under its intermediate target or else the advice."""
@@ -140,7 +142,7 @@ class Loop:
         self._capped[place] = is_missed & (fished.fbar > 0)
         self._path.append(fished)
 
-    def _result(self, reused: int) -> Run:
+    def _result(self, reused: int, disagreed_in: int | None) -> Run:
         names = ("ssb", "fbar", "catch", "landings")
         values = {name: np.array([getattr(year, name) for year in self._path]) for name in names}
         recruits = np.array([year.numbers[0] for year in self._path])
@@ -159,6 +161,7 @@ class Loop:
             estimates=self.requests if self.procedure.estimator is not None else 0,
             reused=reused,
             doubts=doubts,
+            disagreed_in=disagreed_in,
         )
 
     def _doubt_far_indices(self) -> list[str]:

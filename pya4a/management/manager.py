@@ -4,10 +4,12 @@ The rule always runs afresh, in this process. It is never sent to a worker, and 
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
+from pya4a.assessment.batches import BatchedFits, Outline, Start
+from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.errors import DataWarning, FitWarning, collected
 from pya4a.inference.batch import Job
 from pya4a.inference.threads import one_thread
@@ -15,6 +17,10 @@ from pya4a.management.assessor import Assessor, Estimate, Outlook, Request
 from pya4a.management.decisions import advised
 from pya4a.management.kept_refits import KeptRefits
 from pya4a.management.procedure import Procedure, StockAndIndices, View
+from pya4a.management.year_of_refits import Refit, YearOfRefits, can_be_batched, start_from
+from pya4a.objects import Stock
+
+_GROUP_SIZE = 100  # This many draws look ahead together.
 
 
 class Answer(NamedTuple):
@@ -34,12 +40,16 @@ class Manager:
     ) -> None:
         self.procedure, self.assessor = procedure, assessor
         self._job, self._kept = job, kept
+        self._starts: dict[int, Start] = {}
+        self.disagreed_in: int | None = None  # From this year on, each draw is refitted alone.
 
     def answers(self, requests: Sequence[Request]) -> list[Answer]:
         if self.assessor.estimator is None:
             answers = [self._answer(request, None) for request in requests]
             self._job.count_as_done(len(requests))
             return answers
+        if can_be_batched(self.assessor, requests):
+            return self._batched_answers(YearOfRefits(self.assessor, requests, dict(self._starts)))
         with closing(self._outlooks(requests)) as outlooks:
             return [self._answer(*pair) for pair in zip(requests, outlooks, strict=True)]
 
@@ -63,6 +73,93 @@ class Manager:
                     yield outlook
         finally:  # What is finished is kept even if the rule fails or the user interrupts.
             kept.save()
+
+    def _batched_answers(self, design: YearOfRefits) -> list[Answer]:
+        """Answer a fixed group of draws at a time, so that few estimates are held at once."""
+        answers: list[Answer] = []
+        waiting: dict[int, Refit] = {}
+        with closing(self._refits(design)) as refits:
+            for draw, refit in refits:
+                waiting[draw] = refit
+                self._starts.pop(draw, None)
+                start = start_from(refit)
+                if start is not None:
+                    self._starts[draw] = start
+                while len(answers) < design.size:
+                    group = range(len(answers), min(len(answers) + _GROUP_SIZE, design.size))
+                    if not all(each in waiting for each in reversed(group)):
+                        break
+                    answers += self._group_answers(design, {i: waiting.pop(i) for i in group})
+        return answers
+
+    def _refits(self, design: YearOfRefits) -> Generator[tuple[int, Refit], None, None]:
+        """Yield each draw with its refit. Those that are kept come first."""
+        requests, kept = design.requests, self._kept
+        found, disagreed = kept.find_batched(requests) if kept else ({}, False)
+        batches = BatchedFits(design, self._job, may_guide=self.disagreed_in is None)
+        try:
+            for draw, each in found.items():
+                if isinstance(each, Outline):
+                    yield draw, each
+                else:
+                    yield draw, self.assessor.outlook(requests[draw], each)
+            with closing(batches.results(done=found)) as results:
+                for draw, refit in results:
+                    if kept:
+                        estimate = refit if isinstance(refit, Outline) else refit.estimate
+                        kept.add_batched(requests[draw], estimate, batches.disagreed)
+                    yield draw, refit
+        finally:  # What is finished is kept even if the rule fails or the user interrupts.
+            if kept:
+                kept.save()
+        if disagreed or batches.disagreed:
+            self.disagreed_in = requests[0].year
+
+    def _group_answers(self, design: YearOfRefits, refits: Mapping[int, Refit]) -> list[Answer]:
+        answers = {
+            draw: self._answer(design.requests[draw], refit)
+            for draw, refit in refits.items()
+            if not isinstance(refit, Outline)
+        }
+        outlines = {draw: refit for draw, refit in refits.items() if isinstance(refit, Outline)}
+        if outlines:
+            answers |= self._answers_together(design, outlines)
+        return [answers[draw] for draw in refits]
+
+    def _answers_together(
+        self, design: YearOfRefits, outlines: Mapping[int, Outline]
+    ) -> dict[int, Answer]:
+        """Look ahead and apply the rule for all these draws, as the iterations of one stock."""
+        requests = [design.requests[draw] for draw in outlines]
+        in_force = [request.in_force for request in requests]
+        look_ahead = self.assessor.look_ahead
+
+        def stock_of(draw: int) -> Stock:
+            return design.stock_of({draw: outlines[draw]})
+
+        def view_of(place: int, ssb: float) -> View:
+            request = requests[place]
+
+            def data() -> StockAndIndices:
+                return stock_of(request.draw), self.assessor.data(request, request.year)[1]
+
+            return View(request.year, request.draw, ssb, request.previous, data)
+
+        with collected(DataWarning, FitWarning), one_thread():
+            stock = design.stock_of(outlines)
+            year = attempt(lambda: look_ahead.to(requests[0].year, stock, None, in_force))
+            if not isinstance(year, RefusedFit) and year.size == len(requests):
+                advice, ssb = (each.tolist() for each in advised(self.procedure, year, view_of))
+                return {
+                    draw: Answer(advice[place], ssb[place], False, "; ".join(outline.problems))
+                    for place, (draw, outline) in enumerate(outlines.items())
+                }
+        # One draw's fault must not fail the others.
+        answers = {}
+        for request in requests:
+            estimate = Estimate(stock_of(request.draw), False, outlines[request.draw].problems)
+            answers[request.draw] = self._answer(request, self.assessor.outlook(request, estimate))
+        return answers
 
     def _answer(self, request: Request, outlook: Outlook | None) -> Answer:
         """Apply the rule. With no estimator there is no outlook, and the rule sees only data."""

@@ -106,11 +106,16 @@ class RealData:
 
 
 def _filled(quant: Quant, first: int, later: Floats) -> Quant:
-    """Fill the years from `first` with as many of the `later` (row, year) as there is room for."""
-    grid = quant.grid.copy()
+    """Fill the years from `first` with as many of the `later` (row, year) as there is room for.
+
+    If those have draws on a third axis, the result has an iteration for each.
+    """
+    later = np.atleast_3d(later)
+    grid = np.repeat(quant.grid[..., None], later.shape[-1], axis=-1)
     start = first - int(quant.labels[YEAR][0])
     grid[:, start:] = later[:, : max(grid.shape[YEAR] - start, 0)]
-    return quant.changed(values=grid.reshape(quant.values.shape))
+    draws = Quant.on_grid(grid, quant.labels[AGE], quant.labels[YEAR])
+    return quant.with_values(draws.values, draws)
 
 
 def _repeated(quant: Quant, after: int, like: int) -> Quant:

@@ -72,13 +72,19 @@ class RefitEstimator:
         return cls(model, assumed, procedure.hold_k, doubts + _fixed_years(model))
 
     def __call__(self, data: StockAndIndices) -> Fit | RefusedFit:
-        stock, indices = data
+        return attempt(lambda: fit_quietly(self.model_for(data)))
+
+    def model_for(self, data: StockAndIndices) -> Model[Fit]:
         model = cast(CanTakeNewData, self.model)
+        return model.with_data(*self.as_assumed(data), hold_k=self.hold_k)
+
+    def as_assumed(self, data: StockAndIndices) -> StockAndIndices:
+        """Return the data with the model's own biology, and only the indices that it uses."""
+        stock, indices = data
         end = int(stock.years[-1])
         assumed = {s: q.carried_to(end).select(YEAR, stock.years) for s, q in self.assumed.items()}
-        stock = stock.with_slots(assumed)
-        kept = {name: indices[name] for name in model.indices if name in indices}
-        return attempt(lambda: fit_quietly(model.with_data(stock, kept, hold_k=self.hold_k)))
+        used = cast(CanTakeNewData, self.model).indices
+        return stock.with_slots(assumed), {name: indices[name] for name in used if name in indices}
 
 
 def _differs(own: Quant, real: Quant, end: int) -> bool:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import copy
 import html
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, ClassVar, Self, cast, overload
+from typing import Any, ClassVar, Self, TypeVar, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -284,6 +284,22 @@ class Composite:
         text = "<br>".join([f"<b>{html.escape(title)}</b>", *map(html.escape, lines)])
         appendix = "".join(f"<pre>{html.escape(each)}</pre>" for each in self._appendix())
         return f"<p>{text}</p>{table.to_html(escape=True)}{appendix}"
+
+
+C = TypeVar("C", bound=Composite)
+
+
+def iterations_of(data: C, places: Sequence[int]) -> C:
+    """Take the iterations at some positions from each table that has several."""
+
+    def chosen(quant: Quant) -> Quant:
+        variance = quant.variance and chosen(quant.variance)
+        labels = quant.labels[ITER]
+        if len(labels) > 1:
+            quant = quant.changed(variance=None).select(ITER, [labels[place] for place in places])
+        return quant if quant.variance is variance else quant.changed(variance=variance)
+
+    return data.with_slots(data.slots.map(chosen))
 
 
 def whole_numbers(labels: Iterable[object], what: str) -> list[int]:

@@ -9,9 +9,9 @@ from pya4a.arrays import Flags, Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
 from pya4a.objects.catches import in_common_units
-from pya4a.objects.composite import whole_numbers
+from pya4a.objects.composite import iterations_of, whole_numbers
 from pya4a.objects.gaps import where
-from pya4a.objects.quant import AGE, AREA, ITER, SEASON, UNIT
+from pya4a.objects.quant import AGE, AREA, SEASON, UNIT
 from pya4a.wording import listing, spans
 
 _WHOLE_YEAR = ("all", "unique", "annual", "year", "NA")
@@ -129,11 +129,8 @@ def of_iterations(stock: Stock, places: Sequence[int]) -> Stock:
     """Take the iterations at the given positions, with what the stock records of their fits."""
     if len(places) == stock.iterations:
         return stock
-    labels = stock.slots.labels(ITER)
-    kept = [labels[place] for place in places]
-    slots = stock.slots.map(lambda q: q.select(ITER, kept) if q.values.shape[ITER] > 1 else q)
     assessment = stock.slots.assessment.of_iterations(places)
-    return stock.with_slots(slots).with_slots(assessment=assessment)
+    return iterations_of(stock, places).with_slots(assessment=assessment)
 
 
 def past_of(stock: Stock) -> dict[str, Floats]:

@@ -50,19 +50,23 @@ class Cohorts:
 
 
 class Population:
-    """log F and log N by age and year, at the coordinates `x`."""
+    """log F and log N by age and year, at the coordinates `x`.
+
+    With a stack of `x` by (member, coordinate), the grids are stacked too. Only `f` and `backwards`
+    then apply, which is all that a gradient needs.
+    """
 
     def __init__(self, cohorts: Cohorts, x: Floats) -> None:
         self.cohorts = cohorts
         self.log_f = cohorts.f.predictor(x)
         self.log_survival = cohorts.log_survival.at(0.0, self.log_f)
-        starts = x[cohorts.start_place] @ cohorts.start_columns
-        self.log_n = starts[cohorts.of_cell] + along_cohorts(self.log_survival.value)
+        starts = x[..., cohorts.start_place] @ cohorts.start_columns
+        self.log_n = starts.take(cohorts.of_cell, axis=-1) + along_cohorts(self.log_survival.value)
         if cohorts.plusgroup:
-            survived = _before(self.log_survival.value[-1])
-            self._entered = self.log_n[-1] - survived
-            self._pooled = np.logaddexp.accumulate(self._entered)
-            self.log_n[-1] = self._pooled + survived
+            survived = _before(self.log_survival.value[..., -1, :])
+            self._entered = self.log_n[..., -1, :] - survived
+            self._pooled = np.logaddexp.accumulate(self._entered, axis=-1)
+            self.log_n[..., -1, :] = self._pooled + survived
 
     @cached_property
     def f(self) -> Floats:
@@ -112,15 +116,25 @@ class Population:
         """
         on_survival = np.zeros(on_log_n.shape)
         if self.cohorts.plusgroup:
-            on_entered = on_log_n[..., -1, :] @ self.shares
+            on_entered = self._times_shares(on_log_n[..., -1, :])
             # S appears in e − S and in + S. Over all years, the two cancel.
             on_survival[..., -1, :] = np.cumsum(on_entered - on_log_n[..., -1, :], axis=-1)
             on_log_n[..., -1, :] = on_entered
-        for age in range(len(self.log_f) - 2, -1, -1):
+        for age in range(self.log_f.shape[-2] - 2, -1, -1):
             on_log_n[..., age, :-1] += on_log_n[..., age + 1, 1:]
         on_survival[..., :-1, :-1] = on_log_n[..., 1:, 1:]
         on_starts = np.concatenate([on_log_n[..., 0, :], on_log_n[..., 1:, 0]], axis=-1)
         return on_survival, on_starts @ self.cohorts.start_columns.T
+
+    def _times_shares(self, by_year: Floats) -> Floats:
+        """Multiply by `shares`. A stack sums over the later years, and so builds no matrices."""
+        if self._pooled.ndim == 1:
+            return by_year @ self.shares
+        middle = self._pooled.mean(axis=-1, keepdims=True)  # This keeps the exponents small.
+        terms = by_year * np.exp(middle - self._pooled)
+        return np.asarray(
+            terms[..., ::-1].cumsum(axis=-1)[..., ::-1] * np.exp(self._entered - middle)
+        )
 
     def start_curvature(self, weights: Floats) -> Floats:
         """Return the Hessian's block for recruitment and the first year, Σ w · ∇log N ∇log Nᵀ."""

@@ -17,6 +17,11 @@ from pya4a.models.a4a.likelihood.traced import LOG_F, LOG_N
 Block: TypeAlias = tuple[slice, slice]
 
 
+def flattened(grid: Floats) -> Floats:
+    """Join the ages and years of a grid, or of each in a stack of grids, into one axis."""
+    return grid.reshape(grid.shape[:-2] + (-1,))  # noqa: RUF005  (This is the faster form.)
+
+
 class CellDesign(NamedTuple):
     """A submodel on some cells, as x[place] @ matrix + constant. The matrix is (coordinate, cell).
 
@@ -28,7 +33,7 @@ class CellDesign(NamedTuple):
     constant: Floats | float = 0.0
 
     def at(self, x: Floats) -> Floats:
-        return x[self.place] @ self.matrix + self.constant
+        return x[..., self.place] @ self.matrix + self.constant
 
     def at_ages(self, ages: slice | Integers, years: int) -> "CellDesign":
         """Keep some rows of cells that are a grid with this many years."""
@@ -47,20 +52,24 @@ class CellPredictions(NamedTuple):
 
 
 class Gradient:
-    """Sums the derivatives by each cell's log N and log F, and `direct` ones by coordinate."""
+    """Sums the derivatives by each cell's log N and log F, and `direct` ones by coordinate.
 
-    def __init__(self, population: Population, size: int) -> None:
+    `shape` is that of the coordinates, which may be a stack.
+    """
+
+    def __init__(self, population: Population, shape: tuple[int, ...]) -> None:
         self.population = population
         self.on_log_n, self.on_log_f = np.zeros((2, *population.log_f.shape))
-        self.direct = np.zeros(size)
+        self.direct = np.zeros(shape)
 
     def add_cells(self, cells: CellPredictions, first: Floats) -> None:
         """Add Σ first · ∇μ."""
         block, equation, q = cells
-        self.on_log_n[block] += times(first, equation.slope(LOG_N))
-        self.on_log_f[block] += first * equation.slope(LOG_F)
+        ages, years = block
+        self.on_log_n[..., ages, years] += times(first, equation.slope(LOG_N))
+        self.on_log_f[..., ages, years] += first * equation.slope(LOG_F)
         if q:
-            self.direct[q.place] += q.matrix @ first.ravel()
+            self.direct[..., q.place] += flattened(first) @ q.matrix.T
 
     def finish(self) -> None:
         """Set `total`, and `on_survival`: the derivatives by each cell's log survival."""
@@ -68,8 +77,8 @@ class Gradient:
         self.on_survival, by_start = population.backwards(self.on_log_n.copy())
         by_log_f = self.on_log_f + self.on_survival * population.log_survival.slope(LOG_F)
         self.total = self.direct
-        self.total[cohorts.f.place] += cohorts.f.flat @ by_log_f.ravel()
-        self.total[cohorts.start_place] += by_start
+        self.total[..., cohorts.f.place] += flattened(by_log_f) @ cohorts.f.flat.T
+        self.total[..., cohorts.start_place] += by_start
 
 
 class Hessian:

@@ -18,7 +18,7 @@ from pya4a.inference.autodiff.symbols import Formula
 from pya4a.models.a4a.data.arrays import A4aData
 from pya4a.models.a4a.data.fleet import Fleet
 from pya4a.models.a4a.likelihood.cohorts import Population
-from pya4a.models.a4a.likelihood.derivatives import CellDesign, Gradient, Hessian
+from pya4a.models.a4a.likelihood.derivatives import CellDesign, Gradient, Hessian, flattened
 from pya4a.models.a4a.likelihood.predictions import (
     Prediction,
     Predictor,
@@ -60,6 +60,8 @@ class FleetTerm:
     def __init__(self, fleet: Fleet, data: A4aData, submodels: Submodels) -> None:
         self.fleet = fleet
         self.weight = fleet.weight
+        self.flat_weight = self.weight.ravel()
+        self.halves = np.full(self.weight.size, 0.5)
         self.constant = HALF_LOG_2PI * float(self.weight.sum())
         self.log_observed = np.where(fleet.seen, np.log(fleet.observed), 0)
         self.log_sd = fleet.log_sd_offset
@@ -101,6 +103,12 @@ class FleetTerm:
         held.designs = {n: each for n, each in self.designs.items() if n not in _OF_THE_SD}
         held.predictors = {"amount": self.predictors["amount"]}
         return held
+
+    def with_log_observed(self, log_observed: Floats) -> Self:
+        """Copy a term that is not linked for other observations, or for a stack of them."""
+        other = copy.copy(self)
+        other.log_observed = log_observed
+        return other
 
     @functools.cached_property
     def functions(self) -> list[BoundFunction]:
@@ -155,7 +163,7 @@ class FleetResiduals:
     def __init__(self, term: FleetTerm, population: Population, x: Floats) -> None:
         self.term = term
         self.prediction = term.predictors["amount"](population, x)
-        log_sd = term.v.at(x).reshape(term.weight.shape) if term.v else term.log_sd
+        log_sd = term.v.at(x).reshape(self.prediction.value.shape) if term.v else term.log_sd
         self._set_density(self.prediction.value, log_sd)
 
     def _set_density(self, mean: Floats, log_sd: Floats) -> None:
@@ -165,13 +173,15 @@ class FleetResiduals:
         self.precision = np.where(seen, term.weight * np.exp(-2 * log_sd), 0)
         self.by_prediction = -self.precision * self.residuals
         self.squares = -self.by_prediction * self.residuals
-        self.value = term.constant + float(np.vdot(term.weight, log_sd) + self.squares.sum() / 2)
+        self.value = term.constant + (
+            flattened(log_sd) @ term.flat_weight + flattened(self.squares) @ term.halves
+        )
 
     def add_gradient(self, gradient: Gradient) -> None:
         self.prediction.add_gradient(gradient, self.by_prediction)
         v = self.term.v
         if v:
-            gradient.direct[v.place] += v.matrix @ (self.term.weight - self.squares).ravel()
+            gradient.direct[..., v.place] += flattened(self.term.weight - self.squares) @ v.matrix.T
 
     def add_hessian(self, hessian: Hessian) -> None:
         self.prediction.add_hessian(hessian, self.by_prediction, self.precision)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -22,7 +22,7 @@ from pya4a.models.a4a.data.arrays import A4aData
 from pya4a.models.a4a.likelihood.cohorts import Cohorts, Population
 from pya4a.models.a4a.likelihood.derivatives import CellDesign, Gradient, Hessian
 from pya4a.models.a4a.likelihood.fleet_terms import HALF_LOG_2PI, FleetResiduals, FleetTerm
-from pya4a.models.a4a.likelihood.predictions import summed_over_ages
+from pya4a.models.a4a.likelihood.predictions import Summed, summed_over_ages
 from pya4a.models.a4a.likelihood.traced import LOG_SSB, log_recruits
 from pya4a.models.a4a.parameters.curves import RECRUITMENT, Curve
 from pya4a.models.a4a.parameters.formulas import Formulas
@@ -43,6 +43,8 @@ class Likelihood(Objective):
         self.cohorts = Cohorts(data, submodels)
         self.fleets = [FleetTerm(fleet, data, submodels) for fleet in data.fleets]
         self.curve = CurveTerm(formulas.curve, data, submodels) if formulas.curve else None
+        self.log_unit = data.fleets[0].centre
+        self._of_quantities: dict[str, Callable[[Population, Floats], Summed]] = {}
         self.lower = np.full(submodels.size, -np.inf)
         self.upper = np.full(submodels.size, np.inf)
         if self.curve:
@@ -75,18 +77,27 @@ class Likelihood(Objective):
         held.lower, held.upper = self.lower[:size], self.upper[:size]
         return held
 
+    def with_log_observed(self, by_fleet: Sequence[Floats], log_unit: float) -> Self:
+        """Copy the likelihood for other observations of the same cells, or for stacks of them."""
+        other = copy.copy(self)
+        pairs = zip(self.fleets, by_fleet, strict=True)
+        other.fleets = [term.with_log_observed(values) for term, values in pairs]
+        other.log_unit = log_unit
+        return other
+
     def at(self, x: Floats) -> Evaluation:
         return Evaluation(self, x)
 
     def state(self, population: Population) -> StockState:
         """Return the stock in the data's units."""
-        return self.data.state(np.exp(population.log_n + self.data.fleets[0].centre), population.f)
+        return self.data.state(np.exp(population.log_n + self.log_unit), population.f)
 
     def log_jacobian(self, quantity: str, point: Evaluation) -> Floats:
         """Differentiate the log of a reported quantity, as (coordinate, year)."""
-        whole = slice(None), slice(None)
-        predictor = summed_over_ages(QUANTITIES[quantity], self.data, whole)
-        return predictor(point.population, point.x).jacobian
+        if quantity not in self._of_quantities:
+            whole = slice(None), slice(None)
+            self._of_quantities[quantity] = summed_over_ages(QUANTITIES[quantity], self.data, whole)
+        return self._of_quantities[quantity](point.population, point.x).jacobian
 
     @np.errstate(all="ignore")
     def last_ssb_se(self, point: Evaluation, optimum: Optimum) -> float:
@@ -96,7 +107,10 @@ class Likelihood(Objective):
 
 
 class Evaluation(Point):
-    """The likelihood at `x`. A trial step may overflow, and then `value` is not finite."""
+    """The likelihood at `x`. A trial step may overflow, and then `value` is not finite.
+
+    For a stack of `x` by (member, coordinate), it has each member's value and gradient.
+    """
 
     def __init__(self, likelihood: Likelihood, x: Floats) -> None:
         self.x = x
@@ -110,7 +124,7 @@ class Evaluation(Point):
 
     @cached_property
     def _gradient(self) -> Gradient:
-        gradient = Gradient(self.population, len(self.x))
+        gradient = Gradient(self.population, self.x.shape)
         for term in self.terms.values():
             term.add_gradient(gradient)
         gradient.finish()
@@ -180,24 +194,24 @@ class CurveResiduals:
         parameters = [design.at(x) for design in term.parameters]
         if term.curve.uses_ssb:
             self.log_ssb = term.log_ssb(population, x)
-            self.expected = term.log_recruits.at(*parameters, self.log_ssb.value[0])
+            self.expected = term.log_recruits.at(*parameters, self.log_ssb.value[..., 0, :])
         else:
             self.expected = term.log_recruits.at(*parameters, 0.0, 0.0)
-        self.residuals = population.log_n[0, term.years] - self.expected.value
+        self.residuals = population.log_n[..., 0, term.years] - self.expected.value
         self.by_log_recruits = self.residuals / term.curve.variance
-        constant = len(self.residuals) * (HALF_LOG_2PI + math.log(term.curve.variance) / 2)
-        self.value = constant + float(self.by_log_recruits @ self.residuals) / 2
+        constant = self.residuals.shape[-1] * (HALF_LOG_2PI + math.log(term.curve.variance) / 2)
+        self.value = constant + np.vecdot(self.by_log_recruits, self.residuals) / 2
 
     def _by_input(self, place: int) -> Floats:
         """Return the derivatives of this term by one of the curve's inputs, in each year."""
         return -self.by_log_recruits * self.expected.slope(place)
 
     def add_gradient(self, gradient: Gradient) -> None:
-        gradient.on_log_n[0, self.term.years] += self.by_log_recruits
+        gradient.on_log_n[..., 0, self.term.years] += self.by_log_recruits
         for place, design in enumerate(self.term.parameters):
-            gradient.direct[design.place] += design.matrix @ self._by_input(place)
+            gradient.direct[..., design.place] += self._by_input(place) @ design.matrix.T
         if self.term.curve.uses_ssb:
-            self.log_ssb.add_gradient(gradient, self._by_input(LOG_SSB))
+            self.log_ssb.add_gradient(gradient, self._by_input(LOG_SSB)[..., None, :])
 
     def add_hessian(self, hessian: Hessian) -> None:
         term, inputs = self.term, list(self.term.parameters)

@@ -23,12 +23,14 @@ from pya4a.models.a4a.likelihood.derivatives import (
     Hessian,
 )
 from pya4a.models.a4a.likelihood.traced import LOG_F, LOG_N, check_totals, traced, with_data
-from pya4a.objects.quant import AGE, YEAR
+from pya4a.objects.quant import YEAR
 from pya4a.population.equations import Equation
+
+_AGES = -2  # This is their axis, with or without a stack before it.
 
 
 class Prediction(ABC):
-    """Log predictions μ by (row, year).
+    """Log predictions μ by (row, year). For a stack of coordinates, it has only a gradient.
 
     In each method, `first` and `second` are the derivatives of nlogl by μ.
     """
@@ -66,7 +68,9 @@ class AtAge(Prediction):
 
     def __init__(self, equation: EquationOnBlock, population: Population, x: Floats) -> None:
         function, block, q = equation
-        expansion = function.at(population.log_n[block], population.log_f[block])
+        ages, years = block
+        log_n, log_f = population.log_n[..., ages, years], population.log_f[..., ages, years]
+        expansion = function.at(log_n, log_f)
         self.population = population
         self.cells = CellPredictions(block, expansion, q)
         self.value = expansion.value
@@ -103,7 +107,7 @@ class _LogSum:
         self.terms = terms
         self.size = size
         amounts = np.exp(terms.value)
-        total = amounts.sum(axis=AGE, keepdims=True)
+        total = amounts.sum(axis=_AGES, keepdims=True)
         self.value: Floats = np.log(total)
         self.shares: Floats = amounts / np.where(total > 0, total, 1)
 
@@ -169,11 +173,11 @@ class WithPlusGroup(Prediction):
             (slice(None, -1), younger(population, x)),
             (slice(-1, None), oldest(population, x)),
         ]
-        self.value = np.concatenate([part.value for _, part in self._parts])
+        self.value = np.concatenate([part.value for _, part in self._parts], axis=_AGES)
 
     def add_gradient(self, gradient: Gradient, first: Floats) -> None:
         for rows, part in self._parts:
-            part.add_gradient(gradient, first[rows])
+            part.add_gradient(gradient, first[..., rows, :])
 
     def add_hessian(self, hessian: Hessian, first: Floats, second: Floats) -> None:
         for rows, part in self._parts:

@@ -1,7 +1,7 @@
 """The a4a model, which joins its data, likelihood, search and fit."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,13 +11,15 @@ import pandas as pd
 
 from pya4a.arguments import is_number
 from pya4a.arrays import Floats
+from pya4a.assessment.batches import StockAndIndices
 from pya4a.assessment.fingerprint import content_of
-from pya4a.assessment.fits import Fits, fit_replicates, places_of
+from pya4a.assessment.fits import Fits, fit_replicates
 from pya4a.assessment.local_optima import SAME_OPTIMUM
 from pya4a.assessment.model import Result
 from pya4a.assessment.observations import observation_table
 from pya4a.assessment.records import Record
 from pya4a.assessment.registry import register
+from pya4a.assessment.replicates import places_of
 from pya4a.errors import DataError, warn
 from pya4a.inference.batch import Executor, run_all
 from pya4a.inference.estimates import Parameters, Reparametrisation
@@ -41,6 +43,7 @@ from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
 from pya4a.models.a4a.likelihood.plain import Likelihood
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.model.call import as_call
+from pya4a.models.a4a.model.guide import A4aGuide
 from pya4a.models.a4a.model.later_data import data_of_later
 from pya4a.models.a4a.model.other_years import for_new_data, peeled
 from pya4a.models.a4a.model.solvers import LaplaceSolver, PlainSolver
@@ -62,6 +65,7 @@ from pya4a.models.a4a.parameters.unseen_cohorts import (
 from pya4a.models.a4a.search.given_start import read_start
 from pya4a.objects import Index, Stock
 from pya4a.objects.closures import closed_years
+from pya4a.objects.composite import iterations_of
 from pya4a.objects.index import chosen_indices, named_indices
 from pya4a.objects.quant import AREA, ITER, SEASON, UNIT, Labels, Quant
 from pya4a.objects.seasons import annual
@@ -330,6 +334,18 @@ class A4aModel(A4aSettings[A4aFit]):
         if needed and any(not abs(each.value - first.value) < SAME_OPTIMUM for each in found):
             found += self._search_from(range(1 + count, 1 + self._solver.rescues), method, executor)
         return found
+
+    def guide(self, pilot: A4aFit) -> A4aGuide | None:
+        """Let a fit of this model guide its replicates. This is for pya4a's own use."""
+        return A4aGuide.of(pilot)
+
+    def data_of_iterations(self, places: Sequence[int]) -> StockAndIndices | None:
+        """Return some iterations' data, or None if they differ in a covariate too."""
+        used = self._formulas.variables()
+        if any(len(q.labels[ITER]) > 1 for name, q in self._covariates.items() if name in used):
+            return None
+        indices = {name: iterations_of(index, places) for name, index in self.indices.items()}
+        return iterations_of(self.stock, places), indices
 
     def other_searches(self, x: Floats, count: int, executor: Executor | None) -> list[Optimum]:
         return self._search_from(range(count + 1), None, executor)

@@ -76,7 +76,9 @@ class Submodel:
         return self.columns.reshape(len(self.columns), self.used.size)
 
     def predictor(self, x: Floats) -> Floats:
-        return (x[self.place] @ self.flat).reshape(self.used.shape) + self.constant
+        """Return the predictor by (age, year), or for a stack of `x` by (member, age, year)."""
+        flat = x[..., self.place] @ self.flat
+        return flat.reshape(x.shape[:-1] + self.used.shape) + self.constant
 
     def at_draws(self, x: Floats) -> Floats:
         """Return the predictor in the data's units, as (age, year, draw)."""

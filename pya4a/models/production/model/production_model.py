@@ -10,10 +10,11 @@ import pandas as pd
 
 from pya4a.arrays import Floats
 from pya4a.assessment.fingerprint import content_of
-from pya4a.assessment.fits import Fits, HasReplicates, fit_replicates
+from pya4a.assessment.fits import Fits, fit_replicates
 from pya4a.assessment.model import Result
 from pya4a.assessment.observations import Source, observation_table, with_units
 from pya4a.assessment.registry import register
+from pya4a.assessment.replicates import HasReplicates
 from pya4a.errors import DataError
 from pya4a.inference.batch import Executor
 from pya4a.inference.estimates import Parameters, Reparametrisation

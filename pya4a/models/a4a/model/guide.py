@@ -1,0 +1,70 @@
+"""How a pilot's fit guides the other replicates of an a4a model."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from pya4a.assessment.batches import Start, StockAndIndices
+from pya4a.assessment.fit import Fit
+from pya4a.assessment.model import Model
+from pya4a.inference.optimum import Optimum
+from pya4a.inference.smoothing import Smoothed
+from pya4a.models.a4a.fit.a4a_fit import A4aFit
+from pya4a.models.a4a.likelihood.plain import Likelihood
+from pya4a.models.a4a.model.stack import ObservationStack, can_stack
+from pya4a.objects.quant import YEAR, Quant
+
+# A design with fewer observations than this for each parameter often has several optima.
+_MIN_OBSERVATIONS_PER_PARAMETER = 8
+
+
+class _Near(NamedTuple):
+    """The members of a fit from which a search starts: the pilot's, with other F and numbers."""
+
+    model: Model[Fit]
+    optimum: Optimum
+    slots: dict[str, Quant]
+
+
+class A4aGuide:
+    def __init__(self, pilot: A4aFit) -> None:
+        self._pilot = pilot
+        self._objective = pilot.model.objective
+
+    @classmethod
+    def of(cls, pilot: A4aFit) -> "A4aGuide | None":
+        """Return None where the user chose the starts, or the pilot gives reason to doubt any."""
+        model, objective = pilot.model, pilot.model.objective
+        if model.start is not None or model.starts or len(pilot.local_optima) > 1:
+            return None
+        curve = cast(Likelihood, objective).formulas.curve
+        if (curve and curve.has_corner) or pilot.implausible_estimates():
+            return None
+        return cls(pilot)
+
+    @property
+    def is_risky(self) -> bool:
+        return self._pilot.nobs < _MIN_OBSERVATIONS_PER_PARAMETER * self._pilot.nopar
+
+    def fit(self, model: Model[Fit], start: Start | None) -> Fit | None:
+        pilot, slots = self._pilot, self._pilot.slots
+        if start is not None:
+            slots = {name: _continued(own, slots[name]) for name, own in start._asdict().items()}
+        near = cast(Fit, _Near(pilot.model, pilot.optimum, slots))
+        [optimum] = model.search(near, None, 1)
+        fit = cast(Fit, model.fit_class(model, optimum))
+        return fit if fit.converged and not fit.implausible_estimates() else None
+
+    def stack(self, data: StockAndIndices, for_tables: bool) -> ObservationStack | None:
+        optimum = self._pilot.optimum
+        if not isinstance(self._objective, Likelihood) or isinstance(optimum, Smoothed):
+            return None
+        if not optimum.free.all() or not can_stack(self._objective):
+            return None
+        return ObservationStack(self._pilot, data, for_tables)
+
+
+def _continued(own: np.ndarray, pilots: Quant) -> Quant:
+    """Lay a member's earlier estimates on the pilot's years. Later years repeat the last."""
+    years = np.arange(len(pilots.labels[YEAR])).clip(max=own.shape[YEAR] - 1)
+    return pilots.changed(values=own[:, years].reshape(pilots.values.shape))
