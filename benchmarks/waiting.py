@@ -10,6 +10,7 @@ import argparse
 import json
 import os
 import re
+import resource
 import statistics
 import subprocess
 import sys
@@ -103,8 +104,76 @@ def new_data(fit, count=None):
 
 def iterations():
     data = new_data(fit := case_model("separable_smooths").fit(), 200)
-    seconds, fits = timed(lambda: fit.update(**data, executor=1))
-    yield "200 iterations", seconds, sum(each.nlogl for each in fits)
+    seconds, table = timed(lambda: fit.update(**data, executor=1).table())
+    yield "200 iterations, with their table", seconds, table.upper.sum()
+
+
+def timed_loop(fit, rule, **options):
+    procedure = pya4a.Procedure(rule)
+    seconds, result = timed(lambda: pya4a.evaluate(fit, procedure, executor=1, **options))
+    return seconds, result.performance(blim=rule.blim).catch.iloc[0]
+
+
+def loop(draws=200):
+    fit, rule = case_model("separable_smooths").fit(), pya4a.IcesRule(0.2, 290_203, 207_288)
+    yield f"The plain loop, {draws:,} draws by 20 years", *timed_loop(fit, rule, draws=draws)
+    yield "Its peak memory in MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, 0
+
+
+def long_loop():
+    yield from loop(2000)
+
+
+def cod_preset():
+    cod = pya4a.read_r(reference("stocks/nscod.RData"))
+    return pya4a.sca(cod["stock"], cod["indices"], preset="state-space")
+
+
+def state_space_loop():
+    figures = timed_loop(cod_preset(), pya4a.IcesRule(0.3, 150_000, 107_000), draws=50, horizon=5)
+    yield "The state-space loop on cod, 50 draws by 5 years", *figures
+
+
+def preset_check():
+    fit = cod_preset()
+    seconds, checks = timed(lambda: pya4a.check(fit, executor=1))
+    yield "check of the preset on cod", seconds, checks.retro.mohns_rho["ssb"]
+
+
+def preset_advice():
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # The command then starts no workers.
+    with tempfile.TemporaryDirectory() as folder:
+        options = ["--preset", "state-space", "--fmsy", "0.2"]
+        command = [
+            sys.executable,
+            "-m",
+            "pya4a",
+            "advise",
+            reference("stocks/ple4.RData"),
+            *options,
+        ]
+        subprocess.run([*command, "--report", "a.html"], capture_output=True, cwd=folder)
+        size = (Path(folder) / "a.html").stat().st_size / 1e6
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    yield "advise with the preset and a report, on plaice", used.ru_utime + used.ru_stime, size
+
+
+def single_fits():
+    for name in ("separable_smooths", "default_six_surveys"):
+        runs = [timed(lambda name=name: case_model(name).fit()) for _ in range(15)]
+        yield f"A fit of {name}", statistics.median(each for each, _ in runs), runs[0][1].nlogl
+    runs = [timed(cod_preset) for _ in range(7)]
+    yield (
+        "A fit of the preset to cod",
+        statistics.median(each for each, _ in runs),
+        runs[0][1].nlogl,
+    )
+
+
+def start_up():
+    subprocess.run([sys.executable, "-P", "-c", "import pya4a"], check=True)
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    yield "import pya4a", used.ru_utime + used.ru_stime, 0
 
 
 def refit():
@@ -141,7 +210,10 @@ def example():
 
 TASKS = {
     each.__name__: each
-    for each in (namibian, pacific, bluefin, report, hake_report, iterations, refit, mcmc, example)
+    for each in (
+        *(namibian, pacific, bluefin, report, hake_report, iterations, refit, mcmc, example),
+        *(loop, long_loop, state_space_loop, preset_check, preset_advice, single_fits, start_up),
+    )
 }
 
 

@@ -29,7 +29,7 @@ class OptimaComparison(NamedTuple):
 def optima_from_starts(fit: Fit, executor: Executor | None) -> pd.DataFrame:
     """Tabulate as `Fit.optima` does, with the optima that other starts reach too."""
     with one_thread(), np.errstate(all="ignore"):
-        reached = fit.model.other_searches(fit.optimum.x, STARTS, executor)
+        reached = fit.model.searches_beside(fit.optimum, STARTS, executor)
 
     def fit_at(optimum: Optimum) -> Fit:
         return type(fit)(fit.model, optimum)

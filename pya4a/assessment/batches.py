@@ -96,7 +96,7 @@ class Guide(Protocol):
     def is_risky(self) -> bool:
         """Whether the design is likely to have several optima, and so needs a larger audit."""
 
-    def fit(self, model: Model[Fit], start: Start | None) -> Fit | None:
+    def fit(self, model: Model[Fit], start: Start | None, needs_errors: bool) -> Fit | None:
         """Fit one member from the pilot. Return None unless it ends at a plausible optimum."""
 
     def stack(self, data: StockAndIndices, for_tables: bool) -> Stack | None:
@@ -106,7 +106,10 @@ class Guide(Protocol):
 class Design(ABC, Generic[R]):
     """The members to fit, numbered from 0, and the result `R` to keep of each. Workers get this."""
 
-    needs_tables = True  # The members' estimates of the catch in weight are wanted too.
+    @property
+    def needs_errors(self) -> bool:
+        """Whether more is wanted of a fit than its F and numbers, such as its standard errors."""
+        return True
 
     @property
     @abstractmethod
@@ -237,7 +240,7 @@ def _audit_sample(first: int, size: int, is_risky: bool) -> list[int]:
 
 def _can_stack(design: Design[R], guide: Guide, member: int) -> bool:
     data = design.data([member])
-    stack = data and guide.stack(data, design.needs_tables)
+    stack = data and guide.stack(data, design.needs_errors)
     if not stack or not stack.is_alike(0):
         return False
     with collected(DataWarning):
@@ -258,7 +261,7 @@ def _guided(
     """Fit some members from the pilot. One that needs a fit alone has None."""
     design, guide = plan.design, cast(Guide, guide_of(plan.pilot))
     data = design.data(members) if plan.can_stack else None
-    stack = data and guide.stack(data, design.needs_tables)
+    stack = data and guide.stack(data, design.needs_errors)
     starts = [design.start(member) for member in members]
     alike = {place: start for place, start in enumerate(starts) if stack and stack.is_alike(place)}
     stacked = stack.search(alike) if stack and alike else {}
@@ -267,7 +270,7 @@ def _guided(
         model = attempt(lambda: design.model(members[place]))
         if isinstance(model, RefusedFit):
             return None
-        fit = attempt(lambda: guide.fit(model, starts[place]))
+        fit = attempt(lambda: guide.fit(model, starts[place], design.needs_errors))
         return fit if isinstance(fit, Fit) else None
 
     fits = [stacked.get(i) if i in alike else by_its_model(i) for i in range(len(members))]

@@ -290,6 +290,12 @@ class Model(ABC, Generic[F_co]):
         points = [approach(objective, objective.at(start), gain=0.1) for start in starts]
         return [Optimum.at(objective, newton(objective, point, steps=40)) for point in points]
 
+    def searches_beside(
+        self, known: Optimum, count: int, executor: Executor | None
+    ) -> list[Optimum]:
+        """Make the `other_searches`. A family may stop those that arrive at the `known` optimum."""
+        return self.other_searches(known.x, count, executor)
+
     @cached_property
     def _names(self) -> list[str]:
         return list(self.start_params.index)

@@ -36,12 +36,27 @@ _MAX_LOSS_ON_BOUND = 1e-7  # It stays there if nlogl rises by less than this.
 _TINY_STEP = 0.02
 _MAX_STEEPENING_STEPS = 2
 
+_ARRIVED = 0.1  # This much nlogl is under half a standard error, in any direction.
+
 
 class _SingularError(Exception):
     """The search is heading for a singular H."""
 
     def __init__(self, last_point: MarginalPoint) -> None:
         self.last_point = last_point
+
+
+class _ArrivedError(Exception):
+    """The search has come so near a known optimum that it can only end there."""
+
+
+def _has_arrived(point: MarginalPoint, known: MarginalOptimum) -> bool:
+    """Tell whether a point is just above an optimum, both in fact and by that optimum's Hessian."""
+    offset = point.x - known.x
+    if offset[~known.free].any():
+        return False
+    expected = offset[known.free] @ known.hessian @ offset[known.free] / 2
+    return bool(expected < _ARRIVED and 0 <= point.value - known.value + point.rounding < _ARRIVED)
 
 
 def _information(point: MarginalPoint) -> Floats:
@@ -63,7 +78,8 @@ class _QuasiNewton(Objective):
     Wright 2006). Adding the size of the gradient to its diagonal keeps each step under about 1.
     """
 
-    def __init__(self, start: MarginalPoint) -> None:
+    def __init__(self, start: MarginalPoint, known: MarginalOptimum | None) -> None:
+        self.known = known
         self.lower = start.objective.lower
         self.upper = start.objective.upper
         self.last = start
@@ -77,6 +93,8 @@ class _QuasiNewton(Objective):
 
     def hessian_after_step_to(self, point: MarginalPoint) -> Floats:
         """Update the Hessian. The optimiser asks for it only at the points that it accepts."""
+        if self.known and _has_arrived(point, self.known):
+            raise _ArrivedError
         step = point.x - self.last.x
         gradient_change = point.gradient() - self.last.gradient()
         self.last = point
@@ -116,9 +134,11 @@ class _QuasiNewtonPoint(Point):
         return self.objective.hessian_after_step_to(self.marginal)
 
 
-def _quasi_newton_steps(point: MarginalPoint, gain: float) -> MarginalPoint:
+def _quasi_newton_steps(
+    point: MarginalPoint, known: MarginalOptimum | None, gain: float
+) -> MarginalPoint:
     """Step until one gains less than `gain`. If rounding hides that, the gradient decides."""
-    objective = _QuasiNewton(point)
+    objective = _QuasiNewton(point, known)
     rounding = point.rounding
     if not gain > rounding:
         gain = -math.inf
@@ -150,6 +170,16 @@ def _newton_steps(objective: Marginal, point: MarginalPoint) -> MarginalPoint:
     return cast(MarginalPoint, ended)
 
 
+def _precise_cheap_steps(objective: Marginal, point: MarginalPoint) -> MarginalPoint | None:
+    """Finish with a precise mode of the states. With an sd near zero, its error stalls a search."""
+    precise = objective.precise()
+    start = precise.from_unknowns(point.mode.z)
+    if not math.isfinite(start.value):
+        return None
+    ended = _quasi_newton_steps(start, None, gain=1e-10)
+    return ended if largest_gradient(precise, ended) < _MIN_POLISH_GRADIENT else None
+
+
 def _precise_optimum(objective: Marginal, point: MarginalPoint) -> MarginalPoint | None:
     """Return the optimum near `point`, if only the imprecision of the states' mode hid it."""
     precise = objective.precise()
@@ -158,16 +188,21 @@ def _precise_optimum(objective: Marginal, point: MarginalPoint) -> MarginalPoint
     return ended if is_found else None
 
 
-def _search_in_stages(objective: Marginal, start: MarginalPoint, method: Method) -> Point:
+def _search_in_stages(
+    objective: Marginal, start: MarginalPoint, method: Method, known: MarginalOptimum | None
+) -> Point:
     """Come near the optimum cheaply. Then finish by `method`, or else by the same cheap steps."""
-    point = _quasi_newton_steps(start, gain=1e-3)
+    point = _quasi_newton_steps(start, known, gain=1e-3)
     is_flat = np.diagonal(point.hessian(exact=False)) < _MAX_FLAT_CURVATURE
     point = _onto_bounds(point, is_flat)
     if method:
         return minimise(objective.anchored(point), point, method)
 
-    point = _quasi_newton_steps(point, gain=1e-10)
+    point = _quasi_newton_steps(point, known, gain=1e-10)
     point = _onto_bounds(point, is_flat)
+    is_short = _MIN_POLISH_GRADIENT < largest_gradient(objective, point) < STEEP
+    if is_short and resting(objective, point).any():
+        point = _precise_cheap_steps(objective, point) or point
     if _MIN_POLISH_GRADIENT < largest_gradient(objective, point) < _MAX_POLISH_GRADIENT:
         point = _newton_steps(objective, point)
     if GRADIENT_TOLERANCE < largest_gradient(objective, point) < STEEP:
@@ -175,12 +210,29 @@ def _search_in_stages(objective: Marginal, start: MarginalPoint, method: Method)
     return point
 
 
-def search_marginal(objective: Marginal, start: MarginalPoint, method: Method) -> MarginalOptimum:
-    """Minimise a marginal likelihood. The result says whether the search ended at an optimum."""
+def search_marginal(
+    objective: Marginal, start: MarginalPoint, method: Method, known: MarginalOptimum | None = None
+) -> MarginalOptimum:
+    """Minimise a marginal likelihood. The result says whether the search ended at an optimum.
+
+    A search that arrives at a `known` minimum of the same objective stops, and returns that one.
+    """
     if not math.isfinite(start.value):
         return MarginalOptimum.of(start)
     try:
-        ended = _search_in_stages(objective, start, method)
+        return MarginalOptimum.of(last_point(objective, start, method, known))
+    except _ArrivedError:
+        return cast(MarginalOptimum, known)
+
+
+def last_point(
+    objective: Marginal,
+    start: MarginalPoint,
+    method: Method = None,
+    known: MarginalOptimum | None = None,
+) -> MarginalPoint:
+    """Return where the search ends, without the Hessian that judges it."""
+    try:
+        return cast(MarginalPoint, _search_in_stages(objective, start, method, known))
     except _SingularError as error:
-        ended = error.last_point
-    return MarginalOptimum.of(cast(MarginalPoint, ended))
+        return error.last_point

@@ -14,7 +14,7 @@ from pya4a.arrays import Flags, Floats, Integers
 # It takes the places of some members and their coordinates, and gives their values and gradients.
 StackedObjective: TypeAlias = Callable[[Integers, Floats], tuple[Floats, Floats]]
 
-FINAL_GRADIENT = 1e-4  # This is a tenth of what counts as converged.
+_FINAL_GRADIENT = 1e-4  # This is a tenth of what counts as converged.
 _MAX_STEPS = 80
 _MEMORY = 12
 _MIN_SHARE_OF_EXPECTED_GAIN = 1e-4
@@ -38,21 +38,28 @@ class _PastSteps(NamedTuple):
 
 
 def minimise_stack(
-    objective: StackedObjective, starts: Floats, covariance: Floats
+    objective: StackedObjective,
+    starts: Floats,
+    covariance: Floats,
+    *,
+    max_steps: int = _MAX_STEPS,
+    final_gradient: float = _FINAL_GRADIENT,
+    rounding: float = 0.0,
 ) -> tuple[Floats, Flags]:
     """Return each member's last coordinates, and flags for those whose gradient vanished.
 
     `starts` are by (member, coordinate), and `covariance` is the inverse of the shared Hessian.
+    `rounding` is the error of the values, where that is more than in their last few digits.
     """
     ends, is_finished = starts.copy(), np.zeros(len(starts), bool)
     members, x = np.arange(len(starts)), starts
     value, gradient = objective(members, x)
     share = np.ones(len(x))  # This part of the next step is tried.
     history: list[_PastSteps] = []
-    for _ in range(_MAX_STEPS):
+    for _ in range(max_steps):
         largest = abs(gradient).max(axis=1)
-        ends[members], is_finished[members] = x, largest < FINAL_GRADIENT
-        goes_on = (largest >= FINAL_GRADIENT) & (share > _MIN_STEP_SHARE) & np.isfinite(value)
+        ends[members], is_finished[members] = x, largest < final_gradient
+        goes_on = (largest >= final_gradient) & (share > _MIN_STEP_SHARE) & np.isfinite(value)
         if not goes_on.any():
             break
         if not goes_on.all():
@@ -64,8 +71,8 @@ def minimise_stack(
         step = share[:, None] * _direction(gradient, covariance, history)
         trial_value, trial_gradient = objective(members, x + step)
         least_gain = -_MIN_SHARE_OF_EXPECTED_GAIN * np.vecdot(gradient, step)
-        rounding = _RELATIVE_ROUNDING * (1000 + abs(value))
-        is_taken = value - trial_value > least_gain - rounding
+        error = rounding + _RELATIVE_ROUNDING * (1000 + abs(value))
+        is_taken = value - trial_value > least_gain - error
         is_taken &= np.isfinite(trial_value + trial_gradient.sum(axis=1))
 
         change = np.where(is_taken[:, None], trial_gradient - gradient, 0)

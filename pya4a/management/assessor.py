@@ -96,6 +96,16 @@ class Assessor:
         """Return the draw's data as they stand for the advice of `year`."""
         return self.real.until(year - self.lag, self.max_index_lead, request.simulated)
 
+    def has_same_view_for(self, requests: Sequence[Request]) -> bool:
+        """Tell whether every draw still has the real data alone, and no advice of its own."""
+        first = requests[0]
+        is_real = first.year - self.lag <= self.real.last_year
+        if not (is_real and isinstance(self.estimator, RefitEstimator)):
+            return False
+        return all(
+            each.in_force == first.in_force and each.assessed == first.assessed for each in requests
+        )
+
     def assess(self, request: Request, first_try: Fit | RefusedFit | None = None) -> Outlook:
         """Estimate the stock from the draw's data, and look ahead to the advice year."""
         with collected(DataWarning, FitWarning), one_thread():

@@ -56,6 +56,11 @@ class Manager:
     def _outlooks(self, requests: Sequence[Request]) -> Generator[Outlook, None, None]:
         """Yield each request's outlook. Only the refits that are not kept go to the workers."""
         assessor, kept = self.assessor, self._kept
+        if kept is None and assessor.has_same_view_for(requests):
+            outlook = assessor.assess(requests[0])
+            self._job.count_as_done(len(requests))
+            yield from [outlook] * len(requests)
+            return
         if kept is None:
             yield from self._job.run(Assessor.assess, assessor, requests, Outlook.agrees_with)
             return

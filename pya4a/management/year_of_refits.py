@@ -48,7 +48,10 @@ class YearOfRefits(Design[Refit]):
     requests: Sequence[Request]
     starts: Mapping[int, Start]
     keeps_outlines: bool = False
-    needs_tables = False
+
+    @property
+    def needs_errors(self) -> bool:
+        return self.assessor.look_ahead.needs_fit
 
     @property
     def size(self) -> int:

@@ -144,6 +144,8 @@ def ignored_data(likelihood: Likelihood, point: Evaluation) -> list[str]:
 
 def wide_sds(data: A4aData, fleet: Fleet, meaning: str, log_sd: Floats) -> list[str]:
     """Warn of sds so large that their data count for almost nothing."""
+    if log_sd.max() <= np.log(_HUGE_SD):
+        return []
     is_wide = fleet.seen & (log_sd - _widening_by_low_weights(fleet) > np.log(_HUGE_SD))
     if not is_wide.any():
         return []

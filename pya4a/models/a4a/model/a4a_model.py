@@ -330,9 +330,10 @@ class A4aModel(A4aSettings[A4aFit]):
             return [self._solver.search_near(near, method)]
         first, needed = self._solver.search(self._start, method)
         count = max(needed, self.starts or 0)
-        found = [first, *self._search_from(range(1, 1 + count), method, executor)]
+        found = [first, *self._search_from(range(1, 1 + count), method, first, executor)]
         if needed and any(not abs(each.value - first.value) < SAME_OPTIMUM for each in found):
-            found += self._search_from(range(1 + count, 1 + self._solver.rescues), method, executor)
+            more = range(1 + count, 1 + self._solver.rescues)
+            found += self._search_from(more, method, first, executor)
         return found
 
     def guide(self, pilot: A4aFit) -> A4aGuide | None:
@@ -347,15 +348,24 @@ class A4aModel(A4aSettings[A4aFit]):
         indices = {name: iterations_of(index, places) for name, index in self.indices.items()}
         return iterations_of(self.stock, places), indices
 
+    def search_guided(self, near: Result, needs_errors: bool) -> Optimum:
+        """Search from a pilot's estimates. This is for pya4a's own use."""
+        return self._solver.search_near(near, None, needs_errors)
+
     def other_searches(self, x: Floats, count: int, executor: Executor | None) -> list[Optimum]:
-        return self._search_from(range(count + 1), None, executor)
+        return self.searches_beside(None, count, executor)
+
+    def searches_beside(
+        self, known: Optimum | None, count: int, executor: Executor | None
+    ) -> list[Optimum]:
+        return self._search_from(range(count + 1), None, known, executor)
 
     def _search_from(
-        self, starts: range, method: Method, executor: Executor | None
+        self, starts: range, method: Method, known: Optimum | None, executor: Executor | None
     ) -> list[Optimum]:
-        return run_all(A4aModel._search_other, self, [(n, method) for n in starts], executor)
+        return run_all(A4aModel._search_other, self, [(n, method, known) for n in starts], executor)
 
-    def _search_other(self, start: tuple[int, Method]) -> Optimum:
+    def _search_other(self, start: tuple[int, Method, Optimum | None]) -> Optimum:
         with one_thread(), np.errstate(all="ignore"):
             return self._solver.search_other(*start)
 

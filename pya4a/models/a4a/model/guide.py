@@ -1,6 +1,6 @@
 """How a pilot's fit guides the other replicates of an a4a model."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from pya4a.objects.quant import YEAR, Quant
 
 # A design with fewer observations than this for each parameter often has several optima.
 _MIN_OBSERVATIONS_PER_PARAMETER = 8
+
+
+class _CanBeGuided(Protocol):
+    def search_guided(self, near: Fit, needs_errors: bool) -> Optimum: ...
 
 
 class _Near(NamedTuple):
@@ -46,12 +50,12 @@ class A4aGuide:
     def is_risky(self) -> bool:
         return self._pilot.nobs < _MIN_OBSERVATIONS_PER_PARAMETER * self._pilot.nopar
 
-    def fit(self, model: Model[Fit], start: Start | None) -> Fit | None:
+    def fit(self, model: Model[Fit], start: Start | None, needs_errors: bool) -> Fit | None:
         pilot, slots = self._pilot, self._pilot.slots
         if start is not None:
             slots = {name: _continued(own, slots[name]) for name, own in start._asdict().items()}
         near = cast(Fit, _Near(pilot.model, pilot.optimum, slots))
-        [optimum] = model.search(near, None, 1)
+        optimum = cast(_CanBeGuided, model).search_guided(near, needs_errors)
         fit = cast(Fit, model.fit_class(model, optimum))
         return fit if fit.converged and not fit.implausible_estimates() else None
 

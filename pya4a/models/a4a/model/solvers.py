@@ -68,12 +68,12 @@ class PlainSolver:
         first = stages.search(self.objective, guess, method, retry=True)
         return first, guesses.starts_needed(self.objective, first)
 
-    def search_other(self, number: int, method: Method) -> Optimum:
+    def search_other(self, number: int, method: Method, known: Optimum | None) -> Optimum:
         others = guesses.other_guesses(self.objective, number, self._seed)
         guess = others[-1] if others else guesses.usual_guess(self.objective)
         return stages.search(self.objective, guess, method)
 
-    def search_near(self, near: Result, method: Method) -> Optimum:
+    def search_near(self, near: Result, method: Method, needs_errors: bool = True) -> Optimum:
         """Start from the other fit's F and numbers, and from any weights of its penalties."""
         log_weights = near.optimum.weights.logs if isinstance(near.optimum, Smoothed) else None
         return stages.search_from(self.objective, cast(A4aFit, near).slots, method, log_weights)
@@ -130,11 +130,13 @@ class LaplaceSolver:
         is_doubtful = not first.is_minimum or state_space.fits_data_exactly(self.objective, first)
         return first, state_space.RESCUES if is_doubtful and not start else 0
 
-    def search_other(self, number: int, method: Method) -> Optimum:
+    def search_other(self, number: int, method: Method, known: Optimum | None) -> Optimum:
+        """A search that arrives at the `known` optimum stops there, and spares its Hessian."""
         z = state_space.other_unknowns(self.objective, number, self._seed)
-        return state_space.search_states(self.objective, z, method)
+        minimum = cast(MarginalOptimum, known) if known and known.is_minimum else None
+        return state_space.search_states(self.objective, z, method, minimum)
 
-    def search_near(self, near: Result, method: Method) -> Optimum:
+    def search_near(self, near: Result, method: Method, needs_errors: bool = True) -> Optimum:
         """Start from the other fit's F and numbers, and from the parameters that the two share."""
         z, fixed = self._unknowns_at(cast(A4aFit, near).slots), self.objective.joint.fixed
         names = self.parameters_at(z[fixed]).names
@@ -142,6 +144,12 @@ class LaplaceSolver:
         known = dict(zip(theirs.names, theirs.values, strict=True))
         if isinstance(near.optimum, MarginalOptimum) and set(names) <= set(known):
             shared = self.coordinates_at(np.array([known[name] for name in names])).x
+            if method is None and names == theirs.names and near.optimum.is_minimum:
+                guided = state_space.search_as(
+                    self.objective, z, shared, near.optimum, needs_errors
+                )
+                if guided is not None:
+                    return guided
             z[fixed] = state_space.off_bounds(self.objective, shared, z[fixed])
         return state_space.search_states(self.objective, z, method)
 

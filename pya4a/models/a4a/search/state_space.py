@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.inference.guided_search import search_guided
 from pya4a.inference.laplace import MarginalOptimum
 from pya4a.inference.marginal_search import search_marginal
 from pya4a.inference.optimiser import Method
@@ -120,6 +121,24 @@ def off_bounds(model: StateSpace, x: Floats, usual: Floats) -> Floats:
     return np.where((x < model.lower + 1e-6) | (x > model.upper - 1e-6), usual, x)
 
 
-def search_states(model: StateSpace, z: Floats, method: Method) -> MarginalOptimum:
+def search_states(
+    model: StateSpace, z: Floats, method: Method, known: MarginalOptimum | None = None
+) -> MarginalOptimum:
     z[model.joint.fixed] = z[model.joint.fixed].clip(model.lower, model.upper)
-    return search_marginal(model, model.from_unknowns(z), method)
+    return search_marginal(model, model.from_unknowns(z), method, known)
+
+
+def search_as(
+    model: StateSpace, z: Floats, x: Floats, guide: MarginalOptimum, needs_errors: bool
+) -> MarginalOptimum | None:
+    """Search from the parameters `x`, which are the `guide`'s in this model's coordinates."""
+    if len(x) != len(guide.x):
+        return None
+    nearest_bounds = np.where(x - model.lower < model.upper - x, model.lower, model.upper)
+    start = z.copy()
+    start[model.joint.fixed] = np.where(
+        guide.free, x.clip(model.lower, model.upper), nearest_bounds
+    )
+    if not np.isfinite(start[model.joint.fixed]).all():
+        return None
+    return search_guided(model, model.from_unknowns(start), guide, needs_errors)
