@@ -17,7 +17,7 @@ from benchmarks.timing import reference
 from pya4a.assessment import batches
 from pya4a.management import year_of_refits
 
-STOCKS = ("ple4", "nscod", "hake_gsa1567", "mullet_gsa9", "nsherring")
+STOCKS = ("ple4", "nscod", "nsher", "hake_gsa1567", "hake_gsa7")
 ITERATIONS = 100
 YEARS = 10
 WORSE = 0.01
@@ -74,7 +74,7 @@ def main():
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in given.stocks:
-        data = pya4a.read_r(reference(f"stocks/{name}.RData"))
+        data = pya4a.read_r(reference(f"reference/stocks/{name}.RData"))
         for kind, formulas in formulas_of(data["stock"]).items():
             fit = pya4a.sca(data["stock"], data["indices"], **formulas)
             found = f"{iterations(fit)}; {loop(fit, given.draws)}" if fit.converged else "no fit"

@@ -125,7 +125,7 @@ def long_loop():
 
 
 def cod_preset():
-    cod = pya4a.read_r(reference("stocks/nscod.RData"))
+    cod = pya4a.read_r(reference("reference/stocks/nscod.RData"))
     return pya4a.sca(cod["stock"], cod["indices"], preset="state-space")
 
 
@@ -149,7 +149,7 @@ def preset_advice():
             "-m",
             "pya4a",
             "advise",
-            reference("stocks/ple4.RData"),
+            reference("reference/stocks/ple4.RData"),
             *options,
         ]
         subprocess.run([*command, "--report", "a.html"], capture_output=True, cwd=folder)

@@ -211,6 +211,8 @@ class BatchedFits(Generic[R]):
         else:
             return None
         sample = _audit_sample(len(alone), design.size, guide.is_risky)
+        if len(alone) + len(sample) == design.size:
+            return None
         pilot = cast(Fit, pilot)
         can_stack = _can_stack(design, guide, sample[0])
         plan = _Plan(design.with_pilot(member, pilot) if can_stack else design, pilot, can_stack)

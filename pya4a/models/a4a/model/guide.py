@@ -41,6 +41,8 @@ class A4aGuide:
         model, objective = pilot.model, pilot.model.objective
         if model.start is not None or model.starts or len(pilot.local_optima) > 1:
             return None
+        if isinstance(pilot.optimum, Smoothed):  # Where its weights settle depends on the start.
+            return None
         curve = cast(Likelihood, objective).formulas.curve
         if (curve and curve.has_corner) or pilot.implausible_estimates():
             return None
@@ -61,7 +63,7 @@ class A4aGuide:
 
     def stack(self, data: StockAndIndices, for_tables: bool) -> ObservationStack | None:
         optimum = self._pilot.optimum
-        if not isinstance(self._objective, Likelihood) or isinstance(optimum, Smoothed):
+        if not isinstance(self._objective, Likelihood):
             return None
         if not optimum.free.all() or not can_stack(self._objective):
             return None

@@ -1,0 +1,125 @@
+"""Replicates that are fitted in batches, against the same replicates fitted one by one."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pya4a
+from pya4a.assessment import batches
+from pya4a.assessment.replicates import Stacked
+from pya4a.inference import progress
+from pya4a.inference.batch import run_all
+from pya4a.models.a4a.model.stack import ObservationStack
+from tests.simulation import TRUE_FORMULAS
+
+pytestmark = pytest.mark.filterwarnings("ignore::pya4a.DataWarning", "ignore::pya4a.FitWarning")
+SIZE = 20
+GUIDED = 7  # These stocks have few data for each parameter, so a pilot and 12 audits come first.
+
+
+def replicated(fit, size=SIZE):
+    data = pya4a.simulate(fit, size, seed=1, observation_error=True)
+    return fit.model.update(stock=data.stock, indices=data.indices)
+
+
+def alone(task):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batches, "MIN_MEMBERS", np.inf)
+        return task()
+
+
+def assert_same_fits(model, rtol=1e-4):
+    batched, expected = model.fit(executor=1), alone(lambda: model.fit(executor=1))
+    stacked = sum(isinstance(each, Stacked) for each in batched._fits)
+    assert batches.DISAGREED not in batched.notes
+    pd.testing.assert_frame_equal(batched.table(), expected.table(), rtol=rtol, atol=1e-7)
+    np.testing.assert_allclose(batched.nlogl, expected.nlogl, atol=1e-6)
+    np.testing.assert_allclose(batched.stock.stock_n, expected.stock.stock_n, rtol=rtol)
+    assert batched.problems == expected.problems
+    return stacked
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_stacked"),
+    [
+        ({"vmodel": "~1"}, True),
+        ({}, None),  # Some of these have an sd that collapses, and are fitted alone.
+        ({"srmodel": "~bevholt(CV=0.3)"}, None),
+        ({"srmodel": "~geomean(CV=0.5)"}, None),
+        ({"sd": 0.2}, True),
+        ({"total_catch_sd": 0.05}, None),
+        ({"fmodel": "~factor(age) + s(year, k=6)", "smoothing": "auto"}, False),
+        pytest.param(
+            {"fmodel": "~factor(age) + rw(year)", "srmodel": "~rw(year)"},
+            False,
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=str,
+)
+def test_iterations_have_the_fits_and_the_table_of_fits_alone(world, settings, is_stacked):
+    fit = pya4a.sca(world.stock, world.indices, **TRUE_FORMULAS | settings)
+    stacked = assert_same_fits(replicated(fit), rtol=1e-4 if is_stacked is not False else 2e-3)
+    assert is_stacked in (None, stacked == GUIDED)
+
+
+def test_an_iteration_with_a_gap_or_another_m_is_not_taken_for_the_pilots(true_fit):
+    model = replicated(true_fit.update(vmodel="~1"))
+    catch = model.stock.catch_n.copy()
+    catch[2, 5, 2] = np.nan
+    m = model.stock.m * catch.fillna(1) ** 0
+    m[..., 5] *= 1.5
+    changed = model.update(stock=model.stock.replace(catch_n=catch, m=m))
+    assert assert_same_fits(changed) == GUIDED - 2
+
+
+def test_the_result_is_the_same_on_workers_and_after_saving(true_fit, tmp_path):
+    model = replicated(true_fit, 40)
+    here = model.fit(executor=1)
+    table = here.table()
+    pd.testing.assert_frame_equal(model.fit(executor=2).table(), table, rtol=1e-10)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(here)).table(), table)
+    pya4a.save(here, tmp_path / "fits.nc")
+    pd.testing.assert_frame_equal(pya4a.load(tmp_path / "fits.nc").table(), table, rtol=1e-7)
+
+
+def test_the_size_of_a_batch_changes_nothing(true_fit, monkeypatch):
+    model = replicated(true_fit)
+    usual = model.fit(executor=1).table()
+    monkeypatch.setattr(batches, "BATCH_SIZE", 3)
+    pd.testing.assert_frame_equal(model.fit(executor=1).table(), usual, rtol=1e-9)
+
+
+def test_an_audit_that_disagrees_gives_fits_alone_and_a_note(true_fit, monkeypatch):
+    model = replicated(true_fit)
+    expected = alone(lambda: model.fit(executor=1))
+    monkeypatch.setattr(batches, "SAME_OPTIMUM", 0)
+    fits = model.fit(executor=1)
+    assert batches.DISAGREED in fits.notes
+    pd.testing.assert_frame_equal(fits.table(), expected.table(), check_exact=True)
+
+
+def test_a_search_that_does_not_finish_is_replaced_by_a_fit_alone(true_fit, monkeypatch):
+    def at_the_start(self, starts):
+        found = {place: self._judged(place, self._pilot.optimum.x) for place in starts}
+        return {place: fit for place, fit in found.items() if fit}
+
+    monkeypatch.setattr(ObservationStack, "search", at_the_start)
+    assert assert_same_fits(replicated(true_fit), rtol=0) == 0
+
+
+def test_the_self_test_has_the_results_of_refits_alone(true_fit):
+    def runs():
+        return pya4a.self_test(true_fit, SIZE, seed=1, executor=1).runs
+
+    pd.testing.assert_frame_equal(runs(), alone(runs), rtol=1e-4)
+
+
+def test_long_work_logs_its_progress_when_there_is_no_terminal(monkeypatch, capsys):
+    run_all(max, 0, [1, 2, 3], 1)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
+    run_all(max, 0, [1, 2, 3], 1)
+    assert capsys.readouterr().err.splitlines()[1].startswith("pya4a: 2 of 3 fits in 0 s")
