@@ -17,9 +17,9 @@ from benchmarks.timing import reference
 from pya4a.assessment import batches
 from pya4a.management import year_of_refits
 
-STOCKS = ("ple4", "nscod", "nsher", "hake_gsa1567", "hake_gsa7")
+STOCKS = ("ple4", "nscod", "nsher", "hake_gsa1567", "hake_gsa7", "pacific_hake")
 ITERATIONS = 100
-YEARS = 10
+YEARS = 6
 WORSE = 0.01
 
 

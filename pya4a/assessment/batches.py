@@ -7,7 +7,7 @@ The members of a design share their model, and differ in their data. The steps a
    local optimum, so if any of those differ, every member is fitted alone.
 3. The rest are fitted from the pilot, in batches. Those that differ from it only in their
    observations are searched together, as one stack.
-4. A guided fit that fails, or is implausible, is replaced by a fit alone.
+4. A guided fit that fails, is implausible or calls for other starts is replaced by a fit alone.
 
 The pilot, the sample and the batches are fixed by the members' numbers, so no result depends on the
 workers.
@@ -44,8 +44,8 @@ MEMBERS_PER_AUDIT = 100
 RISKY_AUDIT_FACTOR = 4
 _MAX_PILOTS = 3
 DISAGREED = (
-    "A fit that started from another's estimates ended at a different optimum from a fit alone. So "
-    "each was fitted alone, which is slower."
+    "An audit found several optima, and a fit from another's estimates might end at a worse one. "
+    "So each was fitted alone, which is slower."
 )
 
 
@@ -85,6 +85,9 @@ class Stack(Protocol):
     def search(self, starts: Mapping[int, Start | None]) -> dict[int, StackedFit]:
         """Fit these members, and return those that end at a plausible optimum."""
 
+    def notes_on_data(self, place: int) -> list[str]:
+        """Return those notes of a member's model that depend on the values of its data."""
+
     def normal_table(self, place: int, optimum: Optimum) -> NormalTable:
         """Return a member's estimates by year, with their standard errors."""
 
@@ -99,8 +102,11 @@ class Guide(Protocol):
     def fit(self, model: Model[Fit], start: Start | None, needs_errors: bool) -> Fit | None:
         """Fit one member from the pilot. Return None unless it ends at a plausible optimum."""
 
-    def stack(self, data: StockAndIndices, for_tables: bool) -> Stack | None:
-        """Stack data that have an iteration for each member, if the model allows that."""
+    def can_stack(self) -> bool:
+        """Tell whether the model allows its members to be searched together."""
+
+    def stack(self, data: StockAndIndices, for_tables: bool) -> Stack:
+        """Stack data that have an iteration for each member."""
 
 
 class Design(ABC, Generic[R]):
@@ -205,10 +211,10 @@ class BatchedFits(Generic[R]):
         for member in range(_MAX_PILOTS):
             pilot = design.fit_alone(member)
             alone[member] = design.result(member, pilot)
-            guide = guide_of(pilot)
-            if guide is not None:
+            if pilot.converged:
                 break
-        else:
+        guide = guide_of(pilot)
+        if guide is None:
             return None
         sample = _audit_sample(len(alone), design.size, guide.is_risky)
         if len(alone) + len(sample) == design.size:
@@ -226,8 +232,7 @@ class BatchedFits(Generic[R]):
         by_group = self._job.run(_guided_nlogls, plan, groups, size_of=count_none)
         guided = [nlogl for group in by_group for nlogl in group]
         self.disagreed = any(
-            own is not None and not abs(own - nlogl) < SAME_OPTIMUM
-            for own, (_, nlogl) in zip(guided, results, strict=True)
+            audit.disagrees_with(own) for own, (_, audit) in zip(guided, results, strict=True)
         )
         self.pilot = None if self.disagreed else plan.pilot
         return None if self.disagreed else plan
@@ -241,7 +246,7 @@ def _audit_sample(first: int, size: int, is_risky: bool) -> list[int]:
 
 
 def _can_stack(design: Design[R], guide: Guide, member: int) -> bool:
-    data = design.data([member])
+    data = design.data([member]) if guide.can_stack() else None
     stack = data and guide.stack(data, design.needs_errors)
     if not stack or not stack.is_alike(0):
         return False
@@ -250,11 +255,23 @@ def _can_stack(design: Design[R], guide: Guide, member: int) -> bool:
     return not isinstance(model, RefusedFit) and stack.is_exact_for(0, model)
 
 
-def _alone(design: Design[R], member: int) -> tuple[R, float]:
-    """Return a member's result, and its nlogl if its fit converged."""
-    fit = design.fit_alone(member)
-    nlogl = fit.optimum.value if isinstance(fit, Fit) and fit.converged else math.nan
-    return design.result(member, fit), nlogl
+class _Audit(NamedTuple):
+    """What a fit alone found. Its `nlogl` is NaN if it did not converge."""
+
+    nlogl: float
+    has_several_optima: bool
+
+    def disagrees_with(self, guided_nlogl: float | None) -> bool:
+        """A member with no guided fit would have been fitted alone in any case."""
+        is_same = guided_nlogl is None or abs(guided_nlogl - self.nlogl) < SAME_OPTIMUM
+        return self.has_several_optima or not is_same
+
+
+def _alone(design: Design[R], member: int) -> tuple[R, _Audit]:
+    fit, audit = design.fit_alone(member), _Audit(math.nan, False)
+    if isinstance(fit, Fit) and fit.converged:
+        audit = _Audit(fit.optimum.value, len(fit.local_optima) > 1)
+    return design.result(member, fit), audit
 
 
 def _guided(

@@ -332,8 +332,7 @@ def fit_replicates(model: HasReplicates, executor: Executor | None, method: Meth
         found = batches.all()
     own_notes = [DISAGREED] if batches.disagreed else []
     fits = cast(Fits[F], Fits(model, found, batches.pilot, own_notes))
-    # The fits from a stack have the pilot's gaps and settings, and so much the same notes.
-    notes = [note for fit in found if isinstance(fit, Fit) for note in fit.notes]
+    notes = [note for fit in found if not isinstance(fit, RefusedFit) for note in fit.notes]
     for note in list(dict.fromkeys([*own_notes, *notes]))[:_MAX_ITEMS_SHOWN]:
         warn(note)
     problems = fits.problems

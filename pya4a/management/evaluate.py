@@ -248,9 +248,8 @@ def _outcomes(run: Run, max_f: float) -> list[str]:
         )
     if run.disagreed_in is not None:
         found.append(
-            f"For the advice of {run.disagreed_in}, a refit from earlier estimates ended at a "
-            "different optimum from a fit alone. From then on each was fitted alone, which is "
-            "slower."
+            f"For the advice of {run.disagreed_in}, an audit of the refits found several optima. "
+            "From then on each was fitted alone, which is slower."
         )
     if run.reused:
         found.append(f"{run.reused:,} of the refits were taken from the checkpoint.")

@@ -6,7 +6,8 @@ The rule always runs afresh, in this process. It is never sent to a worker, and 
 import math
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
-from typing import NamedTuple
+from itertools import groupby
+from typing import NamedTuple, cast
 
 from pya4a.assessment.batches import BatchedFits, Outline, Start
 from pya4a.assessment.refused import RefusedFit, attempt
@@ -121,14 +122,18 @@ class Manager:
             self.disagreed_in = requests[0].year
 
     def _group_answers(self, design: YearOfRefits, refits: Mapping[int, Refit]) -> list[Answer]:
-        answers = {
-            draw: self._answer(design.requests[draw], refit)
-            for draw, refit in refits.items()
-            if not isinstance(refit, Outline)
-        }
-        outlines = {draw: refit for draw, refit in refits.items() if isinstance(refit, Outline)}
-        if outlines:
-            answers |= self._answers_together(design, outlines)
+        """A user's rule sees the draws in their order, so only neighbours then go together."""
+        draws = list(refits)
+        if not callable(self.procedure.rule):
+            draws.sort(key=lambda draw: isinstance(refits[draw], Outline))
+        answers: dict[int, Answer] = {}
+        for is_outline, run in groupby(draws, lambda draw: isinstance(refits[draw], Outline)):
+            if is_outline:
+                outlines = {draw: cast(Outline, refits[draw]) for draw in run}
+                answers |= self._answers_together(design, outlines)
+            else:
+                for draw in run:
+                    answers[draw] = self._answer(design.requests[draw], cast(Outlook, refits[draw]))
         return [answers[draw] for draw in refits]
 
     def _answers_together(

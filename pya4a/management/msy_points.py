@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from pya4a.arrays import Floats
 from pya4a.management.long_term import LongTerm
@@ -121,6 +120,8 @@ class MsyPoints:
 
         With a `cap`, that F stands for the peak. A point beyond the highest F is infinite.
         """
+        from scipy.interpolate import CubicSpline
+
         for _ in range(MAX_SPLINE_REFINEMENTS):
             f, landings = np.array(list(self._landings.items())).T
             if not landings.max() > 0:

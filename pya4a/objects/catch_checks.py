@@ -24,17 +24,17 @@ class CatchDisagreements(NamedTuple):
     parts: list[str]
 
 
-def catch_disagreements(stock: Stock) -> list[str]:
+def catch_disagreements(stock: Stock, iteration: int = 0) -> list[str]:
     """Describe the years in which the stock's tables of catch disagree with each other."""
-    found = disagreements_by_kind(stock)
+    found = disagreements_by_kind(stock, iteration)
     return found.products + found.parts
 
 
 @np.errstate(all="ignore")
-def disagreements_by_kind(stock: Stock) -> CatchDisagreements:
-    """Units, seasons and areas are summed, and only the first iteration is checked."""
+def disagreements_by_kind(stock: Stock, iteration: int = 0) -> CatchDisagreements:
+    """Units, seasons and areas are summed, and one iteration is checked, given by its place."""
     slots = {
-        name: stock.slots[name].select(YEAR, stock.years).part({ITER: 0})
+        name: stock.slots[name].part({ITER: iteration}).select(YEAR, stock.years)
         for total in CATCHES
         for name in (total, f"{total}_n", f"{total}_wt")
     }

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pya4a
 from pya4a.assessment import batches
@@ -123,3 +124,30 @@ def test_long_work_logs_its_progress_when_there_is_no_terminal(monkeypatch, caps
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
     run_all(max, 0, [1, 2, 3], 1)
     assert capsys.readouterr().err.splitlines()[1].startswith("pya4a: 2 of 3 fits in 0 s")
+
+
+def with_one_catch_raised(fit, factor):
+    """Return a model whose iterations have the same data, but for the catch of the sixth."""
+    factors = xr.DataArray(np.where(np.arange(SIZE) == 5, factor, 1), {"iter": range(1, SIZE + 1)})
+    return fit.model.update(
+        stock=fit.model.stock.replace(catch_n=fit.model.stock.catch_n * factors)
+    )
+
+
+def test_an_index_that_does_not_scale_with_the_stock_keeps_its_own_parameters(true_fit):
+    errors = np.random.default_rng(1).lognormal(0, 0.2, len(true_fit.stock.years))
+    effort = pya4a.Index(true_fit.stock.fbar * errors, kind="fbar", startf=0, endf=1)
+    indices = {**true_fit.model.indices, "effort": effort}
+    model = with_one_catch_raised(true_fit.update(indices=indices, qmodel="~1", vmodel="~1"), 1.5)
+    expected = alone(lambda: model.fit(executor=1))[5].params
+    pd.testing.assert_series_equal(model.fit(executor=1)[5].params, expected, atol=1e-4)
+
+
+def test_a_doubt_about_one_iterations_catch_is_a_warning(true_fit):
+    fit = true_fit.update(vmodel="~1")
+    stock = fit.model.stock
+    model = with_one_catch_raised(fit, 2)
+    model = model.update(stock=model.stock.replace(catch=stock.catch))
+    with pytest.warns(pya4a.DataWarning, match="sum of products.* is 2 times"):
+        fits = model.fit(executor=1)
+    assert isinstance(fits._fits[5], Stacked)

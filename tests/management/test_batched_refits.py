@@ -102,3 +102,27 @@ def test_after_an_audit_disagrees_each_draw_is_refitted_alone(true_fit, tmp_path
     assert sum("From then on each was fitted alone" in note for note in resumed.notes) == 1
     expected = alone(true_fit, procedure).table()
     pd.testing.assert_frame_equal(resumed.table(), expected, check_exact=True)
+
+
+def test_a_rule_sees_the_draws_in_their_order(true_fit):
+    seen = []
+
+    def rule(view):
+        seen.append((view.year, view.iter))
+        return {"f": 0.2}
+
+    evaluate(true_fit, Procedure(rule), **SETTINGS)
+    assert seen == sorted(set(seen))
+
+
+@pytest.mark.slow
+def test_a_refit_that_calls_for_other_starts_is_made_alone(hake):
+    """From their earlier estimates, three of these draws end 13 to 20 above their best nlogl."""
+    fit = pya4a.sca(*hake, fmodel="~s(age, k=5) + s(year, k=8)")
+    settings = {"horizon": 3, "draws": 24, "executor": 1, "surveys": {"acoustic": 2}}
+    procedure = Procedure({"f": 0.2}, lag=1)
+    batched = evaluate(fit, procedure, **settings).table()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(year_of_refits, "MIN_MEMBERS", np.inf)
+        expected = evaluate(fit, procedure, **settings).table()
+    pd.testing.assert_frame_equal(batched, expected, rtol=1e-3)

@@ -352,6 +352,10 @@ class A4aModel(A4aSettings[A4aFit]):
         """Search from a pilot's estimates. This is for pya4a's own use."""
         return self._solver.search_near(near, None, needs_errors)
 
+    def starts_needed(self, optimum: Optimum) -> int:
+        """Count the other starts that a fit alone would try, if its first search ended there."""
+        return self._solver.starts_needed(optimum)
+
     def other_searches(self, x: Floats, count: int, executor: Executor | None) -> list[Optimum]:
         return self.searches_beside(None, count, executor)
 

@@ -20,6 +20,7 @@ _MIN_OBSERVATIONS_PER_PARAMETER = 8
 
 class _CanBeGuided(Protocol):
     def search_guided(self, near: Fit, needs_errors: bool) -> Optimum: ...
+    def starts_needed(self, optimum: Optimum) -> int: ...
 
 
 class _Near(NamedTuple):
@@ -39,7 +40,7 @@ class A4aGuide:
     def of(cls, pilot: A4aFit) -> "A4aGuide | None":
         """Return None where the user chose the starts, or the pilot gives reason to doubt any."""
         model, objective = pilot.model, pilot.model.objective
-        if model.start is not None or model.starts or len(pilot.local_optima) > 1:
+        if model.start is not None or model.starts or sum(n for _, n in pilot.local_optima) > 1:
             return None
         if isinstance(pilot.optimum, Smoothed):  # Where its weights settle depends on the start.
             return None
@@ -59,14 +60,14 @@ class A4aGuide:
         near = cast(Fit, _Near(pilot.model, pilot.optimum, slots))
         optimum = cast(_CanBeGuided, model).search_guided(near, needs_errors)
         fit = cast(Fit, model.fit_class(model, optimum))
-        return fit if fit.converged and not fit.implausible_estimates() else None
+        is_sound = fit.converged and not fit.implausible_estimates()
+        return fit if is_sound and not cast(_CanBeGuided, model).starts_needed(optimum) else None
 
-    def stack(self, data: StockAndIndices, for_tables: bool) -> ObservationStack | None:
-        optimum = self._pilot.optimum
-        if not isinstance(self._objective, Likelihood):
-            return None
-        if not optimum.free.all() or not can_stack(self._objective):
-            return None
+    def can_stack(self) -> bool:
+        is_plain = isinstance(self._objective, Likelihood)
+        return is_plain and bool(self._pilot.optimum.free.all()) and can_stack(self._pilot)
+
+    def stack(self, data: StockAndIndices, for_tables: bool) -> ObservationStack:
         return ObservationStack(self._pilot, data, for_tables)
 
 

@@ -66,7 +66,10 @@ class PlainSolver:
             return stages.search_from(self.objective, start, method), 0
         guess = guesses.usual_guess(self.objective)
         first = stages.search(self.objective, guess, method, retry=True)
-        return first, guesses.starts_needed(self.objective, first)
+        return first, self.starts_needed(first)
+
+    def starts_needed(self, optimum: Optimum) -> int:
+        return guesses.starts_needed(self.objective, optimum)
 
     def search_other(self, number: int, method: Method, known: Optimum | None) -> Optimum:
         others = guesses.other_guesses(self.objective, number, self._seed)
@@ -127,8 +130,11 @@ class LaplaceSolver:
     def search(self, start: Start, method: Method) -> tuple[Optimum, int]:
         check_memory(self.objective.data, BYTES_TO_FIT)
         first = state_space.search_states(self.objective, self._unknowns_at(start), method)
-        is_doubtful = not first.is_minimum or state_space.fits_data_exactly(self.objective, first)
-        return first, state_space.RESCUES if is_doubtful and not start else 0
+        return first, 0 if start else self.starts_needed(first)
+
+    def starts_needed(self, optimum: Optimum) -> int:
+        is_exact = state_space.fits_data_exactly(self.objective, cast(MarginalOptimum, optimum))
+        return state_space.RESCUES if is_exact or not optimum.is_minimum else 0
 
     def search_other(self, number: int, method: Method, known: Optimum | None) -> Optimum:
         """A search that arrives at the `known` optimum stops there, and spares its Hessian."""

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from pya4a.assessment.batches import Outline, StackedFit, Start, StockAndIndices
 from pya4a.assessment.estimates import NormalTable, normal_table
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
+from pya4a.assessment.refused import RefusedFit, attempt
+from pya4a.errors import DataWarning, collected
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.stacked import minimise_stack
 from pya4a.models.a4a.data.arrays import A4aData, in_years
@@ -26,10 +28,15 @@ from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.likelihood.cohorts import Population
 from pya4a.models.a4a.likelihood.derivatives import flattened
 from pya4a.models.a4a.likelihood.plain import Evaluation, Likelihood
+from pya4a.models.a4a.search.guesses import starts_needed
+from pya4a.objects import Stock
+from pya4a.objects.catch_checks import catch_disagreements
 from pya4a.objects.composite import Composite
 from pya4a.objects.fit_record import RECRUITS, Dynamics
 from pya4a.objects.quant import AGE, ITER, UNIT, YEAR, Quant
 from pya4a.population.equilibrium import BIOLOGY
+
+C = TypeVar("C", bound=Composite)
 
 _SAME_VALUE = 1e-7
 _MAX_CELLS = 2**15  # A larger stack no longer fits the processor's cache, and is slower.
@@ -45,9 +52,11 @@ class _StandIn(A4aFit):
         return cls(model, optimum)
 
     def judged(self, point: Evaluation, dynamics: Dynamics) -> StackedFit | None:
-        """Return None unless `point` is a plausible optimum."""
+        """Return None unless `point` is a plausible optimum that calls for no other starts."""
         self._point = point
         if not self.converged or not self.optimum.free.all():
+            return None
+        if starts_needed(self._likelihood, self.optimum, point):
             return None
         problems = self.problems
         if problems and self.implausible_estimates():
@@ -69,6 +78,7 @@ class ObservationStack:
         self._pilot = pilot
         self._likelihood = likelihood = cast(Likelihood, pilot.model.objective)
         stock, indices = data
+        self._stock = stock
         sources: dict[str, tuple[Composite, Composite]] = {CATCH: (pilot.model.stock, stock)}
         sources |= {name: (own, indices[name]) for name, own in pilot.model.indices.items()}
         size = max(source.iterations for _, source in sources.values())
@@ -107,7 +117,6 @@ class ObservationStack:
         return bool(self._is_alike[place])
 
     def is_exact_for(self, place: int, model: Model[Fit]) -> bool:
-        """This fails where an index does not scale with the stock, as one of Fbar does not."""
         x = self._pilot.optimum.x
         if len(model.objective.lower) != len(x):
             return False
@@ -176,15 +185,43 @@ class ObservationStack:
         fit = _StandIn.of(self._pilot, likelihood, Optimum.at(likelihood, point))
         return fit.judged(point, self._dynamics)
 
+    @cached_property
+    def _assessed_stock(self) -> Stock:
+        return self._stock.window(end=self._pilot.model.assessed_years[-1])
+
+    def notes_on_data(self, place: int) -> list[str]:
+        return catch_disagreements(self._assessed_stock, place)
+
     def normal_table(self, place: int, optimum: Optimum) -> NormalTable:
         return normal_table(_StandIn.of(self._pilot, self._likelihood_of(place), optimum))
 
 
-def can_stack(likelihood: Likelihood) -> bool:
-    """Tell whether the observations can be scaled without changing anything else in the model."""
+def can_stack(pilot: A4aFit) -> bool:
+    """Tell whether the observations can be scaled without changing anything else in the model.
+
+    It tries that, with another factor for each fleet. An index of Fbar fails, for example, since it
+    does not scale with the stock.
+    """
+    model, likelihood = pilot.model, cast(Likelihood, pilot.model.objective)
     if likelihood.formulas.constraints.names or any(term.is_linked for term in likelihood.fleets):
         return False
-    return not _depends_on(likelihood.data, "landed_wt")
+    if _depends_on(likelihood.data, "landed_wt"):
+        return False
+    stock = _scaled(_scaled(model.stock, "catch_n", 2), "catch", 3)
+    indices = {
+        name: _scaled(index, "index", factor)
+        for factor, (name, index) in enumerate(model.indices.items(), 5)
+    }
+    with collected(DataWarning):
+        scaled = attempt(lambda: replace(model, stock=stock, indices=indices))
+    stack = ObservationStack(pilot, (stock, indices), for_tables=False)
+    return not isinstance(scaled, RefusedFit) and stack.is_exact_for(0, scaled)
+
+
+def _scaled(data: C, slot: str, factor: float) -> C:
+    quant = data.slots[slot]
+    values = np.where(quant.values > 0, factor * quant.values, quant.values)
+    return data.with_slots({slot: quant.changed(values=values)})
 
 
 def _uses_catch_weights(likelihood: Likelihood) -> bool:

@@ -14,7 +14,7 @@ from pya4a.arrays import Floats
 from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.data.arrays import TYPICAL_F, A4aData
 from pya4a.models.a4a.data.fleet import CATCH
-from pya4a.models.a4a.likelihood.plain import Likelihood
+from pya4a.models.a4a.likelihood.plain import Evaluation, Likelihood
 
 MIN_PLAUSIBLE_FBAR = 0.02
 MIN_PLAUSIBLE_SD = 0.01
@@ -79,11 +79,11 @@ def other_guesses(likelihood: Likelihood, count: int, seed: int | None) -> list[
     return guesses[:count]
 
 
-def starts_needed(likelihood: Likelihood, first: Optimum) -> int:
-    """Count the other starts that the result of the usual one calls for."""
+def starts_needed(likelihood: Likelihood, first: Optimum, point: Evaluation | None = None) -> int:
+    """Count the other starts that the result of the usual one calls for. `point` is that result."""
     if any(submodel.unseen.size for submodel in likelihood.submodels.all()):
         return 0  # No start can estimate a parameter that has no data.
-    data, point = likelihood.data, likelihood.at(first.x)
+    data, point = likelihood.data, point or likelihood.at(first.x)
     fbar = median_fbar(data, point.population.f[:, data.is_fished])
     se = likelihood.last_ssb_se(point, first)
     if not first.is_minimum or fbar < MIN_PLAUSIBLE_FBAR or has_run_away(fbar, se):
