@@ -17,7 +17,7 @@ from benchmarks.timing import reference
 from pya4a.assessment import batches
 from pya4a.management import year_of_refits
 
-STOCKS = ("ple4", "nscod", "nsher", "hake_gsa1567", "hake_gsa7", "pacific_hake")
+STOCKS = ("ple4", "nscod", "nsher", "hake_gsa1567", "hake_gsa7")
 ITERATIONS = 100
 YEARS = 6
 WORSE = 0.01

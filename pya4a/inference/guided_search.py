@@ -30,7 +30,9 @@ def search_guided(
     """
     if not math.isfinite(start.value):
         return None
-    point = _stationary_point(objective, start, guide) or last_point(objective, start)
+    point = _stationary_point(objective, start, guide) or last_point(
+        objective, start, is_refit=True
+    )
     if largest_gradient(objective, point) >= GRADIENT_TOLERANCE:
         return None
     if _gains_off_a_bound(objective, point, ~guide.free):
