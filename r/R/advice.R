@@ -61,7 +61,8 @@ call_verb <- function(verb, fit, stock, settings) {
   }
   if (is.null(stock)) stock <- list()
   arguments <- lapply(list(fit, stock, with_names_kept(settings)), packed)
-  answered(do.call(python()$advice$call, c(verb, arguments, of_sca)))
+  python() # This starts Python, and checks its release of pya4a.
+  answered(do.call(reticulate::import("pya4a.r_advice")$call, c(verb, arguments, of_sca)))
 }
 
 # Python reads a vector without its names, and a list with them. NULL means the default.

@@ -11,7 +11,7 @@ start_python <- function() {
   modules <- tryCatch(
     with_variables(
       variables_for(choice),
-      lapply(c(top = "pya4a", bridge = "pya4a.r.package", advice = "pya4a.r_advice"), reticulate::import)
+      lapply(c(top = "pya4a", bridge = "pya4a.r.package"), reticulate::import)
     ),
     error = identity
   )

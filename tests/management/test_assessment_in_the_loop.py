@@ -308,7 +308,8 @@ def test_a_killed_run_on_dask_resumes(world, tmp_path):
         os.killpg(first.pid, signal.SIGKILL)
     assert not (tmp_path / "table.pkl").exists()
     subprocess.run(command, env=environment, check=True)
-    keys = [line.split('"')[3] for line in kept.read_text().splitlines() if line.endswith("}}}}")]
+    lines = kept.read_text().splitlines()[1:]
+    keys = [line.split('"')[3] for line in lines if line.count("{") == line.count("}") > 0]
     # Nothing was fitted twice. In the first year all draws have the same data.
     assert len(keys) == len(set(keys)) == 1 + 19 * 30
     fit = pya4a.sca(world.stock, world.indices, **TRUE_FORMULAS)
