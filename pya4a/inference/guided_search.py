@@ -12,7 +12,7 @@ from pya4a.inference.optimiser import GRADIENT_TOLERANCE, largest_gradient, rest
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.stacked import minimise_stack
 
-_MAX_STEP = 2.0  # A search that needs a longer step is not near its guide.
+_MAX_DISTANCE = 2.0  # A search that moves a coordinate further is not near its guide.
 _MAX_STEPS = 30
 _FINAL_GRADIENT = 5e-4  # This is half of what counts as converged.
 _ERROR_OF_VALUE = 1e-8  # The search for the states leaves about this much in nlogl.
@@ -30,19 +30,17 @@ def search_guided(
     """
     if not math.isfinite(start.value):
         return None
-    point = _stationary_point(objective, start, guide) or last_point(
-        objective, start, is_refit=True
-    )
+    point = _stationary_point(objective, start, guide)
+    if point is None:
+        point = last_point(objective, start, is_refit=True)
     if largest_gradient(objective, point) >= GRADIENT_TOLERANCE:
         return None
     if _gains_off_a_bound(objective, point, ~guide.free):
         return None
     if not needs_errors and np.array_equal(resting(objective, point), ~guide.free):
-        found = Optimum.at(objective, point, exact=False)
+        found = MarginalOptimum.of(point, exact=False)
         if cholesky(found.hessian - _MIN_SHARE_OF_CURVATURE * guide.hessian) is not None:
-            return MarginalOptimum(
-                found.x, found.value, found.free, found.maxgrad, found.hessian, point.mode.z
-            )
+            return found
     optimum = MarginalOptimum.of(point)
     return optimum if optimum.is_minimum else None
 
@@ -58,7 +56,7 @@ def _stationary_point(
         x = start.x.copy()
         x[free] = coordinates[0]
         is_inside = (x >= objective.lower).all() and (x <= objective.upper).all()
-        if not is_inside or abs(x - start.x).max() > _MAX_STEP:
+        if not is_inside or abs(x - start.x).max() > _MAX_DISTANCE:
             raise _StrayedError
         latest = best if np.array_equal(x, best.x) else best.near(x)
         if latest.value < best.value:

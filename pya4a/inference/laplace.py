@@ -209,8 +209,8 @@ class MarginalOptimum(Optimum):
     unknowns: Floats
 
     @classmethod
-    def of(cls, point: MarginalPoint) -> "MarginalOptimum":
+    def of(cls, point: MarginalPoint, exact: bool = True) -> "MarginalOptimum":
         """Far from an optimum the exact Hessian is not worth its cost, and says nothing."""
         is_near = largest_gradient(point.objective, point) < STEEP
-        plain = Optimum.at(point.objective, point, exact=is_near)
+        plain = Optimum.at(point.objective, point, exact=exact and is_near)
         return cls(plain.x, plain.value, plain.free, plain.maxgrad, plain.hessian, point.mode.z)

@@ -44,23 +44,28 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing_in(folder: Path) -> Iterator[Path]:
-    """Yield a temporary folder, whose files go into `folder` once all are complete."""
-    made = prepare_folder(folder)
+def _removed_on_failure(made: list[Path]) -> Iterator[list[Path]]:
+    """If the block fails, remove the empty folders that were `made` for it, in their order."""
     try:
-        with ExitStack() as stack:
-            with naming(folder, "write"):
-                work = stack.enter_context(_work_folder(real_path(folder)))
-                yield work
-                drafts = {folder / draft.name: draft for draft in sorted(work.iterdir())}
-            refuse_replacing(list(drafts))
-            with naming(folder, "write"):
-                _commit(drafts)
+        yield made
     except BaseException:
         with suppress(OSError):
             for each in made:
                 each.rmdir()
         raise
+
+
+@contextmanager
+def replacing_in(folder: Path) -> Iterator[Path]:
+    """Yield a temporary folder, whose files go into `folder` once all are complete."""
+    with _removed_on_failure(prepare_folder(folder)), ExitStack() as stack:
+        with naming(folder, "write"):
+            work = stack.enter_context(_work_folder(real_path(folder)))
+            yield work
+            drafts = {folder / draft.name: draft for draft in sorted(work.iterdir())}
+        refuse_replacing(list(drafts))
+        with naming(folder, "write"):
+            _commit(drafts)
 
 
 @contextmanager
@@ -70,26 +75,19 @@ def replacing_tree(folder: Path, earlier: Iterable[str]) -> Iterator[Path]:
     Those of the `earlier` files, by their paths from `folder`, that are not written again are
     removed in the same step.
     """
-    made = prepare_folder(folder)
-    try:
-        with ExitStack() as stack:
-            with naming(folder, "write"):
-                work = stack.enter_context(_work_folder(real_path(folder)))
-            yield work
-            files = sorted(path for path in work.rglob("*") if path.is_file())
-            drafts = {folder / draft.relative_to(work): draft for draft in files}
-            stale = [folder / name for name in earlier if folder / name not in drafts]
-            stale = [path for path in stale if path.is_file()]
-            refuse_replacing([*drafts, *stale])
-            for parent in dict.fromkeys(target.parent for target in drafts):
-                made = prepare_folder(parent) + made
-            with naming(folder, "write"):
-                _commit(drafts, stale)
-    except BaseException:
-        with suppress(OSError):
-            for each in made:
-                each.rmdir()
-        raise
+    with _removed_on_failure(prepare_folder(folder)) as made, ExitStack() as stack:
+        with naming(folder, "write"):
+            work = stack.enter_context(_work_folder(real_path(folder)))
+        yield work
+        files = sorted(path for path in work.rglob("*") if path.is_file())
+        drafts = {folder / draft.relative_to(work): draft for draft in files}
+        stale = [folder / name for name in earlier if folder / name not in drafts]
+        stale = [path for path in stale if path.is_file()]
+        refuse_replacing([*drafts, *stale])
+        for parent in dict.fromkeys(target.parent for target in drafts):
+            made[:0] = prepare_folder(parent)  # An inner folder is removed first.
+        with naming(folder, "write"):
+            _commit(drafts, stale)
 
 
 def prepare_folder(folder: Path) -> list[Path]:

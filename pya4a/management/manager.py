@@ -122,8 +122,9 @@ class Manager:
             self.disagreed_in = requests[0].year
 
     def _group_answers(self, design: YearOfRefits, refits: Mapping[int, Refit]) -> list[Answer]:
-        """A user's rule sees the draws in their order, so only neighbours then go together."""
+        """Answer a group of draws. Those that have only an outline look ahead together."""
         draws = list(refits)
+        # A user's rule must see the draws in their order, so for it only neighbours go together.
         if not callable(self.procedure.rule):
             draws.sort(key=lambda draw: isinstance(refits[draw], Outline))
         answers: dict[int, Answer] = {}

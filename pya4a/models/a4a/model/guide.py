@@ -71,7 +71,7 @@ class A4aGuide:
         return ObservationStack(self._pilot, data, for_tables)
 
 
-def _continued(own: np.ndarray, pilots: Quant) -> Quant:
+def _continued(own: np.ndarray, of_pilot: Quant) -> Quant:
     """Lay a member's earlier estimates on the pilot's years. Later years repeat the last."""
-    years = np.arange(len(pilots.labels[YEAR])).clip(max=own.shape[YEAR] - 1)
-    return pilots.changed(values=own[:, years].reshape(pilots.values.shape))
+    years = np.arange(len(of_pilot.labels[YEAR])).clip(max=own.shape[YEAR] - 1)
+    return of_pilot.changed(values=own[:, years].reshape(of_pilot.values.shape))

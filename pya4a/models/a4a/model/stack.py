@@ -151,17 +151,17 @@ class ObservationStack:
         x = self._pilot.optimum.x.copy()
         if start is None:
             return x
-        submodels, pilots = self._likelihood.submodels, self._pilot_population
-        years = min(start.harvest.shape[YEAR], pilots.log_f.shape[YEAR])
-        f_change = np.zeros(pilots.log_f.shape)
-        f_change[:, :years] = np.log(start.harvest[:, :years]) - pilots.log_f[:, :years]
+        submodels, of_pilot = self._likelihood.submodels, self._pilot_population
+        years = min(start.harvest.shape[YEAR], of_pilot.log_f.shape[YEAR])
+        f_change = np.zeros(of_pilot.log_f.shape)
+        f_change[:, :years] = np.log(start.harvest[:, :years]) - of_pilot.log_f[:, :years]
         f_change[:, years:] = f_change[:, years - 1, None]
         f_change[~np.isfinite(f_change)] = 0  # These cells were not fished.
         log_n = (
             np.log(start.stock_n[:, :years]) - self._likelihood.log_unit - self._catch_shifts[place]
         )
-        n_change = np.zeros(pilots.log_n.shape)
-        n_change[:, :years] = log_n - pilots.log_n[:, :years]
+        n_change = np.zeros(of_pilot.log_n.shape)
+        n_change[:, :years] = log_n - of_pilot.log_n[:, :years]
         x[submodels.f.place] += submodels.f.project(f_change)
         x[submodels.r.place] += submodels.r.project(n_change[:1])
         x[submodels.n1.place] += submodels.n1.project(n_change[1:, :1])
@@ -259,8 +259,10 @@ def _is_equal(own: Quant | None, members: Quant | None) -> Flags | bool:
         return own is members
     if not _is_comparable(own, members):
         return False
-    values, pilots = _by_member(members), own.grid
-    return np.asarray(((values == pilots) | (np.isnan(values) & np.isnan(pilots))).all(axis=(1, 2)))
+    values, of_pilot = _by_member(members), own.grid
+    return np.asarray(
+        ((values == of_pilot) | (np.isnan(values) & np.isnan(of_pilot))).all(axis=(1, 2))
+    )
 
 
 def _has_same_gaps(own: Quant, members: Quant) -> Flags | bool:
