@@ -6,7 +6,7 @@ The members of a design share their model, and differ in their data. The steps a
 2. A sample of members is fitted both alone and from the pilot. A guided search may end at another
    local optimum, so if any of those differ, every member is fitted alone.
 3. The rest are fitted from the pilot, in batches. Those that differ from it only in their
-   observations are searched together, as one stack.
+   observations form a stack, which shares the pilot's model.
 4. A guided fit that fails, is implausible or calls for other starts is replaced by a fit alone.
 
 The pilot, the sample and the batches are fixed by the members' numbers, so no result depends on the
@@ -103,9 +103,9 @@ class Guide(Protocol):
         """Fit one member from the pilot. Return None unless it ends at a plausible optimum."""
 
     def can_stack(self) -> bool:
-        """Tell whether the model allows its members to be searched together."""
+        """Tell whether the model can serve members with other observations."""
 
-    def stack(self, data: StockAndIndices, for_tables: bool) -> Stack:
+    def stack(self, data: StockAndIndices, needs_errors: bool) -> Stack:
         """Stack data that have an iteration for each member."""
 
 

@@ -117,7 +117,7 @@ def table_of_stacked(
         for first in range(0, len(members), BATCH_SIZE):
             batch = members[first : first + BATCH_SIZE]
             data = cast(StockAndIndices, data_of_iterations(model, batch))
-            stack = guide.stack(data, for_tables=True)
+            stack = guide.stack(data, needs_errors=True)
             tables += [stack.normal_table(i, fits[each].optimum) for i, each in enumerate(batch)]
     labels = pd.DataFrame({"quantity": tables[0].quantity, "year": tables[0].year})
     rows = labels.iloc[np.tile(labels.index, len(members))].assign(

@@ -64,6 +64,16 @@ def weighted_sum(*terms: tuple[float, Expression]) -> Expression:
     )
 
 
+def plus_constant(expression: Expression, amounts: Floats) -> Expression:
+    """Add to a linear function, or to the linear part with which a `weighted_sum` starts."""
+    if isinstance(expression, SparseLinear | WindowLinear):
+        return expression._replace(constant=expression.constant + amounts)
+    if not isinstance(expression, Applied) or expression.coefficients[:1] != (1,):
+        raise TypeError("The expression has no linear part.")
+    first, *others = expression.inputs
+    return expression._replace(inputs=[plus_constant(first, amounts), *others])
+
+
 def _flattened(terms: Iterable[tuple[float, Expression]]) -> Iterator[tuple[float, Expression]]:
     for coefficient, expression in terms:
         if isinstance(expression, Applied) and expression.coefficients:

@@ -1,6 +1,8 @@
 """A quick search of a marginal likelihood, from the optimum of one with much the same data."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +20,17 @@ _FINAL_GRADIENT = 5e-4  # This is half of what counts as converged.
 _ERROR_OF_VALUE = 1e-8  # The search for the states leaves about this much in nlogl.
 # The average information stands for the Hessian if it has this share of the guide's curvature.
 _MIN_SHARE_OF_CURVATURE = 0.1
+_FLAT_SE = 1.0  # The curvature of a coordinate as loose as this differs much between data sets.
+
+
+class Found(NamedTuple):
+    optimum: MarginalOptimum
+    point: MarginalPoint
 
 
 def search_guided(
     objective: Marginal, start: MarginalPoint, guide: Optimum, needs_errors: bool
-) -> MarginalOptimum | None:
+) -> Found | None:
     """Search from the `guide`'s estimates. Return None unless that ends at a minimum.
 
     The coordinates that rest on a bound in the guide start there. If the search `needs_errors`, or
@@ -30,25 +38,57 @@ def search_guided(
     """
     if not math.isfinite(start.value):
         return None
-    point = _stationary_point(objective, start, guide)
-    if point is None:
-        point = last_point(objective, start, is_refit=True)
+    point, is_stationary = _guided_steps(objective, start, guide)
+    if not is_stationary:
+        point = last_point(objective, point, is_refit=True)
+    inward = _start_off_bounds(objective, point, ~guide.free)
+    if inward is not None:
+        other = last_point(objective, inward, is_refit=True)
+        point = other if other.value < point.value else point
     if largest_gradient(objective, point) >= GRADIENT_TOLERANCE:
         return None
-    if _gains_off_a_bound(objective, point, ~guide.free):
+    optimum = None if needs_errors else _cheaply_judged(point, guide)
+    optimum = optimum or MarginalOptimum.of(point)
+    return Found(optimum, point) if optimum.is_minimum else None
+
+
+def _is_firm(guide: Optimum) -> Flags:
+    """Flag the coordinates that are neither on a bound nor loose."""
+    is_firm = guide.free.copy()
+    is_firm[guide.free] = guide.covariance.diagonal() < _FLAT_SE**2
+    return is_firm
+
+
+def _cheaply_judged(point: MarginalPoint, guide: Optimum) -> MarginalOptimum | None:
+    """Return a minimum whose Hessian is exact only in the rows that are not firm in the guide.
+
+    The other rows are the average information, which must be much like the guide's Hessian there.
+    """
+    found, is_firm = MarginalOptimum.of(point, exact=False), _is_firm(guide)
+    if not found.free[is_firm].all():
         return None
-    if not needs_errors and np.array_equal(resting(objective, point), ~guide.free):
-        found = MarginalOptimum.of(point, exact=False)
-        if cholesky(found.hessian - _MIN_SHARE_OF_CURVATURE * guide.hessian) is not None:
-            return found
-    optimum = MarginalOptimum.of(point)
-    return optimum if optimum.is_minimum else None
+
+    def firm_block(optimum: Optimum) -> Floats:
+        return optimum.hessian[np.ix_(is_firm[optimum.free], is_firm[optimum.free])]
+
+    if cholesky(firm_block(found) - _MIN_SHARE_OF_CURVATURE * firm_block(guide)) is None:
+        return None
+    is_loose = found.free & ~is_firm
+    if is_loose.any():
+        rows = point.hessian_rows(np.flatnonzero(is_loose))[:, found.free]
+        hessian, places = found.hessian.copy(), is_loose[found.free]
+        hessian[places], hessian[:, places] = rows, rows.T
+        found = replace(found, hessian=(hessian + hessian.T) / 2)
+    return found if found.is_minimum else None
 
 
-def _stationary_point(
+def _guided_steps(
     objective: Marginal, start: MarginalPoint, guide: Optimum
-) -> MarginalPoint | None:
-    """Take L-BFGS steps from the guide's Hessian, with the same coordinates on their bounds."""
+) -> tuple[MarginalPoint, bool]:
+    """Take L-BFGS steps from the guide's Hessian, with the same coordinates on their bounds.
+
+    Return the best point, and whether its gradient has vanished.
+    """
     free, best, latest = guide.free, start, start
 
     def value_and_gradient(_: Integers, coordinates: Floats) -> tuple[Floats, Floats]:
@@ -73,22 +113,25 @@ def _stationary_point(
             rounding=max(start.rounding, _ERROR_OF_VALUE),
         )
     except _StrayedError:
-        return None
-    return latest if is_finished else None
+        return best, False
+    return (latest, True) if is_finished else (best, False)
 
 
 class _StrayedError(Exception):
     """The search has left its bounds, or the neighbourhood of its guide."""
 
 
-def _gains_off_a_bound(objective: Marginal, point: MarginalPoint, started_there: Flags) -> bool:
-    """Tell whether nlogl falls inward, halfway from a bound to the usual start.
+def _start_off_bounds(
+    objective: Marginal, point: MarginalPoint, started_there: Flags
+) -> MarginalPoint | None:
+    """Return the point halfway from the bounds to the usual start, if nlogl falls inward there.
 
     On the bound itself the gradient says little.
     """
     is_resting = started_there & resting(objective, point)
     if not is_resting.any():
-        return False
+        return None
     inward = np.where(is_resting, objective.start[objective.joint.fixed] - point.x, 0)
     trial = point.near(point.x + inward / 2)
-    return trial.value < point.value or not (trial.gradient() * inward >= 0).all()
+    is_rising = trial.value >= point.value and (trial.gradient() * inward >= 0).all()
+    return None if is_rising else trial

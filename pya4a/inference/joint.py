@@ -9,10 +9,11 @@ such as a smooth's coefficients, add dense rows to it, which are its *border*. T
 one flat array, and a term's *places* say where each element of its own small Hessians goes.
 """
 
+import copy
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TypeAlias, cast
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 
@@ -78,6 +79,12 @@ class Joint:
         self._into_vector = np.concatenate([self._ranks[window].ravel() for window in windows])
         self._lower_triangles = [np.flatnonzero(np.tri(window.shape[1])) for window in windows]
         self._into_matrix = self._lower_parts(self.places)
+
+    def with_terms(self, by_name: Mapping[str, Term]) -> Self:
+        """Copy J with some terms replaced by others that have the same windows."""
+        other = copy.copy(self)
+        other.terms = [by_name.get(term.name, term) for term in self.terms]
+        return other
 
     def _band_width(self, window: Integers, banded_count: int) -> int:
         """Return how far apart in the band two unknowns of one batch can be."""

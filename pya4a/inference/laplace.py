@@ -157,11 +157,15 @@ class MarginalPoint(Point):
 
     @cached_property
     def _by_differences(self) -> Floats:
-        size = len(self.x)
-        centre = self.near(self.x)  # This takes the last step in u, as the other points will.
-        moved = [centre.near(self.x + step).gradient() for step in _DIFFERENCE_STEP * np.eye(size)]
-        matrix = (np.reshape(moved, (size, size)) - centre.gradient()) / _DIFFERENCE_STEP
+        matrix = self.hessian_rows(np.arange(len(self.x)))
         return np.asarray(matrix + matrix.T) / 2
+
+    def hessian_rows(self, places: Integers) -> Floats:
+        """Return some rows of the exact Hessian. Each costs one more gradient."""
+        centre = self.near(self.x)  # This takes the last step in u, as the other points will.
+        steps = _DIFFERENCE_STEP * np.eye(len(self.x))[places]
+        moved = np.reshape([centre.near(self.x + step).gradient() for step in steps], steps.shape)
+        return (moved - centre.gradient()) / _DIFFERENCE_STEP
 
     @cached_property
     def _average_information(self) -> Floats:

@@ -7,10 +7,11 @@ e = r·exp(−v), and the precision Q of e in each batch, the negative log densi
     ½ eᵀQe + Σ v + ½ log|Q⁻¹| + ½ log 2π for each residual that is seen.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from pya4a.inference.expressions import (
     Expression,
     applied_to,
     evaluated,
+    plus_constant,
     scaled_rows,
     summed_rows,
     windowed,
@@ -115,6 +117,12 @@ class NormalTerm:
         self._covariance_places = range(width - len(columns), width)
         self._last_precision: tuple[bytes | None, tuple[Precision | None, list[_PrecisionSlope]]]
         self._last_precision = None, (None, [])
+
+    def shifted(self, change: Floats) -> Self:
+        """Copy the term, with `change` added to its residuals."""
+        other = copy.copy(self)
+        other.residuals = plus_constant(self.residuals, change)
+        return other
 
     def at(self, z: Floats) -> "TermPoint":
         """Evaluate the term at all of the model's unknowns."""

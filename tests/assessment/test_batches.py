@@ -12,7 +12,7 @@ from pya4a.assessment import batches
 from pya4a.assessment.replicates import Stacked
 from pya4a.inference import progress
 from pya4a.inference.batch import run_all
-from pya4a.models.a4a.model.stack import ObservationStack
+from pya4a.models.a4a.model.stacks.plain import PlainStack
 from tests.simulation import TRUE_FORMULAS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pya4a.DataWarning", "ignore::pya4a.FitWarning")
@@ -107,7 +107,7 @@ def test_a_search_that_does_not_finish_is_replaced_by_a_fit_alone(true_fit, monk
         found = {place: self._judged(place, self._pilot.optimum.x) for place in starts}
         return {place: fit for place, fit in found.items() if fit}
 
-    monkeypatch.setattr(ObservationStack, "search", at_the_start)
+    monkeypatch.setattr(PlainStack, "search", at_the_start)
     assert assert_same_fits(replicated(true_fit), rtol=0) == 0
 
 

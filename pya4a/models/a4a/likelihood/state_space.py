@@ -4,9 +4,12 @@ Here the numbers at age are states. Each term links a few of them, in batches of
 Hessian is a band. A term is a normal density of residuals, which are expressions of the unknowns.
 """
 
+import copy
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -88,6 +91,15 @@ class StateSpace(Marginal):
         joint = Joint(terms, roles, self._move, [yearly])
         lower, start, upper = np.array(submodels.unknowns.spans).T
         super().__init__(joint, start, lower[roles == FIXED], upper[roles == FIXED])
+
+    def with_observations_moved(self, changes: Sequence[Floats]) -> Self:
+        """Copy the likelihood, and add to each fleet's log observations by (age, year)."""
+        other = copy.copy(self)
+        vars(other).pop("anchor", None)
+        pairs = zip(self.fleets.items(), changes, strict=True)
+        other.fleets = {name: term.shifted(change.T) for (name, term), change in pairs}
+        other.joint = self.joint.with_terms(other.fleets)
+        return other
 
     @cached_property
     def curve(self) -> Curve | None:

@@ -11,7 +11,9 @@ from pya4a.inference.optimum import Optimum
 from pya4a.inference.smoothing import Smoothed
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.likelihood.plain import Likelihood
-from pya4a.models.a4a.model.stack import ObservationStack, can_stack
+from pya4a.models.a4a.model.stacks.observations import ObservationStack
+from pya4a.models.a4a.model.stacks.plain import PlainStack
+from pya4a.models.a4a.model.stacks.state_space import StateSpaceStack
 from pya4a.objects.quant import YEAR, Quant
 
 # A design with fewer observations than this for each parameter often has several optima.
@@ -34,7 +36,8 @@ class _Near(NamedTuple):
 class A4aGuide:
     def __init__(self, pilot: A4aFit) -> None:
         self._pilot = pilot
-        self._objective = pilot.model.objective
+        is_plain = isinstance(pilot.model.objective, Likelihood)
+        self._stack_class: type[ObservationStack] = PlainStack if is_plain else StateSpaceStack
 
     @classmethod
     def of(cls, pilot: A4aFit) -> "A4aGuide | None":
@@ -64,11 +67,10 @@ class A4aGuide:
         return fit if is_sound and not cast(_CanBeGuided, model).starts_needed(optimum) else None
 
     def can_stack(self) -> bool:
-        is_plain = isinstance(self._objective, Likelihood)
-        return is_plain and bool(self._pilot.optimum.free.all()) and can_stack(self._pilot)
+        return self._stack_class.suits(self._pilot)
 
-    def stack(self, data: StockAndIndices, for_tables: bool) -> ObservationStack:
-        return ObservationStack(self._pilot, data, for_tables)
+    def stack(self, data: StockAndIndices, needs_errors: bool) -> ObservationStack:
+        return self._stack_class(self._pilot, data, needs_errors)
 
 
 def _continued(own: np.ndarray, of_pilot: Quant) -> Quant:

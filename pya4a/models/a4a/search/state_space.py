@@ -30,13 +30,8 @@ def first_unknowns(
     log_f = np.broadcast_to(np.log(harvest), data.m.shape)
     log_n = _log_catches(model) + math.log(NUMBERS_PER_CATCH) - log_f + math.log(TYPICAL_F)
     log_n = log_n if stock_n is None else np.log(stock_n)
-    models.f.start(z, log_f[data.fished.any(axis=1)])
-    models.r.start(z, log_n[0])
-    models.n1.start(z, log_n[1:, 0])
-    z[models.states] = log_n[1:, 1:]
     _start_fields(model, z)
-    if models.states.size and not models.has_process:
-        z = model.with_deviations(z, np.zeros(models.states.shape))
+    z = start_population(model, z, log_f, log_n)
     for fleet in data.indices:
         term, grid = model.fleets[fleet.name], models.grids.q[fleet.name]
         log_q = models.by_fleet["qmodel"][fleet.name].at(z)[: len(fleet.seen)].T
@@ -44,6 +39,18 @@ def first_unknowns(
         by_age = misses.sum(axis=0) / np.maximum(term.seen.sum(axis=0), 1)
         models.q[fleet.name].start(z, np.broadcast_to(by_age[:, None], grid.used.shape))
     _start_curve(model, z)
+    return z
+
+
+def start_population(model: StateSpace, z: Floats, log_f: Floats, log_n: Floats) -> Floats:
+    """Bring F and the numbers in `z` as near to these as the submodels allow."""
+    models = model.submodels
+    models.f.start(z, log_f[model.data.fished.any(axis=1)])
+    models.r.start(z, log_n[0])
+    models.n1.start(z, log_n[1:, 0])
+    z[models.states] = log_n[1:, 1:]
+    if models.states.size and not models.has_process:
+        return model.with_deviations(z, np.zeros(models.states.shape))
     return z
 
 
@@ -141,4 +148,5 @@ def search_as(
     )
     if not np.isfinite(start[model.joint.fixed]).all():
         return None
-    return search_guided(model, model.from_unknowns(start), guide, needs_errors)
+    found = search_guided(model, model.from_unknowns(start), guide, needs_errors)
+    return found.optimum if found else None

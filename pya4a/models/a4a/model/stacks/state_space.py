@@ -1,0 +1,80 @@
+"""Replicates of a state-space model, which are searched in turn within the model of their pilot.
+
+To build such a model takes as long as a guided search of it, so the members have none of their own.
+"""
+
+from collections.abc import Mapping
+from typing import cast
+
+import numpy as np
+
+from pya4a.arrays import Floats
+from pya4a.assessment.batches import StackedFit, Start
+from pya4a.inference.guided_search import search_guided
+from pya4a.inference.laplace import MarginalOptimum, MarginalPoint
+from pya4a.inference.objective import Objective
+from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
+from pya4a.models.a4a.likelihood.state_space import StateSpace
+from pya4a.models.a4a.model.stacks.observations import ObservationStack, StandIn
+from pya4a.models.a4a.search.state_space import fits_data_exactly, start_population
+from pya4a.objects.quant import YEAR
+
+
+class _StateSpaceStandIn(StandIn, StateSpaceFit):
+    def judged(self, point: MarginalPoint) -> StackedFit | None:
+        """Return None unless `point` is a plausible optimum that calls for no other starts."""
+        self._mode = point
+        optimum = cast(MarginalOptimum, self.optimum)
+        if not self.converged or fits_data_exactly(self.objective, optimum):
+            return None
+        if self._on_bound():  # A curve's bounds follow the data, and here they are the pilot's.
+            return None
+        return self.stacked(self.simulator.dynamics(optimum.unknowns[:, None]).with_curve(None))
+
+
+class StateSpaceStack(ObservationStack):
+    stand_in = _StateSpaceStandIn
+
+    @property
+    def _guide(self) -> MarginalOptimum:
+        return cast(MarginalOptimum, self._pilot.optimum)
+
+    def _objective_of(self, place: int) -> StateSpace:
+        of_pilot = cast(StateSpace, self._pilot.model.objective)
+        return of_pilot.with_observations_moved([changes[place] for changes in self._changes])
+
+    def _value_near_pilot(self, objective: Objective) -> float:
+        """Return the joint density at the pilot's unknowns, which needs no search for a mode."""
+        model, z = cast(StateSpace, objective), self._guide.unknowns
+        if model.count != len(z):
+            return np.nan
+        return float(sum(term.at(z).value for term in model.joint.terms))
+
+    def search(self, starts: Mapping[int, Start | None]) -> dict[int, StackedFit]:
+        fits = {place: self._fit(place, start) for place, start in starts.items()}
+        return {place: fit for place, fit in fits.items() if fit is not None}
+
+    def _fit(self, place: int, start: Start | None) -> StackedFit | None:
+        model = self._objective_of(place)
+        first = model.from_unknowns(self._first_unknowns(model, start))
+        found = search_guided(model, first, self._guide, self._needs_errors)
+        if found is None:
+            return None
+        return _StateSpaceStandIn.of(self._pilot, model, found.optimum).judged(found.point)
+
+    def _first_unknowns(self, model: StateSpace, start: Start | None) -> Floats:
+        """Move the pilot's F and numbers to the member's. Later years keep their last ratios."""
+        z = self._guide.unknowns.copy()
+        if start is None:
+            return z
+
+        def moved(of_pilot: Floats, own: Floats) -> Floats:
+            shared = np.arange(of_pilot.shape[YEAR]).clip(max=own.shape[YEAR] - 1)
+            changes = np.log(own[:, shared]) - of_pilot[:, shared]
+            return of_pilot + np.where(np.isfinite(changes), changes, 0)
+
+        log_f = moved(model.log_f.at(z), start.harvest)
+        log_n = moved(model.log_n.at(z), start.stock_n)
+        z = start_population(model, z, log_f, log_n)
+        z[model.joint.fixed] = self._guide.x
+        return z
