@@ -1,6 +1,6 @@
 """Compare batched refits with refits alone, on real stocks: their optima, and a loop's results.
 
-Usage: python -m benchmarks.batches [--draws N] [STOCK ...]
+Usage: python -m benchmarks.batches [--draws N] [--models KIND,KIND] [STOCK ...]
 
 The operating model of each loop is the estimator's own fit. Its rule's points are the stock's
 median F, and its median and lowest SSB, so that there is some risk to compare.
@@ -26,7 +26,7 @@ WORSE = 0.01
 def formulas_of(stock):
     oldest, smooth = stock.ages[-1] - 1, max(len(stock.years) // 3, 4)
     separable = {"fmodel": f"~factor(pmin(age, {oldest})) + s(year, k={smooth})"}
-    return {"separable": separable, "default": {}}
+    return {"separable": separable, "default": {}, "preset": {"preset": "state-space"}}
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def each_alone():
 
 
 def iterations(fit):
-    """Count the batched fits that are worse than a fit alone, and say whether they fell back."""
+    """Count the batched fits that are worse than a fit alone, and say whether any were batched."""
     data = pya4a.simulate(fit, ITERATIONS, seed=1, observation_error=True)
     model = fit.model.update(stock=data.stock, indices=data.indices)
     batched = model.fit(executor=1)
@@ -48,8 +48,10 @@ def iterations(fit):
         own.converged and not (other.converged and other.nlogl < own.nlogl + WORSE)
         for own, other in zip(alone, batched, strict=True)
     ]
-    fell_back = " (fell back)" if batches.DISAGREED in batched.notes else ""
-    return f"{sum(is_worse)} of {ITERATIONS} worse{fell_back}"
+    how = "batched" if batches.guide_of(alone[0]) else "no batches"
+    if batches.DISAGREED in batched.notes:
+        how = "fell back"
+    return f"{sum(is_worse)} of {ITERATIONS} worse ({how})"
 
 
 def loop(fit, draws):
@@ -71,11 +73,13 @@ def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("stocks", nargs="*", default=STOCKS)
     parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("--models", default="separable,default")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in given.stocks:
         data = pya4a.read_r(reference(f"reference/stocks/{name}.RData"))
-        for kind, formulas in formulas_of(data["stock"]).items():
+        for kind in given.models.split(","):
+            formulas = formulas_of(data["stock"])[kind]
             fit = pya4a.sca(data["stock"], data["indices"], **formulas)
             found = f"{iterations(fit)}; {loop(fit, given.draws)}" if fit.converged else "no fit"
             print(f"{name}, {kind}: {found}", flush=True)

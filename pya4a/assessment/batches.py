@@ -35,7 +35,7 @@ from pya4a.objects import Index, Stock
 from pya4a.objects.fit_record import Dynamics
 
 R = TypeVar("R")
-StockAndIndices: TypeAlias = tuple[Stock, Mapping[str, Index]]
+StockAndIndices: TypeAlias = tuple[Stock, dict[str, Index]]
 
 MIN_MEMBERS = 12  # Fewer are all fitted alone, as the pilot and the audit would be half of them.
 BATCH_SIZE = 32
@@ -57,7 +57,11 @@ class Start(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """A converged fit's estimates by (age, year), up to the last catch. It has no curve."""
+    """A converged fit's estimates by (age, year), up to the last catch.
+
+    Its `dynamics` have no curve and no sd of survival. Outlines are forecast together as iterations,
+    and with those each would then vary at random.
+    """
 
     problems: list[str]
     stock_n: Floats

@@ -40,10 +40,10 @@ def search_guided(
         return None
     point, is_stationary = _guided_steps(objective, start, guide)
     if not is_stationary:
-        point = last_point(objective, point, is_refit=True)
+        point = last_point(objective, point)
     inward = _start_off_bounds(objective, point, ~guide.free)
     if inward is not None:
-        other = last_point(objective, inward, is_refit=True)
+        other = last_point(objective, inward)
         point = other if other.value < point.value else point
     if largest_gradient(objective, point) >= GRADIENT_TOLERANCE:
         return None

@@ -29,7 +29,7 @@ from pya4a.arrays import Floats, Integers
 from pya4a.inference.banded import BandCholesky
 from pya4a.inference.joint import Joint, JointPoint
 from pya4a.inference.objective import Objective, Point
-from pya4a.inference.optimiser import largest_gradient
+from pya4a.inference.optimiser import largest_gradient, resting
 from pya4a.inference.optimum import Optimum
 
 STEEP = 10.0  # A gradient over this is far from any optimum.
@@ -94,6 +94,7 @@ class MarginalPoint(Point):
         self.objective = objective
         self.joint = start.joint
         self.x = start.z[self.joint.fixed]
+        self._hessian_rows: dict[int, Floats] = {}
         mode = start.mode(objective.final_step)
         if mode is not None and mode.factor is not None:
             self.mode = mode
@@ -153,19 +154,21 @@ class MarginalPoint(Point):
         """Return the Hessian of nlogl by θ, or if not `exact` a much cheaper estimate of it."""
         if not math.isfinite(self.value):
             return np.full((len(self.x), len(self.x)), np.nan)
-        return self._by_differences if exact else self._average_information
-
-    @cached_property
-    def _by_differences(self) -> Floats:
+        if not exact:
+            return self._average_information
         matrix = self.hessian_rows(np.arange(len(self.x)))
         return np.asarray(matrix + matrix.T) / 2
 
     def hessian_rows(self, places: Integers) -> Floats:
-        """Return some rows of the exact Hessian. Each costs one more gradient."""
-        centre = self.near(self.x)  # This takes the last step in u, as the other points will.
-        steps = _DIFFERENCE_STEP * np.eye(len(self.x))[places]
-        moved = np.reshape([centre.near(self.x + step).gradient() for step in steps], steps.shape)
-        return (moved - centre.gradient()) / _DIFFERENCE_STEP
+        """Return some rows of the exact Hessian. Each costs one more gradient, the first time."""
+        new = [place for place in places.tolist() if place not in self._hessian_rows]
+        if new:
+            centre = self.near(self.x)  # This takes the last step in u, as the other points will.
+            for place, step in zip(new, _DIFFERENCE_STEP * np.eye(len(self.x))[new], strict=True):
+                change = centre.near(self.x + step).gradient() - centre.gradient()
+                self._hessian_rows[place] = change / _DIFFERENCE_STEP
+        rows = [self._hessian_rows[place] for place in places.tolist()]
+        return np.reshape(rows, (len(places), len(self.x)))
 
     @cached_property
     def _average_information(self) -> Floats:
@@ -215,6 +218,11 @@ class MarginalOptimum(Optimum):
     @classmethod
     def of(cls, point: MarginalPoint, exact: bool = True) -> "MarginalOptimum":
         """Far from an optimum the exact Hessian is not worth its cost, and says nothing."""
-        is_near = largest_gradient(point.objective, point) < STEEP
-        plain = Optimum.at(point.objective, point, exact=exact and is_near)
-        return cls(plain.x, plain.value, plain.free, plain.maxgrad, plain.hessian, point.mode.z)
+        maxgrad = largest_gradient(point.objective, point)
+        free = ~resting(point.objective, point)
+        if exact and maxgrad < STEEP and math.isfinite(point.value):
+            rows = point.hessian_rows(np.flatnonzero(free))[:, free]
+            hessian = (rows + rows.T) / 2
+        else:
+            hessian = point.hessian(exact=False)[np.ix_(free, free)]
+        return cls(point.x, float(point.value), free, maxgrad, hessian, point.mode.z)

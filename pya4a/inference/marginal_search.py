@@ -193,7 +193,6 @@ def _search_in_stages(
     start: MarginalPoint,
     method: Method,
     known: MarginalOptimum | None,
-    is_refit: bool,
 ) -> Point:
     """Come near the optimum cheaply. Then finish by `method`, or else by the same cheap steps."""
     point = _quasi_newton_steps(start, known, gain=1e-3)
@@ -205,7 +204,7 @@ def _search_in_stages(
     point = _quasi_newton_steps(point, known, gain=1e-10)
     point = _onto_bounds(point, is_flat)
     is_short = _MIN_POLISH_GRADIENT < largest_gradient(objective, point) < STEEP
-    if is_refit and is_short and resting(objective, point).any():
+    if is_short and resting(objective, point).any():
         point = _precise_cheap_steps(objective, point) or point
     if _MIN_POLISH_GRADIENT < largest_gradient(objective, point) < _MAX_POLISH_GRADIENT:
         point = _newton_steps(objective, point)
@@ -234,14 +233,9 @@ def last_point(
     start: MarginalPoint,
     method: Method = None,
     known: MarginalOptimum | None = None,
-    *,
-    is_refit: bool = False,
 ) -> MarginalPoint:
-    """Return where the search ends, without the Hessian that judges it.
-
-    One that `is_refit` of a converged model may finish by cheap steps where an sd is at its bound.
-    """
+    """Return where the search ends, without the Hessian that judges it."""
     try:
-        return cast(MarginalPoint, _search_in_stages(objective, start, method, known, is_refit))
+        return cast(MarginalPoint, _search_in_stages(objective, start, method, known))
     except _SingularError as error:
         return error.last_point

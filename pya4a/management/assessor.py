@@ -12,6 +12,7 @@ import numpy as np
 from pya4a.advice.advice_rule import AdviceYear, MedianDraw
 from pya4a.advice.targets import Target
 from pya4a.assessment.abilities import CanAdvise, require
+from pya4a.assessment.batches import StockAndIndices
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import fit_quietly
 from pya4a.assessment.refused import RefusedFit, attempt
@@ -20,7 +21,7 @@ from pya4a.inference.threads import one_thread
 from pya4a.management.decisions import users_function
 from pya4a.management.look_ahead import LookAhead
 from pya4a.management.observations import RealData, Simulated
-from pya4a.management.procedure import EstimatorFunction, StockAndIndices
+from pya4a.management.procedure import EstimatorFunction
 from pya4a.management.refit import RefitEstimator
 from pya4a.objects import Stock
 

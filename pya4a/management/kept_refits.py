@@ -16,11 +16,10 @@ from typing import Any, cast
 import numpy as np
 import scipy
 
-from pya4a.assessment.batches import Outline
+from pya4a.assessment.batches import Outline, StockAndIndices
 from pya4a.assessment.fingerprint import digest, is_only_data
 from pya4a.io.checkpoint import RefitFile
 from pya4a.management.assessor import Assessor, Estimate, Request
-from pya4a.management.procedure import StockAndIndices
 from pya4a.management.refit import RefitEstimator
 from pya4a.objects import Index, Stock
 from pya4a.objects.fit_record import Assessment, Dynamics

@@ -15,6 +15,7 @@ from pya4a.advice.far_forecasts import doubt_far_forecast
 from pya4a.advice.forecast import extended
 from pya4a.advice.targets import Target
 from pya4a.arrays import Flags, Floats
+from pya4a.assessment.batches import StockAndIndices
 from pya4a.assessment.far_draws import far_above
 from pya4a.errors import DataError, warn
 from pya4a.inference.batch import Job
@@ -31,7 +32,6 @@ from pya4a.management.procedure import (
     IndexRule,
     Procedure,
     Shortcut,
-    StockAndIndices,
     View,
     index_followed,
     knows_the_truth,

@@ -9,7 +9,7 @@ from contextlib import closing
 from itertools import groupby
 from typing import NamedTuple, cast
 
-from pya4a.assessment.batches import BatchedFits, Outline, Start
+from pya4a.assessment.batches import BatchedFits, Outline, Start, StockAndIndices
 from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.errors import DataWarning, FitWarning, collected
 from pya4a.inference.batch import Job
@@ -17,7 +17,7 @@ from pya4a.inference.threads import one_thread
 from pya4a.management.assessor import Assessor, Estimate, Outlook, Request
 from pya4a.management.decisions import advised
 from pya4a.management.kept_refits import KeptRefits
-from pya4a.management.procedure import Procedure, StockAndIndices, View
+from pya4a.management.procedure import Procedure, View
 from pya4a.management.year_of_refits import Refit, YearOfRefits, can_be_batched, start_from
 from pya4a.objects import Stock
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from pya4a.arguments import count
 from pya4a.arrays import Floats
+from pya4a.assessment.batches import StockAndIndices
 from pya4a.assessment.monitoring import FutureSource, Monitoring
 from pya4a.errors import DataError
-from pya4a.management.procedure import StockAndIndices
 from pya4a.objects import Index, Stock
 from pya4a.objects.catches import CATCHES, in_common_units
 from pya4a.objects.fit_record import Assessment

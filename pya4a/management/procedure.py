@@ -13,6 +13,7 @@ from pya4a.advice.basis import agreed, not_negative
 from pya4a.advice.targets import Target, checked_target
 from pya4a.arguments import count
 from pya4a.arrays import Floats
+from pya4a.assessment.batches import StockAndIndices
 from pya4a.assessment.copies import copied
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
@@ -24,7 +25,6 @@ from pya4a.objects.index import without_missing_code
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.wording import in_words, listing, suggestion
 
-StockAndIndices: TypeAlias = tuple[Stock, dict[str, Index]]
 ASSESSMENT, PERFECT = "assessment", "perfect"
 
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Self, cast
 
 from pya4a.assessment.abilities import CanTakeNewData, require
+from pya4a.assessment.batches import StockAndIndices
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model, fit_quietly
 from pya4a.assessment.refused import RefusedFit, attempt
 from pya4a.errors import DataError, DataWarning, collected, within
-from pya4a.management.procedure import Procedure, StockAndIndices
+from pya4a.management.procedure import Procedure
 from pya4a.objects import Index, Stock
 from pya4a.objects.quant import YEAR, Quant
 from pya4a.population.equilibrium import BIOLOGY

@@ -10,14 +10,21 @@ from typing import Self, TypeAlias, cast
 import numpy as np
 
 from pya4a.assessment.abilities import CanAdvise
-from pya4a.assessment.batches import MIN_MEMBERS, Design, Outline, Stack, StackedFit, Start
+from pya4a.assessment.batches import (
+    MIN_MEMBERS,
+    Design,
+    Outline,
+    Stack,
+    StackedFit,
+    Start,
+    StockAndIndices,
+)
 from pya4a.assessment.fingerprint import is_only_data
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model
 from pya4a.assessment.refused import RefusedFit
 from pya4a.errors import DataWarning, FitWarning, collected
 from pya4a.management.assessor import Assessor, Outlook, Request
-from pya4a.management.procedure import StockAndIndices
 from pya4a.management.refit import RefitEstimator
 from pya4a.objects import Stock
 from pya4a.objects.estimates import with_estimates

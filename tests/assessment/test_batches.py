@@ -14,6 +14,7 @@ from pya4a.inference import progress
 from pya4a.inference.batch import run_all
 from pya4a.models.a4a.model.stacks.plain import PlainStack
 from tests.simulation import TRUE_FORMULAS
+from tests.state_space_simulation import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::pya4a.DataWarning", "ignore::pya4a.FitWarning")
 SIZE = 20
@@ -39,6 +40,7 @@ def assert_same_fits(model, rtol=1e-4):
     np.testing.assert_allclose(batched.nlogl, expected.nlogl, atol=1e-6)
     np.testing.assert_allclose(batched.stock.stock_n, expected.stock.stock_n, rtol=rtol)
     assert batched.problems == expected.problems
+    assert batched.notes == expected.notes
     return stacked
 
 
@@ -52,11 +54,6 @@ def assert_same_fits(model, rtol=1e-4):
         ({"sd": 0.2}, True),
         ({"total_catch_sd": 0.05}, None),
         ({"fmodel": "~factor(age) + s(year, k=6)", "smoothing": "auto"}, False),
-        pytest.param(
-            {"fmodel": "~factor(age) + rw(year)", "srmodel": "~rw(year)"},
-            False,
-            marks=pytest.mark.slow,
-        ),
     ],
     ids=str,
 )
@@ -64,6 +61,35 @@ def test_iterations_have_the_fits_and_the_table_of_fits_alone(world, settings, i
     fit = pya4a.sca(world.stock, world.indices, **TRUE_FORMULAS | settings)
     stacked = assert_same_fits(replicated(fit), rtol=1e-4 if is_stacked is not False else 2e-3)
     assert is_stacked in (None, stacked == GUIDED)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "is_stacked"),
+    [
+        ({}, True),
+        ({"fmodel": "~factor(age) + rw(year)", "process": None}, True),
+        ({"total_catch_sd": 0.05}, True),
+        ({"variance_power": {"catch": "~1"}}, None),
+        ({"srmodel": "~ricker()"}, False),
+    ],
+    ids=str,
+)
+def test_state_space_iterations_are_no_worse_than_fits_alone(settings, is_stacked):
+    world = simulate("sam", 0, ages=6, years=28)
+    fit = pya4a.sca(world.stock, world.indices, preset="state-space", **settings)
+    model = replicated(fit, 14)
+    batched, expected = model.fit(executor=1), alone(lambda: model.fit(executor=1))
+    stacked = sum(isinstance(each, Stacked) for each in batched._fits)
+    # This model can have two optima, and a fit alone does not always find the better one.
+    gains = np.asarray(expected.nlogl - batched.nlogl)
+    assert gains.min() > -1e-4
+    same = [place for place in range(14) if gains[place] < 1e-4]
+    assert len(same) >= 13
+    ours, theirs = (fits.table().set_index("iter") for fits in (batched, expected))
+    labels = ours.index.unique()[same]
+    pd.testing.assert_frame_equal(ours.loc[labels], theirs.loc[labels], rtol=2e-3)
+    assert is_stacked in (None, stacked > 0)
 
 
 def test_an_iteration_with_a_gap_or_another_m_is_not_taken_for_the_pilots(true_fit):

@@ -10,6 +10,7 @@ from pya4a.assessment import batches
 from pya4a.management import manager, year_of_refits
 from tests.management.test_checkpoint import reused
 from tests.simulation import TRUE_FORMULAS
+from tests.state_space_simulation import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::pya4a.DataWarning", "ignore::pya4a.FitWarning")
 SETTINGS = {"draws": 18, "horizon": 3, "seed": 1, "executor": 1}
@@ -59,9 +60,20 @@ def test_a_survey_that_runs_ahead(world, settings):
 
 
 @pytest.mark.slow
-def test_a_state_space_estimator(true_fit):
+@pytest.mark.parametrize("forecast", [None, {"method": "sam", "draws": 50}], ids=str)
+def test_a_state_space_estimator(true_fit, forecast):
     estimator = {"fmodel": "~factor(age) + rw(year)", "srmodel": "~rw(year)"}
-    assert_as_alone(true_fit, Procedure(RULE, estimator=estimator), rtol=1e-4)
+    assert_as_alone(true_fit, Procedure(RULE, estimator=estimator, forecast=forecast), rtol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("extra_year", [False, True])
+def test_the_preset_follows_an_sd_onto_its_bound_and_off_it(extra_year):
+    world = simulate("sam", 0, ages=6, years=28)
+    last = world.stock.years[-1]
+    stock = world.stock.window(end=last - extra_year).window(end=last)
+    fit = pya4a.sca(stock, world.indices, preset="state-space", extra_year=extra_year)
+    assert_as_alone(fit, Procedure(RULE), rtol=2e-4)
 
 
 def test_most_draws_look_ahead_together(true_fit, monkeypatch):

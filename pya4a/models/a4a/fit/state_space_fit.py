@@ -13,6 +13,7 @@ from pya4a.assessment.fit import Fit
 from pya4a.assessment.paths import Paths, StateEstimates
 from pya4a.assessment.summary import Description
 from pya4a.errors import NotApplicableError
+from pya4a.inference.estimates import Trajectory
 from pya4a.inference.joint import MIN_PRECISION
 from pya4a.inference.laplace import MarginalOptimum, MarginalPoint
 from pya4a.inference.one_step import one_step_residuals
@@ -100,6 +101,13 @@ class StateSpaceFit(A4aFit):
     def _log_uncertainty(self, quantity: str) -> tuple[Floats, Floats]:
         window, logs = self.objective.log_quantity(quantity, self._mode.mode.z)
         return self._mode.linearised(window, logs.slopes[:, 0])
+
+    @cached_property
+    def _trajectories(self) -> dict[str, Trajectory]:
+        return super().trajectories()
+
+    def trajectories(self) -> dict[str, Trajectory]:
+        return dict(self._trajectories)
 
     @cached_property
     @np.errstate(all="ignore")

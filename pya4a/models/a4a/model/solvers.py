@@ -166,4 +166,5 @@ class LaplaceSolver:
         return {"unknowns": cast(MarginalOptimum, optimum).unknowns}
 
     def optimum_from(self, record: Record) -> Optimum:
-        return MarginalOptimum.of(self.objective.from_unknowns(record["unknowns"]))
+        point = state_space.saved_point(self.objective, record["unknowns"], record["nlogl"])
+        return MarginalOptimum.of(point)

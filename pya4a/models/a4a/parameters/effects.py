@@ -36,6 +36,7 @@ from pya4a.models.a4a.parameters.unknowns import (
 )
 from pya4a.wording import listing
 
+_SAME_ROW = 1e-10
 _SMOOTH_LOG_SD = Span(*np.log([1e-5, 0.1, 1e3]))  # A penalty's sd is 1/√λ.
 LOG_SD = Span(math.log(MIN_SD), 0.0, math.log(MAX_SD))
 _AUTOCORRELATION = Span(-math.atanh(MAX_CORRELATION), 1.0, math.atanh(MAX_CORRELATION))
@@ -126,11 +127,16 @@ class Predictor:
 
 @dataclass(kw_only=True)
 class Effects(Unknowns):
-    """Builds predictors, and adds their unknowns. `sd_starts` has each log sd's starting value."""
+    """Builds predictors, and adds their unknowns.
+
+    `sd_starts` has each log sd's starting value. `from_orthogonal` has the columns of each submodel
+    with a value for each group of cells, and the matrix that gives them from orthogonal ones.
+    """
 
     is_penalised: bool
     drop_tolerance: float
     sd_starts: list[tuple[Predictor, float]] = field(default_factory=list)
+    from_orthogonal: list[tuple[Integers, Floats]] = field(default_factory=list)
 
     def log_sd(
         self,
@@ -239,16 +245,15 @@ class Effects(Unknowns):
             self.without_data.append(f"part of {meaning} has no data ({lacking})")
         matrix = matrix[:, kept]
 
-        transform: Floats
-        groups, firsts = np.unique(matrix[used & matrix.any(axis=1)], axis=0, return_index=True)
-        if len(groups) == len(kept):
-            transform = np.linalg.inv(groups[np.argsort(firsts)]).astype(float)
-        else:
-            signs = np.sign(triangle.diagonal())
-            transform = np.linalg.inv(triangle) * signs * math.sqrt(used.sum())
-            span = UNBOUNDED
-        columns = self.add(np.full(len(kept), FIXED), meaning, span)
+        signs = np.sign(triangle.diagonal())
+        orthogonal = np.linalg.inv(triangle) * signs * math.sqrt(used.sum())
+        groups = _distinct_rows(matrix[used & matrix.any(axis=1)])
+        is_grouped = len(groups) == len(kept)
+        transform = np.linalg.inv(groups).astype(float) if is_grouped else orthogonal
+        columns = self.add(np.full(len(kept), FIXED), meaning, span if is_grouped else UNBOUNDED)
         self.reported.append(Reported([names[i] for i in kept], meaning, columns, transform, kind))
+        if is_grouped:
+            self.from_orthogonal.append((columns, groups @ orthogonal))
         return Predictor(rows_of(matrix @ transform, columns, used.shape), used, columns)
 
     def _with_smooths(
@@ -354,6 +359,18 @@ class Effects(Unknowns):
         own = PredictorCells.plain(variables, cells.years[places], np.ones(len(places), bool))
         log_sd = self.log_sd(f"{name}:log sd", f"the sd of {name}", term.sd, own, first_sd)
         return log_sd.reshaped(first_cells.shape)
+
+
+def _distinct_rows(matrix: Floats) -> Floats:
+    """List the distinct rows in order. A smooth's rows for one age may differ by rounding."""
+    _, firsts = np.unique(matrix, axis=0, return_index=True)
+    left = matrix[np.sort(firsts)]
+    found: list[Floats] = []
+    tolerance = _SAME_ROW * abs(matrix).max(axis=0, initial=0)
+    while len(left) and len(found) <= matrix.shape[1]:  # Any more are too many to be groups.
+        found.append(left[0])
+        left = left[(abs(left - left[0]) > tolerance).any(axis=1)]
+    return np.reshape(found, (len(found), matrix.shape[1]))
 
 
 def _labelled(prior: Prior, term: RandomTerm, cells: PredictorCells) -> Prior:

@@ -7,7 +7,8 @@ import numpy as np
 
 from pya4a.arrays import Floats
 from pya4a.inference.guided_search import search_guided
-from pya4a.inference.laplace import MarginalOptimum
+from pya4a.inference.joint import JointPoint
+from pya4a.inference.laplace import MarginalOptimum, MarginalPoint
 from pya4a.inference.marginal_search import search_marginal
 from pya4a.inference.optimiser import Method
 from pya4a.models.a4a.data.arrays import NUMBERS_PER_CATCH, TYPICAL_F
@@ -150,3 +151,25 @@ def search_as(
         return None
     found = search_guided(model, model.from_unknowns(start), guide, needs_errors)
     return found.optimum if found else None
+
+
+def saved_point(model: StateSpace, z: Floats, nlogl: float) -> MarginalPoint:
+    """Return the point of a saved fit, whose objective was `nlogl`.
+
+    A smooth with a coefficient for each age has a coordinate for each age. Older files may hold
+    orthogonal coordinates instead, depending on the machine. The likelihood tells which they are.
+    """
+
+    def has_saved_value(point: MarginalPoint) -> bool:
+        return math.isclose(point.value, nlogl, rel_tol=1e-6, abs_tol=1e-6)
+
+    as_saved = model.from_unknowns(z)
+    if has_saved_value(as_saved) or not math.isfinite(nlogl):
+        return as_saved
+    for columns, matrix in model.submodels.unknowns.from_orthogonal:
+        converted = z.copy()
+        converted[columns] = matrix @ z[columns]
+        if JointPoint(model.joint, converted).value < JointPoint(model.joint, z).value:
+            z = converted
+    point = model.from_unknowns(z)
+    return point if has_saved_value(point) else as_saved

@@ -4,6 +4,7 @@ To build such a model takes as long as a guided search of it, so the members hav
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from pya4a.assessment.batches import StackedFit, Start
 from pya4a.inference.guided_search import search_guided
 from pya4a.inference.laplace import MarginalOptimum, MarginalPoint
 from pya4a.inference.objective import Objective
+from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.fit.state_space_fit import StateSpaceFit
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.model.stacks.observations import ObservationStack, StandIn
@@ -27,13 +29,20 @@ class _StateSpaceStandIn(StandIn, StateSpaceFit):
         optimum = cast(MarginalOptimum, self.optimum)
         if not self.converged or fits_data_exactly(self.objective, optimum):
             return None
-        if self._on_bound():  # A curve's bounds follow the data, and here they are the pilot's.
+        if self._on_bound():  # Its intervals then follow a profile, which needs its own model.
             return None
-        return self.stacked(self.simulator.dynamics(optimum.unknowns[:, None]).with_curve(None))
+        dynamics = self.simulator.dynamics(optimum.unknowns[:, None]).with_curve(None)
+        return self.stacked(replace(dynamics, iterations=[0], process={}))
 
 
 class StateSpaceStack(ObservationStack):
     stand_in = _StateSpaceStandIn
+
+    @classmethod
+    def suits(cls, pilot: A4aFit) -> bool:
+        """The bounds of a curve's shape follow the data, so they are not the pilot's."""
+        curve = cast(StateSpace, pilot.model.objective).curve
+        return not (curve and curve.uses_ssb) and super().suits(pilot)
 
     @property
     def _guide(self) -> MarginalOptimum:
