@@ -59,7 +59,7 @@ class Start(NamedTuple):
 class Outline(NamedTuple):
     """A converged fit's estimates by (age, year), up to the last catch.
 
-    Its `dynamics` have no curve and no sd of survival. Outlines are forecast together as iterations,
+    Its `dynamics` have no curve and no sd of survival. Outlines look ahead together as iterations,
     and with those each would then vary at random.
     """
 

@@ -97,6 +97,18 @@ class BandCholesky:
         rest = lapack.dpotrs(self.border, rest - self.coupling.T @ first, lower=True)[0]
         return np.concatenate([_solved(self.band, first) - self.coupling @ rest, rest])
 
+    def quadratic_form(self, columns: Floats) -> Floats:
+        """Return XᵀM⁻¹X for the factorised matrix M. It takes half the work of `solve`."""
+        first, rest = columns[: self.layout.banded], columns[self.layout.banded :]
+        total = np.zeros((columns.shape[1], columns.shape[1]))
+        if first.size:
+            half = lapack.dtbtrs(self.band, first, uplo="L")[0]
+            total += half.T @ half
+        if rest.size:
+            half = lapack.dtrtrs(self.border, rest - self.coupling.T @ first, lower=True)[0]
+            total += half.T @ half
+        return total
+
     def correlated(self, normals: Floats) -> Floats:
         """Turn standard normal columns into draws whose covariance is the inverse of the matrix."""
         first, rest = normals[: self.layout.banded], normals[self.layout.banded :]

@@ -115,8 +115,8 @@ class MarginalPoint(Point):
         )
         by_u, by_theta = gradient[:count], gradient[count:]
 
-        theta_with_u, _ = joint.parameter_rows(mode.hessian)
-        self._gradient = by_theta - theta_with_u @ factor.solve(by_u)
+        self._theta_with_u, _ = joint.parameter_rows(mode.hessian)
+        self._gradient = by_theta - self._theta_with_u @ factor.solve(by_u)
 
         joint_value = sum(term.nlogl_part for term in mode.terms.values())
         self.value = joint_value + factor.half_log_determinant - count * math.log(2 * math.pi) / 2
@@ -130,18 +130,17 @@ class MarginalPoint(Point):
 
     @cached_property
     def sensitivity(self) -> Floats:
-        """dû/dθ. The gradient does without it, since one solution there serves all of θ."""
+        """dû/dθ. A search does without it, since it costs a solution for each of θ."""
         if not math.isfinite(self.value) or self.mode.factor is None:
             return np.zeros((len(self.joint.integrated), len(self.x)))
-        theta_with_u, _ = self.joint.parameter_rows(self.mode.hessian)
-        return -self.mode.factor.solve(theta_with_u.T)
+        return -self.mode.factor.solve(self._theta_with_u.T)
 
     def near(self, x: Floats) -> "MarginalPoint":
         """Evaluate at another θ, from the û that this point predicts, or else from its own û."""
         change = x - self.x
-        predicted = self.sensitivity @ change
-        if math.isfinite(self.value):
-            predicted += self.mode.step
+        predicted = np.zeros(len(self.joint.integrated))
+        if math.isfinite(self.value) and self.mode.factor is not None:
+            predicted = self.mode.step - self.mode.factor.solve(change @ self._theta_with_u)
         for step_in_u in (predicted, np.zeros(len(predicted))):
             z = self.joint.move(self.mode, self.joint.spread(step_in_u, change))
             z[self.joint.fixed] = x
@@ -179,7 +178,7 @@ class MarginalPoint(Point):
         )
         with_u, of_theta = self.joint.parameter_rows(information)
         factor = self.mode.factor
-        return of_theta - with_u @ factor.solve(with_u.T) if factor else of_theta
+        return of_theta - factor.quadratic_form(with_u.T) if factor else of_theta
 
     @property
     def rounding(self) -> float:

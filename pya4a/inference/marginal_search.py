@@ -51,9 +51,12 @@ class _ArrivedError(Exception):
 
 
 def _has_arrived(point: MarginalPoint, known: MarginalOptimum) -> bool:
-    """Tell whether a point is just above an optimum, both in fact and by that optimum's Hessian."""
+    """Tell whether a point is just above an optimum, both in fact and by that optimum's Hessian.
+
+    A coordinate that rests on a bound there must be on it here, or be heading for it.
+    """
     offset = point.x - known.x
-    if offset[~known.free].any():
+    if (offset * point.gradient())[~known.free].min(initial=0) < 0:
         return False
     expected = offset[known.free] @ known.hessian @ offset[known.free] / 2
     return bool(expected < _ARRIVED and 0 <= point.value - known.value + point.rounding < _ARRIVED)
