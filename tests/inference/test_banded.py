@@ -13,7 +13,8 @@ def test_a_solution_and_a_quadratic_form_are_those_of_the_dense_matrix(border):
     layout = BandLayout(banded, size, size, width)
     rows, columns = np.indices((size, size))
     places = layout.places(rows, columns)
-    flat = random.uniform(-1, 1, layout.length)
+    flat = np.zeros(layout.length)
+    flat[places] = random.uniform(-1, 1, places.shape)
     flat[-1], flat[layout.diagonal] = 0, size
     factor, right = BandCholesky.of(layout, flat), random.normal(size=(size, 4))
     solved = np.linalg.solve(flat[places], right)
