@@ -59,8 +59,8 @@ class Start(NamedTuple):
 class Outline(NamedTuple):
     """A converged fit's estimates by (age, year), up to the last catch.
 
-    Its `dynamics` have no curve and no sd of survival. Outlines look ahead together as iterations,
-    and with those each would then vary at random.
+    Several outlines are forecast at once, as the iterations of one stock. Iterations get random
+    errors from a curve and from an sd of survival, so the `dynamics` have neither.
     """
 
     problems: list[str]
@@ -75,6 +75,7 @@ class StackedFit(NamedTuple):
 
     optimum: Optimum
     outline: Outline
+    notes: list[str]  # These include the pilot's notes on its data.
 
 
 class Stack(Protocol):
@@ -109,8 +110,8 @@ class Guide(Protocol):
     def can_stack(self) -> bool:
         """Tell whether the model can serve members with other observations."""
 
-    def stack(self, data: StockAndIndices, needs_errors: bool) -> Stack:
-        """Stack data that have an iteration for each member."""
+    def stack(self, data: StockAndIndices, is_reported: bool) -> Stack:
+        """Stack data with an iteration for each member. One that `is_reported` can give tables."""
 
 
 class Design(ABC, Generic[R]):

@@ -56,7 +56,7 @@ class Stacked:
 
     optimum: Optimum
     problems: list[str]
-    notes: list[str]  # Its other notes are the pilot's.
+    notes: list[str]
     converged = True
 
     @property
@@ -104,7 +104,7 @@ class Replicates(Design[Fit | RefusedFit | Stacked]):
         return fit
 
     def result_of_stacked(self, member: int, fit: StackedFit, stack: Stack, place: int) -> Stacked:
-        return Stacked(fit.optimum, fit.outline.problems, stack.notes_on_data(place))
+        return Stacked(fit.optimum, fit.outline.problems, [*stack.notes_on_data(place), *fit.notes])
 
 
 def table_of_stacked(
@@ -117,7 +117,7 @@ def table_of_stacked(
         for first in range(0, len(members), BATCH_SIZE):
             batch = members[first : first + BATCH_SIZE]
             data = cast(StockAndIndices, data_of_iterations(model, batch))
-            stack = guide.stack(data, needs_errors=True)
+            stack = guide.stack(data, is_reported=True)
             tables += [stack.normal_table(i, fits[each].optimum) for i, each in enumerate(batch)]
     labels = pd.DataFrame({"quantity": tables[0].quantity, "year": tables[0].year})
     rows = labels.iloc[np.tile(labels.index, len(members))].assign(

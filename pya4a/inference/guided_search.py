@@ -20,7 +20,7 @@ _FINAL_GRADIENT = 5e-4  # This is half of what counts as converged.
 _ERROR_OF_VALUE = 1e-8  # The search for the states leaves about this much in nlogl.
 # The average information stands for the Hessian if it has this share of the guide's curvature.
 _MIN_SHARE_OF_CURVATURE = 0.1
-_FLAT_SE = 1.0  # The curvature of a coordinate as loose as this differs much between data sets.
+_LOOSE_SE = 1.0  # The curvature of a coordinate as loose as this differs much between data sets.
 
 
 class Found(NamedTuple):
@@ -55,7 +55,7 @@ def search_guided(
 def _is_firm(guide: Optimum) -> Flags:
     """Flag the coordinates that are neither on a bound nor loose."""
     is_firm = guide.free.copy()
-    is_firm[guide.free] = guide.covariance.diagonal() < _FLAT_SE**2
+    is_firm[guide.free] = guide.covariance.diagonal() < _LOOSE_SE**2
     return is_firm
 
 

@@ -53,7 +53,7 @@ class _ArrivedError(Exception):
 def _has_arrived(point: MarginalPoint, known: MarginalOptimum) -> bool:
     """Tell whether a point is just above an optimum, both in fact and by that optimum's Hessian.
 
-    A coordinate that rests on a bound there must be on it here, or be heading for it.
+    A coordinate that rests on a bound there need not do so yet, if nlogl falls towards it.
     """
     offset = point.x - known.x
     if (offset * point.gradient())[~known.free].min(initial=0) < 0:

@@ -1,6 +1,7 @@
 """Replicates that are fitted in batches, against the same replicates fitted one by one."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -52,14 +53,14 @@ def assert_same_fits(model, rtol=1e-4):
         ({"srmodel": "~bevholt(CV=0.3)"}, None),
         ({"srmodel": "~geomean(CV=0.5)"}, None),
         ({"sd": 0.2}, True),
-        ({"total_catch_sd": 0.05}, None),
+        ({"total_catch_sd": 0.05}, False),
         ({"fmodel": "~factor(age) + s(year, k=6)", "smoothing": "auto"}, False),
     ],
     ids=str,
 )
 def test_iterations_have_the_fits_and_the_table_of_fits_alone(world, settings, is_stacked):
     fit = pya4a.sca(world.stock, world.indices, **TRUE_FORMULAS | settings)
-    stacked = assert_same_fits(replicated(fit), rtol=1e-4 if is_stacked is not False else 2e-3)
+    stacked = assert_same_fits(replicated(fit), rtol=2e-3 if "smoothing" in settings else 1e-4)
     assert is_stacked in (None, stacked == GUIDED)
 
 
@@ -69,7 +70,7 @@ def test_iterations_have_the_fits_and_the_table_of_fits_alone(world, settings, i
     [
         ({}, True),
         ({"fmodel": "~factor(age) + rw(year)", "process": None}, True),
-        ({"total_catch_sd": 0.05}, True),
+        ({"total_catch_sd": 0.05}, False),
         ({"variance_power": {"catch": "~1"}}, None),
         ({"srmodel": "~ricker()"}, False),
     ],
@@ -177,3 +178,34 @@ def test_a_doubt_about_one_iterations_catch_is_a_warning(true_fit):
     with pytest.warns(pya4a.DataWarning, match="sum of products.* is 2 times"):
         fits = model.fit(executor=1)
     assert isinstance(fits._fits[5], Stacked)
+
+
+@pytest.mark.parametrize(("slot", "factor"), [("landings", 1.2), ("catch", 4)])
+def test_one_iterations_own_totals_are_fitted_or_refused(true_fit, slot, factor):
+    stock = true_fit.model.stock
+    totals = (stock.catch_n * stock.catch_wt).sum("age")
+    factors = xr.DataArray(np.where(np.arange(SIZE) == 5, factor, 1), {"iter": range(1, SIZE + 1)})
+    stock = stock.replace(**{"catch": totals * np.nan} | {slot: totals * factors})
+    model = true_fit.model.update(stock=stock, vmodel="~1", total_catch_sd=0.05)
+    batched, expected = model.fit(executor=1), alone(lambda: model.fit(executor=1))
+    assert batched.problems == expected.problems
+    np.testing.assert_allclose(batched.nlogl, expected.nlogl, atol=1e-6)
+    assert not abs(batched.nlogl.iloc[5] - batched.nlogl.iloc[0]) < 0.01
+
+
+@pytest.mark.slow
+def test_an_sd_that_goes_to_zero_in_a_stacked_iteration_is_a_warning():
+    world = simulate("sam", 0, ages=6, years=28)
+    fit = pya4a.sca(world.stock, world.indices, preset="state-space")
+    model = replicated(fit)
+
+    def warned():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model.fit(executor=1)
+        return {str(each.message) for each in caught}
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pya4a.assessment.fits._MAX_ITEMS_SHOWN", 100)
+        patch.setattr(batches, "MIN_AUDITS", 1)
+        assert warned() == alone(warned)

@@ -69,8 +69,8 @@ class A4aGuide:
     def can_stack(self) -> bool:
         return self._stack_class.suits(self._pilot)
 
-    def stack(self, data: StockAndIndices, needs_errors: bool) -> ObservationStack:
-        return self._stack_class(self._pilot, data, needs_errors)
+    def stack(self, data: StockAndIndices, is_reported: bool) -> ObservationStack:
+        return self._stack_class(self._pilot, data, is_reported)
 
 
 def _continued(own: np.ndarray, of_pilot: Quant) -> Quant:

@@ -19,11 +19,12 @@ from pya4a.errors import DataWarning, collected
 from pya4a.inference.objective import Objective
 from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.data.arrays import A4aData, in_years
-from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH, Fleet
+from pya4a.models.a4a.data.fleet import CATCH, Fleet
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.likelihood.plain import Likelihood
 from pya4a.objects import Stock
 from pya4a.objects.catch_checks import catch_disagreements
+from pya4a.objects.catches import CATCHES
 from pya4a.objects.composite import Composite
 from pya4a.objects.fit_record import Dynamics
 from pya4a.objects.quant import AGE, ITER, UNIT, YEAR, Quant
@@ -32,6 +33,7 @@ from pya4a.population.equilibrium import BIOLOGY
 C = TypeVar("C", bound=Composite)
 
 _SAME_VALUE = 1e-7
+_DECIDE_CLOSURES_AND_REFUSALS = (*CATCHES, "landings_n", "discards_n", "catch_wt")
 
 
 class StandIn(A4aFit):
@@ -43,7 +45,7 @@ class StandIn(A4aFit):
         vars(model).update(vars(pilot.model), objective=objective)
         return cls(model, optimum)
 
-    def stacked(self, dynamics: Dynamics) -> StackedFit | None:
+    def stacked(self, dynamics: Dynamics, is_reported: bool) -> StackedFit | None:
         """Return what is kept of a converged fit, or None if it is implausible."""
         problems = self.problems
         if problems and self.implausible_estimates():
@@ -51,19 +53,20 @@ class StandIn(A4aFit):
         stock_n = self._until_last_catch(self._state.stock_n)
         harvest = self._until_last_catch(self._state.harvest)
         outline = Outline(problems, stock_n, harvest, self._catch_n, dynamics)
-        return StackedFit(self.optimum, outline)
+        return StackedFit(self.optimum, outline, self.notes if is_reported else [])
 
 
 class ObservationStack(ABC):
     """The members' observations, in the likelihood of the `pilot`.
 
-    If it `needs_errors`, the members' tables are wanted too, which depend on the catch weights.
+    If a stack `is_reported`, more is wanted of its members than F and numbers. They then need exact
+    Hessians and their notes, and for their tables they must have the pilot's catch weights.
     """
 
     stand_in: type[StandIn]
 
-    def __init__(self, pilot: A4aFit, data: StockAndIndices, needs_errors: bool) -> None:
-        self._pilot, self._needs_errors = pilot, needs_errors
+    def __init__(self, pilot: A4aFit, data: StockAndIndices, is_reported: bool) -> None:
+        self._pilot, self._is_reported = pilot, is_reported
         likelihood = cast(Likelihood, pilot.model.objective)
         stock, indices = data
         self._stock = stock
@@ -71,7 +74,7 @@ class ObservationStack(ABC):
         sources |= {name: (own, indices[name]) for name, own in pilot.model.indices.items()}
         size = max(source.iterations for _, source in sources.values())
 
-        needs_weights = needs_errors or _uses_catch_weights(likelihood)
+        needs_weights = is_reported or _uses_catch_weights(likelihood)
         self._is_alike = np.ones(size, bool)
         for name, (own, source) in sources.items():
             given = ["index_var"] if name != CATCH else [*BIOLOGY, *["catch_wt"] * needs_weights]
@@ -79,15 +82,14 @@ class ObservationStack(ABC):
                 self._is_alike &= _is_equal(own.slots[slot], source.slots[slot])
             self._is_alike &= _is_equal(own.slots.main.variance, source.slots.main.variance)
             self._is_alike &= _has_same_gaps(own.slots.main, source.slots.main)
-        for slot in ("catch", "catch_wt"):  # These decide the closed years, and what is refused.
+        for slot in _DECIDE_CLOSURES_AND_REFUSALS:
             self._is_alike &= _has_same_gaps(pilot.model.stock.slots[slot], stock.slots[slot])
 
         # Each fleet's log observations less the pilot's, by (member, age, year).
         self._changes: list[Floats] = []
         for fleet in likelihood.data.fleets:
-            own, source = sources[CATCH if fleet.kind == TOTAL_CATCH else fleet.name]
-            slot = "catch" if fleet.kind == TOTAL_CATCH else own.slots.main_slot
-            changes = _log_ratios(likelihood.data, fleet, own.slots[slot], source.slots[slot])
+            own, source = sources[fleet.name]
+            changes = _log_ratios(likelihood.data, fleet, own.slots.main, source.slots.main)
             self._changes.append(np.broadcast_to(changes, (size, *fleet.seen.shape)))
 
     @classmethod
@@ -98,16 +100,18 @@ class ObservationStack(ABC):
         fails, for example, since that does not scale with the stock.
         """
         model = pilot.model
+        if model.total_catch_sd is not None:  # Each member's totals must be found and checked.
+            return False
         if _depends_on(cast(Likelihood, model.objective).data, "landed_wt"):
             return False
-        stock = _scaled(_scaled(model.stock, "catch_n", 2), "catch", 3)
+        stock = _scaled(model.stock, "catch_n", 2)
         indices = {
             name: _scaled(index, "index", factor)
             for factor, (name, index) in enumerate(model.indices.items(), 5)
         }
         with collected(DataWarning):
             scaled = attempt(lambda: replace(model, stock=stock, indices=indices))
-        stack = cls(pilot, (stock, indices), needs_errors=False)
+        stack = cls(pilot, (stock, indices), is_reported=False)
         return not isinstance(scaled, RefusedFit) and stack.is_exact_for(0, scaled)
 
     @abstractmethod

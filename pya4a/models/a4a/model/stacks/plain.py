@@ -17,7 +17,6 @@ from pya4a.arrays import Floats, Integers
 from pya4a.assessment.batches import StackedFit, Start, StockAndIndices
 from pya4a.inference.optimum import Optimum
 from pya4a.inference.stacked import minimise_stack
-from pya4a.models.a4a.data.fleet import CATCH, TOTAL_CATCH
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
 from pya4a.models.a4a.likelihood.cohorts import Population
 from pya4a.models.a4a.likelihood.derivatives import flattened
@@ -31,7 +30,7 @@ _MAX_CELLS = 2**15  # A larger stack no longer fits the processor's cache, and i
 
 
 class _PlainStandIn(StandIn):
-    def judged(self, point: Evaluation, dynamics: Dynamics) -> StackedFit | None:
+    def judged(self, point: Evaluation, dynamics: Dynamics, is_reported: bool) -> StackedFit | None:
         """Return None unless `point` is a plausible optimum that calls for no other starts."""
         self._point = point
         if not self.converged or not self.optimum.free.all():
@@ -41,24 +40,20 @@ class _PlainStandIn(StandIn):
         if RECRUITS in dynamics.next_year:
             next_year = {**dynamics.next_year, RECRUITS: self._state.stock_n[0, -1:]}
             dynamics = replace(dynamics, next_year=next_year)
-        return self.stacked(dynamics)
+        return self.stacked(dynamics, is_reported)
 
 
 class PlainStack(ObservationStack):
     stand_in = _PlainStandIn
 
-    def __init__(self, pilot: A4aFit, data: StockAndIndices, needs_errors: bool) -> None:
-        super().__init__(pilot, data, needs_errors)
+    def __init__(self, pilot: A4aFit, data: StockAndIndices, is_reported: bool) -> None:
+        super().__init__(pilot, data, is_reported)
         self._likelihood = cast(Likelihood, pilot.model.objective)
-        self._log_observed = []
+        self._log_observed, shifts = [], []
         for term, changes in zip(self._likelihood.fleets, self._changes, strict=True):
-            fleet = term.fleet
-            shifts = flattened(changes).sum(axis=1) / fleet.seen.sum()
-            if fleet.kind == CATCH:
-                self._catch_shifts = shifts
-            elif fleet.kind == TOTAL_CATCH:
-                shifts = self._catch_shifts
-            self._log_observed.append(term.log_observed + changes - shifts[:, None, None])
+            shifts.append(flattened(changes).sum(axis=1) / term.fleet.seen.sum())
+            self._log_observed.append(term.log_observed + changes - shifts[-1][:, None, None])
+        self._catch_shifts = shifts[0]
 
     @classmethod
     def suits(cls, pilot: A4aFit) -> bool:
@@ -133,4 +128,4 @@ class PlainStack(ObservationStack):
             return None
         point = likelihood.at(x)
         fit = _PlainStandIn.of(self._pilot, likelihood, Optimum.at(likelihood, point))
-        return fit.judged(point, self._dynamics)
+        return fit.judged(point, self._dynamics, self._is_reported)

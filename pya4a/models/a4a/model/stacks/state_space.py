@@ -1,6 +1,6 @@
 """Replicates of a state-space model, which are searched in turn within the model of their pilot.
 
-To build such a model takes as long as a guided search of it, so the members have none of their own.
+Building a model for each member would take as long as its search.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ from pya4a.objects.quant import YEAR
 
 
 class _StateSpaceStandIn(StandIn, StateSpaceFit):
-    def judged(self, point: MarginalPoint) -> StackedFit | None:
+    def judged(self, point: MarginalPoint, is_reported: bool) -> StackedFit | None:
         """Return None unless `point` is a plausible optimum that calls for no other starts."""
         self._mode = point
         optimum = cast(MarginalOptimum, self.optimum)
@@ -32,7 +32,7 @@ class _StateSpaceStandIn(StandIn, StateSpaceFit):
         if self._on_bound():  # Its intervals then follow a profile, which needs its own model.
             return None
         dynamics = self.simulator.dynamics(optimum.unknowns[:, None]).with_curve(None)
-        return self.stacked(replace(dynamics, iterations=[0], process={}))
+        return self.stacked(replace(dynamics, iterations=[0], process={}), is_reported)
 
 
 class StateSpaceStack(ObservationStack):
@@ -66,10 +66,11 @@ class StateSpaceStack(ObservationStack):
     def _fit(self, place: int, start: Start | None) -> StackedFit | None:
         model = self._objective_of(place)
         first = model.from_unknowns(self._first_unknowns(model, start))
-        found = search_guided(model, first, self._guide, self._needs_errors)
+        found = search_guided(model, first, self._guide, self._is_reported)
         if found is None:
             return None
-        return _StateSpaceStandIn.of(self._pilot, model, found.optimum).judged(found.point)
+        fit = _StateSpaceStandIn.of(self._pilot, model, found.optimum)
+        return fit.judged(found.point, self._is_reported)
 
     def _first_unknowns(self, model: StateSpace, start: Start | None) -> Floats:
         """Move the pilot's F and numbers to the member's. Later years keep their last ratios."""
