@@ -121,6 +121,7 @@ class SamMethod:
             estimated=False,
             pool=np.broadcast_to(pool[:, None], (len(pool), self._size)),
             survival_sd=paths.survival_sd,
+            survival_correlations=paths.survival_correlations,
             base_numbers=paths.stock_n,
             years=path_years,
         )

@@ -90,6 +90,8 @@ def _weights(weights: object, table: pd.DataFrame) -> Floats:
     if isinstance(weights, str) and weights in ("ranking", "equal"):
         if not table.sound.any():
             raise DataError("No fit is sound, so there is nothing to average.")
+        if weights == "ranking" and "weight" not in table:
+            raise DataError('A ranking by prediction has no weights. Give some, or "equal".')
         if weights == "ranking" and table["data"][table.sound].nunique() > 1:
             raise DataError('Fits to different data have no ranking. Give weights, or "equal".')
         return np.array(table.weight if weights == "ranking" else table.sound, float)

@@ -9,9 +9,18 @@ import pandas as pd
 from pya4a.analysis import hindcast as hindcasts
 from pya4a.analysis import retro as retros
 from pya4a.analysis.grids import Alternatives, Choice, Grids
-from pya4a.analysis.ranking import Row, ranked, ranking_row
+from pya4a.analysis.ranking import (
+    Row,
+    predicted_of_own_data,
+    ranked,
+    ranked_by_prediction,
+    ranking_row,
+    with_predictions,
+    without_predictions,
+)
 from pya4a.analysis.refits import Refit, ShownAsText
 from pya4a.arguments import count
+from pya4a.assessment.abilities import CanPeel, require
 from pya4a.assessment.fingerprint import digest, is_only_data, units_in
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.model import Model, fit_quietly
@@ -41,6 +50,12 @@ class _Extras(NamedTuple):
     retro: bool
     hindcast: bool
     peels: int
+
+
+class _Task(NamedTuple):
+    grids: Grids
+    extras: _Extras
+    by_prediction: bool
 
 
 class _LazyFits(Sequence[Refit]):
@@ -79,13 +94,16 @@ class Exploration(ShownAsText):
     table
         A row for each model, in the order given: its settings, whether it `converged` and is
         `sound`, its `conditional_aic`, `delta` and `weight`, the number of its set of `data`, and
-        its last estimates.
+        its last estimates. Ranked by prediction, it has `prediction_error`, `delta` and
+        `log_score` instead.
     fits
         The fit of each row.
     best
-        The sound fit with the lowest conditional AIC.
+        The sound fit with the lowest conditional AIC, or the lowest error of prediction.
     ranking
         The table, with the best fits first.
+    rank_by
+        "aic" or "prediction".
     varied
         The names of the settings that were varied.
 
@@ -96,16 +114,21 @@ class Exploration(ShownAsText):
     [0.3, 0.2]
     """
 
-    def __init__(self, grids: Grids, results: list[_Result]) -> None:
+    def __init__(self, grids: Grids, results: list[_Result], rank_by: str = "aic") -> None:
         self.fits: Sequence[Refit] = _LazyFits(grids, results)
-        self.varied = grids.names
-        own = grids.model.data_fingerprint
-        figures = ranked([result["row"] for result in results], own)
+        self.varied, self.rank_by = grids.names, rank_by
+        own, rows = grids.model.data_fingerprint, [result["row"] for result in results]
+        if rank_by == "prediction":
+            own_predicted = predicted_of_own_data(rows, own)
+            figures = ranked_by_prediction(rows, own_predicted)
+            self._has_own_data = own_predicted is not None
+        else:
+            figures = ranked(rows, own)
+            self._has_own_data = any(row["data"] == own for row in rows)
         labels = pd.DataFrame([grids.labels(choice) for choice in grids.choices()])
         labels = labels.rename(columns={name: f"{name}_setting" for name in figures})
         self.table = labels.join(figures).rename_axis("model")
         self._identities = self.table[[*labels, "nlogl"]].astype(str)
-        self._has_own_data = any(result["row"]["data"] == own for result in results)
         if self._kinds_of_data > 1:
             note = "Ranked only among the fits to data " + self.table["data"].astype(str)
             self.table["note"] = note.where(self.table["data"].notna(), "")
@@ -135,7 +158,7 @@ class Exploration(ShownAsText):
 
     @property
     def best(self) -> Refit:
-        """The sound fit with the lowest conditional AIC, among those to the model's own data."""
+        """The sound fit with the lowest `delta`, among those to the model's own data."""
         if self._kinds_of_data > 1 and not self._has_own_data:
             raise DataError(
                 "These fits are to different data, so none is best. Choose from the table, "
@@ -191,9 +214,14 @@ class Exploration(ShownAsText):
         table = self.table
         counts = f"{table.converged.sum()} converged, {table.sound.sum()} sound"
         remarks = [f"{counted(len(table), 'model')}: {counts}."]
-        if self._kinds_of_data > 1:
+        if self.rank_by == "prediction":
             remarks.append(
-                f"They are fits to {self._kinds_of_data} different sets of data, and each is "
+                "They are ranked by their errors in predicting the indices one year ahead."
+            )
+        if self._kinds_of_data > 1:
+            verb = "predict" if self.rank_by == "prediction" else "are fits to"
+            remarks.append(
+                f"They {verb} {self._kinds_of_data} different sets of data, and each is "
                 "ranked only among those with its number in 'data'."
             )
         if "no_prior" in table:
@@ -201,7 +229,7 @@ class Exploration(ShownAsText):
             if table.no_prior[table.converged].isna().any():
                 remarks.append(
                     "That cannot be compared with a plain fit's AIC, so the two kinds of fit count "
-                    "as different sets of data."
+                    'as different sets of data. To compare them, give rank_by="prediction".'
                 )
         return remarks
 
@@ -244,13 +272,14 @@ def explore(
     fit: Fit | Model[Fit],
     alternatives: Alternatives,
     *,
+    rank_by: str = "aic",
     retro: bool = False,
     hindcast: bool = False,
     peels: int = 5,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Exploration:
-    """Fit every combination of some settings, and rank the fits by conditional AIC.
+    """Fit every combination of some settings, and rank the fits by AIC or by prediction.
 
     Each model is fitted as `fit.update(...)` would fit it. One that fails becomes a row that says
     why.
@@ -262,12 +291,15 @@ def explore(
     alternatives
         A dict from each setting to a list of its values, or to a dict of them by label. A list of
         such dicts gives the models of them all.
+    rank_by
+        "aic" ranks by the conditional AIC. "prediction" ranks by the `error` of each fit's
+        `hindcast`, and so compares any models that predict the same indices.
     retro
         Add each fit's Mohn's rho to the table.
     hindcast
         Add each fit's MASE to the table, as the mean over its indices.
     peels
-        How many years `retro` removes and `hindcast` predicts.
+        How many years `retro` removes, and how many are predicted.
     executor
         Where to run the fits: a number of processes, an executor or a Dask client. By default they
         use this machine's cores if that is quicker.
@@ -290,8 +322,13 @@ def explore(
     if not isinstance(model, Model):
         raise DataError(f"explore takes a fit or a model, not {type(fit).__name__}.")
     model.data_fingerprint  # noqa: B018  (This raises an error if the data have iterations.)
+    if rank_by not in ("aic", "prediction"):
+        raise DataError(f'rank_by must be "aic" or "prediction", not {rank_by!r}.')
     grids = Grids(model, alternatives)
     extras = _Extras(bool(retro), bool(hindcast), count(peels, "peels"))
+    task = _Task(grids, extras, by_prediction=rank_by == "prediction")
+    if task.by_prediction:
+        require(model, CanPeel, 'rank_by="prediction"')
     grids.check_formulas()
     if checkpoint is not None and not is_only_data([model, grids.grids]):
         warn(
@@ -300,31 +337,35 @@ def explore(
         )
         checkpoint = None
     if checkpoint is None:
-        results = run_each(_fit_one_model, (grids, extras), grids.choices(), executor)
-        return Exploration(grids, list(results))
-    return Exploration(grids, _fit_with_checkpoint(grids, extras, checkpoint, executor))
+        results = list(run_each(_fit_one_model, task, grids.choices(), executor))
+    else:
+        results = _fit_with_checkpoint(task, checkpoint, executor)
+    return Exploration(grids, results, rank_by)
 
 
 def _fit_with_checkpoint(
-    grids: Grids, extras: _Extras, checkpoint: PathLike, executor: Executor | None
+    task: _Task, checkpoint: PathLike, executor: Executor | None
 ) -> list[_Result]:
     """Fit the models that the checkpoint lacks, and add each to it as soon as it is done."""
+    grids = task.grids
     kept = Checkpoint(checkpoint, digest(grids.model))
-    keys = _keys(grids, extras, kept)
+    keys = _keys(task, kept)
     pairs = zip(keys, grids.choices(), strict=True)
     missing = {key: choice for key, choice in pairs if not _is_complete(kept.results.get(key))}
-    results = run_each(_fit_one_model, (grids, extras), list(missing.values()), executor)
+    results = run_each(_fit_one_model, task, list(missing.values()), executor)
     for key, result in zip(missing, results, strict=True):
         kept.add(key, dict(result))
         kept.results[key] = dict(result)
     return [cast(_Result, kept.results[key]) for key in keys]
 
 
-def _keys(grids: Grids, extras: _Extras, kept: Checkpoint) -> list[str]:
+def _keys(task: _Task, kept: Checkpoint) -> list[str]:
     """Return each model's key in the checkpoint, which covers the units of its data.
 
     An earlier pya4a left the units out. A fit that it stored keeps that shorter key.
     """
+    grids = task.grids
+    extras = [task.extras, "prediction"] if task.by_prediction else task.extras
     choices, own_units = grids.choices(), units_in(grids.model)
     found = []
     for of_values, of_units in zip(grids.keys(choices), grids.keys(choices, units_in), strict=True):
@@ -343,41 +384,40 @@ def _is_complete(result: object) -> bool:
     return bool(result["records"]) or 'pip install "pya4a[' not in result["row"]["problems"]
 
 
-def _fit_one_model(shared: tuple[Grids, _Extras], choice: Choice) -> _Result:
+def _fit_one_model(task: _Task, choice: Choice) -> _Result:
     """Fit one model, and return its row of the table and the records that rebuild the fit."""
-    grids, extras = shared
-    fit = attempt(lambda: fit_quietly(grids.model_of(choice)))
+    fit = attempt(lambda: fit_quietly(task.grids.model_of(choice)))
     row = ranking_row(fit)
     if isinstance(fit, RefusedFit):
         return {"row": row, "records": []}
     try:
-        row |= _rho_and_mase(fit, extras)
-    except DataError:
+        with collected(FitWarning):
+            row = _with_hindcast(row | _mohns_rho(fit, task.extras), fit, task)
+    except DataError as error:
         # Alternative data may have too few years to peel. That must not stop the other fits.
-        if row["data"] == grids.model.data_fingerprint:
+        if row["data"] == task.grids.model.data_fingerprint:
             raise
+        if task.by_prediction:
+            row = without_predictions(row, str(error))
     return {"row": row, "records": records_of(fit)}
 
 
-def _rho_and_mase(fit: Fit, extras: _Extras) -> dict[str, float]:
-    """Compute Mohn's rho and the mean MASE, if they were asked for.
+def _mohns_rho(fit: Fit, extras: _Extras) -> dict[str, float]:
+    """It is NaN unless every peel converged, since a mean over fewer years is not comparable."""
+    if not extras.retro:
+        return {}
+    peels = retros.retro(fit, peels=extras.peels, executor=1) if fit.converged else None
+    return {
+        f"mohns_rho_{name}": np.nan if peels is None or peels.failed else peels.mohns_rho[name]
+        for name in list(fit.headlines)[:2]
+    }
 
-    Each is NaN unless every refit converged, since a mean over fewer years is not comparable.
-    """
-    quantities = list(fit.headlines)[:2]
-    found: dict[str, float] = {}
-    if extras.retro:
-        found |= {f"mohns_rho_{name}": np.nan for name in quantities}
+
+def _with_hindcast(row: Row, fit: Fit, task: _Task) -> Row:
+    """Add the mean MASE and the scores of prediction, if they were asked for."""
+    extras, steps = task.extras, None
+    if fit.converged and (task.by_prediction or (extras.hindcast and fit.model.index_names)):
+        steps = hindcasts.hindcast(fit, peels=extras.peels, executor=1)
     if extras.hindcast:
-        found["mase"] = np.nan
-    if not found or not fit.converged:
-        return found
-    with collected(FitWarning):
-        if extras.retro:
-            peels = retros.retro(fit, peels=extras.peels, executor=1)
-            if not peels.failed:
-                found |= {f"mohns_rho_{name}": peels.mohns_rho[name] for name in quantities}
-        if extras.hindcast and fit.model.index_names:
-            steps = hindcasts.hindcast(fit, peels=extras.peels, executor=1)
-            found["mase"] = np.nan if steps.failed else steps.mase.mean()
-    return found
+        row = row | {"mase": np.nan if steps is None or steps.failed else steps.mase.mean()}
+    return with_predictions(row, steps) if steps and task.by_prediction else row

@@ -1,13 +1,23 @@
 """Hindcasting: how well a model predicts its indices one year ahead."""
 
 import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pya4a.analysis.refits import Refits
 from pya4a.analysis.retro import refit_peels
-from pya4a.assessment.abilities import CanPeel, CanPredictIndices, require
+from pya4a.assessment.abilities import (
+    CanPeel,
+    CanPredictIndices,
+    HasPredictionSds,
+    has_ability,
+    require,
+)
 from pya4a.assessment.fit import Fit
 from pya4a.assessment.results import converged_fit
 from pya4a.errors import NotApplicableError
@@ -25,6 +35,10 @@ class Hindcast(Refits[int]):
         Each refit by the year whose indices it predicts, including those that failed.
     mase
         The mean absolute scaled error of each index.
+    error
+        The root mean square of log(predicted / observed), over all the indices.
+    log_score
+        The mean negative log density of those errors, which judges their sds too. Lower is better.
     table
         Each observation of those years, with its prediction.
 
@@ -45,13 +59,44 @@ class Hindcast(Refits[int]):
         series = rows.sort_values("year").groupby(["source", "age"], dropna=False)
         rows = rows.assign(predicted=np.nan, naive=series["observed"].shift())
         rows = rows[rows.year.isin(self.fits)].reset_index(drop=True)
+        return rows.assign(predicted=self._by_row(rows, _fitted_indices))
+
+    def _by_row(
+        self, rows: pd.DataFrame, tables_of: Callable[[Fit], Mapping[str, xr.DataArray]]
+    ) -> pd.Series:
+        """Look each row up in the tables by index of the refit that predicts its year."""
+        found = pd.Series(np.nan, rows.index)
         for year, fit in self.converged_fits.items():
-            for name, fitted in require(fit, CanPredictIndices, "hindcast").index.items():
+            for name, table in tables_of(fit).items():
                 chosen = (rows.source == name) & (rows.year == year)
                 if chosen.any():
-                    at_age = {"age": rows.age[chosen].tolist()} if "age" in fitted.dims else {}
-                    rows.loc[chosen, "predicted"] = fitted.sel(year=year, **at_age).values
-        return rows
+                    at_age = {"age": rows.age[chosen].tolist()} if "age" in table.dims else {}
+                    found[chosen] = table.sel(year=year, **at_age).values
+        return found
+
+    @property
+    def _log_errors(self) -> pd.Series:
+        """The errors of the observations that were predicted."""
+        return cast(pd.Series, np.log(self.table.predicted / self.table.observed)).dropna()
+
+    @property
+    def error(self) -> float:
+        """The root mean square of log(predicted / observed). Each observation counts equally."""
+        return math.sqrt((self._log_errors**2).mean())
+
+    @functools.cached_property
+    def log_score(self) -> float:
+        """The mean negative log density of the log observations (Gneiting and Raftery 2007).
+
+        Each is taken alone, as normal about its prediction. The variance is that of the prediction
+        plus that of observation. It is NaN for a family that does not give those variances.
+        """
+        if not has_ability(self.base, HasPredictionSds):
+            return math.nan
+        errors = self._log_errors
+        sd = self._by_row(self.table, _prediction_sds)[errors.index]
+        scores = np.log(sd) + (errors / sd) ** 2 / 2 + math.log(2 * math.pi) / 2
+        return float(scores.mean(skipna=False))
 
     @property
     def mase(self) -> pd.Series:
@@ -68,6 +113,14 @@ class Hindcast(Refits[int]):
     def __repr__(self) -> str:
         title = f"MASE over {len(self.converged_fits)} of {len(self.fits)} years"
         return self._text(title, self.mase.rename_axis(None))
+
+
+def _fitted_indices(fit: Fit) -> Mapping[str, xr.DataArray]:
+    return require(fit, CanPredictIndices, "hindcast").index
+
+
+def _prediction_sds(fit: Fit) -> Mapping[str, xr.DataArray]:
+    return cast(HasPredictionSds, fit).index_prediction_sds()
 
 
 def hindcast(
@@ -94,7 +147,7 @@ def hindcast(
     Returns
     -------
     Hindcast
-        The predictions, and the mean absolute scaled error (MASE) of each index.
+        The predictions, their `error` and `log_score`, and each index's mean absolute scaled error.
 
     Examples
     --------

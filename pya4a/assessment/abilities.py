@@ -105,6 +105,13 @@ class CanPredictIndices(Protocol):
         """Each fitted index, by year and perhaps by age."""
 
 
+class HasPredictionSds(Protocol):
+    """A fit that says how far an index may be from its prediction, for a hindcast's log score."""
+
+    def index_prediction_sds(self) -> dict[str, xr.DataArray]:
+        """Return the sd of each log index about `index`, with the uncertainty of the fit."""
+
+
 class CanPredictRecruits(Protocol):
     """A fit that may have a stock-recruit curve, as `recruitment_residuals` needs."""
 

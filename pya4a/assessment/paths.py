@@ -30,6 +30,8 @@ class Paths(NamedTuple):
         Each later year's step in log F, by (year, age, path). It is None if F is no random walk.
     survival_sd
         The log sd of survival, by (age after the youngest, 1), if survival varies.
+    survival_correlations
+        The correlations of those deviations, by (age, age, 1), if they are correlated.
     biology
         Each modelled slot from the base year on, by (age, year, path).
     """
@@ -39,3 +41,4 @@ class Paths(NamedTuple):
     f_steps: Floats | None
     survival_sd: Floats | None
     biology: Mapping[str, Floats]
+    survival_correlations: Floats | None = None

@@ -30,6 +30,9 @@ class Candidates:
     n1model: Alternatives = None
     vmodel: Alternatives = None
     smoothing: Annotated[data.Repeated, Option(help="'auto' or 'none'. Repeat it for both.")] = None
+    preset: Annotated[
+        data.Repeated, Option(help="'auto', 'state-space' or 'none'. Repeat it for each one.")
+    ] = None
 
 
 def explore(
@@ -38,6 +41,7 @@ def explore(
     indices: data.IndicesPath = None,
     candidates: Candidates,
     a4a: data.A4aOptions,
+    rank_by: Annotated[str, Option(help="'aic', or 'prediction' of the indices.")] = "aic",
     retro: Annotated[bool, Option("--retro", help="Add each fit's Mohn's rho.")] = False,
     hindcast: Annotated[bool, Option("--hindcast", help="Add each fit's MASE.")] = False,
     peels: data.Peels = 5,
@@ -54,13 +58,16 @@ def explore(
     alternatives = {name: values for name, values in asdict(candidates).items() if values}
     if not alternatives:
         raise DataError("Give the formulas to try, as in --fmodel ONE --fmodel ANOTHER.")
-    first_choices = {name: values[0] for name, values in alternatives.items()}
+    if candidates.preset:
+        alternatives["preset"] = {n: None if n == "none" else n for n in candidates.preset}
+    first_choices = {name: values[0] for name, values in alternatives.items() if name != "preset"}
     model = A4aModel(**a4a.settings(options, stock, indices), **first_choices)
     outputs.prepare_for_explore(out, report, checkpoint, [stock, indices])
     with _executor(scheduler, workers) as executor, collected(FitWarning):
         exploration = exploring.explore(
             model,
             alternatives,
+            rank_by=rank_by,
             retro=retro,
             hindcast=hindcast,
             peels=peels,

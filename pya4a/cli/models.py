@@ -44,7 +44,7 @@ class Submodels:
     seed: Annotated[int, Option(min=0, help="The seed for those starting points.")] = 0
     process: Annotated[str | None, Option(help="Formula for the log sd of survival.")] = None
     correlation: Annotated[str | None, Option(help="Errors across ages: ar1, cs or others.")] = None
-    preset: Annotated[str | None, Option(help="'state-space' takes our random effects.")] = None
+    preset: Annotated[str | None, Option(help="A ready model: 'auto' or 'state-space'.")] = None
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 from pya4a.arrays import Floats, Integers
 from pya4a.formula import values
 from pya4a.formula.evaluator import RANDOM, Evaluator, located_at
-from pya4a.formula.syntax import Call, Chain, Constant, Formula, Node, Prefix
+from pya4a.formula.syntax import Call, Chain, Constant, Formula, Node, Prefix, signed_terms
 
-_ARGUMENTS = ("...", "by", "cor", "sd")
+_ARGUMENTS = ("...", "by", "cor", "sd", "max_sd")
 _CORRELATIONS = ("iid", "cs", "ar1")
 
 
@@ -20,7 +20,7 @@ class RandomTerm(NamedTuple):
 
     `steps` and `series` hold the step and the series of each row. `first_rows` holds a row of the
     data for each (step, series). `correlation` is the kind of correlation between the series.
-    `sd` is a formula for the log of the sd, or a fixed sd.
+    `sd` is a formula for the log of the sd, or a fixed sd. `max_sd` is any limit on its estimate.
     """
 
     call: Call
@@ -29,6 +29,7 @@ class RandomTerm(NamedTuple):
     first_rows: Integers
     correlation: str
     sd: Formula | float
+    max_sd: float | None
 
     @property
     def has_free_levels(self) -> bool:
@@ -52,10 +53,7 @@ def has_random_terms(formula: Formula) -> bool:
 def split_random(formula: Formula) -> tuple[Formula, list[Call]]:
     """Separate the random terms that are added to a formula from the rest of it."""
     right = formula.right
-    if isinstance(right, Chain) and right.rest[0][0] in "+-":
-        added = [("+", right.first), *right.rest]
-    else:
-        added = [("+", right)]
+    added = signed_terms(right)
     calls = [node for sign, node in added if sign == "+" and _is_random(node)]
     if not calls:
         return formula, []
@@ -88,7 +86,8 @@ def random_term(call: Call, rows: Mapping[str, Floats]) -> RandomTerm:
         if correlation != "iid" and not series.any():
             raise cor.error("'cor' is between the levels of by=, so it needs two or more of them.")
     first_rows = _first_rows(steps, series)
-    return RandomTerm(call, steps, series, first_rows, correlation, _sd(call, options.get("sd")))
+    sd, max_sd = _sd(call, options.get("sd")), _max_sd(options)
+    return RandomTerm(call, steps, series, first_rows, correlation, sd, max_sd)
 
 
 def _first_rows(steps: Integers, series: Integers) -> Integers:
@@ -123,3 +122,16 @@ def _sd(call: Call, sd: Node | None) -> Formula | float:
         if 1e-6 <= value <= 1e6:
             return value
     raise sd.error("'sd' is a formula for its log, as in sd=~factor(age), or a number above 0.")
+
+
+def _max_sd(options: Mapping[str, Node]) -> float | None:
+    given = options.get("max_sd")
+    if given is None:
+        return None
+    if "sd" in options:
+        raise given.error("'max_sd' limits a single estimated sd, so it cannot go with 'sd'.")
+    if not given.variables():
+        value = Evaluator({}).number(given, "max_sd")
+        if 0.01 <= value <= 10:
+            return value
+    raise given.error("'max_sd' is a number from 0.01 to 10.")

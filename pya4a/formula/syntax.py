@@ -186,6 +186,13 @@ class Formula:
         return {node.name for node in self.nodes if isinstance(node, Name)}
 
 
+def signed_terms(right: Node) -> list[tuple[str, Node]]:
+    """List the terms of a sum, each with the sign before it."""
+    if isinstance(right, Chain) and right.rest[0][0] in "+-":
+        return [("+", right.first), *right.rest]
+    return [("+", right)]
+
+
 def number_text(value: float) -> str:
     """Write a number with at most 15 significant digits, as R does."""
     return f"{value:.15g}"

@@ -16,6 +16,7 @@ from pya4a.population.curves import CURVES, Recruitment
 RECRUITS = "recruits"
 RANDOM_RECRUITS = "random_recruits"
 SURVIVAL = "survival"
+SURVIVAL_CORRELATIONS = "survival_correlations"
 _ARRAY_FIELDS = ("curve", "next_year", "fleet_f", "fleet_wt", "production", "process")
 _SSB_SLOTS = {"stock_n", "stock_wt", "mat"}
 _CATCH_SLOTS = {"harvest", "catch_n", "catch_wt", "landings_n", "landings_wt", "discards_n"}
@@ -51,6 +52,7 @@ class Dynamics:
         How many years the model itself averages for its reference points.
     process
         Under SURVIVAL, the sd of the log deviations in survival to each age above the youngest.
+        Under SURVIVAL_CORRELATIONS, any correlations between those ages.
     production
         The parameters of a production model.
     """

@@ -40,7 +40,8 @@ class AgeProjection(Projection):
     from a `pool` or be `given` by year. `log_bias` is the mean of the log errors about the curve.
     `shares` fix each fleet's share of the yield.
 
-    Survival has lognormal errors with the sd `survival_sd`, by (age after the youngest, draw).
+    Survival has lognormal errors with the sd `survival_sd`, by (age after the youngest, draw), and
+    any `survival_correlations` by (age, age, draw).
     `first_survival` holds any such errors that the fit estimated for the first year.
 
     If the fit included the first projected year, that year has its own `first_pattern`. Its
@@ -61,6 +62,7 @@ class AgeProjection(Projection):
     shares: Floats | None = None
     fitted_ssb: Floats | None = None
     survival_sd: Floats | None = None
+    survival_correlations: Floats | None = None
     first_survival: Floats | None = None
 
     @property
@@ -259,6 +261,9 @@ class AgeProjection(Projection):
         if self.survival_sd is not None and self.size > 1:
             # A separate stream keeps the first years' errors the same for any number of years.
             normals = random.spawn(1)[0].standard_normal(survival.shape)
+            if self.survival_correlations is not None:
+                roots = np.linalg.cholesky(np.moveaxis(self.survival_correlations, -1, 0))
+                normals = (roots @ normals.T).T
             survival = np.exp(self.survival_sd * normals)
 
         neutral = ProcessErrors.neutral(ages=len(self.survivors), draws=self.size)

@@ -101,15 +101,21 @@ def _add_exploration(page: Page, exploration: Exploration) -> None:
     if not leading:
         page.alarm = "None of these fits is sound."
 
+    is_by_aic = exploration.rank_by == "aic"
     section = page.section("Ranking")
     section.text(
         *exploration.remarks(),
         "A fit is sound if it converged and its estimates are plausible. "
-        "Only sound fits are ranked, by their conditional AIC.",
+        f"Only sound fits are ranked, by their {'conditional AIC' if is_by_aic else 'error'}.",
     )
     ranking = exploration.ranking.reset_index()
     varied_columns = exploration.table.columns[: len(exploration.varied)]
-    first_columns = ["model", "delta", "weight", *varied_columns]
+    first_columns = [
+        "model",
+        "delta",
+        "weight" if is_by_aic else "prediction_error",
+        *varied_columns,
+    ]
     ranking = ranking[[*first_columns, *ranking.columns.drop(first_columns)]]
     ranking = ranking.rename(columns={"weight": "model_weight"})
     section.table("The models, from the best", ranking.drop(columns="problems"), sortable=True)

@@ -14,7 +14,13 @@ from pya4a.advice.inputs.recruitment import is_fits_choice, with_recruitment
 from pya4a.arrays import Floats
 from pya4a.errors import DataError, warn
 from pya4a.objects import Stock
-from pya4a.objects.fit_record import RANDOM_RECRUITS, RECRUITS, SURVIVAL, Dynamics
+from pya4a.objects.fit_record import (
+    RANDOM_RECRUITS,
+    RECRUITS,
+    SURVIVAL,
+    SURVIVAL_CORRELATIONS,
+    Dynamics,
+)
 from pya4a.objects.units import biomass_units
 from pya4a.population.age_projection import AgeProjection
 from pya4a.population.curves import Geomean, Recruitment
@@ -129,9 +135,12 @@ def _age_projection(
     sd = dynamics.process.get(SURVIVAL)
     if sd is not None and stock.iterations > 1:
         projection.survival_sd = sd
-        projection.notes.append(
-            f"In a forecast, survival varies with a log sd of {np.median(sd):.2g}."
-        )
+        projection.survival_correlations = dynamics.process.get(SURVIVAL_CORRELATIONS)
+        note = f"In a forecast, survival varies with a log sd of {np.median(sd):.2g}"
+        if projection.survival_correlations is not None:
+            of_neighbours = np.median(projection.survival_correlations[0, 1])
+            note += f", and a correlation of {of_neighbours:.2f} between neighbouring ages"
+        projection.notes.append(f"{note}.")
     if assumptions.shares is not None:
         projection.shares = _shares(assumptions.shares, means.pattern)
     if dynamics.next_year and dynamics.years[-1] == stock.years[-1]:

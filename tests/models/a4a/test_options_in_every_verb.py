@@ -123,6 +123,12 @@ def biology():
     )
 
 
+def auto():
+    """The preset, with one of its parts taken out."""
+    indices = WORLD.indices | {"eggs": WORLD.eggs}
+    return pya4a.sca(STOCK, indices, preset="auto", qmodel={"survey1": "~ . - iid(year)"})
+
+
 @functools.cache
 def fitted(make):
     fit = make()
@@ -134,7 +140,9 @@ def slow(make):
     return pytest.param(make, marks=pytest.mark.slow)
 
 
-every_fit = pytest.mark.parametrize("make", [plain, variance_power, slow(states), slow(biology)])
+every_fit = pytest.mark.parametrize(
+    "make", [plain, variance_power, slow(states), slow(biology), slow(auto)]
+)
 
 
 def normal_draws(fit, count):

@@ -31,7 +31,7 @@ def ar1_covariance(size, sd, correlation):
     return sd**2 * correlation ** abs(np.subtract.outer(range(size), range(size)))
 
 
-def joint_nlogl(states, log_catch, log_survey):
+def joint_nlogl(states, log_catch, log_survey, survival_correlation):
     """The negative log density of states and data. Each row of `states` is one log N and log F."""
     log_n, log_f = states.reshape(-1, 2, AGES, YEARS).swapaxes(0, 1)
     z = np.exp(log_f) + M
@@ -41,14 +41,17 @@ def joint_nlogl(states, log_catch, log_survey):
     expected_n[:, -1] += survivors[:, -1]
     expected_log_catch = log_n + log_f + np.log((1 - np.exp(-z)) / z)
     total = stats.norm.logpdf(np.diff(log_n[:, 0]), 0, RECRUITMENT_SD).sum(axis=1)
-    total += stats.norm.logpdf(log_n[:, 1:, 1:], np.log(expected_n), SURVIVAL_SD).sum(axis=(1, 2))
     total += stats.norm.logpdf(log_catch, expected_log_catch, CATCH_SD).sum(axis=(1, 2))
 
     f_steps = stats.multivariate_normal(cov=ar1_covariance(AGES, F_SD, F_CORRELATION))
+    survival = stats.multivariate_normal(
+        cov=ar1_covariance(AGES - 1, SURVIVAL_SD, survival_correlation)
+    )
     survey_covariance = ar1_covariance(SURVEY_AGES, SURVEY_SD, SURVEY_CORRELATION)
     expected_log_survey = (LOG_Q + log_n - SURVEY_TIME * z)[:, :SURVEY_AGES]
     for year in range(1, YEARS):  # The survey starts in the second year.
         total += f_steps.logpdf(log_f[:, :, year] - log_f[:, :, year - 1])
+        total += survival.logpdf(log_n[:, 1:, year] - np.log(expected_n[:, :, year - 1]))
         observed = log_survey[:, year - 1]
         seen = np.isfinite(observed)
         errors = (observed - expected_log_survey[:, :, year])[:, seen]
@@ -78,7 +81,8 @@ def laplace_approximation(function, start, step=1e-3):
     return mode.fun + np.linalg.slogdet(hessian(mode.x) / (2 * np.pi)).logabsdet / 2
 
 
-def test_the_marginal_likelihood_is_the_laplace_approximation():
+@pytest.mark.parametrize("survival_correlation", [0, 0.55])
+def test_the_marginal_likelihood_is_the_laplace_approximation(survival_correlation):
     survey = WORLD.indices["spring"].index.copy()
     survey[1, 2] = np.nan
     model = pya4a.A4aModel(
@@ -90,13 +94,16 @@ def test_the_marginal_likelihood_is_the_laplace_approximation():
         qmodel="~1",
         vmodel="~1",
         process="~1",
-        correlation={"spring": "ar1"},
+        correlation={"spring": "ar1", "survival": "ar1" if survival_correlation else None},
     )
-    assert set(model.start_params.index) == set(PARAMS)
+    params = PARAMS | (
+        {"correlation[survival]": survival_correlation} if survival_correlation else {}
+    )
+    assert set(model.start_params.index) == set(params)
 
     log_catch, log_survey = np.log(WORLD.stock.catch_n.values), np.log(survey.values)
     start = np.concatenate([log_catch.ravel() + 1.5, np.full(AGES * YEARS, -1.0)])
     expected = laplace_approximation(
-        lambda states: joint_nlogl(states, log_catch, log_survey), start
+        lambda states: joint_nlogl(states, log_catch, log_survey, survival_correlation), start
     )
-    assert -model.loglike(pd.Series(PARAMS)) == pytest.approx(expected, abs=1e-3)
+    assert -model.loglike(pd.Series(params)) == pytest.approx(expected, abs=1e-3)

@@ -52,6 +52,8 @@ from pya4a.objects.units import biomass_units
 from pya4a.population.curves import Recruitment
 from pya4a.population.equations import StockState, catch_numbers
 
+_SMALL_STEP = 1e-5  # This is in standard errors.
+
 
 class CurvePoints(NamedTuple):
     """The years that a curve applies to, by position, with their SSBs and log residuals."""
@@ -386,6 +388,28 @@ class A4aFit(Fit):
             fleet.name: self._for_fleet("index", fleet, self._fitted(fleet), units[fleet.name])
             for fleet in self._data.indices
         }
+
+    @np.errstate(all="ignore")
+    def index_prediction_sds(self) -> dict[str, xr.DataArray]:
+        """Return the sd of each index's log about `index`, for a year that was not observed.
+
+        It has the uncertainty of the fit, and the error of observation. `hindcast` needs this.
+        """
+        state, centre = self._as_one_draw
+        found = {}
+        with one_thread():
+            for fleet in self._data.indices:
+                of_error = np.exp(2 * self.simulator.error_log_sd(fleet, state, centre)[..., 0])
+                sd = np.sqrt(self._log_fitted_variances(fleet) + of_error)
+                found[fleet.name] = self._for_fleet("sd", fleet, sd)
+        return found
+
+    def _log_fitted_variances(self, fleet: Fleet) -> Floats:
+        """Apply the delta method, by small steps along the columns of the covariance's root."""
+        simulator = self.simulator
+        x = simulator.centre[:, None] + _SMALL_STEP * np.pad(simulator.root(), ((0, 0), (1, 0)))
+        logs = np.log(simulator.fitted(fleet, simulator.state(x), x))
+        return np.asarray((((logs[..., 1:] - logs[..., :1]) / _SMALL_STEP) ** 2).sum(axis=-1))
 
     @property
     @np.errstate(all="ignore")

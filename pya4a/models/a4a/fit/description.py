@@ -10,6 +10,7 @@ from pya4a.models.a4a.data.fleet import TOTAL_CATCH
 from pya4a.models.a4a.data.settings import INDEX_LISTS, A4aSettings
 from pya4a.models.a4a.likelihood.plain import Likelihood
 from pya4a.models.a4a.parameters.formulas import Formulas, fleet_label
+from pya4a.objects.fit_record import SURVIVAL
 from pya4a.objects.quant import AGE, YEAR
 from pya4a.objects.units import biomass_units
 from pya4a.wording import in_words, listing, spans, units_in_words
@@ -49,7 +50,10 @@ def describe_state_space(
     if data.modelled:
         opening.append(f"The results and the advice use the modelled {listing(data.modelled)}")
     settings = model.formulas | _fixed_sds(data, formulas)
-    for name, kind in formulas.fleets.correlation.items():
+    correlations = dict(formulas.fleets.correlation)
+    if formulas.survival_correlation:
+        correlations[SURVIVAL] = formulas.survival_correlation
+    for name, kind in correlations.items():
         label = fleet_label("correlation", name)
         settings.setdefault(label, kind)
         if label in params:

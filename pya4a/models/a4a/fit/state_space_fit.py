@@ -26,6 +26,7 @@ from pya4a.models.a4a.fit.problems import implausible_f, negative_amounts, vanis
 from pya4a.models.a4a.fit.processes import drawn_residuals
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.parameters.curves import RECRUITMENT
+from pya4a.models.a4a.parameters.unknowns import MAX_SD
 from pya4a.models.a4a.simulation.paths import PathDrawer
 from pya4a.models.a4a.simulation.state_space import StateSpaceSimulator
 from pya4a.objects.fit_record import SURVIVAL
@@ -101,6 +102,15 @@ class StateSpaceFit(A4aFit):
     def _log_uncertainty(self, quantity: str) -> tuple[Floats, Floats]:
         window, logs = self.objective.log_quantity(quantity, self._mode.mode.z)
         return self._mode.linearised(window, logs.slopes[:, 0])
+
+    def _log_fitted_variances(self, fleet: Fleet) -> Floats:
+        residuals = self._mode.mode.normal_term(fleet.name).residuals
+        window = self.objective.fleets[fleet.name].window
+        by_row = []
+        for slopes in np.moveaxis(residuals.slopes, 1, 0):
+            jacobian, own_variances = self._mode.linearised(window, slopes)
+            by_row.append(own_variances + (self.optimum.covariance_root(jacobian) ** 2).sum(axis=0))
+        return np.array(by_row)
 
     @cached_property
     def _trajectories(self) -> dict[str, Trajectory]:
@@ -249,6 +259,9 @@ class StateSpaceFit(A4aFit):
                 text = f"{group.meaning} goes to zero"
                 if len(held) < len(places):
                     text += f", for {len(held)} of its {len(places)} values"
+                found.append(_AtBound(text, is_problem=False))
+            elif group.kind == "sd" and likelihood.upper[held[0]] < math.log(MAX_SD):
+                text = f"{group.meaning} reaches its max_sd of {math.exp(x[held[0]]):.3g}"
                 found.append(_AtBound(text, is_problem=False))
             else:
                 found.append(_AtBound(f"{group.meaning} rests on its bound", is_problem=True))

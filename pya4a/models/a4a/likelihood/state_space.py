@@ -220,8 +220,8 @@ class StateSpace(Marginal):
         survivors = self._log_of(equations.survivors, before, row_of)
         later = models.log_n.take(self._cells[1:, 1:])
         residuals = weighted_sum((1, later), (-1, survivors))
-        log_sd = models.process.transposed()
-        return NormalTerm(SURVIVAL, residuals, log_sd, np.ones(later.constant.shape, bool))
+        log_sd, seen = models.process.transposed(), np.ones(later.constant.shape, bool)
+        return NormalTerm(SURVIVAL, residuals, log_sd, seen, models.process_correlations)
 
     def _recruitment(self, curve: Curve, log_sd: SparseLinear) -> NormalTerm:
         """Log recruitment is normal about the curve.

@@ -47,11 +47,11 @@ from pya4a.models.a4a.model.guide import A4aGuide
 from pya4a.models.a4a.model.later_data import data_of_later
 from pya4a.models.a4a.model.other_years import for_new_data, peeled
 from pya4a.models.a4a.model.solvers import LaplaceSolver, PlainSolver
+from pya4a.models.a4a.parameters.by_fleet import by_fleet
 from pya4a.models.a4a.parameters.constraints import Constraints, UnknownParametersError
 from pya4a.models.a4a.parameters.formulas import (
     FLEET_FORMULAS,
     Formulas,
-    by_fleet,
     fleets_of,
     read_formulas,
 )

@@ -117,9 +117,12 @@ def sca(
     correlation
         How a fleet's errors are correlated across ages: "ar1", "cs", "unstructured", or a dict of
         those by fleet. A formula gives the log of the distance d from each age to the next, and
-        two ages have the correlation 0.5^d.
+        two ages have the correlation 0.5^d. In the dict, "survival" may be "ar1" or "cs", which
+        correlates the deviations of `process`.
     preset
-        "state-space" takes the recommended random effects for all that is not given.
+        "auto" takes the recommended state-space model for all that is not given. "state-space"
+        takes one with correlated errors in every fleet. In a formula, a dot stands for the
+        preset's own, as in qmodel="~ . - iid(year)", and process="none" turns that process off.
     catch_multiplier
         A formula with no intercept for the log of the observed catch over the true one.
     unfished

@@ -1,32 +1,9 @@
-"""FLa4a's default formulas, and those of the state-space preset."""
+"""FLa4a's default formulas."""
 
 import math
-from collections.abc import Sequence
 
 RECRUITMENT = "~factor(year)"
 CONSTANT = "~1"
-
-
-def state_space(ages: Sequence[int]) -> dict[str, str]:
-    """Return the formulas of `preset="state-space"`, which benchmarks/state_space.py compares."""
-    by = f"pmin(age, {ages[-2]})" if len(ages) > 2 else "age"
-    return {
-        "fmodel": f'~rw(year, by={by}, cor="ar1")' if len(ages) > 1 else "~rw(year)",
-        "srmodel": "~rw(year)",
-        "n1model": "~factor(age)",
-        "process": CONSTANT,
-    }
-
-
-def state_space_fleet(ages: Sequence[int], is_catch: bool) -> dict[str, str]:
-    """Return the preset's settings for the catch or an index, given the ages that it observes."""
-    if len(ages) < 2:
-        return {"qmodel": CONSTANT, "vmodel": CONSTANT, "correlation": "iid"}
-    by = f"factor(pmin(age, {ages[-2]}))" if len(ages) > 2 else "factor(age)"
-    if ages[-1] - ages[0] >= len(ages):  # An age with no data takes the q of the one before.
-        by = f"factor(findInterval(age, c({', '.join(map(str, ages[1:-1] or ages[1:]))})))"
-    sd = f"~factor(age == {ages[0]})" if is_catch and len(ages) > 3 else CONSTANT
-    return {"qmodel": f"~{by} + iid(year)", "vmodel": sd, "correlation": "ar1"}
 
 
 def fishing_mortality(ages: int, years: int) -> str:

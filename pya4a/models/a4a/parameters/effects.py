@@ -145,9 +145,8 @@ class Effects(Unknowns):
         formula: Formula,
         cells: PredictorCells,
         first: float,
-        is_bounded: bool = True,
+        span: Span = LOG_SD,
     ) -> SparseLinear:
-        span = LOG_SD if is_bounded else UNBOUNDED
         predictor = self.predictor(
             label, meaning, formula, cells, kind="sd", span=span, first_sd=0.1
         )
@@ -357,7 +356,11 @@ class Effects(Unknowns):
         places = first_cells.ravel()
         variables = {key: each[places] for key, each in cells.variables.items() if each.size}
         own = PredictorCells.plain(variables, cells.years[places], np.ones(len(places), bool))
-        log_sd = self.log_sd(f"{name}:log sd", f"the sd of {name}", term.sd, own, first_sd)
+        span = LOG_SD
+        if term.max_sd is not None:
+            span = span._replace(upper=math.log(term.max_sd))
+            first_sd = min(first_sd, term.max_sd / 2)
+        log_sd = self.log_sd(f"{name}:log sd", f"the sd of {name}", term.sd, own, first_sd, span)
         return log_sd.reshaped(first_cells.shape)
 
 

@@ -1,15 +1,14 @@
 """Check the formulas and fixed sds that a user gave, and assign them to the fleets."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import xarray as xr
 
 from pya4a.arguments import is_number
-from pya4a.errors import DataError, FormulaError, FormulaListError, warn, within
+from pya4a.errors import DataError, FormulaError, warn, within
 from pya4a.formula import Formula, parse
 from pya4a.formula.constants import with_constants
 from pya4a.formula.random_terms import has_random_terms
@@ -17,13 +16,12 @@ from pya4a.models.a4a.data.biology import BIOLOGY
 from pya4a.models.a4a.data.fleet import CATCH
 from pya4a.models.a4a.data.fleet_settings import FleetSettings
 from pya4a.models.a4a.data.settings import STATE_SPACE_SETTINGS, FixedSd
-from pya4a.models.a4a.parameters import defaults
+from pya4a.models.a4a.parameters.by_fleet import by_fleet, given_correlations, given_for_survival
 from pya4a.models.a4a.parameters.constraints import Constraints
 from pya4a.models.a4a.parameters.curves import Curve, find_curve
 from pya4a.models.a4a.parameters.fields import MODELLED_SLOTS, FieldModel, read_field
-from pya4a.objects import Index, Stock
-from pya4a.objects.composite import whole_numbers
-from pya4a.wording import counted, listing, suggestion
+from pya4a.models.a4a.parameters.presets import with_preset
+from pya4a.wording import listing
 
 _RESPONSES = {"fmodel": "F", "qmodel": "Q", "srmodel": "R", "n1model": "N1", "vmodel": "V"}
 SINGLE_FORMULAS = ("fmodel", "srmodel", "n1model", "process", "catch_multiplier")
@@ -44,6 +42,7 @@ class Formulas:
     constraints: Constraints
     drop_tolerance: float
     is_state_space: bool
+    survival_correlation: str | None
     unfished: Sequence[int]
 
     def variables(self) -> set[str]:
@@ -61,7 +60,7 @@ def fleets_of(setting: str, indices: Iterable[str]) -> list[str]:
 
 def read_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> Formulas:
     """Parse the formulas among a model's settings, and decide which solver they need."""
-    settings = _with_preset(settings)
+    settings = with_preset(settings)
     given = _parsed_formulas(settings, covariates)
     with within("srmodel"):
         curve = find_curve(given["srmodel"]) if "srmodel" in given else None
@@ -94,6 +93,7 @@ def read_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> For
         ),
         drop_tolerance=settings["drop_tolerance"],
         is_state_space=is_state_space,
+        survival_correlation=_survival_correlation(settings),
         unfished=settings["unfished"] or (),
     )
 
@@ -106,7 +106,7 @@ def _formula_texts(settings: Mapping[str, Any]) -> Iterator[tuple[str, str, str 
         fleets = fleets_of(setting, settings["indices"])
         for fleet, text in by_fleet(settings[setting], fleets, setting).items():
             yield setting, fleet_label(setting, fleet), text
-    for fleet, text in _given_correlations(settings).items():
+    for fleet, text in given_correlations(settings).items():
         if _is_formula(text):
             yield "correlation", fleet_label("correlation", fleet), text
     biology = settings["biology"] or {}
@@ -135,62 +135,17 @@ def _parsed_formulas(settings: Mapping[str, Any], covariates: Iterable[str]) -> 
     return parsed
 
 
-def _with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Fill in the preset's settings wherever the user gave none."""
-    preset = settings["preset"]
-    if preset is None:
-        return settings
-    if str(preset) != "state-space":
-        raise DataError(f'preset must be "state-space" or None, not {preset!r}.')
-    stock = settings["stock"]
-    ages = whole_numbers(stock.ages, "stock's ages")
-    unfished = settings["unfished"]
-    if unfished is None:
-        unfished = sorted(set(ages) - set(_observed_ages(stock) or ages))
-    fished = [age for age in ages if age not in unfished]
-
-    filled = {**settings, "unfished": unfished, **_preset_for_fleets(settings, fished)}
-    for setting, text in defaults.state_space(fished).items():
-        if settings[setting] is None:
-            filled[setting] = text
-    return filled
-
-
-def _preset_for_fleets(settings: Mapping[str, Any], fished: list[int]) -> dict[str, dict[str, str]]:
-    """Return `qmodel`, `vmodel` and `correlation` by fleet: the user's, or else the preset's."""
-    indices, by_age = settings["indices"], _fleets_by_age(settings)
-    presets = {}
-    for name, source in {CATCH: settings["stock"], **indices}.items():
-        ages = _observed_ages(source) if name in by_age else []
-        if name == CATCH:
-            ages = [age for age in ages if age in fished]
-        presets[name] = defaults.state_space_fleet(ages, is_catch=name == CATCH)
-
-    fleets = {"qmodel": list(indices), "vmodel": list(presets), "correlation": by_age}
-    filled = {}
-    for setting, names in fleets.items():
-        given = by_fleet(settings[setting], names, setting)
-        filled[setting] = {name: given.get(name) or presets[name][setting] for name in names}
-    return filled
-
-
-def _observed_ages(source: Stock | Index) -> list[int]:
-    values = source.slots.main.values
-    is_observed = [(row > 0).any() for row in values]
-    return list(itertools.compress(whole_numbers(source.ages, "ages"), is_observed))
-
-
-def _fleets_by_age(settings: Mapping[str, Any]) -> list[str]:
-    sources = {CATCH: settings["stock"], **settings["indices"]}
-    return [
-        name
-        for name, each in sources.items()
-        if len(each.ages) > 1 and (name == CATCH or each.kind == "numbers")
-    ]
-
-
-def _given_correlations(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return by_fleet(settings["correlation"], _fleets_by_age(settings), "correlation")
+def _survival_correlation(settings: Mapping[str, Any]) -> str | None:
+    structure = given_for_survival(settings)
+    if structure in (None, "iid"):
+        return None
+    if structure not in ("cs", "ar1"):
+        raise DataError(f'The correlation of survival is "iid", "cs" or "ar1", not {structure!r}.')
+    if settings["process"] is None:
+        raise DataError('A correlation of survival needs deviations in it: give process="~1" too.')
+    if len(settings["stock"].ages) < 3:
+        raise DataError("A correlation of survival needs a stock with three or more ages.")
+    return str(structure)
 
 
 def _is_formula(correlation: object) -> bool:
@@ -200,7 +155,7 @@ def _is_formula(correlation: object) -> bool:
 def _correlations(settings: Mapping[str, Any]) -> dict[str, str]:
     """Return the structure of each fleet whose errors are correlated."""
     structures = {}
-    for fleet, given in _given_correlations(settings).items():
+    for fleet, given in given_correlations(settings).items():
         if _is_formula(given):
             structures[fleet] = "steps"
         elif given is not None and given not in _CORRELATIONS:
@@ -211,31 +166,6 @@ def _correlations(settings: Mapping[str, Any]) -> dict[str, str]:
         elif given not in (None, "iid"):
             structures[fleet] = given
     return structures
-
-
-T = TypeVar("T")
-
-
-def by_fleet(
-    setting: T | Sequence[T] | Mapping[str, T], names: list[str], argument: str
-) -> dict[str, T]:
-    """Assign one value for all, a list in order, or a dict by name, to the fleets."""
-    if isinstance(setting, Mapping):
-        for name in setting:
-            if name not in names:
-                raise DataError(
-                    f"{argument} names '{name}', which is not here. {suggestion(name, names)}"
-                )
-        return dict(setting)
-    if not isinstance(setting, list | tuple):
-        return dict.fromkeys(names, cast(T, setting))
-    if len(setting) != len(names):
-        error = DataError if argument == "sd" else FormulaListError
-        raise error(
-            f"{argument} is a list of {len(setting)}, and needs {counted(len(names), 'item')}: "
-            f"one for each of {listing(names, 20)}. Or give one for all, or a dict by name."
-        )
-    return dict(zip(names, setting, strict=True))
 
 
 def _parse_for(submodel: str, text: str) -> Formula:

@@ -28,6 +28,7 @@ from pya4a.models.a4a.parameters.formulas import FLEET_FORMULAS, Formulas, fleet
 from pya4a.models.a4a.parameters.submodel_grids import SubmodelGrid, SubmodelGrids
 from pya4a.models.a4a.parameters.submodels import variables_on
 from pya4a.models.a4a.parameters.unknowns import UNBOUNDED, Span, constant, joined, picked
+from pya4a.objects.fit_record import SURVIVAL
 from pya4a.objects.quant import AGE, YEAR, Quant
 
 # With no deviations in survival the numbers are still states, so that the Hessian stays banded.
@@ -35,6 +36,8 @@ from pya4a.objects.quant import AGE, YEAR, Quant
 # smaller one, rounding spoils the gradient.
 EXACT_SD = 1e-3
 _ERROR_CORRELATIONS = (1e-4, 0.999)  # These are its bounds.
+# Nearer to 1, the differences between ages would have too small an sd for a precise gradient.
+_SURVIVAL_CORRELATIONS = (1e-4, 0.99)
 # Ages that are a step d apart have the correlation 0.5^d, within those same bounds.
 _LOG_STEP = Span(*np.log(-np.log2([_ERROR_CORRELATIONS[1], 0.4, _ERROR_CORRELATIONS[0]])))
 _UNSTRUCTURED = Span(-10.0, 0.0, 10.0)
@@ -108,6 +111,13 @@ class StateSubmodels:
         if self.has_process:
             grid = self._grid("process", "the sd of survival", data.ages[1:], data.years[1:])
             self.process = self._log_sd(grid, _FIRST_SDS["process"])
+        self.process_correlations: Correlations | None = None
+        if self.formulas.survival_correlation:
+            label, meaning = fleet_label("correlation", SURVIVAL), "the correlation of survival"
+            self.process_correlations = Correlations(
+                Correlated(self.formulas.survival_correlation, np.ones(self.states.T.shape, bool)),
+                self.unknowns.correlation(label, meaning, *_SURVIVAL_CORRELATIONS),
+            )
 
     def _add_fleets(self) -> None:
         grids, fleets = self.grids, {fleet.name: fleet for fleet in self.data.fleets}
@@ -262,8 +272,9 @@ class StateSubmodels:
 
     def _log_sd(self, grid: SubmodelGrid, first: float, is_bounded: bool = True) -> SparseLinear:
         with within(grid.title):
+            span = LOG_SD if is_bounded else UNBOUNDED
             rows = self.unknowns.log_sd(
-                grid.label, grid.meaning, grid.formula, self._cells(grid), first, is_bounded
+                grid.label, grid.meaning, grid.formula, self._cells(grid), first, span
             )
         return rows.reshaped(grid.used.shape)
 

@@ -16,6 +16,8 @@ from pya4a.inference.linear_functions import SparseLinear
 from pya4a.inference.optimum import Optimum
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.parameters.unknowns import joined, picked
+from pya4a.models.a4a.simulation.state_space import survival_process
+from pya4a.objects.fit_record import SURVIVAL, SURVIVAL_CORRELATIONS
 from pya4a.population.equations import from_field
 
 
@@ -40,15 +42,14 @@ class PathDrawer:
         states = joined([model.log_n.take(cells), model.log_f.take(cells)])
         numbers, harvest = np.split(np.exp(self._drawn(states, holds_parameters=False)), 2)
 
-        survival_sd = None
-        if model.submodels.has_process:
-            survival_sd = np.exp(model.submodels.process.at(self._point.mode.z)[:, -1:])
+        process = survival_process(model, self._point.mode.z[:, None])
         return Paths(
             stock_n=numbers,
             harvest=np.where(data.fished[:, base, None], harvest, 0),
             biology={slot: self._biology(slot, base, years) for slot in model.submodels.fields},
             f_steps=self._f_steps(years - 1),
-            survival_sd=survival_sd,
+            survival_sd=process.get(SURVIVAL),
+            survival_correlations=process.get(SURVIVAL_CORRELATIONS),
         )
 
     def _drawn(self, function: SparseLinear, *, holds_parameters: bool) -> Floats:

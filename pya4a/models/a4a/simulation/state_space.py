@@ -21,7 +21,13 @@ from pya4a.models.a4a.parameters.state_space import cells_of
 from pya4a.models.a4a.simulation.future_data import FutureErrors, covariances, last_seen
 from pya4a.models.a4a.simulation.simulator import A4aSimulator, CurveByYear
 from pya4a.objects import Index, Stock
-from pya4a.objects.fit_record import RANDOM_RECRUITS, RECRUITS, SURVIVAL, Dynamics
+from pya4a.objects.fit_record import (
+    RANDOM_RECRUITS,
+    RECRUITS,
+    SURVIVAL,
+    SURVIVAL_CORRELATIONS,
+    Dynamics,
+)
 from pya4a.population.equations import StockState, survivors
 from pya4a.population.mortality import a_year_older
 
@@ -135,8 +141,7 @@ class StateSpaceSimulator(A4aSimulator):
             last_survivors = survivors(in_years(state, slice(-2, -1)))[:, 0]
             expected = a_year_older(last_survivors, self.prepared.plusgroup)
             next_year[SURVIVAL] = state.stock_n[1:, -1] / expected[1:]
-        last_sd = np.exp(models.process.at(x)[:, -1])
-        return replace(found, next_year=next_year, process={SURVIVAL: last_sd})
+        return replace(found, next_year=next_year, process=survival_process(self.model, x))
 
     def _error_correlations(self, fleet: Fleet, x: Floats) -> Floats:
         if fleet.correlation is None:
@@ -163,6 +168,18 @@ class StateSpaceSimulator(A4aSimulator):
             of_effect = covariances(sd, correlations)[:, own][:, :, own]
             errors = replace(errors, of_year_effects=errors.of_year_effects + of_effect)
         return log_q, errors
+
+
+def survival_process(model: StateSpace, x: Floats) -> dict[str, Floats]:
+    """Return the last year's sds of survival and any correlations, for `Dynamics.process`."""
+    models = model.submodels
+    if not models.has_process:
+        return {}
+    found = {SURVIVAL: np.exp(models.process.at(x)[:, -1])}
+    if models.process_correlations:
+        by_draw = _by_draw(models.process_correlations, 0, x)
+        found[SURVIVAL_CORRELATIONS] = np.moveaxis(by_draw, 0, -1)
+    return found
 
 
 def _by_draw(correlations: Correlations, batch: int, x: Floats) -> Floats:
