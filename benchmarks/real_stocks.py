@@ -25,7 +25,13 @@ GROUPS_OWN = "the groups' own"
 MODELS = {
     "auto": {"preset": "auto"},
     "state-space": {"preset": "state-space"},
-    "default formulas": {},
+    "SAM's default": {
+        "preset": "state-space",
+        "qmodel": "~ . - iid(year)",
+        "vmodel": "~1",
+        "correlation": "iid",
+    },
+    "default formulas": {"biology": None},
 }
 # A model takes these from the group's own, since they say what the data are.
 OF_THE_DATA = (

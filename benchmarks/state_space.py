@@ -22,6 +22,11 @@ import pandas as pd
 import pya4a
 from tests.state_space_simulation import KINDS, simulate
 
+MODELS = {
+    "auto": {"preset": "auto"},
+    "state-space": {"preset": "state-space"},
+    "default formulas": {},
+}
 COLUMNS = ["seconds", "nlogl", "ssb", "ssb_low", "ssb_high", "fbar", "fbar_low", "fbar_high"]
 
 
@@ -81,11 +86,12 @@ def errors(stocks=100):
                 pya4a.write_stock(world.stock, place, format="sam")
                 pya4a.write_indices(world.indices, Path(place, "survey.dat"))
             found = {"SAM, AR(1) errors": fit_with_sam(places)}
-        for title, settings in (("preset", {"preset": "state-space"}), ("default formulas", {})):
+        for title, settings in MODELS.items():
             found[title] = pd.DataFrame(fit_here(w.stock, w.indices, **settings) for w in worlds)
         shown = {title: scores(each, worlds) for title, each in found.items()}
-        both = found["preset"].ssb_low.notna() & found["SAM, AR(1) errors"].ssb_low.notna()
-        shown["preset, where SAM fits"] = scores(found["preset"].where(both), worlds)
+        for title in ("auto", "state-space"):
+            both = found[title].ssb_low.notna() & found["SAM, AR(1) errors"].ssb_low.notna()
+            shown[f"{title}, where SAM fits"] = scores(found[title].where(both), worlds)
         print(kind, pd.DataFrame(shown).T.round(3).to_string(), sep="\n", flush=True)
 
 

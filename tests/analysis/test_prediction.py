@@ -26,7 +26,8 @@ def test_the_scores_are_those_of_draws_from_the_refit(true_fit, settings):
     [(year, refit)] = hindcast.fits.items()
     simulator, [fleet] = refit.simulator, refit.model.objective.data.indices
     root = simulator.root()
-    x = simulator.centre[:, None] + root @ np.random.default_rng(1).normal(size=(len(root), 4000))
+    normals = np.random.default_rng(1).normal(size=(root.shape[1], 4000))
+    x = simulator.centre[:, None] + root @ normals
     variances = np.log(simulator.fitted(fleet, simulator.state(x), x))[:, -1].var(axis=1)
     sd = np.sqrt(variances + refit.sd["survey"].sel(year=year).values ** 2)
     np.testing.assert_allclose(refit.index_prediction_sds()["survey"][:, -1], sd, rtol=0.04)

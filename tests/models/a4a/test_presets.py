@@ -86,11 +86,14 @@ def test_a_wrong_part_is_named(settings, message):
 
 
 def test_an_sd_at_its_max_sd_gives_the_fit_of_that_fixed_sd_and_a_note():
-    limited, fixed = (model(qmodel=f"~factor(age) + iid(year, {x}=0.05)") for x in ("max_sd", "sd"))
+    limited, fixed = (
+        model(qmodel={"autumn": f"~factor(age) + iid(year, {option}=0.05)"})
+        for option in ("max_sd", "sd")
+    )
     fit = limited.fit()
     assert fit.converged
     assert not fit.problems
-    assert sum("reaches its max_sd of 0.05, and is held there" in n for n in fit.notes) == 2
+    assert "reaches its max_sd of 0.05, and is held there" in " ".join(fit.notes)
     expected = fixed.fit().table()
     np.testing.assert_allclose(fit.table().estimate, expected.estimate, rtol=1e-4)
     np.testing.assert_allclose(fit.table().se_log, expected.se_log, rtol=1e-2)
