@@ -27,6 +27,7 @@ nav:
       - docs/guide/install.md
       - docs/guide/a-year.md
       - docs/guide/data.md
+      - docs/guide/first-model.md
       - docs/guide/formulas.md
       - docs/guide/fitting.md
       - docs/guide/checking.md

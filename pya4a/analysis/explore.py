@@ -264,6 +264,8 @@ def labelled_leading(exploration: Exploration, most: int) -> dict[str, Refit]:
         parts = [
             row[each] if isinstance(row[each], str) else f"{each} {row[each]}" for each in varied
         ]
+        if len(varied) > 1:  # With several grids, most of a model's settings may be left alone.
+            parts = [part for part in dict.fromkeys(parts) if part != "default"] or parts[:1]
         labelled[f"{name}: {', '.join(parts)}" if parts else name] = fit
     return labelled
 

@@ -86,7 +86,7 @@ class Hindcast(Refits[int]):
 
     @functools.cached_property
     def log_score(self) -> float:
-        """The mean negative log density of the log observations (Gneiting and Raftery 2007).
+        """The mean negative log density of the log observations.
 
         Each is taken alone, as normal about its prediction. The variance is that of the prediction
         plus that of observation. It is NaN for a family that does not give those variances.
