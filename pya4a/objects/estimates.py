@@ -49,4 +49,8 @@ def with_estimates(
         is_missing = np.isnan(fitted) & ~np.isnan(fitted).all(axis=AGE, keepdims=True)
         for slot in (f"{total}_n" for total in CATCHES):
             counted[slot] = new[slot].changed(values=np.where(is_missing, 0, new[slot].values))
+        for slot in ("landings_n", "discards_n"):  # A model needs these shares as it did before.
+            holds_share = np.isnan(fitted) & np.isnan(observed.values) & (abs(summed - 1) < 1e-9)
+            kept = np.where(holds_share, quants[slot].values, new[slot].values)
+            new[slot] = new[slot].changed(values=kept)
     return stock.with_slots({**new, **totals_of(counted, TOTALS)})

@@ -250,6 +250,19 @@ def test_a_hindcast_keeps_the_total_of_a_year_with_no_catch_at_age():
     assert hindcast.table.predicted.notna().all()
 
 
+def test_simulated_data_keep_the_landed_shares_of_a_year_with_no_catch_at_age():
+    has_ages = STOCK.catch_n.year < 2005
+    stock = STOCK.replace(
+        catch_n=STOCK.catch_n.where(has_ages),
+        landings_n=STOCK.landings_n.where(has_ages, STOCK.landings_n / STOCK.catch_n),
+        discards_n=STOCK.discards_n.where(has_ages, STOCK.discards_n / STOCK.catch_n),
+    )
+    fit = fitted(plain).update(stock=stock)
+    data = pya4a.simulate(fit, 1, seed=1, observation_error=True)
+    np.testing.assert_allclose(data.stock.landings_n.sel(year=2005).values.ravel(), LANDED[:, 0])
+    assert fit.update(stock=data.stock, indices=data.indices).converged
+
+
 def test_a_peel_may_end_before_the_weights_and_the_last_period_start():
     fit = fitted(variance_power).update(
         weights={"survey": WEIGHTS[[2004, 2005]]},

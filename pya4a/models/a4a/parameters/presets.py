@@ -5,6 +5,7 @@ model needs a new name. benchmarks/real_stocks.py and benchmarks/state_space.py 
 """
 
 import itertools
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from pya4a.objects.composite import whole_numbers
 from pya4a.objects.fit_record import SURVIVAL
 
 NO_PROCESS = "none"
+_STARTS_WITH_DOT = re.compile(r"([^~]*~)?\s*\.(?![\w.])")
 
 
 class FleetChoices(NamedTuple):
@@ -135,7 +137,7 @@ def _formulas(setting: str, given: Mapping[str, Any], own: Mapping[str, str]) ->
     found = {name: given.get(name) or formula for name, formula in own.items()}
     names_by_text: dict[str, list[str]] = {}
     for name, text in given.items():
-        if isinstance(text, str) and text.lstrip("~ ").startswith("."):
+        if isinstance(text, str) and _STARTS_WITH_DOT.match(text):
             names_by_text.setdefault(text, []).append(name)
     with within(setting):
         for text, names in names_by_text.items():
