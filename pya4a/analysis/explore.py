@@ -31,7 +31,7 @@ from pya4a.errors import DataError, FitWarning, collected, warn
 from pya4a.inference.batch import Executor, run_each
 from pya4a.io.checkpoint import Checkpoint
 from pya4a.io.files import PathLike
-from pya4a.wording import counted
+from pya4a.wording import counted, listing
 
 MAX_PROBLEMS_SHOWN = 5
 MAX_ROWS_SHOWN = 15
@@ -132,6 +132,9 @@ class Exploration(ShownAsText):
         if self._kinds_of_data > 1:
             note = "Ranked only among the fits to data " + self.table["data"].astype(str)
             self.table["note"] = note.where(self.table["data"].notna(), "")
+        self._remark_on_presets = _overridden_presets(grids)
+        for remark in self._remark_on_presets:
+            warn(remark)
         failed = int((~figures.converged).sum())
         if failed:
             warn(f"{failed} of {len(figures)} fits failed. See the table's problems.", FitWarning)
@@ -213,7 +216,7 @@ class Exploration(ShownAsText):
         """
         table = self.table
         counts = f"{table.converged.sum()} converged, {table.sound.sum()} sound"
-        remarks = [f"{counted(len(table), 'model')}: {counts}."]
+        remarks = [f"{counted(len(table), 'model')}: {counts}.", *self._remark_on_presets]
         if self.rank_by == "prediction":
             remarks.append(
                 "They are ranked by their errors in predicting the indices one year ahead."
@@ -249,6 +252,23 @@ class Exploration(ShownAsText):
         if len(troubled) > MAX_PROBLEMS_SHOWN:
             problems.append(f"{len(troubled) - MAX_PROBLEMS_SHOWN} more have problems in the table")
         return "\n".join([*self.remarks(), text, *more, *bullets("Problems", problems)])
+
+
+def _overridden_presets(grids: Grids) -> list[str]:
+    """Say which of the starting model's settings replace those of the presets that are tried."""
+    grids_of_presets = [grid for grid in grids.grids if "preset" in grid]
+    own = grids.model.settings
+    kept = [
+        name
+        for name in (*grids.formula_settings, "process", "correlation")
+        if own.get(name) is not None and any(name not in grid for grid in grids_of_presets)
+    ]
+    if not kept:
+        return []
+    return [
+        f"The presets keep the starting model's own {listing(kept, len(kept))}. To try them whole, "
+        f"vary those too, as in {kept[0]}: [None]."
+    ]
 
 
 def labelled_leading(exploration: Exploration, most: int) -> dict[str, Refit]:

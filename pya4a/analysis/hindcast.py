@@ -112,7 +112,10 @@ class Hindcast(Refits[int]):
 
     def __repr__(self) -> str:
         title = f"MASE over {len(self.converged_fits)} of {len(self.fits)} years"
-        return self._text(title, self.mase.rename_axis(None))
+        scores = f"Over all indices, the error is {self.error:.3f}"
+        if math.isfinite(self.log_score):
+            scores += f" and the log score {self.log_score:.3f}"
+        return "\n".join([self._text(title, self.mase.rename_axis(None)), f"{scores}."])
 
 
 def _fitted_indices(fit: Fit) -> Mapping[str, xr.DataArray]:

@@ -58,9 +58,11 @@ def explore(
     alternatives = {name: values for name, values in asdict(candidates).items() if values}
     if not alternatives:
         raise DataError("Give the formulas to try, as in --fmodel ONE --fmodel ANOTHER.")
+    first_choices = {name: values[0] for name, values in alternatives.items()}
     if candidates.preset:
-        alternatives["preset"] = {n: None if n == "none" else n for n in candidates.preset}
-    first_choices = {name: values[0] for name, values in alternatives.items() if name != "preset"}
+        presets = {name: None if name == "none" else name for name in candidates.preset}
+        alternatives["preset"] = presets
+        first_choices["preset"] = next(filter(None, presets.values()), None)
     model = A4aModel(**a4a.settings(options, stock, indices), **first_choices)
     outputs.prepare_for_explore(out, report, checkpoint, [stock, indices])
     with _executor(scheduler, workers) as executor, collected(FitWarning):

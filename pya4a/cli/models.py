@@ -143,6 +143,8 @@ class ModelOptions:
 
     def _a4a_model(self, is_sam: bool) -> Model[Fit]:
         settings = asdict(self.submodels)
+        if settings["preset"] == "none":
+            settings["preset"] = None
         for name in ("qmodel", "vmodel"):
             settings[name] = data.by_name(settings[name], f"--{name}", pattern=NAMED_FORMULA)
         if is_sam:

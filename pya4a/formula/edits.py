@@ -18,10 +18,12 @@ def edited(formulas: Sequence[str], edit: str) -> list[str]:
         raise dot.error("After the dot, add terms or take them away, as in ~ . - iid(year).")
     by_formula = [[term for _, term in signed_terms(parse(each).right)] for each in formulas]
     for sign, change in changes:
+        present = dict.fromkeys(_name(term) for terms in by_formula for term in terms)
         if sign == "+":
+            if _name(change) in present:
+                raise change.error(f"{_name(change)} is there already. Take it away first.")
             by_formula = [[*terms, change] for terms in by_formula]
             continue
-        present = dict.fromkeys(_name(term) for terms in by_formula for term in terms)
         if _name(change) not in present:
             raise change.error(f"This cannot be taken away, as the terms are {listing(present)}.")
         by_formula = [

@@ -117,7 +117,9 @@ def _add_exploration(page: Page, exploration: Exploration) -> None:
         *varied_columns,
     ]
     ranking = ranking[[*first_columns, *ranking.columns.drop(first_columns)]]
-    ranking = ranking.rename(columns={"weight": "model_weight"})
+    ranking = ranking.rename(
+        columns={"weight": "model_weight"} if is_by_aic else {"delta": "error_above_the_best"}
+    )
     section.table("The models, from the best", ranking.drop(columns="problems"), sortable=True)
     troubled = ranking[ranking.problems.astype(bool)]
     if len(troubled):

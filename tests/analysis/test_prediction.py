@@ -58,6 +58,7 @@ def test_plain_and_state_space_fits_are_ranked_together(tried):
 def test_such_a_ranking_has_a_report_but_no_weights(tried, tmp_path):
     pya4a.write_report(tried, tmp_path / "models.html")
     assert "by their error" in (tmp_path / "models.html").read_text("utf-8")
+    assert "AIC above the best" not in (tmp_path / "models.html").read_text("utf-8")
     with pytest.raises(pya4a.DataError, match="A ranking by prediction has no weights"):
         pya4a.average(tried, 6)
     assert pya4a.average(tried, 6, weights="equal", seed=1).iterations == 6
@@ -111,3 +112,26 @@ def test_the_command_ranks_the_presets(world, tmp_path):
     table = pd.read_csv(tmp_path / "models.csv")
     assert table.preset.tolist() == ["auto", "none"]
     assert table.prediction_error.notna().all()
+
+
+def test_the_command_switches_a_part_off(world, tmp_path):
+    data = {"stock": world.stock, "indices": {"survey": world.indices["survey"]}}
+    pya4a.save(data, tmp_path / "data.nc")
+    arguments = ["explore", str(tmp_path / "data.nc"), "--preset", "auto", "--workers", "1"]
+    result = CliRunner().invoke(app, [*arguments, "--qmodel", "~ .", "--qmodel", "~ . - iid(year)"])
+    assert "2 models: 2 converged" in result.output
+
+
+def test_presets_that_keep_the_starting_models_formulas_say_so(true_fit):
+    with pytest.warns(pya4a.DataWarning, match="keep the starting model's own fmodel"):
+        tried = pya4a.explore(true_fit, {"preset": [None]}, executor=1)
+    assert "keep the starting model's own fmodel" in repr(tried)
+    whole = {"preset": [None]} | {name: [None] for name in true_fit.model.formula_settings}
+    assert "keep" not in repr(pya4a.explore(true_fit, whole, executor=1))
+
+
+def test_a_constant_variance_of_an_index_does_not_change_its_log_score(true_fit):
+    fit, survey = true_fit.update(**STATES), true_fit.model.indices["survey"]
+    weighted = fit.update(indices={"survey": survey.replace(index_var=0 * survey.index + 0.04)})
+    scores = [pya4a.hindcast(each, peels=1, executor=1).log_score for each in (fit, weighted)]
+    assert scores[0] == pytest.approx(scores[1], abs=1e-3)

@@ -125,8 +125,7 @@ def biology():
 
 def auto():
     """The preset, with one of its parts taken out."""
-    indices = WORLD.indices | {"eggs": WORLD.eggs}
-    return pya4a.sca(STOCK, indices, preset="auto", qmodel={"survey1": "~ . - iid(year)"})
+    return pya4a.sca(STOCK, WORLD.indices, preset="auto", qmodel={"survey1": "~ . - iid(year)"})
 
 
 @functools.cache

@@ -53,7 +53,6 @@ def test_auto_is_the_model_that_the_manual_writes_out():
         ({"qmodel": "~.-iid(year)"}, {YEAR_EFFECT, YEAR_EFFECT.replace("spring", "autumn")}),
         ({"vmodel": "~ . - factor(age == 1)"}, {"vmodel[spring]:factor(age == 1)TRUE"}),
     ],
-    ids=str,
 )
 def test_each_part_can_be_switched_off_alone_and_stays_off_in_a_peel(settings, gone):
     assert names(**settings) == names() - gone
@@ -72,6 +71,10 @@ def test_a_term_can_be_added_to_a_presets_formula():
     [
         ({"preset": "best"}, 'preset must be "auto", "state-space" or None'),
         ({"qmodel": "~ . - rw(year)"}, r"cannot be taken away, as the terms are factor\(age\)"),
+        ({"qmodel": "~ . + iid(year)"}, r"iid\(year\) is there already"),
+        ({"qmodel": "~ . - iid(year)", "preset": None}, "give preset too"),
+        ({"process": "none", "preset": None}, "With no preset, leave it out"),
+        ({"process": False}, "process"),
         ({"qmodel": "~ . * year"}, "After the dot, add terms or take them away"),
         ({"correlation": {"survival": "~1"}}, 'survival is "iid", "cs" or "ar1"'),
         ({"correlation": {"survival": "ar1"}, "process": "none"}, "needs deviations in it"),
@@ -118,3 +121,40 @@ def test_a_forecast_keeps_the_correlation_of_survival_even_after_saving(correlat
 def test_sams_kind_of_forecast_keeps_it_too(correlated):
     settings = {"f": 0.2, "horizon": 2, "method": "sam", "draws": 2000, "seed": 1}
     assert_survival_is_correlated(pya4a.forecast(correlated, **settings))
+
+
+def test_a_new_dict_of_correlations_warns_of_those_that_it_drops():
+    with pytest.warns(pya4a.DataWarning, match="new correlation does not name catch"):
+        model(correlation={"catch": "iid"}).update(correlation={"survival": "iid"})
+
+
+@pytest.mark.parametrize("preset", ["auto", "state-space"])
+@pytest.mark.parametrize("age", [1, 3, 5])
+def test_an_age_with_no_data_in_a_survey_has_no_q_of_its_own(preset, age):
+    spring = WORLD.indices["spring"]
+    emptied = spring.replace(index=spring.index.where(spring.index.age != age))
+    fit = pya4a.sca(WORLD.stock, WORLD.indices | {"spring": emptied}, preset=preset)
+    assert fit.converged
+    assert fit.params.filter(regex=r"qmodel\[spring\]:(?!iid)").size == 4 - (preset != "auto")
+
+
+def pasted(reference, name):
+    data = pya4a.read_r(reference / f"reference/pasted/stocks/{name}.RData")
+    return data["stock"], data["indices"]
+
+
+def test_with_no_deviations_in_survival_their_correlation_is_held(reference):
+    stock, indices = pasted(reference, "megrim")
+    indices = {name: index.window(end=2023) for name, index in indices.items()}
+    fit = pya4a.sca(stock.window(end=2023), indices, preset="auto")
+    assert fit.converged
+    expected = fit.update(correlation={"survival": "iid"}).table()
+    np.testing.assert_allclose(fit.table().upper, expected.upper, rtol=2e-3)
+
+
+def test_a_catch_that_is_badly_fitted_is_named_in_the_fit_and_in_its_advice(reference):
+    with pytest.warns(pya4a.DataWarning, match="fitted catch in weight is 1.5"):
+        fit = pya4a.sca(*pasted(reference, "megrim"), preset="auto")
+    assert "fitted catch in weight is 1.5" in pya4a.forecast(fit, f=0.2).desc
+    with pytest.warns(pya4a.FitWarning, match="log F takes yearly steps with an sd of 2.3"):
+        pya4a.sca(*pasted(reference, "sardine_south"), preset="auto")

@@ -138,7 +138,7 @@ def test_it_is_saved_and_goes_back_to_r(fit, tmp_path):
         ({"fmodel": "~rw(year, sd=-1)"}, "number above 0"),
         ({"correlation": "us"}, "one of iid, cs"),
         ({"correlation": {"sprng": "ar1"}}, "Did you mean 'spring'"),
-        ({"preset": "sam"}, 'must be "state-space"'),
+        ({"preset": "sam"}, 'must be "auto", "state-space"'),
         ({"at_spawning": ["spring"]}, "no index of ssb"),
     ],
 )

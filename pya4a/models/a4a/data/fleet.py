@@ -42,6 +42,8 @@ class Fleet:
     observed, weight
         These have the block's shape, or one row for an index that is summed over the ages. They
         are NaN and 0 where there is no observation.
+    weight_if_seen
+        The weight that each cell would have, or NaN where its variance is not given.
     centre
         The mean log observation. For the total catch it is that of the catch at age.
     known_sd, precision
@@ -62,6 +64,7 @@ class Fleet:
     older_ages: int = 0
     observed: Floats
     weight: Floats
+    weight_if_seen: Floats | float = 1.0
     centre: float
     known_sd: Floats
     precision: Floats
@@ -182,14 +185,14 @@ class Source:
     def observe(
         self, years: list[int], last_catch: int, zeros: str | float, notes: list[str]
     ) -> Fleet:
-        """Build the fleet. Its `weight` holds the variances until `weighted` converts them."""
+        """Build the fleet. Its weights hold the variances until `weighted` converts them."""
         own = self._own_years(years, last_catch, notes)
         observed = self._checked_values(own, zeros, notes)
         seen = ~np.isnan(observed)
         if not seen.any():
             raise DataError(f"{self.title} has no observation above zero in {spans(years)}.")
         block = self.rows, slice(own[0] - years[0], own[-1] - years[0] + 1)
-        variance = np.where(seen, self._variances(own, seen, notes), np.nan)
+        variance = self._variances(own, seen, notes)
         centre = float(np.log(observed[seen]).mean())
         return Fleet(
             name=self.name,
@@ -198,7 +201,8 @@ class Source:
             timing=self.timing,
             block=block,
             observed=observed,
-            weight=variance,
+            weight=np.where(seen, variance, np.nan),
+            weight_if_seen=np.where(np.greater(variance, 0), variance, np.nan),
             centre=centre,
             known_sd=np.full(seen.shape, np.nan),
             precision=np.full(seen.shape, np.nan),
@@ -330,4 +334,11 @@ def index_source(name: str, index: Index, ages: list[int]) -> Source:
 def weighted(fleets: list[Fleet]) -> list[Fleet]:
     """Turn each variance into its weight: the mean variance of all observations, over its own."""
     mean = np.concatenate([fleet.weight[fleet.seen] for fleet in fleets]).mean()
-    return [replace(fleet, weight=np.where(fleet.seen, mean / fleet.weight, 0)) for fleet in fleets]
+    return [
+        replace(
+            fleet,
+            weight=np.where(fleet.seen, mean / fleet.weight, 0),
+            weight_if_seen=mean / fleet.weight_if_seen,
+        )
+        for fleet in fleets
+    ]

@@ -399,10 +399,15 @@ class A4aFit(Fit):
         found = {}
         with one_thread():
             for fleet in self._data.indices:
-                of_error = np.exp(2 * self.simulator.error_log_sd(fleet, state, centre)[..., 0])
+                of_error = np.exp(2 * self.simulator.log_sd(fleet, state, centre)[..., 0])
+                of_error = of_error / self._weights_of_variances(fleet)
                 sd = np.sqrt(self._log_fitted_variances(fleet) + of_error)
                 found[fleet.name] = self._for_fleet("sd", fleet, sd)
         return found
+
+    def _weights_of_variances(self, fleet: Fleet) -> Floats | float:
+        """As in FLa4a, an index's variances weight its likelihood, and leave its sd as it is."""
+        return 1.0
 
     def _log_fitted_variances(self, fleet: Fleet) -> Floats:
         """Apply the delta method, by small steps along the columns of the covariance's root."""
@@ -479,14 +484,15 @@ class A4aFit(Fit):
         return CurvePoints(places, ssb, found.residuals, math.sqrt(found.term.curve.variance))
 
     def _advice_notes(self) -> list[str]:
-        return super()._advice_notes() + self._multiplier_notes()
+        return super()._advice_notes() + self._catch_notes()
 
     @property
     def notes(self) -> list[str]:
         """Data that were left out, what was assumed, and any other local optima."""
-        return super().notes + self._multiplier_notes()
+        return super().notes + self._catch_notes()
 
-    def _multiplier_notes(self) -> list[str]:
+    def _catch_notes(self) -> list[str]:
+        """Say where the estimated catch, in which advice is given, is not the reported one."""
         if self.model.catch_multiplier is None:
             return []
         last = len(self._data.catch_years) - 1

@@ -29,6 +29,8 @@ from pya4a.wording import listing, spans
 
 _MAX_PLAUSIBLE_F = 10.0
 _HUGE_SD = 2.0
+_RECENT_YEARS = 3
+_MAX_CATCH_RATIO = 1.3
 _VANISHED_SD = MIN_SD / 2  # An sd that is held at its bound is above this, and is no problem.
 _HUGE_CURVE_SE = 2.0  # A 95% interval then spans a factor of 2,500.
 
@@ -132,6 +134,22 @@ def negative_amounts(data: A4aData, state: StockState) -> list[str]:
                 "estimates are not valid"
             )
     return found
+
+
+def misfit_of_recent_catch(data: A4aData, catch_n: Floats) -> list[str]:
+    """Note a fitted catch in weight that is far from the observed one, in the last three years."""
+    catch, recent = data.fleets[0], slice(-_RECENT_YEARS, None)
+    weights = np.where(catch.seen, data.catch_wt[catch.block], 0)[:, recent]
+    observed = np.nansum(catch.observed[:, recent] * weights)
+    ratio = np.nansum(catch_n[catch.block][:, recent] * weights) / observed if observed else 1
+    if 1 / _MAX_CATCH_RATIO <= ratio <= _MAX_CATCH_RATIO:
+        return []
+    years = spans(data.years[catch.block[YEAR]][recent])
+    return [
+        f"In {years} the fitted catch in weight is {ratio:.2f} times the observed, and a forecast "
+        "at the same F will be out by as much. To follow the catch more closely, give any noisy "
+        "age its own sd in vmodel, or give total_catch_sd."
+    ]
 
 
 def ignored_data(likelihood: Likelihood, point: Evaluation) -> list[str]:

@@ -16,13 +16,20 @@ from pya4a.errors import NotApplicableError
 from pya4a.inference.estimates import Trajectory
 from pya4a.inference.joint import MIN_PRECISION
 from pya4a.inference.laplace import MarginalOptimum, MarginalPoint
+from pya4a.inference.linear_functions import SparseLinear
 from pya4a.inference.one_step import one_step_residuals
 from pya4a.inference.threads import one_thread
 from pya4a.models.a4a.data.arrays import A4aData
 from pya4a.models.a4a.data.fleet import Fleet
 from pya4a.models.a4a.fit.a4a_fit import A4aFit, CurvePoints
 from pya4a.models.a4a.fit.description import describe_state_space
-from pya4a.models.a4a.fit.problems import implausible_f, negative_amounts, vanished_sds, wide_sds
+from pya4a.models.a4a.fit.problems import (
+    implausible_f,
+    misfit_of_recent_catch,
+    negative_amounts,
+    vanished_sds,
+    wide_sds,
+)
 from pya4a.models.a4a.fit.processes import drawn_residuals
 from pya4a.models.a4a.likelihood.state_space import StateSpace
 from pya4a.models.a4a.parameters.curves import RECRUITMENT
@@ -35,6 +42,8 @@ from pya4a.objects.seasons import annual
 from pya4a.population.curves import Recruitment
 from pya4a.population.equations import StockState
 from pya4a.wording import listing, spans
+
+_HUGE_SD_OF_F = 1.5
 
 
 class _AtBound(NamedTuple):
@@ -102,6 +111,11 @@ class StateSpaceFit(A4aFit):
     def _log_uncertainty(self, quantity: str) -> tuple[Floats, Floats]:
         window, logs = self.objective.log_quantity(quantity, self._mode.mode.z)
         return self._mode.linearised(window, logs.slopes[:, 0])
+
+    def _weights_of_variances(self, fleet: Fleet) -> Floats:
+        """A cell with no variance of its own takes the fleet's median weight."""
+        usual = np.median(fleet.weight[fleet.seen])
+        return np.where(np.isfinite(fleet.weight_if_seen), fleet.weight_if_seen, usual)
 
     def _log_fitted_variances(self, fleet: Fleet) -> Floats:
         residuals = self._mode.mode.normal_term(fleet.name).residuals
@@ -218,7 +232,24 @@ class StateSpaceFit(A4aFit):
         return found + negative_amounts(self._data, self._state)
 
     def _cautions(self) -> list[str]:
-        return self._loose_curve() + self._doubts_of_sds(wide_sds)
+        return self._loose_curve() + self._doubts_of_sds(wide_sds) + self._wild_walks()
+
+    def _wild_walks(self) -> list[str]:
+        """Warn of a walk in F that is too free at every age. One noisy age can make it so."""
+        found = []
+        for walk in self.objective.submodels.f.year_walks:
+            sd = float(np.exp(cast(SparseLinear, walk.prior.log_sd).at(self._mode.mode.z)).min())
+            if sd > _HUGE_SD_OF_F:
+                found.append(
+                    f"log F takes yearly steps with an sd of {sd:.2g}, so it may be following "
+                    "noise in the catch: give any noisy age its own sd in vmodel"
+                )
+        return found
+
+    def _catch_notes(self) -> list[str]:
+        if self.model.catch_multiplier is not None or not self.converged:
+            return super()._catch_notes()
+        return misfit_of_recent_catch(self._data, self._catch_n)
 
     def _doubts_of_sds(
         self, check: Callable[[A4aData, Fleet, str, Floats], list[str]]
@@ -247,10 +278,11 @@ class StateSpaceFit(A4aFit):
             if not len(held):
                 continue
             if group.kind == "correlation":
-                text = f"{group.meaning} goes to {math.tanh(x[held[0]]):z.0f}"
+                limit = f"{math.tanh(x[held[0]]):z.2f}".removesuffix(".00")
+                text = f"{group.meaning} goes to {limit}"
                 found.append(_AtBound(text, is_problem=False))
             elif group.kind == "step":
-                limit = 1 if (x[held] <= likelihood.lower[held]).all() else 0
+                limit = "1" if (x[held] <= likelihood.lower[held]).all() else "0"
                 text = f"{group.meaning} goes to {limit} between some ages"
                 found.append(_AtBound(text, is_problem=False))
             elif group.kind == "dispersion":

@@ -255,15 +255,20 @@ class A4aModel(A4aSettings[A4aFit]):
         """A dict by fleet replaces the whole setting, which is easy to overlook."""
         if "indices" in settings:
             return
-        for setting in ("qmodel", "vmodel"):
+        for setting in ("qmodel", "vmodel", "correlation"):
             new, fleets = settings.get(setting), fleets_of(setting, self.indices)
             if not isinstance(new, Mapping):
                 continue
-            old = by_fleet(getattr(self, setting), fleets, setting)
+            if setting == "correlation":
+                old = dict(self.correlation) if isinstance(self.correlation, Mapping) else {}
+                fleets = list(old)
+            else:
+                old = by_fleet(getattr(self, setting), fleets, setting)
             lost = [name for name in fleets if old.get(name) and name not in new]
             if lost:
+                what = "correlation" if setting == "correlation" else "formula"
                 warn(
-                    f"The new {setting} does not name {listing(lost)}, so that formula returns to "
+                    f"The new {setting} does not name {listing(lost)}, so that {what} returns to "
                     "the default. To keep it, name it too."
                 )
 

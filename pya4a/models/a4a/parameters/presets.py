@@ -35,25 +35,32 @@ class FleetChoices(NamedTuple):
     correlation: str = "iid"
 
 
-class Preset(NamedTuple):
-    """`for_catch` and `for_index` take the ages that a fleet observes, if they are two or more."""
+class FleetAges(NamedTuple):
+    """The ages that a fleet observes, which are two or more, and those that it has no data for."""
 
+    observed: Sequence[int]
+    empty: Sequence[int]
+
+
+class Preset(NamedTuple):
     srmodel: str
     survival_correlation: str
-    for_catch: Callable[[Sequence[int]], FleetChoices]
-    for_index: Callable[[Sequence[int]], FleetChoices]
+    for_catch: Callable[[FleetAges], FleetChoices]
+    for_index: Callable[[FleetAges], FleetChoices]
 
 
-def _q_by_age(ages: Sequence[int], share_oldest: bool) -> str:
-    """Give each age a level. An age with no data takes that of the one before."""
-    own = ages[:-1] if share_oldest and len(ages) > 2 else ages
-    if ages[-1] - ages[0] >= len(ages):
+def _q_by_age(fleet: FleetAges, share_oldest: bool) -> str:
+    """Give each age a level. An age with no data takes that of a neighbour."""
+    ages = fleet.observed
+    is_shared = share_oldest and len(ages) > 2
+    own = ages[:-1] if is_shared else ages
+    if any(age < ages[-1] or not is_shared for age in fleet.empty):
         return f"factor(findInterval(age, c({', '.join(map(str, own[1:]))})))"
-    return "factor(age)" if own is ages else f"factor(pmin(age, {own[-1]}))"
+    return f"factor(pmin(age, {own[-1]}))" if is_shared else "factor(age)"
 
 
-def _youngest_apart(ages: Sequence[int]) -> str:
-    return f"~factor(age == {ages[0]})" if len(ages) > 3 else CONSTANT
+def _youngest_apart(fleet: FleetAges) -> str:
+    return f"~factor(age == {fleet.observed[0]})" if len(fleet.observed) > 3 else CONSTANT
 
 
 PRESETS = {
@@ -83,6 +90,7 @@ def with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
     """Fill in the preset's settings wherever the user gave none."""
     name = settings["preset"]
     if name is None:
+        _refuse_edits(settings)
         return settings
     if str(name) not in PRESETS:
         raise DataError(f'preset must be "auto", "state-space" or None, not {name!r}.')
@@ -106,6 +114,19 @@ def with_preset(settings: Mapping[str, Any]) -> Mapping[str, Any]:
     return filled
 
 
+def _refuse_edits(settings: Mapping[str, Any]) -> None:
+    """Refuse what only has a meaning with a preset."""
+    if settings["process"] == NO_PROCESS:
+        raise DataError(
+            'process="none" turns off a preset\'s process. With no preset, leave it out.'
+        )
+    for setting in ("fmodel", "srmodel", "n1model", "process", "qmodel", "vmodel"):
+        given = settings[setting]
+        texts = given.values() if isinstance(given, Mapping) else [given]
+        if any(isinstance(text, str) and _STARTS_WITH_DOT.match(text) for text in texts):
+            raise DataError(f"The dot in {setting} stands for a preset's formula: give preset too.")
+
+
 def _walks_of_f(ages: Sequence[int]) -> str:
     by = f"pmin(age, {ages[-2]})" if len(ages) > 2 else "age"
     return f'~rw(year, by={by}, cor="ar1")' if len(ages) > 1 else "~rw(year)"
@@ -116,13 +137,14 @@ def _for_fleets(
 ) -> dict[str, dict[str, str]]:
     """Return `qmodel`, `vmodel` and `correlation` by fleet: the user's, or else the preset's."""
     indices, by_age = settings["indices"], fleets_by_age(settings)
-    choices = {}
+    stock_ages, choices = whole_numbers(settings["stock"].ages, "stock's ages"), {}
     for name, source in {CATCH: settings["stock"], **indices}.items():
         ages = _observed_ages(source) if name in by_age else []
         if name == CATCH:
             ages = [age for age in ages if age in fished]
         choose = preset.for_catch if name == CATCH else preset.for_index
-        choices[name] = choose(ages) if len(ages) > 1 else FleetChoices()
+        empty = [age for age in stock_ages if age in source.ages and age not in ages]
+        choices[name] = choose(FleetAges(ages, empty)) if len(ages) > 1 else FleetChoices()
 
     given = given_correlations(settings)
     filled = {"correlation": {n: given.get(n) or choices[n].correlation for n in by_age}}
@@ -134,7 +156,7 @@ def _for_fleets(
 
 def _formulas(setting: str, given: Mapping[str, Any], own: Mapping[str, str]) -> dict[str, str]:
     """Return the user's formulas, with the preset's `own` where there is none or there is a dot."""
-    found = {name: given.get(name) or formula for name, formula in own.items()}
+    found = {name: own[name] if given.get(name) in (None, "") else given[name] for name in own}
     names_by_text: dict[str, list[str]] = {}
     for name, text in given.items():
         if isinstance(text, str) and _STARTS_WITH_DOT.match(text):
