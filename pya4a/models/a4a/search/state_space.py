@@ -140,14 +140,17 @@ def search_states(
 
 
 def _without_idle_correlation(model: StateSpace, found: MarginalOptimum) -> MarginalOptimum | None:
-    """Hold the correlation of survival at zero if its sd has gone, as it then has no effect."""
+    """Hold the correlation of survival on a bound if its sd has gone, as it then has no effect."""
     models, z = model.submodels, found.unknowns.copy()
     if not models.process_correlations or models.process.at(z).max() > math.log(2 * MIN_SD):
         return None
     columns, _ = models.process_correlations.coordinates.as_dense()
-    z[columns] = model.lower[np.isin(model.joint.fixed, columns)]
-    held = MarginalOptimum.of(model.from_unknowns(z))
-    return held if held.is_minimum else None
+    for bounds in (model.lower, model.upper):
+        z[columns] = bounds[np.isin(model.joint.fixed, columns)]
+        held = MarginalOptimum.of(model.from_unknowns(z.copy()))
+        if held.is_minimum:
+            return held
+    return None
 
 
 def search_as(
