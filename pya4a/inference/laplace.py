@@ -25,11 +25,11 @@ from typing import Self
 
 import numpy as np
 
-from pya4a.arrays import Floats, Integers
+from pya4a.arrays import Flags, Floats, Integers
 from pya4a.inference.banded import BandCholesky
 from pya4a.inference.joint import Joint, JointPoint
 from pya4a.inference.objective import Objective, Point
-from pya4a.inference.optimiser import largest_gradient, resting
+from pya4a.inference.optimiser import resting
 from pya4a.inference.optimum import Optimum
 
 STEEP = 10.0  # A gradient over this is far from any optimum.
@@ -74,6 +74,10 @@ class Marginal(Objective):
         other = copy.copy(self)
         other.final_step = _PRECISE_FINAL_STEP
         return other
+
+    def idle(self, z: Floats) -> Flags:
+        """Flag any of θ that have no effect at the unknowns z. An optimum holds them."""
+        return np.zeros(len(self.lower), bool)
 
     def at(self, x: Floats) -> "MarginalPoint":
         return self.anchor if np.array_equal(x, self.anchor.x) else self.anchor.near(x)
@@ -217,8 +221,8 @@ class MarginalOptimum(Optimum):
     @classmethod
     def of(cls, point: MarginalPoint, exact: bool = True) -> "MarginalOptimum":
         """Far from an optimum the exact Hessian is not worth its cost, and says nothing."""
-        maxgrad = largest_gradient(point.objective, point)
-        free = ~resting(point.objective, point)
+        free = ~resting(point.objective, point) & ~point.objective.idle(point.mode.z)
+        maxgrad = float(abs(point.gradient()[free]).max(initial=0))
         if exact and maxgrad < STEEP and math.isfinite(point.value):
             rows = point.hessian_rows(np.flatnonzero(free))[:, free]
             hessian = (rows + rows.T) / 2

@@ -272,9 +272,10 @@ class StateSpaceFit(A4aFit):
     def _at_bounds(self) -> list[_AtBound]:
         """Describe each group of parameters that has one at a bound."""
         likelihood, x, found = self.objective, self.optimum.x, []
+        is_at_bound = ~self.optimum.free & ~likelihood.idle(self._mode.mode.z)
         for group in likelihood.submodels.unknowns.reported:
             places = np.searchsorted(likelihood.joint.fixed, group.columns)
-            held = places[~self.optimum.free[places]]
+            held = places[is_at_bound[places]]
             if not len(held):
                 continue
             if group.kind == "correlation":

@@ -47,7 +47,7 @@ from pya4a.models.a4a.likelihood.traced import (
 from pya4a.models.a4a.parameters.curves import RECRUITMENT, Curve
 from pya4a.models.a4a.parameters.formulas import fleet_label
 from pya4a.models.a4a.parameters.state_space import StateSubmodels
-from pya4a.models.a4a.parameters.unknowns import Prior, constant, picked
+from pya4a.models.a4a.parameters.unknowns import MIN_SD, Prior, constant, picked
 from pya4a.objects.fit_record import SURVIVAL
 from pya4a.objects.quant import YEAR
 from pya4a.population import equations
@@ -112,6 +112,13 @@ class StateSpace(Marginal):
         reported = self.submodels.unknowns.reported
         columns = [column for each in reported if each.kind != "mean" for column in each.columns]
         return np.isin(self.joint.fixed, columns)
+
+    def idle(self, z: Floats) -> Flags:
+        """The correlation of survival has no effect once the sd of survival has gone to zero."""
+        correlations = self.submodels.process_correlations
+        if not correlations or self.submodels.process.at(z).max() > math.log(MIN_SD) + 1e-9:
+            return super().idle(z)
+        return np.isin(self.joint.fixed, correlations.coordinates.as_dense()[0])
 
     @property
     def largest_normal_se(self) -> Floats:

@@ -133,24 +133,7 @@ def search_states(
     model: StateSpace, z: Floats, method: Method, known: MarginalOptimum | None = None
 ) -> MarginalOptimum:
     z[model.joint.fixed] = z[model.joint.fixed].clip(model.lower, model.upper)
-    found = search_marginal(model, model.from_unknowns(z), method, known)
-    if found.is_stationary and not found.is_minimum:
-        return _without_idle_correlation(model, found) or found
-    return found
-
-
-def _without_idle_correlation(model: StateSpace, found: MarginalOptimum) -> MarginalOptimum | None:
-    """Hold the correlation of survival on a bound if its sd has gone, as it then has no effect."""
-    models, z = model.submodels, found.unknowns.copy()
-    if not models.process_correlations or models.process.at(z).max() > math.log(2 * MIN_SD):
-        return None
-    columns, _ = models.process_correlations.coordinates.as_dense()
-    for bounds in (model.lower, model.upper):
-        z[columns] = bounds[np.isin(model.joint.fixed, columns)]
-        held = MarginalOptimum.of(model.from_unknowns(z.copy()))
-        if held.is_minimum:
-            return held
-    return None
+    return search_marginal(model, model.from_unknowns(z), method, known)
 
 
 def search_as(
