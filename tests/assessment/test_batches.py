@@ -209,3 +209,14 @@ def test_an_sd_that_goes_to_zero_in_a_stacked_iteration_is_a_warning():
         patch.setattr("pya4a.assessment.fits._MAX_ITEMS_SHOWN", 100)
         patch.setattr(batches, "MIN_AUDITS", 1)
         assert warned() == alone(warned)
+
+
+@pytest.mark.slow
+def test_a_stacked_iterations_fitted_catch_is_compared_with_its_own_catch():
+    world = simulate("sam", 0, ages=6, years=28)
+    model = with_one_catch_raised(pya4a.sca(world.stock, world.indices, preset="auto"), 1.5)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fits = model.fit(executor=1)
+    assert isinstance(fits._fits[5], Stacked)
+    assert not any("fitted catch in weight" in str(each.message) for each in caught)

@@ -136,12 +136,13 @@ def negative_amounts(data: A4aData, state: StockState) -> list[str]:
     return found
 
 
-def misfit_of_recent_catch(data: A4aData, catch_n: Floats) -> list[str]:
+def misfit_of_recent_catch(data: A4aData, catch_n: Floats, log_residuals: Floats) -> list[str]:
     """Note a fitted catch in weight that is far from the observed one, in the last three years."""
     catch, recent = data.fleets[0], slice(-_RECENT_YEARS, None)
-    weights = np.where(catch.seen, data.catch_wt[catch.block], 0)[:, recent]
-    observed = np.nansum(catch.observed[:, recent] * weights)
-    ratio = np.nansum(catch_n[catch.block][:, recent] * weights) / observed if observed else 1
+    in_weight = catch_n[catch.block] * data.catch_wt[catch.block]
+    fitted = np.where(catch.seen, in_weight, np.nan)[:, recent]
+    observed = np.nansum(fitted * np.exp(log_residuals[:, recent]))
+    ratio = np.nansum(fitted) / observed if observed else 1
     if 1 / _MAX_CATCH_RATIO <= ratio <= _MAX_CATCH_RATIO:
         return []
     years = spans(data.years[catch.block[YEAR]][recent])

@@ -20,7 +20,7 @@ from pya4a.inference.linear_functions import SparseLinear
 from pya4a.inference.one_step import one_step_residuals
 from pya4a.inference.threads import one_thread
 from pya4a.models.a4a.data.arrays import A4aData
-from pya4a.models.a4a.data.fleet import Fleet
+from pya4a.models.a4a.data.fleet import CATCH, Fleet
 from pya4a.models.a4a.fit.a4a_fit import A4aFit, CurvePoints
 from pya4a.models.a4a.fit.description import describe_state_space
 from pya4a.models.a4a.fit.problems import (
@@ -249,7 +249,9 @@ class StateSpaceFit(A4aFit):
     def _catch_notes(self) -> list[str]:
         if self.model.catch_multiplier is not None or not self.converged:
             return super()._catch_notes()
-        return misfit_of_recent_catch(self._data, self._catch_n)
+        residuals = self._mode.mode.normal_term(CATCH).residuals.values.T
+        with np.errstate(all="ignore"):
+            return misfit_of_recent_catch(self._data, self._catch_n, residuals)
 
     def _doubts_of_sds(
         self, check: Callable[[A4aData, Fleet, str, Floats], list[str]]
