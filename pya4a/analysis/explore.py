@@ -132,8 +132,8 @@ class Exploration(ShownAsText):
         if self._kinds_of_data > 1:
             note = "Ranked only among the fits to data " + self.table["data"].astype(str)
             self.table["note"] = note.where(self.table["data"].notna(), "")
-        self._remark_on_presets = _overridden_presets(grids)
-        for remark in self._remark_on_presets:
+        self._remarks_on_presets = _overridden_presets(grids)
+        for remark in self._remarks_on_presets:
             warn(remark)
         failed = int((~figures.converged).sum())
         if failed:
@@ -216,7 +216,7 @@ class Exploration(ShownAsText):
         """
         table = self.table
         counts = f"{table.converged.sum()} converged, {table.sound.sum()} sound"
-        remarks = [f"{counted(len(table), 'model')}: {counts}.", *self._remark_on_presets]
+        remarks = [f"{counted(len(table), 'model')}: {counts}.", *self._remarks_on_presets]
         if self.rank_by == "prediction":
             remarks.append(
                 "They are ranked by their errors in predicting the indices one year ahead."
@@ -425,7 +425,7 @@ def _fit_one_model(task: _Task, choice: Choice) -> _Result:
 
 
 def _mohns_rho(fit: Fit, extras: _Extras) -> dict[str, float]:
-    """It is NaN unless every peel converged, since a mean over fewer years is not comparable."""
+    """Return any Mohn's rho. With a failed peel it is NaN, as fewer years are not comparable."""
     if not extras.retro:
         return {}
     peels = retros.retro(fit, peels=extras.peels, executor=1) if fit.converged else None

@@ -46,6 +46,12 @@ def _optimum_from(model: Model[Fit], record: Record) -> Optimum:
     return Optimum.at(model.objective, model.objective.at(record["coordinates"]))
 
 
+def has_changed(saved_nlogl: float, nlogl: float) -> bool:
+    """Tell whether an objective differs from the saved one by more than rounding."""
+    is_same = math.isclose(nlogl, saved_nlogl, rel_tol=1e-6, abs_tol=1e-6)
+    return math.isfinite(saved_nlogl) and not is_same
+
+
 def fit_from(model: Model[Fit], records: Sequence[Record]) -> Fit:
     """Build a fit again from its records, and warn if its objective is no longer the saved one."""
     if isinstance(model, StoresOptima):
@@ -58,7 +64,7 @@ def fit_from(model: Model[Fit], records: Sequence[Record]) -> Fit:
         (each, record["starts"]) for each, record in zip(optima, records, strict=True)
     ]
     saved, now = records[chosen]["nlogl"], optima[chosen].value
-    if math.isfinite(saved) and not math.isclose(now, saved, rel_tol=1e-6, abs_tol=1e-6):
+    if has_changed(saved, now):
         warn(
             f"The fit was saved with an objective of {saved:.4f}, and now has {now:.4f}. "
             "Refit it with update().",

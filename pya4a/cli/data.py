@@ -208,3 +208,8 @@ def by_name(
     if len(values_by_name) < len(texts):
         raise DataError(f"Give every {flag} a different name, or give none a name.")
     return values_by_name
+
+
+def preset_named(word: str | None) -> str | None:
+    """Read `--preset`, for which 'none' stands for no preset."""
+    return None if word == "none" else word

@@ -60,7 +60,7 @@ def explore(
         raise DataError("Give the formulas to try, as in --fmodel ONE --fmodel ANOTHER.")
     first_choices = {name: values[0] for name, values in alternatives.items()}
     if candidates.preset:
-        presets = {name: None if name == "none" else name for name in candidates.preset}
+        presets = {name: data.preset_named(name) for name in candidates.preset}
         alternatives["preset"] = presets
         first_choices["preset"] = next(filter(None, presets.values()), None)
     model = A4aModel(**a4a.settings(options, stock, indices), **first_choices)

@@ -143,8 +143,7 @@ class ModelOptions:
 
     def _a4a_model(self, is_sam: bool) -> Model[Fit]:
         settings = asdict(self.submodels)
-        if settings["preset"] == "none":
-            settings["preset"] = None
+        settings["preset"] = data.preset_named(self.submodels.preset)
         for name in ("qmodel", "vmodel"):
             settings[name] = data.by_name(settings[name], f"--{name}", pattern=NAMED_FORMULA)
         if is_sam:

@@ -75,7 +75,7 @@ class Marginal(Objective):
         other.final_step = _PRECISE_FINAL_STEP
         return other
 
-    def idle(self, z: Floats) -> Flags:
+    def without_effect(self, z: Floats) -> Flags:
         """Flag any of θ that have no effect at the unknowns z. An optimum holds them."""
         return np.zeros(len(self.lower), bool)
 
@@ -221,7 +221,7 @@ class MarginalOptimum(Optimum):
     @classmethod
     def of(cls, point: MarginalPoint, exact: bool = True) -> "MarginalOptimum":
         """Far from an optimum the exact Hessian is not worth its cost, and says nothing."""
-        free = ~resting(point.objective, point) & ~point.objective.idle(point.mode.z)
+        free = ~resting(point.objective, point) & ~point.objective.without_effect(point.mode.z)
         maxgrad = float(abs(point.gradient()[free]).max(initial=0))
         if exact and maxgrad < STEEP and math.isfinite(point.value):
             rows = point.hessian_rows(np.flatnonzero(free))[:, free]

@@ -35,7 +35,8 @@ def with_estimates(
         warn("The landings and discards at age do not sum to the catch, so nor do the fitted ones.")
     # Where the catch is missing, the landings and discards may still hold their shares, as in FLR.
     # Otherwise the split is unknown there, unless there are never any discards.
-    positive = np.where(np.isnan(observed.values) & (abs(summed - 1) < 1e-9), 1, positive)
+    holds_share = np.isnan(observed.values) & (abs(summed - 1) < 1e-9)
+    positive = np.where(holds_share, 1, positive)
     never_discards = known.any() and not np.nan_to_num(quants["discards_n"].values).any()
     for slot, fallback in (("landings_n", 1.0), ("discards_n", 0.0)):
         old = quants[slot]
@@ -49,8 +50,7 @@ def with_estimates(
         is_missing = np.isnan(fitted) & ~np.isnan(fitted).all(axis=AGE, keepdims=True)
         for slot in (f"{total}_n" for total in CATCHES):
             counted[slot] = new[slot].changed(values=np.where(is_missing, 0, new[slot].values))
-        for slot in ("landings_n", "discards_n"):  # A model needs these shares as it did before.
-            holds_share = np.isnan(fitted) & np.isnan(observed.values) & (abs(summed - 1) < 1e-9)
-            kept = np.where(holds_share, quants[slot].values, new[slot].values)
+        for slot in ("landings_n", "discards_n"):  # A refit needs those shares too.
+            kept = np.where(holds_share & np.isnan(fitted), quants[slot].values, new[slot].values)
             new[slot] = new[slot].changed(values=kept)
     return stock.with_slots({**new, **totals_of(counted, TOTALS)})

@@ -400,21 +400,23 @@ class A4aFit(Fit):
         with one_thread():
             for fleet in self._data.indices:
                 of_error = np.exp(2 * self.simulator.log_sd(fleet, state, centre)[..., 0])
-                of_error = of_error / self._weights_of_variances(fleet)
+                of_error = of_error / self._weights_from_index_var(fleet)
                 sd = np.sqrt(self._log_fitted_variances(fleet) + of_error)
                 found[fleet.name] = self._for_fleet("sd", fleet, sd)
         return found
 
-    def _weights_of_variances(self, fleet: Fleet) -> Floats | float:
-        """As in FLa4a, an index's variances weight its likelihood, and leave its sd as it is."""
+    def _weights_from_index_var(self, fleet: Fleet) -> Floats | float:
+        """Return what `index_var` divides an error's variance by. As in FLa4a, it has no effect."""
         return 1.0
 
     def _log_fitted_variances(self, fleet: Fleet) -> Floats:
         """Apply the delta method, by small steps along the columns of the covariance's root."""
         simulator = self.simulator
-        x = simulator.centre[:, None] + _SMALL_STEP * np.pad(simulator.root(), ((0, 0), (1, 0)))
-        logs = np.log(simulator.fitted(fleet, simulator.state(x), x))
-        return np.asarray((((logs[..., 1:] - logs[..., :1]) / _SMALL_STEP) ** 2).sum(axis=-1))
+        stepped = simulator.centre[:, None] + _SMALL_STEP * simulator.root()
+        at_estimates = simulator.fitted(fleet, *self._as_one_draw)
+        after_steps = simulator.fitted(fleet, simulator.state(stepped), stepped)
+        slopes = np.log(after_steps / at_estimates) / _SMALL_STEP
+        return np.asarray((slopes**2).sum(axis=-1))
 
     @property
     @np.errstate(all="ignore")

@@ -112,7 +112,7 @@ class StateSpaceFit(A4aFit):
         window, logs = self.objective.log_quantity(quantity, self._mode.mode.z)
         return self._mode.linearised(window, logs.slopes[:, 0])
 
-    def _weights_of_variances(self, fleet: Fleet) -> Floats:
+    def _weights_from_index_var(self, fleet: Fleet) -> Floats:
         """A cell with no variance of its own takes the fleet's median weight."""
         usual = np.median(fleet.weight[fleet.seen])
         return np.where(np.isfinite(fleet.weight_if_seen), fleet.weight_if_seen, usual)
@@ -232,9 +232,9 @@ class StateSpaceFit(A4aFit):
         return found + negative_amounts(self._data, self._state)
 
     def _cautions(self) -> list[str]:
-        return self._loose_curve() + self._doubts_of_sds(wide_sds) + self._wild_walks()
+        return self._loose_curve() + self._doubts_of_sds(wide_sds) + self._implausible_steps_in_f()
 
-    def _wild_walks(self) -> list[str]:
+    def _implausible_steps_in_f(self) -> list[str]:
         """Warn of a walk in F that is too free at every age. One noisy age can make it so."""
         found = []
         for walk in self.objective.submodels.f.year_walks:
@@ -274,7 +274,7 @@ class StateSpaceFit(A4aFit):
     def _at_bounds(self) -> list[_AtBound]:
         """Describe each group of parameters that has one at a bound."""
         likelihood, x, found = self.objective, self.optimum.x, []
-        is_at_bound = ~self.optimum.free & ~likelihood.idle(self._mode.mode.z)
+        is_at_bound = ~self.optimum.free & ~likelihood.without_effect(self._mode.mode.z)
         for group in likelihood.submodels.unknowns.reported:
             places = np.searchsorted(likelihood.joint.fixed, group.columns)
             held = places[is_at_bound[places]]

@@ -113,11 +113,11 @@ class StateSpace(Marginal):
         columns = [column for each in reported if each.kind != "mean" for column in each.columns]
         return np.isin(self.joint.fixed, columns)
 
-    def idle(self, z: Floats) -> Flags:
+    def without_effect(self, z: Floats) -> Flags:
         """The correlation of survival has no effect once the sd of survival has gone to zero."""
         correlations = self.submodels.process_correlations
         if not correlations or self.submodels.process.at(z).max() > math.log(MIN_SD) + 1e-9:
-            return super().idle(z)
+            return super().without_effect(z)
         return np.isin(self.joint.fixed, correlations.coordinates.as_dense()[0])
 
     @property

@@ -133,8 +133,8 @@ class StateSubmodels:
         earlier = len(self.unknowns.sd_starts)
         for name, grid in grids.v.items():
             # With a power of the variance, vmodel gives its scale, which may be of any size.
-            is_bounded = name not in grids.variance_power
-            keep("vmodel", name, self._log_sd(grid, _FIRST_SDS["observations"], is_bounded), grid)
+            span = UNBOUNDED if name in grids.variance_power else LOG_SD
+            keep("vmodel", name, self._log_sd(grid, _FIRST_SDS["observations"], span), grid)
         self.observation_sds = self.unknowns.sd_starts[earlier:]
 
         names = [*self.formulas.fleets.correlation, *self.formulas.fleets.known_correlation]
@@ -270,9 +270,8 @@ class StateSubmodels:
                 first_sd=first_sd,
             )
 
-    def _log_sd(self, grid: SubmodelGrid, first: float, is_bounded: bool = True) -> SparseLinear:
+    def _log_sd(self, grid: SubmodelGrid, first: float, span: Span = LOG_SD) -> SparseLinear:
         with within(grid.title):
-            span = LOG_SD if is_bounded else UNBOUNDED
             rows = self.unknowns.log_sd(
                 grid.label, grid.meaning, grid.formula, self._cells(grid), first, span
             )

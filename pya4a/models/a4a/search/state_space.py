@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pya4a.arrays import Floats
+from pya4a.assessment.records import has_changed
 from pya4a.inference.guided_search import search_guided
 from pya4a.inference.joint import JointPoint
 from pya4a.inference.laplace import MarginalOptimum, MarginalPoint
@@ -159,12 +160,8 @@ def saved_point(model: StateSpace, z: Floats, nlogl: float) -> MarginalPoint:
     A smooth with a coefficient for each age has a coordinate for each age. Older files may hold
     orthogonal coordinates instead, depending on the machine. The likelihood tells which they are.
     """
-
-    def has_saved_value(point: MarginalPoint) -> bool:
-        return math.isclose(point.value, nlogl, rel_tol=1e-6, abs_tol=1e-6)
-
     as_saved = model.from_unknowns(z)
-    if has_saved_value(as_saved) or not math.isfinite(nlogl):
+    if not has_changed(nlogl, as_saved.value):
         return as_saved
     for columns, matrix in model.submodels.unknowns.from_orthogonal:
         converted = z.copy()
@@ -172,4 +169,4 @@ def saved_point(model: StateSpace, z: Floats, nlogl: float) -> MarginalPoint:
         if JointPoint(model.joint, converted).value < JointPoint(model.joint, z).value:
             z = converted
     point = model.from_unknowns(z)
-    return point if has_saved_value(point) else as_saved
+    return as_saved if has_changed(nlogl, point.value) else point

@@ -74,11 +74,12 @@ class ObservationStack(ABC):
         sources |= {name: (own, indices[name]) for name, own in pilot.model.indices.items()}
         size = max(source.iterations for _, source in sources.values())
 
-        needs_weights = is_reported or _uses_catch_weights(likelihood)
+        shared_by_stocks = list(BIOLOGY)
+        if is_reported or _uses_catch_weights(likelihood):
+            shared_by_stocks.append("catch_wt")
         self._is_alike = np.ones(size, bool)
         for name, (own, source) in sources.items():
-            given = ["index_var"] if name != CATCH else [*BIOLOGY, *["catch_wt"] * needs_weights]
-            for slot in given:
+            for slot in shared_by_stocks if name == CATCH else ["index_var"]:
                 self._is_alike &= _is_equal(own.slots[slot], source.slots[slot])
             self._is_alike &= _is_equal(own.slots.main.variance, source.slots.main.variance)
             self._is_alike &= _has_same_gaps(own.slots.main, source.slots.main)

@@ -12,6 +12,7 @@ import numpy as np
 from pya4a.arrays import Floats
 from pya4a.assessment.batches import StackedFit, Start
 from pya4a.inference.guided_search import search_guided
+from pya4a.inference.joint import JointPoint
 from pya4a.inference.laplace import MarginalOptimum, MarginalPoint
 from pya4a.inference.objective import Objective
 from pya4a.models.a4a.fit.a4a_fit import A4aFit
@@ -57,7 +58,7 @@ class StateSpaceStack(ObservationStack):
         model, z = cast(StateSpace, objective), self._guide.unknowns
         if model.count != len(z):
             return np.nan
-        return float(sum(term.at(z).value for term in model.joint.terms))
+        return JointPoint(model.joint, z).value
 
     def search(self, starts: Mapping[int, Start | None]) -> dict[int, StackedFit]:
         fits = {place: self._fit(place, start) for place, start in starts.items()}
